@@ -1,0 +1,84 @@
+"""Small helpers for the read-only arrays that the packages pass around."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, wraps
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+EPSILON = float(np.finfo(float).eps)
+
+# Work arrays hold about this many numbers, so memory does not grow with the mesh.
+CHUNK_ENTRIES = 2**20
+
+Owner = TypeVar("Owner")
+
+
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def cached_array(compute: Callable[[Owner], Array]) -> "cached_property[Array]":
+    """A cached property that is read-only, so one estimator cannot spoil it for the next."""
+
+    @wraps(compute)
+    def frozen(owner: Owner) -> Array:
+        return read_only(compute(owner))
+
+    return cached_property(frozen)
+
+
+def finite_numbers(values: object, name: str) -> Array:
+    """A float copy of ``values``, or an error that calls them ``name``."""
+    try:
+        array = np.array(values)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers only, in rows of equal length") from None
+    if not np.isfinite(array).all():
+        position = "".join(f"[{index}]" for index in np.argwhere(~np.isfinite(array))[0])
+        raise InputError(f"{name}{position} is not a finite number")
+    return array
+
+
+def chunks(count: int, entries_each: int) -> Iterator[slice]:
+    """Slices that cover ``range(count)``, each with about ``CHUNK_ENTRIES`` numbers of work."""
+    step = max(1, CHUNK_ENTRIES // max(1, entries_each))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def sum_by(indices: Array, values: Array, size: int) -> Array:
+    """Add ``values`` into ``size`` bins. Axes beyond those of ``indices`` are kept."""
+    flat = indices.ravel()
+    trailing = values.shape[indices.ndim :]
+    if not trailing:
+        return np.bincount(flat, values.ravel(), size).astype(float, copy=False)
+    width = int(np.prod(trailing))
+    spread = (flat[:, None] * width + np.arange(width)).ravel()
+    return sum_by(spread, values.ravel(), size * width).reshape(size, *trailing)
+
+
+def dot(first: Array, second: Array) -> Array:
+    """The scalar product along the last axis."""
+    return np.einsum("...i,...i->...", first, second)
+
+
+def cross(first: Array, second: Array) -> Array:
+    """The planar cross product along the last axis."""
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def rotated(vectors: Array) -> Array:
+    """Planar vectors turned clockwise by a right angle: a gradient becomes a Curl."""
+    return vectors[..., ::-1] * np.array([1.0, -1.0])
+
+
+def root_sum(squares: Array) -> float:
+    return float(np.sqrt(np.sum(squares)))

@@ -1,0 +1,1 @@
+"""The data of a problem: fields, the source term and the Dirichlet trace."""

@@ -1,0 +1,130 @@
+"""Scalar functions that may differ from cell to cell."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, dot, finite_numbers
+from ..errors import InputError
+from ..geometry.mesh import Mesh
+
+
+class Field(ABC):
+    """A function on a mesh. ``degree`` is its polynomial degree on a cell, if it has one."""
+
+    degree: int | None = None
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+
+    @abstractmethod
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        """Values (n, q) at points (n, q, d), where row i lies in cell ``cells[i]``."""
+
+    def __call__(self, x: ArrayLike, cells: ArrayLike | None = None) -> Array:
+        """Values (cells, ...) at points (cells, ..., d). ``cells`` names each row's cell."""
+        x = np.asarray(x, dtype=float)
+        rows = np.arange(len(self.mesh.cells))
+        rows = rows if cells is None else rows[np.asarray(cells)]
+        if x.ndim < 2 or len(x) != len(rows) or x.shape[-1] != self.mesh.dimension:
+            expected = f"({len(rows)}, q, {self.mesh.dimension})"
+            raise ValueError(f"x must have the shape {expected}, a row a cell, not {x.shape}")
+        if not x.size:
+            return np.zeros(x.shape[:-1])
+        with np.errstate(all="ignore"):
+            values = self.evaluate(x.reshape(len(x), -1, x.shape[-1]), rows)
+        return values.reshape(x.shape[:-1])
+
+    def singular_corners(self) -> Array:
+        """(cells, 3): the corners toward which quadrature should be graded."""
+        return ~np.isfinite(self(self.mesh.corners))
+
+    def noise(self) -> Array:
+        """(cells,): the size below which the values are only rounding."""
+        return np.zeros(len(self.mesh.cells))
+
+
+class CellwiseConstant(Field):
+    degree = 0
+
+    def __init__(self, mesh: Mesh, values: Array) -> None:
+        super().__init__(mesh)
+        self.values = values
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        return np.repeat(self.values[cells, None], x.shape[1], axis=1)
+
+
+class NodalField(Field):
+    """The continuous, piecewise linear function with given values at the nodes."""
+
+    degree = 1
+
+    def __init__(self, mesh: Mesh, values: Array) -> None:
+        super().__init__(mesh)
+        self._corner_values = values[mesh.cells]
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        values = self._corner_values[cells]
+        gradients = (values - values[:, :1])[:, None] @ self.mesh.hat_gradients[cells]
+        return values[:, :1] + dot(x - self.mesh.corners[cells, :1], gradients)
+
+
+class CallableField(Field):
+    """A Python function from points (..., d) to values (...)."""
+
+    def __init__(self, mesh: Mesh, function: Callable[[Array], ArrayLike], name: str) -> None:
+        super().__init__(mesh)
+        self._function, self._name = function, name
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        values = np.asarray(self._function(x), dtype=float)
+        if values.shape not in ((), x.shape[:-1]):
+            raise InputError(
+                f"{self._name} must map points {x.shape} to values {x.shape[:-1]}, but gave "
+                f"{values.shape}; the coordinates are x[..., 0] and x[..., 1]"
+            )
+        return np.broadcast_to(values, x.shape[:-1]).copy()
+
+
+class RefinedField(Field):
+    """A field of a coarser mesh, seen from a finer one."""
+
+    def __init__(self, mesh: Mesh, coarse: Field, parents: Array) -> None:
+        super().__init__(mesh)
+        self.degree = coarse.degree
+        self._coarse, self._parents = coarse, parents
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        return self._coarse.evaluate(x, self._parents[cells])
+
+    def singular_corners(self) -> Array:
+        singular_nodes = self._coarse.mesh.cells[self._coarse.singular_corners()]
+        return np.isin(self.mesh.cells, singular_nodes)
+
+    def noise(self) -> Array:
+        return self._coarse.noise()[self._parents]
+
+
+FieldLike = Field | ArrayLike | Callable[[Array], ArrayLike]
+
+
+def cell_values(mesh: Mesh, values: object, name: str) -> Array:
+    """(cells,) from one number, or from one number a cell."""
+    array = finite_numbers(values, name)
+    if array.shape not in ((), (len(mesh.cells),)):
+        given = f"{len(array)} entries" if array.ndim == 1 else f"the shape {array.shape}"
+        raise InputError(f"{name} has {given}, but the mesh has {len(mesh.cells)} cells")
+    return np.broadcast_to(array, len(mesh.cells)).copy()
+
+
+def as_field(mesh: Mesh, value: FieldLike, name: str) -> Field:
+    if isinstance(value, Field):
+        if value.mesh is not mesh:
+            raise InputError(f"{name} belongs to another mesh")
+        return value
+    if callable(value):
+        return CallableField(mesh, value, name)
+    return CellwiseConstant(mesh, cell_values(mesh, value, name))

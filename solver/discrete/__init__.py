@@ -1,0 +1,1 @@
+"""Elements, spaces, linear systems and flux reconstruction."""

@@ -1,0 +1,83 @@
+"""Reference elements, from Basix."""
+
+import re
+from functools import cache
+
+import basix
+import numpy as np
+
+from ..arrays import Array, cached_array
+from ..errors import InputError
+from ..integration.modes import analysis
+from ..integration.rules import with_first_coordinate
+
+
+class Element:
+    """Conforming Lagrange ("P1", "P2", ...) or Crouzeix-Raviart ("CR") on a triangle."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.conforming = name != "CR"
+        self.degree = int(name[1:]) if self.conforming else 1
+        cell = basix.CellType.triangle
+        if self.conforming:
+            variant = basix.LagrangeVariant.gll_warped
+            self._basix = basix.create_element(basix.ElementFamily.P, cell, self.degree, variant)
+        else:
+            self._basix = basix.create_element(basix.ElementFamily.CR, cell, 1)
+        self.size: int = self._basix.dim
+        self.nodes = with_first_coordinate(np.array(self._basix.points))
+        """(size, 3): the barycentric point at which each basis function is one."""
+        corner_dofs, side_dofs, (inner_dofs,) = self._basix.entity_dofs
+        self.corner_dofs = np.array(corner_dofs, dtype=np.intp)
+        self.inner_dofs = np.array(inner_dofs, dtype=np.intp)
+        self.side_dofs = np.array(
+            [
+                sorted(dofs, key=lambda dof, end=(side + 2) % 3: self.nodes[dof, end])
+                for side, dofs in enumerate(side_dofs)
+            ],
+            dtype=np.intp,
+        )
+        """(3, k): the basis functions inside each side, anticlockwise."""
+
+    def _tabulate(self, barycentric: Array, derivatives: int) -> Array:
+        points = np.ascontiguousarray(barycentric.reshape(-1, 3)[:, 1:], dtype=float)
+        table = np.asarray(self._basix.tabulate(derivatives, points))
+        return table.reshape(len(table), *barycentric.shape[:-1], self.size)
+
+    def values(self, barycentric: Array) -> Array:
+        """(..., size) at barycentric points (..., 3)."""
+        return self._tabulate(barycentric, 0)[0]
+
+    def derivatives(self, barycentric: Array) -> Array:
+        """(..., size, d): gradients on the reference cell."""
+        return np.moveaxis(self._tabulate(barycentric, 1)[1:], 0, -1)
+
+    @cached_array
+    def value_modes(self) -> Array:
+        """(modes, size): the basis in modes."""
+        points, to_modes = analysis(self.degree)
+        return to_modes @ self.values(points)
+
+    @cached_array
+    def derivative_modes(self) -> Array:
+        """(size, modes, d): the reference gradients of the basis in modes, one degree lower."""
+        points, to_modes = analysis(self.degree - 1)
+        return np.einsum("mq,qia->ima", to_modes, self.derivatives(points))
+
+    @cached_array
+    def stiffness_terms(self) -> Array:
+        """(d, d, size, size): the means of ∂_a φ_i ∂_b φ_j on the reference cell."""
+        return np.einsum("ima,jmb->abij", self.derivative_modes, self.derivative_modes).copy()
+
+
+def element_name(name: object) -> str:
+    """The usual spelling of an element's name."""
+    if not isinstance(name, str) or not re.fullmatch(r"CR|P([1-9]|1[0-9])", name.strip().upper()):
+        raise InputError(f'unknown element {name!r}: use "CR", "P1", "P2", "P3" or "P4"')
+    return name.strip().upper()
+
+
+@cache
+def reference_element(name: str) -> Element:
+    return Element(element_name(name))

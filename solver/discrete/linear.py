@@ -1,0 +1,87 @@
+"""Symmetric positive definite systems: one global and sparse, or many small and dense."""
+
+from collections.abc import Callable
+
+import numpy as np
+import qdldl
+from scipy.linalg import lapack
+from scipy.sparse import csc_matrix
+
+from ..arrays import Array, sum_by
+from ..errors import Breakdown
+
+# Up to this size, building a sparse matrix takes longer than factorising a dense one.
+DENSE_UNKNOWNS = 120
+
+
+class Factorisation:
+    """The sum of local matrices (n, k, k) at ``dofs`` (n, k), on the unknowns not ``fixed``."""
+
+    def __init__(self, local: Array, dofs: Array, fixed: Array) -> None:
+        self._free = np.flatnonzero(~fixed)
+        self._size, count = len(fixed), len(self._free)
+        numbers = np.full(len(fixed), count, dtype=np.int32)
+        numbers[self._free] = np.arange(count)
+        factorise = _dense_solver if count <= DENSE_UNKNOWNS else _sparse_solver
+        self._solve = factorise(local, numbers[dofs], count) if count else np.copy
+
+    def solve(self, load: Array) -> Array:
+        """The solution that is zero at the fixed unknowns."""
+        result = np.zeros(self._size)
+        result[self._free] = self._solve(load[self._free])
+        if not np.isfinite(result).all():
+            raise Breakdown("a linear solve overflowed; the matrix is singular or badly scaled")
+        return result
+
+    def correct(
+        self, start: Array, residual: Callable[[Array], Array], steps: int = 2
+    ) -> tuple[Array, float]:
+        """Iterative refinement from ``start``. Also gives the energy norm of the last step.
+
+        A ``residual`` that works from differences of the unknowns is far more accurate than the
+        matrix is on thin cells and across large jumps, and the result inherits that.
+        """
+        last_step = 0.0
+        for _ in range(steps):
+            load = residual(start)
+            step = self.solve(load)
+            start, last_step = start + step, float(np.sqrt(abs(step @ load)))
+        return start, last_step
+
+
+def _dense_solver(local: Array, numbers: Array, count: int) -> Callable[[Array], Array]:
+    side = count + 1
+    matrix = sum_by(numbers[:, :, None] * side + numbers[:, None, :], local, side**2)
+    factors, pivots, info = lapack.dgetrf(matrix.reshape(side, side)[:count, :count])  # pyright: ignore
+    if info:
+        raise Breakdown("the matrix of a linear system is singular")
+    return lambda load: lapack.dgetrs(factors, pivots, load)[0]  # pyright: ignore
+
+
+def _sparse_solver(local: Array, numbers: Array, count: int) -> Callable[[Array], Array]:
+    first, second = np.triu_indices(numbers.shape[1])
+    rows = np.minimum(numbers[:, first], numbers[:, second])
+    columns = np.maximum(numbers[:, first], numbers[:, second])
+    kept = columns < count
+    entries = local[:, first, second][kept], (rows[kept], columns[kept])
+    try:
+        return qdldl.Solver(csc_matrix(entries, shape=(count, count)), upper=True).solve
+    except (ValueError, RuntimeError):
+        raise Breakdown("the matrix of a linear system is singular") from None
+
+
+def solve_batch(matrices: Array, loads: Array, fixed: Array | None = None) -> Array:
+    """Solve systems (n, k, k) for loads (n, k), with the ``fixed`` (n, k) unknowns at zero."""
+    if fixed is not None:
+        free = ~fixed
+        matrices = matrices * (free[:, :, None] & free[:, None, :])
+        diagonal = np.arange(loads.shape[1])
+        matrices[:, diagonal, diagonal] += fixed
+        loads = loads * free
+    try:
+        result = np.linalg.solve(matrices, loads[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        raise Breakdown("a local problem is singular") from None
+    if not np.isfinite(result).all():
+        raise Breakdown("a local problem has no finite solution")
+    return result

@@ -1,0 +1,50 @@
+"""Galerkin problems for the operator -div(w ∇ ·) in one space."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.trace import Trace
+from .linear import Factorisation
+from .space import Space
+
+
+class Diffusion:
+    """The form ∫ w ∇u·∇v, factorised once. The ``fixed`` unknowns default to the boundary."""
+
+    def __init__(self, space: Space, weights: Array, fixed: Array | None = None) -> None:
+        self.space, self._weights = space, weights[:, None, None]
+        fixed = space.on_boundary if fixed is None else fixed
+        self._factors = Factorisation(space.stiffness(weights), space.dofs, fixed)
+
+    def solve(self, load: Array, start: Array | None = None) -> tuple[Array, float]:
+        """The solution with the fixed values of ``start``, and a bound on its algebraic error."""
+        space = self.space
+
+        def residual(values: Array) -> Array:
+            flux = self._weights * space.gradient(values)
+            return load - space.assemble(space.local_flux_load(flux))
+
+        return self._factors.correct(np.zeros(space.size) if start is None else start, residual)
+
+    def nearest(self, field: Array, start: Array | None = None) -> Array:
+        """The v with the fixed values of ``start`` that minimises ‖w^(1/2) (∇v - field)‖.
+
+        The field is given in modes (cells, modes, d).
+        """
+        load = self.space.assemble(self.space.local_flux_load(self._weights * field))
+        return self.solve(load, start)[0]
+
+
+def boundary_values(space: Space, boundary: Trace) -> Array:
+    """Zero inside, and on the boundary nodal values of u_D, or edge means if nonconforming."""
+    mesh, element = space.mesh, space.element
+    values = np.zeros(space.size)
+    if boundary.is_zero:
+        return values
+    on_edges = space.edge_dofs(mesh.boundary_edges)
+    if element.conforming:
+        values[: len(mesh.points)] = boundary.node_values
+        values[on_edges] = boundary.values(element.nodes[element.side_dofs[0], 2])
+    else:
+        values[on_edges] = boundary.means[:, None]
+    return values

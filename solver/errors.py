@@ -1,0 +1,13 @@
+"""The three ways in which a computation is refused."""
+
+
+class InputError(ValueError):
+    """The input breaks an assumption. The message names the cause in one line."""
+
+
+class NotApplicable(InputError):
+    """A formula is not defined for this problem, although the problem itself is sound."""
+
+
+class Breakdown(RuntimeError):
+    """A linear solve or an iteration failed, so there is no number to return."""

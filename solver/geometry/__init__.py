@@ -1,0 +1,1 @@
+"""Meshes, their validation and their refinement."""

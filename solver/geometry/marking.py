@@ -1,0 +1,19 @@
+"""Choose the cells to refine from their indicators η_T (not squared). Each rule gives a mask."""
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def mark_bulk(indicators: Array, theta: float = 0.5) -> Array:
+    """Dörfler: the fewest cells with Σ η_T² >= θ Σ_all η_T² (Carstensen and Merdon, 2.4)."""
+    order = np.argsort(-indicators, kind="stable")
+    sums = np.cumsum(indicators[order] ** 2)
+    marked = np.zeros(len(indicators), dtype=bool)
+    marked[order[: np.searchsorted(sums, theta * sums[-1]) + 1]] = True
+    return marked
+
+
+def mark_maximum(indicators: Array, theta: float = 0.5) -> Array:
+    """The cells with η_T >= θ max η (Carstensen, Bartels and Klose, (7.1))."""
+    return indicators >= theta * indicators.max()

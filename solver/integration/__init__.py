@@ -1,0 +1,1 @@
+"""Quadrature, orthonormal polynomials, and expansions of functions in them."""

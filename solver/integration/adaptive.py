@@ -1,0 +1,146 @@
+"""Find the boxes on which Gauss rules resolve a function."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, chunks
+from .boxes import Boxes
+from .modes import edge_analysis
+from .rules import edge_rule
+
+Sampler = Callable[[Array, Array], Array]
+"""Maps cells (n,) and barycentric points (q, 3) or (n, q, 3) to values (n, q, components)."""
+
+BOX_ORDER = 12
+# The cells of a large mesh mostly resolve the data as they are, with fewer points.
+LARGE_MESH, LARGE_MESH_ORDER = 256, 7
+
+
+class Effort(NamedTuple):
+    """How hard to look."""
+
+    tolerance: float
+    """For the relative size of the last two Legendre modes. Gauss rules err by about its square."""
+    first_boxes: int
+    """The search starts from at least this many boxes, so that it notices narrow features."""
+    most_boxes: int
+
+
+USUAL = Effort(1e-6, 8, 4_000)
+THOROUGH = Effort(1e-8, 1_024, 20_000)
+
+
+class Block(NamedTuple):
+    """Part of a composite rule. ``weights`` (n, q) are shares of the cell's area."""
+
+    cells: Array
+    points: Array
+    weights: Array
+    graded: Array | bool = False
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Cells that one rule integrates whole, and boxes that cover the others."""
+
+    whole_cells: Array
+    whole_order: int
+    boxes: Boxes
+    unresolved: float = 0.0
+    """The relative size of what the partition misses."""
+    worst_cell: int = 0
+
+    @staticmethod
+    def initial(singular_corners: Array, effort: Effort) -> "Partition":
+        cells = np.arange(len(singular_corners))
+        divisions = int(np.ceil(np.sqrt(effort.first_boxes / len(cells))))
+        cut = singular_corners.any(axis=1) | (divisions > 1)
+        order = LARGE_MESH_ORDER if len(cells) > LARGE_MESH else BOX_ORDER
+        boxes = Boxes.cover(cells[cut], singular_corners[cut], divisions)
+        return Partition(cells[~cut], order, boxes)
+
+    def blocks(self, extra_order: int = 0) -> Iterator[Block]:
+        yield from _whole_blocks(self.whole_cells, self.whole_order + extra_order)
+        yield from _box_blocks(self.boxes, BOX_ORDER + extra_order)
+
+
+def _uncut(cells: Array) -> Boxes:
+    return Boxes.cover(cells, np.zeros((len(cells), 3), dtype=bool))
+
+
+def _whole_blocks(cells: Array, order: int) -> Iterator[Block]:
+    if len(cells):
+        points, weights = _uncut(cells[:1]).rule(order)
+        for part in chunks(len(cells), 16 * order**2):
+            yield Block(cells[part], points[0], weights)
+
+
+def _box_blocks(boxes: Boxes, order: int) -> Iterator[Block]:
+    for part in chunks(len(boxes), 16 * order**2):
+        yield Block(boxes.cells[part], *boxes[part].rule(order), boxes.powers[part] > 1)
+
+
+def resolve(
+    sample: Sampler, importance: Array, noise: Array, start: Partition, effort: Effort
+) -> Partition:
+    """Cut ``start`` until the function is resolved, in the norm of Σ_T importance_T mean_T |v|².
+
+    What is smaller than ``noise`` (cells,) is taken for rounding, and is not chased.
+    """
+
+    def measure(blocks: Iterator[Block]) -> Array:
+        rows = [_sizes(block, sample, noise) * importance[block.cells, None] for block in blocks]
+        return np.concatenate([np.empty((0, 3)), *rows])
+
+    whole, boxes = start.whole_cells, start.boxes
+    whole_sizes = measure(_whole_blocks(whole, start.whole_order))
+    sizes = measure(_box_blocks(boxes, BOX_ORDER))
+    while True:
+        total = whole_sizes[:, 0].sum() + sizes[:, 0].sum()
+        missed = whole_sizes[:, 1:].sum() + sizes[:, 1:].sum()
+        allowed = effort.tolerance**2 * total
+        # Where the boxes run out, the worst must have had their turn first.
+        worst = max(whole_sizes[:, 1:].max(initial=0), sizes[:, 1:].max(initial=0))
+        threshold = max(allowed / (2 * (len(whole) + len(boxes))), 1e-8 * worst)
+        rough = (whole_sizes[:, 1:] > threshold).any(axis=1)
+        directions = (sizes[:, 1:] > threshold) & boxes.divisible
+        cut = directions.any(axis=1)
+        exhausted = len(boxes) > effort.most_boxes + 2 * len(importance)
+        if missed <= allowed or exhausted or not (rough.any() or cut.any()):
+            break
+        fresh = boxes[cut].split(directions[cut])
+        if rough.any():
+            promoted = _uncut(whole[rough])
+            if start.whole_order == BOX_ORDER:
+                promoted = promoted.split(whole_sizes[rough, 1:] > threshold)
+            fresh += promoted
+            whole, whole_sizes = whole[~rough], whole_sizes[~rough]
+        boxes = boxes[~cut] + fresh
+        sizes = np.concatenate([sizes[~cut], measure(_box_blocks(fresh, BOX_ORDER))])
+    tails = np.concatenate([whole_sizes, sizes])[:, 1:].sum(axis=1)
+    worst_cell = int(np.concatenate([whole, boxes.cells])[tails.argmax()])
+    unresolved = float(np.sqrt(missed / total)) if missed else 0.0
+    return Partition(whole, start.whole_order, boxes, unresolved, worst_cell)
+
+
+def _sizes(block: Block, sample: Sampler, noise: Array) -> Array:
+    """(n, 3): the integral of |v|² over each box, and of its last two modes in t and in s."""
+    values = sample(block.cells, block.points)
+    order = round(np.sqrt(values.shape[1]))
+    line = edge_rule(2 * order - 1).weights
+    weights = block.weights.reshape(-1, order, order)
+    areas = weights.sum(axis=(1, 2), keepdims=True)
+    # In a graded box it is the function times the root of the Jacobian that is smooth.
+    graded = np.reshape(block.graded, (-1, 1, 1))
+    scale = np.sqrt(np.where(graded, weights / np.outer(line, line), areas))
+    scaled = values.reshape(len(values), order, order, -1).transpose(3, 0, 1, 2) * scale
+    last_modes = edge_analysis(order - 1)[1][-2:]
+    total = ((scaled**2).sum(axis=0) @ line) @ line
+    radial = ((last_modes @ scaled) ** 2).sum(axis=(0, 2)) @ line
+    angular = ((scaled @ last_modes.T) ** 2).sum(axis=(0, 3)) @ line
+    tails = np.column_stack([radial, angular])
+    floor = noise[block.cells, None] ** 2 * areas[:, 0]
+    return np.column_stack([total, np.where(tails > floor, tails, 0.0)])

@@ -1,0 +1,94 @@
+"""Pieces of triangles that are rectangles in collapsed coordinates.
+
+A cell is the image of the unit square under (t, s) -> (1 - ρ, ρ(1 - s), ρs), in barycentric
+coordinates counted from an apex, with ρ = t^power. A power above one crowds the points toward the
+apex, and there turns a singularity r^α into something that Gauss rules can integrate.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..arrays import Array
+from .rules import edge_rule
+
+GRADING_POWER = 6
+GRADED_CUTS = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
+# Closer to the apex than this, ρ is under 1e-130 and second derivatives overflow.
+DEEPEST_CUT = 1e-19
+
+
+@dataclass(frozen=True)
+class Boxes:
+    cells: Array
+    apexes: Array
+    powers: Array
+    starts: Array
+    """(n, 2), in (t, s)."""
+    widths: Array
+
+    @staticmethod
+    def cover(cells: Array, singular_corners: Array, divisions: int = 1) -> "Boxes":
+        """Each cell in ``divisions``² boxes, and more where a corner (n, 3) is singular."""
+        even = np.linspace(0, 1, divisions + 1)
+        graded_cuts = np.union1d(GRADED_CUTS, even ** (1 / GRADING_POWER))
+        graded, apexes = singular_corners.any(axis=1), singular_corners.argmax(axis=1)
+        parts = []
+        for chosen, power, cuts in (~graded, 1, even), (graded, GRADING_POWER, graded_cuts):
+            t, s = np.divmod(np.arange((len(cuts) - 1) * divisions), divisions)
+            count = int(np.count_nonzero(chosen))
+            parts.append(
+                Boxes(
+                    np.repeat(cells[chosen], len(t)),
+                    np.repeat(apexes[chosen], len(t)),
+                    np.full(count * len(t), power),
+                    np.tile(np.column_stack([cuts[t], even[s]]), (count, 1)),
+                    np.tile(np.column_stack([np.diff(cuts)[t], np.diff(even)[s]]), (count, 1)),
+                )
+            )
+        return parts[0] + parts[1]
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def _columns(self) -> list[Array]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def __getitem__(self, chosen: Array | slice) -> "Boxes":
+        return Boxes(*(column[chosen] for column in self._columns()))
+
+    def __add__(self, other: "Boxes") -> "Boxes":
+        return Boxes(*map(np.concatenate, zip(self._columns(), other._columns(), strict=True)))
+
+    def rule(self, order: int) -> tuple[Array, Array]:
+        """Barycentric points (n, order², 3), and weights as shares of the cell's area."""
+        line = edge_rule(2 * order - 1)
+        t, s = (self.starts[:, [axis]] + self.widths[:, [axis]] * line.points for axis in (0, 1))
+        radius = t ** self.powers[:, None]
+        near, far = radius[:, :, None], s[:, None, :]
+        points = np.empty((len(self), order, order, 3))
+        rows = np.arange(len(self))
+        for offset, coordinate in enumerate((1 - near, near * (1 - far), near * far)):
+            points[rows, :, :, (self.apexes + offset) % 3] = coordinate
+        radial = (2 * self.powers * self.widths.prod(axis=1))[:, None] * radius**2 / t
+        weights = (radial * line.weights)[:, :, None] * line.weights
+        return points.reshape(len(self), order**2, 3), weights.reshape(len(self), order**2)
+
+    @property
+    def divisible(self) -> Array:
+        """(n, 2): whether floating point leaves room to cut each box across t and across s."""
+        return self.widths > np.maximum(1e-11 * self.starts, DEEPEST_CUT)
+
+    def split(self, directions: Array) -> "Boxes":
+        """Cut each box across t, s or both, as ``directions`` (n, 2) says."""
+        boxes = self
+        for axis in (0, 1):
+            chosen = directions[:, axis]
+            first, second = boxes[chosen], boxes[chosen]
+            at_apex = (first.starts[:, 0] == 0) & (first.powers > 1) & (axis == 0)
+            first.widths[:, axis] *= np.where(at_apex, 1 / 4, 1 / 2)
+            second.starts[:, axis] += first.widths[:, axis]
+            second.widths[:, axis] -= first.widths[:, axis]
+            boxes = boxes[~chosen] + first + second
+            directions = np.concatenate([directions[~chosen], *2 * [directions[chosen]]])
+        return boxes

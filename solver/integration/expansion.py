@@ -1,0 +1,153 @@
+"""A function on a mesh, integrated accurately and expanded in modes."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, chunks, read_only, sum_by
+from ..errors import InputError
+from ..geometry.mesh import Mesh
+from .adaptive import USUAL, Block, Effort, Partition, Sampler, resolve
+from .modes import mean_squares, mode_count, modes_at
+from .rules import cell_rule
+
+HIGHEST_EXACT_DEGREE = 24
+# The rule that gives the results has this many more points a direction than the one that checks.
+EXTRA_ORDER = 3
+# Where more than this share stays unresolved, the function is taken to be not square integrable.
+HOPELESS = 1e-3
+# The values are kept for a later, higher projection if they fill no more blocks than this.
+KEPT_BLOCKS = 4
+
+
+class Expansion(NamedTuple):
+    """The L² projection onto polynomials on each cell, and what it leaves."""
+
+    coefficients: Array
+    """(cells, modes, components)."""
+    remainder: Array
+    """(cells,): the mean square of the function less its projection."""
+
+    def cut(self, degree: int) -> "Expansion":
+        kept, dropped = np.split(self.coefficients, [mode_count(degree)], axis=1)
+        return Expansion(kept, self.remainder + mean_squares(dropped))
+
+
+class CellFunction:
+    """Polynomials get an exact rule. Anything else gets an adaptive one.
+
+    ``importance`` (cells,) weights the squared L² norm in which accuracy is sought.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        mesh: Mesh,
+        sample: Sampler,
+        degree: int | None,
+        importance: Array,
+        *,
+        singular_corners: Array | None = None,
+        noise: Array | None = None,
+        effort: Effort = USUAL,
+        start: Partition | None = None,
+    ) -> None:
+        self.name, self.mesh, self._sample = name, mesh, sample
+        self.exact_degree = None if degree is None or degree > HIGHEST_EXACT_DEGREE else degree
+        self.partition: Partition | None = None
+        self._expansion: Expansion | None = None
+        if self.exact_degree is None:
+            if singular_corners is None:
+                singular_corners = np.zeros(mesh.cells.shape, dtype=bool)
+            self.partition = resolve(
+                self._finite_sample,
+                importance * mesh.volumes,
+                np.zeros(len(mesh.cells)) if noise is None else noise,
+                start or Partition.initial(singular_corners, effort),
+                effort,
+            )
+            if not self.partition.unresolved < HOPELESS:
+                raise InputError(
+                    f"{name} cannot be integrated on cell {self.partition.worst_cell}: "
+                    "it jumps inside the cell, is too singular, or oscillates too fast"
+                )
+
+    def expansion(self, degree: int) -> Expansion:
+        known = self._expansion
+        if known is None or known.coefficients.shape[1] < mode_count(degree):
+            samples = self._kept_samples if self.partition else None
+            known = self._expansion = self._expand(samples or self._samples(degree), degree)
+        return known.cut(degree)
+
+    def rival_expansion(self, degree: int) -> Expansion:
+        """The same by a rule with fewer points. The difference measures the quadrature error."""
+        if self.partition is None:
+            return self.expansion(degree)
+        return self._expand(self._samples(degree, extra_order=0), degree)
+
+    def _finite_sample(self, cells: Array, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = self._sample(cells, points)
+        # Much larger values would overflow when they are squared.
+        usable = np.abs(values) < 1e140
+        if usable.all():
+            return values
+        # Graded points can round onto the singular corner itself, where they carry no weight.
+        at_corner = np.broadcast_to(points.max(axis=-1) > 1 - 1e-9, values.shape[:2])
+        bad = np.argwhere(~usable.all(axis=2) & ~at_corner)
+        if len(bad):
+            row, column = bad[0]
+            x, y = self.mesh.locate(points, cells)[row, column]
+            raise InputError(
+                f"{self.name} is not a finite real number at ({x:.6g}, {y:.6g}) "
+                f"in cell {cells[row]}"
+            )
+        return np.where(usable, values, 0.0)
+
+    def _blocks(self, degree: int, extra_order: int) -> Iterator[Block]:
+        if self.partition is not None:
+            yield from self.partition.blocks(extra_order)
+            return
+        rule = cell_rule(2 * max(degree, self.exact_degree or 0))
+        cells = np.arange(len(self.mesh.cells))
+        for part in chunks(len(cells), 16 * len(rule.weights)):
+            yield Block(cells[part], rule.points, rule.weights[None])
+
+    def _samples(
+        self, degree: int, extra_order: int = EXTRA_ORDER
+    ) -> Iterator[tuple[Block, Array]]:
+        for block in self._blocks(degree, extra_order):
+            yield block, self._finite_sample(block.cells, block.points)
+
+    @cached_property
+    def _kept_samples(self) -> list[tuple[Block, Array]] | None:
+        assert self.partition is not None
+        pieces = len(self.partition.whole_cells) + len(self.partition.boxes)
+        return list(self._samples(0)) if pieces <= 256 * KEPT_BLOCKS else None
+
+    def _expand(self, samples: Iterable[tuple[Block, Array]], degree: int) -> Expansion:
+        count = len(self.mesh.cells)
+        coefficients, remainder = np.empty(0), np.zeros(count)
+        in_boxes = []
+
+        def add_remainder(block: Block, values: Array, modes: Array) -> None:
+            left = values - modes @ coefficients[block.cells]
+            np.add.at(remainder, block.cells, np.einsum("nqi,nqi,nq->n", left, left, block.weights))
+
+        for block, values in samples:
+            modes = modes_at(block.points, degree)
+            moments = np.swapaxes(modes, -1, -2) @ (values * block.weights[..., None])
+            if not coefficients.size:
+                coefficients = np.zeros((count, *moments.shape[1:]))
+            if block.points.ndim == 2:
+                coefficients[block.cells] = moments
+                add_remainder(block, values, modes)
+            else:
+                coefficients += sum_by(block.cells, moments, count)
+                in_boxes.append((block, values, modes))
+        # A cell's boxes may lie in several blocks, so its projection is complete only now.
+        for sampled in in_boxes:
+            add_remainder(*sampled)
+        return Expansion(read_only(coefficients), remainder)

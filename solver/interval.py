@@ -1,0 +1,34 @@
+"""A number that is known only between two bounds."""
+
+import math
+from typing import NamedTuple
+
+
+class Interval(NamedTuple):
+    """Bounds on a non-negative quantity, such as a norm."""
+
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def widened(self, radius: float) -> "Interval":
+        return Interval(max(self.low - radius, 0.0), self.high + radius)
+
+    def scaled(self, factor: float) -> "Interval":
+        return Interval(factor * self.low, factor * self.high)
+
+    def hypot(self, other: "Interval") -> "Interval":
+        """Bounds on (a² + b²)^(1/2)."""
+        return Interval(math.hypot(self.low, other.low), math.hypot(self.high, other.high))
+
+    def meet(self, other: "Interval") -> "Interval":
+        """What two sets of bounds say together. Ends that rounding has crossed are swapped."""
+        low, high = max(self.low, other.low), min(self.high, other.high)
+        return Interval(min(low, high), max(low, high))
