@@ -1,0 +1,5 @@
+"""Problems whose error is known: exactly from a manufactured solution, or else between bounds."""
+
+from .data import Data
+
+__all__ = ["Data"]

@@ -1,0 +1,1 @@
+"""Expressions in case files: parsing, differentiation and evaluation on a mesh."""

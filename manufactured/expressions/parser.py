@@ -1,0 +1,155 @@
+"""A whitelist parser from text to SymPy. Nothing that a file says is ever executed."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from ...solver import InputError
+from ...solver.spelling import nearest
+
+X, Y, PHI = (sympy.Symbol(name, real=True) for name in ("x", "y", "phi"))
+R, KAPPA = (sympy.Symbol(name, positive=True) for name in ("r", "kappa"))
+COORDINATES = frozenset([X, Y, R, PHI])
+
+NAMES: dict[str, Any] = {
+    "x": X, "y": Y, "r": R, "phi": PHI, "theta": PHI, "φ": PHI, "θ": PHI,
+    "kappa": KAPPA, "κ": KAPPA, "pi": sympy.pi, "π": sympy.pi, "e": sympy.E,
+}  # fmt: skip
+_INVERTIBLE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(sympy, name) for name in [*_INVERTIBLE, "exp", "log", "sqrt", "atan2"]},
+    **{arc + name: getattr(sympy, "a" + name) for name in _INVERTIBLE for arc in ("a", "arc")},
+    "arctan2": sympy.atan2,
+    "ln": sympy.log,
+    "abs": sympy.Abs,
+}
+
+LONGEST_TEXT = 20_000
+DEEPEST_NESTING = 40
+HIGHEST_POWER = 200
+LONGEST_NUMBER_BITS = 4_096
+
+_TYPOGRAPHY = str.maketrans(
+    {"^": "**", "\N{MINUS SIGN}": "-", "·": "*", "\N{MULTIPLICATION SIGN}": "*"}
+    | {"²": "**2", "³": "**3"}
+)
+
+
+def parse(text: str, parameters: frozenset[str] = frozenset()) -> sympy.Expr:
+    """The expression in ``text``, whose names are coordinates, constants or ``parameters``."""
+    if len(text) > LONGEST_TEXT:
+        raise InputError(f"the expression is longer than {LONGEST_TEXT} characters")
+    source = " ".join(text.lower().translate(_TYPOGRAPHY).split())
+    try:
+        if "#" in source:
+            raise SyntaxError
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(source, mode="eval")
+    except (SyntaxError, ValueError):
+        hint = "check its brackets, and write each product with *"
+        raise InputError(f"{_quoted(text)} is not a mathematical expression: {hint}") from None
+    except (RecursionError, MemoryError):
+        raise InputError("the expression has too many terms, or is nested too deeply") from None
+    return _Builder(parameters).build(tree.body, 0)
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+class _Builder:
+    def __init__(self, parameters: frozenset[str]) -> None:
+        self.names = NAMES | {name: sympy.Symbol(name, real=True) for name in parameters}
+
+    def build(self, node: ast.expr, depth: int) -> Any:
+        if depth > DEEPEST_NESTING:
+            raise InputError(f"the expression is nested more than {DEEPEST_NESTING} deep")
+        match node:
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+                if abs(number) > 1e300:
+                    raise InputError("a number in the expression is too large")
+                result = sympy.Rational(*Fraction(repr(number)).as_integer_ratio())
+            case ast.Name(id=name):
+                if name not in self.names:
+                    hint = nearest(name, self.names) or "; the coordinates are x, y, r and phi"
+                    raise InputError(f"unknown name {_quoted(name)}{hint}")
+                return self.names[name]
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                result = self.build(operand, depth + 1)
+                return -result if isinstance(sign, ast.USub) else result
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                result = sympy.Add(*self._chain(node, depth, ast.Add, ast.Sub, lambda a: -a))
+            case ast.BinOp(op=ast.Mult() | ast.Div()):
+                result = sympy.Mul(*self._chain(node, depth, ast.Mult, ast.Div, lambda a: 1 / a))
+            case ast.BinOp(op=ast.Pow(), left=base, right=exponent):
+                result = _power(self.build(base, depth + 1), self.build(exponent, depth + 1))
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                result = _call(name, lambda: [self.build(item, depth + 1) for item in arguments])
+            case _:
+                raise InputError(
+                    f"{_quoted(ast.unparse(node))} is not mathematics: an expression may hold "
+                    "numbers, coordinates, + - * / ^ and functions such as sin and exp"
+                )
+        return _finite(result, node)
+
+    def _chain(
+        self, node: ast.expr, depth: int, direct: type, inverse: type, invert: Callable[[Any], Any]
+    ) -> list[Any]:
+        """The operands of a long sum or product, which Python's tree nests one in another."""
+        operands = []
+        while isinstance(node, ast.BinOp) and isinstance(node.op, direct | inverse):
+            operand = self.build(node.right, depth + 1)
+            operands.append(invert(operand) if isinstance(node.op, inverse) else operand)
+            node = node.left
+        return [*operands, self.build(node, depth + 1)]
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if exponent.is_number and abs(exponent) > HIGHEST_POWER:
+        raise InputError(f"the exponent {float(exponent):g} is beyond the limit of {HIGHEST_POWER}")
+    if exponent.is_Rational and exponent.q > 1000:
+        # SymPy would try to take the root of a constant factor exactly, which need not end.
+        factor = abs(base.as_independent(*base.free_symbols, as_Add=False)[0]) or 1
+        scale = 1 if factor == 1 else sympy.Float(float(factor), 17) ** exponent
+        result = scale * (base / factor) ** exponent
+    else:
+        result = base**exponent
+    for number in result.atoms(sympy.Rational):
+        if max(abs(number.p), number.q).bit_length() > LONGEST_NUMBER_BITS:
+            raise InputError("a power in the expression has too many digits")
+    if result.is_Pow and result.exp.is_number and abs(result.exp) > HIGHEST_POWER:
+        raise InputError(f"the exponent {result.exp} is beyond the limit of {HIGHEST_POWER}")
+    return result
+
+
+def _call(name: str, build_arguments: Callable[[], list[Any]]) -> Any:
+    if name not in FUNCTIONS:
+        hint = nearest(name, FUNCTIONS) or ": only mathematical ones such as sin and exp are known"
+        hint = "; write a product with *" if name in NAMES else hint
+        raise InputError(f"unknown function {_quoted(name)}{hint}")
+    arguments, wanted = build_arguments(), 2 if name.endswith("2") else 1
+    if len(arguments) != wanted:
+        raise InputError(
+            f"{name} takes {wanted} argument{'s' * (wanted - 1)}, not {len(arguments)}"
+        )
+    return FUNCTIONS[name](*arguments)
+
+
+def _finite(result: Any, node: ast.expr) -> Any:
+    """Checking each constant as it is built keeps towers like exp(exp(exp(99))) from growing."""
+    if result.is_number:
+        try:
+            usable = math.isfinite(float(result))
+        except (TypeError, OverflowError):
+            usable = False
+    else:
+        usable = not result.has(sympy.zoo, sympy.nan, sympy.I)
+    if not usable:
+        raise InputError(f"{_quoted(ast.unparse(node))} is not a finite real number")
+    return result
