@@ -1,0 +1,16 @@
+"""The estimator contract, the claims that an estimator can make, and the built-in estimators."""
+
+from .claims import Inequality, LowerBound, UpperBound
+from .contract import Estimate, Estimator, estimator
+from .registry import get, names
+
+__all__ = [
+    "Estimate",
+    "Estimator",
+    "Inequality",
+    "LowerBound",
+    "UpperBound",
+    "estimator",
+    "get",
+    "names",
+]

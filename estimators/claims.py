@@ -1,0 +1,146 @@
+"""What an estimator asserts. A claim is data: it names two quantities, and the harness compares."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Literal, Protocol
+
+from ..solver import InputError, Interval, Solution
+from ..solver.arrays import Array
+from .hypotheses import checked_hypotheses
+
+if TYPE_CHECKING:
+    from .contract import Estimate
+
+Standing = Literal["proved", "refuted", "open"]
+Quantity = float | Array | Interval
+
+
+class Evidence(Protocol):
+    """What a claim may look at on one case. Unlike the estimator, it sees the error."""
+
+    @property
+    def solution(self) -> Solution: ...
+
+    @property
+    def estimate(self) -> "Estimate": ...
+
+    @property
+    def error(self) -> Interval:
+        """The broken energy error."""
+        ...
+
+    @property
+    def conforming_error(self) -> Interval:
+        """‖α‖, the part of the error in H¹₀."""
+        ...
+
+    @property
+    def nonconforming_error(self) -> Interval:
+        """‖Res‖, the distance from u_h to the functions in H¹ with the right boundary values."""
+        ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim(ABC):
+    """``standing`` is "proved" (must hold), "refuted" (must fail) or "open" (only reported).
+
+    ``assumes`` adds to the estimator's hypotheses. ``counterexample`` names the stored case of a
+    refuted claim.
+    """
+
+    name: str
+    standing: Standing = "proved"
+    assumes: Iterable[str] = ()
+    source: str = ""
+    counterexample: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.standing not in ("proved", "refuted", "open"):
+            raise InputError(
+                f'standing must be "proved", "refuted" or "open", not {self.standing!r}'
+            )
+        object.__setattr__(self, "assumes", checked_hypotheses(self.assumes))
+
+    @property
+    @abstractmethod
+    def labels(self) -> tuple[str, str]:
+        """The names of the side that is claimed to be smaller, and of the other."""
+
+    @abstractmethod
+    def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
+        """Their values, in the units of the energy norm. Arrays are compared entry by entry."""
+
+    @property
+    def statement(self) -> str:
+        return " <= ".join(self.labels)
+
+    @property
+    def gain(self) -> float:
+        """The factor by which the claim magnifies rounding."""
+        return 1.0
+
+
+@dataclass(frozen=True)
+class _Bound(Claim):
+    constant: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.constant, numbers.Real) or not 0 < self.constant < math.inf:
+            raise InputError(f"constant must be a positive number, not {self.constant!r}")
+
+    @property
+    def gain(self) -> float:
+        return max(1.0, self.constant)
+
+    def _times(self, label: str) -> str:
+        return label if self.constant == 1 else f"{float(self.constant):g} * {label}"
+
+
+@dataclass(frozen=True)
+class UpperBound(_Bound):
+    """error <= constant * estimate."""
+
+    _: KW_ONLY
+    name: str = "upper-bound"
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        return "error", self._times("estimate")
+
+    def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
+        return evidence.error, self.constant * evidence.estimate.total
+
+
+@dataclass(frozen=True)
+class LowerBound(_Bound):
+    """estimate <= constant * error."""
+
+    _: KW_ONLY
+    name: str = "lower-bound"
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        return "estimate", self._times("error")
+
+    def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
+        return evidence.estimate.total, evidence.error.scaled(self.constant)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inequality(Claim):
+    """``smaller`` <= ``larger``, whose values ``compute`` gives."""
+
+    smaller: str
+    larger: str
+    compute: Callable[[Evidence], tuple[Quantity, Quantity]]
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        return self.smaller, self.larger
+
+    def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
+        return self.compute(evidence)

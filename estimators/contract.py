@@ -1,0 +1,112 @@
+"""What an estimator takes, what it returns, and what it says about itself."""
+
+import functools
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..solver import InputError, Solution
+from ..solver.discrete.elements import element_name
+from .claims import Claim
+from .hypotheses import checked_hypotheses
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """``total`` estimates the energy error itself, not its square.
+
+    ``indicators`` (cells,) are the local η_T, not squared. They need not sum to the total.
+    ``parts`` names the terms that make it up.
+    """
+
+    total: float
+    indicators: Any = None
+    parts: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        total = self.total[()] if isinstance(self.total, np.ndarray) else self.total
+        if not isinstance(total, numbers.Real) or isinstance(total, bool):
+            shape = f" of shape {total.shape}" if isinstance(total, np.ndarray) else ""
+            raise TypeError(
+                f"an estimate is one real number or an Estimate, not {type(total).__name__}{shape}"
+            )
+        object.__setattr__(self, "total", float(total))
+        if self.indicators is not None:
+            object.__setattr__(self, "indicators", np.asarray(self.indicators, dtype=float))
+        parts = {name: float(value) for name, value in (self.parts or {}).items()}
+        object.__setattr__(self, "parts", parts)
+
+    def __float__(self) -> float:
+        return self.total
+
+
+EstimatorFunction = Callable[[Solution], Estimate | float]
+
+
+class Estimator:
+    """A function of a ``Solution``, with its element, claims and hypotheses."""
+
+    def __init__(
+        self,
+        function: EstimatorFunction,
+        *,
+        element: str,
+        claims: Iterable[Claim] = (),
+        assumes: Iterable[str] = (),
+        name: str | None = None,
+        source: str = "",
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"an estimator must be a function, not {function!r}")
+        functools.update_wrapper(self, function, updated=())
+        self.function = function
+        self.name: str = name or getattr(function, "__name__", type(function).__name__)
+        self.element = element_name(element)
+        self.claims = _checked_claims(claims)
+        self.assumes = checked_hypotheses(assumes)
+        self.source = source
+
+    def __call__(self, solution: Solution) -> Estimate:
+        if solution.element != self.element:
+            raise InputError(
+                f"{self.name} is for the element {self.element}, not for {solution.element}"
+            )
+        result = self.function(solution)
+        return result if isinstance(result, Estimate) else Estimate(result)
+
+    def __repr__(self) -> str:
+        return f"<estimator {self.name} for {self.element}>"
+
+
+def _checked_claims(claims: Iterable[Claim]) -> tuple[Claim, ...]:
+    listed = (
+        tuple(claims) if isinstance(claims, Iterable) and type(claims) is not str else (claims,)
+    )
+    checked = []
+    for claim in listed:
+        if not isinstance(claim, Claim):
+            raise InputError(f"claims must be a list such as [UpperBound()], but holds {claim!r}")
+        if any(claim.name == earlier.name for earlier in checked):
+            raise InputError(f"two claims are called {claim.name!r}; give one a name= of its own")
+        checked.append(claim)
+    return tuple(checked)
+
+
+def estimator(
+    *,
+    element: str,
+    claims: Iterable[Claim] = (),
+    assumes: Iterable[str] = (),
+    name: str | None = None,
+    source: str = "",
+) -> Callable[[EstimatorFunction], Estimator]:
+    """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
+
+    ``assumes`` narrows the cases on which its ``claims`` are checked. ``source`` cites it.
+    """
+    return functools.partial(
+        Estimator, element=element, claims=claims, assumes=assumes, name=name, source=source
+    )

@@ -1,0 +1,1 @@
+"""Estimators for the conforming P1 (Courant) element."""

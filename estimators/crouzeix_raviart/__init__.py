@@ -1,0 +1,1 @@
+"""Estimators for the Crouzeix-Raviart element."""

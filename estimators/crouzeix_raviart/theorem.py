@@ -1,0 +1,65 @@
+"""Carstensen and Merdon's Theorem 3.1, which all their guaranteed estimators share.
+
+    e² = ‖α‖² + ‖Res‖² <= overhead² + (mu + boundary term)²
+
+The estimators differ in mu, and in the boundary term that goes with it.
+"""
+
+import numpy as np
+
+from ...solver import Mesh, Solution
+from ...solver.arrays import Array, root_sum
+from ..claims import Inequality, UpperBound
+from ..contract import Estimate
+
+PAPER = "Carstensen and Merdon"
+
+CLAIMS = (
+    UpperBound(source=f"{PAPER}, Theorem 3.1"),
+    Inequality(
+        name="conforming-part",
+        smaller="|alpha|",
+        larger="overhead",
+        compute=lambda case: (case.conforming_error, case.estimate.parts["overhead"]),
+        source=f"{PAPER}, Theorem 3.1 (a)",
+    ),
+    Inequality(
+        name="nonconforming-part",
+        smaller="|Res|",
+        larger="mu + boundary term",
+        compute=lambda case: (
+            case.nonconforming_error,
+            case.estimate.parts["mu"] + case.estimate.parts["boundary"],
+        ),
+        source=f"{PAPER}, Theorem 3.1 (b)",
+    ),
+)
+
+
+def second_moments(mesh: Mesh) -> Array:
+    """(cells,): ‖x - mid T‖² = s² |T|/36, with s² the sum of the squared sides (Remark 3.2)."""
+    return (mesh.side_lengths**2).sum(axis=1) * mesh.volumes / 36
+
+
+def overhead_terms(solution: Solution) -> tuple[Array, Array]:
+    """The squares on each cell of the two terms of (3.1):
+
+    overhead = ‖κ^(-1/2) f_T (x - mid T)/d‖ + ‖h κ^(-1/2) (f - f_T)‖/π.
+    """
+    mesh, source = solution.mesh, solution.source
+    mean_term = (source.means / mesh.dimension) ** 2 * second_moments(mesh)
+    oscillation = (mesh.diameters * source.oscillation() / np.pi) ** 2
+    return mean_term / solution.kappa, oscillation / solution.kappa
+
+
+def guaranteed_bound(solution: Solution, mu_squares: Array, boundary_squares: Array) -> Estimate:
+    """The estimate of Remark 5.3, from the squares on each cell. Indicators omit cross terms."""
+    mean_term, oscillation = overhead_terms(solution)
+    parts = {
+        "overhead": root_sum(mean_term) + root_sum(oscillation),
+        "oscillation": root_sum(oscillation),
+        "mu": root_sum(mu_squares),
+        "boundary": root_sum(boundary_squares),
+    }
+    total = np.hypot(parts["overhead"], parts["mu"] + parts["boundary"])
+    return Estimate(total, np.sqrt(mean_term + oscillation + mu_squares + boundary_squares), parts)

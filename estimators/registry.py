@@ -1,0 +1,35 @@
+"""The built-in estimators, by name."""
+
+from functools import cache
+from importlib import import_module
+
+from ..solver import InputError
+from ..solver.spelling import nearest
+from .contract import Estimator
+
+MODULES = (
+    "crouzeix_raviart.averaging",
+    "crouzeix_raviart.equilibration",
+    "courant.equilibration",
+)
+
+
+@cache
+def _built_ins() -> dict[str, Estimator]:
+    modules = [import_module(f".{name}", __package__) for name in MODULES]
+    values = [value for module in modules for value in vars(module).values()]
+    return {value.name: value for value in values if isinstance(value, Estimator)}
+
+
+def names() -> list[str]:
+    """The names of the built-in estimators."""
+    return list(_built_ins())
+
+
+def get(name: str) -> Estimator:
+    """The built-in estimator of this name, in any letter case."""
+    key = str(name).strip().lower()
+    if key not in _built_ins():
+        hint = nearest(key, names()) or "; `hypercircle list` shows the built-in ones"
+        raise InputError(f"unknown estimator {name!r}{hint}")
+    return _built_ins()[key]
