@@ -1,0 +1,27 @@
+"""Hold estimators to their claims, on generated cases and on stored ones."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .gate import check
+    from .storage.case import Case
+    from .storage.files import read_case, write_case
+    from .strategies.problems import cases
+
+__all__ = ["Case", "cases", "check", "read_case", "write_case"]
+
+# Loaded on first use, so that the command line starts without NumPy, SymPy or Hypothesis.
+_HOMES = {
+    "Case": ".storage.case",
+    "read_case": ".storage.files",
+    "write_case": ".storage.files",
+    "check": ".gate",
+    "cases": ".strategies.problems",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

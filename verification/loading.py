@@ -1,0 +1,137 @@
+"""Find an estimator from its name, ``file.py:function`` or ``module:function``, and back."""
+
+import importlib
+import importlib.util
+import inspect
+import os
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from ..estimators import Estimator, get, names
+from ..solver import InputError
+from ..solver.spelling import nearest
+
+_OWN_FOLDERS = [
+    Path(__file__).parents[1] / name
+    for name in ("solver", "manufactured", "estimators", "verification")
+]
+_loaded_files: dict[Path, ModuleType] = {}
+
+
+def describe_exception(error: BaseException) -> str:
+    """One line, which ends with the innermost place in the user's own code."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not any(Path(frame.filename).is_relative_to(folder) for folder in _OWN_FOLDERS)
+        and not any(
+            mark in frame.filename for mark in ("site-packages", "<", sys.base_prefix + "/lib")
+        )
+    ]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    message = " ".join(str(error).split())
+    return f"{type(error).__name__}{': ' * bool(message)}{message[:300]}{place}"
+
+
+def load_estimator(address: str) -> Estimator:
+    place, colon, attribute = address.rpartition(":")
+    if address.endswith(".py"):
+        raise InputError(f"name the function too, as in {address}:my_estimator")
+    if not colon:
+        return get(address)
+    try:
+        module = _load_file(Path(place)) if place.endswith(".py") else _load_module(place)
+    except (Exception, SystemExit) as error:
+        reason = error if isinstance(error, InputError) else describe_exception(error)
+        raise InputError(f"cannot load {place}: {reason}") from None
+    if not hasattr(module, attribute):
+        known = [name for name, value in vars(module).items() if isinstance(value, Estimator)]
+        hint = nearest(attribute, known) or f"; its estimators are {', '.join(known) or 'none'}"
+        raise InputError(f"{place} has no {attribute!r}{hint}")
+    return as_estimator(getattr(module, attribute), address)
+
+
+def as_estimator(value: object, name: str) -> Estimator:
+    if not isinstance(value, Estimator):
+        raise InputError(
+            f"{name} is not an estimator: decorate it, as in "
+            '@estimator(element="CR", claims=[UpperBound()])'
+        )
+    return value
+
+
+def _search_first(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
+
+
+def _load_module(name: str) -> ModuleType:
+    _search_first(Path.cwd())
+    return importlib.import_module(name)
+
+
+def _load_file(path: Path) -> ModuleType:
+    """The file may import its neighbours, and if it lies in a package, relatively."""
+    if not path.is_file():
+        raise InputError("there is no such file")
+    path = path.resolve()
+    if path not in _loaded_files:
+        root = next(folder for folder in path.parents if not (folder / "__init__.py").is_file())
+        for folder in (Path.cwd(), root):
+            _search_first(folder)
+        package = ".".join(path.parent.relative_to(root).parts)
+        # A name of its own, since the file may be called like a module that is loaded already.
+        name = f"{package}{'.' * bool(package)}_estimator_file_{len(_loaded_files)}"
+        specification = importlib.util.spec_from_file_location(name, path)
+        assert specification is not None
+        assert specification.loader is not None
+        module = sys.modules[name] = importlib.util.module_from_spec(specification)
+        specification.loader.exec_module(module)
+        _loaded_files[path] = module
+    return _loaded_files[path]
+
+
+def address_of(estimator: Estimator) -> str | None:
+    """What ``load_estimator`` needs to find it again. None if it is local to a function."""
+    if estimator.name in names() and get(estimator.name) is estimator:
+        return estimator.name
+    scopes = [getattr(estimator.function, "__globals__", {})]
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        scopes.append(frame.f_globals)
+    for scope in scopes:
+        for name, value in list(scope.items()):
+            if value is estimator and str(scope.get("__file__")).endswith(".py"):
+                return f"{shown_path(Path(scope['__file__']))}:{name}"
+    return None
+
+
+def shown_path(path: Path) -> str:
+    """Relative to the working folder where it lies below that."""
+    path = path.resolve()
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def stored_address(address: str, folder: Path) -> str:
+    """An address for a file in ``folder``, so that the two can be moved together."""
+    place, _, attribute = address.rpartition(":")
+    if not place.endswith(".py"):
+        return address
+    try:
+        path = Path(os.path.relpath(Path(place).resolve(), folder.resolve()))
+    except ValueError:  # on another drive
+        path = Path(place).resolve()
+    return f"{path.as_posix()}:{attribute}"
+
+
+def restored_address(address: str, folder: Path) -> str:
+    """The inverse of ``stored_address``. If the file has moved, the working folder is tried."""
+    place, _, attribute = address.rpartition(":")
+    if place.endswith(".py"):
+        below = Path(*(part for part in Path(place).parts if part != ".."))
+        for path in (folder.resolve() / place, below, Path(below.name)):
+            if path.is_file():
+                return f"{shown_path(path)}:{attribute}"
+    return address

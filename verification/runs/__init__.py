@@ -1,0 +1,1 @@
+"""Runs over many cases: drawing, counting, shrinking and saving."""

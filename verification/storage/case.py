@@ -1,0 +1,94 @@
+"""The one value that strategies draw, workers pass, and files hold."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...manufactured.data import Data, NodeValues
+from ...solver import Mesh, Solution, refine, solve
+from ...solver.arrays import Array
+from ...solver.discrete.elements import element_name
+from ...solver.geometry.refinement import Refinement
+from ...solver.problem import checked_kappa
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A mesh, a coefficient (one number, or one a cell), an element and data. It is immutable."""
+
+    element: str
+    mesh: Mesh
+    kappa: Array
+    data: Data
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "element", element_name(self.element))
+        object.__setattr__(self, "kappa", checked_kappa(self.mesh, self.kappa))
+
+    def solve(self) -> Solution:
+        return solve(self.data.bind(self.mesh, self.kappa)[0], self.element)
+
+    def refined(self, refinement: Refinement | None = None) -> "Case":
+        """The same problem on a finer mesh, by default the red refinement."""
+        refinement = refinement or refine(self.mesh)
+        mesh, parents = refinement.mesh, refinement.parents
+        data = self.data.on_cells(parents)
+        if isinstance(data.dirichlet, NodeValues):
+            coarse = np.array(data.dirichlet.values)[self.mesh.cells[parents]]
+            values = np.empty(len(mesh.points))
+            values[mesh.cells] = np.einsum("cij,cj->ci", refinement.positions, coarse)
+            data = replace(data, dirichlet=NodeValues(tuple(values.tolist())))
+        return Case(self.element, mesh, self.kappa[parents], data)
+
+    def to_json(self) -> dict[str, Any]:
+        """The content of a case file. Reading it back gives this case bit for bit."""
+        data = self.data
+        entries = {
+            "format": FORMAT,
+            "element": self.element,
+            "mesh": {"points": self.mesh.points, "cells": self.mesh.cells},
+            "kappa": self.kappa if np.ptp(self.kappa) else self.kappa[0],
+            "u": data.u,
+            "f": data.f,
+            "dirichlet": data.dirichlet,
+            "parameters": dict(sorted(data.parameters.items())) or None,
+            "frame": data.frame,
+        }
+        return {key: _plain(value) for key, value in entries.items() if value is not None}
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        data = self.data
+        arrays = [self.mesh.points, self.mesh.cells, self.kappa, data.frame]
+        parameters = sorted((name, value.tobytes()) for name, value in data.parameters.items())
+        exact = [array.tobytes() for array in arrays if array is not None]
+        return self.element, data.u, data.f, data.dirichlet, *exact, *parameters
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __repr__(self) -> str:
+        return f"Case({json.dumps(self.to_json())})"
+
+
+def _plain(value: Any) -> Any:
+    """JSON's own types, with whole numbers written as integers."""
+    if isinstance(value, NodeValues):
+        return {"nodes": _plain(value.values)}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float) and repr(value).endswith(".0") and repr(value) != "-0.0":
+        return int(value)
+    return value

@@ -1,0 +1,131 @@
+"""Case files: the format that users type, and in which counterexamples are saved."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...manufactured.data import Cellwise, Data, NodeValues
+from ...manufactured.expressions.parser import parse
+from ...solver import InputError, Mesh
+from ...solver.arrays import finite_numbers
+from .case import FORMAT, Case
+from .text import checked_object, read_json
+
+KEYS = (
+    "format", "equation", "element", "mesh", "kappa", "u", "f", "dirichlet", "parameters", "frame",
+    "note", "check",
+)  # fmt: skip
+CHECK_KEYS = ("estimator", "name", "claim", "imposed", "seed", "found")
+
+
+class CaseFile(NamedTuple):
+    case: Case
+    check: dict[str, Any]
+    """For a counterexample, the estimator and the claim that it refutes."""
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def read_case_file(path: str | os.PathLike[str], element: str | None = None) -> CaseFile:
+    """``element`` is used where the file names none."""
+    with naming(path):
+        content = read_json(Path(path))
+        case = case_from_json(content, element)
+        check = checked_object(content.get("check", {}), '"check"', CHECK_KEYS)
+        for key in ("estimator", "name", "claim"):
+            if not isinstance(check.get(key, ""), str):
+                raise InputError(f'"{key}" in "check" must be text')
+        return CaseFile(case, check)
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    """The case in a file. Bad content raises ``InputError``, which names the cause."""
+    return read_case_file(path).case
+
+
+def case_from_json(content: Any, element: str | None = None) -> Case:
+    version = content.get("format", FORMAT) if isinstance(content, dict) else FORMAT
+    if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
+        raise InputError(f"the file has format {version!r}, and this release reads format {FORMAT}")
+    entries = checked_object(content, "the case", KEYS, ["mesh"] + ["element"] * (not element))
+    if str(entries.get("equation", "diffusion")).strip().lower() not in ("diffusion", "poisson"):
+        raise InputError(f'the equation {entries["equation"]!r} is not supported: use "diffusion"')
+    arrays = checked_object(entries["mesh"], '"mesh"', ("points", "cells"), ("points", "cells"))
+    mesh = Mesh(*(_numbers(arrays[key], key) for key in ("points", "cells")))
+    parameters = entries.get("parameters", {})
+    if not isinstance(parameters, dict):
+        raise InputError('"parameters" must be a JSON object of names and numbers')
+    data = Data(
+        u=_cellwise(entries, "u"),
+        f=_cellwise(entries, "f"),
+        dirichlet=_dirichlet(entries),
+        parameters={name: _numbers(value, name) for name, value in parameters.items()},
+        frame=_numbers(entries["frame"], "frame") if "frame" in entries else None,
+    )
+    kappa = _numbers(entries.get("kappa", 1), "kappa")
+    case = Case(entries.get("element", element), mesh, kappa, data)
+    data.bind(mesh, case.kappa)  # parses the expressions, so that a mistake shows now
+    return case
+
+
+def _numbers(value: Any, name: str, depth: int = 0) -> Any:
+    """Nested lists of numbers, in which a constant such as "1/3" may stand for a number."""
+    if isinstance(value, list) and depth < 4:
+        plain = all(type(entry) in (int, float) for entry in value)
+        return value if plain else [_numbers(entry, name, depth + 1) for entry in value]
+    if isinstance(value, str):
+        try:
+            constant = parse(value)
+        except InputError as error:
+            raise InputError(f"in {name}: {error}") from None
+        if constant.free_symbols:
+            raise InputError(f"{name} must hold constants, but {value!r} varies")
+        return float(constant)
+    if type(value) not in (int, float):
+        raise InputError(f"{name} must hold numbers, not {json.dumps(value)[:40]}")
+    return value
+
+
+def _cellwise(entries: dict[str, Any], name: str) -> Cellwise | None:
+    def entry(value: Any) -> str | float:
+        if type(value) not in (str, int, float):
+            raise InputError(
+                f"{name} must be an expression, a number or a list with one of those for each "
+                f"cell, but holds {json.dumps(value)[:40]}"
+            )
+        return value if isinstance(value, str) else float(finite_numbers(value, name))
+
+    if name not in entries:
+        return None
+    value = entries[name]
+    return tuple(map(entry, value)) if isinstance(value, list) else entry(value)
+
+
+def _dirichlet(entries: dict[str, Any]) -> Cellwise | NodeValues | None:
+    if not isinstance(entries.get("dirichlet"), dict):
+        return _cellwise(entries, "dirichlet")
+    nodes = checked_object(entries["dirichlet"], '"dirichlet"', ["nodes"], ["nodes"])["nodes"]
+    values = finite_numbers(_numbers(nodes, "dirichlet"), "dirichlet")
+    if values.ndim != 1:
+        raise InputError('"nodes" in "dirichlet" must be a list of numbers')
+    return NodeValues(tuple(values.tolist()))
+
+
+def case_text(case: Case, check: dict[str, Any] | None = None) -> str:
+    entries = case.to_json() | ({"check": check} if check else {})
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def write_case(case: Case, path: str | os.PathLike[str]) -> None:
+    Path(path).write_text(case_text(case), encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Hypothesis strategies for domains, meshes, coefficients and data."""

@@ -1,0 +1,136 @@
+"""Coarse meshes of about unit size: fans round the origin, and grids of rectangular blocks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...solver import Mesh
+from ...solver.arrays import Array
+from .choices import Choices
+
+
+@dataclass(frozen=True)
+class Domain:
+    """``regions`` (cells,) numbers the parts in which κ may differ, and ``colours`` alternate."""
+
+    mesh: Mesh
+    regions: Array
+    colours: Array
+
+
+@dataclass(frozen=True)
+class Fan(Domain):
+    """Cell j is the j-th sector anticlockwise, with corner 0 at the origin."""
+
+    closed: bool
+
+
+@dataclass(frozen=True)
+class Grid(Domain):
+    cuts: tuple[Array, Array]
+    blocks: Array
+    """(cells, 2): each cell's column and row."""
+
+
+SQUARE_RIM = np.array(
+    [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1], [1, 0]]
+)
+
+
+def fan(choose: Choices) -> Fan:
+    """A triangle, a wedge, an L-shape, a slit domain, or a polygon with a node at its centre."""
+    shapes = [(90, False), (360, True), (45, False), (135, False), (180, False), (360, True)]
+    if not choose.assumes("convex"):
+        shapes += [(270, False), (360, False), (270, False), (315, False), (360, False)]
+    opening, closed = choose.pick(shapes)
+    if choose.assumes("right-isosceles") or not choose.sometimes():
+        step = 2 if opening % 90 == 0 and not choose.sometimes() else 1
+        rim = SQUARE_RIM[: opening // 45 + 1 : step].astype(float)
+    else:
+        rim = _uneven_rim(choose, opening)
+    sectors = np.arange(len(rim) - 1)
+    rim = rim[:-1] if closed else rim
+    cells = np.column_stack([0 * sectors, 1 + sectors, 1 + (sectors + 1) % len(rim)])
+    mesh = Mesh(np.vstack([[0, 0], rim]), cells, validate=False)
+    return Fan(mesh, sectors, sectors % 2, closed)
+
+
+def _uneven_rim(choose: Choices, opening: int) -> Array:
+    fewest = math.ceil(opening / (80 if choose.regular else 135))
+    count = choose.integer(fewest, max(fewest, opening // 45))
+    gaps = np.array([0] + [choose.integer(2, 3) for _ in range(count)])
+    angles = np.radians(opening) * gaps.cumsum() / gaps.sum()
+    rim = np.column_stack([np.cos(angles), np.sin(angles)]).round(15) + 0.0
+    if not choose.assumes("convex", "shape-regular") and choose.sometimes():
+        rim *= np.array([[choose.pick([1, 0.75, 0.5, 0.25])] for _ in rim])
+    if opening == 360:
+        rim[-1] = rim[0]
+    return rim
+
+
+def grid(choose: Choices) -> Grid:
+    """A rectangle, an L-shape, a slit or notched rectangle, or one with a hole."""
+    least_blocks = {
+        "rectangle": (1, 1),
+        "ell": (2, 2),
+        "slit": (2, 2),
+        "notch": (3, 2),
+        "hole": (3, 3),
+    }
+    shapes = ["rectangle"] * 3
+    if not choose.assumes("convex"):
+        shapes += ["ell", "slit", "notch"] + ["hole"] * 2 * (not choose.assumes("simply-connected"))
+    shape = choose.pick(shapes)
+    nx, ny = (least + choose.pick([0, 0, 1, 1, 2]) for least in least_blocks[shape])
+    xs, ys = _cuts(choose, nx), _cuts(choose, ny)
+    scale = 2.0 ** math.ceil(math.log2(max(xs[-1], ys[-1])))
+    cuts = xs / scale, ys / scale
+
+    present = np.ones((nx, ny), dtype=bool)
+    if shape in ("ell", "notch", "hole"):
+        present[1 : nx - (shape != "ell"), 1 : ny - (shape == "hole")] = False
+    blocks = np.argwhere(present)
+    points = np.stack(np.meshgrid(*cuts, indexing="ij"), axis=-1).reshape(-1, 2)
+    column, row = (blocks[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]])).transpose(2, 0, 1)
+    quadrilaterals = column * (ny + 1) + row
+    if shape == "slit":
+        upper_bank = (row == 1) & (column > 1) & (blocks[:, 1:] == 1)
+        quadrilaterals += len(points) * upper_bank
+        points = np.vstack([points, points])
+    points, cells, regions = _triangulate(choose, points, quadrilaterals, blocks.sum(axis=1) % 2)
+    used, numbers = np.unique(cells, return_inverse=True)
+    mesh = Mesh(points[used], numbers.reshape(-1, 3), validate=False)
+    return Grid(mesh, regions, blocks[regions].sum(axis=1) % 2, cuts, blocks[regions])
+
+
+def _cuts(choose: Choices, count: int) -> Array:
+    style = (
+        "even" if choose.regular or count == 1 else choose.pick(["even", "even", "uneven", "layer"])
+    )
+    widths = np.ones(count)
+    if style == "uneven":
+        widths = np.array([float(choose.integer(1, 4)) for _ in range(count)])
+    elif style == "layer":
+        widths[choose.integer(0, count - 1)] /= choose.pick([8, 64, 1024])
+    return np.append(0, widths.cumsum())
+
+
+def _triangulate(
+    choose: Choices, points: Array, quadrilaterals: Array, parity: Array
+) -> tuple[Array, Array, Array]:
+    """Points, cells, and the block of each cell."""
+    count = len(quadrilaterals)
+    style = choose.pick(["rising", "falling", "alternating", "random", "crossed"])
+    if style == "crossed":
+        nodes = np.column_stack([quadrilaterals, len(points) + np.arange(count)])
+        cells = nodes[:, [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]]
+        points = np.vstack([points, points[quadrilaterals].mean(axis=1)])
+    else:
+        falling = {"rising": 0 * parity, "falling": 0 * parity + 1, "alternating": parity}.get(
+            style
+        )
+        falling = choose.generator().integers(2, size=count) if falling is None else falling
+        turned = np.where(falling[:, None], np.roll(quadrilaterals, 1, axis=1), quadrilaterals)
+        cells = turned[:, [[0, 1, 2], [0, 2, 3]]]
+    return points, cells.reshape(-1, 3), np.repeat(np.arange(count), cells.shape[1])

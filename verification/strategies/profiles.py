@@ -1,0 +1,72 @@
+"""Members of the smooth families, placed where the domain is."""
+
+import numpy as np
+
+from ...manufactured import families
+from ...manufactured.families import Member
+from ...solver.arrays import Array
+from .choices import Choices
+
+
+def profile(choose: Choices, corners: Array) -> Member:
+    """Any smooth function. ``corners`` (cells, 3, 2) is the mesh in the function's coordinates."""
+    if choose.assumes("constant-source"):
+        return polynomial(choose, 2)
+    kinds = ["polynomial"] * 3 + ["ridges"]
+    if not choose.assumes("polynomial-source"):
+        kinds += ["standing wave", "plane wave", "peak", "front", "boundary layer"]
+    kind = choose.pick(kinds)
+    if kind == "polynomial":
+        return polynomial(choose, 6)
+    if kind == "ridges":
+        rows = [_line(choose, corners) for _ in range(choose.integer(1, 6))]
+        return families.lines(np.array(rows), "ridge")
+    if kind == "standing wave":
+        return families.standing_wave(
+            *(_wavenumber(choose) for _ in "xy"), *(_phase(choose) for _ in "xy")
+        )
+    if kind == "plane wave":
+        return families.plane_wave(*_wavenumber(choose) * _direction(choose), shift=_phase(choose))
+    if kind == "peak":
+        return families.peak(*_spot(choose, corners), width=2.0 ** -choose.integer(1, 6))
+    if kind == "front":
+        return families.front(*2.0 ** choose.integer(1, 5) * _line(choose, corners))
+    direction = 2.0 ** choose.integer(1, 7) * _direction(choose)
+    return families.boundary_layer(*direction, shift=-float((corners @ direction).max()))
+
+
+def polynomial(choose: Choices, highest_degree: int) -> Member:
+    degree = choose.pick([0, *2 * list(range(1, highest_degree + 1))])
+    others = [choose.integer(-3, 3) for _ in range((degree + 1) * (degree + 2) // 2 - 1)]
+    return families.polynomial([choose.pick([1, -1, 2, 3]), *others])
+
+
+def harmonic(choose: Choices) -> Member:
+    if choose.sometimes():
+        return families.harmonic_wave(np.pi / 2 * choose.integer(1, 8), _phase(choose))
+    weights = choose.pick([(1, 0), (0, 1), (1, 1), (2, -1)])
+    return families.harmonic_polynomial(choose.integer(2, 8), *weights)
+
+
+def _wavenumber(choose: Choices) -> float:
+    return np.pi / 2 * choose.pick([1, 2, 2, 3, 4, 4, 6, 8, 10, 16, 24])
+
+
+def _phase(choose: Choices) -> float:
+    return choose.integer(0, 6) / 2
+
+
+def _direction(choose: Choices) -> Array:
+    directions = [(1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (1, -1), (-1, 0.5), (-0.25, -1)]
+    return np.array(choose.pick(directions), dtype=float)
+
+
+def _spot(choose: Choices, corners: Array) -> Array:
+    """A node, the middle of an edge, or a point inside a cell."""
+    weights = choose.pick([(2, 1, 1), (0, 2, 2), (4, 0, 0), (0.5, 1, 2.5)])
+    return np.array(weights) / 4 @ corners[choose.integer(0, 99) % len(corners)]
+
+
+def _line(choose: Choices, corners: Array) -> Array:
+    direction = _direction(choose)
+    return np.append(direction, 0.0 - direction @ _spot(choose, corners))
