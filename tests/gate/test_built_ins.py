@@ -1,0 +1,34 @@
+"""Every claim of every estimator in the registry."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from hypercircle.estimators import get, names
+from hypercircle.verification import check
+from hypercircle.verification.storage.files import case_from_json
+from hypercircle.verification.trial import Trial
+from support import ROOT
+
+REFERENCES = json.loads((ROOT / "tests/samples/reference-values.json").read_text())
+
+
+@pytest.mark.parametrize("name", names())
+def test_claims(name):
+    budget = settings()
+    seed = 0 if budget.derandomize else int(np.random.default_rng().integers(2**31))
+    check(name, examples=budget.max_examples, seed=seed)
+
+
+@pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference["name"])
+def test_agrees_with_a_separate_implementation(reference):
+    trial = Trial(case_from_json(reference["case"]), thorough=True)
+    assert trial.error == pytest.approx((reference["error"],) * 2, rel=1e-10)
+    compared = reference["totals"].keys() & set(names())
+    assert compared
+    for name in compared:
+        estimate = get(name)(trial.solution)
+        assert estimate.total == pytest.approx(reference["totals"][name], rel=1e-10), name
+        assert estimate.indicators.shape == (len(trial.case.mesh.cells),)

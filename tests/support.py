@@ -1,0 +1,92 @@
+"""Meshes, cases and commands that several test files use."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from hypercircle.manufactured import Data
+from hypercircle.solver import Mesh, refine
+from hypercircle.verification import Case, cases
+from hypercircle.verification.trial import Trial
+
+ROOT = Path(__file__).parents[1]
+SQUARE = {"points": [[0, 0], [1, 0], [1, 1], [0, 1]], "cells": [[0, 1, 2], [0, 2, 3]]}
+BUBBLE = "x*(1-x)*y*(1-y)"
+
+
+def grid(xs, ys, without=()):
+    """Rectangles cut along rising diagonals, less the blocks (column, row) in ``without``."""
+    points = np.array([[x, y] for x in xs for y in ys], dtype=float)
+    cells = []
+    for i in range(len(xs) - 1):
+        for j in range(len(ys) - 1):
+            if (i, j) not in without:
+                a, b = i * len(ys) + j, (i + 1) * len(ys) + j
+                cells += [[a, b, b + 1], [a, b + 1, a + 1]]
+    used, numbers = np.unique(cells, return_inverse=True)
+    return Mesh(points[used], numbers.reshape(-1, 3))
+
+
+def square(n=1):
+    return grid(np.linspace(0, 1, n + 1), np.linspace(0, 1, n + 1))
+
+
+def lshape():
+    """(-1, 1)² less the fourth quadrant, each square cut into four."""
+    points = [[0, 0], [1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1]]
+    points += [[0.5, 0.5], [-0.5, 0.5], [-0.5, -0.5]]
+    squares = [[0, 1, 2, 3], [0, 3, 4, 5], [0, 5, 6, 7]]
+    return Mesh(points, [[q[i], q[i - 3], 8 + k] for k, q in enumerate(squares) for i in range(4)])
+
+
+def star(closed=True):
+    """(-1, 1)² in eight triangles round the origin. If not ``closed``, slit along the +x axis."""
+    rim = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]]
+    rim += [] if closed else [[1, 0]]
+    return Mesh([[0, 0], *rim], [[0, 1 + i, 1 + (i + 1) % len(rim)] for i in range(8)])
+
+
+def refined(mesh, times):
+    for _ in range(times):
+        mesh = refine(mesh).mesh
+    return mesh
+
+
+def make_case(element, mesh, kappa=1.0, **data):
+    return Case(element, mesh, kappa, Data(**data))
+
+
+def make_trial(element, mesh, kappa=1.0, **data):
+    return Trial(make_case(element, mesh, kappa, **data), thorough=True)
+
+
+def meshes(*assumes):
+    return cases("P1", assumes).map(lambda case: case.mesh)
+
+
+def manufactured(element, *assumes):
+    return cases(element, assumes).filter(lambda case: case.data.u is not None)
+
+
+@st.composite
+def triangles(draw):
+    """Single cells of any size and of many shapes, obtuse and thin ones among them."""
+    apex = [draw(st.floats(-3, 4)), 10 ** draw(st.floats(-2, 1.5))]
+    angle, size = draw(st.floats(0, 7)), 10.0 ** draw(st.integers(-3, 3))
+    turn = size * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    return Mesh(np.array([[0, 0], [1, 0], apex]) @ turn, [[0, 1, 2]])
+
+
+def write_json(content, name="case.json"):
+    Path(name).write_text(json.dumps(content))
+    return name
+
+
+def command(*arguments, **options):
+    """Run ``hypercircle`` in a process of its own."""
+    words = [sys.executable, "-P", "-m", "hypercircle.verification", *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, check=False, **options)

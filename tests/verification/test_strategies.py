@@ -1,0 +1,141 @@
+"""The strategies reach the hard cases, and what they draw is sound."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hypercircle.estimators.hypotheses import HYPOTHESES, failed_hypothesis
+from hypercircle.solver import Mesh
+from hypercircle.verification import cases, defaults
+from hypercircle.verification.runs.search import draw_cases
+from hypercircle.verification.runs.shards import shards
+from hypercircle.verification.trial import Trial
+from support import grid, lshape, make_trial, square
+
+
+def contrast(t):
+    return t.case.kappa.max() / t.case.kappa.min()
+
+
+def is_slit(mesh):
+    return len(np.unique(mesh.points, axis=0)) < len(mesh.points)
+
+
+def is_checkerboard(t):
+    """Round some interior node, κ jumps by 100 or more at least four times."""
+    mesh, kappa = t.case.mesh, np.log10(t.case.kappa)
+    cells = mesh.edge_cells[mesh.interior_edges]
+    jumps = mesh.edges[mesh.interior_edges][np.abs(kappa[cells[:, 0]] - kappa[cells[:, 1]]) > 1.99]
+    return (np.bincount(jumps.ravel(), minlength=len(mesh.points))[~mesh.on_boundary] >= 4).any()
+
+
+def singular_nodes(t):
+    """Where the gradient of a known solution grows without bound."""
+    if t.case.data.parameters.get("alpha", 1) >= 0.95:
+        return np.zeros(0, dtype=int)
+    return t.case.mesh.cells[t.problem.f.singular_corners()]
+
+
+def is_shuffled(mesh):
+    first, second = mesh.edge_cells[mesh.interior_edges].T
+    return len(mesh.cells) > 30 and np.median(np.abs(first - second)) > len(mesh.cells) / 5
+
+
+HARD_KINDS = {
+    "one cell": lambda t: len(t.case.mesh.cells) == 1,
+    "two cells": lambda t: len(t.case.mesh.cells) == 2,
+    "many cells": lambda t: len(t.case.mesh.cells) > 150,
+    "unstructured": lambda t: len(np.unique(t.case.mesh.angles.round(6))) > 100,
+    "graded": lambda t: t.case.mesh.diameters.max() > 100 * t.case.mesh.diameters.min(),
+    "stretched": lambda t: t.case.mesh.aspect_ratios.min() >= 999,
+    "obtuse": lambda t: t.case.mesh.angles.max() > np.radians(175),
+    "non-convex": lambda t: failed_hypothesis(["convex"], t.problem) and not t.case.mesh.holes,
+    "slit": lambda t: is_slit(t.case.mesh),
+    "hole": lambda t: t.case.mesh.holes,
+    "tiny domain": lambda t: np.ptp(t.case.mesh.points, axis=0).max() < 3e-4,
+    "huge domain": lambda t: np.ptp(t.case.mesh.points, axis=0).max() >= 1e4,
+    "tiny kappa": lambda t: t.case.kappa.max() <= 1e-4,
+    "huge kappa": lambda t: t.case.kappa.min() >= 1e4,
+    "jump of 1e6, known u": lambda t: t.exact and contrast(t) > 0.99e6,
+    "jump of 1e6, only f": lambda t: not t.exact and contrast(t) > 0.99e6,
+    "checkerboard": is_checkerboard,
+    "shuffled": lambda t: is_shuffled(t.case.mesh),
+    "boundary data": lambda t: not t.problem.boundary.is_zero,
+    "boundary data alone": lambda t: t.informative and not t.problem.source.norms.any(),
+    "unresolved source": lambda t: (
+        t.problem.source.oscillation(4) > 0.5 * t.problem.source.norms.max()
+    ).any(),
+    "u_h = 0 with unknowns": lambda t: (
+        t.solution.unknowns > 3 and t.solution.energy_norm < 1e-9 * t.error.low
+    ),
+    "corner singularity": lambda t: t.case.mesh.on_boundary[singular_nodes(t)].any(),
+    "interface singularity": lambda t: (~t.case.mesh.on_boundary[singular_nodes(t)]).any(),
+    "singularity, zero data": lambda t: len(singular_nodes(t)) and t.problem.boundary.is_zero,
+}
+
+
+@cache
+def drawn(examples):
+    plan = shards(("CR", frozenset()), examples, defaults.SEED)
+    return [case for shard in plan for case in draw_cases(shard.strategy, shard.seed, shard.size)]
+
+
+def test_each_hard_kind_of_case_is_drawn():
+    missing = dict(HARD_KINDS)
+    for case in drawn(3 * defaults.EXAMPLES):
+        trial = Trial(case)
+        missing = {kind: test for kind, test in missing.items() if not test(trial)}
+        if not missing:
+            break
+    assert not missing.keys()
+
+
+def test_a_plain_case_is_of_no_hard_kind():
+    trial = make_trial("CR", square(3), u="x*(1-x)*y*(1-y)")
+    assert not [kind for kind, test in HARD_KINDS.items() if test(trial)]
+
+
+@given(cases("CR"))
+def test_drawn_cases_pass_the_checks_on_a_case_file(case):
+    assert (Mesh(case.mesh.points, case.mesh.cells).cells == case.mesh.cells).all()
+    thorough, usual = Trial(case, thorough=True), Trial(case)
+    assert thorough.error.low <= usual.error.high + usual.slack
+    assert usual.error.low <= thorough.error.high + usual.slack
+
+
+@pytest.mark.parametrize("hypothesis", HYPOTHESES)
+@settings(max_examples=settings().max_examples // 2)
+@given(data=st.data())
+def test_hypotheses_hold_by_construction(hypothesis, data):
+    assumed = {hypothesis} | data.draw(st.sets(st.sampled_from(list(HYPOTHESES)), max_size=2))
+    case = data.draw(cases("P1", assumed))
+    assert failed_hypothesis(assumed, case.data.bind(case.mesh, case.kappa)[0]) is None
+
+
+@pytest.mark.parametrize(
+    ("hypothesis", "mesh", "arguments"),
+    [
+        ("zero-dirichlet", square(), {"u": "x"}),
+        ("unit-kappa", square(), {"kappa": 2.0, "f": 1.0}),
+        ("constant-kappa", square(), {"kappa": [1, 2], "f": 1.0}),
+        ("simply-connected", grid(range(4), range(4), without=[(1, 1)]), {"f": 1.0}),
+        ("convex", lshape(), {"f": 1.0}),
+        ("right-isosceles", grid([0, 1], [0, 1.001]), {"f": 1.0}),
+        ("shape-regular", grid([0, 1], [0, 4]), {"f": 1.0}),
+        ("polynomial-source", square(), {"f": "sin(x)"}),
+        ("constant-source", square(), {"f": "x"}),
+    ],
+)
+def test_each_hypothesis_can_fail(hypothesis, mesh, arguments):
+    assert hypothesis in failed_hypothesis(
+        [hypothesis], make_trial("P1", mesh, **arguments).problem
+    )
+
+
+def test_a_seed_gives_the_same_distinct_cases():
+    first, again, other = (draw_cases(cases("CR"), seed, 40) for seed in (1, 1, 2))
+    assert first == again != other
+    assert len(set(first)) == 40
