@@ -11,7 +11,7 @@ from ..manufactured.bounds import ErrorSplit, error_splits
 from ..manufactured.conditions import check_solution
 from ..manufactured.exact import ExactGradient
 from ..solver import Breakdown, InputError, Interval, NotApplicable, solve
-from ..solver.arrays import EPSILON, root_sum
+from ..solver.arrays import EPSILON, root_sum, sum_by
 from .loading import describe_exception
 from .storage.case import Case
 
@@ -101,7 +101,7 @@ class Trial:
         noise = np.abs(solution.coefficients[solution.space.dofs]).max(axis=1)
         noise = EPSILON * (noise + (reach * np.abs(solution.gradients)).sum(axis=1))
         noise += self._u.value_noise if self._u else 0
-        noise[mesh.boundary_cells] += solution.boundary.noise / 8
+        noise += sum_by(mesh.boundary_cells, solution.boundary.discarded, len(noise))
         gradients = root_sum(
             kappa * mesh.volumes * (solution.degree**2 * noise / mesh.heights) ** 2
         )

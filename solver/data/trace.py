@@ -60,6 +60,8 @@ class Trace:
         self._lengths = self._mesh.edge_lengths[self._mesh.boundary_edges]
         self.noise = 0.0
         """The size below which values of u_D are only rounding."""
+        self.discarded = np.zeros(self._count)
+        """(edges,): how much of u_D was taken for rounding, and left out of its series."""
         self.is_zero = isinstance(dirichlet, CellwiseConstant) and not dirichlet.values.any()
         edges = np.arange(self._count)
         nothing = np.zeros((self._count, PANEL_DEGREE + 1))
@@ -170,7 +172,10 @@ class Trace:
             noise = self.noise + 4 * EPSILON * np.abs(coefficients[:, 1]) / widths
             done = (tails <= 8 * noise) | (widths <= SMALLEST_PANEL)
             # Differentiation would magnify the modes that are only rounding.
-            coefficients[np.abs(coefficients) <= np.maximum(self.noise, 2 * tails)[:, None]] = 0
+            rounding = np.abs(coefficients) <= np.maximum(self.noise, 2 * tails)[:, None]
+            lost = np.abs(coefficients * rounding).sum(axis=1) * widths
+            self.discarded += sum_by(edges[done], lost[done], self._count)
+            coefficients[rounding] = 0
             finished.append((edges[done], starts[done], widths[done], coefficients[done]))
             edges, starts, widths = edges[~done], starts[~done], widths[~done]
             if len(edges) > MOST_PANELS + self._count:

@@ -102,9 +102,10 @@ def resolve(
         total = whole_sizes[:, 0].sum() + sizes[:, 0].sum()
         missed = whole_sizes[:, 1:].sum() + sizes[:, 1:].sum()
         allowed = effort.tolerance**2 * total
-        # Where the boxes run out, the worst must have had their turn first.
+        # As the boxes run out, those that are left go to the worst places.
         worst = max(whole_sizes[:, 1:].max(initial=0), sizes[:, 1:].max(initial=0))
-        threshold = max(allowed / (2 * (len(whole) + len(boxes))), 1e-8 * worst)
+        share = 1e-8 if len(boxes) < effort.most_boxes / 4 else 1e-2
+        threshold = max(allowed / (2 * (len(whole) + len(boxes))), share * worst)
         rough = (whole_sizes[:, 1:] > threshold).any(axis=1)
         directions = (sizes[:, 1:] > threshold) & boxes.divisible
         cut = directions.any(axis=1)
