@@ -1,10 +1,11 @@
 """The estimator contract, the claims that an estimator can make, and the built-in estimators."""
 
-from .claims import Inequality, LowerBound, UpperBound
+from .claims import Equivalent, Inequality, LowerBound, UpperBound
 from .contract import Estimate, Estimator, estimator
 from .registry import get, names
 
 __all__ = [
+    "Equivalent",
     "Estimate",
     "Estimator",
     "Inequality",

@@ -5,10 +5,11 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from ..solver import InputError, Interval, Solution
 from ..solver.arrays import Array
+from ..solver.integration.expansion import Expansion
 from .hypotheses import checked_hypotheses
 
 if TYPE_CHECKING:
@@ -42,9 +43,22 @@ class Evidence(Protocol):
         """‖Res‖, the distance from u_h to the functions in H¹ with the right boundary values."""
         ...
 
+    @property
+    def cell_errors(self) -> Array:
+        """(cells,): the error on each cell. Not applicable unless the solution is known."""
+        ...
+
+    def exact_gradient(self, degree: int) -> Expansion:
+        """∇u, projected onto polynomials on each cell. Not applicable unless it is known."""
+        ...
+
+    def estimate_of(self, name: str) -> "Estimate":
+        """A built-in estimator on the same solution."""
+        ...
+
 
 @dataclass(frozen=True, kw_only=True)
-class Claim(ABC):
+class Claim:
     """``standing`` is "proved" (must hold), "refuted" (must fail) or "open" (only reported).
 
     ``assumes`` adds to the estimator's hypotheses. ``counterexample`` names the stored case of a
@@ -63,6 +77,15 @@ class Claim(ABC):
                 f'standing must be "proved", "refuted" or "open", not {self.standing!r}'
             )
         object.__setattr__(self, "assumes", checked_hypotheses(self.assumes))
+
+    @property
+    def statement(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Claim, ABC):
+    """On every case, one quantity is at most another."""
 
     @property
     @abstractmethod
@@ -84,7 +107,7 @@ class Claim(ABC):
 
 
 @dataclass(frozen=True)
-class _Bound(Claim):
+class _Bound(Comparison):
     constant: float = 1.0
 
     def __post_init__(self) -> None:
@@ -131,7 +154,7 @@ class LowerBound(_Bound):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inequality(Claim):
+class Inequality(Comparison):
     """``smaller`` <= ``larger``, whose values ``compute`` gives."""
 
     smaller: str
@@ -144,3 +167,31 @@ class Inequality(Claim):
 
     def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
         return self.compute(evidence)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equivalent(Claim):
+    """estimate/error stays bounded, above and below, under refinement. The bounds are measured."""
+
+    name: str = "equivalent"
+
+    @property
+    def statement(self) -> str:
+        return "estimate/error stays bounded under refinement"
+
+
+def ordering(other: str, *, part: str | None = None, **details: Any) -> Inequality:
+    """The estimate, or one of its parts, is at most that of the built-in estimator ``other``."""
+
+    def compute(evidence: Evidence) -> tuple[float, float]:
+        own, theirs = evidence.estimate, evidence.estimate_of(other)
+        return (own.parts[part], theirs.parts[part]) if part else (own.total, theirs.total)
+
+    label = part or "estimate"
+    return Inequality(
+        name=f"below-{other}",
+        smaller=label,
+        larger=f"{label} of {other}",
+        compute=compute,
+        **details,
+    )

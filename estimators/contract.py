@@ -10,7 +10,7 @@ import numpy as np
 
 from ..solver import InputError, Solution
 from ..solver.discrete.elements import element_name
-from .claims import Claim
+from .claims import Claim, UpperBound
 from .hypotheses import checked_hypotheses
 
 
@@ -19,12 +19,14 @@ class Estimate:
     """``total`` estimates the energy error itself, not its square.
 
     ``indicators`` (cells,) are the local η_T, not squared. They need not sum to the total.
-    ``parts`` names the terms that make it up.
+    ``parts`` names the terms that make it up. An estimator that builds an equilibrated flux σ,
+    which approximates κ∇u, may pass it on as ``flux`` (cells, modes, d).
     """
 
     total: float
     indicators: Any = None
     parts: Mapping[str, float] = field(default_factory=dict)
+    flux: Any = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         total = self.total[()] if isinstance(self.total, np.ndarray) else self.total
@@ -76,6 +78,12 @@ class Estimator:
             )
         result = self.function(solution)
         return result if isinstance(result, Estimate) else Estimate(result)
+
+    @property
+    def guarantees(self) -> list[UpperBound]:
+        """The claims, held as proved, that the estimate is at least the error."""
+        bounds = [claim for claim in self.claims if isinstance(claim, UpperBound)]
+        return [bound for bound in bounds if bound.standing == "proved" and bound.constant <= 1]
 
     def __repr__(self) -> str:
         return f"<estimator {self.name} for {self.element}>"

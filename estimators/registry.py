@@ -8,9 +8,18 @@ from ..solver.spelling import nearest
 from .contract import Estimator
 
 MODULES = (
-    "crouzeix_raviart.averaging",
-    "crouzeix_raviart.equilibration",
+    "courant.residual",
+    "courant.patch_residual",
+    "courant.averaging",
     "courant.equilibration",
+    "courant.localisation",
+    "crouzeix_raviart.residual",
+    "crouzeix_raviart.averaging",
+    "crouzeix_raviart.minimisation",
+    "crouzeix_raviart.equilibration",
+    "crouzeix_raviart.least_squares",
+    "crouzeix_raviart.localisation",
+    "crouzeix_raviart.postprocessing",
 )
 
 

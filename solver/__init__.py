@@ -1,6 +1,7 @@
 """Meshes, problems and their finite element solutions."""
 
 from .errors import Breakdown, InputError, NotApplicable
+from .geometry.marking import mark_bulk, mark_maximum
 from .geometry.mesh import Mesh
 from .geometry.refinement import refine
 from .integration.rules import cell_rule, edge_rule
@@ -18,6 +19,8 @@ __all__ = [
     "Solution",
     "cell_rule",
     "edge_rule",
+    "mark_bulk",
+    "mark_maximum",
     "refine",
     "solve",
 ]

@@ -21,6 +21,9 @@ class Interval(NamedTuple):
     def widened(self, radius: float) -> "Interval":
         return Interval(max(self.low - radius, 0.0), self.high + radius)
 
+    def plus(self, term: float) -> "Interval":
+        return Interval(self.low + term, self.high + term)
+
     def scaled(self, factor: float) -> "Interval":
         return Interval(factor * self.low, factor * self.high)
 

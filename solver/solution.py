@@ -103,6 +103,11 @@ class Solution:
         jumps[mesh.boundary_edges] = 0
         return jumps
 
+    @cached_array
+    def tangential_slopes(self) -> Array:
+        """(cells, 3): the anticlockwise derivative of u_h along each side, for P1 and CR."""
+        return dot(self.gradients[:, None], self.mesh.sides) / self.mesh.side_lengths
+
     def quadrature(self, degree: int) -> tuple[Array, Array]:
         """Points (cells, q, d) and weights (cells, q) that are exact for this degree."""
         rule = cell_rule(degree)

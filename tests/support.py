@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
 from hypercircle.verification import Case, cases
-from hypercircle.verification.trial import Trial
+from hypercircle.verification.judging.trial import Trial
 
 ROOT = Path(__file__).parents[1]
 SQUARE = {"points": [[0, 0], [1, 0], [1, 1], [0, 1]], "cells": [[0, 1, 2], [0, 2, 3]]}

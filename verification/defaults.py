@@ -5,3 +5,5 @@ from pathlib import Path
 EXAMPLES = 400
 SEED = 0
 COUNTEREXAMPLES = Path(".hypercircle/counterexamples")
+STUDIES = Path(".hypercircle/studies")
+MAX_UNKNOWNS = 10_000

@@ -53,6 +53,11 @@ def load_estimator(address: str) -> Estimator:
     return as_estimator(getattr(module, attribute), address)
 
 
+def load_estimators(addresses: list[str]) -> list[Estimator]:
+    """In their order, and each once."""
+    return list(dict.fromkeys(map(load_estimator, addresses)))
+
+
 def as_estimator(value: object, name: str) -> Estimator:
     if not isinstance(value, Estimator):
         raise InputError(

@@ -1,15 +1,14 @@
 """The error of one case beside its estimates, with no verdict."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..estimators import Estimate, Estimator, get, names
 from ..estimators.hypotheses import failed_hypothesis
 from ..solver import InputError, Interval, NotApplicable
-from .trial import EstimatorFailure, Trial
+from .judging.trial import EstimatorFailure, Trial
 
-# Where no solution is known, the error bounds are refined until they agree this well.
-WANTED_WIDTH = 1e-5
 MOST_TIGHTENINGS = 30
 
 
@@ -51,32 +50,44 @@ def require_element(estimator: Estimator, element: str) -> None:
         )
 
 
-def measure(trial: Trial, named: list[Estimator]) -> Measurement:
-    """The ``named`` estimators, or if there are none, every built-in that applies."""
+def applicable(trial: Trial) -> list[Estimator]:
+    """The built-ins whose element and hypotheses suit the case, and whose formula is defined."""
+    found = []
+    for estimator in map(get, names()):
+        suits = estimator.element == trial.case.element
+        if suits and not failed_hypothesis(estimator.assumes, trial.problem):
+            with suppress(NotApplicable):
+                checked_estimate(trial, estimator)
+                found.append(estimator)
+    return found
+
+
+def checked_estimate(trial: Trial, estimator: Estimator) -> Estimate:
+    """Any failure is raised with the estimator's name."""
+    require_element(estimator, trial.case.element)
+    try:
+        return trial.estimate(estimator)
+    except NotApplicable as error:
+        raise NotApplicable(f"{estimator.name} is not defined here: {error}") from None
+    except EstimatorFailure as error:
+        raise EstimatorFailure(f"{estimator.name} {error}") from None
+
+
+def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> Measurement:
+    """Where no solution is known, the error bounds are refined toward this relative ``width``."""
     estimates, caveats = {}, {}
-    for estimator in named:
-        require_element(estimator, trial.case.element)
-    for estimator in named or [get(name) for name in names()]:
-        if estimator.element != trial.case.element:
-            continue
-        unmet = failed_hypothesis(estimator.assumes, trial.problem)
-        if unmet and not named:
-            continue
-        try:
-            estimates[estimator.name] = trial.estimate(estimator)
-        except NotApplicable as error:
-            if named:
-                raise InputError(f"{estimator.name} is not defined here: {error}") from None
-        except EstimatorFailure as error:
-            raise EstimatorFailure(f"{estimator.name} {error}") from None
-        if unmet:
+    for estimator in estimators:
+        if estimator.name in estimates:
+            raise InputError(
+                f"two estimators are called {estimator.name}; give one a name= of its own"
+            )
+        # A flux is many times the size of the mesh, and nothing reads it from here on.
+        estimates[estimator.name] = replace(checked_estimate(trial, estimator), flux=None)
+        bounds = [name for bound in estimator.guarantees for name in bound.assumes]
+        if unmet := failed_hypothesis({*estimator.assumes, *bounds}, trial.problem):
             caveats[estimator.name] = unmet
     for _ in range(MOST_TIGHTENINGS if trial.exact is None else 0):
-        if (
-            trial.error.width <= WANTED_WIDTH * trial.error.high + trial.slack
-            or not trial.tighten()
-        ):
+        if trial.error.width <= width * trial.error.high + trial.slack or not trial.tighten():
             break
-    return Measurement(
-        len(trial.case.mesh.cells), trial.solution.unknowns, trial.error, estimates, caveats
-    )
+    cells, unknowns = len(trial.case.mesh.cells), trial.solution.unknowns
+    return Measurement(cells, unknowns, trial.error, estimates, caveats)

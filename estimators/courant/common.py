@@ -20,17 +20,20 @@ def oscillations(solution: Solution, degree: int) -> Array:
 
 
 def with_dirichlet_term(
-    solution: Solution, residual: float, indicator_squares: Array, **parts: float
+    solution: Solution, residual: float, indicator_squares: Array, correction: Array, **parts: float
 ) -> Estimate:
     """Complete a bound on the residual's dual norm to one on the error.
 
     The error is its part in H¹₀, whose norm is that of the residual, plus the harmonic extension of
     u_D - I u_D. The two are orthogonal, and Carstensen and Merdon's Theorem 5.1 bounds the second.
+    ``correction``, in modes, is what makes κ∇u_h an equilibrated flux.
     """
     boundary_squares = extension_term(solution)
     boundary = root_sum(boundary_squares)
+    correction[:, 0] += solution.kappa[:, None] * solution.gradients
     return Estimate(
         np.hypot(residual, boundary),
         np.sqrt(indicator_squares + boundary_squares),
         {"residual": residual, **parts, "boundary": boundary},
+        flux=correction,
     )

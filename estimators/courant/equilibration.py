@@ -9,7 +9,7 @@ from ...solver.discrete.linear import solve_batch
 from ...solver.discrete.space import Space
 from ...solver.integration.modes import edge_analysis, mean_squares
 from ...solver.integration.rules import on_sides
-from ..claims import UpperBound
+from ..claims import UpperBound, ordering
 from ..contract import Estimate, estimator
 from .common import LOCAL_DEGREE, MODEL_PROBLEM, PAPER, oscillations, with_dirichlet_term
 from .tractions import traction_residuals
@@ -36,14 +36,17 @@ def equilibrated(solution: Solution) -> Estimate:
     oscillation = oscillations(solution, LOCAL_DEGREE)
     squares = (flux_norms + oscillation) ** 2
     parts = {"flux": root_sum(flux_norms**2), "oscillation": root_sum(oscillation**2)}
-    return with_dirichlet_term(solution, root_sum(squares), squares, **parts)
+    return with_dirichlet_term(solution, root_sum(squares), squares, flux, **parts)
 
 
 @estimator(
     name="p1.eq-p4",
     element="P1",
     claims=[
-        UpperBound(standing="refuted", counterexample="eq-p4", source=f"{PAPER}, (5.2) and 9 (vii)")
+        UpperBound(
+            standing="refuted", counterexample="eq-p4", source=f"{PAPER}, (5.2) and 9 (vii)"
+        ),
+        ordering("p1.eq", source=f"{PAPER}, Theorem 5.1, by duality"),
     ],
     assumes=MODEL_PROBLEM,
     source=f"{PAPER}, Section 5",

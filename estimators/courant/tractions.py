@@ -11,7 +11,13 @@ SIDE_ENDS = np.column_stack([SIDE_START, SIDE_END])
 
 
 def traction_residuals(solution: Solution) -> Array:
-    """(cells, 3, 2): g_T - κ ∂n u_h at the start and the end of each side.
+    """(cells, 3, 2): g_T - κ ∂n u_h at the start and the end of each side."""
+    moments = traction_moments(solution)
+    return 2 * (2 * moments - moments[..., ::-1]) / solution.mesh.side_lengths[..., None]
+
+
+def traction_moments(solution: Solution) -> Array:
+    """(cells, 3, 2): ∫ (g_T - κ ∂n u_h) φ_z over each side, for z its start and its end.
 
     The tractions g_T are linear on each side, cancel across interior edges, and balance each cell:
     ∫_∂T g_T φ_z = ∫_T (κ∇u_h·∇φ_z - f φ_z) for each of its corners z. Their moments against φ_z
@@ -26,8 +32,7 @@ def traction_residuals(solution: Solution) -> Array:
     mean_moments = own_share * solution.flux_jumps[mesh.cell_edges] * mesh.side_lengths / 2
     loads = solution.space.local_load(solution.source.projection(1))
     imbalances = -loads - mean_moments[:, SIDE_START] - mean_moments[:, SIDE_END]
-    moments = mean_moments[..., None] + _corrections(solution, imbalances)
-    return 2 * (2 * moments - moments[..., ::-1]) / mesh.side_lengths[..., None]
+    return mean_moments[..., None] + _corrections(solution, imbalances)
 
 
 def _corrections(solution: Solution, imbalances: Array) -> Array:

@@ -1,32 +1,91 @@
-"""Conforming potentials from nodal averages of u_CR (Carstensen and Merdon, Section 4.1)."""
+"""Explicit conforming potentials (Carstensen and Merdon, Sections 4.1 and 4.2)."""
 
 import numpy as np
 
 from ...solver import Solution
-from ...solver.arrays import Array, sum_by
+from ...solver.arrays import Array, dot
+from ...solver.data.extension import extension_energies
 from ..boundary import extension_term
+from ..claims import Evidence, Inequality
 from ..contract import Estimate, estimator
-from .theorem import CLAIMS, PAPER, guaranteed_bound
+from .potentials import Potentials
+from .theorem import CLAIMS, OVERHEAD_CLAIMS, PAPER, guaranteed_bound, mu_below, second_moments
 
 
-def node_averages(solution: Solution, weights: Array) -> Array:
-    """(nodes,): u_D on the boundary, and inside the mean of u_CR with ``weights`` (cells, 3)."""
-    mesh = solution.mesh
-    weights = np.broadcast_to(weights, mesh.cells.shape)
-    sums = sum_by(mesh.cells, weights * solution.vertex_values, len(mesh.points))
-    averages = sums / sum_by(mesh.cells, weights, len(mesh.points))
-    return np.where(mesh.on_boundary, solution.boundary.node_values, averages)
+def averaged(space: Potentials, values: Array | None = None) -> Array:
+    """The means with the weights κ^(1/2). In P1 that is v_A, and on the red mesh v_MP1RED(0)."""
+    return space.average(np.sqrt(space.solution.kappa)[:, None], values)
 
 
-def distance_to_p1(solution: Solution, potential: Array) -> Array:
-    """(cells,): ‖κ^(1/2) ∇(u_CR - v)‖² for the P1 function v with nodal values ``potential``."""
-    mesh = solution.mesh
-    gaps = potential[mesh.cells] - solution.vertex_values
-    return solution.energies(gaps[:, None] @ mesh.hat_gradients)
+def averaged_quadratic(space: Potentials) -> Array:
+    """v_AP2: the means of u_CR - f_T ψ/(2κ), with ψ = |x - c|²/2 - mean_T |y - c|²."""
+    solution, mesh = space.solution, space.solution.mesh
+    rays = (space.nodes - 1 / 3) @ (mesh.corners - mesh.corners[:, :1])
+    psi = dot(rays, rays) / 2 - (second_moments(mesh) / mesh.volumes)[:, None]
+    return averaged(
+        space, space.own_values - (solution.source.means / (2 * solution.kappa))[:, None] * psi
+    )
 
 
-@estimator(name="cr.a", element="CR", claims=CLAIMS, source=f"{PAPER}, Section 4.1")
+def potential_bound(space: Potentials, potential: Array) -> Estimate:
+    """Remark 5.3, for a potential that interpolates u_D at its boundary nodes.
+
+    With nodes at the middles of the edges too, the boundary term falls by 2^(3/2) (Remark 5.2).
+    For P2 that needs an argument of its own, which docs/mathematics.md gives.
+    """
+    halving = 8 if len(space.nodes) > 3 else 1
+    solution = space.solution
+    return guaranteed_bound(solution, space.distance(potential), extension_term(solution) / halving)
+
+
+def _extension_energy(case: Evidence) -> tuple[float, float]:
+    solution, mesh = case.solution, case.solution.mesh
+    energies = extension_energies(mesh, solution.boundary, np.array([0.0, 1.0]))
+    return np.sqrt(solution.kappa[mesh.boundary_cells] @ energies), case.estimate.parts["boundary"]
+
+
+EXTENSION = Inequality(
+    name="extension",
+    smaller="energy of the explicit extension",
+    larger="boundary term",
+    compute=_extension_energy,
+    source=f"{PAPER}, Theorem 5.1",
+)
+
+
+@estimator(
+    name="cr.a",
+    element="CR",
+    claims=[*CLAIMS, *OVERHEAD_CLAIMS, EXTENSION],
+    source=f"{PAPER}, Section 4.1",
+)
 def ainsworth(solution: Solution) -> Estimate:
     """Nodal averaging: mu = ‖κ^(1/2) ∇(u_CR - v_A)‖, where v_A in P1 has the weights κ^(1/2)."""
-    potential = node_averages(solution, np.sqrt(solution.kappa)[:, None])
-    return guaranteed_bound(solution, distance_to_p1(solution, potential), extension_term(solution))
+    space = Potentials(solution, "P1")
+    return potential_bound(space, averaged(space))
+
+
+@estimator(name="cr.ap2", element="CR", claims=CLAIMS, source=f"{PAPER}, Section 4.1")
+def quadratic_averaging(solution: Solution) -> Estimate:
+    """Averaging in P2, of u_CR less the quadratic f_T ψ/(2κ)."""
+    space = Potentials(solution, "P2")
+    return potential_bound(space, averaged_quadratic(space))
+
+
+@estimator(name="cr.mp1red0", element="CR", claims=CLAIMS, source=f"{PAPER}, Section 4.2")
+def red_averaging(solution: Solution) -> Estimate:
+    """P1 on the red refinement: u_CR at the middles of interior edges, and v_A at the nodes."""
+    space = Potentials(solution, "red")
+    return potential_bound(space, averaged(space))
+
+
+@estimator(
+    name="cr.pmred",
+    element="CR",
+    claims=[*CLAIMS, mu_below("cr.mp1red0", "4.2")],
+    source=f"{PAPER}, Section 4.2",
+)
+def patchwise_minimal(solution: Solution) -> Estimate:
+    """As cr.mp1red0, with the value at each node that minimises mu on its patch."""
+    space = Potentials(solution, "red")
+    return potential_bound(space, space.relaxed(averaged(space)))

@@ -7,15 +7,39 @@ The estimators differ in mu, and in the boundary term that goes with it.
 
 import numpy as np
 
-from ...solver import Mesh, Solution
+from ...solver import Interval, Mesh, Solution
 from ...solver.arrays import Array, root_sum
-from ..claims import Inequality, UpperBound
+from ..claims import Evidence, Inequality, UpperBound, ordering
 from ..contract import Estimate
 
 PAPER = "Carstensen and Merdon"
 
-CLAIMS = (
-    UpperBound(source=f"{PAPER}, Theorem 3.1"),
+UPPER_BOUND = UpperBound(source=f"{PAPER}, Theorem 3.1")
+NONCONFORMING_PART = Inequality(
+    name="nonconforming-part",
+    smaller="|Res|",
+    larger="mu + boundary term",
+    compute=lambda case: (
+        case.nonconforming_error,
+        case.estimate.parts["mu"] + case.estimate.parts["boundary"],
+    ),
+    source=f"{PAPER}, Theorem 3.1 (b)",
+)
+CLAIMS = (UPPER_BOUND, NONCONFORMING_PART)
+
+
+def _overhead_efficiency(case: Evidence) -> tuple[float, Interval]:
+    """Testing with the cubic bubble b gives |f_T| |T|/60 <= ‖∇e‖ ‖∇b‖ + ‖f - f_T‖ ‖b‖.
+
+    Here ‖∇b‖² = s²/(720 |T|) and ‖b‖² = |T|/2520, so C = 1 + 5 max s²/(720^(1/2) |T|) serves.
+    """
+    mesh, parts = case.solution.mesh, case.estimate.parts
+    constant = 1 + 5 * np.max((mesh.side_lengths**2).sum(axis=1) / mesh.volumes) / np.sqrt(720)
+    return parts["overhead"] / constant, case.error.plus(np.pi * parts["oscillation"])
+
+
+# The overhead is the same for all the estimators, so one of them carries these.
+OVERHEAD_CLAIMS = (
     Inequality(
         name="conforming-part",
         smaller="|alpha|",
@@ -24,16 +48,18 @@ CLAIMS = (
         source=f"{PAPER}, Theorem 3.1 (a)",
     ),
     Inequality(
-        name="nonconforming-part",
-        smaller="|Res|",
-        larger="mu + boundary term",
-        compute=lambda case: (
-            case.nonconforming_error,
-            case.estimate.parts["mu"] + case.estimate.parts["boundary"],
-        ),
-        source=f"{PAPER}, Theorem 3.1 (b)",
+        name="overhead-efficiency",
+        smaller="overhead / C(shape)",
+        larger="error + oscillation",
+        compute=_overhead_efficiency,
+        source=f"{PAPER}, Theorem 3.1 (c)",
     ),
 )
+
+
+def mu_below(other: str, section: str, *assumes: str) -> Inequality:
+    """The claim that this estimator's mu is at most that of another."""
+    return ordering(other, part="mu", source=f"{PAPER}, Section {section}", assumes=assumes)
 
 
 def second_moments(mesh: Mesh) -> Array:
@@ -52,13 +78,18 @@ def overhead_terms(solution: Solution) -> tuple[Array, Array]:
     return mean_term / solution.kappa, oscillation / solution.kappa
 
 
-def guaranteed_bound(solution: Solution, mu_squares: Array, boundary_squares: Array) -> Estimate:
-    """The estimate of Remark 5.3, from the squares on each cell. Indicators omit cross terms."""
+def guaranteed_bound(
+    solution: Solution, mu_squares: Array, boundary_squares: Array, mu: float | None = None
+) -> Estimate:
+    """The estimate of Remark 5.3, from the squares on each cell. Indicators omit cross terms.
+
+    ``mu`` is for an estimator whose local terms do not sum to it.
+    """
     mean_term, oscillation = overhead_terms(solution)
     parts = {
         "overhead": root_sum(mean_term) + root_sum(oscillation),
         "oscillation": root_sum(oscillation),
-        "mu": root_sum(mu_squares),
+        "mu": root_sum(mu_squares) if mu is None else mu,
         "boundary": root_sum(boundary_squares),
     }
     total = np.hypot(parts["overhead"], parts["mu"] + parts["boundary"])

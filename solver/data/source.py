@@ -48,6 +48,11 @@ class Source:
         """(cells,): ‖f‖ on each cell."""
         return np.hypot(self.oscillation(0), np.sqrt(self._mesh.volumes) * self.means)
 
+    @cached_array
+    def hat_weighted_squares(self) -> Array:
+        """(cells, 3): ∫_T φ_z f², for each corner z."""
+        return self._mesh.volumes[:, None] * self._function.hat_weighted_squares()
+
     @cached_property
     def uncertainty(self) -> float:
         """An estimate of the quadrature error in the above, in the norm ‖h κ^(-1/2) ·‖."""

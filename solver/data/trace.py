@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPSILON, Array, cached_array, sum_by
+from ..arrays import EPSILON, Array, cached_array, dot, sum_by
 from ..errors import InputError, NotApplicable
 from ..integration.modes import edge_analysis, edge_modes_at
 from ..integration.rules import cell_rule, edge_rule
@@ -124,14 +124,23 @@ class Trace:
         samples = self.samples
         return sum_by(samples.edges, (samples.weights * integrand).sum(axis=1), self._count)
 
-    @cached_array
-    def slope_oscillations(self) -> Array:
-        """(edges,): ‖u_D' - its mean‖ on each edge."""
+    def slope_projection(self, degree: int) -> Array:
+        """(edges, degree + 1): the L² projection of u_D' on each edge, in edge modes."""
+        if self.is_zero:
+            return np.zeros((self._count, degree + 1))
+        self.require_smooth()
+        samples = self.samples
+        modes = edge_modes_at(samples.fractions, degree)
+        moments = np.einsum("pq,pqm->pm", samples.weights * samples.slopes, modes)
+        return sum_by(samples.edges, moments, self._count) / self._lengths[:, None]
+
+    def slope_oscillation(self, degree: int = 0) -> Array:
+        """(edges,): ‖u_D' - its projection‖ on each edge."""
         if self.is_zero:
             return np.zeros(self._count)
-        self.require_smooth()
-        means = self.integrate(self.samples.slopes) / self._lengths
-        return np.sqrt(self.integrate((self.samples.slopes - means[self.samples.edges, None]) ** 2))
+        samples, projection = self.samples, self.slope_projection(degree)
+        fitted = dot(edge_modes_at(samples.fractions, degree), projection[samples.edges, None])
+        return np.sqrt(self.integrate((samples.slopes - fitted) ** 2))
 
     @cached_array
     def curvature_norms(self) -> Array:

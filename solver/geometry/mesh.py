@@ -1,5 +1,6 @@
 """A conforming triangle mesh, with its topology and geometry."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -20,15 +21,34 @@ class Mesh:
 
     Nodes may coincide: that is how a slit is described. ``validate=False`` is for meshes that are
     conforming and anticlockwise by construction. All arrays are read-only.
+
+    ``regions`` names sets of cells, and ``boundaries`` sets of boundary edges, as node pairs.
+    Refinement carries both along.
     """
 
-    def __init__(self, points: ArrayLike, cells: ArrayLike, *, validate: bool = True) -> None:
+    def __init__(
+        self,
+        points: ArrayLike,
+        cells: ArrayLike,
+        *,
+        regions: Mapping[str, ArrayLike] | None = None,
+        boundaries: Mapping[str, ArrayLike] | None = None,
+        validate: bool = True,
+    ) -> None:
         if validate:
             points, cells = validation.checked_arrays(points, cells)
         self.points: Array = read_only(np.array(points, dtype=float))
         self.cells: Array = read_only(np.array(cells, dtype=np.intp))
         if validate:
             validation.check_conformity(self)
+        self.regions = {
+            name.lower(): validation.checked_region(self, name, members)
+            for name, members in (regions or {}).items()
+        }
+        self.boundaries = {
+            name.lower(): validation.checked_boundary(self, name, pairs)
+            for name, pairs in (boundaries or {}).items()
+        }
 
     def __repr__(self) -> str:
         return f"<Mesh: {len(self.cells)} triangles, {len(self.points)} nodes>"
@@ -164,6 +184,13 @@ class Mesh:
     def boundary_cells(self) -> Array:
         """The cell beside each of ``boundary_edges``."""
         return self.edge_cells[self.boundary_edges, 0]
+
+    def find_edges(self, pairs: Array) -> Array:
+        """The edge that joins each pair of nodes (n, 2), or -1."""
+        weights = np.array([len(self.points), 1])
+        keys, wanted = np.sort(self.edges) @ weights, np.sort(pairs) @ weights
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, found, -1)
 
     def along_edges(self, edges: Array, fractions: Array) -> Array:
         """The points (edges, q, d) at ``fractions`` (q,) or (edges, q) of the way along."""

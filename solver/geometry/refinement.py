@@ -30,12 +30,6 @@ class Refinement(NamedTuple):
     positions: Array
     """(cells, 3, 3): the barycentric coordinates of each fine cell's corners in its parent."""
 
-    @property
-    def parent_sides(self) -> Array:
-        """(cells, 3): the side of its parent on which each side of a fine cell lies, or -1."""
-        middles = (self.positions.sum(axis=1, keepdims=True) - self.positions) / 2
-        return np.where(middles.min(axis=2) == 0, middles.argmin(axis=2), -1)
-
 
 def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
     """Cut the ``marked`` cells (indices or a mask; by default all) into four similar ones.
@@ -61,7 +55,14 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
         np.concatenate(part)[order] for part in (cells, parents, positions)
     )
     points = np.vstack([mesh.points, mesh.points[mesh.edges[cut]].mean(axis=1)])
-    return Refinement(Mesh(points, cells, validate=False), parents, positions)
+    regions = {name: np.flatnonzero(np.isin(parents, old)) for name, old in mesh.regions.items()}
+    boundaries = {}
+    for name, pairs in mesh.boundaries.items():
+        tagged = mesh.find_edges(pairs)
+        halved = np.insert(pairs, 1, middles[tagged], axis=1)[cut[tagged]]
+        boundaries[name] = np.concatenate([pairs[~cut[tagged]], halved[:, :2], halved[:, 1:]])
+    fine = Mesh(points, cells, regions=regions, boundaries=boundaries, validate=False)
+    return Refinement(fine, parents, positions)
 
 
 def _marked_cells(marked: ArrayLike | None, count: int) -> Array:

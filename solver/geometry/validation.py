@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import EPSILON, Array, cross, dot, finite_numbers, sum_by
+from ..arrays import EPSILON, Array, cross, dot, finite_numbers, read_only, sum_by
 from ..errors import InputError
 
 if TYPE_CHECKING:
@@ -55,6 +55,36 @@ def _anticlockwise(points: Array, cells: Array) -> Array:
         nodes = ", ".join(map(str, cells[flat[0]]))
         raise InputError(f"cell {flat[0]} is flat (zero area): its nodes {nodes} lie on one line")
     return np.where(doubled_areas[:, None] > 0, cells, cells[:, [0, 2, 1]])
+
+
+def _indices(values: object, name: str, kind: str, count: int) -> Array:
+    numbers = finite_numbers(values, name)
+    wrong = numbers[(numbers != np.round(numbers)) | (numbers < 0) | (numbers >= count)]
+    if len(wrong):
+        raise InputError(
+            f"{name} refers to {kind} {wrong[0]:g}, but the {kind}s are numbered 0 to {count - 1}"
+        )
+    return read_only(numbers.astype(np.intp))
+
+
+def checked_region(mesh: "Mesh", name: str, members: object) -> Array:
+    cells = _indices(members, f"the region {name!r}", "cell", len(mesh.cells))
+    if cells.ndim != 1:
+        raise InputError(f"the region {name!r} must be a list of cell numbers")
+    return cells
+
+
+def checked_boundary(mesh: "Mesh", name: str, pairs: object) -> Array:
+    nodes = _indices(pairs, f"the boundary {name!r}", "node", len(mesh.points))
+    if nodes.size and (nodes.ndim != 2 or nodes.shape[1] != 2):
+        raise InputError(f"the boundary {name!r} must be a list of node pairs")
+    nodes = nodes.reshape(-1, 2)
+    wrong = nodes[~np.isin(mesh.find_edges(nodes), mesh.boundary_edges)]
+    if len(wrong):
+        raise InputError(
+            f"the boundary {name!r} lists {wrong[0].tolist()}, which is no boundary edge"
+        )
+    return nodes
 
 
 def check_conformity(mesh: "Mesh") -> None:

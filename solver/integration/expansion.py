@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, read_only, sum_by
+from ..arrays import Array, chunks, dot, read_only, sum_by
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from .adaptive import USUAL, Block, Effort, Partition, Sampler, resolve
@@ -86,6 +86,14 @@ class CellFunction:
         if self.partition is None:
             return self.expansion(degree)
         return self._expand(self._samples(degree, extra_order=0), degree)
+
+    def hat_weighted_squares(self) -> Array:
+        """(cells, 3): the mean of φ_z |v|² on each cell, for each of its corners z."""
+        means = np.zeros(self.mesh.cells.shape)
+        for block, values in self._samples((self.exact_degree or 0) + 1):
+            weighted = (block.weights * dot(values, values))[:, None]
+            np.add.at(means, block.cells, (weighted @ block.points)[:, 0])
+        return means
 
     def _finite_sample(self, cells: Array, points: Array) -> Array:
         with np.errstate(all="ignore"):

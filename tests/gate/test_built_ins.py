@@ -8,8 +8,8 @@ from hypothesis import settings
 
 from hypercircle.estimators import get, names
 from hypercircle.verification import check
+from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.storage.files import case_from_json
-from hypercircle.verification.trial import Trial
 from support import ROOT
 
 REFERENCES = json.loads((ROOT / "tests/samples/reference-values.json").read_text())

@@ -13,7 +13,7 @@ from hypercircle.solver.data.extension import centroid_heights, extension_energi
 from hypercircle.solver.discrete.space import Space
 from hypercircle.solver.integration.rules import on_sides
 from hypercircle.verification import cases
-from hypercircle.verification.trial import Trial
+from hypercircle.verification.judging.trial import Trial
 from support import grid, make_trial, star, triangles
 
 RIGHT_ISOSCELES = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])

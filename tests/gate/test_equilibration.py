@@ -7,7 +7,7 @@ from hypothesis import given
 from hypercircle.estimators import UpperBound, estimator, get
 from hypercircle.estimators.courant.tractions import SIDE_ENDS, traction_residuals
 from hypercircle.verification import cases, check, read_case
-from hypercircle.verification.trial import Trial
+from hypercircle.verification.judging.trial import Trial
 from support import BUBBLE, make_trial, square
 
 

@@ -18,7 +18,7 @@ from hypercircle.solver.discrete.projection import Diffusion
 from hypercircle.solver.discrete.space import Space
 from hypercircle.solver.integration.modes import padded
 from hypercircle.verification import cases, check
-from hypercircle.verification.trial import Trial
+from hypercircle.verification.judging.trial import Trial
 from support import BUBBLE, grid, make_trial, manufactured, square, triangles
 
 DEGREE = 5

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from hypercircle.manufactured.bounds import error_splits
 from hypercircle.manufactured.data import NodeValues
 from hypercircle.solver import InputError, Mesh
-from hypercircle.verification.trial import Trial
+from hypercircle.verification.judging.trial import Trial
 from support import BUBBLE, grid, lshape, make_trial, manufactured, square, star
 
 
@@ -61,7 +61,7 @@ def test_bounds_from_the_data_alone_contain_the_exact_error(element):
 
 def test_bounds_close_in_on_the_known_energy_of_the_l_shape():
     solution = make_trial("P1", lshape(), f=1.0).solution
-    error = np.sqrt(0.2140758036140825 - solution.energy_norm**2)
+    error = np.sqrt(0.21407580268653 - solution.energy_norm**2)
     first, *_, last = (split.total for split in islice(error_splits(solution), 12))
     assert contains(first, error)
     assert contains(last, error, 1e-8)

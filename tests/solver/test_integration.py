@@ -55,7 +55,7 @@ def test_boundary_derivatives_come_from_values_alone():
         40**4 * (0.5 - np.sin(80) / 160), rel=1e-9
     )
     slopes = 40**2 * (0.5 + np.sin(80) / 160) - np.sin(40) ** 2
-    assert boundary.slope_oscillations.max() ** 2 == pytest.approx(slopes, rel=1e-10)
+    assert boundary.slope_oscillation().max() ** 2 == pytest.approx(slopes, rel=1e-10)
 
 
 @pytest.mark.parametrize("profile", [lambda t: abs(t - 0.5), np.sqrt, lambda t: (1 - t) ** 0.7])

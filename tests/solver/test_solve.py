@@ -8,7 +8,7 @@ from skfem.helpers import dot, grad
 from hypercircle.manufactured import families
 from hypercircle.solver import Breakdown, InputError, Mesh, Problem, cell_rule, solve
 from hypercircle.solver.discrete.linear import Factorisation, solve_batch
-from hypercircle.verification.trial import Trial
+from hypercircle.verification.judging.trial import Trial
 from support import lshape, make_case, make_trial, meshes, refined, square
 
 DEGREES = {"CR": 1, "P1": 1, "P2": 2, "P3": 3, "P4": 4, "P6": 6}

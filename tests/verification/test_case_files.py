@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from hypercircle.solver import InputError
 from hypercircle.verification import Case, cases, read_case, write_case
+from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.replay import replay
 from hypercircle.verification.storage.files import KEYS, case_from_json
-from hypercircle.verification.trial import Trial
 from support import ROOT, SQUARE, manufactured, write_json
 
 SAMPLES = ROOT / "tests/samples"

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from hypercircle.estimators.hypotheses import HYPOTHESES, failed_hypothesis
 from hypercircle.solver import Mesh
 from hypercircle.verification import cases, defaults
+from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.search import draw_cases
 from hypercircle.verification.runs.shards import shards
-from hypercircle.verification.trial import Trial
+from hypercircle.verification.runs.targets import Population
 from support import grid, lshape, make_trial, square
 
 
@@ -79,8 +80,8 @@ HARD_KINDS = {
 
 @cache
 def drawn(examples):
-    plan = shards(("CR", frozenset()), examples, defaults.SEED)
-    return [case for shard in plan for case in draw_cases(shard.strategy, shard.seed, shard.size)]
+    plan = shards(Population("CR", frozenset()), examples, defaults.SEED)
+    return [case for shard in plan for case in shard.cases()]
 
 
 def test_each_hard_kind_of_case_is_drawn():

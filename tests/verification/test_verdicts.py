@@ -17,8 +17,9 @@ from hypercircle.estimators import (
 from hypercircle.manufactured import families
 from hypercircle.solver import InputError
 from hypercircle.verification import cases
-from hypercircle.verification.trial import Trial
-from hypercircle.verification.verdicts import Verdict, judge
+from hypercircle.verification.judging.outcome import Verdict
+from hypercircle.verification.judging.trial import Trial
+from hypercircle.verification.judging.verdicts import judge
 from support import BUBBLE, grid, lshape, make_case, make_trial, square
 
 
@@ -88,7 +89,7 @@ def test_bounds_are_tightened_until_they_decide_and_else_it_is_undecided():
     def fresh():
         return make_trial("P1", lshape(), f=1.0)
 
-    error = math.sqrt(0.2140758036140825 - fresh().solution.energy_norm ** 2)
+    error = math.sqrt(0.21407580268653 - fresh().solution.energy_norm ** 2)
     assert fresh().error.low < 0.9995 * error < 1.0005 * error < fresh().error.high
     verdicts = [outcome(fresh(), factor * error).verdict for factor in (0.9995, 1.0, 1.0005)]
     assert verdicts == ["violated", "undecided", "holds"]

@@ -87,6 +87,50 @@ def replay(
     _execute("replay", as_json, path=file, addresses=estimators or [], claim=claim)
 
 
+@app.command()
+def study(
+    benchmark: Annotated[
+        str, typer.Argument(metavar="BENCHMARK", help="A name such as lshape, or a case file.")
+    ],
+    estimators: Named = None,
+    uniform: Annotated[bool, typer.Option("--uniform", help="Refine every cell.")] = False,
+    marking: Annotated[str, typer.Option(help="bulk (Dörfler) or maximum.")] = "bulk",
+    theta: Annotated[float, typer.Option(help="The marking's parameter.")] = 0.5,
+    max_unknowns: Annotated[
+        int, typer.Option(help="Stop before this is passed.")
+    ] = defaults.MAX_UNKNOWNS,
+    tolerance: Annotated[float | None, typer.Option(help="Stop at an estimate this small.")] = None,
+    relative: Annotated[
+        bool, typer.Option("--relative", help="The tolerance is a share of the energy norm of u_h.")
+    ] = False,
+    staged: Annotated[
+        bool,
+        typer.Option("--staged", help="Run cheap estimators first, and a guaranteed one to stop."),
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(help=f"For data and plots.  [default: {defaults.STUDIES}/NAME]")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Follow estimators under refinement. The first one marks the cells."""
+    refinement = {"uniform": uniform, "marking": marking, "theta": theta}
+    stop = {
+        "max_unknowns": max_unknowns,
+        "tolerance": tolerance,
+        "relative": relative,
+        "staged": staged,
+    }
+    _execute(
+        "study",
+        as_json,
+        name=benchmark,
+        addresses=estimators or [],
+        folder=out,
+        **refinement,
+        **stop,
+    )
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -1,18 +1,25 @@
 """The work behind each command."""
 
+import sys
 from pathlib import Path
+from typing import Any
 
 from ...estimators import get, names
-from ..loading import load_estimator
-from ..measurement import measure
+from ...solver import InputError
+from .. import defaults
+from ..judging.trial import Trial
+from ..loading import load_estimators
+from ..measurement import applicable, measure
 from ..runs import replay as replaying
 from ..runs.report import describe_run, run_json, show_interval
 from ..runs.results import Result, overall_status
 from ..runs.runner import run, total_cases
 from ..runs.targets import select_targets
 from ..storage.files import naming, read_case_file
-from ..trial import Trial
-from .console import Output, progress, table
+from ..studies.loop import Plan, Study, run_study
+from ..studies.subjects import load_subject
+from ..studies.tables import study_json, study_rows, write_csv
+from .console import Output, json_text, progress, table
 
 
 def list_estimators() -> Output:
@@ -75,10 +82,11 @@ def replay(path: Path, addresses: list[str], claim: str | None) -> Output:
 
 
 def estimate(path: Path, addresses: list[str]) -> Output:
-    named = [load_estimator(address) for address in addresses]
+    named = load_estimators(addresses)
     case = read_case_file(path, named[0].element if named else None).case
     with naming(path):
-        measured = measure(Trial(case, thorough=True), named)
+        trial = Trial(case, thorough=True)
+        measured = measure(trial, named or applicable(trial))
     rows = [("estimator", "estimate", "efficiency", "")]
     for name, each in measured.estimates.items():
         efficiency = measured.efficiency(name)
@@ -87,3 +95,44 @@ def estimate(path: Path, addresses: list[str]) -> Output:
     size = f"{case.element} on {measured.cells} cells, {measured.unknowns} unknowns"
     head = f"{size}: error {show_interval(measured.error, 8)}"
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, measured.to_json())
+
+
+def study(name: str, addresses: list[str], folder: Path | None, **options: Any) -> Output:
+    from ..studies.plots import write_plots
+
+    plan, named = Plan(**options), load_estimators(addresses)
+    elements = sorted({estimator.element for estimator in named})
+    if len(elements) > 1:
+        raise InputError(
+            f"a study has one element, but the estimators are for {' and '.join(elements)}"
+        )
+    subject = load_subject(name, elements[0] if elements else None)
+    folder = folder or defaults.STUDIES / subject.name
+
+    def save(study: Study) -> None:
+        """After every level, so that an interrupted study keeps what it has."""
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "study.json").write_text(json_text(study_json(study)), encoding="utf-8")
+        write_csv(study, folder / "study.csv")
+
+    def report(study: Study) -> None:
+        save(study)
+        level = study.levels[-1]
+        counts = f"level {len(study.levels) - 1}: {level.unknowns} unknowns"
+        print(f"{counts}, error {level.error.middle:.4g}", file=sys.stderr)
+
+    try:
+        finished = run_study(subject, named, plan, report)
+        save(finished)
+        write_plots(finished, folder)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    refinement = "uniformly" if plan.uniform else f"by {finished.driver}"
+    lines = [
+        f"{subject.name}, {finished.case.element}, refined {refinement}. Estimators show estimate/error.",
+        table(study_rows(finished)),
+        *(f"{name}: {caveat}" for name, caveat in finished.levels[-1].caveats.items()),
+        f"Stopped: {finished.stopped}.",
+        f"Data and plots are in {folder}",
+    ]
+    return Output("\n".join(lines), study_json(finished) | {"folder": str(folder)})

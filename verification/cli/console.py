@@ -11,8 +11,8 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any, NamedTuple
 
 from ...solver import Breakdown, InputError
+from ..judging.trial import EstimatorFailure
 from ..runs.results import Status
-from ..trial import EstimatorFailure
 
 SECONDS_BETWEEN_LINES = 15
 
@@ -36,8 +36,12 @@ def execute(command: Callable[[], Output], as_json: bool) -> int:
         return _complain("a worker process died; an estimator may have crashed it", Status.VIOLATED)
     except Breakdown as error:
         return _complain(str(error), Status.NOTHING_DECIDED)
-    print(json.dumps(_finite(output.document), indent=1) if as_json else output.text)
+    print(json_text(output.document) if as_json else output.text)
     return int(output.status)
+
+
+def json_text(document: dict[str, Any]) -> str:
+    return json.dumps(_finite(document), indent=1)
 
 
 def _complain(message: str, status: Status) -> int:

@@ -6,16 +6,18 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from ..judging.outcome import Verdict
 from ..loading import stored_address
 from ..storage.case import Case
 from ..storage.files import case_text, read_case
-from ..verdicts import Verdict
 from .results import Violation
 from .search import shrink
 from .shards import Shard, confirmed, examine
 from .targets import Target
 
 STORED = Path(__file__).parents[1] / "counterexamples"
+# In cases. A count, unlike a time, gives repeatable results.
+SHRINK_BUDGET = 300
 # Up to this many cells, data that differs from cell to cell is still readable when written out.
 READABLE_CELLS = 8
 
@@ -42,7 +44,7 @@ def simplest(found: Violation, shard: Shard, target: Target) -> Violation:
         alike = (outcome.sides is None) == (found.outcome.sides is None)
         return outcome.verdict == Verdict.VIOLATED and alike
 
-    candidates = shrink(shard.strategy, shard.seed, found.case, fails)
+    candidates = shrink(shard.strategy, shard.seed, found.case, fails, SHRINK_BUDGET // shard.cost)
     smallest = next(filter(None, (_violation(case, target) for case in candidates)), found)
     case = smallest.case
     if case.data.varies and len(case.mesh.cells) > READABLE_CELLS:

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from ...solver import InputError
+from ..judging.outcome import Verdict
+from ..judging.trial import Trial
+from ..judging.verdicts import judge
 from ..loading import load_estimator, restored_address
 from ..measurement import require_element
 from ..storage.files import naming, read_case_file
-from ..trial import Trial
-from ..verdicts import Verdict, judge
 from .results import Result
 from .targets import Target, select_targets, targets_of
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...estimators.claims import Claim, Comparison
 from ...solver import Interval
+from ..judging.outcome import Outcome, Verdict
 from ..loading import shown_path
 from ..storage.case import Case
-from ..verdicts import Outcome, Verdict
 from .results import Result, Status, overall_status
 
 LONGEST_LINE = 200
@@ -37,8 +38,8 @@ def _short(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def describe_sides(labels: tuple[str, str], outcome: Outcome) -> list[str]:
-    if outcome.sides is None:
+def describe_sides(claim: Claim, outcome: Outcome) -> list[str]:
+    if outcome.sides is None or not isinstance(claim, Comparison):
         return [outcome.reason]
     first, second = outcome.sides
     # Enough digits to tell the two apart.
@@ -46,7 +47,7 @@ def describe_sides(labels: tuple[str, str], outcome: Outcome) -> list[str]:
     digits = int(np.clip(3 - math.log10(gap or 1), 6, 16))
     lines = [
         f"{label} {show_interval(side, digits)}"
-        for label, side in zip(labels, outcome.sides, strict=True)
+        for label, side in zip(claim.labels, outcome.sides, strict=True)
     ]
     return lines + [outcome.reason] * bool(outcome.reason)
 
@@ -62,6 +63,14 @@ def replay_command(result: Result) -> str:
     return shlex.join(words) + ("" if result.target.address else " -e FILE.py:FUNCTION")
 
 
+def _constants(result: Result) -> tuple[float, float] | None:
+    """For ``Equivalent()``, the measured range of estimate/error on the finest meshes."""
+    ratios = result.tally.ratios
+    return (
+        (1 / ratios.high, 1 / ratios.low) if ratios and result.target.population.sequences else None
+    )
+
+
 def describe_result(result: Result) -> str:
     target, tally = result.target, result.tally
     standing = {"proved": "", "refuted": " (a refuted claim)", "open": " (an open claim)"}
@@ -73,14 +82,15 @@ def describe_result(result: Result) -> str:
     head = (
         f"{target.estimator.name}: {target.claim.name} {verdict}{standing[target.claim.standing]}"
     )
-    counted = f"{tally.cases} case{'s' * (tally.cases != 1)}"
+    unit = "refinement sequence" if target.population.sequences else "case"
+    counted = f"{tally.cases} {unit}{'s' * (tally.cases != 1)}"
     complaint = [f"NOT AS CLAIMED: {result.complaint}"] * bool(result.complaint)
     if tally.violation and result.counterexample:
         case, outcome = tally.violation
         ratio = [f"ratio = {outcome.ratio:.6g}"] if outcome.ratio else []
         sections = {
             "claim": [target.claim.statement],
-            "found": describe_sides(target.claim.labels, outcome) + ratio,
+            "found": describe_sides(target.claim, outcome) + ratio,
             "case": describe_case(case),
             "saved": [shown_path(result.counterexample)],
             "replay": [replay_command(result)],
@@ -94,7 +104,9 @@ def describe_result(result: Result) -> str:
     facts = [counted, f"{tally.undecided / tally.cases:.1%} undecided"]
     if tally.verdicts[Verdict.NOT_APPLICABLE]:
         facts.append(f"{tally.verdicts[Verdict.NOT_APPLICABLE]} not applicable")
-    if tally.tightest is not None:
+    if constants := _constants(result):
+        facts.append("estimate/error from {:.3g} to {:.3g}".format(*constants))
+    elif tally.tightest is not None:
         facts.append(f"tightest ratio {tally.tightest:.4g}")
     doubt = (
         []
@@ -134,6 +146,7 @@ def _result_json(result: Result) -> dict[str, Any]:
         "undecided": tally.undecided,
         "not_applicable": tally.verdicts[Verdict.NOT_APPLICABLE],
         "worst_ratio": ratio if ratio is not None and math.isfinite(ratio) else None,
+        "constants": _constants(result),
         "sides": outcome and outcome.sides,
         "reason": result.complaint or (outcome.reason if outcome else tally.doubt) or None,
         "counterexample": result.counterexample and str(result.counterexample.resolve()),

@@ -6,8 +6,9 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
+from ...solver import Interval
+from ..judging.outcome import Outcome, Verdict
 from ..storage.case import Case
-from ..verdicts import Outcome, Verdict
 from .targets import Target
 
 
@@ -30,7 +31,8 @@ class Tally:
     verdicts: Counter[Verdict] = field(default_factory=Counter)
     informative: int = 0
     """Decided cases with an error above rounding."""
-    tightest: float | None = None
+    ratios: Interval | None = None
+    """The smallest and the largest ratio of the two sides."""
     doubt: str = ""
     """Why the first case that was not decided was not."""
     violation: Violation | None = None
@@ -38,7 +40,8 @@ class Tally:
     def record(self, case: Case, outcome: Outcome, informative: bool) -> None:
         decided = outcome.verdict in (Verdict.HOLDS, Verdict.VIOLATED)
         violation = Violation(case, outcome) if outcome.verdict == Verdict.VIOLATED else None
-        ratio, doubt = (outcome.ratio, "") if decided else (None, outcome.reason)
+        ratio = Interval(outcome.ratio, outcome.ratio) if decided and outcome.ratio else None
+        doubt = "" if decided else outcome.reason
         self.add(
             Tally(Counter([outcome.verdict]), decided and informative, ratio, doubt, violation)
         )
@@ -46,10 +49,15 @@ class Tally:
     def add(self, later: "Tally") -> None:
         self.verdicts += later.verdicts
         self.informative += later.informative
-        if later.tightest is not None:
-            self.tightest = max(self.tightest or 0.0, later.tightest)
+        if later.ratios:
+            ends = later.ratios + (self.ratios or ())
+            self.ratios = Interval(min(ends), max(ends))
         self.doubt = self.doubt or later.doubt
         self.violation = self.violation or later.violation
+
+    @property
+    def tightest(self) -> float | None:
+        return self.ratios and self.ratios.high
 
     @property
     def cases(self) -> int:

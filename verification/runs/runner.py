@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from ...solver import InputError
-from ..verdicts import Verdict
+from ..judging.outcome import Verdict
 from .counterexamples import save, simplest, stored_violation
 from .results import Result, Tally
 from .shards import Shard, run_shard, shards

@@ -9,8 +9,6 @@ from hypothesis.strategies import SearchStrategy
 
 from ..storage.case import Case
 
-# Shrinking stops after judging this many cases. A count, unlike a time, gives repeatable results.
-SHRINK_BUDGET = 300
 _MOST_DRAWS = 2_000
 
 
@@ -59,11 +57,16 @@ def draw_cases(strategy: SearchStrategy[Case], seed: int, count: int) -> list[Ca
 
 
 def shrink(
-    strategy: SearchStrategy[Case], seed: int, start: Case, fails: Callable[[Case], bool]
+    strategy: SearchStrategy[Case],
+    seed: int,
+    start: Case,
+    fails: Callable[[Case], bool],
+    budget: int,
 ) -> list[Case]:
     """The failing cases that Hypothesis passes on its way down from ``start``, simplest first.
 
-    ``start`` must be among those that ``draw_cases`` gives for this seed.
+    ``start`` must be among those that ``draw_cases`` gives for this seed. At most ``budget``
+    cases are judged.
     """
     judged: dict[Case, bool] = {}
 
@@ -71,7 +74,7 @@ def shrink(
         if case == start:
             judged[case] = True
         elif judged and case not in judged:
-            if len(judged) > SHRINK_BUDGET:
+            if len(judged) > budget:
                 raise _Finished
             # A shorter run of draws can stand for a larger mesh, which helps no reader.
             fewest = min(len(each.mesh.cells) for each, failed in judged.items() if failed)

@@ -10,35 +10,46 @@ from hypothesis.strategies import SearchStrategy
 from threadpoolctl import threadpool_limits
 
 from ...solver import Breakdown, InputError
+from ..judging.outcome import Outcome, Verdict
+from ..judging.trial import Trial
+from ..judging.verdicts import judge
 from ..storage.case import Case
-from ..strategies.problems import cases
-from ..trial import Trial
-from ..verdicts import Outcome, Verdict, judge
+from ..strategies.problems import cases, gentle_cases
 from .results import Tally
 from .search import draw_cases
-from .targets import Target
+from .targets import Population, Target
 
 # Hypothesis begins each run with its simplest cases, so shards much shorter would lean to those.
 SHARD_CASES = 200
+# A sequence of refinements counts as this many cases of the budget.
+SEQUENCE_COST = 25
 
 
 class Shard(NamedTuple):
-    element: str
-    assumes: frozenset[str]
+    population: Population
     seed: int
     size: int
+    """Its share of the budget, in cases."""
 
     @property
     def strategy(self) -> SearchStrategy[Case]:
-        return cases(self.element, self.assumes)
+        element, assumes, sequences = self.population
+        return (gentle_cases if sequences else cases)(element, assumes)
+
+    @property
+    def cost(self) -> int:
+        return SEQUENCE_COST if self.population.sequences else 1
+
+    def cases(self) -> list[Case]:
+        """Of sequences, only every so many are kept: neighbouring draws are often much alike."""
+        return draw_cases(self.strategy, self.seed, self.size)[:: self.cost]
 
 
-def shards(population: tuple[str, frozenset[str]], examples: int, seed: int) -> Iterator[Shard]:
-    element, assumes = population
+def shards(population: Population, examples: int, seed: int) -> Iterator[Shard]:
+    element, assumes, _ = population
     for index, start in enumerate(range(0, examples, SHARD_CASES)):
         digest = hashlib.sha256(repr((seed, index, element, sorted(assumes))).encode()).digest()
-        count = min(SHARD_CASES, examples - start)
-        yield Shard(element, assumes, int.from_bytes(digest[:8]), count)
+        yield Shard(population, int.from_bytes(digest[:8]), min(SHARD_CASES, examples - start))
 
 
 def examine(
@@ -73,7 +84,7 @@ def run_shard(
     tallies = [Tally() for _ in targets]
     # The matrices are small, so more BLAS threads only spin. Standard output is for the report.
     with threadpool_limits(1), redirect_stdout(sys.stderr):
-        for case in draw_cases(shard.strategy, shard.seed, shard.size):
+        for case in shard.cases():
             alive = [index for index, tally in enumerate(tallies) if not tally.violation]
             if alive:
                 outcomes, informative = examine(case, [targets[index] for index in alive])
@@ -81,5 +92,5 @@ def run_shard(
                     tallies[index].record(
                         case, confirmed(case, targets[index], outcome), informative
                     )
-            advance(1)
+            advance(shard.cost)
     return tallies

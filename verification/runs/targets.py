@@ -1,16 +1,27 @@
 """The pairs of an estimator and a claim that a run checks."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...estimators import Estimator, LowerBound, UpperBound, get, names
+from ...estimators import Equivalent, Estimator, LowerBound, UpperBound, get, names
 from ...estimators.claims import Claim
 from ...solver import InputError
 from ...solver.spelling import nearest
 from ..loading import load_estimator
 
 # These can be asked of an estimator that does not make them itself.
-GENERAL_CLAIMS: dict[str, Claim] = {claim.name: claim for claim in (UpperBound(), LowerBound())}
+GENERAL_CLAIMS: dict[str, Claim] = {
+    claim.name: claim for claim in (UpperBound(), LowerBound(), Equivalent())
+}
+
+
+class Population(NamedTuple):
+    """Targets that agree in these share their cases."""
+
+    element: str
+    assumes: frozenset[str]
+    sequences: bool = False
+    """Whether each case stands for a sequence of refinements."""
 
 
 @dataclass(frozen=True)
@@ -23,9 +34,9 @@ class Target:
     imposed: bool = False
 
     @property
-    def population(self) -> tuple[str, frozenset[str]]:
-        """The element and hypotheses. Targets that agree in these share their cases."""
-        return self.estimator.element, self.estimator.assumes | frozenset(self.claim.assumes)
+    def population(self) -> Population:
+        assumes = self.estimator.assumes | frozenset(self.claim.assumes)
+        return Population(self.estimator.element, assumes, isinstance(self.claim, Equivalent))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_target, (self.address, self.claim.name, self.imposed)

@@ -47,11 +47,13 @@ class Case:
 
     def to_json(self) -> dict[str, Any]:
         """The content of a case file. Reading it back gives this case bit for bit."""
-        data = self.data
+        data, mesh = self.data, self.mesh
+        names = {"regions": mesh.regions, "boundaries": mesh.boundaries}
         entries = {
             "format": FORMAT,
             "element": self.element,
-            "mesh": {"points": self.mesh.points, "cells": self.mesh.cells},
+            "mesh": {"points": mesh.points, "cells": mesh.cells}
+            | {key: value for key, value in names.items() if value},
             "kappa": self.kappa if np.ptp(self.kappa) else self.kappa[0],
             "u": data.u,
             "f": data.f,
@@ -67,7 +69,8 @@ class Case:
         arrays = [self.mesh.points, self.mesh.cells, self.kappa, data.frame]
         parameters = sorted((name, value.tobytes()) for name, value in data.parameters.items())
         exact = [array.tobytes() for array in arrays if array is not None]
-        return self.element, data.u, data.f, data.dirichlet, *exact, *parameters
+        names = repr(_plain([self.mesh.regions, self.mesh.boundaries]))
+        return self.element, data.u, data.f, data.dirichlet, names, *exact, *parameters
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and self._identity == other._identity

@@ -60,22 +60,35 @@ def case_from_json(content: Any, element: str | None = None) -> Case:
     entries = checked_object(content, "the case", KEYS, ["mesh"] + ["element"] * (not element))
     if str(entries.get("equation", "diffusion")).strip().lower() not in ("diffusion", "poisson"):
         raise InputError(f'the equation {entries["equation"]!r} is not supported: use "diffusion"')
-    arrays = checked_object(entries["mesh"], '"mesh"', ("points", "cells"), ("points", "cells"))
-    mesh = Mesh(*(_numbers(arrays[key], key) for key in ("points", "cells")))
-    parameters = entries.get("parameters", {})
-    if not isinstance(parameters, dict):
-        raise InputError('"parameters" must be a JSON object of names and numbers')
+    mesh = _mesh(entries["mesh"])
     data = Data(
         u=_cellwise(entries, "u"),
         f=_cellwise(entries, "f"),
         dirichlet=_dirichlet(entries),
-        parameters={name: _numbers(value, name) for name, value in parameters.items()},
+        parameters=_named_numbers(entries, "parameters"),
         frame=_numbers(entries["frame"], "frame") if "frame" in entries else None,
     )
     kappa = _numbers(entries.get("kappa", 1), "kappa")
     case = Case(entries.get("element", element), mesh, kappa, data)
     data.bind(mesh, case.kappa)  # parses the expressions, so that a mistake shows now
     return case
+
+
+def _mesh(content: Any) -> Mesh:
+    required = ("points", "cells")
+    entries = checked_object(content, '"mesh"', (*required, "regions", "boundaries"), required)
+    return Mesh(
+        *(_numbers(entries[key], key) for key in required),
+        regions=_named_numbers(entries, "regions"),
+        boundaries=_named_numbers(entries, "boundaries"),
+    )
+
+
+def _named_numbers(entries: dict[str, Any], key: str) -> dict[str, Any]:
+    named = entries.get(key, {})
+    if not isinstance(named, dict):
+        raise InputError(f'"{key}" must be a JSON object of names and numbers')
+    return {name: _numbers(value, name) for name, value in named.items()}
 
 
 def _numbers(value: Any, name: str, depth: int = 0) -> Any:

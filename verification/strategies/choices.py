@@ -18,8 +18,10 @@ class Choices:
     100. So a seed gives the same cases whatever a process has imported.
     """
 
-    def __init__(self, draw: st.DrawFn, assumed: frozenset[str]) -> None:
+    def __init__(self, draw: st.DrawFn, assumed: frozenset[str], gentle: bool = False) -> None:
         self._draw, self.assumed = draw, assumed
+        self.gentle = gentle
+        """Whether the case must show its asymptotic behaviour within a few refinements."""
 
     def integer(self, low: int, high: int) -> int:
         assert -100 < low <= high < 100
@@ -46,4 +48,4 @@ class Choices:
 
     @property
     def regular(self) -> bool:
-        return self.assumes("right-isosceles", "shape-regular")
+        return self.gentle or self.assumes("right-isosceles", "shape-regular")

@@ -62,7 +62,7 @@ def _uneven_rim(choose: Choices, opening: int) -> Array:
     gaps = np.array([0] + [choose.integer(2, 3) for _ in range(count)])
     angles = np.radians(opening) * gaps.cumsum() / gaps.sum()
     rim = np.column_stack([np.cos(angles), np.sin(angles)]).round(15) + 0.0
-    if not choose.assumes("convex", "shape-regular") and choose.sometimes():
+    if not choose.regular and not choose.assumes("convex") and choose.sometimes():
         rim *= np.array([[choose.pick([1, 0.75, 0.5, 0.25])] for _ in rim])
     if opening == 360:
         rim[-1] = rim[0]

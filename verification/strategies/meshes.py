@@ -60,6 +60,8 @@ def geometry(
 def _refined(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     """Uniformly, and then graded toward one node."""
     mesh, origins = domain.mesh, np.arange(len(domain.mesh.cells))
+    if choose.gentle:
+        return (mesh, origins) if len(origins) > 8 else refine(mesh)[:2]
     for _ in range(choose.pick([0, 0, 0, 1, 1, 2, 3])):
         if 4 * len(mesh.cells) <= MOST_CELLS:
             mesh, parents, _ = refine(mesh)

@@ -29,9 +29,14 @@ def cases(element: str, assumes: Iterable[str] = ()) -> st.SearchStrategy[Case]:
     return _cases(element_name(element), checked_hypotheses(assumes))
 
 
+def gentle_cases(element: str, assumes: Iterable[str] = ()) -> st.SearchStrategy[Case]:
+    """Starts for refinement: well-shaped cells, resolved data, and κ jumps of at most 10."""
+    return _cases(element_name(element), checked_hypotheses(assumes), gentle=True)
+
+
 @st.composite
-def _cases(draw: st.DrawFn, element: str, assumed: frozenset[str]) -> Case:
-    choose = Choices(draw, assumed)
+def _cases(draw: st.DrawFn, element: str, assumed: frozenset[str], gentle: bool = False) -> Case:
+    choose = Choices(draw, assumed, gentle)
     return Case(element, *choose.pick(_scenarios(choose))(choose))
 
 
@@ -44,12 +49,12 @@ def _scenarios(choose: Choices) -> list[Callable[[Choices], Parts]]:
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
     weights = {
         _smooth: 4 * (any_source or not zero),
-        _given_source: 3,
+        _given_source: 3 * (not choose.gentle or (zero and not any_source)),
         _harmonic: 1 * (not zero),
         _corner: 2 * (not zero or not choose.assumes("constant-source", "polynomial-source")),
         _vanishing_on_interfaces: 1 * (jumps and any_source),
         _layered: 2 * (jumps and (any_source or not zero)),
-        _invisible: 1 * any_source,
+        _invisible: 1 * (any_source and not choose.gentle),
     }
     return [scenario for scenario, weight in weights.items() for _ in range(weight)]
 
@@ -104,7 +109,7 @@ def _corner(choose: Choices) -> Parts:
     """r^α at a corner or slit, or where sectors of different κ meet."""
     domain = fan(choose)
     kappa = _constant_kappa(choose) * np.ones(len(domain.regions))
-    if domain.closed or choose.sometimes():
+    if not choose.gentle and (domain.closed or choose.sometimes()):
         kappa = _jumping_kappa(choose, domain.regions, domain.colours)
     zero = not choose.assumes("constant-source", "polynomial-source") and _zero_boundary(choose)
     # Only a round cutoff keeps the interface conditions, and it needs a roundish domain to fill.
@@ -116,7 +121,7 @@ def _corner(choose: Choices) -> Parts:
     gaps = np.arctan2(cross(sectors[:, 1], sectors[:, 2]), dot(sectors[:, 1], sectors[:, 2]))
     mode = sector_mode(np.append(0, gaps.cumsum()), kappa, domain.closed)
     if mode is None:
-        return _given_source(choose)
+        return _scenarios(choose)[0](choose)
     u = families.corner(mode.alpha, mode.cosines[shape.origins], mode.sines[shape.origins])
     rims = sectors[:, 1:]
     if round_cutoff:
@@ -187,7 +192,7 @@ def _constant_kappa(choose: Choices) -> Array:
 
 def _contrast(choose: Choices) -> tuple[float, float]:
     """A ratio of coefficients, and a smallest one with which all lie between 1e-4 and 1e4."""
-    contrast = choose.pick([4.0, 10.0, 100.0, 1e4, 1e6, 1e6])
+    contrast = choose.pick([4.0, 10.0] if choose.gentle else [4.0, 10.0, 100.0, 1e4, 1e6, 1e6])
     return contrast, choose.power_of_ten(-4, 4 - math.ceil(math.log10(contrast)))
 
 

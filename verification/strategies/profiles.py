@@ -12,6 +12,10 @@ def profile(choose: Choices, corners: Array) -> Member:
     """Any smooth function. ``corners`` (cells, 3, 2) is the mesh in the function's coordinates."""
     if choose.assumes("constant-source"):
         return polynomial(choose, 2)
+    if choose.gentle:
+        if choose.assumes("polynomial-source") or not choose.sometimes(3):
+            return polynomial(choose, 3)
+        return families.plane_wave(*choose.integer(1, 3) * _direction(choose), shift=_phase(choose))
     kinds = ["polynomial"] * 3 + ["ridges"]
     if not choose.assumes("polynomial-source"):
         kinds += ["standing wave", "plane wave", "peak", "front", "boundary layer"]
@@ -42,10 +46,11 @@ def polynomial(choose: Choices, highest_degree: int) -> Member:
 
 
 def harmonic(choose: Choices) -> Member:
+    highest = 3 if choose.gentle else 8
     if choose.sometimes():
-        return families.harmonic_wave(np.pi / 2 * choose.integer(1, 8), _phase(choose))
+        return families.harmonic_wave(np.pi / 2 * choose.integer(1, highest), _phase(choose))
     weights = choose.pick([(1, 0), (0, 1), (1, 1), (2, -1)])
-    return families.harmonic_polynomial(choose.integer(2, 8), *weights)
+    return families.harmonic_polynomial(choose.integer(2, highest), *weights)
 
 
 def _wavenumber(choose: Choices) -> float:

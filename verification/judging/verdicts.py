@@ -2,38 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from enum import StrEnum
 
 import numpy as np
 
-from ..estimators import Estimate, Estimator
-from ..estimators.claims import Claim, Quantity
-from ..estimators.hypotheses import failed_hypothesis
-from ..solver import Breakdown, Interval, NotApplicable, Solution
-from .loading import describe_exception
+from ...estimators import Estimate, Estimator, get
+from ...estimators.claims import Claim, Comparison, Quantity
+from ...estimators.hypotheses import failed_hypothesis
+from ...manufactured.exact import ExactGradient
+from ...solver import Breakdown, Interval, NotApplicable, Solution
+from ...solver.arrays import Array
+from ...solver.integration.expansion import Expansion
+from ..loading import describe_exception
+from .equivalence import follow_refinement
+from .outcome import Outcome, Verdict
 from .trial import EstimatorFailure, Trial
 
 # Equality to within the slack counts as holding only if the slack is under this share of the case.
 SHARP_SLACK = 1e-4
 TIGHTENINGS = 4
-
-
-class Verdict(StrEnum):
-    HOLDS = "holds"
-    VIOLATED = "violated"
-    UNDECIDED = "undecided"
-    NOT_APPLICABLE = "not-applicable"
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """``sides`` are the quantity that is claimed to be smaller, and the other."""
-
-    verdict: Verdict
-    sides: tuple[Interval, Interval] | None = None
-    reason: str = ""
-    ratio: float | None = None
-    """A lower bound on smaller/larger. None where both are only rounding."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +47,22 @@ class CaseEvidence:
     def nonconforming_error(self) -> Interval:
         return self.trial.split.nonconforming
 
+    @property
+    def _exact(self) -> ExactGradient:
+        if self.trial.exact is None:
+            raise NotApplicable("the claim needs the exact solution, and the case gives only f")
+        return self.trial.exact
+
+    @property
+    def cell_errors(self) -> Array:
+        return self._exact.cell_errors(self.solution)
+
+    def exact_gradient(self, degree: int) -> Expansion:
+        return self._exact.function.expansion(degree)
+
+    def estimate_of(self, name: str) -> Estimate:
+        return self.trial.estimate(get(name))
+
 
 def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
     unmet = failed_hypothesis({*estimator.assumes, *claim.assumes}, trial.problem)
@@ -69,6 +71,8 @@ def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
     evidence = CaseEvidence(trial, estimator)
     try:
         trial.estimate(estimator)
+        if not isinstance(claim, Comparison):
+            return follow_refinement(trial, estimator)
         outcome = _compare(evidence, claim)
         for _ in range(TIGHTENINGS):
             if outcome.verdict != Verdict.UNDECIDED or not trial.tighten():
@@ -83,7 +87,7 @@ def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
     return outcome
 
 
-def _compare(evidence: CaseEvidence, claim: Claim) -> Outcome:
+def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
     try:
         smaller, larger = _worst_pair(*claim.sides(evidence))
     except (NotApplicable, EstimatorFailure, Breakdown):

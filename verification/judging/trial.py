@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimators import Estimate, Estimator
-from ..manufactured.bounds import ErrorSplit, error_splits
-from ..manufactured.conditions import check_solution
-from ..manufactured.exact import ExactGradient
-from ..solver import Breakdown, InputError, Interval, NotApplicable, solve
-from ..solver.arrays import EPSILON, root_sum, sum_by
-from .loading import describe_exception
-from .storage.case import Case
+from ...estimators import Estimate, Estimator
+from ...manufactured.bounds import ErrorSplit, error_splits
+from ...manufactured.conditions import check_solution
+from ...manufactured.exact import ExactGradient
+from ...solver import Breakdown, InputError, Interval, NotApplicable, solve
+from ...solver.arrays import EPSILON, root_sum, sum_by
+from ..loading import describe_exception
+from ..storage.case import Case
 
-# The error bounds stop being refined on a mesh of this size.
+# The error bounds stop being refined at this many cells more than 1.5 times the case has.
 MOST_REFERENCE_CELLS = 3_000
 
 
@@ -28,10 +28,10 @@ class Trial:
 
     def __init__(self, case: Case, *, thorough: bool = False) -> None:
         self.case = case
-        self.problem, self._u = case.data.bind(case.mesh, case.kappa, thorough)
-        self.exact = None if self._u is None else ExactGradient(self._u, self.problem)
-        if thorough and self._u and self.exact:
-            check_solution(self._u, self.problem, self.exact)
+        self.problem, self.u = case.data.bind(case.mesh, case.kappa, thorough)
+        self.exact = None if self.u is None else ExactGradient(self.u, self.problem)
+        if thorough and self.u and self.exact:
+            check_solution(self.u, self.problem, self.exact)
         self.solution = solve(self.problem, case.element)
         self._estimates: dict[Estimator, Estimate | Exception] = {}
         self._split: ErrorSplit | None = None
@@ -74,13 +74,19 @@ class Trial:
 
     def tighten(self) -> bool:
         """Narrow the bounds that came from the data alone. False if there is nothing to gain."""
-        if self._split is None or len(self._split.gaps) > MOST_REFERENCE_CELLS:
+        most = MOST_REFERENCE_CELLS + 1.5 * len(self.case.mesh.cells)
+        if self._split is None or len(self._split.gaps) > most:
             return False
         try:
             self._split = next(self._splits, self._split)
         except (Breakdown, InputError):
             return False  # the bounds that we have still stand
         return True
+
+    @cached_property
+    def finer(self) -> "Trial":
+        """The same problem on the red refinement."""
+        return Trial(self.case.refined())
 
     @property
     def informative(self) -> bool:
@@ -100,7 +106,7 @@ class Trial:
         reach = np.abs(mesh.corners).max(axis=1)
         noise = np.abs(solution.coefficients[solution.space.dofs]).max(axis=1)
         noise = EPSILON * (noise + (reach * np.abs(solution.gradients)).sum(axis=1))
-        noise += self._u.value_noise if self._u else 0
+        noise += self.u.value_noise if self.u else 0
         noise += sum_by(mesh.boundary_cells, solution.boundary.discarded, len(noise))
         gradients = root_sum(
             kappa * mesh.volumes * (solution.degree**2 * noise / mesh.heights) ** 2

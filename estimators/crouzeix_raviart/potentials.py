@@ -1,0 +1,163 @@
+"""Conforming functions v near u_CR. Each gives a bound ‖Res‖ <= ‖κ^(1/2) ∇(u_CR - v)‖ + ...
+
+A space is described by its nodes on one cell, so the refined meshes are never built.
+"""
+
+from functools import cache, cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...solver import Solution
+from ...solver.arrays import EPSILON, Array, cached_array, sum_by
+from ...solver.discrete.elements import reference_element
+from ...solver.discrete.linear import Factorisation
+from ...solver.geometry.refinement import CHILDREN, LOCAL_NODES
+from ...solver.integration.modes import mean_squares
+
+Kind = Literal["P1", "P2", "red", "dual"]
+
+# The corners, the middles of the sides, and the centroid.
+NODES = np.vstack([LOCAL_NODES, np.full(3, 1 / 3)])
+SUBCELLS = {
+    "P1": [[0, 1, 2]],
+    "red": CHILDREN[True, True, True],
+    "dual": [[0, 5, 6], [5, 1, 6], [1, 3, 6], [3, 2, 6], [2, 4, 6], [4, 0, 6]],
+}
+
+
+class Shapes(NamedTuple):
+    derivatives: Array
+    """(nodes, modes, d): the reference gradients of the basis, in orthonormal functions."""
+    stiffness_terms: Array
+
+
+@cache
+def _shapes(kind: Kind) -> Shapes:
+    """On sub-triangles of equal area, the orthonormal functions are their scaled indicators."""
+    if kind == "P2":
+        derivatives = reference_element("P2").derivative_modes
+    else:
+        subcells = np.array(SUBCELLS[kind])
+        derivatives = np.zeros((subcells.max() + 1, len(subcells), 2))
+        gradients = np.linalg.inv(np.insert(NODES[subcells][..., 1:], 0, 1, axis=2))[:, 1:]
+        derivatives[subcells, np.arange(len(subcells))[:, None]] = gradients.transpose(0, 2, 1)
+        derivatives /= np.sqrt(len(subcells))
+    return Shapes(derivatives, np.einsum("ima,jmb->abij", derivatives, derivatives).copy())
+
+
+class Potentials:
+    """P1 or P2 on the mesh, or P1 on its red refinement or on its dual (barycentric) one.
+
+    A member is its values at the nodes, then at the edges' middles, then at the centroids.
+    Boundary values are those of u_D, and stay as they are in every improvement.
+    """
+
+    def __init__(self, solution: Solution, kind: Kind, target: Array | None = None) -> None:
+        """With a ``target`` (cells, modes, d), distances are from ∇v to it, and not to ∇u_CR."""
+        self.solution, self._target = solution, target
+        self._shapes, mesh = _shapes(kind), solution.mesh
+        self.nodes = NODES[: len(self._shapes.derivatives)]
+        self.dofs, self.size = mesh.cells, len(mesh.points)
+        if len(self.nodes) > 3:
+            self.dofs = np.hstack([self.dofs, self.size + mesh.cell_edges])
+            self.size += len(mesh.edges)
+        if len(self.nodes) > 6:
+            self.dofs = np.column_stack([self.dofs, self.size + np.arange(len(mesh.cells))])
+            self.size += len(mesh.cells)
+        self.fixed = np.zeros(self.size, dtype=bool)
+        self.fixed[self.dofs[:, :6][self._on_boundary()]] = True
+        self.own_values = solution.vertex_values @ self.nodes.T
+        """(cells, nodes): u_CR at each cell's own nodes."""
+
+    def _on_boundary(self) -> Array:
+        mesh = self.solution.mesh
+        return np.hstack([mesh.on_boundary[mesh.cells], mesh.neighbours < 0])[:, : len(self.nodes)]
+
+    def average(self, weights: Array, values: Array | None = None) -> Array:
+        """Weighted means of ``values`` (cells, nodes), by default u_CR; on the boundary u_D."""
+        mesh, boundary = self.solution.mesh, self.solution.boundary
+        weights = np.broadcast_to(weights, self.dofs.shape)
+        values = self.own_values if values is None else values
+        means = sum_by(self.dofs, weights * values, self.size) / sum_by(
+            self.dofs, weights, self.size
+        )
+        means[mesh.boundary_nodes] = boundary.node_values[mesh.boundary_nodes]
+        if len(self.nodes) > 3:
+            means[len(mesh.points) + mesh.boundary_edges] = boundary.values(np.array([0.5]))[:, 0]
+        return means
+
+    def from_p1(self, node_values: Array) -> Array:
+        """The P1 function with these nodal values."""
+        values = np.empty(self.size)
+        values[self.dofs] = node_values[self.solution.mesh.cells] @ self.nodes.T
+        return values
+
+    def _gradient(self, local: Array) -> Array:
+        reference = np.tensordot(local - local[:, :1], self._shapes.derivatives, 1)
+        return reference @ self.solution.mesh.hat_gradients[:, 1:]
+
+    def _misfit(self, potential: Array) -> Array:
+        if self._target is None:
+            return self._gradient(potential[self.dofs] - self.own_values)
+        return self._gradient(potential[self.dofs]) - self._target
+
+    def distance(self, potential: Array) -> Array:
+        """(cells,): ‖κ^(1/2) ∇(v - u_CR)‖² on each cell."""
+        return self._weights * mean_squares(self._misfit(potential))
+
+    @cached_array
+    def _weights(self) -> Array:
+        return self.solution.kappa * self.solution.mesh.volumes
+
+    @cached_array
+    def _metric(self) -> Array:
+        inverse = self.solution.mesh.hat_gradients[:, 1:]
+        return self._weights[:, None, None] * (inverse @ inverse.transpose(0, 2, 1))
+
+    @cached_array
+    def local_diagonal(self) -> Array:
+        """(cells, nodes): the energy of each basis function on each cell."""
+        return np.tensordot(self._metric, np.einsum("abii->abi", self._shapes.stiffness_terms), 2)
+
+    def _descent(self, potential: Array) -> Array:
+        """Half the negative gradient of the squared distance, at the free nodes."""
+        pulled = self._misfit(potential) @ self.solution.mesh.hat_gradients[:, 1:].transpose(
+            0, 2, 1
+        )
+        local = np.tensordot(pulled, self._shapes.derivatives, ((1, 2), (1, 2)))
+        return np.where(
+            self.fixed, 0.0, -sum_by(self.dofs, self._weights[:, None] * local, self.size)
+        )
+
+    @cached_array
+    def _diagonal(self) -> Array:
+        return sum_by(self.dofs, self.local_diagonal, self.size)
+
+    def relaxed(self, potential: Array) -> Array:
+        """The best value at each mesh node, given the others. No two share a sub-triangle."""
+        step = self._descent(potential) / self._diagonal
+        step[len(self.solution.mesh.points) :] = 0
+        return potential + step
+
+    def improved(self, potential: Array, steps: int) -> Array:
+        """After some steps of the conjugate gradient method with the Jacobi preconditioner."""
+        direction, previous = np.zeros(self.size), np.inf
+        for _ in range(steps):
+            residual = self._descent(potential)
+            product = float(residual @ (residual / self._diagonal))
+            if product <= EPSILON**2 * self._diagonal @ (potential * ~self.fixed) ** 2:
+                break  # converged: what is left is the rounding of the values
+            direction = residual / self._diagonal + product / previous * direction
+            energy = self._weights @ mean_squares(self._gradient(direction[self.dofs]))
+            potential, previous = potential + (residual @ direction) / energy * direction, product
+        return potential
+
+    @cached_property
+    def _factors(self) -> Factorisation:
+        local = np.tensordot(self._metric, self._shapes.stiffness_terms, 2)
+        return Factorisation(local, self.dofs, self.fixed)
+
+    def best(self, start: Array) -> Array:
+        """The nearest member with the boundary values of ``start``."""
+        return self._factors.correct(start, self._descent)[0]

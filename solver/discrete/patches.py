@@ -1,0 +1,164 @@
+"""Local problems on node patches, in continuous Lagrange spaces, weighted by the hat function.
+
+The unit of work is a pair of a cell and one of its corners z. Patches with equally many cells are
+solved together, in chunks.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..arrays import Array, chunks, sum_by
+from ..errors import Breakdown
+from ..integration.modes import modes_at
+from ..integration.rules import cell_rule
+from .elements import reference_element
+from .linear import solve_batch
+from .space import Space
+
+
+@cache
+def weighted_analysis(degree: int) -> tuple[Array, Array]:
+    """Points (q, 3), and for each corner z a matrix (modes, q) from values there to coefficients.
+
+    For a polynomial v of this degree, the squared coefficients sum to the mean of φ_z v².
+    """
+    rule = cell_rule(2 * degree + 1)
+    roots = np.sqrt(rule.weights * rule.points.T)
+    orthonormal = np.linalg.qr(roots[..., None] * modes_at(rule.points, degree))[0]
+    return rule.points, orthonormal.transpose(0, 2, 1) * roots[:, None]
+
+
+class WeightedFields:
+    """A vector field for each basis function of an element and each corner z.
+
+    They transform like gradients. ``sample`` gives them on the reference cell as (3, q, size, d).
+    """
+
+    def __init__(self, degree: int, sample: Callable[[Array], Array]) -> None:
+        points, to_modes = weighted_analysis(degree)
+        self.modes = np.einsum("zmq,zqia->zima", to_modes, sample(points))
+        self.gram_terms = np.einsum("zima,zjmb->zabij", self.modes, self.modes).copy()
+
+
+@dataclass(frozen=True)
+class PatchBatch:
+    """Arrays begin with the axes (patches, cells of a patch)."""
+
+    space: Space
+    nodes: Array
+    cells: Array
+    corners: Array
+
+    def by_corner(self, values: Array, tables: Array) -> Array:
+        """Contract the trailing axes of ``values`` with the table (3, ...) of each pair's corner."""
+        axes = values.ndim - 2
+        result = np.empty(self.cells.shape + tables.shape[1 + axes :])
+        for corner, table in enumerate(tables):
+            chosen = self.corners == corner
+            result[chosen] = np.tensordot(values[chosen], table, axes)
+        return result
+
+    def metric(self, weights: Array) -> Array:
+        """w |T| times the Gram matrix of the inverse Jacobian, for a weight w (cells,)."""
+        mesh, cells = self.space.mesh, self.cells
+        inverse = mesh.hat_gradients[cells, 1:]
+        return (weights[cells] * mesh.volumes[cells])[..., None, None] * (
+            inverse @ inverse.swapaxes(2, 3)
+        )
+
+    @cached_property
+    def sides_at_node(self) -> Array:
+        return self.corners[..., None] != np.arange(3)
+
+    @cached_property
+    def boundary_sides(self) -> Array:
+        return self.space.mesh.neighbours[self.cells] < 0
+
+    def dofs_on(self, sides: Array) -> Array:
+        """Which local basis functions do not vanish on the ``sides`` (patches, cells, 3)."""
+        return sides @ (np.abs(self.space.element.nodes.T) < 1e-12)
+
+    def pinned(self, fixed: Array, weights: Array) -> Array:
+        """``fixed``, and where nothing is, the node's value, to take out the constants."""
+        floating = np.flatnonzero(~fixed.any(axis=(1, 2)))
+        cell = weights[self.cells[floating]].argmax(axis=1)
+        fixed = fixed.copy()
+        fixed[floating, cell, self.corners[floating, cell]] = True
+        return fixed
+
+    def numbering(self, local: Array | slice = slice(None)) -> tuple[Array, int]:
+        """Numbers within each patch for these local basis functions, and the most that one has."""
+        dofs = self.space.dofs[self.cells][..., local]
+        flat = dofs.reshape(len(dofs), -1)
+        order = np.argsort(flat, axis=1)
+        steps = np.diff(np.take_along_axis(flat, order, axis=1), axis=1, prepend=-1) != 0
+        numbers = np.empty_like(flat)
+        np.put_along_axis(numbers, order, steps.cumsum(axis=1) - 1, axis=1)
+        return numbers.reshape(dofs.shape), int(numbers.max()) + 1
+
+    def solve(self, matrices: Array, loads: Array, fixed: Array) -> Array:
+        """The local values of the solution that is zero where ``fixed``.
+
+        The unknowns inside each cell are condensed first, which keeps the patch systems small.
+        """
+        inner = self.space.element.inner_dofs
+        outer = np.setdiff1d(np.arange(loads.shape[2]), inner)
+        rows = matrices[..., inner, :]
+        coupling = rows[..., outer]
+        try:
+            right = np.concatenate([coupling, loads[..., inner, None]], axis=-1)
+            inside = np.linalg.solve(rows[..., inner], right)
+        except np.linalg.LinAlgError:
+            raise Breakdown("a local problem is singular") from None
+        removed = coupling.swapaxes(2, 3) @ inside
+        patches = Assembly(*self.numbering(outer), fixed[..., outer])
+        values = solve_batch(
+            patches.matrices(matrices[..., outer[:, None], outer] - removed[..., :-1]),
+            patches.vectors(loads[..., outer] - removed[..., -1]),
+            patches.fixed,
+        )
+        result = np.empty(loads.shape)
+        result[..., outer] = values.ravel()[patches.positions]
+        result[..., inner] = inside[..., -1] - (inside[..., :-1] @ result[..., outer, None])[..., 0]
+        return result
+
+    def galerkin_energies(self, weights: Array, loads: Array, fixed: Array) -> Array:
+        """(patches,): ∫ w φ_z |∇v|² for the v that solves ∫ w φ_z ∇v·∇ψ = load(ψ)."""
+        gradients = weighted_gradients(self.space.element.name)
+        matrices = self.by_corner(self.metric(weights), gradients.gram_terms)
+        values = self.solve(matrices, loads, self.pinned(fixed, weights))
+        return np.maximum(np.einsum("pci,pci->p", values, loads), 0)
+
+
+class Assembly:
+    """Dense systems of one ``size``. The unknowns that a smaller patch lacks count as fixed."""
+
+    def __init__(self, numbers: Array, size: int, fixed: Array) -> None:
+        self._numbers, self._shape = numbers, (len(numbers), size)
+        self.positions = numbers + size * np.arange(len(numbers))[:, None, None]
+        self.fixed = (self.vectors(np.ones(numbers.shape)) == 0) | (self.vectors(1.0 * fixed) > 0)
+
+    def vectors(self, local: Array) -> Array:
+        return sum_by(self.positions, local, int(np.prod(self._shape))).reshape(self._shape)
+
+    def matrices(self, local: Array) -> Array:
+        count, size = self._shape
+        entries = self.positions[..., None] * size + self._numbers[..., None, :]
+        return sum_by(entries, local, count * size**2).reshape(count, size, size)
+
+
+def patch_batches(space: Space) -> Iterator[PatchBatch]:
+    for nodes, cells, corners in space.mesh.patches():
+        for part in chunks(len(nodes), (cells.shape[1] * space.element.size) ** 2 // 2):
+            yield PatchBatch(space, nodes[part], cells[part], corners[part])
+
+
+@cache
+def weighted_gradients(element: str) -> WeightedFields:
+    basis = reference_element(element)
+    return WeightedFields(
+        basis.degree - 1, lambda points: np.stack(3 * [basis.derivatives(points)])
+    )

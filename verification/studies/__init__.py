@@ -1,0 +1,1 @@
+"""Estimators along a sequence of refined meshes."""

@@ -1,0 +1,160 @@
+"""Solve, estimate, mark and refine."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...estimators import Estimator, get
+from ...estimators.hypotheses import failed_hypothesis
+from ...solver import InputError, mark_bulk, mark_maximum
+from ...solver.arrays import Array
+from ...solver.discrete.space import Space
+from .. import defaults
+from ..judging.trial import Trial
+from ..measurement import Measurement, applicable, checked_estimate, measure
+from ..storage.case import Case
+from .subjects import Subject
+
+MARKINGS = {"bulk": mark_bulk, "maximum": mark_maximum}
+DRIVERS = {"CR": "cr.a", "P1": "p1.eq"}
+STAGES = {"CR": ("cr.a", "cr.mp2"), "P1": ("p1.re", "p1.zm", "p1.eq")}
+# A sharper bound is tried only where the cheaper one misses the tolerance by less than this.
+WORTH_SHARPENING = 2.0
+# Enough for efficiency indices to three digits, where the error is known only between bounds.
+ERROR_WIDTH = 2e-3
+
+
+@dataclass(frozen=True)
+class Plan:
+    uniform: bool = False
+    marking: str = "bulk"
+    theta: float = 0.5
+    max_unknowns: int = defaults.MAX_UNKNOWNS
+    tolerance: float | None = None
+    relative: bool = False
+    staged: bool = False
+
+    def __post_init__(self) -> None:
+        if self.marking not in MARKINGS:
+            raise InputError(f"unknown marking {self.marking!r}; choose from {', '.join(MARKINGS)}")
+        if not 0 < self.theta <= 1:
+            raise InputError(f"theta must be above 0 and at most 1, not {self.theta:g}")
+        if self.tolerance is not None and not 0 < self.tolerance < math.inf:
+            raise InputError(f"the tolerance must be a positive number, not {self.tolerance:g}")
+        if self.tolerance is None and (self.staged or self.relative):
+            raise InputError(f"--{'staged' if self.staged else 'relative'} needs a --tolerance")
+
+    def goal(self, trial: Trial) -> float:
+        if self.tolerance is None:
+            return -math.inf
+        return self.tolerance * (trial.solution.energy_norm if self.relative else 1)
+
+
+@dataclass
+class Study:
+    """``driver`` marks the cells. ``case`` is the last mesh, and ``stopped`` says why it is."""
+
+    name: str
+    driver: str
+    case: Case
+    levels: list[Measurement] = field(default_factory=list)
+    stopped: str = ""
+
+
+def run_study(
+    subject: Subject,
+    named: list[Estimator],
+    plan: Plan,
+    report: Callable[[Study], None] = lambda study: None,
+) -> Study:
+    """The first estimator marks, and unless the plan is staged, it is also the one that stops."""
+    case = subject.case
+    if _unknowns(case) > plan.max_unknowns:
+        raise InputError(
+            f"the first mesh has {_unknowns(case)} unknowns, more than the {plan.max_unknowns} allowed"
+        )
+    trial = subject.trial(case)
+    estimators = named or _default_estimators(trial, plan)
+    if plan.staged and not _guaranteed(estimators[-1], trial):
+        raise InputError(
+            f"the last stage must be guaranteed here, and {estimators[-1].name} is not"
+        )
+    study = Study(subject.name, estimators[0].name, case)
+    while True:
+        used = _stages(trial, estimators, plan.goal(trial)) if plan.staged else estimators
+        level = measure(trial, used, ERROR_WIDTH)
+        study.case = case
+        study.levels.append(level)
+        report(study)
+        judge = used[-1] if plan.staged else used[0]
+        total = level.estimates[judge.name].total
+        if total <= plan.goal(trial):
+            kind = "a guaranteed bound" if _guaranteed(judge, trial) else "not a guaranteed bound"
+            study.stopped = f"{judge.name} = {total:.4g}, {kind}, meets the tolerance"
+            return study
+        case = subject.refined(case, None if plan.uniform else _marked(level, study.driver, plan))
+        if _unknowns(case) > plan.max_unknowns:
+            missed = ", and the tolerance is not met" * (plan.tolerance is not None)
+            study.stopped = f"the next mesh would have {_unknowns(case)} unknowns{missed}"
+            return study
+        if not _resolvable(case):
+            study.stopped = "the next mesh would have cells too small for floating point"
+            return study
+        trial = subject.trial(case)
+
+
+def _default_estimators(trial: Trial, plan: Plan) -> list[Estimator]:
+    element = trial.case.element
+    if element not in DRIVERS:
+        raise InputError(f"there is no built-in estimator for {element}; name one with -e")
+    if plan.staged:
+        return [get(name) for name in STAGES[element]]
+    return list(dict.fromkeys([get(DRIVERS[element]), *applicable(trial)]))
+
+
+def _guaranteed(estimator: Estimator, trial: Trial) -> bool:
+    return any(
+        failed_hypothesis({*estimator.assumes, *bound.assumes}, trial.problem) is None
+        for bound in estimator.guarantees
+    )
+
+
+def _stages(trial: Trial, estimators: list[Estimator], goal: float) -> list[Estimator]:
+    """The stopping rule of Carstensen, Bartels and Klose, Section 2: the estimators that it runs.
+
+    A cheap guess above the goal says to refine. One below it calls the next, dearer estimator.
+    Only a guaranteed bound below the goal stops.
+    """
+    for count, estimator in enumerate(estimators, start=1):
+        total = checked_estimate(trial, estimator).total
+        if _guaranteed(estimator, trial):
+            settled = total <= goal or total > WORTH_SHARPENING * goal
+        else:
+            settled = total > goal
+        if settled:
+            return estimators[:count]
+    return estimators
+
+
+def _marked(level: Measurement, driver: str, plan: Plan) -> Array | None:
+    indicators = level.estimates[driver].indicators
+    if indicators is None:
+        raise InputError(f"{driver} gives no indicators, so it cannot mark cells; use --uniform")
+    if (
+        indicators.shape != (level.cells,)
+        or not (np.isfinite(indicators) & (indicators >= 0)).all()
+    ):
+        raise InputError(f"{driver} must give {level.cells} finite, non-negative indicators")
+    # Indicators that are all zero, as where u_h = 0, point nowhere.
+    return MARKINGS[plan.marking](indicators, plan.theta) if indicators.any() else None
+
+
+def _unknowns(case: Case) -> int:
+    return int(np.count_nonzero(~Space(case.mesh, case.element).on_boundary))
+
+
+def _resolvable(case: Case) -> bool:
+    mesh = case.mesh
+    return bool((mesh.heights > 1e-11 * np.abs(mesh.corners).max(axis=(1, 2)) + 1e-50).all())

@@ -1,0 +1,103 @@
+"""The three pictures of a study. They need no display."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ..measurement import Measurement
+from .loop import Study
+from .tables import estimator_names
+
+
+def write_plots(study: Study, folder: Path) -> None:
+    for name, draw in ("convergence", _convergence), ("efficiency", _efficiency), ("mesh", _mesh):
+        figure = Figure(figsize=(8, 5), dpi=120, layout="constrained")
+        draw(study, figure.subplots())
+        figure.savefig(folder / f"{name}.png")
+
+
+def _literal(text: str) -> str:
+    """Matplotlib reads $ as mathematics, and hides labels that begin with _."""
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text.replace("$", r"\$")
+
+
+def _curves(study: Study, axes: Axes, value: Callable[[Measurement, str], float | None]) -> None:
+    for index, name in enumerate(estimator_names(study)):
+        levels = [level for level in study.levels if level.unknowns and name in level.estimates]
+        pairs = [(level.unknowns, value(level, name) or np.nan) for level in levels]
+        style = {
+            "color": colormaps["tab10"](index % 10),
+            "linestyle": ("-", "--", ":")[index // 10 % 3],
+        }
+        x, y = np.reshape(pairs, (-1, 2)).T
+        axes.plot(x, y, marker="os^vD"[index % 5], ms=3, lw=1, label=_literal(name), **style)
+
+
+def _finish(axes: Axes, title: str, quantity: str) -> None:
+    axes.set(title=_literal(title), xlabel="unknowns", ylabel=quantity)
+    if any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in axes.lines):
+        axes.set(xscale="log", yscale="log")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
+
+
+def _convergence(study: Study, axes: Axes) -> None:
+    _curves(study, axes, lambda level, name: level.estimates[name].total)
+    pairs = [
+        (level.unknowns, level.error.middle or np.nan) for level in study.levels if level.unknowns
+    ]
+    unknowns, errors = np.reshape(pairs, (-1, 2)).T
+    axes.plot(unknowns, errors, "k.-", lw=2, label="error")
+    if len(unknowns) > 1:
+        rate = (1 if study.case.element == "CR" else int(study.case.element[1:])) / 2
+        span = np.array([np.sqrt(unknowns[0] * unknowns[-1]), unknowns[-1]])
+        guide = 0.6 * errors[-1] * (span / span[-1]) ** -rate
+        axes.plot(span, guide, ":", color="grey", label=f"slope −{rate:g}")
+    _finish(axes, f"{study.name}: convergence of {study.case.element}", "error and estimates")
+
+
+def _efficiency(study: Study, axes: Axes) -> None:
+    _curves(study, axes, lambda level, name: level.efficiency(name))
+    _finish(axes, f"{study.name}: efficiency indices", "estimate / error")
+    axes.axhline(1, color="black", lw=1)
+    low, high = axes.get_ylim()
+    if axes.get_yscale() == "log":
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 100 * low else (1,)
+        axes.yaxis.set_major_locator(MaxNLocator() if high < 4 * low else LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _mesh(study: Study, axes: Axes) -> None:
+    mesh, indicators = study.case.mesh, study.levels[-1].estimates[study.driver].indicators
+    x, y = mesh.points.T
+    width = min(0.6, 8 / np.sqrt(len(mesh.cells)))
+    usable = np.shape(indicators) == (len(mesh.cells),) and 0 < np.max(indicators) < np.inf
+    if usable:
+        top = indicators.max()
+        scale = LogNorm(np.clip(indicators.min(), 1e-3 * top, top / 2), top, clip=True)
+        colours = axes.tripcolor(
+            x,
+            y,
+            mesh.cells,
+            facecolors=np.maximum(indicators, 1e-3 * top),
+            norm=scale,
+            ec="black",
+            lw=width,
+        )
+        axes.figure.colorbar(colours, label=_literal(f"indicator of {study.driver}"))
+    else:
+        axes.triplot(x, y, mesh.cells, color="black", lw=width)
+    extents = np.ptp(mesh.points, axis=0)
+    axes.set_aspect("equal" if extents.max() < 20 * extents.min() else "auto")
+    axes.set(
+        title=_literal(f"{study.name}: the last mesh, {len(mesh.cells)} cells"),
+        xlabel="x",
+        ylabel="y",
+    )

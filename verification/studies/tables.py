@@ -1,0 +1,63 @@
+"""A study as rows, as JSON and as CSV."""
+
+import csv
+import math
+from pathlib import Path
+from typing import Any
+
+from .loop import Study
+
+
+def estimator_names(study: Study) -> list[str]:
+    return list(dict.fromkeys(name for level in study.levels for name in level.estimates))
+
+
+def rates(study: Study) -> list[float | None]:
+    """For each level, the s in error ~ unknowns^(-s), against the last level with half as many."""
+    result: list[float | None] = []
+    for level in study.levels:
+        earlier = [each for each in study.levels if 0 < 2 * each.unknowns <= level.unknowns]
+        if earlier and earlier[-1].error.low > 0 and level.error.low > 0:
+            gain = math.log(earlier[-1].error.middle / level.error.middle)
+            result.append(gain / math.log(level.unknowns / earlier[-1].unknowns))
+        else:
+            result.append(None)
+    return result
+
+
+def study_rows(study: Study) -> list[list[str]]:
+    """The estimators' columns are efficiency indices, estimate/error."""
+    names = estimator_names(study)
+    rows = [["cells", "unknowns", "error", "rate", *names]]
+    for level, rate in zip(study.levels, rates(study), strict=True):
+        indices = [level.efficiency(name) if name in level.estimates else None for name in names]
+        shown = ["" if value is None else f"{value:.3f}" for value in (rate, *indices)]
+        rows.append([str(level.cells), str(level.unknowns), f"{level.error.middle:.5g}", *shown])
+    return rows
+
+
+def study_json(study: Study) -> dict[str, Any]:
+    pairs = zip(study.levels, rates(study), strict=True)
+    return {
+        "name": study.name,
+        "element": study.case.element,
+        "driver": study.driver,
+        "stopped": study.stopped,
+        "levels": [level.to_json() | {"rate": rate} for level, rate in pairs],
+    }
+
+
+def write_csv(study: Study, path: Path) -> None:
+    names = estimator_names(study)
+    # A spreadsheet would run a name that begins like a formula.
+    titles = ["'" * name.startswith(("=", "+", "-", "@", "\t", "\r")) + name for name in names]
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(["cells", "unknowns", "error", "error_low", "error_high", "rate", *titles])
+        for level, rate in zip(study.levels, rates(study), strict=True):
+            totals = [
+                level.estimates[name].total if name in level.estimates else "" for name in names
+            ]
+            writer.writerow(
+                [level.cells, level.unknowns, level.error.middle, *level.error, rate, *totals]
+            )
