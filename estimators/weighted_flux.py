@@ -45,12 +45,6 @@ def least_field(batch: PatchBatch, weights: Array, start: Array, fixed: Array) -
     return field @ batch.space.mesh.hat_gradients[batch.cells, 1:]
 
 
-def field_energies(batch: PatchBatch, weights: Array, field: Array) -> Array:
-    """(patches,): ∫ w φ_z |ρ|²."""
-    scale = weights[batch.cells] * batch.space.mesh.volumes[batch.cells]
-    return np.einsum("pc,pcma,pcma->p", scale, field, field)
-
-
 @cache
 def side_moments(element: str, degree: int) -> Array:
     """(3 corners, 3 sides, degree + 1, size): the means on each side of φ_z ψ_i times each mode."""

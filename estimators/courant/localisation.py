@@ -19,7 +19,6 @@ from ..contract import Estimate, estimator
 from ..weighted_flux import (
     DUAL_DEGREE,
     REFERENCE_HAT_GRADIENTS,
-    field_energies,
     jump_loads,
     least_field,
 )
@@ -63,7 +62,7 @@ def localised(solution: Solution) -> Estimate:
         field = least_field(
             batch, weights, start, np.zeros((*data.shape[:2], batch.space.element.size), bool)
         )
-        energies[batch.nodes] = field_energies(batch, weights, field)
+        energies[batch.nodes] = batch.energies(weights, field)
         np.add.at(flux, batch.cells, rotated(_times_hat()[batch.corners] @ field))
     oscillation = oscillations(solution, LOCAL_DEGREE) ** 2
     parts = {"flux": root_sum(energies), "oscillation": root_sum(oscillation)}

@@ -4,14 +4,15 @@ Its test functions have no boundary condition, so it needs a Poincaré constant,
 Friedrichs constant of the text.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import ArpackError, LinearOperator, cg, eigsh
 
 from ...solver import Breakdown, NotApplicable, Solution
 from ...solver.arrays import Array, root_sum
-from ...solver.discrete.linear import Factorisation
 from ...solver.discrete.projection import Diffusion
 from ..contract import Estimate, estimator
 from .equilibration import edge_mean_term
@@ -20,7 +21,7 @@ from .theorem import CLAIMS, PAPER, guaranteed_bound, second_moments
 
 # ‖v - I_CR v‖ <= this h_T ‖∇(v - I_CR v)‖ on every triangle (after Liu).
 INTERPOLATION_CONSTANT = 0.1893
-SOLVES = 3
+SOLVES, MOST_ITERATIONS = 3, 60
 # With a hole, the divergence-free fields are more than the Curls that the majorant tests with.
 REPIN_CLAIMS = tuple(replace(claim, assumes=["simply-connected"]) for claim in CLAIMS)
 
@@ -34,71 +35,76 @@ class Correction(NamedTuple):
     algebraic_error: float
 
 
-def _pinned(solution: Solution) -> Array:
-    """One edge, where 1/κ is largest, to take the constants out of a Neumann problem."""
+def neumann_form(solution: Solution) -> Diffusion:
+    """∫ ∇λ·∇μ/κ in the Crouzeix-Raviart space. One edge is pinned, where 1/κ is largest."""
     if solution.mesh.node_components.any():
         raise NotApplicable("the domain is in several pieces, so it has no Poincaré constant")
-    return np.arange(solution.space.size) == solution.mesh.cell_edges[solution.kappa.argmin(), 0]
+    pinned = np.arange(solution.space.size) == solution.mesh.cell_edges[solution.kappa.argmin(), 0]
+    return Diffusion(solution.space, 1 / solution.kappa, pinned)
 
 
-def poincare_constant(solution: Solution) -> float:
+def _operator(apply: Callable[[Array], Array], size: int) -> LinearOperator:
+    return LinearOperator((size, size), lambda vector: apply(vector.ravel()), dtype=float)  # pyright: ignore
+
+
+def poincare_constant(solution: Solution, form: Diffusion) -> float:
     """An upper bound C, from C² = 1/λ + (0.1893 h_max)², on the constant with the weight 1/κ.
 
     λ is the first non-zero Neumann eigenvalue in the Crouzeix-Raviart space.
     """
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
-
     space, mesh = solution.space, solution.mesh
-    form = Diffusion(space, 1 / solution.kappa, _pinned(solution))
     root_mass = np.sqrt(space.assemble(np.outer(mesh.volumes / solution.kappa, np.full(3, 1 / 3))))
     constant, scale = root_mass / np.linalg.norm(root_mass), mesh.diameters.max() ** 2
 
-    def inverse(vector: Array) -> Array:
-        vector = vector.ravel() - constant * (constant @ vector.ravel())
-        image = root_mass * form.solve(root_mass * vector)[0] / scale
+    def inverse(vector: Array, solve: Callable[[Array], Array] = form.factors.solve) -> Array:
+        image = root_mass * solve(root_mass * (vector - constant * (constant @ vector))) / scale
         return image - constant * (constant @ image)
 
-    operator = LinearOperator((space.size,) * 2, inverse, dtype=float)  # pyright: ignore
     start = np.random.default_rng(0).normal(size=space.size)
     try:
-        (value,), vector = eigsh(operator, 1, v0=start, ncv=min(space.size, 10), tol=1e-10)  # pyright: ignore
+        options = {"v0": start, "ncv": min(space.size, 12), "tol": 1e-10}
+        vector = eigsh(_operator(inverse, space.size), 1, **options)[1].ravel()
     except ArpackError:
         raise Breakdown("the iteration for the Poincaré constant did not converge") from None
-    # A Ritz value lies below its eigenvalue, by at most the residual.
-    value += np.linalg.norm(inverse(vector) - value * vector.ravel())
+    # A Rayleigh quotient lies below its eigenvalue, by at most the residual.
+    image = inverse(vector, lambda load: form.solve(load)[0])
+    value = vector @ image + np.linalg.norm(image - (vector @ image) * vector)
     return float(np.sqrt(scale * (value + INTERPOLATION_CONSTANT**2)))
 
 
-def _least_correction(solution: Solution, penalty: float) -> tuple[Array, Array, float]:
-    """The broken RT_0 field r with the jumps of Res that minimises ‖r‖² + penalty ‖div r‖².
+def _least_correction(
+    solution: Solution, form: Diffusion, poincare: float, beta: float
+) -> Correction:
+    """The broken RT_0 field r with the jumps of Res that minimises ‖r‖² + C² ‖div r‖²/β.
 
-    In terms of multipliers λ on the edges, r = ∇λ/κ + div r (x - mid T)/2 with div r a multiple of
-    the mean of λ. That system stays as well conditioned as a Neumann problem, whatever the penalty.
+    In terms of multipliers λ on the edges, r = ∇λ/κ + div r (x - mid T)/2, with div r a multiple of
+    the mean of λ on T. For β <= 1 that system is within a factor 2 of the Neumann form, which so
+    preconditions it.
     """
     space, mesh, kappa = solution.space, solution.mesh, solution.kappa
-    reaction = 1 / (kappa * (penalty + second_moments(mesh) / (4 * mesh.volumes)))
-    masses = mesh.volumes * reaction / 3
-    local = space.stiffness(1 / kappa) + masses[:, None, None] / 3
-    factors = Factorisation(local, space.dofs, _pinned(solution))
-    jumps = tangential_jumps(solution)[:, 0] * mesh.edge_lengths
+    reaction = 1 / (kappa * (poincare**2 / beta + second_moments(mesh) / (4 * mesh.volumes)))
+    masses = mesh.volumes * reaction
 
-    def solved(load: Array) -> tuple[Array, float]:
-        def residual(values: Array) -> Array:
-            diffusion = space.local_flux_load(space.gradient(values) / kappa[:, None, None])
-            return load - space.assemble(
-                diffusion + (masses * values[space.dofs].mean(axis=1))[:, None]
-            )
+    def divergences(values: Array) -> Array:
+        """The constant in λ is the one that makes them sum to zero, as the jumps do."""
+        means = values[space.dofs].mean(axis=1)
+        return reaction * (means - masses @ means / masses.sum())
 
-        return factors.correct(np.zeros(space.size), residual, steps=3)
+    def apply(values: Array) -> Array:
+        outflows = np.outer(mesh.volumes * divergences(values), np.full(3, 1 / 3))
+        return ~form.fixed * (form.apply(values) + space.assemble(outflows))
 
-    # The constant that pinning took out comes back from the sum of all the equations.
-    of_constant = space.assemble(np.outer(masses, np.ones(3)))
-    (values, error), (response, response_error) = solved(jumps), solved(of_constant)
-    shift = -(of_constant @ values) / (of_constant @ (1 - response))
-    values -= shift * response
-    constants = space.gradient(values)[:, 0] / kappa[:, None]
-    divergences = reaction * (values[space.dofs].mean(axis=1) + shift)
-    return constants, divergences, error + abs(shift) * response_error
+    jumps = ~form.fixed * tangential_jumps(solution)[:, 0] * mesh.edge_lengths
+    system, inverse = (_operator(each, space.size) for each in (apply, form.factors.solve))
+    values, unconverged = cg(system, jumps, M=inverse, rtol=1e-12, maxiter=MOST_ITERATIONS)
+    if unconverged:
+        raise Breakdown("the iteration for the least-squares flux did not converge")
+    # q is conforming only up to this residual, whose dual norm therefore joins the bound.
+    residual = jumps - apply(values)
+    error = float(np.sqrt(abs(residual @ form.factors.solve(residual))))
+    return Correction(
+        space.gradient(values)[:, 0] / kappa[:, None], divergences(values), poincare, error
+    )
 
 
 def _squares(solution: Solution, correction: Correction) -> tuple[Array, Array]:
@@ -110,15 +116,13 @@ def _squares(solution: Solution, correction: Correction) -> tuple[Array, Array]:
 
 def repin_correction(solution: Solution) -> Correction:
     """Minimise (1 + β) ‖q - σ‖² + (1 + 1/β) C² ‖div q‖² three times, with β from (6.3)."""
-    poincare, beta = poincare_constant(solution), 1.0
-    for solves in range(1, SOLVES + 1):
-        constants, divergences, error = _least_correction(solution, poincare**2 / beta)
-        correction = Correction(constants, divergences, poincare, error)
+    form = neumann_form(solution)
+    correction = _least_correction(solution, form, poincare_constant(solution, form), beta=1.0)
+    for _ in range(SOLVES - 1):
         misfit, divergence = map(root_sum, _squares(solution, correction))
-        if solves == SOLVES or not misfit or not divergence:
-            return correction
-        beta = divergence / misfit
-    raise AssertionError
+        if misfit and divergence:
+            correction = _least_correction(solution, form, correction.poincare, divergence / misfit)
+    return correction
 
 
 def repin_bound(

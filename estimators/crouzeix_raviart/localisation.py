@@ -14,7 +14,7 @@ from ...solver.integration.modes import edge_modes_at
 from ..boundary import trace_term
 from ..claims import UpperBound
 from ..contract import Estimate, estimator
-from ..weighted_flux import DUAL_DEGREE, field_energies, jump_loads, least_field, stream_fields
+from ..weighted_flux import DUAL_DEGREE, jump_loads, least_field, stream_fields
 from .averaging import averaged
 from .potentials import Potentials
 from .residual import tangential_jumps
@@ -68,7 +68,7 @@ def localised(solution: Solution) -> Estimate:
         field = least_field(
             batch, solution.kappa, batch.by_corner(start, stream_fields().modes), fixed
         )
-        energies[batch.nodes] = field_energies(batch, solution.kappa, field)
+        energies[batch.nodes] = batch.energies(solution.kappa, field)
     misfits = solution.boundary.slope_oscillation(DUAL_DEGREE)
     return _bound(solution, energies, trace_term(solution, misfits))
 

@@ -3,7 +3,7 @@
 A space is described by its nodes on one cell, so the refined meshes are never built.
 """
 
-from functools import cache, cached_property
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -153,11 +153,8 @@ class Potentials:
             potential, previous = potential + (residual @ direction) / energy * direction, product
         return potential
 
-    @cached_property
-    def _factors(self) -> Factorisation:
-        local = np.tensordot(self._metric, self._shapes.stiffness_terms, 2)
-        return Factorisation(local, self.dofs, self.fixed)
-
     def best(self, start: Array) -> Array:
         """The nearest member with the boundary values of ``start``."""
-        return self._factors.correct(start, self._descent)[0]
+        local = np.tensordot(self._metric, self._shapes.stiffness_terms, 2)
+        system = Factorisation(local, self.dofs, self.fixed, multigrid=True)
+        return start + system.solve(self._descent(start))

@@ -1,28 +1,39 @@
 """Symmetric positive definite systems: one global and sparse, or many small and dense."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any
 
 import numpy as np
 import qdldl
 from scipy.linalg import lapack
-from scipy.sparse import csc_matrix
+from scipy.sparse import csc_matrix, triu
 
 from ..arrays import Array, sum_by
 from ..errors import Breakdown
 
 # Up to this size, building a sparse matrix takes longer than factorising a dense one.
 DENSE_UNKNOWNS = 120
+# From this size on, multigrid is worth its set-up. Its cost grows linearly, unlike a factorisation's.
+MULTIGRID_UNKNOWNS = 3_000
+MULTIGRID_TOLERANCE, MULTIGRID_ITERATIONS = 1e-10, 50
 
 
 class Factorisation:
-    """The sum of local matrices (n, k, k) at ``dofs`` (n, k), on the unknowns not ``fixed``."""
+    """The sum of local matrices (n, k, k) at ``dofs`` (n, k), on the unknowns not ``fixed``.
 
-    def __init__(self, local: Array, dofs: Array, fixed: Array) -> None:
+    ``multigrid`` allows a large system to be solved by iteration, to about ten digits.
+    """
+
+    def __init__(self, local: Array, dofs: Array, fixed: Array, multigrid: bool = False) -> None:
         self._free = np.flatnonzero(~fixed)
         self._size, count = len(fixed), len(self._free)
         numbers = np.full(len(fixed), count, dtype=np.int32)
         numbers[self._free] = np.arange(count)
         factorise = _dense_solver if count <= DENSE_UNKNOWNS else _sparse_solver
+        if multigrid and count >= MULTIGRID_UNKNOWNS:
+            factorise = _multigrid_solver
         self._solve = factorise(local, numbers[dofs], count) if count else np.copy
 
     def solve(self, load: Array) -> Array:
@@ -33,16 +44,14 @@ class Factorisation:
             raise Breakdown("a linear solve overflowed; the matrix is singular or badly scaled")
         return result
 
-    def correct(
-        self, start: Array, residual: Callable[[Array], Array], steps: int = 2
-    ) -> tuple[Array, float]:
-        """Iterative refinement from ``start``. Also gives the energy norm of the last step.
+    def correct(self, start: Array, residual: Callable[[Array], Array]) -> tuple[Array, float]:
+        """Solve from ``start``, and refine once. Also gives the energy norm of the last step.
 
         A ``residual`` that works from differences of the unknowns is far more accurate than the
         matrix is on thin cells and across large jumps, and the result inherits that.
         """
         last_step = 0.0
-        for _ in range(steps):
+        for _ in range(2):
             load = residual(start)
             step = self.solve(load)
             start, last_step = start + step, float(np.sqrt(abs(step @ load)))
@@ -58,16 +67,51 @@ def _dense_solver(local: Array, numbers: Array, count: int) -> Callable[[Array],
     return lambda load: lapack.dgetrs(factors, pivots, load)[0]  # pyright: ignore
 
 
-def _sparse_solver(local: Array, numbers: Array, count: int) -> Callable[[Array], Array]:
+def _upper_triangle(local: Array, numbers: Array, count: int) -> csc_matrix:
     first, second = np.triu_indices(numbers.shape[1])
     rows = np.minimum(numbers[:, first], numbers[:, second])
     columns = np.maximum(numbers[:, first], numbers[:, second])
-    kept = columns < count
-    entries = local[:, first, second][kept], (rows[kept], columns[kept])
+    values = local[:, first, second]
+    kept = (columns < count) & (values != 0)
+    return csc_matrix((values[kept], (rows[kept], columns[kept])), shape=(count, count))
+
+
+def _factorised(upper: csc_matrix) -> Callable[[Array], Array]:
     try:
-        return qdldl.Solver(csc_matrix(entries, shape=(count, count)), upper=True).solve
+        return qdldl.Solver(upper, upper=True).solve
     except (ValueError, RuntimeError):
         raise Breakdown("the matrix of a linear system is singular") from None
+
+
+def _sparse_solver(local: Array, numbers: Array, count: int) -> Callable[[Array], Array]:
+    return _factorised(_upper_triangle(local, numbers, count))
+
+
+def _multigrid_solver(local: Array, numbers: Array, count: int) -> Callable[[Array], Array]:
+    """Where multigrid stalls, as it may on thin cells, the matrix is factorised after all."""
+    import pyamg
+    from scipy.sparse.linalg import cg
+
+    upper = _upper_triangle(local, numbers, count)
+    matrix = (upper + triu(upper, 1).T).tocsr()
+    options: dict[str, Any] = {
+        "strength": ("classical", {"theta": 0.25, "norm": "min"}),
+        "presmoother": ("gauss_seidel", {"sweep": "forward"}),
+        "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
+        "coarse_solver": "splu",
+    }
+    cycle = pyamg.ruge_stuben_solver(matrix, max_coarse=200, **options).aspreconditioner()
+    direct = cache(lambda: _factorised(upper))
+
+    def solve(load: Array) -> Array:
+        limits = {"rtol": MULTIGRID_TOLERANCE, "maxiter": MULTIGRID_ITERATIONS}
+        with np.errstate(all="ignore"), suppress(RuntimeError, ValueError):
+            values, unconverged = cg(matrix, load, M=cycle, **limits)
+            if not unconverged:
+                return values
+        return direct()(load)
+
+    return solve
 
 
 def solve_batch(matrices: Array, loads: Array, fixed: Array | None = None) -> Array:

@@ -130,7 +130,15 @@ class PatchBatch:
         gradients = weighted_gradients(self.space.element.name)
         matrices = self.by_corner(self.metric(weights), gradients.gram_terms)
         values = self.solve(matrices, loads, self.pinned(fixed, weights))
-        return np.maximum(np.einsum("pci,pci->p", values, loads), 0)
+        # As 2 load(v) - energy(v), the result is off only by the square of the solve's error.
+        field = self.by_corner(values - values[..., :1], gradients.modes)
+        energies = self.energies(weights, field @ self.space.mesh.hat_gradients[self.cells, 1:])
+        return np.maximum(2 * np.einsum("pci,pci->p", values, loads) - energies, 0)
+
+    def energies(self, weights: Array, field: Array) -> Array:
+        """(patches,): ∫ w φ_z |ρ|², for a field in weighted modes."""
+        scale = weights[self.cells] * self.space.mesh.volumes[self.cells]
+        return np.einsum("pc,pcma,pcma->p", scale, field, field)
 
 
 class Assembly:

@@ -13,18 +13,18 @@ class Diffusion:
 
     def __init__(self, space: Space, weights: Array, fixed: Array | None = None) -> None:
         self.space, self._weights = space, weights[:, None, None]
-        fixed = space.on_boundary if fixed is None else fixed
-        self._factors = Factorisation(space.stiffness(weights), space.dofs, fixed)
+        self.fixed = space.on_boundary if fixed is None else fixed
+        self.factors = Factorisation(space.stiffness(weights), space.dofs, self.fixed)
+
+    def apply(self, values: Array) -> Array:
+        """The form against each basis function. It works from gradients, to keep its digits."""
+        space = self.space
+        return space.assemble(space.local_flux_load(self._weights * space.gradient(values)))
 
     def solve(self, load: Array, start: Array | None = None) -> tuple[Array, float]:
         """The solution with the fixed values of ``start``, and a bound on its algebraic error."""
-        space = self.space
-
-        def residual(values: Array) -> Array:
-            flux = self._weights * space.gradient(values)
-            return load - space.assemble(space.local_flux_load(flux))
-
-        return self._factors.correct(np.zeros(space.size) if start is None else start, residual)
+        start = np.zeros(self.space.size) if start is None else start
+        return self.factors.correct(start, lambda values: load - self.apply(values))
 
     def nearest(self, field: Array, start: Array | None = None) -> Array:
         """The v with the fixed values of ``start`` that minimises ‖w^(1/2) (∇v - field)‖.

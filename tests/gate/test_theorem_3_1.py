@@ -4,6 +4,8 @@ The two parts of the error are bounded in two independent ways: from the data al
 projecting the exact error.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,6 +21,7 @@ from hypercircle.solver.discrete.space import Space
 from hypercircle.solver.integration.modes import padded
 from hypercircle.verification import cases, check
 from hypercircle.verification.judging.trial import Trial
+from hypercircle.verification.judging.verdicts import judge
 from support import BUBBLE, grid, make_trial, manufactured, square, triangles
 
 DEGREE = 5
@@ -104,32 +107,29 @@ def test_b_with_a_hole_the_curl_form_of_res_is_too_small():
     assert projected_parts(trial, 8)[1] == pytest.approx(8.5468, abs=2e-3)
 
 
-def efficiency_ratios(case, levels, overhead_terms=theorem.overhead_terms):
-    """overhead / (C (e + osc)) along red refinements, with a constant C from the shapes alone.
-
-    Testing with the cubic bubble b gives |f_T| |T|/60 <= ‖∇e‖ ‖∇b‖ + ‖f - f_T‖ ‖b‖, where
-    ‖∇b‖² = s²/(720 |T|) and ‖b‖² = |T|/2520. Hence C = 1 + 5 max s²/(720^(1/2) |T|).
-    """
-    mesh = case.mesh
-    constant = 1 + 5 * ((mesh.side_lengths**2).sum(axis=1) / mesh.volumes).max() / np.sqrt(720)
-    for _ in range(levels):
-        trial = Trial(case)
-        oscillation = np.pi * root_sum(theorem.overhead_terms(trial.solution)[1])
-        overhead = sum(map(root_sum, overhead_terms(trial.solution)))
-        yield overhead / (constant * (trial.error.high + oscillation + trial.slack) or 1)
-        case = case.refined()
+def efficiency_ratios(case, levels, checked):
+    """overhead / (C (e + osc)) along red refinements, which keep the constant C of the shapes."""
+    (claim,) = [each for each in theorem.OVERHEAD_CLAIMS if each.name == "overhead-efficiency"]
+    trial = Trial(case)
+    for level in range(levels):
+        trial = trial.finer if level else trial
+        yield judge(trial, checked, claim).ratio or 0
 
 
 @given(manufactured("CR", "shape-regular"))
 def test_c_the_overhead_stays_efficient_under_refinement(case):
-    assert max(efficiency_ratios(case, 3 if len(case.mesh.cells) < 50 else 2)) <= 1
+    assert max(efficiency_ratios(case, 3 if len(case.mesh.cells) < 50 else 2, get("cr.a"))) <= 1
 
 
 def test_c_fails_for_a_wrong_power_of_h():
+    @estimator(element="CR")
     def wrong(solution):
-        return [term / solution.mesh.diameters**2 for term in theorem.overhead_terms(solution)]
+        sound = get("cr.a")(solution)
+        overhead = sound.parts["overhead"] / solution.mesh.diameters.max()
+        return replace(sound, parts=sound.parts | {"overhead": overhead})
 
-    assert max(efficiency_ratios(make_trial("CR", square(), u=BUBBLE).case, 5, wrong)) > 1
+    ratios = list(efficiency_ratios(make_trial("CR", square(), u=BUBBLE).case, 5, wrong))
+    assert ratios[0] < 1 < ratios[-1]
 
 
 @given(triangles())
@@ -150,7 +150,7 @@ def test_remark_3_2(mesh):
     ],
 )
 def test_each_part_fails_when_it_is_too_small(part, factor, claim):
-    @estimator(element="CR", claims=theorem.CLAIMS)
+    @estimator(element="CR", claims=get("cr.a").claims)
     def weakened(solution):
         sound = get("cr.a")(solution)
         return type(sound)(sound.total, parts={**sound.parts, part: factor * sound.parts[part]})

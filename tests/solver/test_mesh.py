@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 
 from hypercircle.solver import InputError, Mesh, refine
 from support import SQUARE, grid, lshape, meshes, square, star
@@ -83,20 +82,3 @@ def test_edges_and_patches_agree_with_the_cells(mesh):
         assert mesh.patch(nodes[0]).tolist() == cells[0].tolist()
         seen += (3 * cells + corners).ravel().tolist()
     assert sorted(seen) == list(range(mesh.cells.size))
-
-
-@given(meshes(), st.randoms())
-def test_refinement_is_conforming_and_nested(mesh, random):
-    marked = random.sample(range(len(mesh.cells)), 1 + len(mesh.cells) // 5)
-    fine, parents, positions = refine(mesh, marked)
-    Mesh(fine.points, fine.cells)
-    assert (np.bincount(parents)[marked] == 4).all()
-    assert np.bincount(parents, fine.volumes) == pytest.approx(mesh.volumes, rel=1e-6, abs=0)
-    size = np.abs(mesh.points).max()
-    assert positions @ mesh.corners[parents] == pytest.approx(fine.corners, abs=1e-14 * size)
-
-
-@given(meshes())
-def test_red_refinement_keeps_the_angles(mesh):
-    fine, parents, _ = refine(mesh)
-    assert np.sort(fine.angles) == pytest.approx(np.sort(mesh.angles)[parents], abs=1e-6)

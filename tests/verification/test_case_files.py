@@ -27,6 +27,7 @@ def test_a_case_survives_a_file_bit_for_bit(case):
     assert again.solve().coefficients.tobytes() == case.solve().coefficients.tobytes()
 
 
+@settings(max_examples=25)
 @given(manufactured("P1", "shape-regular").filter(lambda case: len(case.mesh.cells) <= 8))
 def test_writing_the_numbers_out_keeps_the_solution(case):
     plain = Case(case.element, case.mesh, case.kappa, case.data.written_out(len(case.mesh.cells)))

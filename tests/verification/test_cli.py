@@ -56,7 +56,7 @@ def test_list():
 
 def test_verify_passes_proved_and_refuted_claims_alike():
     report = document("verify", "p1.eq", "p1.eq-p4", "--examples", 20, "--seed", 5)
-    proved, refuted = report["results"][0], report["results"][-1]
+    proved, refuted, *_ = report["results"]
     assert report["seed"] == 5
     expected = {"estimator": "p1.eq", "claim": "upper-bound", "verdict": "holds", "cases": 20}
     assert proved.items() >= (expected | {"undecided": 0, "counterexample": None}).items()

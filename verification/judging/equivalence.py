@@ -1,7 +1,8 @@
 """Judge ``Equivalent()``: follow estimate/error along red refinements of one case.
 
 A bounded ratio may still move on coarse meshes. So the drift, the power of h that the ratio follows
-from one mesh to the next, counts against the claim only once it has settled away from zero.
+from one mesh to the next, counts against the claim only once it has settled away from zero, and
+takes the ratio away from one. A dominant term of higher order drifts too, but toward one.
 """
 
 import math
@@ -37,7 +38,11 @@ def follow_refinement(trial: Trial, estimator: Estimator) -> Outcome:
         if len(drifts) >= 2 and abs(drifts[-1]) < STEADY and abs(drifts[-2]) < DRIFTING:
             return Outcome(Verdict.HOLDS, ratio=1 / ratios[-1])
         history = f"{', '.join(f'{ratio:.3g}' for ratio in ratios)} up to {cells} cells"
-        if cells >= CONVINCING_CELLS and _has_settled(drifts):
+        if (
+            cells >= CONVINCING_CELLS
+            and _has_settled(drifts)
+            and (drifts[-1] > 0) == (ratios[-1] < 1)
+        ):
             reason = f"estimate/error drifts like h^{drifts[-1]:.2f} under refinement: {history}"
             return Outcome(Verdict.VIOLATED, reason=reason)
         if len(drifts) >= 3 and 4 * cells > MOST_CELLS:

@@ -107,7 +107,7 @@ def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
         verdict, reason = Verdict.UNDECIDED, "the bounds on the two sides overlap"
     elif smaller.high > larger.low:
         # A slack beyond the whole solution means that the solution is a constant.
-        size = max(smaller.high, evidence.solution.energy_norm)
+        size = max(evidence.error.high, evidence.solution.energy_norm)
         if SHARP_SLACK * size < slack < size:
             verdict, reason = Verdict.UNDECIDED, "rounding on this case is too large to tell"
     return Outcome(verdict, (smaller, larger), reason, ratio)

@@ -77,7 +77,7 @@ def _efficiency(study: Study, axes: Axes) -> None:
 def _mesh(study: Study, axes: Axes) -> None:
     mesh, indicators = study.case.mesh, study.levels[-1].estimates[study.driver].indicators
     x, y = mesh.points.T
-    width = min(0.6, 8 / np.sqrt(len(mesh.cells)))
+    width = min(0.4, 5 / np.sqrt(len(mesh.cells)))
     usable = np.shape(indicators) == (len(mesh.cells),) and 0 < np.max(indicators) < np.inf
     if usable:
         top = indicators.max()

@@ -1,0 +1,36 @@
+"""The range of estimate/error of each built-in over the benchmarks that meet its hypotheses.
+
+Every benchmark is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out.
+"""
+
+from collections import defaultdict
+
+from threadpoolctl import threadpool_limits
+
+from hypercircle.estimators import names
+from hypercircle.manufactured.benchmarks import BENCHMARKS
+from hypercircle.verification.studies.loop import DRIVERS, Plan, run_study
+from hypercircle.verification.studies.subjects import load_subject
+
+
+def main() -> None:
+    # By estimator, and by whether κ jumps.
+    indices = defaultdict(list)
+    for benchmark in BENCHMARKS:
+        for element in DRIVERS:
+            subject = load_subject(benchmark, element)
+            jumps = subject.case.kappa.min() < subject.case.kappa.max()
+            for uniform in (True, False):
+                for level in run_study(subject, [], Plan(uniform, max_unknowns=3_000)).levels:
+                    for name in level.estimates if level.unknowns >= 100 else ():
+                        indices[name, jumps].append(level.efficiency(name))
+    print(f"{'':16}{'constant kappa':18}jumping kappa")
+    for name in names():
+        ranges = [indices[name, jumps] for jumps in (False, True)]
+        cells = [f"{min(found):.2f} to {max(found):.2f}" if found else "" for found in ranges]
+        print(f"{name:16}{cells[0]:18}{cells[1]}")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,81 @@
+"""What each estimator costs, in Crouzeix-Raviart solves on the same mesh, and how that scales.
+
+python benchmarks/estimator_cost.py [ESTIMATOR...]
+"""
+
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import Delaunay
+from threadpoolctl import threadpool_limits
+
+from hypercircle.estimators import get, names
+from hypercircle.manufactured import Data
+from hypercircle.solver import Mesh, Solution, solve
+
+SMALL, LARGE = 10_000, 100_000
+DATA = Data(u="x^3*y - 2*x*y^2 + y^4")
+
+
+def unstructured_square(cells: int) -> Mesh:
+    side = np.linspace(0, 1, round(np.sqrt(cells / 2)) + 1)
+    points = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
+    inside = (points > 0) & (points < 1)
+    points += inside * np.random.default_rng(0).uniform(-0.3, 0.3, points.shape) * side[1]
+    return Mesh(points, Delaunay(points).simplices)
+
+
+def solved(mesh: Mesh, element: str) -> Solution:
+    """From bare arrays, so that nothing is cached that the solve itself does not need."""
+    fresh = Mesh(mesh.points, mesh.cells, validate=False)
+    return solve(DATA.bind(fresh, np.ones(len(mesh.cells)))[0], element)
+
+
+def best_time(prepare: Callable[[], Solution | None], work: Callable) -> float:
+    """Of up to five runs, but of no more than begin within three seconds."""
+    times = []
+    while len(times) < 5 and sum(times) < 3:
+        argument = prepare()
+        start = time.perf_counter()
+        work(argument)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """Of NumPy's arrays. The sparse factors are held by compiled code, and are not counted."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def measure(name: str, meshes: list[Mesh]) -> tuple[float, float, float]:
+    estimator = get(name)
+    small, large = (
+        best_time(lambda mesh=mesh: solved(mesh, estimator.element), estimator) for mesh in meshes
+    )
+    solution = solved(meshes[1], estimator.element)
+    return small, large, peak_megabytes(lambda: estimator(solution))
+
+
+def main() -> None:
+    meshes = [unstructured_square(cells) for cells in (SMALL, LARGE)]
+    small, unit = (best_time(lambda: None, lambda _, m=mesh: solved(m, "CR")) for mesh in meshes)
+    memory = peak_megabytes(lambda: solved(meshes[1], "CR"))
+    counts = " and ".join(str(len(mesh.cells)) for mesh in meshes)
+    print(f"{counts} triangles. One solve takes {unit:.2f} s and {memory:.0f} MB on the larger.")
+    print(f"{'':16}{'solves':>8}{'time for 10 x cells':>22}{'memory / solve':>17}")
+    print(f"{'(the solve)':16}{1:8.2f}{unit / small:22.1f}{1:17.2f}")
+    for name in sys.argv[1:] or names():
+        small, large, peak = measure(name, meshes)
+        print(f"{name:16}{large / unit:8.2f}{large / small:22.1f}{peak / memory:17.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
