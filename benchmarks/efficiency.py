@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hypercircle.estimators import names
 from hypercircle.manufactured.benchmarks import BENCHMARKS
-from hypercircle.verification.studies.loop import DRIVERS, Plan, run_study
+from hypercircle.verification.studies.loop import Plan, run_study
 from hypercircle.verification.studies.subjects import load_subject
 
 
@@ -17,8 +17,13 @@ def main() -> None:
     # By estimator, and by whether κ jumps.
     indices = defaultdict(list)
     for benchmark in BENCHMARKS:
-        for element in DRIVERS:
-            subject = load_subject(benchmark, element)
+        for element in ("CR", "P1", "RQ1"):
+            if element != "CR" and (
+                benchmark.startswith(("stokes", "reaction"))
+                or (benchmark, element) == ("sector", "RQ1")
+            ):
+                continue
+            subject = load_subject(benchmark, [element])
             jumps = subject.case.kappa.min() < subject.case.kappa.max()
             for uniform in (True, False):
                 for level in run_study(subject, [], Plan(uniform, max_unknowns=3_000)).levels:

@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
-from hypercircle.solver import Mesh, Solution, solve
+from hypercircle.solver import Mesh, Solution
+from hypercircle.verification import Case
 
 SMALL, LARGE = 10_000, 100_000
 DATA = Data(u="x^3*y - 2*x*y^2 + y^4")
@@ -31,7 +32,7 @@ def unstructured_square(cells: int) -> Mesh:
 def solved(mesh: Mesh, element: str) -> Solution:
     """From bare arrays, so that nothing is cached that the solve itself does not need."""
     fresh = Mesh(mesh.points, mesh.cells, validate=False)
-    return solve(DATA.bind(fresh, np.ones(len(mesh.cells)))[0], element)
+    return Case(element, fresh, np.ones(1)[0], DATA).solve()
 
 
 def best_time(prepare: Callable[[], Solution | None], work: Callable) -> float:

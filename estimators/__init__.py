@@ -1,6 +1,6 @@
 """The estimator contract, the claims that an estimator can make, and the built-in estimators."""
 
-from .claims import Equivalent, Inequality, LowerBound, UpperBound
+from .claims import Equivalent, Inequality, LowerBound, Stable, UpperBound
 from .contract import Estimate, Estimator, estimator
 from .registry import get, names
 
@@ -10,6 +10,7 @@ __all__ = [
     "Estimator",
     "Inequality",
     "LowerBound",
+    "Stable",
     "UpperBound",
     "estimator",
     "get",

@@ -4,11 +4,12 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from ..solver import InputError, Interval, Solution
 from ..solver.arrays import Array
+from ..solver.discrete.space import Space
 from ..solver.integration.expansion import Expansion
 from .hypotheses import checked_hypotheses
 
@@ -23,7 +24,9 @@ class Evidence(Protocol):
     """What a claim may look at on one case. Unlike the estimator, it sees the error."""
 
     @property
-    def solution(self) -> Solution: ...
+    def solution(self) -> Any:
+        """A ``Solution``, or a ``StokesSolution``."""
+        ...
 
     @property
     def estimate(self) -> "Estimate": ...
@@ -52,6 +55,19 @@ class Evidence(Protocol):
         """∇u, projected onto polynomials on each cell. Not applicable unless it is known."""
         ...
 
+    @property
+    def cell_pressure_errors(self) -> Array:
+        """(cells,): ‖p - p_h‖ on each cell, for Stokes."""
+        ...
+
+    def error_of(self, solution: Solution) -> Interval:
+        """The error of another function on the same mesh. Not applicable unless u is known."""
+        ...
+
+    def greens_terms(self, space: Space) -> tuple[Array, Array]:
+        """(cells, size): a_T(u, φ_i) - ∮ a ∂u/∂n φ_i, and how far its quadrature may be off."""
+        ...
+
     def estimate_of(self, name: str) -> "Estimate":
         """A built-in estimator on the same solution."""
         ...
@@ -62,7 +78,7 @@ class Claim:
     """``standing`` is "proved" (must hold), "refuted" (must fail) or "open" (only reported).
 
     ``assumes`` adds to the estimator's hypotheses. ``counterexample`` names the stored case of a
-    refuted claim.
+    refuted claim. With an ``element``, the claim is for that one and not the estimator's own.
     """
 
     name: str
@@ -70,6 +86,7 @@ class Claim:
     assumes: Iterable[str] = ()
     source: str = ""
     counterexample: str | None = None
+    element: str | None = None
 
     def __post_init__(self) -> None:
         if self.standing not in ("proved", "refuted", "open"):
@@ -155,10 +172,14 @@ class LowerBound(_Bound):
 
 @dataclass(frozen=True, kw_only=True)
 class Inequality(Comparison):
-    """``smaller`` <= ``larger``, whose values ``compute`` gives."""
+    """``smaller`` <= ``larger``, whose values ``compute`` gives.
+
+    They are in the units of the energy norm, unless they are ``pure`` numbers.
+    """
 
     smaller: str
     larger: str
+    pure: bool = False
     compute: Callable[[Evidence], tuple[Quantity, Quantity]]
 
     @property
@@ -174,10 +195,41 @@ class Equivalent(Claim):
     """estimate/error stays bounded, above and below, under refinement. The bounds are measured."""
 
     name: str = "equivalent"
+    two_sided: bool = field(default=True, init=False, repr=False)
+
+    @property
+    def quotient(self) -> str:
+        return "estimate/error"
 
     @property
     def statement(self) -> str:
-        return "estimate/error stays bounded under refinement"
+        return f"{self.quotient} stays bounded under refinement"
+
+    def sides(self, evidence: Evidence) -> tuple[Any, Any]:
+        return evidence.estimate.total, evidence.error.middle
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stable(Equivalent):
+    """``smaller`` <= C ``larger`` with an unknown C, which is measured and must not grow.
+
+    ``compute`` gives both sides. Of arrays, the largest quotient counts. If the claim is
+    ``two_sided``, the quotient must not fall to zero either.
+    """
+
+    smaller: str
+    larger: str
+    compute: Callable[[Evidence], tuple[Any, Any]]
+    two_sided: bool = False
+
+    @property
+    def quotient(self) -> str:
+        return "/".join(
+            f"({side})" if " " in side else side for side in (self.smaller, self.larger)
+        )
+
+    def sides(self, evidence: Evidence) -> tuple[Any, Any]:
+        return self.compute(evidence)
 
 
 def ordering(other: str, *, part: str | None = None, **details: Any) -> Inequality:

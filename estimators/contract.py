@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..solver import InputError, Solution
-from ..solver.discrete.elements import element_name
+from ..solver import InputError, NotApplicable
+from ..solver.galerkin import AnySolution
 from .claims import Claim, UpperBound
-from .hypotheses import checked_hypotheses
+from .hypotheses import FEATURES, Scope, checked_scope
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Estimate:
         return self.total
 
 
-EstimatorFunction = Callable[[Solution], Estimate | float]
+EstimatorFunction = Callable[[Any], Estimate | float]
 
 
 class Estimator:
@@ -58,6 +58,8 @@ class Estimator:
         element: str,
         claims: Iterable[Claim] = (),
         assumes: Iterable[str] = (),
+        handles: Iterable[str] = (),
+        equation: str = "diffusion",
         name: str | None = None,
         source: str = "",
     ) -> None:
@@ -66,15 +68,34 @@ class Estimator:
         functools.update_wrapper(self, function, updated=())
         self.function = function
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
-        self.element = element_name(element)
+        scope = checked_scope(element, assumes, handles, equation)
+        self.element, self.assumes, self.handles, self.equation = scope
         self.claims = _checked_claims(claims)
-        self.assumes = checked_hypotheses(assumes)
+        self.elements = tuple(
+            dict.fromkeys([self.element, *(self.scope(c).element for c in self.claims)])
+        )
+        """Its own element, and any other for which it makes a claim."""
         self.source = source
 
-    def __call__(self, solution: Solution) -> Estimate:
-        if solution.element != self.element:
-            raise InputError(
-                f"{self.name} is for the element {self.element}, not for {solution.element}"
+    def scope(self, claim: Claim) -> Scope:
+        """The problems for which it makes this claim."""
+        assumes = {*self.assumes, *claim.assumes}
+        return checked_scope(claim.element or self.element, assumes, self.handles, self.equation)
+
+    def mismatch(self, element: str, equation: str) -> str | None:
+        """Why it is for another kind of solution altogether."""
+        if equation != self.equation:
+            return f"{self.name} is for the equation {self.equation}, not for {equation}"
+        if element not in self.elements:
+            return f"{self.name} is for the element {' or '.join(self.elements)}, not for {element}"
+        return None
+
+    def __call__(self, solution: AnySolution) -> Estimate:
+        if mismatch := self.mismatch(solution.element, solution.problem.equation):
+            raise InputError(mismatch)
+        for feature in sorted(solution.problem.features - self.handles):
+            raise NotApplicable(
+                f"the case has {FEATURES[feature]}, which {self.name} does not handle"
             )
         result = self.function(solution)
         return result if isinstance(result, Estimate) else Estimate(result)
@@ -108,13 +129,23 @@ def estimator(
     element: str,
     claims: Iterable[Claim] = (),
     assumes: Iterable[str] = (),
+    handles: Iterable[str] = (),
+    equation: str = "diffusion",
     name: str | None = None,
     source: str = "",
 ) -> Callable[[EstimatorFunction], Estimator]:
     """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
 
-    ``assumes`` narrows the cases on which its ``claims`` are checked. ``source`` cites it.
+    ``assumes`` narrows the cases on which its ``claims`` are checked, and ``handles`` widens them.
+    With ``equation="stokes"`` it gets a ``StokesSolution``. ``source`` cites it.
     """
     return functools.partial(
-        Estimator, element=element, claims=claims, assumes=assumes, name=name, source=source
+        Estimator,
+        element=element,
+        claims=claims,
+        assumes=assumes,
+        handles=handles,
+        equation=equation,
+        name=name,
+        source=source,
     )

@@ -1,20 +1,26 @@
-"""The hypotheses that an estimator or a claim may assume, each with its test."""
+"""What an estimator or a claim may assume, and what it may ask for beyond plain diffusion."""
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..solver import InputError, Mesh, Problem
 from ..solver.arrays import sum_by
+from ..solver.discrete.elements import element_name, reference_element
+from ..solver.galerkin import AnyProblem
+from ..solver.geometry.bilinear import distortions
 from ..solver.spelling import nearest
+from ..solver.stokes.inf_sup import inf_sup_bound
 
 SHAPE_REGULAR_ANGLE = 15.0
 
 
 class Hypothesis(NamedTuple):
     meaning: str
-    holds: Callable[[Problem], bool]
+    holds: Callable[[Any], bool]
+    corners: tuple[int, ...] = (3, 4)
+    """The cells for which it can hold."""
 
 
 def _simply_connected(mesh: Mesh) -> bool:
@@ -27,11 +33,33 @@ def _convex(mesh: Mesh) -> bool:
 
 
 def _right_isosceles(mesh: Mesh) -> bool:
+    if mesh.is_quadrilateral:
+        return False
     return bool(np.abs(np.sort(mesh.angles) - np.radians([45, 45, 90])).max() < 1e-9)
 
 
 def _shape_regular(mesh: Mesh) -> bool:
+    """For a quadrilateral, of the four triangles that its diagonals cut off."""
+    if mesh.is_quadrilateral:
+        corners = np.arange(4)[:, None] + np.arange(3)
+        mesh = Mesh(mesh.points, mesh.cells[:, corners % 4].reshape(-1, 3), validate=False)
     return bool(np.degrees(mesh.angles.min()) >= SHAPE_REGULAR_ANGLE - 1e-9)
+
+
+def _parallelograms(mesh: Mesh) -> bool:
+    return mesh.is_quadrilateral and bool(distortions(mesh).max() < 1e-10)
+
+
+def _rectangles(mesh: Mesh) -> bool:
+    return _parallelograms(mesh) and bool(np.abs(mesh.angles - np.pi / 2).max() < 1e-10)
+
+
+def _star_shaped(problem: Any) -> bool:
+    return bool(problem.beta if problem.equation == "stokes" else inf_sup_bound(problem.mesh))
+
+
+def _every_component(holds: Callable[[Problem], bool]) -> Callable[[Any], bool]:
+    return lambda problem: all(map(holds, getattr(problem, "components", [problem])))
 
 
 def _constant_source(problem: Problem) -> bool:
@@ -43,31 +71,83 @@ def _polynomial_source(problem: Problem) -> bool:
     return problem.f.degree is not None or _constant_source(problem)
 
 
+def _constant_kappa(problem: AnyProblem) -> bool:
+    return not np.ptp(problem.kappa) and "varying-kappa" not in problem.features
+
+
 HYPOTHESES = {
-    "zero-dirichlet": Hypothesis("u = 0 on the boundary", lambda p: p.boundary.is_zero),
-    "unit-kappa": Hypothesis("kappa = 1", lambda p: bool((p.kappa == 1).all())),
-    "constant-kappa": Hypothesis("kappa has one value", lambda p: not np.ptp(p.kappa)),
+    "zero-dirichlet": Hypothesis(
+        "u = 0 on the boundary", _every_component(lambda p: p.boundary.is_zero)
+    ),
+    "unit-kappa": Hypothesis("kappa = 1", lambda p: _constant_kappa(p) and p.kappa[0] == 1),
+    "constant-kappa": Hypothesis("kappa has one value", _constant_kappa),
+    "all-dirichlet": Hypothesis("no Neumann edges", lambda p: "neumann" not in p.features),
     "simply-connected": Hypothesis("one piece, with no holes", lambda p: _simply_connected(p.mesh)),
+    "star-shaped": Hypothesis("a star-shaped domain, or a given inf-sup bound beta", _star_shaped),
     "convex": Hypothesis("a convex domain", lambda p: _convex(p.mesh)),
-    "right-isosceles": Hypothesis("right isosceles cells", lambda p: _right_isosceles(p.mesh)),
+    "right-isosceles": Hypothesis(
+        "right isosceles cells", lambda p: _right_isosceles(p.mesh), (3,)
+    ),
+    "parallelograms": Hypothesis("every cell is one", lambda p: _parallelograms(p.mesh), (4,)),
+    "rectangles": Hypothesis("every cell is one", lambda p: _rectangles(p.mesh), (4,)),
     "shape-regular": Hypothesis(
         f"no angle under {SHAPE_REGULAR_ANGLE:g} degrees", lambda p: _shape_regular(p.mesh)
     ),
-    "polynomial-source": Hypothesis("f is a polynomial on each cell", _polynomial_source),
-    "constant-source": Hypothesis("f is constant on each cell", _constant_source),
+    "polynomial-source": Hypothesis(
+        "f is a polynomial on each cell", _every_component(_polynomial_source)
+    ),
+    "constant-source": Hypothesis("f is constant on each cell", _every_component(_constant_source)),
+}
+FEATURES = {
+    "neumann": "Neumann edges",
+    "reaction": "a reaction term",
+    "varying-kappa": "a kappa that varies inside cells",
 }
 
 
-def checked_hypotheses(names: Iterable[str]) -> frozenset[str]:
+def _checked_names(names: Iterable[str], known: Collection[str], kind: str) -> frozenset[str]:
     names = [names] if isinstance(names, str) else list(names)
     for name in names:
-        if name not in HYPOTHESES:
-            hint = nearest(str(name), HYPOTHESES) or f"; choose from {', '.join(HYPOTHESES)}"
-            raise InputError(f"unknown hypothesis {name!r}{hint}")
+        if name not in known:
+            hint = nearest(str(name), known) or f"; choose from {', '.join(known)}"
+            raise InputError(f"unknown {kind} {name!r}{hint}")
     return frozenset(names)
 
 
-def failed_hypothesis(names: Iterable[str], problem: Problem) -> str | None:
+def checked_hypotheses(names: Iterable[str]) -> frozenset[str]:
+    return _checked_names(names, HYPOTHESES, "hypothesis")
+
+
+class Scope(NamedTuple):
+    """A population of problems. ``handles`` widens plain diffusion, and ``assumes`` narrows it."""
+
+    element: str
+    assumes: frozenset[str] = frozenset()
+    handles: frozenset[str] = frozenset()
+    equation: str = "diffusion"
+
+
+def checked_scope(
+    element: str, assumes: Iterable[str], handles: Iterable[str], equation: str
+) -> Scope:
+    scope = Scope(
+        element_name(element),
+        checked_hypotheses(assumes),
+        _checked_names(handles, FEATURES, "feature"),
+        *_checked_names(equation, ("diffusion", "stokes"), "equation"),
+    )
+    corners = reference_element(scope.element).corners
+    for name in sorted(scope.assumes):
+        if corners not in HYPOTHESES[name].corners:
+            raise InputError(f"the hypothesis {name} cannot hold for the element {scope.element}")
+    if scope.equation == "stokes" and (scope.element != "CR" or scope.handles):
+        raise InputError('Stokes has the element "CR", and handles nothing more')
+    if corners == 4 and "varying-kappa" in scope.handles:
+        raise InputError("on quadrilaterals, kappa is constant on each cell")
+    return scope
+
+
+def failed_hypothesis(names: Iterable[str], problem: AnyProblem) -> str | None:
     """A sentence on the first of these hypotheses that the problem does not meet."""
     for name in sorted(names):
         if not HYPOTHESES[name].holds(problem):

@@ -20,6 +20,11 @@ MODULES = (
     "crouzeix_raviart.least_squares",
     "crouzeix_raviart.localisation",
     "crouzeix_raviart.postprocessing",
+    "hierarchical.estimates",
+    "achchab.poisson",
+    "achchab.stokes",
+    "rotated_q1.ainsworth",
+    "rotated_q1.guaranteed",
 )
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from ..solver.arrays import Array
 from ..solver.discrete.elements import reference_element
 from ..solver.discrete.patches import PatchBatch, WeightedFields
-from ..solver.integration.modes import edge_modes_at
-from ..solver.integration.rules import edge_rule, on_sides
+from ..solver.geometry.reference import on_sides
+from ..solver.integration.modes import analysis, edge_modes_at
+from ..solver.integration.rules import edge_rule
 
 DUAL_DEGREE = 5
 REFERENCE_HAT_GRADIENTS = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
@@ -43,6 +44,14 @@ def least_field(batch: PatchBatch, weights: Array, start: Array, fixed: Array) -
     values = batch.solve(batch.by_corner(metric, fields.gram_terms), loads, fixed)
     field = start + batch.by_corner(values, fields.modes)
     return field @ batch.space.mesh.hat_gradients[batch.cells, 1:]
+
+
+@cache
+def source_moments(element: str) -> Array:
+    """(3 corners, modes, size): φ_z ψ_i in modes."""
+    basis = reference_element(element)
+    points, to_modes = analysis(basis.degree + 1)
+    return to_modes @ (points.T[..., None] * basis.values(points))
 
 
 @cache

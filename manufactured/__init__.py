@@ -1,5 +1,5 @@
 """Problems whose error is known: exactly from a manufactured solution, or else between bounds."""
 
-from .data import Data
+from .data import Data, NodeValues
 
-__all__ = ["Data"]
+__all__ = ["Data", "NodeValues"]

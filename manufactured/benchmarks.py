@@ -1,4 +1,4 @@
-"""The named problems of the papers. CM is Carstensen and Merdon; CBK, Carstensen, Bartels, Klose."""
+"""The named problems of the papers. docs/estimators.md explains the initials."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from ..solver import InputError, Interval, Mesh, refine
 from ..solver.spelling import nearest
 from . import families
-from .data import Data
+from .data import Data, Pair
 
 SQUARE_RIM = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]]
 ARC = "arc"
@@ -62,7 +62,7 @@ def _slit() -> Benchmark:
 
 def _peak() -> Benchmark:
     u = "x*(x-1)*y*(y-1)*exp(-100*(x-1/2)^2 - 100*(y-117/1000)^2)"
-    return Benchmark("CM 7.3", "CR", _unit_square(), Data(u=u, dirichlet=0.0))
+    return Benchmark("CM 7.3, AABM 2.5.1", "CR", _unit_square(), Data(u=u, dirichlet=0.0))
 
 
 def _sector() -> Benchmark:
@@ -77,11 +77,11 @@ def _square_jumps() -> Benchmark:
     return Benchmark("CM 7.5", "CR", mesh, Data(u="(x^2 - y^2)/kappa"), [1e2, 1e4, 1e2, 1.0])
 
 
-def _octagon() -> Benchmark:
+def octagon(contrast: float = 1e3) -> Benchmark:
     """With a = tan²(3π/8), κu is harmonic and vanishes on the eight rays."""
     u = "((3+2*sqrt(2))*x^2 - y^2)*((3+2*sqrt(2))*y^2 - x^2)/kappa"
     mesh = _fan(_on_circle(range(1, 16, 2)), closed=True)
-    return Benchmark("CM 7.6", "CR", mesh, Data(u=u), [1e3, 1.0] * 4)
+    return Benchmark("CM 7.6, HW Problem 1", "CR", mesh, Data(u=u), [contrast, 1.0] * 4)
 
 
 def _lshape_unit_load() -> Benchmark:
@@ -110,15 +110,45 @@ def _kellogg() -> Benchmark:
     return Benchmark("Kellogg", "P1", _fan(SQUARE_RIM, closed=True), data, kappa)
 
 
+def _moved(mesh: Mesh, matrix: Any, shift: Any = 0.0) -> Mesh:
+    return Mesh(mesh.points @ np.transpose(matrix) + shift, mesh.cells)
+
+
+def _boundary_layer() -> Benchmark:
+    u = "x*y*(1 - exp((x-1)/0.05))*(1 - exp((y-1)/0.05))"
+    return Benchmark("AABM 2.5.2", "CR", _unit_square(), Data(u=u, dirichlet=0.0))
+
+
+def _reaction_layer() -> Benchmark:
+    data = Data(u="exp(-100*(x^2 - y^2)^2)", reaction=100.0)
+    return Benchmark("HW Problem 2", "CR", _moved(_unit_square(), np.eye(2), -0.5), data)
+
+
+def _stokes_lshape() -> Benchmark:
+    """The stream function is the distance from (0.1, 0.1). The text lacks the sign of u_2."""
+    data = Data(equation="stokes", stream="sqrt((x-0.1)^2 + (y-0.1)^2)", p="1/(y + 1.05)")
+    return Benchmark("AABM 3.5.1", "CR", _moved(_l_shape(), [[1, 0], [0, -1]]), data)
+
+
+def _stokes_singular() -> Benchmark:
+    u = Pair("3/2*sqrt(r)*(cos(phi/2) - cos(3*phi/2))", "3/2*sqrt(r)*(3*sin(phi/2) - sin(3*phi/2))")
+    data = Data(equation="stokes", u=u, p="-6*cos(phi/2)/sqrt(r)")
+    return Benchmark("AABM 3.5.2", "CR", refine(_fan(SQUARE_RIM[:5], closed=False)).mesh, data)
+
+
 BENCHMARKS: dict[str, Callable[[], Benchmark]] = {
     "lshape": _lshape,
     "slit": _slit,
     "peak": _peak,
     "sector": _sector,
     "square-jumps": _square_jumps,
-    "octagon": _octagon,
+    "octagon": octagon,
     "lshape-unit-load": _lshape_unit_load,
     "arctan-front": _arctan_front,
+    "boundary-layer": _boundary_layer,
+    "reaction-layer": _reaction_layer,
+    "stokes-lshape": _stokes_lshape,
+    "stokes-singular": _stokes_singular,
     "kellogg": _kellogg,
 }
 

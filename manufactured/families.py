@@ -1,5 +1,6 @@
 """Families of exact solutions. A family is one text; its members differ only in their numbers."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import comb
@@ -25,6 +26,13 @@ class Member:
         text = "*".join(factor.text for factor in (self, other) if factor.text != "1")
         return Member(text or "1", {**self.parameters, **other.parameters})
 
+    def renamed(self, prefix: str) -> "Member":
+        """With other names for its parameters, so that it can stand beside another member."""
+        text = re.sub(
+            r"[a-z]\w*", lambda name: prefix * (name[0] in self.parameters) + name[0], self.text
+        )
+        return Member(text, {prefix + name: value for name, value in self.parameters.items()})
+
 
 def _monomial(i: int, j: int) -> str:
     return "".join(f"*{name}**{power}" for name, power in (("x", i), ("y", j)) if power)
@@ -42,12 +50,12 @@ def polynomial(coefficients: Sequence[float]) -> Member:
     return Member(f"({text})", {f"c{i}_{j}": value for (i, j), value in terms.items()})
 
 
-def lines(coefficients: Array, name: str = "line") -> Member:
+def lines(coefficients: Array, name: str = "line", squared: bool = False) -> Member:
     """Π (a x + b y + c) over the rows (a, b, c): it vanishes on each of those lines."""
     factors, parameters = [], {}
     for index, row in enumerate(coefficients):
         a, b, c = (f"{name}{index}{letter}" for letter in "abc")
-        factors.append(f"({a}*x + {b}*y + {c})")
+        factors.append(f"({a}*x + {b}*y + {c})" + "**2" * squared)
         parameters |= dict(zip((a, b, c), row.tolist(), strict=True))
     return Member("*".join(factors) or "1", parameters)
 
@@ -91,6 +99,16 @@ def corner(alpha: float, cosine: float | Array, sine: float | Array) -> Member:
     """r^α (a cos αφ + b sin αφ), which is harmonic. ``sectors.sector_mode`` finds a and b."""
     text = "r**alpha*(a*cos(alpha*phi) + b*sin(alpha*phi))"
     return Member(text, {"alpha": alpha, "a": cosine, "b": sine})
+
+
+def ripple(kx: float, ky: float, depth: float) -> Member:
+    """A coefficient between 1 - depth and 1 + depth."""
+    return Member("(1 + depth*sin(kx*x + ky*y))", {"kx": kx, "ky": ky, "depth": depth})
+
+
+def bowl(depth: float) -> Member:
+    """A polynomial coefficient of at least 1."""
+    return Member("(1 + depth*(x**2 + y**2))", {"depth": depth})
 
 
 def radial_cutoff(radius: float) -> Member:

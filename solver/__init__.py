@@ -1,13 +1,15 @@
 """Meshes, problems and their finite element solutions."""
 
 from .errors import Breakdown, InputError, NotApplicable
-from .geometry.marking import mark_bulk, mark_maximum
+from .galerkin import solve
+from .geometry.marking import mark_bulk, mark_by_area, mark_maximum, mark_mean
 from .geometry.mesh import Mesh
 from .geometry.refinement import refine
 from .integration.rules import cell_rule, edge_rule
 from .interval import Interval
 from .problem import Problem
-from .solution import Solution, solve
+from .solution import Solution
+from .stokes.flow import StokesProblem, StokesSolution
 
 __all__ = [
     "Breakdown",
@@ -17,10 +19,14 @@ __all__ = [
     "NotApplicable",
     "Problem",
     "Solution",
+    "StokesProblem",
+    "StokesSolution",
     "cell_rule",
     "edge_rule",
     "mark_bulk",
+    "mark_by_area",
     "mark_maximum",
+    "mark_mean",
     "refine",
     "solve",
 ]

@@ -1,27 +1,39 @@
 """The data of a diffusion problem."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import read_only
-from .data.fields import FieldLike, RefinedField, as_field, cell_values
+from .arrays import Array, read_only, sum_by
+from .data.coefficients import Coefficient
+from .data.fields import CellwiseConstant, Field, FieldLike, RefinedField, as_field, cell_values
+from .data.neumann import NeumannData
 from .data.source import Source
 from .data.trace import Trace
+from .discrete.forms import Form, mass_matrices, quadrilateral_stiffness, varying_stiffness
+from .discrete.space import Space
 from .errors import InputError
 from .geometry.mesh import Mesh
-from .geometry.refinement import Refinement
+from .geometry.reference import on_sides
 from .integration.adaptive import THOROUGH, USUAL
+from .integration.modes import edge_analysis
 
 
 class Problem:
-    """-div(κ ∇u) = f in the mesh's domain, with u = ``dirichlet`` on its boundary.
+    """-div(a ∇u) + b u = f, with u = ``dirichlet`` on the boundary.
 
-    ``kappa`` is a number, or one number a cell. So are ``f`` and ``dirichlet``, which may also be
-    functions from points (..., d) to values (...). ``thorough`` integrates them from a much finer
-    start, for data with features far narrower than a cell.
+    ``kappa`` is a number, or one number a cell. So are the other data, which may also be functions
+    from points (..., d) to values (...). The coefficient a is ``kappa``, times ``kappa_factor`` if
+    it varies inside the cells, and b is ``reaction``. ``neumann`` maps names in ``mesh.boundaries``
+    to the outward flux a ∂u/∂n there, which replaces the Dirichlet condition.
+
+    ``thorough`` integrates from a much finer start, for features far narrower than a cell.
     """
+
+    equation = "diffusion"
 
     def __init__(
         self,
@@ -30,6 +42,9 @@ class Problem:
         *,
         kappa: ArrayLike = 1.0,
         dirichlet: FieldLike = 0.0,
+        kappa_factor: FieldLike | None = None,
+        reaction: FieldLike = 0.0,
+        neumann: Mapping[str, FieldLike] | None = None,
         thorough: bool = False,
     ) -> None:
         if not isinstance(mesh, Mesh):
@@ -38,8 +53,45 @@ class Problem:
         self.kappa = checked_kappa(mesh, kappa)
         self.f = as_field(mesh, f, "f")
         self.effort = THOROUGH if thorough else USUAL
-        # Private, because inside the domain it may be the exact solution.
+        # Private, because inside the domain they may be the exact solution and its flux.
         self._dirichlet = as_field(mesh, dirichlet, "dirichlet")
+        self._neumann: NeumannData | None = None
+        self.neumann_edges = np.zeros(len(mesh.boundary_edges), dtype=bool)
+        """(boundary edges,): a mask."""
+        if neumann:
+            parts = {name.lower(): as_field(mesh, g, "neumann") for name, g in neumann.items()}
+            self._neumann = NeumannData(mesh, parts)
+            self.neumann_edges = self._neumann.edges
+        self.diffusion: Coefficient | None = None
+        """The coefficient a, if it is not just ``kappa``."""
+        if kappa_factor is not None:
+            if mesh.is_quadrilateral:
+                raise InputError("on quadrilaterals, kappa must be constant on each cell")
+            factor = as_field(mesh, kappa_factor, "kappa")
+            self.diffusion = Coefficient(
+                "kappa", factor, self.kappa, self.effort, zero_allowed=False
+            )
+        self.reaction: Coefficient | None = None
+        b = as_field(mesh, reaction, "reaction")
+        if not isinstance(b, CellwiseConstant) or b.values.any():
+            self.reaction = Coefficient(
+                "reaction", b, self.kappa**0, self.effort, zero_allowed=True
+            )
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """What it has beyond diffusion with a cellwise constant κ and Dirichlet data."""
+        present = {
+            "neumann": self.neumann_edges.any(),
+            "reaction": self.reaction,
+            "varying-kappa": self.diffusion,
+        }
+        return frozenset(name for name, there in present.items() if there)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the energy is ∫ κ |∇u|² on triangles, so that gradients in modes give it."""
+        return not (self.mesh.is_quadrilateral or self.diffusion or self.reaction)
 
     @cached_property
     def source(self) -> Source:
@@ -47,20 +99,64 @@ class Problem:
 
     @cached_property
     def boundary(self) -> Trace:
-        return Trace(self._dirichlet)
+        """u_D, and zero on Neumann edges."""
+        return Trace(self._dirichlet, ~self.neumann_edges)
 
-    def refined(self, refinement: Refinement) -> "Problem":
-        """The same problem on a finer mesh."""
-        mesh, parents = refinement.mesh, refinement.parents
-        return Problem(
-            mesh,
-            RefinedField(mesh, self.f, parents),
-            kappa=self.kappa[parents],
-            dirichlet=0.0
-            if self.boundary.is_zero
-            else RefinedField(mesh, self._dirichlet, parents),
-            thorough=self.effort is THOROUGH,
-        )
+    @cached_property
+    def neumann(self) -> Trace:
+        """The given flux g, and zero on Dirichlet edges."""
+        g = self._neumann or as_field(self.mesh, 0.0, "neumann")
+        return Trace(g, self.neumann_edges, continuous=False)
+
+    def diffusion_at(self, cells: Array, points: Array) -> Array:
+        """The coefficient a at points of these cells, as an array that broadcasts to (n, q)."""
+        return self.diffusion.sample(cells, points) if self.diffusion else self.kappa[cells, None]
+
+    def fixed(self, space: Space) -> Array:
+        """(unknowns,): whether the Dirichlet data fixes each one."""
+        return space.on_edges(self.mesh.boundary_edges[~self.neumann_edges])
+
+    def form(self, space: Space) -> Form:
+        degree, errors = space.element.degree, np.zeros(1)
+        if self.mesh.is_quadrilateral:
+            stiffness, errors = quadrilateral_stiffness(space, self.kappa)
+        elif self.diffusion:
+            stiffness = varying_stiffness(space, self.diffusion.projection(2 * degree - 2))
+        else:
+            stiffness = space.stiffness(self.kappa)
+        mass = self.reaction and mass_matrices(space, self.reaction.projection(2 * degree))
+        return Form(space, stiffness, mass, self.fixed(space), float(errors.max()))
+
+    def local_load(self, space: Space) -> Array:
+        """(cells, size): ∫ f φ_i over each cell, plus ∫ g φ_i over its Neumann edges."""
+        mesh, element = self.mesh, space.element
+        load = space.local_load(self.source.projection(element.degree))
+        if self.neumann_edges.any():
+            fractions, to_modes = edge_analysis(element.degree)
+            traces = to_modes @ element.values(on_sides(fractions, element.corners))
+            edges = mesh.boundary_edges
+            moments = mesh.edge_lengths[edges, None] * self.neumann.projection(element.degree)
+            local = np.einsum("em,emi->ei", moments, traces[mesh.edge_sides[edges, 0]])
+            load += sum_by(mesh.boundary_cells, local, len(load))
+        return load
+
+    def on(self, mesh: Mesh, parents: Array, **changes: Any) -> "Problem":
+        """The same problem on a mesh whose cell i lies in the cell ``parents[i]`` of this one."""
+
+        def carried(field: Field) -> Field:
+            return RefinedField(mesh, field, parents)
+
+        parts = self._neumann.parts if self._neumann else {}
+        arguments = {
+            "f": carried(self.f),
+            "kappa": self.kappa[parents],
+            "dirichlet": 0.0 if self.boundary.is_zero else carried(self._dirichlet),
+            "kappa_factor": carried(self.diffusion.field) if self.diffusion else None,
+            "reaction": carried(self.reaction.field) if self.reaction else 0.0,
+            "neumann": {name: carried(part) for name, part in parts.items()},
+            "thorough": self.effort is THOROUGH,
+        }
+        return Problem(mesh, **(arguments | changes))
 
 
 def checked_kappa(mesh: Mesh, kappa: object) -> np.ndarray:

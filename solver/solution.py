@@ -1,16 +1,20 @@
-"""Solve a problem, and offer what an estimator needs of the result."""
+"""A finite element function, with what an estimator needs of it."""
+
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, cached_array, dot, read_only, root_sum
+from .arrays import Array, cached_array, dot, finite_numbers, read_only, root_sum
 from .data.fields import Field
 from .data.source import Source
 from .data.trace import Trace
-from .discrete.elements import element_name
-from .discrete.projection import Diffusion, boundary_values
+from .discrete.forms import Form
 from .discrete.space import Space
+from .errors import InputError
+from .geometry.bilinear import densities
 from .geometry.mesh import Mesh
+from .geometry.reference import on_sides
 from .integration.modes import mean_squares, modes_at
 from .integration.rules import cell_rule
 from .problem import Problem
@@ -20,12 +24,31 @@ class Solution:
     """A finite element function u_h with its problem's data. It holds no exact solution."""
 
     def __init__(
-        self, problem: Problem, space: Space, coefficients: Array, algebraic_error: float = 0.0
+        self,
+        problem: Problem,
+        space: Space,
+        coefficients: Array,
+        algebraic_error: float = 0.0,
+        inexact: bool = False,
     ) -> None:
         self.problem, self.space = problem, space
         self.coefficients = read_only(coefficients)
         self.algebraic_error = algebraic_error
         """The energy norm of the last step of iterative refinement."""
+        self.inexact = inexact
+        """Whether it is only an iterate, which need not solve the discrete equations."""
+
+    def iterate(self, coefficients: ArrayLike) -> "Solution":
+        """Another function of the same space, such as an unfinished iterative solve gives."""
+        values = finite_numbers(coefficients, "coefficients")
+        if values.shape != self.coefficients.shape:
+            raise InputError(f"coefficients must have the shape {self.coefficients.shape}")
+        return Solution(self.problem, self.space, values, inexact=True)
+
+    @cached_property
+    def form(self) -> Form:
+        """The problem's bilinear form on this space."""
+        return self.problem.form(self.space)
 
     @property
     def mesh(self) -> Mesh:
@@ -61,39 +84,50 @@ class Solution:
     @property
     def unknowns(self) -> int:
         """The number of free unknowns."""
-        return int(np.count_nonzero(~self.space.on_boundary))
+        return int(np.count_nonzero(~self.problem.fixed(self.space)))
 
-    def values_at(self, barycentric: ArrayLike) -> Array:
-        """(cells, q): u_h at barycentric points (q, 3) or (cells, q, 3)."""
+    def values_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
+        """(cells, q): u_h at corner weights (q, vertices) or (cells, q, vertices)."""
         basis = self.space.element.values(np.asarray(barycentric, dtype=float))
-        return dot(basis, self.coefficients[self.space.dofs][:, None])
+        return dot(basis, self.coefficients[self.space.dofs[cells]][:, None])
 
-    def gradients_at(self, barycentric: ArrayLike) -> Array:
-        """(cells, q, d): ∇u_h at barycentric points (q, 3) or (cells, q, 3)."""
-        return modes_at(np.asarray(barycentric, dtype=float), self.degree - 1) @ self.gradient_modes
+    def gradients_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
+        """(cells, q, d): ∇u_h at corner weights (q, vertices) or (cells, q, vertices)."""
+        points = np.asarray(barycentric, dtype=float)
+        if self.mesh.is_quadrilateral:
+            return self.space.mapped_gradients(
+                self.coefficients[self.space.dofs[cells]], points, cells
+            )
+        return modes_at(points, self.degree - 1) @ self.gradient_modes[cells]
 
     @cached_array
     def vertex_values(self) -> Array:
-        """(cells, 3): u_h at each cell's own corners."""
-        return self.values_at(np.eye(3))
+        """(cells, vertices): u_h at each cell's own corners."""
+        return self.values_at(np.eye(self.mesh.cells.shape[1]))
 
     @cached_array
     def gradient_modes(self) -> Array:
-        """(cells, modes, d): ∇u_h in orthonormal polynomials."""
+        """(cells, modes, d): ∇u_h in orthonormal polynomials, on triangles."""
         return self.space.gradient(self.coefficients)
 
     @cached_array
     def gradients(self) -> Array:
         """(cells, d): the mean of ∇u_h, which for P1 and CR is ∇u_h itself."""
-        return self.gradient_modes[:, 0]
+        if not self.mesh.is_quadrilateral:
+            return self.gradient_modes[:, 0]
+        rule = cell_rule(3, 4)
+        weights = densities(self.mesh, rule.points) * rule.weights
+        return np.einsum("cq,cqi->ci", weights, self.gradients_at(rule.points))
 
     @cached_array
     def normal_fluxes(self) -> Array:
-        """(cells, 3): κ ∇u_h·n at the middle of each side, with n outward."""
-        gradients = self.gradients[:, None]
+        """(cells, sides): a ∇u_h·n at the middle of each side, with n outward."""
+        mesh, gradients = self.mesh, self.gradients[:, None]
+        middles = on_sides(np.array([0.5]), mesh.cells.shape[1])[:, 0]
         if self.degree > 1:
-            gradients = self.gradients_at((1 - np.eye(3)) / 2)
-        return self.kappa[:, None] * dot(gradients, self.mesh.side_normals)
+            gradients = self.gradients_at(middles)
+        diffusion = self.problem.diffusion_at(np.arange(len(mesh.cells)), middles)
+        return diffusion * dot(gradients, mesh.side_normals)
 
     @cached_array
     def flux_jumps(self) -> Array:
@@ -110,8 +144,10 @@ class Solution:
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:
         """Points (cells, q, d) and weights (cells, q) that are exact for this degree."""
-        rule = cell_rule(degree)
-        return self.mesh.locate(rule.points), self.mesh.volumes[:, None] * rule.weights
+        mesh = self.mesh
+        rule = cell_rule(degree + mesh.is_quadrilateral, mesh.cells.shape[1])
+        weights = mesh.volumes[:, None] * densities(mesh, rule.points) * rule.weights
+        return mesh.locate(rule.points), weights
 
     def energies(self, field: Array) -> Array:
         """(cells,): ‖κ^(1/2) q‖² on each cell, for q (cells, d) or in modes (cells, modes, d)."""
@@ -119,16 +155,7 @@ class Solution:
 
     @property
     def energy_norm(self) -> float:
-        """‖κ^(1/2) ∇u_h‖."""
+        """(∫ a |∇u_h|² + b u_h²)^(1/2)."""
+        if not self.problem.is_plain:
+            return root_sum(self.form.energies(self.coefficients[self.space.dofs]))
         return root_sum(self.energies(self.gradient_modes))
-
-
-def solve(problem: Problem, element: str = "P1") -> Solution:
-    """The Galerkin solution in "CR", or in the Lagrange space "P1", "P2" and so on.
-
-    Lagrange elements interpolate the Dirichlet data. Crouzeix-Raviart takes its edge means.
-    """
-    space = Space(problem.mesh, element_name(element))
-    load = space.assemble(space.local_load(problem.source.projection(space.element.degree)))
-    start = boundary_values(space, problem.boundary)
-    return Solution(problem, space, *Diffusion(space, problem.kappa).solve(load, start))

@@ -8,6 +8,7 @@ from ..estimators import Estimate, Estimator, get, names
 from ..estimators.hypotheses import failed_hypothesis
 from ..solver import InputError, Interval, NotApplicable
 from .judging.trial import EstimatorFailure, Trial
+from .storage.case import Case
 
 MOST_TIGHTENINGS = 30
 
@@ -20,6 +21,7 @@ class Measurement:
     estimates: dict[str, Estimate]
     caveats: dict[str, str]
     """For an estimator whose hypotheses fail, which one."""
+    pressure_error: float | None = None
 
     def efficiency(self, name: str) -> float | None:
         return self.estimates[name].total / self.error.middle if self.error.middle > 0 else None
@@ -40,22 +42,22 @@ class Measurement:
             "error": self.error.middle,
             "error_bounds": list(self.error),
             "estimators": estimators,
-        }
+        } | ({} if self.pressure_error is None else {"pressure_error": self.pressure_error})
 
 
-def require_element(estimator: Estimator, element: str) -> None:
-    if estimator.element != element:
-        raise InputError(
-            f"the case has the element {element}, but {estimator.name} is for {estimator.element}"
-        )
+def require_suitable(estimator: Estimator, case: Case) -> None:
+    if mismatch := estimator.mismatch(case.element, case.data.equation):
+        raise InputError(mismatch)
 
 
-def applicable(trial: Trial) -> list[Estimator]:
+def applicable(trial: Trial, within_hypotheses: bool = True) -> list[Estimator]:
     """The built-ins whose element and hypotheses suit the case, and whose formula is defined."""
     found = []
     for estimator in map(get, names()):
-        suits = estimator.element == trial.case.element
-        if suits and not failed_hypothesis(estimator.assumes, trial.problem):
+        suits = not estimator.mismatch(trial.case.element, trial.case.data.equation)
+        if suits and not (
+            within_hypotheses and failed_hypothesis(estimator.assumes, trial.problem)
+        ):
             with suppress(NotApplicable):
                 checked_estimate(trial, estimator)
                 found.append(estimator)
@@ -64,7 +66,7 @@ def applicable(trial: Trial) -> list[Estimator]:
 
 def checked_estimate(trial: Trial, estimator: Estimator) -> Estimate:
     """Any failure is raised with the estimator's name."""
-    require_element(estimator, trial.case.element)
+    require_suitable(estimator, trial.case)
     try:
         return trial.estimate(estimator)
     except NotApplicable as error:
@@ -90,4 +92,4 @@ def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> M
         if trial.error.width <= width * trial.error.high + trial.slack or not trial.tighten():
             break
     cells, unknowns = len(trial.case.mesh.cells), trial.solution.unknowns
-    return Measurement(cells, unknowns, trial.error, estimates, caveats)
+    return Measurement(cells, unknowns, trial.error, estimates, caveats, trial.pressure_error)

@@ -7,8 +7,8 @@ from ...solver.arrays import chunks, dot, root_sum
 from ...solver.discrete.flux import least_flux
 from ...solver.discrete.linear import solve_batch
 from ...solver.discrete.space import Space
+from ...solver.geometry.reference import on_sides
 from ...solver.integration.modes import edge_analysis, mean_squares
-from ...solver.integration.rules import on_sides
 from ..claims import UpperBound, ordering
 from ..contract import Estimate, estimator
 from .common import LOCAL_DEGREE, MODEL_PROBLEM, PAPER, oscillations, with_dirichlet_term

@@ -11,9 +11,8 @@ from ...solver.discrete.elements import reference_element
 from ...solver.discrete.flux import REFERENCE_NORMALS
 from ...solver.discrete.patches import patch_batches, weighted_analysis
 from ...solver.discrete.space import Space
-from ...solver.geometry.mesh import SIDE_END, SIDE_START
+from ...solver.geometry.reference import SIDE_END, SIDE_START, on_sides
 from ...solver.integration.modes import analysis, mode_count, modes_at
-from ...solver.integration.rules import on_sides
 from ..claims import Inequality, LowerBound, UpperBound, ordering
 from ..contract import Estimate, estimator
 from ..weighted_flux import (
@@ -21,6 +20,7 @@ from ..weighted_flux import (
     REFERENCE_HAT_GRADIENTS,
     jump_loads,
     least_field,
+    source_moments,
 )
 from .common import LOCAL_DEGREE, MODEL_PROBLEM, PAPER, oscillations, with_dirichlet_term
 from .tractions import traction_moments
@@ -96,19 +96,12 @@ def localised_p4(solution: Solution) -> Estimate:
     sources = mesh.volumes[:, None] * solution.source.projection(LOCAL_DEGREE + 1)
     energies = np.empty(len(mesh.points))
     for batch in patch_batches(Space(mesh, f"P{LOCAL_DEGREE}")):
-        loads = batch.by_corner(sources[batch.cells], _source_moments())
+        loads = batch.by_corner(sources[batch.cells], source_moments(batch.space.element.name))
         loads += jump_loads(batch, solution.flux_jumps[:, None])
         fixed = batch.dofs_on(batch.boundary_sides & mesh.on_boundary[batch.nodes, None, None])
         energies[batch.nodes] = batch.galerkin_energies(solution.kappa, loads, fixed)
     parts = {"residual": root_sum(energies), "free_nodes": root_sum(energies[~mesh.on_boundary])}
     return Estimate(parts["residual"], np.sqrt(energies[mesh.cells].mean(axis=1)), parts)
-
-
-@cache
-def _source_moments() -> Array:
-    """(3 corners, modes, size): φ_z ψ_i in modes."""
-    points, to_modes = analysis(LOCAL_DEGREE + 1)
-    return to_modes @ (points.T[..., None] * reference_element(f"P{LOCAL_DEGREE}").values(points))
 
 
 @cache

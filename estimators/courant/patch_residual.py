@@ -9,7 +9,7 @@ from ...solver.arrays import Array, root_sum, sum_by
 from ...solver.discrete.elements import reference_element
 from ...solver.discrete.patches import Assembly, PatchBatch, patch_batches, weighted_gradients
 from ...solver.discrete.space import Space
-from ...solver.integration.rules import on_sides
+from ...solver.geometry.reference import on_sides
 from ..claims import Equivalent, UpperBound
 from ..contract import Estimate, estimator
 from .common import LOCAL_DEGREE, MODEL_PROBLEM, PAPER
@@ -35,7 +35,9 @@ def computed_constants(solution: Solution) -> Estimate:
         constants[:, batch.nodes] = patch_constants(batch, solution.kappa)
     on_edges = solution.flux_jumps**2 * mesh.edge_lengths / 2
     jumps = constants[0] * np.sqrt(sum_by(mesh.edges, np.column_stack([on_edges] * 2), count))
-    volume = constants[1] * np.sqrt(sum_by(mesh.cells, solution.source.hat_weighted_squares, count))
+    volume = constants[1] * np.sqrt(
+        sum_by(mesh.cells, solution.source.hat_weighted_squares(), count)
+    )
     squares = (jumps + volume) ** 2
     parts = {"volume": root_sum(volume**2), "jumps": root_sum(jumps**2)}
     return Estimate(root_sum(squares), np.sqrt(squares[mesh.cells].mean(axis=1)), parts)

@@ -5,7 +5,7 @@ import numpy as np
 from ...solver import Solution
 from ...solver.arrays import Array
 from ...solver.discrete.linear import Factorisation
-from ...solver.geometry.mesh import SIDE_END, SIDE_START
+from ...solver.geometry.reference import SIDE_END, SIDE_START
 
 SIDE_ENDS = np.column_stack([SIDE_START, SIDE_END])
 

@@ -9,7 +9,7 @@ from ...solver.arrays import Array
 from ...solver.discrete.elements import reference_element
 from ...solver.discrete.patches import patch_batches
 from ...solver.discrete.space import Space
-from ...solver.geometry.mesh import SIDE_END, SIDE_START
+from ...solver.geometry.reference import SIDE_END, SIDE_START
 from ...solver.integration.modes import edge_modes_at
 from ..boundary import trace_term
 from ..claims import UpperBound

@@ -1,7 +1,9 @@
 """Formulas bound to a mesh and to parameter values."""
 
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,48 @@ from ...solver.data.fields import Field
 from .formula import Formula, Place, formula
 
 
-class FormulaField(Field):
+class SmoothField(Field):
+    """A field with two derivatives inside each cell. ``frame`` is that of its expression."""
+
+    frame: Array | None = None
+
+    @abstractmethod
+    def _derive(self, x: Array, cells: Array, order: int) -> Array:
+        """(components, n, q): the value, the gradient or the Laplacian."""
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        return self._derive(x, cells, 0)[0]
+
+    def gradient(self, x: Array, cells: Array) -> Array:
+        """(n, q, d)."""
+        return np.moveaxis(self._derive(x, cells, 1), 0, -1)
+
+    def laplacian(self, x: Array, cells: Array) -> Array:
+        return self._derive(x, cells, 2)[0]
+
+    @cached_property
+    def rough_corners(self) -> Array:
+        """(cells, vertices): where the first or second derivatives are not finite."""
+        if self.degree is not None:
+            return np.zeros(self.mesh.cells.shape, dtype=bool)
+        corners, cells = self.mesh.corners, np.arange(len(self.mesh.cells))
+        smooth = np.isfinite(self.gradient(corners, cells)).all(axis=2)
+        return ~(smooth & np.isfinite(self.laplacian(corners, cells)))
+
+    @cached_property
+    def value_noise(self) -> Array:
+        """(cells,): the change in value that rounding of it, and of its coordinates, can make."""
+        mesh, cells = self.mesh, np.arange(len(self.mesh.cells))
+        frame = np.eye(2, 3) if self.frame is None else self.frame
+        axes, shifts = frame[..., :2], frame[..., None, :, 2]
+        points = mesh.locate(cell_rule(6, mesh.cells.shape[1]).points)
+        slopes = np.abs(self.gradient(points, cells) @ np.linalg.pinv(axes, rtol=0))
+        sizes = np.abs(points) @ np.abs(axes).swapaxes(-1, -2) + np.abs(shifts)
+        noise = np.abs(self.evaluate(points, cells)) + dot(slopes, sizes)
+        return EPSILON * np.nan_to_num(noise, posinf=0).max(axis=1)
+
+
+class FormulaField(SmoothField):
     """One expression for all cells, or one for each.
 
     ``values`` gives every symbol that is not a coordinate, as a number or as (cells,). With a
@@ -27,7 +70,7 @@ class FormulaField(Field):
         frame: Array | None = None,
     ) -> None:
         super().__init__(mesh)
-        self._values, self._frame = values, frame
+        self._values, self.frame = values, frame
         distinct, self._formula_of_cell = np.unique(texts, return_inverse=True)
         self.formulas: list[Formula] = []
         for text in distinct.tolist():
@@ -39,56 +82,32 @@ class FormulaField(Field):
         degrees = [each.degree for each in self.formulas]
         self.degree = None if None in degrees else max(degree or 0 for degree in degrees)
 
-    def evaluate(self, x: Array, cells: Array) -> Array:
-        return self._derive(x, cells, 0)[0]
-
-    def gradient(self, x: Array, cells: Array) -> Array:
-        """(n, q, d)."""
-        return np.moveaxis(self._derive(x, cells, 1), 0, -1)
-
-    def laplacian(self, x: Array, cells: Array) -> Array:
-        return self._derive(x, cells, 2)[0]
-
-    @cached_property
-    def rough_corners(self) -> Array:
-        """(cells, 3): where the first or second derivatives are not finite."""
-        if self.degree is not None:
-            return np.zeros(self.mesh.cells.shape, dtype=bool)
-        corners, cells = self.mesh.corners, np.arange(len(self.mesh.cells))
-        smooth = np.isfinite(self.gradient(corners, cells)).all(axis=2)
-        return ~(smooth & np.isfinite(self.laplacian(corners, cells)))
-
-    @cached_property
-    def value_noise(self) -> Array:
-        """(cells,): the change in value that rounding of it, and of its coordinates, can make."""
-        mesh, cells = self.mesh, np.arange(len(self.mesh.cells))
-        frames = np.broadcast_to(
-            np.eye(2, 3) if self._frame is None else self._frame, (len(cells), 2, 3)
-        )
-        points = mesh.locate(cell_rule(6).points)
-        slopes = np.abs(self.gradient(points, cells) @ np.linalg.pinv(frames[..., :2], rtol=0))
-        sizes = np.abs(points) @ np.abs(frames[..., :2]).transpose(0, 2, 1) + np.abs(
-            frames[:, None, :, 2]
-        )
-        noise = np.abs(self.evaluate(points, cells)) + dot(slopes, sizes)
-        return EPSILON * np.nan_to_num(noise, posinf=0).max(axis=1)
-
     def _derive(self, x: Array, cells: Array, order: int) -> Array:
-        """(components, n, q): the derivatives of exactly this order."""
-        if len(self.formulas) == 1:
-            return self._derive_one(self.formulas[0], x, cells, order)
-        result = np.empty((2 if order == 1 else 1, *x.shape[:2]))
-        which = self._formula_of_cell[cells]
-        for index in np.unique(which):
-            rows = which == index
-            result[:, rows] = self._derive_one(self.formulas[index], x[rows], cells[rows], order)
+        count = 2 if order == 1 else 1
+        return self.collect(x, cells, count, lambda each, place: each.jet(place, order)[-count:])
+
+    def collect(
+        self, x: Array, cells: Array, count: int, compute: Callable[[Formula, Place], list[Any]]
+    ) -> Array:
+        """(count, n, q): what ``compute`` gives for each cell's formula at these points."""
+        result = np.empty((count, *x.shape[:2]))
+        which = self._formula_of_cell[cells] if len(self.formulas) > 1 else None
+        for index in [0] if which is None else np.unique(which):
+            rows, chosen = slice(None) if which is None else which == index, self.formulas[index]
+            with np.errstate(all="ignore"):
+                try:
+                    entries = compute(chosen, self._place(chosen, x[rows], cells[rows]))
+                except (OverflowError, ZeroDivisionError):
+                    entries = [np.nan] * count
+            for component, entry in enumerate(entries):
+                entry = np.nan if np.iscomplexobj(entry) else entry
+                result[component, rows] = entry[..., : x.shape[1]] if np.ndim(entry) else entry  # pyright: ignore
         return result
 
-    def _derive_one(self, chosen: Formula, x: Array, cells: Array, order: int) -> Array:
-        count = x.shape[1]
+    def _place(self, chosen: Formula, x: Array, cells: Array) -> Place:
         if chosen.has_branch:
             x = np.concatenate([x, self.mesh.centroids[cells, None]], axis=1)
-        first, second, frame = x[..., 0], x[..., 1], self._frame
+        first, second, frame = x[..., 0], x[..., 1], self.frame
         if frame is not None:
             frame = frame if frame.ndim == 2 else np.moveaxis(frame[cells], 0, -1)[..., None]
             first, second = (row[0] * first + row[1] * second + row[2] for row in frame)
@@ -96,35 +115,26 @@ class FormulaField(Field):
             name: value[cells, None] if value.ndim else value[()]
             for name, value in self._values.items()
         }
-        place = Place(first, second, values, None if frame is None else frame[:, :2])
-        result = np.empty((2 if order == 1 else 1, *x.shape[:2]))
-        with np.errstate(all="ignore"):
-            try:
-                jet = chosen.jet(place, order)[-len(result) :]
-                for index, entry in enumerate(jet):
-                    result[index] = np.nan if np.iscomplexobj(entry) else entry
-            except (OverflowError, ZeroDivisionError):
-                result[...] = np.nan
-        return result[..., :count]
+        return Place(first, second, values, None if frame is None else frame[:, :2])
 
 
-class ManufacturedSource(Field):
-    """f = -κ Δu on each cell."""
+class StreamVelocity(SmoothField):
+    """One component of Curl ψ = (∂y ψ, -∂x ψ), which is free of divergence whatever ψ is."""
 
-    def __init__(self, u: FormulaField, kappa: Array) -> None:
-        super().__init__(u.mesh)
-        self._u, self._kappa = u, kappa
-        self.degree = None if u.degree is None else max(u.degree - 2, 0)
+    def __init__(self, stream: FormulaField, axis: int) -> None:
+        super().__init__(stream.mesh)
+        self._stream, self._axis, self.frame = stream, axis, stream.frame
+        self.degree = None if stream.degree is None else max(stream.degree - 1, 0)
 
-    def evaluate(self, x: Array, cells: Array) -> Array:
-        return -self._kappa[cells, None] * self._u.laplacian(x, cells)
+    def _derive(self, x: Array, cells: Array, order: int) -> Array:
+        def compute(chosen: Formula, place: Place) -> list[Any]:
+            partials = place.along(chosen.partials(place, order + 1), 1 - self._axis)
+            if order == 0:
+                return [partials[0, 0]]
+            slopes = [place.along(partials, axis) for axis in (0, 1)]
+            if order == 1:
+                return [slope[0, 0] for slope in slopes]
+            return [sum(place.along(slope, axis)[0, 0] for axis, slope in enumerate(slopes))]
 
-    def singular_corners(self) -> Array:
-        return self._u.rough_corners
-
-    def noise(self) -> Array:
-        """A source this small changes the flux across a cell in its thirteenth digit."""
-        mesh = self.mesh
-        gradients = self._u.gradient(mesh.centroids[:, None], np.arange(len(mesh.cells)))
-        slopes = np.nan_to_num(np.abs(gradients).max(axis=(1, 2)), posinf=0)
-        return 1e-13 * self._kappa * slopes / mesh.diameters
+        sign = -1 if self._axis else 1
+        return sign * self._stream.collect(x, cells, 2 if order == 1 else 1, compute)

@@ -7,6 +7,7 @@ derived once, however many families it is multiplied into.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, reduce
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from .parser import COORDINATES, PHI, R, X, Y, parse
 
 Jet = list[Any]
 """The value; to order 1 also ∂x and ∂y; to order 2 also the Laplacian. Entries broadcast."""
+
+Partials = dict[tuple[int, int], Any]
+"""All derivatives up to some order by the formula's own coordinates, by their two counts."""
 
 
 def derivative(expression: Any, axis: int) -> Any:
@@ -63,6 +67,12 @@ class Place:
             self._values["phi"] = _unwrapped(angles, angles[..., -1:] % (2 * np.pi))
         return self._values[name]
 
+    def along(self, partials: Partials, axis: int) -> Partials:
+        """Those of the derivative by one of the mesh's coordinates, to one order less."""
+        first, second = (np.eye(2) if self.axes is None else self.axes)[:, axis]
+        lower = [(i, j) for i, j in partials if (i + 1, j) in partials]
+        return {(i, j): first * partials[i + 1, j] + second * partials[i, j + 1] for i, j in lower}
+
     @cached_property
     def metric(self) -> tuple[Any, Any, Any]:
         if self.axes is None:
@@ -84,6 +94,10 @@ class Formula(ABC):
     def jet(self, place: Place, order: int) -> Jet:
         """Derivatives are by the mesh's coordinates."""
 
+    @abstractmethod
+    def partials(self, place: Place, order: int) -> Partials:
+        """Those that are known to vanish are the number 0."""
+
     @cached_property
     def has_branch(self) -> bool:
         return self.expression.has(PHI, sympy.atan2)
@@ -101,19 +115,19 @@ class _Leaf(Formula):
         self._symbols = sorted(symbols, key=str)
         self._names = [symbol.name for symbol in self._symbols]
         self._compiled: dict[tuple[int, bool], Callable[..., Jet]] = {}
+        self._derived: Partials = {(0, 0): expression}
         # Multiplying out a long expression could take for ever.
         self._polar = R in symbols and sympy.count_ops(expression) < 30
 
-    @cached_property
-    def _gradient(self) -> list[Any]:
-        return [derivative(self.expression, axis) for axis in (0, 1)]
+    def _partial(self, i: int, j: int) -> Any:
+        if (i, j) not in self._derived:
+            lower = self._partial(i - 1, j) if i else self._partial(0, j - 1)
+            self._derived[i, j] = derivative(lower, 0 if i else 1)
+        return self._derived[i, j]
 
     def _compile(self, order: int, polar: bool) -> Callable[..., Jet]:
-        terms = [self.expression, *self._gradient] if order else [self.expression]
-        if polar:
-            terms += [polar_laplacian(self.expression)]
-        elif order == 2:
-            terms += [derivative(self._gradient[a], b) for a, b in ((0, 0), (0, 1), (1, 1))]
+        terms = [self._partial(*counts) for counts in _counts(order - polar)]
+        terms += [polar_laplacian(self.expression)] if polar else []
         # Plain names, so that no parameter can shadow a function in the generated code.
         plain = {old: sympy.Symbol(f"_{i}", real=True) for i, old in enumerate(self._symbols)}
         modules = [{"atan2": _continuous_arctan2}, "numpy"]
@@ -159,6 +173,27 @@ class _Leaf(Formula):
             jet[3:] = [xx * jet[3] + 2 * xy * jet[4] + yy * jet[5]]
         return jet + [0.0] * ((1, 3, 4)[order] - len(jet))
 
+    def partials(self, place: Place, order: int) -> Partials:
+        derived = order if self.degree is None else min(order, self.degree)
+        known = dict(zip(_counts(derived), self._evaluate(place, derived, False), strict=True))
+        return {counts: known.get(counts, 0) for counts in _counts(order)}
+
+
+def _counts(order: int) -> list[tuple[int, int]]:
+    return [(total - j, j) for total in range(order + 1) for j in range(total + 1)]
+
+
+def _leibniz(a: Partials, b: Partials) -> Partials:
+    present = [counts for counts, value in b.items() if not isinstance(value, int) or value]
+    return {
+        (i, j): sum(
+            comb(i, m) * comb(j, n) * b[m, n] * a[i - m, j - n]
+            for m, n in present
+            if m <= i and n <= j
+        )
+        for i, j in a
+    }
+
 
 def _sum_rule(a: Jet, b: Jet) -> Jet:
     return [first + second for first, second in zip(a, b, strict=True)]
@@ -181,6 +216,12 @@ class _Combination(Formula):
 
     def jet(self, place: Place, order: int) -> Jet:
         return reduce(self._rule, (part.jet(place, order) for part in self._parts))
+
+    def partials(self, place: Place, order: int) -> Partials:
+        parts = [part.partials(place, order) for part in self._parts]
+        if self.expression.is_Add:
+            return {counts: sum(part[counts] for part in parts) for counts in parts[0]}
+        return reduce(_leibniz, parts)
 
 
 @lru_cache(maxsize=8192)

@@ -1,4 +1,4 @@
-"""The explicit extension of boundary data in the proof of Carstensen and Merdon's Theorem 5.1."""
+"""Between a side and its cell: the extension of Carstensen and Merdon's Theorem 5.1, and traces."""
 
 import numpy as np
 
@@ -34,3 +34,18 @@ def extension_energies(mesh: Mesh, boundary: Trace, nodes: Array) -> Array:
     rays = mesh.along_edges(edges, samples.fractions) - centroids
     integrals = boundary.integrate(dot(rays, rays) * slopes**2 + 2 * values**2)
     return integrals / (2 * centroid_heights(mesh))
+
+
+def trace_factors(mesh: Mesh) -> Array:
+    """(boundary edges,): ``side_trace_factors`` of the side that each one is."""
+    return side_trace_factors(mesh)[mesh.boundary_cells, mesh.edge_sides[mesh.boundary_edges, 0]]
+
+
+def side_trace_factors(mesh: Mesh) -> Array:
+    """(cells, sides): a C with inf_c ‖v - c‖ <= C ‖∇v‖, on the side and on the convex cell.
+
+    C² = 2 (1/π + 1/π²) h²/H, where H is the largest distance of a corner from the side's line.
+    """
+    starts = mesh.corners[:, mesh.side_ends[:, 0], None]
+    depths = dot(starts - mesh.corners[:, None], mesh.side_normals[:, :, None]).max(axis=2)
+    return np.sqrt(2 * (1 / np.pi + 1 / np.pi**2) * mesh.diameters[:, None] ** 2 / depths)

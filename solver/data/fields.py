@@ -37,8 +37,12 @@ class Field(ABC):
             values = self.evaluate(x.reshape(len(x), -1, x.shape[-1]), rows)
         return values.reshape(x.shape[:-1])
 
+    def across(self, x: Array, cells: Array, normals: Array) -> Array:
+        """The values on edges with these outward normals (n, d), on which a flux may depend."""
+        return self.evaluate(x, cells)
+
     def singular_corners(self) -> Array:
-        """(cells, 3): the corners toward which quadrature should be graded."""
+        """(cells, vertices): the corners toward which quadrature should be graded."""
         return ~np.isfinite(self(self.mesh.corners))
 
     def noise(self) -> Array:
@@ -58,7 +62,7 @@ class CellwiseConstant(Field):
 
 
 class NodalField(Field):
-    """The continuous, piecewise linear function with given values at the nodes."""
+    """The continuous function with given values at the nodes that is linear on each edge."""
 
     degree = 1
 
@@ -68,8 +72,8 @@ class NodalField(Field):
 
     def evaluate(self, x: Array, cells: Array) -> Array:
         values = self._corner_values[cells]
-        gradients = (values - values[:, :1])[:, None] @ self.mesh.hat_gradients[cells]
-        return values[:, :1] + dot(x - self.mesh.corners[cells, :1], gradients)
+        differences = (values - values[:, :1])[:, None]
+        return values[:, :1] + dot(self.mesh.weights_of(x, cells), differences)
 
 
 class CallableField(Field):
@@ -99,6 +103,9 @@ class RefinedField(Field):
 
     def evaluate(self, x: Array, cells: Array) -> Array:
         return self._coarse.evaluate(x, self._parents[cells])
+
+    def across(self, x: Array, cells: Array, normals: Array) -> Array:
+        return self._coarse.across(x, self._parents[cells], normals)
 
     def singular_corners(self) -> Array:
         singular_nodes = self._coarse.mesh.cells[self._coarse.singular_corners()]

@@ -1,13 +1,17 @@
 """Integrals of the source term, accurate also where the mesh does not resolve it."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, cached_array, root_sum
+from ..arrays import Array, cached_array, dot, root_sum
+from ..geometry.bilinear import densities
 from ..integration.adaptive import Effort
 from ..integration.expansion import CellFunction
-from ..integration.modes import mean_squares
+from ..integration.modes import mean_squares, modes_at
+from ..integration.norms import squared_norms
 from .fields import Field
 
 
@@ -16,27 +20,64 @@ class Source:
 
     def __init__(self, f: Field, kappa: Array, effort: Effort) -> None:
         mesh = self._mesh = f.mesh
-        self._importance = mesh.diameters**2 / kappa
-        adaptive = f.degree is None
+        self._f, self._importance = f, mesh.diameters**2 / kappa
+        self._adaptive: dict[str, Any] = {"effort": effort}
+        if f.degree is None:
+            self._adaptive |= {"singular_corners": f.singular_corners(), "noise": f.noise()}
+
+        def weighted(cells: Array, points: Array) -> Array:
+            values = self._sample(cells, points)
+            return (values * densities(mesh, points, cells) if mesh.is_quadrilateral else values)[
+                ..., None
+            ]
+
+        self._degree = None if f.degree is None else f.degree + mesh.is_quadrilateral
         self._function = CellFunction(
-            "f",
-            mesh,
-            lambda cells, points: f.evaluate(mesh.locate(points, cells), cells)[..., None],
-            f.degree,
-            self._importance,
-            singular_corners=f.singular_corners() if adaptive else None,
-            noise=f.noise() if adaptive else None,
-            effort=effort,
+            "f", mesh, weighted, self._degree, self._importance, **self._adaptive
         )
         self.partition = self._function.partition
 
+    def _sample(self, cells: Array, points: Array) -> Array:
+        return self._f.evaluate(self._mesh.locate(points, cells), cells)
+
     def projection(self, degree: int) -> Array:
-        """(cells, modes): the L² projection Π f onto polynomials of this degree on each cell."""
+        """(cells, modes): the means of f against the modes. On triangles they are Π f."""
         return self._function.expansion(degree).coefficients[..., 0]
 
     def oscillation(self, degree: int = 0) -> Array:
-        """(cells,): ‖f - Π f‖ on each cell, with no factor of h."""
-        return np.sqrt(self._mesh.volumes * self._function.expansion(degree).remainder)
+        """(cells,): ‖f - Π f‖ on each cell, with no factor of h.
+
+        On a quadrilateral, Π f is the polynomial over det DF that has the same moments as f.
+        """
+        mesh = self._mesh
+        if not mesh.is_quadrilateral:
+            return np.sqrt(mesh.volumes * self._function.expansion(degree).remainder)
+        moments = self.projection(degree)
+
+        def projected(cells: Array, points: Array) -> Array:
+            return dot(modes_at(points, degree), moments[cells, None]) / densities(
+                mesh, points, cells
+            )
+
+        return self.distance(projected, degree)
+
+    def distance(self, other: Callable[[Array, Array], Array], degree: int) -> Array:
+        """(cells,): an upper bound on ‖f - v‖, for v at points of cells. v det DF has this degree."""
+
+        def difference(cells: Array, points: Array) -> Array:
+            return (self._sample(cells, points) - other(cells, points))[..., None]
+
+        highest = None if self._degree is None else max(self._degree, degree)
+        # Where f and v nearly cancel, what is left is resolved only down to the rounding of f.
+        sizes = np.sqrt(mean_squares(self.projection(1)) + self._function.expansion(1).remainder)
+        options = (
+            self._adaptive | {"start": self.partition, "noise": self._f.noise() + 1e-13 * sizes}
+            if highest is None
+            else {}
+        )
+        return np.sqrt(
+            squared_norms("f", self._mesh, difference, highest, self._importance, **options).upper
+        )
 
     @cached_array
     def means(self) -> Array:
@@ -46,12 +87,14 @@ class Source:
     @cached_array
     def norms(self) -> Array:
         """(cells,): ‖f‖ on each cell."""
+        if self._mesh.is_quadrilateral:
+            return self.distance(lambda cells, points: np.zeros(1), 0)
         return np.hypot(self.oscillation(0), np.sqrt(self._mesh.volumes) * self.means)
 
-    @cached_array
-    def hat_weighted_squares(self) -> Array:
-        """(cells, 3): ∫_T φ_z f², for each corner z."""
-        return self._mesh.volumes[:, None] * self._function.hat_weighted_squares()
+    def hat_weighted_squares(self, centres: Array | float = 0.0) -> Array:
+        """(cells, 3): ∫_T φ_z (f - c_z)², for each corner z."""
+        centres = np.broadcast_to(centres, self._mesh.cells.shape)
+        return self._mesh.volumes[:, None] * self._function.hat_weighted_squares(centres)
 
     @cached_property
     def uncertainty(self) -> float:

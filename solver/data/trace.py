@@ -1,4 +1,4 @@
-"""The Dirichlet data u_D on the boundary, with its derivatives along the edges.
+"""Data on the boundary, such as u_D, with its derivatives along the edges.
 
 Each edge is cut into panels on which a Legendre series matches u_D to rounding. So the data need
 only be evaluated, never differentiated, and only on the boundary.
@@ -52,17 +52,21 @@ def _differentiation() -> Array:
 
 
 class Trace:
-    """Arrays with one entry an edge follow the order of ``mesh.boundary_edges``."""
+    """Arrays with one entry an edge follow the order of ``mesh.boundary_edges``.
 
-    def __init__(self, dirichlet: Field) -> None:
-        self._field, self._mesh = dirichlet, dirichlet.mesh
+    The data is zero on the edges that are not ``active``.
+    """
+
+    def __init__(self, field: Field, active: Array | None = None, continuous: bool = True) -> None:
+        self._field, self._mesh = field, field.mesh
         self._count = len(self._mesh.boundary_edges)
+        self._active = np.ones(self._count, dtype=bool) if active is None else active
         self._lengths = self._mesh.edge_lengths[self._mesh.boundary_edges]
         self.noise = 0.0
         """The size below which values of u_D are only rounding."""
         self.discarded = np.zeros(self._count)
         """(edges,): how much of u_D was taken for rounding, and left out of its series."""
-        self.is_zero = isinstance(dirichlet, CellwiseConstant) and not dirichlet.values.any()
+        self.is_zero = isinstance(field, CellwiseConstant) and not field.values.any()
         edges = np.arange(self._count)
         nothing = np.zeros((self._count, PANEL_DEGREE + 1))
         self._panels = Panels(edges, 0.0 * edges, 1.0 + 0.0 * edges, nothing)
@@ -70,15 +74,20 @@ class Trace:
             self.noise = self._measure_noise()
             self._panels = self._fit()
             self.is_zero = not self._panels.coefficients.any()
-            self._check_continuity()
+            if continuous:
+                self._check_continuity()
 
     def values(self, fractions: Array, edges: Array | slice = slice(None)) -> Array:
         """(edges, q): u_D at ``fractions`` of the way, anticlockwise, along boundary edges."""
         mesh = self._mesh
         x = mesh.along_edges(mesh.boundary_edges[edges], fractions)
-        values = (
-            np.zeros(x.shape[:2]) if self.is_zero else self._field(x, mesh.boundary_cells[edges])
-        )
+        values, rows = np.zeros(x.shape[:2]), self._active[edges]
+        if rows.any() and not self.is_zero:
+            chosen = mesh.boundary_edges[edges][rows]
+            with np.errstate(all="ignore"):
+                values[rows] = self._field.across(
+                    x[rows], mesh.edge_cells[chosen, 0], mesh.edge_normals[chosen]
+                )
         if not np.isfinite(values).all():
             x, y = x[~np.isfinite(values)][0]
             raise InputError(
@@ -95,7 +104,9 @@ class Trace:
     def node_values(self) -> Array:
         """(nodes,): u_D at boundary nodes, and zero at the others."""
         values = np.zeros(len(self._mesh.points))
-        values[self._mesh.edges[self._mesh.boundary_edges]] = self.end_values
+        values[self._mesh.edges[self._mesh.boundary_edges[self._active]]] = self.end_values[
+            self._active
+        ]
         return values
 
     @cached_array
@@ -124,23 +135,36 @@ class Trace:
         samples = self.samples
         return sum_by(samples.edges, (samples.weights * integrand).sum(axis=1), self._count)
 
-    def slope_projection(self, degree: int) -> Array:
-        """(edges, degree + 1): the L² projection of u_D' on each edge, in edge modes."""
-        if self.is_zero:
-            return np.zeros((self._count, degree + 1))
-        self.require_smooth()
+    def _projected(self, values: Array, degree: int) -> tuple[Array, Array]:
+        """The L² projection of values at the ``samples``, and the norm of what it leaves."""
         samples = self.samples
         modes = edge_modes_at(samples.fractions, degree)
-        moments = np.einsum("pq,pqm->pm", samples.weights * samples.slopes, modes)
-        return sum_by(samples.edges, moments, self._count) / self._lengths[:, None]
+        moments = np.einsum("pq,pqm->pm", samples.weights * values, modes)
+        projection = sum_by(samples.edges, moments, self._count) / self._lengths[:, None]
+        left = values - dot(modes, projection[samples.edges, None])
+        return projection, np.sqrt(self.integrate(left**2))
+
+    def _expanded(self, degree: int, slopes: bool) -> tuple[Array, Array]:
+        if self.is_zero:
+            return np.zeros((self._count, degree + 1)), np.zeros(self._count)
+        if slopes:
+            self.require_smooth()
+        return self._projected(self.samples.slopes if slopes else self.samples.values, degree)
+
+    def projection(self, degree: int) -> Array:
+        """(edges, degree + 1): the L² projection on each edge, in edge modes."""
+        return self._expanded(degree, slopes=False)[0]
+
+    def oscillation(self, degree: int = 0) -> Array:
+        """(edges,): the norm of what the projection leaves."""
+        return self._expanded(degree, slopes=False)[1]
+
+    def slope_projection(self, degree: int) -> Array:
+        """As ``projection``, of the derivative u_D'."""
+        return self._expanded(degree, slopes=True)[0]
 
     def slope_oscillation(self, degree: int = 0) -> Array:
-        """(edges,): ‖u_D' - its projection‖ on each edge."""
-        if self.is_zero:
-            return np.zeros(self._count)
-        samples, projection = self.samples, self.slope_projection(degree)
-        fitted = dot(edge_modes_at(samples.fractions, degree), projection[samples.edges, None])
-        return np.sqrt(self.integrate((samples.slopes - fitted) ** 2))
+        return self._expanded(degree, slopes=True)[1]
 
     @cached_array
     def curvature_norms(self) -> Array:
@@ -162,7 +186,7 @@ class Trace:
     def _measure_noise(self) -> float:
         """Rounding acts on u_D itself, and through the coordinates on its gradient."""
         mesh, cells = self._mesh, self._mesh.boundary_cells
-        points = cell_rule(20 if len(cells) < 16 else 6).points
+        points = cell_rule(20 if len(cells) < 16 else 6, mesh.cells.shape[1]).points
         inside = np.nan_to_num(self._field(mesh.locate(points, cells), cells), posinf=0, neginf=0)
         values = np.hstack([inside, self.values(edge_analysis(PANEL_DEGREE)[0])])
         reach = np.abs(mesh.corners[cells]).max(axis=(1, 2))
@@ -188,7 +212,7 @@ class Trace:
             finished.append((edges[done], starts[done], widths[done], coefficients[done]))
             edges, starts, widths = edges[~done], starts[~done], widths[~done]
             if len(edges) > MOST_PANELS + self._count:
-                raise InputError("the Dirichlet data oscillates too fast to be integrated")
+                raise InputError("the boundary data oscillates too fast to be integrated")
             # An uneven cut keeps a kink at a round position from hiding between two panels.
             first = widths * (0.5 - 1 / (10 * np.pi))
             edges = np.tile(edges, 2)
@@ -197,7 +221,7 @@ class Trace:
 
     def _check_continuity(self) -> None:
         nodes = self._mesh.edges[self._mesh.boundary_edges]
-        gaps = np.abs(self.node_values[nodes] - self.end_values)
+        gaps = np.abs(self.node_values[nodes] - self.end_values) * self._active[:, None]
         if gaps.max() > 1e3 * self.noise:
             raise InputError(
                 f"the boundary values jump by {gaps.max():.3g} at node {nodes.flat[gaps.argmax()]}"

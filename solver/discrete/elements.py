@@ -1,23 +1,28 @@
-"""Reference elements, from Basix."""
+"""Reference elements on the triangle, from Basix, and all elements by name."""
 
 import re
 from functools import cache
+from typing import Any
 
 import basix
 import numpy as np
 
 from ..arrays import Array, cached_array
 from ..errors import InputError
+from ..geometry.mesh import Mesh
 from ..integration.modes import analysis
 from ..integration.rules import with_first_coordinate
+from .quadrilaterals import QuadrilateralElement
 
 
 class Element:
     """Conforming Lagrange ("P1", "P2", ...) or Crouzeix-Raviart ("CR") on a triangle."""
 
+    corners = 3
+
     def __init__(self, name: str) -> None:
         self.name = name
-        self.conforming = name != "CR"
+        self.conforming, self.takes_means = name != "CR", name == "CR"
         self.degree = int(name[1:]) if self.conforming else 1
         cell = basix.CellType.triangle
         if self.conforming:
@@ -39,6 +44,7 @@ class Element:
             dtype=np.intp,
         )
         """(3, k): the basis functions inside each side, anticlockwise."""
+        self.side_fractions = self.nodes[self.side_dofs[0], 2]
 
     def _tabulate(self, barycentric: Array, derivatives: int) -> Array:
         points = np.ascontiguousarray(barycentric.reshape(-1, 3)[:, 1:], dtype=float)
@@ -73,11 +79,19 @@ class Element:
 
 def element_name(name: object) -> str:
     """The usual spelling of an element's name."""
-    if not isinstance(name, str) or not re.fullmatch(r"CR|P([1-9]|1[0-9])", name.strip().upper()):
-        raise InputError(f'unknown element {name!r}: use "CR", "P1", "P2", "P3" or "P4"')
-    return name.strip().upper()
+    capitals = name.strip().upper() if isinstance(name, str) else ""
+    if not re.fullmatch(r"CR|P([1-9]|1[0-9])|RQ1(-MIDPOINT)?", capitals):
+        known = '"CR", "P1" to "P4", "RQ1" or "RQ1-midpoint"'
+        raise InputError(f"unknown element {name!r}: use {known}")
+    return capitals.replace("MIDPOINT", "midpoint")
 
 
 @cache
-def reference_element(name: str) -> Element:
-    return Element(element_name(name))
+def reference_element(name: str) -> Any:
+    """An ``Element`` or a ``QuadrilateralElement``. They share what does not depend on the cell."""
+    return QuadrilateralElement(name) if "Q" in name else Element(name)
+
+
+def check_cells(element: str, mesh: Mesh) -> None:
+    if reference_element(element).corners != mesh.cells.shape[1]:
+        raise InputError(f"the element {element} is not for the mesh's {mesh.cell_name}s")

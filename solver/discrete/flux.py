@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array, chunks
 from ..geometry.mesh import Mesh
+from ..geometry.reference import on_sides
 from ..integration.modes import analysis, edge_analysis, mode_count
-from ..integration.rules import on_sides
 from .linear import solve_batch
 
 # The outward normals of the reference cell's sides, each as long as its side.

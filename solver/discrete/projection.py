@@ -36,7 +36,7 @@ class Diffusion:
 
 
 def boundary_values(space: Space, boundary: Trace) -> Array:
-    """Zero inside, and on the boundary nodal values of u_D, or edge means if nonconforming."""
+    """Zero inside, and on the boundary the element's nodal values or edge means of u_D."""
     mesh, element = space.mesh, space.element
     values = np.zeros(space.size)
     if boundary.is_zero:
@@ -44,7 +44,8 @@ def boundary_values(space: Space, boundary: Trace) -> Array:
     on_edges = space.edge_dofs(mesh.boundary_edges)
     if element.conforming:
         values[: len(mesh.points)] = boundary.node_values
-        values[on_edges] = boundary.values(element.nodes[element.side_dofs[0], 2])
-    else:
+    if element.takes_means:
         values[on_edges] = boundary.means[:, None]
+    else:
+        values[on_edges] = boundary.values(element.side_fractions)
     return values

@@ -3,15 +3,20 @@
 import numpy as np
 
 from ..arrays import Array, cached_array, sum_by
+from ..geometry.bilinear import to_gradients
 from ..geometry.mesh import Mesh
 from ..integration.modes import padded
-from .elements import reference_element
+from .elements import check_cells, reference_element
 
 
 class Space:
-    """Unknowns are numbered nodes first, then edges, then cell interiors."""
+    """Unknowns are numbered nodes first, then edges, then cell interiors.
+
+    What works from gradients in modes is for triangles only.
+    """
 
     def __init__(self, mesh: Mesh, element: str) -> None:
+        check_cells(element, mesh)
         self.mesh, self.element = mesh, reference_element(element)
         self._per_edge = self.element.side_dofs.shape[1]
         self._first_on_edges = len(mesh.points) * self.element.corner_dofs.shape[1]
@@ -37,14 +42,17 @@ class Space:
         dofs[:, element.inner_dofs] = inside.reshape(len(dofs), len(element.inner_dofs))
         return dofs
 
+    def on_edges(self, edges: Array) -> Array:
+        """(unknowns,): whether data on these edges fixes each one."""
+        mask = np.zeros(self.size, dtype=bool)
+        mask[self.edge_dofs(edges)] = True
+        if self.element.conforming:
+            mask[self.mesh.edges[edges]] = True
+        return mask
+
     @cached_array
     def on_boundary(self) -> Array:
-        """(unknowns,): whether Dirichlet data fixes each one."""
-        mask = np.zeros(self.size, dtype=bool)
-        mask[self.edge_dofs(self.mesh.boundary_edges)] = True
-        if self.element.conforming:
-            mask[self.mesh.boundary_nodes] = True
-        return mask
+        return self.on_edges(self.mesh.boundary_edges)
 
     def stiffness(self, weights: Array, cells: Array | slice = slice(None)) -> Array:
         """(cells, size, size): ∫_T w ∇φ_i·∇φ_j, for a weight w (cells,) on the whole mesh."""
@@ -74,3 +82,13 @@ class Space:
         # Differences first: a large constant would otherwise swamp a small gradient.
         reference = np.tensordot(local - local[:, :1], self.element.derivative_modes, 1)
         return reference @ self.mesh.hat_gradients[:, 1:]
+
+    def mapped_gradients(self, local: Array, points: Array, cells: Array | slice) -> Array:
+        """(n, q, d): on quadrilaterals, the gradient of a function (n, size) that may jump."""
+        derivatives = self.element.derivatives(points)
+        differences = local - local[:, :1]
+        if points.ndim == 2:
+            reference = np.tensordot(differences, derivatives, (1, 1))
+        else:
+            reference = np.einsum("ni,nqia->nqa", differences, derivatives)
+        return to_gradients(self.mesh, points, cells, reference)

@@ -17,3 +17,14 @@ def mark_bulk(indicators: Array, theta: float = 0.5) -> Array:
 def mark_maximum(indicators: Array, theta: float = 0.5) -> Array:
     """The cells with η_T >= θ max η (Carstensen, Bartels and Klose, (7.1))."""
     return indicators >= theta * indicators.max()
+
+
+def mark_by_area(indicators: Array, volumes: Array, theta: float = 0.95) -> Array:
+    """The cells with η_T² |Ω| >= θ |T| Σ η² (Hoppe and Wohlmuth, Section 5)."""
+    shares = indicators**2 / volumes
+    return shares >= min(theta * (indicators**2).sum() / volumes.sum(), shares.max())
+
+
+def mark_mean(indicators: Array, theta: float = 1.0) -> Array:
+    """The cells with η_T at least θ times the mean (Achchab et al., Algorithm 1)."""
+    return indicators >= (1 - 1e-12) * theta * indicators.mean()

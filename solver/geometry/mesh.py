@@ -1,4 +1,4 @@
-"""A conforming triangle mesh, with its topology and geometry."""
+"""A conforming mesh of triangles or of convex quadrilaterals, with its topology and geometry."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,11 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, cached_array, cross, dot, read_only, rotated
-from . import validation
-
-# Side i of a cell lies opposite corner i, and runs anticlockwise from SIDE_START[i] to SIDE_END[i].
-SIDE_START = np.array([1, 2, 0])
-SIDE_END = np.array([2, 0, 1])
+from ..errors import NotApplicable
+from . import bilinear, validation
+from .reference import SIDE_ENDS
 
 
 class Mesh:
@@ -51,7 +49,20 @@ class Mesh:
         }
 
     def __repr__(self) -> str:
-        return f"<Mesh: {len(self.cells)} triangles, {len(self.points)} nodes>"
+        return f"<Mesh: {len(self.cells)} {self.cell_name}s, {len(self.points)} nodes>"
+
+    @property
+    def is_quadrilateral(self) -> bool:
+        return self.cells.shape[1] == 4
+
+    @property
+    def cell_name(self) -> str:
+        return "quadrilateral" if self.is_quadrilateral else "triangle"
+
+    @property
+    def side_ends(self) -> Array:
+        """(sides, 2): the corners at which each side of a cell starts and ends."""
+        return SIDE_ENDS[self.cells.shape[1]]
 
     @property
     def dimension(self) -> int:
@@ -61,13 +72,14 @@ class Mesh:
 
     @cached_array
     def corners(self) -> Array:
-        """(cells, 3, d): the coordinates of each cell's nodes."""
+        """(cells, vertices, d): the coordinates of each cell's nodes."""
         return self.points[self.cells]
 
     @cached_array
     def sides(self) -> Array:
-        """(cells, 3, d): the anticlockwise vector along the side opposite each corner."""
-        return self.corners[:, SIDE_END] - self.corners[:, SIDE_START]
+        """(cells, sides, d): the anticlockwise vector along each side."""
+        start, end = self.side_ends.T
+        return self.corners[:, end] - self.corners[:, start]
 
     @cached_array
     def side_lengths(self) -> Array:
@@ -75,31 +87,50 @@ class Mesh:
 
     @cached_array
     def side_normals(self) -> Array:
-        """(cells, 3, d): outward unit normals."""
+        """(cells, sides, d): outward unit normals."""
         return rotated(self.sides) / self.side_lengths[..., None]
 
     @cached_array
     def jacobians(self) -> Array:
-        """(cells, d, d): the derivative of the map from the reference cell."""
+        """(cells, d, d): the derivative of the map from the reference triangle."""
         return (self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1)
+
+    @cached_property
+    def _legs(self) -> tuple[Array, Array]:
+        """From each corner to the next one, and to the one before."""
+        corners = self.corners
+        return np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
+
+    @cached_array
+    def corner_areas(self) -> Array:
+        """(cells, vertices): the area of the parallelogram on the two sides at each corner."""
+        return cross(*self._legs)
 
     @cached_array
     def volumes(self) -> Array:
-        """(cells,): the area of each triangle."""
+        """(cells,): the areas."""
+        if self.is_quadrilateral:
+            return self.corner_areas.mean(axis=1)
         return cross(self.sides[:, 1], self.sides[:, 2]) / 2
 
     @cached_array
     def centroids(self) -> Array:
+        """(cells, d): the mean of the corners, which on a quadrilateral is the image of 0."""
         return self.corners.mean(axis=1)
 
     @cached_array
     def diameters(self) -> Array:
-        return self.side_lengths.max(axis=1)
+        longest = self.side_lengths.max(axis=1)
+        if not self.is_quadrilateral:
+            return longest
+        diagonals = np.linalg.norm(self.corners[:, 2:] - self.corners[:, :2], axis=2)
+        return np.maximum(longest, diagonals.max(axis=1))
 
     @cached_array
     def heights(self) -> Array:
-        """(cells,): the smallest height, which is the one on the longest side."""
-        return 2 * self.volumes / self.diameters
+        """(cells,): the smallest height of a triangle of three of the corners, about."""
+        doubled = self.corner_areas.min(axis=1) if self.is_quadrilateral else 2 * self.volumes
+        return doubled / self.diameters
 
     @cached_array
     def aspect_ratios(self) -> Array:
@@ -107,25 +138,33 @@ class Mesh:
 
     @cached_array
     def angles(self) -> Array:
-        """(cells, 3): the interior angle at each corner."""
-        cosines = -dot(self.sides[:, SIDE_START], self.sides[:, SIDE_END])
-        return np.arctan2(2 * self.volumes[:, None], cosines)
+        """(cells, vertices): the interior angle at each corner."""
+        return np.arctan2(self.corner_areas, dot(*self._legs))
 
     @cached_array
     def hat_gradients(self) -> Array:
         """(cells, 3, d): the gradient of each barycentric coordinate."""
+        if self.is_quadrilateral:
+            raise NotApplicable("hat_gradients is for triangles, and the cells are quadrilaterals")
         return -rotated(self.sides) / (2 * self.volumes[:, None, None])
 
     def locate(self, barycentric: Array, cells: Array | slice = slice(None)) -> Array:
-        """The points (cells, q, d) with barycentric coordinates (q, 3) or (cells, q, 3)."""
+        """The points (cells, q, d) with the corner weights (q, vertices) or (cells, q, vertices)."""
         return barycentric @ self.corners[cells]
+
+    def weights_of(self, x: Array, cells: Array | slice = slice(None)) -> Array:
+        """The inverse of ``locate``."""
+        if self.is_quadrilateral:
+            return bilinear.preimages(self, x, cells)
+        offsets = x - self.corners[cells, :1]
+        return np.array([1.0, 0.0, 0.0]) + offsets @ self.hat_gradients[cells].transpose(0, 2, 1)
 
     # Edges
 
     @cached_property
     def _edge_numbering(self) -> tuple[Array, Array]:
-        """The edge of each side, and the first and last side (3 cell + i) of each edge."""
-        start, end = self.cells[:, SIDE_START].ravel(), self.cells[:, SIDE_END].ravel()
+        """The edge of each side, and the first and last side of each edge, in flat indices."""
+        start, end = (self.cells[:, corners].ravel() for corners in self.side_ends.T)
         keys = np.minimum(start, end) * len(self.points) + np.maximum(start, end)
         order = np.argsort(keys, kind="stable")
         opens = np.append(True, np.diff(keys[order]) != 0)
@@ -135,26 +174,26 @@ class Mesh:
 
     @cached_array
     def cell_edges(self) -> Array:
-        """(cells, 3): the edge opposite each corner."""
+        """(cells, sides): the edge of each side."""
         return self._edge_numbering[0].reshape(self.cells.shape)
 
     @cached_array
     def edge_cells(self) -> Array:
         """(edges, 2): the cells beside each edge. The second is -1 on the boundary."""
-        cells = self._edge_numbering[1] // 3
+        cells = self._edge_numbering[1] // self.cells.shape[1]
         cells[cells[:, 0] == cells[:, 1], 1] = -1
         return cells
 
     @cached_array
     def edge_sides(self) -> Array:
-        """(edges, 2): which side, 0 to 2, the edge is of each of its ``edge_cells``."""
-        return self._edge_numbering[1] % 3
+        """(edges, 2): which side the edge is of each of its ``edge_cells``."""
+        return self._edge_numbering[1] % self.cells.shape[1]
 
     @cached_array
     def edges(self) -> Array:
         """(edges, 2): node pairs, anticlockwise in the edge's first cell."""
         cell, side = self.edge_cells[:, 0], self.edge_sides[:, 0]
-        return np.column_stack([self.cells[cell, end[side]] for end in (SIDE_START, SIDE_END)])
+        return self.cells[cell[:, None], self.side_ends[side]]
 
     @cached_array
     def edge_lengths(self) -> Array:
@@ -167,7 +206,7 @@ class Mesh:
 
     @cached_array
     def neighbours(self) -> Array:
-        """(cells, 3): the cell across each side, or -1."""
+        """(cells, sides): the cell across each side, or -1."""
         return self.edge_cells[self.cell_edges].sum(axis=2) - np.arange(len(self.cells))[:, None]
 
     @cached_array
@@ -219,7 +258,7 @@ class Mesh:
     def patch(self, node: int) -> Array:
         """The cells that hold ``node``."""
         order, offsets = self._patch_table
-        return order[offsets[node] : offsets[node + 1]] // 3
+        return order[offsets[node] : offsets[node + 1]] // self.cells.shape[1]
 
     def patches(self) -> list[tuple[Array, Array, Array]]:
         """All node patches, in batches of equal size: (nodes, cells, the node's corner in each).
@@ -231,7 +270,8 @@ class Mesh:
         batches = []
         for size in np.unique(sizes):
             nodes = np.flatnonzero(sizes == size)
-            batches.append((nodes, *np.divmod(order[offsets[nodes, None] + np.arange(size)], 3)))
+            places = order[offsets[nodes, None] + np.arange(size)]
+            batches.append((nodes, *np.divmod(places, self.cells.shape[1])))
         return batches
 
     # The domain
@@ -240,6 +280,11 @@ class Mesh:
     def node_components(self) -> Array:
         """(nodes,): a label for each connected piece of the mesh."""
         return component_labels(self.edges, len(self.points))
+
+    @cached_array
+    def cell_components(self) -> Array:
+        """(cells,): the same, where pieces that only touch at a node count as two."""
+        return component_labels(self.edge_cells[self.interior_edges], len(self.cells))
 
     @cached_property
     def holes(self) -> int:

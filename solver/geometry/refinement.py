@@ -1,4 +1,4 @@
-"""Red-green-blue refinement (Carstensen, Bartels and Klose, Definition 7.1)."""
+"""Red-green-blue refinement (Carstensen, Bartels and Klose, Definition 7.1), and more cuts."""
 
 from typing import NamedTuple
 
@@ -28,15 +28,19 @@ class Refinement(NamedTuple):
     parents: Array
     """(cells,): the coarse cell that holds each fine one. ``values[parents]`` carries data over."""
     positions: Array
-    """(cells, 3, 3): the barycentric coordinates of each fine cell's corners in its parent."""
+    """(cells, vertices, vertices): the corner weights of each fine cell's corners in its parent."""
 
 
 def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
     """Cut the ``marked`` cells (indices or a mask; by default all) into four similar ones.
 
     A neighbour with a cut side is cut through its longest side too, into two or three. That keeps
-    the mesh conforming and its angles bounded below.
+    the mesh conforming and its angles bounded below. Quadrilaterals are refined only all at once.
     """
+    if mesh.is_quadrilateral:
+        if marked is not None:
+            raise InputError("quadrilaterals are refined uniformly, so no cells can be marked")
+        return into_quadrilaterals(mesh)
     count = len(mesh.cells)
     turned = (mesh.side_lengths.argmax(axis=1)[:, None] + np.arange(3)) % 3
     edges = np.take_along_axis(mesh.cell_edges, turned, axis=1)
@@ -55,14 +59,44 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
         np.concatenate(part)[order] for part in (cells, parents, positions)
     )
     points = np.vstack([mesh.points, mesh.points[mesh.edges[cut]].mean(axis=1)])
+    return Refinement(_with_names(mesh, points, cells, parents, cut), parents, positions)
+
+
+def into_quadrilaterals(mesh: Mesh) -> Refinement:
+    """Join the centre of each cell to the middles of its sides, for one quadrilateral a corner."""
+    count, corners = mesh.cells.shape
+    points = np.vstack([mesh.points, mesh.points[mesh.edges].mean(axis=1), mesh.centroids])
+    centres = len(points) - count + np.arange(count)
+    nodes = np.column_stack([mesh.cells, len(mesh.points) + mesh.cell_edges, centres])
+    leaving, arriving = corners + np.argsort(mesh.side_ends, axis=0).T
+    children = np.column_stack(
+        [np.arange(corners), leaving, np.full(corners, 2 * corners), arriving]
+    )
+    unit = np.eye(corners)
+    local_nodes = np.vstack([unit, unit[mesh.side_ends].mean(axis=1), unit.mean(axis=0)])
+    parents, cut = np.repeat(np.arange(count), corners), np.ones(len(mesh.edges), dtype=bool)
+    fine = _with_names(mesh, points, nodes[:, children].reshape(-1, 4), parents, cut)
+    return Refinement(fine, parents, np.tile(local_nodes[children], (count, 1, 1)))
+
+
+def into_triangles(mesh: Mesh) -> Refinement:
+    """Cut each quadrilateral along a diagonal. Triangles stay as they are."""
+    halves = [[0, 1, 2], [0, 2, 3]] if mesh.is_quadrilateral else [[0, 1, 2]]
+    parents = np.repeat(np.arange(len(mesh.cells)), len(halves))
+    cells, uncut = mesh.cells[:, halves].reshape(-1, 3), np.zeros(len(mesh.edges), dtype=bool)
+    positions = np.tile(np.eye(mesh.cells.shape[1])[halves], (len(mesh.cells), 1, 1))
+    return Refinement(_with_names(mesh, mesh.points, cells, parents, uncut), parents, positions)
+
+
+def _with_names(mesh: Mesh, points: Array, cells: Array, parents: Array, cut: Array) -> Mesh:
+    """The finer mesh, whose first new nodes are the middles of the ``cut`` edges."""
     regions = {name: np.flatnonzero(np.isin(parents, old)) for name, old in mesh.regions.items()}
-    boundaries = {}
+    boundaries, middles = {}, len(mesh.points) + np.cumsum(cut) - 1
     for name, pairs in mesh.boundaries.items():
         tagged = mesh.find_edges(pairs)
         halved = np.insert(pairs, 1, middles[tagged], axis=1)[cut[tagged]]
         boundaries[name] = np.concatenate([pairs[~cut[tagged]], halved[:, :2], halved[:, 1:]])
-    fine = Mesh(points, cells, regions=regions, boundaries=boundaries, validate=False)
-    return Refinement(fine, parents, positions)
+    return Mesh(points, cells, regions=regions, boundaries=boundaries, validate=False)
 
 
 def _marked_cells(marked: ArrayLike | None, count: int) -> Array:
@@ -84,3 +118,9 @@ def _closure(edges: Array, marked: Array, edge_count: int) -> Array:
         if not pending.any():
             return cut
         cut[edges[pending, 0]] = True
+
+
+def taken_apart(mesh: Mesh) -> Mesh:
+    """The same cells with nodes of their own, so that every side is a boundary edge."""
+    cells = np.arange(mesh.cells.size).reshape(mesh.cells.shape)
+    return Mesh(mesh.corners.reshape(-1, mesh.dimension), cells, validate=False)

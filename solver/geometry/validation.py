@@ -23,8 +23,8 @@ def checked_arrays(points: object, cells: object) -> tuple[Array, Array]:
         raise InputError("the mesh has no cells")
     if points.ndim != 2 or points.shape[1] != 2:
         raise InputError(f"points must have the shape (nodes, 2), not {points.shape}")
-    if cells.ndim != 2 or cells.shape[1] != 3:
-        raise InputError(f"cells must be triangles, of shape (cells, 3), not {cells.shape}")
+    if cells.ndim != 2 or cells.shape[1] not in (3, 4):
+        raise InputError(f"cells must be triangles or quadrilaterals, not of shape {cells.shape}")
     unknown = (cells != np.round(cells)) | (cells < 0) | (cells >= len(points))
     if unknown.any():
         cell, corner = np.argwhere(unknown)[0]
@@ -44,17 +44,26 @@ def _anticlockwise(points: Array, cells: Array) -> Array:
         raise InputError(f"a coordinate exceeds {LARGEST_LENGTH:g}; rescale the mesh")
     corners = points[cells]
     spans = corners[:, 1:] - corners[:, :1]
-    doubled_areas = cross(spans[:, 0], spans[:, 1])
+    turns = cross(np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners)
     sizes = np.abs(spans).max(axis=(1, 2))
     tiny = np.flatnonzero((sizes > 0) & (sizes < SMALLEST_LENGTH))
     if len(tiny):
         raise InputError(f"cell {tiny[0]} is smaller than {SMALLEST_LENGTH:g}; rescale the mesh")
     rounding = 8 * EPSILON * np.abs(corners).max(axis=(1, 2))
-    flat = np.flatnonzero(np.abs(doubled_areas) <= sizes * (ON_EDGE * sizes + rounding))
+    straight = np.abs(turns) <= (sizes * (ON_EDGE * sizes + rounding))[:, None]
+    flat = np.flatnonzero(straight.all(axis=1) if cells.shape[1] == 4 else straight.any(axis=1))
     if len(flat):
         nodes = ", ".join(map(str, cells[flat[0]]))
         raise InputError(f"cell {flat[0]} is flat (zero area): its nodes {nodes} lie on one line")
-    return np.where(doubled_areas[:, None] > 0, cells, cells[:, [0, 2, 1]])
+    orientations = np.where(turns.sum(axis=1, keepdims=True) < 0, -1, 1)
+    dented = np.argwhere(straight | (turns * orientations < 0))
+    if len(dented):
+        cell, corner = dented[0]
+        raise InputError(
+            f"cell {cell} is a non-convex quadrilateral: it is not convex at node "
+            f"{cells[cell, corner]}, or its nodes are not listed in order round it"
+        )
+    return np.where(orientations > 0, cells, np.roll(cells[:, ::-1], 1, axis=1))
 
 
 def _indices(values: object, name: str, kind: str, count: int) -> Array:
@@ -179,8 +188,8 @@ def _check_covering(mesh: "Mesh") -> None:
     # With no edges crossing, a separate piece lies either wholly inside another or outside it.
     _, samples = np.unique(mesh.node_components[mesh.cells[:, 0]], return_index=True)
     for cell in samples if len(samples) > 1 else ():
-        offsets = (mesh.centroids[cell] - mesh.centroids)[:, None]
-        covers = (1 / 3 + dot(mesh.hat_gradients, offsets) >= -ON_EDGE).all(axis=1)
+        offsets = mesh.centroids[cell] - mesh.corners[:, mesh.side_ends[:, 0]]
+        covers = (dot(mesh.side_normals, offsets) <= ON_EDGE * mesh.diameters[:, None]).all(axis=1)
         covers &= np.arange(len(offsets)) != cell
         if covers.any():
             raise InputError(f"cells {cell} and {covers.argmax()} overlap")

@@ -12,7 +12,7 @@ from .modes import edge_analysis
 from .rules import edge_rule
 
 Sampler = Callable[[Array, Array], Array]
-"""Maps cells (n,) and barycentric points (q, 3) or (n, q, 3) to values (n, q, components)."""
+"""Maps cells (n,) and points (q, vertices) or (n, q, vertices) to values (n, q, components)."""
 
 BOX_ORDER = 12
 # The cells of a large mesh mostly resolve the data as they are, with fewer points.
@@ -46,6 +46,7 @@ class Block(NamedTuple):
 class Partition:
     """Cells that one rule integrates whole, and boxes that cover the others."""
 
+    corners: int
     whole_cells: Array
     whole_order: int
     boxes: Boxes
@@ -60,20 +61,20 @@ class Partition:
         cut = singular_corners.any(axis=1) | (divisions > 1)
         order = LARGE_MESH_ORDER if len(cells) > LARGE_MESH else BOX_ORDER
         boxes = Boxes.cover(cells[cut], singular_corners[cut], divisions)
-        return Partition(cells[~cut], order, boxes)
+        return Partition(singular_corners.shape[1], cells[~cut], order, boxes)
 
     def blocks(self, extra_order: int = 0) -> Iterator[Block]:
-        yield from _whole_blocks(self.whole_cells, self.whole_order + extra_order)
+        yield from _whole_blocks(self.whole_cells, self.whole_order + extra_order, self.corners)
         yield from _box_blocks(self.boxes, BOX_ORDER + extra_order)
 
 
-def _uncut(cells: Array) -> Boxes:
-    return Boxes.cover(cells, np.zeros((len(cells), 3), dtype=bool))
+def _uncut(cells: Array, corners: int) -> Boxes:
+    return Boxes.cover(cells, np.zeros((len(cells), corners), dtype=bool))
 
 
-def _whole_blocks(cells: Array, order: int) -> Iterator[Block]:
+def _whole_blocks(cells: Array, order: int, corners: int) -> Iterator[Block]:
     if len(cells):
-        points, weights = _uncut(cells[:1]).rule(order)
+        points, weights = _uncut(cells[:1], corners).rule(order)
         for part in chunks(len(cells), 16 * order**2):
             yield Block(cells[part], points[0], weights)
 
@@ -96,7 +97,7 @@ def resolve(
         return np.concatenate([np.empty((0, 3)), *rows])
 
     whole, boxes = start.whole_cells, start.boxes
-    whole_sizes = measure(_whole_blocks(whole, start.whole_order))
+    whole_sizes = measure(_whole_blocks(whole, start.whole_order, start.corners))
     sizes = measure(_box_blocks(boxes, BOX_ORDER))
     while True:
         total = whole_sizes[:, 0].sum() + sizes[:, 0].sum()
@@ -114,7 +115,7 @@ def resolve(
             break
         fresh = boxes[cut].split(directions[cut])
         if rough.any():
-            promoted = _uncut(whole[rough])
+            promoted = _uncut(whole[rough], start.corners)
             if start.whole_order == BOX_ORDER:
                 promoted = promoted.split(whole_sizes[rough, 1:] > threshold)
             fresh += promoted
@@ -124,7 +125,7 @@ def resolve(
     tails = np.concatenate([whole_sizes, sizes])[:, 1:].sum(axis=1)
     worst_cell = int(np.concatenate([whole, boxes.cells])[tails.argmax()])
     unresolved = float(np.sqrt(missed / total)) if missed else 0.0
-    return Partition(whole, start.whole_order, boxes, unresolved, worst_cell)
+    return Partition(start.corners, whole, start.whole_order, boxes, unresolved, worst_cell)
 
 
 def _sizes(block: Block, sample: Sampler, noise: Array) -> Array:

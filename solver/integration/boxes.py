@@ -1,8 +1,10 @@
-"""Pieces of triangles that are rectangles in collapsed coordinates.
+"""Pieces of cells that are rectangles in collapsed coordinates.
 
-A cell is the image of the unit square under (t, s) -> (1 - ρ, ρ(1 - s), ρs), in barycentric
+A triangle is the image of the unit square under (t, s) -> (1 - ρ, ρ(1 - s), ρs), in barycentric
 coordinates counted from an apex, with ρ = t^power. A power above one crowds the points toward the
 apex, and there turns a singularity r^α into something that Gauss rules can integrate.
+
+The reference square is its own image, unless it is graded: then it is two such triangles.
 """
 
 from dataclasses import dataclass, fields
@@ -16,11 +18,13 @@ GRADING_POWER = 6
 GRADED_CUTS = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
 # Closer to the apex than this, ρ is under 1e-130 and second derivatives overflow.
 DEEPEST_CUT = 1e-19
+TRIANGLE, SQUARE, FIRST_HALF, SECOND_HALF = range(4)
 
 
 @dataclass(frozen=True)
 class Boxes:
     cells: Array
+    kinds: Array
     apexes: Array
     powers: Array
     starts: Array
@@ -29,24 +33,31 @@ class Boxes:
 
     @staticmethod
     def cover(cells: Array, singular_corners: Array, divisions: int = 1) -> "Boxes":
-        """Each cell in ``divisions``² boxes, and more where a corner (n, 3) is singular."""
+        """Each cell in ``divisions``² boxes, and more where a corner (n, vertices) is singular."""
         even = np.linspace(0, 1, divisions + 1)
         graded_cuts = np.union1d(GRADED_CUTS, even ** (1 / GRADING_POWER))
         graded, apexes = singular_corners.any(axis=1), singular_corners.argmax(axis=1)
         parts = []
-        for chosen, power, cuts in (~graded, 1, even), (graded, GRADING_POWER, graded_cuts):
+        kinds = (
+            [TRIANGLE] * 2 if singular_corners.shape[1] == 3 else [SQUARE, FIRST_HALF, SECOND_HALF]
+        )
+        for index, kind in enumerate(kinds):
+            chosen, power, cuts = (
+                (graded, GRADING_POWER, graded_cuts) if index else (~graded, 1, even)
+            )
             t, s = np.divmod(np.arange((len(cuts) - 1) * divisions), divisions)
             count = int(np.count_nonzero(chosen))
             parts.append(
                 Boxes(
                     np.repeat(cells[chosen], len(t)),
+                    np.full(count * len(t), kind),
                     np.repeat(apexes[chosen], len(t)),
                     np.full(count * len(t), power),
                     np.tile(np.column_stack([cuts[t], even[s]]), (count, 1)),
                     np.tile(np.column_stack([np.diff(cuts)[t], np.diff(even)[s]]), (count, 1)),
                 )
             )
-        return parts[0] + parts[1]
+        return sum(parts[1:], parts[0])
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -61,18 +72,28 @@ class Boxes:
         return Boxes(*map(np.concatenate, zip(self._columns(), other._columns(), strict=True)))
 
     def rule(self, order: int) -> tuple[Array, Array]:
-        """Barycentric points (n, order², 3), and weights as shares of the cell's area."""
+        """Corner weights (n, order², vertices), and weights as shares of the reference cell."""
         line = edge_rule(2 * order - 1)
         t, s = (self.starts[:, [axis]] + self.widths[:, [axis]] * line.points for axis in (0, 1))
         radius = t ** self.powers[:, None]
         near, far = radius[:, :, None], s[:, None, :]
-        points = np.empty((len(self), order, order, 3))
+        radial = self.powers[:, None] * radius**2 / t
+        if self.kinds[0] == TRIANGLE:
+            coordinates, radial = (1 - near, near * (1 - far), near * far), 2 * radial
+        else:
+            kinds = self.kinds[:, None, None]
+            p = np.where(kinds == SECOND_HALF, near * far, near)
+            q = np.where(kinds == SQUARE, far, np.where(kinds == FIRST_HALF, near * far, near))
+            coordinates = (1 - p) * (1 - q), p * (1 - q), p * q, (1 - p) * q
+            radial = np.where(kinds[:, 0] == SQUARE, 1.0, radial)
+        points = np.empty((len(self), order, order, len(coordinates)))
         rows = np.arange(len(self))
-        for offset, coordinate in enumerate((1 - near, near * (1 - far), near * far)):
-            points[rows, :, :, (self.apexes + offset) % 3] = coordinate
-        radial = (2 * self.powers * self.widths.prod(axis=1))[:, None] * radius**2 / t
-        weights = (radial * line.weights)[:, :, None] * line.weights
-        return points.reshape(len(self), order**2, 3), weights.reshape(len(self), order**2)
+        for offset, coordinate in enumerate(coordinates):
+            points[rows, :, :, (self.apexes + offset) % len(coordinates)] = coordinate
+        weights = (self.widths.prod(axis=1)[:, None] * radial * line.weights)[
+            :, :, None
+        ] * line.weights
+        return points.reshape(len(self), order**2, -1), weights.reshape(len(self), order**2)
 
     @property
     def divisible(self) -> Array:

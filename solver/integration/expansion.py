@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks, dot, read_only, sum_by
+from ..arrays import Array, chunks, read_only, sum_by
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from .adaptive import USUAL, Block, Effort, Partition, Sampler, resolve
@@ -54,7 +54,7 @@ class CellFunction:
         effort: Effort = USUAL,
         start: Partition | None = None,
     ) -> None:
-        self.name, self.mesh, self._sample = name, mesh, sample
+        self.name, self.mesh, self._sample, self._effort = name, mesh, sample, effort
         self.exact_degree = None if degree is None or degree > HIGHEST_EXACT_DEGREE else degree
         self.partition: Partition | None = None
         self._expansion: Expansion | None = None
@@ -74,6 +74,12 @@ class CellFunction:
                     "it jumps inside the cell, is too singular, or oscillates too fast"
                 )
 
+    @property
+    def unresolved(self) -> float:
+        """The relative size of what the rule misses, where that is more than it aimed at."""
+        missed = self.partition.unresolved if self.partition else 0.0
+        return missed if missed > self._effort.tolerance else 0.0
+
     def expansion(self, degree: int) -> Expansion:
         known = self._expansion
         if known is None or known.coefficients.shape[1] < mode_count(degree):
@@ -87,12 +93,12 @@ class CellFunction:
             return self.expansion(degree)
         return self._expand(self._samples(degree, extra_order=0), degree)
 
-    def hat_weighted_squares(self) -> Array:
-        """(cells, 3): the mean of φ_z |v|² on each cell, for each of its corners z."""
+    def hat_weighted_squares(self, centres: Array) -> Array:
+        """(cells, 3): the mean of φ_z (v - c_z)² on each cell, for its corners z and a scalar v."""
         means = np.zeros(self.mesh.cells.shape)
         for block, values in self._samples((self.exact_degree or 0) + 1):
-            weighted = (block.weights * dot(values, values))[:, None]
-            np.add.at(means, block.cells, (weighted @ block.points)[:, 0])
+            squares = block.points * (values - centres[block.cells, None]) ** 2
+            np.add.at(means, block.cells, (block.weights[:, None] @ squares)[:, 0])
         return means
 
     def _finite_sample(self, cells: Array, points: Array) -> Array:
@@ -118,7 +124,7 @@ class CellFunction:
         if self.partition is not None:
             yield from self.partition.blocks(extra_order)
             return
-        rule = cell_rule(2 * max(degree, self.exact_degree or 0))
+        rule = cell_rule(2 * max(degree, self.exact_degree or 0), self.mesh.cells.shape[1])
         cells = np.arange(len(self.mesh.cells))
         for part in chunks(len(cells), 16 * len(rule.weights)):
             yield Block(cells[part], rule.points, rule.weights[None])

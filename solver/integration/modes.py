@@ -2,6 +2,7 @@
 
 The modes are ordered by degree and have mean square one. So the first coefficient of a function
 is its mean, its L² projection is a slice, and ‖v‖² on a cell T is |T| times the sum of squares.
+On quadrilaterals they are those of the reference square: 1, x, y, x², xy, y², ... made orthonormal.
 """
 
 from functools import cache
@@ -10,6 +11,7 @@ import basix
 import numpy as np
 
 from ..arrays import Array, read_only
+from ..geometry.reference import square_coordinates
 from .rules import cell_rule, edge_rule
 
 
@@ -23,9 +25,13 @@ def mode_degree(count: int) -> int:
 
 
 def modes_at(barycentric: Array, degree: int) -> Array:
-    """(..., modes) at barycentric points (..., 3)."""
+    """(..., modes) at corner weights (..., vertices)."""
     if degree == 0:
         return np.ones((*barycentric.shape[:-1], 1))
+    if barycentric.shape[-1] == 4:
+        x, y = edge_modes_at((np.moveaxis(square_coordinates(barycentric), -1, 0) + 1) / 2, degree)
+        total, in_y = np.tril_indices(degree + 1)
+        return x[..., total - in_y] * y[..., in_y]
     points = np.ascontiguousarray(barycentric.reshape(-1, 3)[:, 1:], dtype=float)
     kind, cell = basix.PolynomialType.legendre, basix.CellType.triangle
     table = np.asarray(basix.tabulate_polynomials(kind, cell, degree, points))
@@ -33,9 +39,9 @@ def modes_at(barycentric: Array, degree: int) -> Array:
 
 
 @cache
-def analysis(degree: int) -> tuple[Array, Array]:
-    """Points (q, 3), and the matrix (modes, q) from a polynomial's values there to its modes."""
-    rule = cell_rule(2 * degree)
+def analysis(degree: int, corners: int = 3) -> tuple[Array, Array]:
+    """Points, and the matrix (modes, q) from a polynomial's values there to its modes."""
+    rule = cell_rule(2 * degree, corners)
     return rule.points, read_only(modes_at(rule.points, degree).T * rule.weights)
 
 

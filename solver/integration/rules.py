@@ -7,10 +7,11 @@ import basix
 import numpy as np
 
 from ..arrays import Array, read_only
+from ..geometry.reference import bilinear_weights
 
 
 class Rule(NamedTuple):
-    """``points`` are barycentric (q, 3) on a cell, and fractions (q,) of the way along an edge."""
+    """``points`` are corner weights (q, vertices) on a cell, and fractions (q,) along an edge."""
 
     points: Array
     weights: Array
@@ -22,8 +23,14 @@ def with_first_coordinate(reference_points: Array) -> Array:
 
 
 @cache
-def cell_rule(degree: int) -> Rule:
-    """Exact for polynomials of this degree on a triangle."""
+def cell_rule(degree: int, corners: int = 3) -> Rule:
+    """Exact for this degree on a triangle, or with four corners in each direction of the square."""
+    if corners == 4:
+        line = edge_rule(degree)
+        grid = np.stack(np.meshgrid(*2 * [2 * line.points - 1]), axis=-1).reshape(-1, 2)
+        return Rule(
+            read_only(bilinear_weights(grid)), read_only(np.kron(line.weights, line.weights))
+        )
     points, weights = map(np.array, basix.make_quadrature(basix.CellType.triangle, degree))
     return Rule(read_only(with_first_coordinate(points)), read_only(weights / weights.sum()))
 
@@ -33,9 +40,3 @@ def edge_rule(degree: int) -> Rule:
     """Gauss-Legendre on (0, 1), exact for polynomials of this degree."""
     points, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     return Rule(read_only((points + 1) / 2), read_only(weights / 2))
-
-
-def on_sides(fractions: Array) -> Array:
-    """(3, q, 3): the barycentric points at ``fractions`` of the way along each side."""
-    first_side = np.column_stack([0 * fractions, 1 - fractions, fractions])
-    return np.stack([np.roll(first_side, side, axis=1) for side in range(3)])

@@ -12,7 +12,7 @@ from hypercircle.estimators.crouzeix_raviart import least_squares
 from hypercircle.solver import Breakdown, Mesh, NotApplicable, edge_rule
 from hypercircle.solver.discrete import linear
 from hypercircle.solver.discrete.space import Space
-from hypercircle.solver.integration.rules import on_sides
+from hypercircle.solver.geometry.reference import on_sides
 from hypercircle.verification import cases
 from hypercircle.verification.judging.trial import Trial
 from support import BUBBLE, grid, lshape, make_case, refined, square, triangles

@@ -7,8 +7,8 @@ import pytest
 
 from hypercircle.estimators import get
 from hypercircle.manufactured.benchmarks import benchmark
-from hypercircle.manufactured.bounds import error_splits
 from hypercircle.manufactured.data import NodeValues
+from hypercircle.manufactured.error.bounds import error_splits
 from hypercircle.solver import Mesh
 from hypercircle.verification.studies.subjects import load_subject
 from support import BUBBLE, make_trial, square, star

@@ -11,7 +11,7 @@ from hypercircle.estimators.boundary import extension_constants, extension_term,
 from hypercircle.solver import Mesh, Problem, edge_rule, solve
 from hypercircle.solver.data.extension import centroid_heights, extension_energies
 from hypercircle.solver.discrete.space import Space
-from hypercircle.solver.integration.rules import on_sides
+from hypercircle.solver.geometry.reference import on_sides
 from hypercircle.verification import cases
 from hypercircle.verification.judging.trial import Trial
 from support import grid, make_trial, star, triangles

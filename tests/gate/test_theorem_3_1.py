@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from hypercircle.estimators import estimator, get
 from hypercircle.estimators.crouzeix_raviart import theorem
-from hypercircle.manufactured.bounds import Solenoidal
+from hypercircle.manufactured.error.bounds import Solenoidal
 from hypercircle.solver import cell_rule
 from hypercircle.solver.arrays import root_sum
 from hypercircle.solver.discrete.projection import Diffusion
@@ -30,7 +30,7 @@ DEGREE = 5
 def projected_parts(trial, degree=DEGREE, holes=True):
     """The error's projections onto the gradients of P_k, and onto divergence-free fields."""
     solution, space = trial.solution, Space(trial.case.mesh, f"P{degree}")
-    error = trial.exact.function.expansion(degree - 1).coefficients
+    error = trial.exact.gradient.expansion(degree - 1).coefficients
     error = error - padded(solution.gradient_modes, degree - 1)
     solenoidal = Solenoidal(trial.problem, space, Diffusion(solution.space, solution.kappa))
     if not holes:

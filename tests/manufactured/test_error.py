@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from scipy.integrate import quad
 
-from hypercircle.manufactured.bounds import error_splits
 from hypercircle.manufactured.data import NodeValues
+from hypercircle.manufactured.error.bounds import error_splits
 from hypercircle.solver import InputError, Mesh
 from hypercircle.verification.judging.trial import Trial
 from support import BUBBLE, grid, lshape, make_trial, manufactured, square, star

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hypercircle.manufactured import Data, families
+from hypercircle.manufactured.binding import bind
 from hypercircle.manufactured.expressions.formula import derivative, formula, polar_laplacian
 from hypercircle.manufactured.expressions.parser import KAPPA, PHI, R, X, Y, parse
 from hypercircle.manufactured.sectors import sector_mode
@@ -63,7 +64,7 @@ def test_the_derived_laplacian_is_the_laplacian(name):
 def test_the_evaluated_source_solves_the_equation(name, frame):
     member, mesh = MEMBERS[name], grid([0.5, 1], [1, 2])
     data = Data(u=member.text, parameters=member.parameters, frame=frame)
-    problem, u = data.bind(mesh, np.full(2, 3.0))
+    problem, u = bind(data, mesh, np.full(2, 3.0))
     exact = symbolic(member).subs(CARTESIAN)
     exact = exact.subs({s: member.parameters.get(s.name, 3.0) for s in exact.free_symbols - {X, Y}})
     if frame:

@@ -141,7 +141,7 @@ def test_a_case_that_breaks_an_assumption_gets_one_line(changes, cause):
     ("arguments", "cause"),
     [
         ("estimate absent.json", "absent.json: the file cannot be read"),
-        ("estimate case.json -e p1.eq", "the case has the element CR, but p1.eq is for P1"),
+        ("estimate case.json -e p1.eq", "p1.eq is for the element P1, not for CR"),
         ("verify cr.z", "unknown estimator 'cr.z'"),
         ("verify cr.a --claim upperbound", "did you mean 'upper-bound'"),
         ("verify cr.a --examples 0", "examples must be a positive"),

@@ -60,7 +60,7 @@ def test_a_large_term_of_higher_order_is_no_violation(size, order):
 
 
 def test_an_estimate_that_stays_zero_is_a_violation():
-    assert "the estimate is 0" in outcome(lambda solution: 0.0).reason
+    assert "estimate/error is 0" in outcome(lambda solution: 0.0).reason
 
 
 def test_a_case_without_an_error_says_nothing():

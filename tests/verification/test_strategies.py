@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hypercircle.estimators.hypotheses import HYPOTHESES, failed_hypothesis
+from hypercircle.estimators.hypotheses import HYPOTHESES, Scope, failed_hypothesis
 from hypercircle.solver import Mesh
 from hypercircle.verification import cases, defaults
 from hypercircle.verification.judging.trial import Trial
@@ -80,7 +80,7 @@ HARD_KINDS = {
 
 @cache
 def drawn(examples):
-    plan = shards(Population("CR", frozenset()), examples, defaults.SEED)
+    plan = shards(Population(Scope("CR")), examples, defaults.SEED)
     return [case for shard in plan for case in shard.cases()]
 
 
@@ -113,7 +113,7 @@ def test_drawn_cases_pass_the_checks_on_a_case_file(case):
 def test_hypotheses_hold_by_construction(hypothesis, data):
     assumed = {hypothesis} | data.draw(st.sets(st.sampled_from(list(HYPOTHESES)), max_size=2))
     case = data.draw(cases("P1", assumed))
-    assert failed_hypothesis(assumed, case.data.bind(case.mesh, case.kappa)[0]) is None
+    assert failed_hypothesis(assumed, case.bind()[0]) is None
 
 
 @pytest.mark.parametrize(

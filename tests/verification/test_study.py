@@ -19,7 +19,7 @@ from support import SQUARE, command, write_json
 
 def study(name, *estimators, **plan):
     named = [get(each) if isinstance(each, str) else each for each in estimators]
-    return run_study(load_subject(name, named[0].element if named else None), named, Plan(**plan))
+    return run_study(load_subject(name, named[0].elements if named else ()), named, Plan(**plan))
 
 
 def fitted_rate(levels):
@@ -46,7 +46,7 @@ def test_any_estimator_can_drive(name):
 @pytest.mark.parametrize("element", ["CR", "P1"])
 @pytest.mark.parametrize("name", BENCHMARKS)
 def test_guaranteed_estimators_bound_the_error_on_every_benchmark(name, element):
-    subject = load_subject(name, element)
+    subject = load_subject(name, [element])
     if not subject.curved:
         Trial(subject.case, thorough=True)  # u solves its problem
     guaranteed = [each for each in map(get, names()) if each.element == element and each.guarantees]
@@ -65,7 +65,7 @@ def test_the_error_stays_accurate_deep_in_the_kellogg_singularity():
 
 
 def test_the_sector_follows_its_arc_and_counts_the_segments():
-    subject, finished = load_subject("sector", "P1"), study("sector", "cr.a", max_unknowns=400)
+    subject, finished = load_subject("sector", ["P1"]), study("sector", "cr.a", max_unknowns=400)
     mesh = finished.case.mesh
     assert np.linalg.norm(mesh.points[mesh.boundaries[ARC]], axis=2) == pytest.approx(1)
     assert mesh.volumes.sum() == pytest.approx(0.75 * np.pi, rel=0.01)

@@ -57,7 +57,12 @@ def verify(
     examples: Annotated[int, typer.Option(help="Cases for each claim.")] = defaults.EXAMPLES,
     seed: Annotated[int, typer.Option(help="The same seed gives the same cases.")] = defaults.SEED,
     claim: ClaimName = None,
-    workers: Annotated[int, typer.Option("--workers", "-n", help="Processes to use.")] = 1,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            "--workers", "-n", help="Processes.  [default: 1, and for built-ins every core]"
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option(help="Where counterexamples go.")] = defaults.COUNTEREXAMPLES,
     as_json: Json = False,
 ) -> None:
@@ -94,8 +99,11 @@ def study(
     ],
     estimators: Named = None,
     uniform: Annotated[bool, typer.Option("--uniform", help="Refine every cell.")] = False,
-    marking: Annotated[str, typer.Option(help="bulk (Dörfler) or maximum.")] = "bulk",
-    theta: Annotated[float, typer.Option(help="The marking's parameter.")] = 0.5,
+    marking: Annotated[str, typer.Option(help="bulk (Dörfler), maximum, area or mean.")] = "bulk",
+    theta: Annotated[float | None, typer.Option(help="The marking's parameter.")] = None,
+    contrast: Annotated[
+        float | None, typer.Option(help="Of kappa, for the benchmark octagon.")
+    ] = None,
     max_unknowns: Annotated[
         int, typer.Option(help="Stop before this is passed.")
     ] = defaults.MAX_UNKNOWNS,
@@ -124,6 +132,7 @@ def study(
         "study",
         as_json,
         name=benchmark,
+        contrast=contrast,
         addresses=estimators or [],
         folder=out,
         **refinement,

@@ -13,7 +13,8 @@ from ..measurement import applicable, measure
 from ..runs import replay as replaying
 from ..runs.report import describe_run, run_json, show_interval
 from ..runs.results import Result, overall_status
-from ..runs.runner import run, total_cases
+from ..runs.runner import available_cores, run, total_cases
+from ..runs.shards import SHARD_CASES
 from ..runs.targets import select_targets
 from ..storage.files import naming, read_case_file
 from ..studies.loop import Plan, Study, run_study
@@ -55,7 +56,10 @@ def list_estimators() -> Output:
                 "element": estimator.element,
                 "claims": [claim.name for claim in estimator.claims],
                 "claim_details": details,
+                "elements": list(estimator.elements),
+                "equation": estimator.equation,
                 "assumes": assumes,
+                "handles": sorted(estimator.handles),
                 "source": estimator.source,
             }
         )
@@ -67,10 +71,20 @@ def _verdicts(results: list[Result], seed: int | None) -> Output:
 
 
 def verify(
-    addresses: list[str], claim: str | None, examples: int, seed: int, workers: int, folder: Path
+    addresses: list[str],
+    claim: str | None,
+    examples: int,
+    seed: int,
+    workers: int | None,
+    folder: Path,
 ) -> Output:
     targets = select_targets(addresses, claim)
-    with progress(total_cases(targets, examples), "cases") as advance:
+    total = total_cases(targets, examples)
+    if workers is None:
+        # A user's estimator may not be ready for other processes.
+        built_in = all(target.address in names() for target in targets)
+        workers = max(min(available_cores(), total // SHARD_CASES), 1) if built_in else 1
+    with progress(total, "cases") as advance:
         results = run(
             targets, examples=examples, seed=seed, folder=folder, workers=workers, advance=advance
         )
@@ -86,7 +100,9 @@ def estimate(path: Path, addresses: list[str]) -> Output:
     case = read_case_file(path, named[0].element if named else None).case
     with naming(path):
         trial = Trial(case, thorough=True)
-        measured = measure(trial, named or applicable(trial))
+        measured = measure(
+            trial, named or applicable(trial) or applicable(trial, within_hypotheses=False)
+        )
     rows = [("estimator", "estimate", "efficiency", "")]
     for name, each in measured.estimates.items():
         efficiency = measured.efficiency(name)
@@ -94,19 +110,26 @@ def estimate(path: Path, addresses: list[str]) -> Output:
         rows.append((name, f"{each.total:.8g}", shown, measured.caveats.get(name, "")))
     size = f"{case.element} on {measured.cells} cells, {measured.unknowns} unknowns"
     head = f"{size}: error {show_interval(measured.error, 8)}"
+    if measured.pressure_error is not None:
+        head += f", pressure error = {measured.pressure_error:.8g}"
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, measured.to_json())
 
 
-def study(name: str, addresses: list[str], folder: Path | None, **options: Any) -> Output:
+def study(
+    name: str, addresses: list[str], folder: Path | None, contrast: float | None, **options: Any
+) -> Output:
     from ..studies.plots import write_plots
 
     plan, named = Plan(**options), load_estimators(addresses)
-    elements = sorted({estimator.element for estimator in named})
-    if len(elements) > 1:
-        raise InputError(
-            f"a study has one element, but the estimators are for {' and '.join(elements)}"
-        )
-    subject = load_subject(name, elements[0] if elements else None)
+    shared = (
+        [name for name in named[0].elements if all(name in each.elements for each in named)]
+        if named
+        else []
+    )
+    if named and not shared:
+        elements = " and ".join(sorted({estimator.element for estimator in named}))
+        raise InputError(f"a study has one element, but the estimators are for {elements}")
+    subject = load_subject(name, shared, contrast)
     folder = folder or defaults.STUDIES / subject.name
 
     def save(study: Study) -> None:
@@ -127,7 +150,7 @@ def study(name: str, addresses: list[str], folder: Path | None, **options: Any) 
         write_plots(finished, folder)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-    refinement = "uniformly" if plan.uniform else f"by {finished.driver}"
+    refinement = "uniformly" if finished.uniform else f"by {finished.driver}"
     lines = [
         f"{subject.name}, {finished.case.element}, refined {refinement}. Estimators show estimate/error.",
         table(study_rows(finished)),

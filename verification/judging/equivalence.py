@@ -8,7 +8,10 @@ takes the ratio away from one. A dominant term of higher order drifts too, but t
 import math
 from itertools import pairwise
 
-from ...estimators import Estimator
+import numpy as np
+
+from ...estimators import Equivalent, Estimator
+from .evidence import CaseEvidence
 from .outcome import Outcome, Verdict
 from .trial import Trial
 
@@ -18,36 +21,39 @@ CONVINCING_CELLS = 2_000
 STEADY, DRIFTING, SETTLED = 0.1, 0.2, 0.03
 
 
-def follow_refinement(trial: Trial, estimator: Estimator) -> Outcome:
-    """The outcome's ratio is error/estimate on the last mesh."""
+def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> Outcome:
+    """The outcome's ratio is one over the claim's quotient on the last mesh."""
     ratios: list[float] = []
     while len(trial.case.mesh.cells) < FEWEST_CELLS:
         trial = trial.finer
     while True:
-        cells, estimate = len(trial.case.mesh.cells), trial.estimate(estimator).total
-        if trial.error.low <= 100 * trial.slack:
-            return Outcome(Verdict.HOLDS, reason="the element solves the case exactly")
-        if estimate > trial.slack:
-            ratios.append(estimate / trial.error.middle)
-        elif cells >= CONVINCING_CELLS:
-            reason = f"on {cells} cells the estimate is {estimate:.3g}, and the error {trial.error.low:.3g}"
-            return Outcome(Verdict.VIOLATED, reason=reason, ratio=math.inf)
-        else:
-            ratios.clear()
+        cells, ratio = len(trial.case.mesh.cells), _quotient(trial, estimator, claim)
+        if ratio is None or not (ratio or claim.two_sided):
+            return Outcome(Verdict.HOLDS, reason="there is nothing to measure")
+        if not ratio and cells >= CONVINCING_CELLS:
+            return Outcome(Verdict.VIOLATED, reason=f"on {cells} cells {claim.quotient} is 0")
+        ratios = [*ratios, ratio] if ratio else []
         drifts = [math.log2(coarse / fine) for coarse, fine in pairwise(ratios)]
-        if len(drifts) >= 2 and abs(drifts[-1]) < STEADY and abs(drifts[-2]) < DRIFTING:
-            return Outcome(Verdict.HOLDS, ratio=1 / ratios[-1])
-        history = f"{', '.join(f'{ratio:.3g}' for ratio in ratios)} up to {cells} cells"
-        if (
-            cells >= CONVINCING_CELLS
-            and _has_settled(drifts)
-            and (drifts[-1] > 0) == (ratios[-1] < 1)
-        ):
-            reason = f"estimate/error drifts like h^{drifts[-1]:.2f} under refinement: {history}"
+        moves = [abs(drift) if claim.two_sided else max(-drift, 0) for drift in drifts]
+        if len(drifts) >= 2 and moves[-1] < STEADY and moves[-2] < DRIFTING:
+            return Outcome(Verdict.HOLDS, ratio=1 / ratio)
+        history = f"{', '.join(f'{each:.3g}' for each in ratios)} up to {cells} cells"
+        settled = cells >= CONVINCING_CELLS and _has_settled(drifts) and moves[-1]
+        if settled and (drifts[-1] > 0) == (ratio < 1):
+            reason = f"{claim.quotient} drifts like h^{drifts[-1]:.2f} under refinement: {history}"
             return Outcome(Verdict.VIOLATED, reason=reason)
-        if len(drifts) >= 3 and 4 * cells > MOST_CELLS:
-            return Outcome(Verdict.UNDECIDED, reason=f"estimate/error is still moving: {history}")
+        if 4 * cells > MOST_CELLS and (len(drifts) >= 3 or cells > MOST_CELLS):
+            return Outcome(Verdict.UNDECIDED, reason=f"{claim.quotient} is still moving: {history}")
         trial = trial.finer
+
+
+def _quotient(trial: Trial, estimator: Estimator, claim: Equivalent) -> float | None:
+    """The largest one that is not a quotient of rounding, or None if all are."""
+    above, below = np.broadcast_arrays(*claim.sides(CaseEvidence(trial, estimator)))
+    measurable = below > 100 * trial.slack
+    if not measurable.any():
+        return None
+    return float((np.where(above > trial.slack, above, 0)[measurable] / below[measurable]).max())
 
 
 def _has_settled(drifts: list[float]) -> bool:

@@ -3,19 +3,22 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...estimators import Estimate, Estimator
-from ...manufactured.bounds import ErrorSplit, error_splits
-from ...manufactured.conditions import check_solution
-from ...manufactured.exact import ExactGradient
+from ...manufactured.binding import Flow
+from ...manufactured.error.bounds import ErrorSplit, error_splits
+from ...manufactured.error.conditions import check_solution
+from ...manufactured.error.exact import ExactFlow, ExactSolution
+from ...manufactured.error.reference import ErrorBounds, reference_bounds
 from ...solver import Breakdown, InputError, Interval, NotApplicable, solve
-from ...solver.arrays import EPSILON, root_sum, sum_by
 from ..loading import describe_exception
 from ..storage.case import Case
+from .slack import absolute_slack, relative_slack
 
-# The error bounds stop being refined at this many cells more than 1.5 times the case has.
+# The error bounds stop being refined at this many triangles more than 1.5 times the case has.
 MOST_REFERENCE_CELLS = 3_000
 
 
@@ -28,14 +31,19 @@ class Trial:
 
     def __init__(self, case: Case, *, thorough: bool = False) -> None:
         self.case = case
-        self.problem, self.u = case.data.bind(case.mesh, case.kappa, thorough)
-        self.exact = None if self.u is None else ExactGradient(self.u, self.problem)
-        if thorough and self.u and self.exact:
-            check_solution(self.u, self.problem, self.exact)
-        self.solution = solve(self.problem, case.element)
+        self.problem, truth = case.bind(thorough)
+        self.exact: Any = None
+        """An ``ExactSolution`` or an ``ExactFlow``, where the solution is known."""
+        if truth is not None:
+            self.exact = (ExactFlow if isinstance(truth, Flow) else ExactSolution)(
+                truth, self.problem
+            )
+            if thorough:
+                check_solution(self.exact)
+        self.solution: Any = solve(self.problem, case.element)
         self._estimates: dict[Estimator, Estimate | Exception] = {}
-        self._split: ErrorSplit | None = None
-        self._splits: Iterator[ErrorSplit] = iter(())
+        self._split: Any = None
+        self._splits: Iterator[ErrorSplit | ErrorBounds] = iter(())
 
     def estimate(self, estimator: Estimator) -> Estimate:
         """Raises ``EstimatorFailure``, or ``NotApplicable`` where the formula is not defined."""
@@ -57,6 +65,12 @@ class Trial:
             return EstimatorFailure(f"returned {estimate.total}, which is no norm")
         return estimate
 
+    @property
+    def pressure_error(self) -> float | None:
+        if not isinstance(self.exact, ExactFlow):
+            return None
+        return float(np.linalg.norm(self.exact.cell_pressure_errors(self.solution)))
+
     @cached_property
     def _exact_error(self) -> Interval | None:
         return self.exact.error(self.solution) if self.exact else None
@@ -66,15 +80,20 @@ class Trial:
         return self._exact_error or self.split.total
 
     @property
-    def split(self) -> ErrorSplit:
+    def split(self) -> Any:
+        """Bounds from the data alone: an ``ErrorSplit`` if the problem is plain, else ``ErrorBounds``."""
         if self._split is None:
-            self._splits = error_splits(self.solution)
+            self._splits = (error_splits if self.problem.is_plain else reference_bounds)(
+                self.solution
+            )
             self._split = next(self._splits)
         return self._split
 
     def tighten(self) -> bool:
         """Narrow the bounds that came from the data alone. False if there is nothing to gain."""
-        most = MOST_REFERENCE_CELLS + 1.5 * len(self.case.mesh.cells)
+        most = MOST_REFERENCE_CELLS + 1.5 * (self.case.mesh.cells.shape[1] - 2) * len(
+            self.case.mesh.cells
+        )
         if self._split is None or len(self._split.gaps) > most:
             return False
         try:
@@ -95,25 +114,10 @@ class Trial:
 
     @cached_property
     def slack(self) -> float:
-        """How far rounding and quadrature can move an error or an estimate. No more is forgiven.
-
-        A nodal value is uncertain by its own rounding and by that of its coordinates. Over the
-        cell's height that is an uncertain gradient. An estimator may weigh a flux from the stiffest
-        cell by the softest, which costs the root of the contrast. Local problems on a thin cell
-        lose the square of its aspect ratio.
-        """
-        solution, mesh, kappa = self.solution, self.case.mesh, self.case.kappa
-        reach = np.abs(mesh.corners).max(axis=1)
-        noise = np.abs(solution.coefficients[solution.space.dofs]).max(axis=1)
-        noise = EPSILON * (noise + (reach * np.abs(solution.gradients)).sum(axis=1))
-        noise += self.u.value_noise if self.u else 0
-        noise += sum_by(mesh.boundary_cells, solution.boundary.discarded, len(noise))
-        gradients = root_sum(
-            kappa * mesh.volumes * (solution.degree**2 * noise / mesh.heights) ** 2
-        )
-        load = EPSILON * root_sum((mesh.diameters * solution.source.norms) ** 2 / kappa)
+        solutions = getattr(self.solution, "components", [self.solution])
+        truths = getattr(self.exact, "components", [self.exact])
+        noises = [truth.u.value_noise if truth else 0.0 for truth in truths]
         return (
-            32 * math.sqrt(kappa.max() / kappa.min()) * (gradients + load)
-            + EPSILON * (256 + 4 * mesh.aspect_ratios.max() ** 2) * self.error.high
-            + 4 * (solution.algebraic_error + solution.source.uncertainty)
+            sum(map(absolute_slack, solutions, noises))
+            + relative_slack(self.case.mesh) * self.error.high
         )

@@ -1,78 +1,39 @@
 """Hold one claim against one case."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimators import Estimate, Estimator, get
-from ...estimators.claims import Claim, Comparison, Quantity
+from ...estimators import Estimator
+from ...estimators.claims import Claim, Comparison, Equivalent, Quantity
 from ...estimators.hypotheses import failed_hypothesis
-from ...manufactured.exact import ExactGradient
-from ...solver import Breakdown, Interval, NotApplicable, Solution
-from ...solver.arrays import Array
-from ...solver.integration.expansion import Expansion
+from ...solver import Breakdown, Interval, NotApplicable
 from ..loading import describe_exception
 from .equivalence import follow_refinement
+from .evidence import CaseEvidence
 from .outcome import Outcome, Verdict
+from .slack import relative_slack, shape_slack
 from .trial import EstimatorFailure, Trial
 
-# Equality to within the slack counts as holding only if the slack is under this share of the case.
+# Equality to within the slack counts as holding only if the slack is under this share of the case,
+# or beyond all of it, which means that the solution is a constant.
 SHARP_SLACK = 1e-4
 TIGHTENINGS = 4
 
 
-@dataclass(frozen=True)
-class CaseEvidence:
-    trial: Trial
-    estimator: Estimator
-
-    @property
-    def solution(self) -> Solution:
-        return self.trial.solution
-
-    @property
-    def estimate(self) -> Estimate:
-        return self.trial.estimate(self.estimator)
-
-    @property
-    def error(self) -> Interval:
-        return self.trial.error
-
-    @property
-    def conforming_error(self) -> Interval:
-        return self.trial.split.conforming
-
-    @property
-    def nonconforming_error(self) -> Interval:
-        return self.trial.split.nonconforming
-
-    @property
-    def _exact(self) -> ExactGradient:
-        if self.trial.exact is None:
-            raise NotApplicable("the claim needs the exact solution, and the case gives only f")
-        return self.trial.exact
-
-    @property
-    def cell_errors(self) -> Array:
-        return self._exact.cell_errors(self.solution)
-
-    def exact_gradient(self, degree: int) -> Expansion:
-        return self._exact.function.expansion(degree)
-
-    def estimate_of(self, name: str) -> Estimate:
-        return self.trial.estimate(get(name))
-
-
 def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
-    unmet = failed_hypothesis({*estimator.assumes, *claim.assumes}, trial.problem)
+    scope = estimator.scope(claim)
+    unmet = failed_hypothesis(scope.assumes, trial.problem)
+    if scope.element != trial.case.element:
+        unmet = f"the claim is for the element {scope.element}"
     if unmet:
         return Outcome(Verdict.NOT_APPLICABLE, reason=unmet)
     evidence = CaseEvidence(trial, estimator)
     try:
         trial.estimate(estimator)
-        if not isinstance(claim, Comparison):
-            return follow_refinement(trial, estimator)
+        if isinstance(claim, Equivalent):
+            return follow_refinement(trial, estimator, claim)
+        assert isinstance(claim, Comparison)
         outcome = _compare(evidence, claim)
         for _ in range(TIGHTENINGS):
             if outcome.verdict != Verdict.UNDECIDED or not trial.tighten():
@@ -88,15 +49,24 @@ def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
 
 
 def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
+    mesh, pure = evidence.solution.mesh, getattr(claim, "pure", False)
+    relative = shape_slack(mesh) if pure else relative_slack(mesh)
     try:
-        smaller, larger = _worst_pair(*claim.sides(evidence))
+        smaller, larger = _worst_pair(*claim.sides(evidence), relative)
     except (NotApplicable, EstimatorFailure, Breakdown):
         raise
     except Exception as error:
         return Outcome(Verdict.VIOLATED, reason=f"the claim raised {describe_exception(error)}")
     if not math.isfinite(sum(smaller + larger)):
         return Outcome(Verdict.VIOLATED, reason="a side of the claim is not a finite number")
-    slack = claim.gain * evidence.trial.slack
+    # Relative rounding acts on the numbers compared. The case's slack counts it up to the error.
+    slack, size = relative * smaller.high, smaller.high
+    if not pure:
+        error = evidence.error.high
+        slack = claim.gain * evidence.trial.slack + relative * max(
+            smaller.high - claim.gain * error, 0
+        )
+        size = max(size, error, evidence.solution.energy_norm)
     ratio = None
     if smaller.low > slack:
         ratio = smaller.low / larger.high if larger.high > 0 else math.inf
@@ -105,15 +75,12 @@ def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
         verdict = Verdict.VIOLATED
     elif smaller.high > larger.low + slack:
         verdict, reason = Verdict.UNDECIDED, "the bounds on the two sides overlap"
-    elif smaller.high > larger.low:
-        # A slack beyond the whole solution means that the solution is a constant.
-        size = max(evidence.error.high, evidence.solution.energy_norm)
-        if SHARP_SLACK * size < slack < size:
-            verdict, reason = Verdict.UNDECIDED, "rounding on this case is too large to tell"
+    elif smaller.high > larger.low and SHARP_SLACK * size < slack < size:
+        verdict, reason = Verdict.UNDECIDED, "rounding on this case is too large to tell"
     return Outcome(verdict, (smaller, larger), reason, ratio)
 
 
-def _worst_pair(smaller: Quantity, larger: Quantity) -> tuple[Interval, Interval]:
+def _worst_pair(smaller: Quantity, larger: Quantity, relative: float) -> tuple[Interval, Interval]:
     """Of arrays, the entry that fails by most, or else the one that comes nearest to failing."""
     ends = [
         end
@@ -123,7 +90,7 @@ def _worst_pair(smaller: Quantity, larger: Quantity) -> tuple[Interval, Interval
     table = np.array(np.broadcast_arrays(*ends), dtype=float).reshape(4, -1)
     if not table.size:
         return Interval(0.0, 0.0), Interval(0.0, 0.0)
-    excess = table[1] - table[2]
+    excess = (1 - relative) * table[1] - table[2]
     if excess.max() <= 0:
         excess = table[1] / np.maximum(table[2], np.finfo(float).tiny)
     worst = table[:, excess.argmax()].tolist()

@@ -7,7 +7,7 @@ from ..judging.outcome import Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
 from ..loading import load_estimator, restored_address
-from ..measurement import require_element
+from ..measurement import require_suitable
 from ..storage.files import naming, read_case_file
 from .results import Result
 from .targets import Target, select_targets, targets_of
@@ -37,11 +37,11 @@ def replay(path: Path, addresses: list[str], claim: str | None) -> tuple[list[Re
         targets = select_targets(addresses, claim)
     with naming(path):
         for target in targets if addresses else ():
-            require_element(target.estimator, case.element)
+            require_suitable(target.estimator, case)
         trial = Trial(case, thorough=True)
     results = []
     for target in targets:
-        if target.estimator.element == case.element:
+        if not target.estimator.mismatch(case.element, case.data.equation):
             result = Result(target)
             result.tally.record(
                 case, judge(trial, target.estimator, target.claim), informative=True

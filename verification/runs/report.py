@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...estimators.claims import Claim, Comparison
+from ...manufactured.data import EXPRESSIONS
 from ...solver import Interval
 from ..judging.outcome import Outcome, Verdict
 from ..loading import shown_path
@@ -20,9 +21,9 @@ def describe_case(case: Case) -> list[str]:
     """A few lines. What is cut short stands whole in the saved file."""
     mesh, content = case.mesh, case.to_json()
     count = len(mesh.cells)
-    lines = [f"{case.element} on {count} triangle{'s' * (count > 1)}"]
+    lines = [f"{case.element} on {count} {mesh.cell_name}{'s' * (count > 1)}"]
     lines += [f"{key} = {_short(value)}" for key, value in content["mesh"].items()]
-    for key in ("kappa", "u", "f", "dirichlet", "parameters", "frame"):
+    for key in ("equation", "kappa", *EXPRESSIONS, "beta", "parameters", "frame"):
         if key in content:
             lines.append(f"{key} = {_short(content[key])}")
     return [
@@ -31,6 +32,8 @@ def describe_case(case: Case) -> list[str]:
 
 
 def _short(value: Any) -> str:
+    if value is None:
+        return "that of the case"
     if isinstance(value, list):
         return "[" + ", ".join(map(_short, value[:LONGEST_LINE])) + "]"
     if isinstance(value, dict):
@@ -105,7 +108,9 @@ def describe_result(result: Result) -> str:
     if tally.verdicts[Verdict.NOT_APPLICABLE]:
         facts.append(f"{tally.verdicts[Verdict.NOT_APPLICABLE]} not applicable")
     if constants := _constants(result):
-        facts.append("estimate/error from {:.3g} to {:.3g}".format(*constants))
+        facts.append(
+            f"{getattr(target.claim, 'quotient', '')} from {constants[0]:.3g} to {constants[1]:.3g}"
+        )
     elif tally.tightest is not None:
         facts.append(f"tightest ratio {tally.tightest:.4g}")
     doubt = (

@@ -1,6 +1,7 @@
 """Search for violations of many targets. The results do not depend on the number of workers."""
 
 import multiprocessing
+import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -19,6 +20,10 @@ from .targets import Target
 
 Advance = Callable[[int], None]
 Job = tuple[Shard, list[Result]]
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def total_cases(targets: list[Target], examples: int) -> int:

@@ -14,7 +14,7 @@ from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
 from ..storage.case import Case
-from ..strategies.problems import cases, gentle_cases
+from ..strategies.problems import cases_in
 from .results import Tally
 from .search import draw_cases
 from .targets import Population, Target
@@ -33,8 +33,7 @@ class Shard(NamedTuple):
 
     @property
     def strategy(self) -> SearchStrategy[Case]:
-        element, assumes, sequences = self.population
-        return (gentle_cases if sequences else cases)(element, assumes)
+        return cases_in(*self.population)
 
     @property
     def cost(self) -> int:
@@ -46,9 +45,11 @@ class Shard(NamedTuple):
 
 
 def shards(population: Population, examples: int, seed: int) -> Iterator[Shard]:
-    element, assumes, _ = population
+    element, assumes, handles, _ = population.scope
     for index, start in enumerate(range(0, examples, SHARD_CASES)):
-        digest = hashlib.sha256(repr((seed, index, element, sorted(assumes))).encode()).digest()
+        digest = hashlib.sha256(
+            repr((seed, index, element, sorted(assumes | handles))).encode()
+        ).digest()
         yield Shard(population, int.from_bytes(digest[:8]), min(SHARD_CASES, examples - start))
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ...estimators import Equivalent, Estimator, LowerBound, UpperBound, get, names
 from ...estimators.claims import Claim
+from ...estimators.hypotheses import Scope
 from ...solver import InputError
 from ...solver.spelling import nearest
 from ..loading import load_estimator
@@ -18,8 +19,7 @@ GENERAL_CLAIMS: dict[str, Claim] = {
 class Population(NamedTuple):
     """Targets that agree in these share their cases."""
 
-    element: str
-    assumes: frozenset[str]
+    scope: Scope
     sequences: bool = False
     """Whether each case stands for a sequence of refinements."""
 
@@ -35,8 +35,7 @@ class Target:
 
     @property
     def population(self) -> Population:
-        assumes = self.estimator.assumes | frozenset(self.claim.assumes)
-        return Population(self.estimator.element, assumes, isinstance(self.claim, Equivalent))
+        return Population(self.estimator.scope(self.claim), isinstance(self.claim, Equivalent))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_target, (self.address, self.claim.name, self.imposed)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...manufactured.data import Data, NodeValues
-from ...solver import Mesh, Solution, refine, solve
+from ...manufactured.binding import bind
+from ...manufactured.data import EXPRESSIONS, Data, NodeValues
+from ...solver import Mesh, refine, solve
 from ...solver.arrays import Array
-from ...solver.discrete.elements import element_name
+from ...solver.discrete.elements import check_cells, element_name
 from ...solver.geometry.refinement import Refinement
 from ...solver.problem import checked_kappa
 
@@ -28,13 +29,19 @@ class Case:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "element", element_name(self.element))
+        check_cells(self.element, self.mesh)
         object.__setattr__(self, "kappa", checked_kappa(self.mesh, self.kappa))
 
-    def solve(self) -> Solution:
-        return solve(self.data.bind(self.mesh, self.kappa)[0], self.element)
+    def bind(self, thorough: bool = False) -> tuple[Any, Any]:
+        """The problem, and its exact solution if that is known."""
+        return bind(self.data, self.mesh, self.kappa, thorough)
 
-    def refined(self, refinement: Refinement | None = None) -> "Case":
-        """The same problem on a finer mesh, by default the red refinement."""
+    def solve(self) -> Any:
+        """A ``Solution``, or a ``StokesSolution``."""
+        return solve(self.bind()[0], self.element)
+
+    def refined(self, refinement: Refinement | None = None, element: str | None = None) -> "Case":
+        """The same problem on a finer mesh, by default the uniform refinement."""
         refinement = refinement or refine(self.mesh)
         mesh, parents = refinement.mesh, refinement.parents
         data = self.data.on_cells(parents)
@@ -43,7 +50,7 @@ class Case:
             values = np.empty(len(mesh.points))
             values[mesh.cells] = np.einsum("cij,cj->ci", refinement.positions, coarse)
             data = replace(data, dirichlet=NodeValues(tuple(values.tolist())))
-        return Case(self.element, mesh, self.kappa[parents], data)
+        return Case(element or self.element, mesh, self.kappa[parents], data)
 
     def to_json(self) -> dict[str, Any]:
         """The content of a case file. Reading it back gives this case bit for bit."""
@@ -51,13 +58,13 @@ class Case:
         names = {"regions": mesh.regions, "boundaries": mesh.boundaries}
         entries = {
             "format": FORMAT,
+            "equation": None if data.equation == "diffusion" else data.equation,
             "element": self.element,
             "mesh": {"points": mesh.points, "cells": mesh.cells}
             | {key: value for key, value in names.items() if value},
             "kappa": self.kappa if np.ptp(self.kappa) else self.kappa[0],
-            "u": data.u,
-            "f": data.f,
-            "dirichlet": data.dirichlet,
+            **{name: getattr(data, name) for name in EXPRESSIONS},
+            "beta": data.beta,
             "parameters": dict(sorted(data.parameters.items())) or None,
             "frame": data.frame,
         }
@@ -70,7 +77,9 @@ class Case:
         parameters = sorted((name, value.tobytes()) for name, value in data.parameters.items())
         exact = [array.tobytes() for array in arrays if array is not None]
         names = repr(_plain([self.mesh.regions, self.mesh.boundaries]))
-        return self.element, data.u, data.f, data.dirichlet, names, *exact, *parameters
+        texts = [getattr(data, name) for name in EXPRESSIONS if name != "neumann"]
+        neumann = tuple(sorted((data.neumann or {}).items()))
+        return self.element, data.equation, data.beta, *texts, neumann, names, *exact, *parameters
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and self._identity == other._identity

@@ -2,12 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...manufactured.data import Cellwise, Data, NodeValues
+from ...manufactured.data import EXPRESSIONS, Cellwise, Data, NodeValues, Pair
 from ...manufactured.expressions.parser import parse
 from ...solver import InputError, Mesh
 from ...solver.arrays import finite_numbers
@@ -15,9 +16,18 @@ from .case import FORMAT, Case
 from .text import checked_object, read_json
 
 KEYS = (
-    "format", "equation", "element", "mesh", "kappa", "u", "f", "dirichlet", "parameters", "frame",
-    "note", "check",
-)  # fmt: skip
+    "format",
+    "equation",
+    "element",
+    "mesh",
+    "kappa",
+    *EXPRESSIONS,
+    "beta",
+    "parameters",
+    "frame",
+    "note",
+    "check",
+)
 CHECK_KEYS = ("estimator", "name", "claim", "imposed", "seed", "found")
 
 
@@ -58,20 +68,63 @@ def case_from_json(content: Any, element: str | None = None) -> Case:
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         raise InputError(f"the file has format {version!r}, and this release reads format {FORMAT}")
     entries = checked_object(content, "the case", KEYS, ["mesh"] + ["element"] * (not element))
-    if str(entries.get("equation", "diffusion")).strip().lower() not in ("diffusion", "poisson"):
-        raise InputError(f'the equation {entries["equation"]!r} is not supported: use "diffusion"')
-    mesh = _mesh(entries["mesh"])
+    equation = str(entries.get("equation", "diffusion")).strip().lower()
+    equation = "diffusion" if equation == "poisson" else equation
+    mesh, neumann = _neumann(entries, _mesh(entries["mesh"]))
+    kappa, factor = _kappa(entries)
+    vector = _components if equation == "stokes" else _cellwise
     data = Data(
-        u=_cellwise(entries, "u"),
-        f=_cellwise(entries, "f"),
-        dirichlet=_dirichlet(entries),
+        equation=equation,
+        u=vector(entries, "u"),
+        dirichlet=_node_values(entries) or vector(entries, "dirichlet"),
+        neumann=neumann,
+        kappa_factor=factor,
+        beta=_number(entries["beta"], "beta") if "beta" in entries else None,
         parameters=_named_numbers(entries, "parameters"),
         frame=_numbers(entries["frame"], "frame") if "frame" in entries else None,
+        **{name: _cellwise(entries, name) for name in ("f", "stream", "p", "reaction")},
     )
-    kappa = _numbers(entries.get("kappa", 1), "kappa")
     case = Case(entries.get("element", element), mesh, kappa, data)
-    data.bind(mesh, case.kappa)  # parses the expressions, so that a mistake shows now
+    case.bind()  # parses the expressions, so that a mistake shows now
     return case
+
+
+def _kappa(entries: dict[str, Any]) -> tuple[Any, Cellwise | None]:
+    """The cellwise constant, and the factor that varies inside the cells."""
+    given, factor = entries.get("kappa", 1), _cellwise(entries, "kappa_factor")
+    try:
+        return _numbers(given, "kappa", _named_numbers(entries, "parameters")), factor
+    except _NotConstant:
+        if factor is not None:
+            raise
+        if re.search(
+            r"\bkappa\b|κ", json.dumps([given, entries.get("u")], ensure_ascii=False).lower()
+        ):
+            raise InputError(
+                "kappa varies inside cells, so write its expression out wherever it is used"
+            ) from None
+        return 1.0, _cellwise(entries, "kappa")
+
+
+def _neumann(entries: dict[str, Any], mesh: Mesh) -> tuple[Mesh, dict[str, Any]]:
+    """Names of boundaries, each with its flux or without; or node pairs, which get a name here."""
+    given = entries.get("neumann", {})
+    given = [given] if isinstance(given, str) else given
+    if isinstance(given, dict):
+        return mesh, {
+            name: None if g is None else _cellwise(given, name) for name, g in given.items()
+        }
+    if not isinstance(given, list):
+        raise InputError(
+            '"neumann" must list boundaries or node pairs, or map boundaries to fluxes'
+        )
+    if all(isinstance(name, str) for name in given):
+        return mesh, {name.strip().lower(): None for name in given}
+    boundaries = mesh.boundaries | {"neumann": _numbers(given, "neumann")}
+    named = Mesh(
+        mesh.points, mesh.cells, regions=mesh.regions, boundaries=boundaries, validate=False
+    )
+    return named, {"neumann": None}
 
 
 def _mesh(content: Any) -> Mesh:
@@ -91,18 +144,29 @@ def _named_numbers(entries: dict[str, Any], key: str) -> dict[str, Any]:
     return {name: _numbers(value, name) for name, value in named.items()}
 
 
-def _numbers(value: Any, name: str, depth: int = 0) -> Any:
+class _NotConstant(InputError):
+    pass
+
+
+def _number(value: Any, name: str) -> float:
+    number = finite_numbers(_numbers(value, name), name)
+    if number.ndim:
+        raise InputError(f"{name} must be one number")
+    return float(number)
+
+
+def _numbers(value: Any, name: str, names: Collection[str] = (), depth: int = 0) -> Any:
     """Nested lists of numbers, in which a constant such as "1/3" may stand for a number."""
     if isinstance(value, list) and depth < 4:
         plain = all(type(entry) in (int, float) for entry in value)
-        return value if plain else [_numbers(entry, name, depth + 1) for entry in value]
+        return value if plain else [_numbers(entry, name, names, depth + 1) for entry in value]
     if isinstance(value, str):
         try:
-            constant = parse(value)
+            constant = parse(value, frozenset(names))
         except InputError as error:
             raise InputError(f"in {name}: {error}") from None
         if constant.free_symbols:
-            raise InputError(f"{name} must hold constants, but {value!r} varies")
+            raise _NotConstant(f"{name} must hold constants, but {value!r} varies")
         return float(constant)
     if type(value) not in (int, float):
         raise InputError(f"{name} must hold numbers, not {json.dumps(value)[:40]}")
@@ -124,9 +188,18 @@ def _cellwise(entries: dict[str, Any], name: str) -> Cellwise | None:
     return tuple(map(entry, value)) if isinstance(value, list) else entry(value)
 
 
-def _dirichlet(entries: dict[str, Any]) -> Cellwise | NodeValues | None:
+def _components(entries: dict[str, Any], name: str) -> Pair | None:
+    if name not in entries:
+        return None
+    given = [0, 0] if entries[name] == 0 else entries[name]
+    if not isinstance(given, list) or len(given) != 2:
+        raise InputError(f"for Stokes, {name} must list two components")
+    return Pair(*(_cellwise({name: component}, name) or 0.0 for component in given))
+
+
+def _node_values(entries: dict[str, Any]) -> NodeValues | None:
     if not isinstance(entries.get("dirichlet"), dict):
-        return _cellwise(entries, "dirichlet")
+        return None
     nodes = checked_object(entries["dirichlet"], '"dirichlet"', ["nodes"], ["nodes"])["nodes"]
     values = finite_numbers(_numbers(nodes, "dirichlet"), "dirichlet")
     if values.ndim != 1:

@@ -7,19 +7,23 @@ from typing import TypeVar
 import numpy as np
 from hypothesis import strategies as st
 
+from ...estimators.hypotheses import Scope
+from ...solver.discrete.elements import reference_element
+
 Option = TypeVar("Option")
 _integers = cache(st.integers)
 
 
 class Choices:
-    """Small integer draws, under the hypotheses in ``assumed``. Each shrinks to its first option.
+    """Small integer draws, for the problems of one scope. Each shrinks to its first option.
 
     Hypothesis mixes constants from the loaded source files into its draws, but no integer under
     100. So a seed gives the same cases whatever a process has imported.
     """
 
-    def __init__(self, draw: st.DrawFn, assumed: frozenset[str], gentle: bool = False) -> None:
-        self._draw, self.assumed = draw, assumed
+    def __init__(self, draw: st.DrawFn, scope: Scope, gentle: bool = False) -> None:
+        self._draw, self.assumed, self.handles = draw, scope.assumes, scope.handles
+        self.quadrilaterals = reference_element(scope.element).corners == 4
         self.gentle = gentle
         """Whether the case must show its asymptotic behaviour within a few refinements."""
 
@@ -49,3 +53,10 @@ class Choices:
     @property
     def regular(self) -> bool:
         return self.gentle or self.assumes("right-isosceles", "shape-regular")
+
+    @property
+    def grids_only(self) -> bool:
+        """Only the blocks of a grid make quadrilaterals of a prescribed shape."""
+        return self.quadrilaterals and (
+            self.regular or self.assumes("rectangles", "parallelograms")
+        )

@@ -1,12 +1,13 @@
 """Coarse meshes of about unit size: fans round the origin, and grids of rectangular blocks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...solver import Mesh
 from ...solver.arrays import Array
+from ...solver.geometry.refinement import into_triangles
 from .choices import Choices
 
 
@@ -17,6 +18,8 @@ class Domain:
     mesh: Mesh
     regions: Array
     colours: Array
+    blocks_mesh: Mesh | None = field(default=None, kw_only=True)
+    """The same domain with one quadrilateral for each region, if it has that form."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ def fan(choose: Choices) -> Fan:
     """A triangle, a wedge, an L-shape, a slit domain, or a polygon with a node at its centre."""
     shapes = [(90, False), (360, True), (45, False), (135, False), (180, False), (360, True)]
     if not choose.assumes("convex"):
-        shapes += [(270, False), (360, False), (270, False), (315, False), (360, False)]
+        shapes += [(270, False), (270, False), (315, False)]
+        shapes += [(360, False)] * 2 * (not choose.assumes("star-shaped"))
     opening, closed = choose.pick(shapes)
     if choose.assumes("right-isosceles") or not choose.sometimes():
         step = 2 if opening % 90 == 0 and not choose.sometimes() else 1
@@ -80,7 +84,9 @@ def grid(choose: Choices) -> Grid:
     }
     shapes = ["rectangle"] * 3
     if not choose.assumes("convex"):
-        shapes += ["ell", "slit", "notch"] + ["hole"] * 2 * (not choose.assumes("simply-connected"))
+        shapes += ["ell"]
+    if not choose.assumes("convex", "star-shaped"):
+        shapes += ["slit", "notch"] + ["hole"] * 2 * (not choose.assumes("simply-connected"))
     shape = choose.pick(shapes)
     nx, ny = (least + choose.pick([0, 0, 1, 1, 2]) for least in least_blocks[shape])
     xs, ys = _cuts(choose, nx), _cuts(choose, ny)
@@ -99,9 +105,37 @@ def grid(choose: Choices) -> Grid:
         quadrilaterals += len(points) * upper_bank
         points = np.vstack([points, points])
     points, cells, regions = _triangulate(choose, points, quadrilaterals, blocks.sum(axis=1) % 2)
+    whole = _without_unused(points, quadrilaterals) if choose.quadrilaterals else None
+    blocks = blocks[regions]
+    return Grid(
+        _without_unused(points, cells),
+        regions,
+        blocks.sum(axis=1) % 2,
+        cuts,
+        blocks,
+        blocks_mesh=whole,
+    )
+
+
+def kite(choose: Choices) -> Domain:
+    """One convex quadrilateral of any shape."""
+    far = [choose.pick([1, 0.75, 1.5, 0.55, 3]) for _ in "xy"]
+    points, single = [[0, 0], [1, 0], far, [0, 1]], np.zeros(2, dtype=int)
+    whole = Mesh(points, [[0, 1, 2, 3]], validate=False)
+    return Domain(into_triangles(whole).mesh, single, single, blocks_mesh=whole)
+
+
+def any_domain(choose: Choices) -> Domain:
+    if choose.grids_only:
+        return grid(choose)
+    return choose.pick(
+        [grid, grid, grid, kite, fan, fan] if choose.quadrilaterals else [fan, grid]
+    )(choose)
+
+
+def _without_unused(points: Array, cells: Array) -> Mesh:
     used, numbers = np.unique(cells, return_inverse=True)
-    mesh = Mesh(points[used], numbers.reshape(-1, 3), validate=False)
-    return Grid(mesh, regions, blocks[regions].sum(axis=1) % 2, cuts, blocks[regions])
+    return Mesh(points[used], numbers.reshape(cells.shape), validate=False)
 
 
 def _cuts(choose: Choices, count: int) -> Array:

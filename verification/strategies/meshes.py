@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...manufactured.families import distinct_lines
 from ...solver import Mesh, refine
 from ...solver.arrays import Array, cross
+from ...solver.geometry.refinement import into_quadrilaterals
 from .choices import Choices
 from .domains import Domain, Fan
+from .quadrilaterals import from_blocks
 
+NEUMANN = "neumann"
 MOST_CELLS = 200
 # Cells that are thin already are stretched less, so that no aspect ratio passes about this.
 LARGEST_ASPECT = 2e4
@@ -24,6 +28,8 @@ class Geometry:
     """(cells,): for each cell, a coarse cell of its region."""
     matrix: Array
     shift: Array
+    walls: Array
+    """The edges of the coarse mesh that have Dirichlet data."""
 
     @property
     def frame(self) -> Array:
@@ -34,36 +40,87 @@ class Geometry:
 
 
 def geometry(
-    choose: Choices, domain: Domain, *, shear: bool = True, stretch: bool = True, shift: bool = True
+    choose: Choices,
+    domain: Domain,
+    *,
+    shear: bool = True,
+    stretch: bool = True,
+    singular: bool = False,
 ) -> Geometry:
+    """A ``singular`` origin stays where it is, and the edges that meet there stay Dirichlet edges."""
+    if (
+        choose.quadrilaterals
+        and domain.blocks_mesh
+        and (choose.grids_only or choose.integer(0, 4) < 4)
+    ):
+        mesh, origins = from_blocks(choose, domain)
+    else:
+        mesh, origins = _triangles(choose, domain)
+        if choose.quadrilaterals:
+            mesh, parents, _ = into_quadrilaterals(mesh)
+            origins = origins[parents]
+    walls, neumann = _split_boundary(choose, domain.mesh, mesh, singular)
+    most_stretch = LARGEST_ASPECT / mesh.aspect_ratios.max() * stretch
+    matrix = _deformation(choose, most_stretch, shear and not choose.assumes("rectangles"))
+    offset = np.zeros(2)
+    if not singular and choose.sometimes(4):
+        offset = matrix @ [choose.integer(-3, 3), choose.integer(-3, 3)]
+    points, cells = mesh.points @ matrix.T + offset, mesh.cells
+    if choose.sometimes():
+        random, corners = choose.generator(), cells.shape[1]
+        numbers, order = random.permutation(len(points)), random.permutation(len(cells))
+        turns = (random.integers(corners, size=(len(cells), 1)) + np.arange(corners)) % corners
+        cells, neumann = numbers[np.take_along_axis(cells[order], turns, axis=1)], numbers[neumann]
+        points, origins = points[np.argsort(numbers)], origins[order]
+    mesh = Mesh(
+        points, cells, boundaries={NEUMANN: neumann} if len(neumann) else None, validate=False
+    )
+    return Geometry(domain, mesh, origins, matrix, offset, walls)
+
+
+def _triangles(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     mesh, origins = domain.mesh, np.arange(len(domain.mesh.cells))
     if choose.integer(0, 3):
-        mesh, origins = _refined(choose, domain)
+        mesh, origins = _refined(choose, domain, MOST_CELLS // (4 if choose.quadrilaterals else 1))
         if not choose.regular and choose.sometimes():
             mesh, origins = _roughened(choose, mesh, origins, domain.regions)
         if not choose.assumes("right-isosceles") and choose.sometimes():
             mesh = _jiggled(choose, mesh, domain.regions[origins])
-    matrix = _deformation(choose, LARGEST_ASPECT / mesh.aspect_ratios.max() * stretch, shear)
-    offset = np.zeros(2)
-    if shift and choose.sometimes(4):
-        offset = matrix @ [choose.integer(-3, 3), choose.integer(-3, 3)]
-    points, cells = mesh.points @ matrix.T + offset, mesh.cells
-    if choose.sometimes():
-        random = choose.generator()
-        numbers, order = random.permutation(len(points)), random.permutation(len(cells))
-        turns = (random.integers(3, size=(len(cells), 1)) + np.arange(3)) % 3
-        cells = numbers[np.take_along_axis(cells[order], turns, axis=1)]
-        points, origins = points[np.argsort(numbers)], origins[order]
-    return Geometry(domain, Mesh(points, cells, validate=False), origins, matrix, offset)
+    return mesh, origins
 
 
-def _refined(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
+def _split_boundary(
+    choose: Choices, coarse: Mesh, mesh: Mesh, singular: bool
+) -> tuple[Array, Array]:
+    """The coarse Dirichlet edges, and the mesh's Neumann edges as node pairs. Whole lines change."""
+    walls = coarse.boundary_edges
+    if (
+        "neumann" not in choose.handles
+        or choose.assumes("all-dirichlet")
+        or choose.integer(0, 2) == 0
+    ):
+        return walls, np.zeros((0, 2), dtype=int)
+    lines = distinct_lines(coarse.points[coarse.edges[walls]])
+    chosen = np.array([choose.sometimes() for _ in lines]) & ((lines[:, 2] != 0) | (not singular))
+    if chosen.all():
+        chosen[choose.integer(0, len(lines) - 1)] = False
+
+    def on_chosen(each: Mesh) -> Array:
+        ends = each.points[each.edges[each.boundary_edges]]
+        return (
+            (np.abs(ends @ lines[chosen, :2].T + lines[chosen, 2]) < 1e-12).all(axis=1).any(axis=1)
+        )
+
+    return walls[~on_chosen(coarse)], mesh.edges[mesh.boundary_edges[on_chosen(mesh)]]
+
+
+def _refined(choose: Choices, domain: Domain, most_cells: int) -> tuple[Mesh, Array]:
     """Uniformly, and then graded toward one node."""
     mesh, origins = domain.mesh, np.arange(len(domain.mesh.cells))
     if choose.gentle:
         return (mesh, origins) if len(origins) > 8 else refine(mesh)[:2]
     for _ in range(choose.pick([0, 0, 0, 1, 1, 2, 3])):
-        if 4 * len(mesh.cells) <= MOST_CELLS:
+        if 4 * len(mesh.cells) <= most_cells:
             mesh, parents, _ = refine(mesh)
             origins = origins[parents]
     # Bisection keeps right isosceles cells so, but may halve the angles of others.
@@ -71,7 +128,7 @@ def _refined(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     if may_grade and choose.sometimes(3):
         node = 0 if isinstance(domain, Fan) else choose.integer(0, min(len(mesh.points) - 1, 99))
         for _ in range(choose.integer(1, 10)):
-            if len(mesh.cells) <= MOST_CELLS:
+            if len(mesh.cells) <= most_cells:
                 mesh, parents, _ = refine(mesh, mesh.patch(node))
                 origins = origins[parents]
     return mesh, origins

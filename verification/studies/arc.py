@@ -16,9 +16,9 @@ from ...estimators.crouzeix_raviart.theorem import overhead_terms
 from ...manufactured.benchmarks import ARC
 from ...solver import Interval, Mesh, edge_rule
 from ...solver.arrays import Array, cross, dot, root_sum, sum_by
+from ...solver.geometry.reference import on_sides
 from ...solver.geometry.refinement import Refinement
 from ...solver.integration.modes import mode_degree, modes_at
-from ...solver.integration.rules import on_sides
 from ..judging.trial import Trial
 from ..storage.case import Case
 
@@ -59,8 +59,7 @@ class ArcTrial(Trial):
 
     @property
     def error(self) -> Interval:
-        assert self.u is not None
-        gradients = self.u.gradient(self._points, self._cells)
+        gradients = self.exact.u.gradient(self._points, self._cells)
         outside = root_sum(self._weights * dot(gradients, gradients))
         return super().error.hypot(Interval(outside, outside))
 

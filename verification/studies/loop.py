@@ -8,17 +8,25 @@ import numpy as np
 
 from ...estimators import Estimator, get
 from ...estimators.hypotheses import failed_hypothesis
-from ...solver import InputError, mark_bulk, mark_maximum
+from ...solver import InputError, mark_bulk, mark_by_area, mark_maximum, mark_mean
 from ...solver.arrays import Array
 from ...solver.discrete.space import Space
+from ...solver.stokes.flow import stokes_unknowns
 from .. import defaults
 from ..judging.trial import Trial
 from ..measurement import Measurement, applicable, checked_estimate, measure
 from ..storage.case import Case
 from .subjects import Subject
 
-MARKINGS = {"bulk": mark_bulk, "maximum": mark_maximum}
-DRIVERS = {"CR": "cr.a", "P1": "p1.eq"}
+# Each rule, from the indicators and the cells' areas, and its usual parameter.
+MARKINGS: dict[str, tuple[Callable[[Array, Array, float], Array], float]] = {
+    "bulk": (lambda indicators, _, theta: mark_bulk(indicators, theta), 0.5),
+    "maximum": (lambda indicators, _, theta: mark_maximum(indicators, theta), 0.5),
+    "area": (mark_by_area, 0.95),
+    "mean": (lambda indicators, _, theta: mark_mean(indicators, theta), 1.0),
+}
+# The first of these that applies marks the cells, unless another is named.
+DRIVERS = ("cr.a", "p1.eq", "rq1.guaranteed", "cr.hw2", "stokes.aab-eq")
 STAGES = {"CR": ("cr.a", "cr.mp2"), "P1": ("p1.re", "p1.zm", "p1.eq")}
 # A sharper bound is tried only where the cheaper one misses the tolerance by less than this.
 WORTH_SHARPENING = 2.0
@@ -30,7 +38,7 @@ ERROR_WIDTH = 2e-3
 class Plan:
     uniform: bool = False
     marking: str = "bulk"
-    theta: float = 0.5
+    theta: float | None = None
     max_unknowns: int = defaults.MAX_UNKNOWNS
     tolerance: float | None = None
     relative: bool = False
@@ -39,7 +47,7 @@ class Plan:
     def __post_init__(self) -> None:
         if self.marking not in MARKINGS:
             raise InputError(f"unknown marking {self.marking!r}; choose from {', '.join(MARKINGS)}")
-        if not 0 < self.theta <= 1:
+        if self.theta is not None and not 0 < self.theta <= 1:
             raise InputError(f"theta must be above 0 and at most 1, not {self.theta:g}")
         if self.tolerance is not None and not 0 < self.tolerance < math.inf:
             raise InputError(f"the tolerance must be a positive number, not {self.tolerance:g}")
@@ -59,6 +67,7 @@ class Study:
     name: str
     driver: str
     case: Case
+    uniform: bool
     levels: list[Measurement] = field(default_factory=list)
     stopped: str = ""
 
@@ -81,7 +90,9 @@ def run_study(
         raise InputError(
             f"the last stage must be guaranteed here, and {estimators[-1].name} is not"
         )
-    study = Study(subject.name, estimators[0].name, case)
+    study = Study(
+        subject.name, estimators[0].name, case, plan.uniform or case.mesh.is_quadrilateral
+    )
     while True:
         used = _stages(trial, estimators, plan.goal(trial)) if plan.staged else estimators
         level = measure(trial, used, ERROR_WIDTH)
@@ -94,7 +105,7 @@ def run_study(
             kind = "a guaranteed bound" if _guaranteed(judge, trial) else "not a guaranteed bound"
             study.stopped = f"{judge.name} = {total:.4g}, {kind}, meets the tolerance"
             return study
-        case = subject.refined(case, None if plan.uniform else _marked(level, study.driver, plan))
+        case = subject.refined(case, None if study.uniform else _marked(level, study, plan))
         if _unknowns(case) > plan.max_unknowns:
             missed = ", and the tolerance is not met" * (plan.tolerance is not None)
             study.stopped = f"the next mesh would have {_unknowns(case)} unknowns{missed}"
@@ -106,18 +117,23 @@ def run_study(
 
 
 def _default_estimators(trial: Trial, plan: Plan) -> list[Estimator]:
-    element = trial.case.element
-    if element not in DRIVERS:
-        raise InputError(f"there is no built-in estimator for {element}; name one with -e")
-    if plan.staged:
-        return [get(name) for name in STAGES[element]]
-    return list(dict.fromkeys([get(DRIVERS[element]), *applicable(trial)]))
+    """Where no built-in's hypotheses hold, those whose formula is defined."""
+    defined = applicable(trial) or applicable(trial, within_hypotheses=False)
+    if not defined:
+        raise InputError("no built-in estimator is defined for this case; name one with -e")
+    if not plan.staged:
+        driver = next((get(name) for name in DRIVERS if get(name) in defined), None)
+        return sorted(defined, key=lambda each: each is not driver)
+    stages = [get(name) for name in STAGES.get(trial.case.element, ())]
+    if stages and stages[-1] in defined:
+        return stages
+    return [each for each in defined if _guaranteed(each, trial)][-1:] or defined
 
 
 def _guaranteed(estimator: Estimator, trial: Trial) -> bool:
     return any(
-        failed_hypothesis({*estimator.assumes, *bound.assumes}, trial.problem) is None
-        for bound in estimator.guarantees
+        scope.element == trial.case.element and not failed_hypothesis(scope.assumes, trial.problem)
+        for scope in map(estimator.scope, estimator.guarantees)
     )
 
 
@@ -138,7 +154,8 @@ def _stages(trial: Trial, estimators: list[Estimator], goal: float) -> list[Esti
     return estimators
 
 
-def _marked(level: Measurement, driver: str, plan: Plan) -> Array | None:
+def _marked(level: Measurement, study: Study, plan: Plan) -> Array | None:
+    driver, (mark, usual) = study.driver, MARKINGS[plan.marking]
     indicators = level.estimates[driver].indicators
     if indicators is None:
         raise InputError(f"{driver} gives no indicators, so it cannot mark cells; use --uniform")
@@ -148,11 +165,15 @@ def _marked(level: Measurement, driver: str, plan: Plan) -> Array | None:
     ):
         raise InputError(f"{driver} must give {level.cells} finite, non-negative indicators")
     # Indicators that are all zero, as where u_h = 0, point nowhere.
-    return MARKINGS[plan.marking](indicators, plan.theta) if indicators.any() else None
+    return (
+        mark(indicators, study.case.mesh.volumes, plan.theta or usual) if indicators.any() else None
+    )
 
 
 def _unknowns(case: Case) -> int:
-    return int(np.count_nonzero(~Space(case.mesh, case.element).on_boundary))
+    if case.data.equation == "stokes":
+        return stokes_unknowns(case.mesh)
+    return int(np.count_nonzero(~case.bind()[0].fixed(Space(case.mesh, case.element))))
 
 
 def _resolvable(case: Case) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -55,7 +56,7 @@ def _convergence(study: Study, axes: Axes) -> None:
     unknowns, errors = np.reshape(pairs, (-1, 2)).T
     axes.plot(unknowns, errors, "k.-", lw=2, label="error")
     if len(unknowns) > 1:
-        rate = (1 if study.case.element == "CR" else int(study.case.element[1:])) / 2
+        rate = (int(study.case.element[1:]) if study.case.element.startswith("P") else 1) / 2
         span = np.array([np.sqrt(unknowns[0] * unknowns[-1]), unknowns[-1]])
         guide = 0.6 * errors[-1] * (span / span[-1]) ** -rate
         axes.plot(span, guide, ":", color="grey", label=f"slope −{rate:g}")
@@ -76,24 +77,18 @@ def _efficiency(study: Study, axes: Axes) -> None:
 
 def _mesh(study: Study, axes: Axes) -> None:
     mesh, indicators = study.case.mesh, study.levels[-1].estimates[study.driver].indicators
-    x, y = mesh.points.T
     width = min(0.4, 5 / np.sqrt(len(mesh.cells)))
-    usable = np.shape(indicators) == (len(mesh.cells),) and 0 < np.max(indicators) < np.inf
-    if usable:
+    cells = PolyCollection(
+        list(mesh.corners), edgecolors="black", linewidths=width, facecolors="white"
+    )
+    if np.shape(indicators) == (len(mesh.cells),) and 0 < np.max(indicators) < np.inf:
         top = indicators.max()
-        scale = LogNorm(np.clip(indicators.min(), 1e-3 * top, top / 2), top, clip=True)
-        colours = axes.tripcolor(
-            x,
-            y,
-            mesh.cells,
-            facecolors=np.maximum(indicators, 1e-3 * top),
-            norm=scale,
-            ec="black",
-            lw=width,
-        )
-        axes.figure.colorbar(colours, label=_literal(f"indicator of {study.driver}"))
-    else:
-        axes.triplot(x, y, mesh.cells, color="black", lw=width)
+        cells.set_array(np.maximum(indicators, 1e-3 * top))
+        cells.set_norm(LogNorm(np.clip(indicators.min(), 1e-3 * top, top / 2), top, clip=True))
+        cells.set_facecolor(None)  # pyright: ignore[reportArgumentType]
+        axes.figure.colorbar(cells, ax=axes, label=_literal(f"indicator of {study.driver}"))
+    axes.add_collection(cells)
+    axes.autoscale_view()
     extents = np.ptp(mesh.points, axis=0)
     axes.set_aspect("equal" if extents.max() < 20 * extents.min() else "auto")
     axes.set(

@@ -1,12 +1,15 @@
 """What a study runs on: a benchmark, or a user's case file."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...manufactured.benchmarks import ARC, BENCHMARKS, Benchmark, benchmark
-from ...solver import Interval, refine
+from ...manufactured.benchmarks import ARC, BENCHMARKS, Benchmark, benchmark, octagon
+from ...solver import InputError, Interval, refine
 from ...solver.arrays import Array
+from ...solver.discrete.elements import reference_element
+from ...solver.geometry.refinement import into_quadrilaterals
 from ..judging.trial import Trial
 from ..storage.case import Case
 from ..storage.files import read_case_file
@@ -39,7 +42,7 @@ class Subject:
     def trial(self, case: Case) -> Trial:
         if self.benchmark is None:
             return Trial(case, thorough=True)
-        if self.benchmark.energy and case.element != "CR":
+        if self.benchmark.energy and reference_element(case.element).conforming:
             return KnownEnergyTrial(case, self.benchmark.energy)
         return ArcTrial(case) if self.curved else Trial(case)
 
@@ -48,12 +51,23 @@ class Subject:
         return case.refined(onto_arc(refinement) if self.curved else refinement)
 
 
-def load_subject(name: str, element: str | None = None) -> Subject:
-    """``element`` replaces that of the benchmark's paper, or of the file."""
-    path = Path(name)
-    if name.strip().lower() not in BENCHMARKS and (path.suffix or path.exists()):
-        case = read_case_file(name, element).case
-        return Subject(path.stem, replace(case, element=element or case.element))
-    named = benchmark(name)
-    case = Case(element or named.element, named.mesh, named.kappa, named.data)
-    return Subject(name.strip().lower(), case, named)
+def load_subject(name: str, elements: Sequence[str] = (), contrast: float | None = None) -> Subject:
+    """The element is that of the benchmark's paper or of the file, if it is among ``elements``.
+
+    For an element on quadrilaterals, each triangle is cut into three.
+    """
+    path, key, named = Path(name), name.strip().lower(), None
+    if contrast is not None and key != "octagon":
+        raise InputError("only the benchmark octagon has a contrast to choose")
+    if key not in BENCHMARKS and (path.suffix or path.exists()):
+        key, case = path.stem, read_case_file(name, elements[0] if elements else None).case
+    else:
+        named = benchmark(name) if contrast is None else octagon(contrast)
+        case = Case(named.element, named.mesh, named.kappa, named.data)
+    subject = Subject(key, case, named)
+    element = elements[0] if elements and case.element not in elements else case.element
+    if reference_element(element).corners == 4 and not case.mesh.is_quadrilateral:
+        if subject.curved:
+            raise InputError(f"{key} has a curved boundary, which needs an element on triangles")
+        return replace(subject, case=case.refined(into_quadrilaterals(case.mesh), element))
+    return replace(subject, case=replace(case, element=element))

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ..measurement import Measurement
 from .loop import Study
 
 
@@ -25,14 +26,34 @@ def rates(study: Study) -> list[float | None]:
     return result
 
 
+def _pressure(level: Measurement) -> list[float]:
+    return [] if level.pressure_error is None else [level.pressure_error]
+
+
 def study_rows(study: Study) -> list[list[str]]:
     """The estimators' columns are efficiency indices, estimate/error."""
     names = estimator_names(study)
-    rows = [["cells", "unknowns", "error", "rate", *names]]
+    rows = [
+        [
+            "cells",
+            "unknowns",
+            "error",
+            *["pressure error"] * len(_pressure(study.levels[0])),
+            "rate",
+            *names,
+        ]
+    ]
     for level, rate in zip(study.levels, rates(study), strict=True):
         indices = [level.efficiency(name) if name in level.estimates else None for name in names]
         shown = ["" if value is None else f"{value:.3f}" for value in (rate, *indices)]
-        rows.append([str(level.cells), str(level.unknowns), f"{level.error.middle:.5g}", *shown])
+        rows.append(
+            [
+                str(level.cells),
+                str(level.unknowns),
+                *(f"{error:.5g}" for error in (level.error.middle, *_pressure(level))),
+                *shown,
+            ]
+        )
     return rows
 
 
@@ -53,11 +74,30 @@ def write_csv(study: Study, path: Path) -> None:
     titles = ["'" * name.startswith(("=", "+", "-", "@", "\t", "\r")) + name for name in names]
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)
-        writer.writerow(["cells", "unknowns", "error", "error_low", "error_high", "rate", *titles])
+        writer.writerow(
+            [
+                "cells",
+                "unknowns",
+                "error",
+                "error_low",
+                "error_high",
+                "rate",
+                *["pressure_error"] * len(_pressure(study.levels[0])),
+                *titles,
+            ]
+        )
         for level, rate in zip(study.levels, rates(study), strict=True):
             totals = [
                 level.estimates[name].total if name in level.estimates else "" for name in names
             ]
             writer.writerow(
-                [level.cells, level.unknowns, level.error.middle, *level.error, rate, *totals]
+                [
+                    level.cells,
+                    level.unknowns,
+                    level.error.middle,
+                    *level.error,
+                    rate,
+                    *_pressure(level),
+                    *totals,
+                ]
             )

@@ -17,16 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solver import Interval, Problem, Solution, refine
-from ..solver.arrays import Array, root_sum, rotated
-from ..solver.data.extension import extension_energies
-from ..solver.discrete.flux import least_flux
-from ..solver.discrete.projection import Diffusion, boundary_values
-from ..solver.discrete.space import Space
-from ..solver.geometry.marking import mark_bulk
-from ..solver.geometry.mesh import component_labels
-from ..solver.geometry.refinement import Refinement
-from ..solver.integration.modes import analysis, mean_squares, mode_degree, modes_at, padded
+from ...solver import Interval, Problem, Solution, refine
+from ...solver.arrays import Array, root_sum, rotated, sum_by
+from ...solver.data.extension import extension_energies, trace_factors
+from ...solver.discrete.flux import least_flux
+from ...solver.discrete.projection import Diffusion, boundary_values
+from ...solver.discrete.space import Space
+from ...solver.geometry.marking import mark_bulk
+from ...solver.geometry.mesh import component_labels
+from ...solver.geometry.refinement import Refinement
+from ...solver.integration.modes import analysis, mean_squares, mode_degree, modes_at, padded
 
 
 class ErrorSplit(NamedTuple):
@@ -45,21 +45,23 @@ class ErrorSplit(NamedTuple):
 def error_splits(solution: Solution, degree: int | None = None) -> Iterator[ErrorSplit]:
     """Ever tighter bounds, without end: each comes from a mesh refined where the last was loose."""
     problem, gradient = solution.problem, solution.gradient_modes
-    cells = len(solution.mesh.cells)
-    degree = degree or max(
-        5 if cells <= 5_000 else 3 if cells <= 50_000 else 2, solution.degree + 1
-    )
-    split = _split(problem, gradient, degree)
+    degree = degree or reference_degree(solution)
+    split = split_of(problem, gradient, degree)
     while True:
         yield split
         refinement = refine(problem.mesh, mark_bulk(split.gaps, 0.8))
-        problem, gradient = problem.refined(refinement), transferred(gradient, refinement)
-        finer = _split(problem, gradient, degree)
+        problem, gradient = problem.on(*refinement[:2]), transferred(gradient, refinement)
+        finer = split_of(problem, gradient, degree)
         split = ErrorSplit(
             split.conforming.meet(finer.conforming),
             split.nonconforming.meet(finer.nonconforming),
             finer.gaps,
         )
+
+
+def reference_degree(solution: Solution) -> int:
+    cells = len(solution.mesh.cells)
+    return max(5 if cells <= 5_000 else 3 if cells <= 50_000 else 2, solution.degree + 1)
 
 
 def transferred(field: Array, refinement: Refinement) -> Array:
@@ -70,15 +72,22 @@ def transferred(field: Array, refinement: Refinement) -> Array:
 
 
 class Solenoidal:
-    """Divergence-free fields τ, held as τ/κ: Curls of P_k, and one more field for each hole."""
+    """Divergence-free fields τ, held as τ/κ: Curls of P_k, and one more field for each hole.
+
+    They have no flux through Neumann edges, between which the Dirichlet parts count like holes.
+    """
 
     def __init__(self, problem: Problem, space: Space, edge_form: Diffusion) -> None:
         mesh = problem.mesh
         self._kappa, self._weights = problem.kappa[:, None, None], problem.kappa * mesh.volumes
         # Pinning the stream function where 1/κ is largest keeps the matrix best conditioned.
         by_kappa = mesh.cells[np.argsort(problem.kappa, kind="stable"), 0]
-        pinned = np.zeros(space.size, dtype=bool)
-        pinned[by_kappa[np.unique(mesh.node_components[by_kappa], return_index=True)[1]]] = True
+        pins = by_kappa[np.unique(mesh.node_components[by_kappa], return_index=True)[1]]
+        walls = mesh.boundary_edges[problem.neumann_edges]
+        pinned = space.on_edges(walls)
+        pinned[
+            pins[~np.isin(mesh.node_components[pins], mesh.node_components[mesh.edges[walls]])]
+        ] = True
         self._streams = Diffusion(space, 1 / problem.kappa, pinned)
         self._through_holes: list[Array] = []
         for field in _hole_fields(edge_form):
@@ -105,16 +114,17 @@ def _hole_fields(edge_form: Diffusion) -> list[Array]:
     κ times such a gradient is divergence free, and carries the net flux that no Curl has.
     """
     space, mesh = edge_form.space, edge_form.space.mesh
-    if not mesh.holes:
+    edges = np.flatnonzero(edge_form.fixed)
+    if not mesh.holes and len(edges) == len(mesh.boundary_edges):
         return []
-    ends = mesh.edges[mesh.boundary_edges]
+    ends = mesh.edges[edges]
     rims = component_labels(ends, len(mesh.points))[ends[:, 0]]
     labels, first_edges = np.unique(rims, return_index=True)
     outer = np.unique(mesh.node_components[ends[first_edges, 0]], return_index=True)[1]
     fields = []
     for label in np.delete(labels, outer):
         start = np.zeros(space.size)
-        start[mesh.boundary_edges[rims == label]] = 1
+        start[edges[rims == label]] = 1
         fields.append(space.gradient(edge_form.solve(np.zeros(space.size), start)[0]))
     return fields
 
@@ -126,19 +136,23 @@ def _equilibrated_flux(problem: Problem, edge_form: Diffusion, degree: int) -> A
     """
     space, mesh = edge_form.space, problem.mesh
     source = problem.source.projection(degree)
-    loads = space.local_load(source)
+    loads = problem.local_load(space)
     values, _ = edge_form.solve(space.assemble(loads), boundary_values(space, problem.boundary))
     normal_fluxes = np.zeros((*loads.shape, degree + 1))
     normal_fluxes[..., 0] = -loads / mesh.side_lengths
+    sides = mesh.edge_sides[mesh.boundary_edges, 0]
+    normal_fluxes[mesh.boundary_cells, sides] += problem.neumann.projection(degree)
     flux = least_flux(mesh, source, normal_fluxes, np.ones(loads.shape, dtype=bool))
     flux[:, :1] += problem.kappa[:, None, None] * space.gradient(values)
     return flux
 
 
-def _split(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
+def split_of(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
     mesh, kappa, boundary = problem.mesh, problem.kappa, problem.boundary
     space = Space(mesh, f"P{degree}")
-    form, edge_form = Diffusion(space, kappa), Diffusion(Space(mesh, "CR"), kappa)
+    form, edge_form = (
+        Diffusion(each, kappa, problem.fixed(each)) for each in (space, Space(mesh, "CR"))
+    )
     solenoidal = Solenoidal(problem, space, edge_form)
     gradient = padded(gradient, degree - 1)
 
@@ -150,15 +164,18 @@ def _split(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
         return max(functional / norm, 0.0) if norm else 0.0
 
     residual = space.assemble(
-        space.local_load(problem.source.projection(degree))
-        - space.local_flux_load(kappa[:, None, None] * gradient)
+        problem.local_load(space) - space.local_flux_load(kappa[:, None, None] * gradient)
     )
     alpha = form.solve(residual)[0]
     alpha_below = space.gradient(alpha)
     alpha_above = _equilibrated_flux(problem, edge_form, degree - 1) / kappa[:, None, None]
     alpha_above -= padded(gradient, degree)
     alpha_above -= padded(solenoidal.project(alpha_above), degree)
-    oscillation = mesh.diameters / np.pi * problem.source.oscillation(degree - 1) / np.sqrt(kappa)
+    oscillation = mesh.diameters / np.pi * problem.source.oscillation(degree - 1)
+    if problem.neumann_edges.any():
+        on_edges = trace_factors(mesh) * problem.neumann.oscillation(degree - 1)
+        oscillation += sum_by(mesh.boundary_cells, on_edges, len(oscillation))
+    oscillation /= np.sqrt(kappa)
     conforming = Interval(
         lower_bound(float(residual @ alpha), alpha_below),
         root_sum((cell_norms(alpha_above) + oscillation) ** 2),
@@ -166,7 +183,7 @@ def _split(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
 
     res_above = space.gradient(form.nearest(gradient, boundary_values(space, boundary))) - gradient
     res_below = solenoidal.project(res_above)
-    edge_nodes = np.r_[0, space.element.nodes[space.element.side_dofs[0], 2], 1]
+    edge_nodes = np.r_[0, space.element.side_fractions, 1]
     missed = kappa[mesh.boundary_cells] * extension_energies(mesh, boundary, edge_nodes)
     nonconforming = Interval(
         lower_bound(solenoidal.product(res_above, res_below), res_below),

@@ -1,0 +1,1 @@
+"""The three estimators of Achchab, Agouzal, Bouihat and Majdoubi, for Poisson and Stokes."""

@@ -1,0 +1,1 @@
+"""The hierarchical estimators of Hoppe and Wohlmuth, for Crouzeix-Raviart with reaction."""

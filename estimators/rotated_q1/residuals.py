@@ -1,0 +1,98 @@
+"""Ainsworth's residuals r and J, and the fields that represent them (Lemmas 2 to 5).
+
+The text's misprints are mended: (23) has 3 for 6, θ_1 and θ_2 have 3/8 for 3/4, and J carries κ.
+"""
+
+import numpy as np
+
+from ...solver import Solution
+from ...solver.arrays import Array, cached_array, cross, dot
+from ...solver.discrete.elements import reference_element
+from ...solver.geometry.bilinear import densities, tangents, twists
+from ...solver.geometry.reference import on_sides
+from ...solver.integration.modes import edge_analysis, modes_at
+from ...solver.integration.norms import rational_rules
+from . import reference
+from .reference import across, on_boundary_sides
+
+EDGE_MEANS = "RQ1"
+
+
+class Residuals:
+    def __init__(self, solution: Solution) -> None:
+        self.solution, self.mesh = solution, solution.mesh
+
+    def diffusion(self, cells: Array, points: Array) -> Array:
+        """(n, q): div(κ ∇u_h) inside the cells."""
+        solution, element = self.solution, self.solution.space.element
+        local = solution.coefficients[solution.space.dofs[cells]]
+        xx, yy = (
+            dot(element.derivative(points, *counts), (local - local[:, :1])[:, None])
+            for counts in ((2, 0), (0, 2))
+        )
+        xy = -dot(solution.gradients_at(points, cells), twists(self.mesh)[cells, None])
+        first, second = tangents(self.mesh, points, cells)
+        combined = dot(second, second) * xx - 2 * dot(first, second) * xy + dot(first, first) * yy
+        return solution.kappa[cells, None] * combined / cross(first, second) ** 2
+
+    @cached_array
+    def means(self) -> Array:
+        """(cells, 6): the means of r = f + div(κ ∇u_h) against the modes."""
+        means = self.solution.source.projection(2).copy()
+        for cells, rule, _ in rational_rules(self.mesh, 8):
+            weighted = self.diffusion(cells, rule.points) * densities(self.mesh, rule.points, cells)
+            means[cells] += (weighted * rule.weights) @ modes_at(rule.points, 2)
+        return means
+
+    @cached_array
+    def moments(self) -> Array:
+        """α_0 to α_3 of (24)."""
+        return reference.bilinear_moments(self.mesh, self.means)
+
+    def volume_oscillations(self) -> Array:
+        """(cells,): ‖r - π r‖."""
+
+        def rest(cells: Array, points: Array) -> Array:
+            return reference.projection(self.mesh, self.moments, cells, points) - self.diffusion(
+                cells, points
+            )
+
+        return self.solution.source.distance(rest, 4)
+
+    @cached_array
+    def jumps(self) -> Array:
+        """(cells, 4, modes): J in edge modes. It is 2 (κ ∂n u_h - g) on Neumann edges."""
+        mesh, problem = self.mesh, self.solution.problem
+        fluxes = reference.side_fluxes(self.solution)
+        fluxes = np.pad(fluxes, [(0, 0), (0, 0), (0, max(3 - fluxes.shape[2], 0))])
+        inside = fluxes + across(mesh, fluxes) * (-1.0) ** np.arange(fluxes.shape[2])
+        given = on_boundary_sides(mesh, problem.neumann.projection(fluxes.shape[2] - 1))
+        outside = 2 * (fluxes - given) * on_boundary_sides(mesh, problem.neumann_edges)[..., None]
+        return np.where((mesh.neighbours >= 0)[..., None], inside, outside)
+
+    def jump_oscillations(self) -> Array:
+        """(cells, 4): ‖J - π J‖, with π the projection onto the linears of Lemma 4."""
+        beyond = self.solution.problem.neumann.oscillation(self.jumps.shape[2] - 1)
+        squares = self.mesh.side_lengths * (self.jumps[..., 2:] ** 2).sum(axis=2)
+        return np.sqrt(squares + on_boundary_sides(self.mesh, 2 * beyond) ** 2)
+
+    def jump_loads(self, element: str) -> Array:
+        """(cells, size): ∮ J v for each basis function v. They are quadratic on the sides."""
+        fractions, to_modes = edge_analysis(2)
+        traces = to_modes @ reference_element(element).values(on_sides(fractions, 4))
+        return np.tensordot(self.mesh.side_lengths[..., None] * self.jumps[..., :3], traces, 2)
+
+    @cached_array
+    def sigma(self) -> Array:
+        """σ of (26), as weights of ``reference.flux_basis``."""
+        outflows = (
+            self.mesh.volumes[:, None] * self.means @ reference_element(EDGE_MEANS).value_modes
+        )
+        return reference.flux_weights(outflows, 0 * outflows, -self.moments)
+
+    @cached_array
+    def curl_chi(self) -> Array:
+        """curl χ of (34), likewise: it has the outflows ρ of (36), and the tilts β of (37)."""
+        integrals = self.mesh.side_lengths[..., None] * self.jumps
+        outflows = integrals[..., 0] - self.jump_loads(EDGE_MEANS)
+        return reference.flux_weights(outflows, integrals[..., 1] / np.sqrt(3), 0 * self.moments)

@@ -1,0 +1,127 @@
+"""Check that a given u really solves the problem that is made from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...solver import InputError, Mesh, cell_rule, edge_rule
+from ...solver.arrays import Array, dot
+from ...solver.geometry.reference import on_sides
+from .exact import ExactFlow, ExactSolution, side_traces
+
+# A mismatch of this relative size is more than rounding on a well-shaped cell.
+MISMATCH = 1e-11
+
+
+def check_solution(exact: ExactSolution | ExactFlow) -> None:
+    """u must be smooth in each cell, match the boundary data, and meet the interface conditions."""
+    mesh = exact.problem.mesh
+    corners, fractions = mesh.cells.shape[1], edge_rule(63 if len(mesh.cells) < 2_000 else 9).points
+    probes = _Probes(
+        mesh, fractions, np.vstack([*on_sides(fractions, corners), cell_rule(12, corners).points])
+    )
+    if isinstance(exact, ExactSolution):
+        _check_scalar(exact, probes, 0.0, 0.0, "the flux kappa du/dn of u jumps")
+        return
+    points, cells = mesh.locate(probes.points), np.arange(len(mesh.cells))
+    pressure = probes.finite("p", exact.flow.pressure(points))
+    gradients = np.stack([each.gradient(points, cells) for each in exact.flow.velocity], axis=2)
+    size = np.abs(probes.finite("the gradient of u", gradients)).max()
+    divergence = np.abs(np.trace(gradients, axis1=2, axis2=3))
+    noise = sum(each.value_noise for each in exact.flow.velocity) / mesh.heights
+    if (divergence > MISMATCH * size + 1e4 * np.reshape(noise, (-1, 1))).any():
+        x, y = points.reshape(-1, 2)[divergence.argmax()]
+        raise InputError(
+            f"the velocity is not divergence free: |div u| = {divergence.max():.3g} at ({x:.6g}, {y:.6g})"
+        )
+    for axis, component in enumerate(exact.components):
+        stress = -pressure[..., None] * np.eye(2)[axis]
+        _check_scalar(
+            component,
+            probes,
+            stress,
+            size + np.abs(pressure).max(),
+            "the traction du/dn - p n jumps",
+        )
+
+
+class _Probes(NamedTuple):
+    """Points at ``fractions`` along each side, and then some inside the cell."""
+
+    mesh: Mesh
+    fractions: Array
+    points: Array
+
+    def by_side(self, samples: Array) -> Array:
+        shape = *self.mesh.cells.shape, len(self.fractions), *samples.shape[2:]
+        return samples[:, : shape[1] * shape[2]].reshape(shape)
+
+    def finite(self, name: str, samples: Array) -> Array:
+        broken = np.argwhere(~np.isfinite(samples))
+        if len(broken):
+            x, y = self.points[broken[0, 1]] @ self.mesh.corners[broken[0, 0]]
+            raise InputError(f"{name} is not a finite real number at ({x:.6g}, {y:.6g})")
+        return samples
+
+
+def _check_scalar(
+    exact: ExactSolution, probes: _Probes, stress: Array | float, stress_size: float, complaint: str
+) -> None:
+    """``stress`` is added to the flux a ∇u."""
+    u, problem, mesh = exact.u, exact.problem, probes.mesh
+    points, cells = mesh.locate(probes.points), np.arange(len(mesh.cells))
+    values = probes.finite("u", u(points))
+    gradients = probes.finite("the gradient of u", u.gradient(points, cells))
+    diffusion = problem.diffusion_at(cells, probes.points)
+    fluxes = probes.by_side(diffusion[..., None] * gradients + stress)
+    value_tolerance = MISMATCH * np.abs(values).max() + 1e3 * u.value_noise
+    # A flux that is zero by cancellation is judged against the largest energy density.
+    largest = diffusion.max(axis=1)
+    density = (largest * np.abs(gradients).max(axis=(1, 2)) ** 2).max()
+    flux_tolerance = MISMATCH * (np.sqrt(largest * density) + stress_size)
+    flux_tolerance += 1e4 * largest * u.value_noise / mesh.heights
+    _check_jumps(mesh, probes.by_side(values), -1, value_tolerance, "u is discontinuous: it jumps")
+    _check_jumps(mesh, dot(fluxes, mesh.side_normals[:, :, None]), 1, flux_tolerance, complaint)
+
+    edges = mesh.boundary_edges
+    traces = probes.by_side(values)[mesh.boundary_cells, mesh.edge_sides[edges, 0]]
+    gaps = (
+        np.abs(traces - problem.boundary.values(probes.fractions)).max(axis=1)
+        * ~problem.neumann_edges
+    )
+    wrong = np.flatnonzero(gaps > value_tolerance[mesh.boundary_cells] + problem.boundary.noise)
+    if len(wrong):
+        start, end = mesh.edges[edges[wrong[0]]]
+        raise InputError(
+            f"u differs from the given dirichlet data by {gaps[wrong[0]]:.3g} "
+            f"on the edge from node {start} to node {end}"
+        )
+    if u.degree is None:
+        _check_gauss(exact, 1e5 * value_tolerance)
+
+
+def _check_jumps(mesh: Mesh, sides: Array, sign: int, tolerance: Array, complaint: str) -> None:
+    cells, local = mesh.edge_cells[mesh.interior_edges], mesh.edge_sides[mesh.interior_edges]
+    traces = sides[cells, local]
+    jumps = np.abs(traces[:, 0] + sign * traces[:, 1, ::-1]).max(axis=1, initial=0)
+    wrong = np.flatnonzero(jumps > tolerance[cells].max(axis=1))
+    if len(wrong):
+        worst = wrong[jumps[wrong].argmax()]
+        raise InputError(
+            f"{complaint} by {jumps[worst]:.3g} across the edge between cells {cells[worst, 0]} "
+            f"and {cells[worst, 1]}, so u does not solve the equation there"
+        )
+
+
+def _check_gauss(exact: ExactSolution, tolerance: Array) -> None:
+    """∫_T ∇u = ∮ u n fails where a branch cut, as of atan(y/x), meets a cell."""
+    mesh, (trace, order) = exact.u.mesh, side_traces(exact.u)
+    means = trace.means[order]
+    outflow = np.einsum("cs,csi->ci", means * mesh.side_lengths, mesh.side_normals)
+    inside = mesh.volumes[:, None] * exact.gradient.expansion(0).coefficients[:, 0]
+    wrong = np.flatnonzero(np.abs(outflow - inside).max(axis=1) > tolerance * mesh.diameters)
+    if len(wrong):
+        raise InputError(
+            f"u is discontinuous in cell {wrong[0]} or on its edge, perhaps at a branch cut; "
+            "for an angle, write phi or atan2(y, x)"
+        )

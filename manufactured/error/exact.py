@@ -1,0 +1,197 @@
+"""The energy error of a finite element function against a known solution."""
+
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...solver import Interval, NotApplicable, Problem, Solution, StokesProblem, StokesSolution
+from ...solver.arrays import Array, root_sum
+from ...solver.data.fields import Field, RefinedField
+from ...solver.data.trace import Trace
+from ...solver.discrete.space import Space
+from ...solver.geometry.bilinear import densities
+from ...solver.geometry.reference import on_sides
+from ...solver.geometry.refinement import taken_apart
+from ...solver.integration.expansion import CellFunction, Expansion
+from ...solver.integration.modes import edge_analysis, mean_squares
+from ...solver.integration.norms import Squares, squared_norms
+from ...solver.stokes.flow import without_mean
+from ..binding import Flow
+from ..expressions.field import SmoothField
+from ..sources import ManufacturedFlux
+
+
+def bounds_of(squares: Squares) -> Interval:
+    total, doubt = squares.values.sum(), squares.doubts.sum()
+    return Interval(float(np.sqrt(max(total - doubt, 0))), float(np.sqrt(total + doubt)))
+
+
+def energy_distance(problem: Problem, sample: Any, degree: int | None, **adaptive: Any) -> Squares:
+    """∫ a |∇v|² + b v² on each cell. ``sample(cells, points, order)`` gives v or its gradient."""
+    coefficients = [each.field.degree for each in (problem.diffusion, problem.reaction) if each]
+    if degree is not None and None not in coefficients:
+        degree += (max([0, *coefficients]) + 1) // 2 + bool(problem.reaction)  # pyright: ignore
+    else:
+        degree = None
+
+    def weighted(cells: Array, points: Array) -> Array:
+        roots = np.sqrt(problem.diffusion_at(cells, points) / problem.kappa[cells, None])
+        parts = [roots[..., None] * sample(cells, points, 1)]
+        if problem.reaction:
+            roots = np.sqrt(problem.reaction.sample(cells, points) / problem.kappa[cells, None])
+            parts.append((roots * sample(cells, points, 0))[..., None])
+        return np.concatenate(parts, axis=2)
+
+    squares = squared_norms("the error", problem.mesh, weighted, degree, problem.kappa, **adaptive)
+    return Squares(problem.kappa * squares.values, problem.kappa * squares.doubts)
+
+
+class ExactSolution:
+    """u, beside the problem that was made from it."""
+
+    def __init__(self, u: SmoothField, problem: Problem) -> None:
+        self.u, self.problem = u, problem
+        self._weights = problem.kappa * problem.mesh.volumes
+        self._squares: WeakKeyDictionary[Solution, Squares] = WeakKeyDictionary()
+        self._adaptive: dict[str, Any] = {
+            "singular_corners": u.rough_corners,
+            "effort": problem.effort,
+            # Whatever feature the load vector saw, the error must see too.
+            "start": problem.source.partition,
+        }
+
+    def _sample(self, cells: Array, points: Array, order: int) -> Array:
+        derive = self.u.gradient if order else self.u.evaluate
+        return derive(self.problem.mesh.locate(points, cells), cells)
+
+    @cached_property
+    def gradient(self) -> CellFunction:
+        """∇u, integrated once for every function on the mesh. Its first mode is its mean."""
+        mesh, degree = self.problem.mesh, self.u.degree
+
+        def sample(cells: Array, points: Array) -> Array:
+            return self._sample(cells, points, 1) * densities(mesh, points, cells)[..., None]
+
+        degree = None if degree is None else max(degree - 1, 0) + mesh.is_quadrilateral
+        return CellFunction(
+            "the gradient of u", mesh, sample, degree, self.problem.kappa, **self._adaptive
+        )
+
+    @property
+    def energy_norm(self) -> float:
+        return root_sum(
+            energy_distance(self.problem, self._sample, self.u.degree, **self._adaptive).values
+        )
+
+    def cell_errors(self, solution: Solution) -> Array:
+        """(cells,): the energy norm of u - u_h on each cell."""
+        return np.sqrt(self._error_squares(solution).values)
+
+    def error(self, solution: Solution) -> Interval:
+        """The broken energy error. For polynomial data on triangles it is exact, up to rounding."""
+        return bounds_of(self._error_squares(solution))
+
+    def _error_squares(self, solution: Solution) -> Squares:
+        if solution not in self._squares:
+            compute = self._from_modes if self.problem.is_plain else self._from_samples
+            self._squares[solution] = compute(solution)
+        return self._squares[solution]
+
+    def _from_modes(self, solution: Solution) -> Squares:
+        def squares(expansion: Expansion, gradient: Array | float) -> Array:
+            return self._weights * (
+                mean_squares(expansion.coefficients - gradient) + expansion.remainder
+            )
+
+        function, degree = self.gradient, solution.degree - 1
+        fine = squares(function.expansion(degree), solution.gradient_modes)
+        if function.partition is None:
+            return Squares(fine, 0 * fine)
+        doubts = 4 * np.abs(
+            squares(function.rival_expansion(degree), solution.gradient_modes) - fine
+        )
+        missed = function.unresolved * root_sum(squares(function.expansion(degree), 0.0))
+        return Squares(fine, doubts + missed * (2 * root_sum(fine) + missed) / len(fine))
+
+    def _from_samples(self, solution: Solution) -> Squares:
+        def difference(cells: Array, points: Array, order: int) -> Array:
+            discrete = solution.gradients_at if order else solution.values_at
+            return self._sample(cells, points, order) - discrete(points, cells)
+
+        degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
+        noise = 100 * self.u.value_noise / self.problem.mesh.heights
+        return energy_distance(self.problem, difference, degree, noise=noise, **self._adaptive)
+
+    def greens_terms(self, space: Space) -> tuple[Array, Array]:
+        """(cells, size): a_T(u, φ_i) - ∮ a ∂u/∂n φ_i on triangles, and the doubt in that."""
+        problem, mesh, degree = self.problem, self.problem.mesh, space.element.degree
+        if self.u.rough_corners.any():
+            raise NotApplicable("the flux of u is singular on the edges")
+
+        def sample(cells: Array, points: Array) -> Array:
+            flux = problem.diffusion_at(cells, points)[..., None] * self._sample(cells, points, 1)
+            reaction = problem.reaction.sample(cells, points) if problem.reaction else 0.0
+            lengths = mesh.diameters[cells, None]
+            return np.dstack([flux, lengths * reaction * self._sample(cells, points, 0)])
+
+        function = CellFunction(
+            "the flux of u", mesh, sample, None, 1 / problem.kappa, **self._adaptive
+        )
+        fine, coarse = (
+            space.local_flux_load(modes[..., :2])
+            + space.local_load(modes[..., 2] / mesh.diameters[:, None])
+            for modes, _ in (function.expansion(degree), function.rival_expansion(degree))
+        )
+        factor: Any = problem.diffusion and problem.diffusion.field
+        trace, order = side_traces(ManufacturedFlux(self.u, problem.kappa, factor))
+        fractions, to_modes = edge_analysis(degree)
+        basis = to_modes @ space.element.values(on_sides(fractions))
+        outflows = np.einsum(
+            "cs,csm,smi->ci", mesh.side_lengths, trace.projection(degree)[order], basis
+        )
+        lost = (mesh.side_lengths * trace.discarded[order]).sum(axis=1, keepdims=True)
+        return fine - outflows, 4 * np.abs(fine - coarse) + lost
+
+
+def side_traces(field: Field) -> tuple[Trace, Array]:
+    """The field on every side of every cell, and where (cells, sides) each is in that trace."""
+    mesh = field.mesh
+    apart = taken_apart(mesh)
+    trace = Trace(RefinedField(apart, field, np.arange(len(mesh.cells))), continuous=False)
+    return trace, apart.cell_edges
+
+
+class ExactFlow:
+    """The same for Stokes. The error is that of the velocity."""
+
+    def __init__(self, flow: Flow, problem: StokesProblem) -> None:
+        self.flow, self.problem = flow, problem
+        self.components = list(map(ExactSolution, flow.velocity, problem.components))
+
+    def cell_errors(self, solution: StokesSolution) -> Array:
+        return np.hypot(*map(ExactSolution.cell_errors, self.components, solution.components))
+
+    def error(self, solution: StokesSolution) -> Interval:
+        return Interval.hypot(*map(ExactSolution.error, self.components, solution.components))
+
+    @cached_property
+    def _pressure(self) -> Expansion:
+        mesh, p, first = self.problem.mesh, self.flow.pressure, self.problem.components[0]
+        return CellFunction(
+            "p",
+            mesh,
+            lambda cells, points: p.evaluate(mesh.locate(points, cells), cells)[..., None],
+            p.degree,
+            self.problem.kappa,
+            singular_corners=p.rough_corners,
+            effort=first.effort,
+            start=first.source.partition,
+        ).expansion(0)
+
+    def cell_pressure_errors(self, solution: StokesSolution) -> Array:
+        """(cells,): ‖p - p_h‖ on each cell, where p is taken with mean zero."""
+        mesh, (means, remainder) = self.problem.mesh, self._pressure
+        misfit = without_mean(mesh, means[:, 0, 0]) - solution.pressure
+        return np.sqrt(mesh.volumes * (misfit**2 + remainder))

@@ -1,0 +1,52 @@
+"""The outward flux κ ∂u/∂n on named parts of the boundary."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry.mesh import Mesh
+from ..spelling import nearest
+from .fields import Field
+
+
+class NeumannData(Field):
+    """One field for each name in ``mesh.boundaries``."""
+
+    def __init__(self, mesh: Mesh, parts: Mapping[str, Field]) -> None:
+        super().__init__(mesh)
+        self.parts = dict(parts)
+        self._part_of_edge = np.full(len(mesh.edges), -1)
+        for index, name in enumerate(parts):
+            if name not in mesh.boundaries:
+                raise InputError(
+                    f"the mesh has no boundary {name!r}{nearest(name, mesh.boundaries)}"
+                )
+            edges = mesh.find_edges(mesh.boundaries[name])
+            if (self._part_of_edge[edges] >= 0).any():
+                raise InputError(f"the Neumann boundary {name!r} shares an edge with another one")
+            self._part_of_edge[edges] = index
+        self.edges = self._part_of_edge[mesh.boundary_edges] >= 0
+        """(boundary edges,): which are Neumann edges."""
+        if self.edges.any():
+            pieces = mesh.cell_components
+            if not np.isin(pieces, pieces[mesh.boundary_cells[~self.edges]]).all():
+                where = "a piece of the domain" if pieces.any() else "the boundary"
+                raise InputError(f"{where} has no Dirichlet part, so the solution is not unique")
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        """Inside the cells only the size matters, as a scale for rounding."""
+        sizes = [np.abs(part.evaluate(x, cells)) for part in self.parts.values()]
+        return np.nan_to_num(sizes, posinf=0).max(axis=0)
+
+    def across(self, x: Array, cells: Array, normals: Array) -> Array:
+        mesh = self.mesh
+        # No two sides of a convex cell have one outward normal.
+        side = np.linalg.norm(mesh.side_normals[cells] - normals[:, None], axis=2).argmin(axis=1)
+        which, values = self._part_of_edge[mesh.cell_edges[cells, side]], np.zeros(x.shape[:2])
+        for index, part in enumerate(self.parts.values()):
+            rows = which == index
+            if rows.any():
+                values[rows] = part.across(x[rows], cells[rows], normals[rows])
+        return values

@@ -1,0 +1,65 @@
+"""Reference elements on the square, and their gradients on the mesh."""
+
+import numpy as np
+
+from ..arrays import Array, cached_array
+from ..geometry.reference import SQUARE_CORNERS, bilinear_weights, square_coordinates
+from ..integration.modes import analysis
+
+SIDE_NORMALS = np.array([[0.0, -1.0], [1.0, 0.0], [0.0, 1.0], [-1.0, 0.0]])
+# The weight of p² - s² in the rotated Q1 basis, for each kind of degree of freedom.
+ROTATED_Q1 = {"RQ1": 3 / 8, "RQ1-midpoint": 1 / 4}
+
+
+class QuadrilateralElement:
+    """Rotated Q1 with edge means ("RQ1") or midpoint values, or the biquadratic "Q2".
+
+    With p and s the coordinates across and along side k, the rotated basis function of that side is
+    1/4 + p/2 + c (p² - s²).
+    """
+
+    corners = 4
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.conforming, self.takes_means = name == "Q2", name == "RQ1"
+        nodes = (
+            np.vstack([SQUARE_CORNERS, SIDE_NORMALS, [0, 0]]) if self.conforming else SIDE_NORMALS
+        )
+        self.nodes, self.size = bilinear_weights(nodes), len(nodes)
+        self.degree = 4 if self.conforming else 2
+        """The total degree on the square."""
+        # The coefficient of x^i y^j in each basis function.
+        self._powers = np.zeros((3, 3, self.size))
+        if self.conforming:
+            monomials = np.polynomial.polynomial.polyvander2d(*nodes.T, [2, 2])
+            self._powers = np.linalg.inv(monomials).reshape(3, 3, -1)
+        else:
+            turning = ROTATED_Q1[name] * (nodes[:, 0] ** 2 - nodes[:, 1] ** 2)
+            self._powers[0, 0], self._powers[2, 0], self._powers[0, 2] = 1 / 4, turning, -turning
+            self._powers[1, 0], self._powers[0, 1] = nodes.T / 2
+        count = 4 * self.conforming
+        self.corner_dofs = np.arange(count).reshape(4, -1)
+        self.side_dofs = count + np.arange(4)[:, None]
+        self.inner_dofs = np.arange(count + 4, self.size)
+        self.side_fractions = np.array([0.5])
+
+    def derivative(self, points: Array, along_x: int, along_y: int) -> Array:
+        """(..., size): a partial derivative on the square, at bilinear weights (..., 4)."""
+        polynomial = np.polynomial.polynomial
+        powers = polynomial.polyder(polynomial.polyder(self._powers, along_x), along_y, axis=1)
+        x, y = np.moveaxis(square_coordinates(points), -1, 0)
+        degrees = [count - 1 for count in powers.shape[:2]]
+        return polynomial.polyvander2d(x, y, degrees) @ powers.reshape(-1, self.size)
+
+    def values(self, points: Array) -> Array:
+        return self.derivative(points, 0, 0)
+
+    def derivatives(self, points: Array) -> Array:
+        """(..., size, 2)."""
+        return np.stack([self.derivative(points, 1, 0), self.derivative(points, 0, 1)], axis=-1)
+
+    @cached_array
+    def value_modes(self) -> Array:
+        points, to_modes = analysis(self.degree, 4)
+        return to_modes @ self.values(points)

@@ -1,0 +1,69 @@
+"""The map F from the square (-1, 1)² onto each convex quadrilateral."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array, cross, rotated
+from .reference import SQUARE_CORNERS, bilinear_derivatives, bilinear_weights
+
+if TYPE_CHECKING:
+    from .mesh import Mesh
+
+Cells = Array | slice
+
+
+def tangents(mesh: "Mesh", points: Array, cells: Cells = slice(None)) -> tuple[Array, Array]:
+    """The two columns of DF, each (cells, q, d), at points (q, 4) or (cells, q, 4)."""
+    corners = mesh.corners[cells] - mesh.corners[cells, :1]
+    derivatives = bilinear_derivatives(points)
+    return derivatives[..., 0, :] @ corners, derivatives[..., 1, :] @ corners
+
+
+def densities(mesh: "Mesh", points: Array, cells: Cells = slice(None)) -> Array:
+    """(cells, q): det DF over its mean, which is affine. On triangles it is one."""
+    if not mesh.is_quadrilateral:
+        return np.ones((1, 1))
+    at_corners = mesh.corner_areas[cells] / mesh.volumes[cells, None]
+    return (points @ at_corners[..., None])[..., 0]
+
+
+def to_gradients(mesh: "Mesh", points: Array, cells: Cells, reference: Array) -> Array:
+    """Gradients (cells, q, d) from those on the square."""
+    first, second = tangents(mesh, points, cells)
+    combined = reference[..., :1] * second - reference[..., 1:] * first
+    return rotated(combined) / cross(first, second)[..., None]
+
+
+def to_fluxes(mesh: "Mesh", points: Array, cells: Cells, reference: Array) -> Array:
+    """Piola's transform DF t/det DF, which keeps the flux through every curve."""
+    first, second = tangents(mesh, points, cells)
+    combined = reference[..., :1] * first + reference[..., 1:] * second
+    return combined / cross(first, second)[..., None]
+
+
+def twists(mesh: "Mesh") -> Array:
+    """(cells, d): the mixed derivative of F, which vanishes on parallelograms."""
+    return SQUARE_CORNERS.prod(axis=1) @ (mesh.corners - mesh.corners[:, :1]) / 4
+
+
+def distortions(mesh: "Mesh") -> Array:
+    """(cells,): the largest relative change of det DF from its mean. Convex cells have less than 1."""
+    return np.abs(mesh.corner_areas / mesh.volumes[:, None] - 1).max(axis=1)
+
+
+def preimages(mesh: "Mesh", x: Array, cells: Cells) -> Array:
+    """(cells, q, 4): the weights of points (cells, q, d), each coordinate from a quadratic."""
+    corners = mesh.corners[cells] - mesh.corners[cells, :1]
+    first, second = np.moveaxis(SQUARE_CORNERS.T @ corners / 4, 1, 0)[:, :, None]
+    twist = twists(mesh)[cells, None]
+    offsets = x - mesh.corners[cells, :1] - corners.mean(axis=1, keepdims=True)
+
+    def root(along: Array, across: Array, sign: int) -> Array:
+        linear = sign * (cross(along, across) - cross(offsets, twist))
+        constant, quadratic = sign * cross(offsets, across), sign * cross(along, twist)
+        return (
+            2 * constant / (linear + np.sqrt(np.maximum(linear**2 + 4 * quadratic * constant, 0)))
+        )
+
+    return bilinear_weights(np.stack([root(first, second, 1), root(second, first, -1)], axis=-1))

@@ -1,0 +1,72 @@
+"""What a claim sees of a trial."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...estimators import Estimate, Estimator, get
+from ...manufactured.error.bounds import ErrorSplit
+from ...solver import Interval, NotApplicable, Solution
+from ...solver.arrays import Array
+from ...solver.discrete.space import Space
+from ...solver.integration.expansion import Expansion
+from .trial import Trial
+
+
+@dataclass(frozen=True)
+class CaseEvidence:
+    trial: Trial
+    estimator: Estimator
+
+    @property
+    def solution(self) -> Any:
+        return self.trial.solution
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.trial.estimate(self.estimator)
+
+    @property
+    def error(self) -> Interval:
+        return self.trial.error
+
+    @property
+    def _split(self) -> ErrorSplit:
+        if not getattr(self.trial.problem, "is_plain", False):
+            raise NotApplicable(
+                "the error is split only for diffusion with a cellwise κ on triangles"
+            )
+        return self.trial.split
+
+    @property
+    def conforming_error(self) -> Interval:
+        return self._split.conforming
+
+    @property
+    def nonconforming_error(self) -> Interval:
+        return self._split.nonconforming
+
+    @property
+    def _exact(self) -> Any:
+        if self.trial.exact is None:
+            raise NotApplicable("the claim needs the exact solution, and the case gives only f")
+        return self.trial.exact
+
+    @property
+    def cell_errors(self) -> Array:
+        return self._exact.cell_errors(self.solution)
+
+    def exact_gradient(self, degree: int) -> Expansion:
+        return self._exact.gradient.expansion(degree)
+
+    @property
+    def cell_pressure_errors(self) -> Array:
+        return self._exact.cell_pressure_errors(self.solution)
+
+    def error_of(self, solution: Solution) -> Interval:
+        return self._exact.error(solution)
+
+    def greens_terms(self, space: Space) -> tuple[Array, Array]:
+        return self._exact.greens_terms(space)
+
+    def estimate_of(self, name: str) -> Estimate:
+        return self.trial.estimate(get(name))

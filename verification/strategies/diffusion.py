@@ -1,0 +1,161 @@
+"""Diffusion problems. Each scenario builds one kind, and meets the hypotheses as it does so."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...manufactured import families
+from ...manufactured.data import Data, NodeValues
+from ...manufactured.families import Member
+from ...manufactured.sectors import sector_mode
+from ...solver.arrays import cross, dot
+from . import profiles
+from .choices import Choices
+from .domains import any_domain, fan, grid
+from .ingredients import (
+    Parts,
+    conformal_frame,
+    constant_kappa,
+    contrast_and_base,
+    jumping_kappa,
+    manufactured,
+    unless_identity,
+    vanishing_on,
+    zero_boundary,
+)
+from .meshes import geometry
+
+
+def scenarios(choose: Choices) -> list[Callable[[Choices], Parts]]:
+    zero, jumps = (
+        choose.assumes("zero-dirichlet"),
+        not choose.assumes("unit-kappa", "constant-kappa"),
+    )
+    any_source = not choose.assumes("constant-source")
+    # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
+    weights = {
+        _smooth: 4 * (any_source or not zero),
+        _given_source: 3 * (not choose.gentle or (zero and not any_source)),
+        _harmonic: 1 * (not zero),
+        _corner: 2
+        * (not choose.grids_only)
+        * (not zero or not choose.assumes("constant-source", "polynomial-source")),
+        _vanishing_on_interfaces: 1 * (jumps and any_source),
+        _layered: 2 * (jumps and (any_source or not zero)),
+        _invisible: 1 * (any_source and not choose.gentle and not choose.quadrilaterals),
+    }
+    return [scenario for scenario, weight in weights.items() for _ in range(weight)]
+
+
+def _smooth(choose: Choices) -> Parts:
+    shape = geometry(choose, any_domain(choose))
+    zero, coarse = zero_boundary(choose), shape.domain.mesh
+    u = profiles.profile(choose, coarse.corners)
+    if zero:
+        u *= vanishing_on(coarse, coarse.corners, shape.walls)
+    return shape.mesh, constant_kappa(choose), manufactured(choose, u, shape.frame, zero)
+
+
+def _given_source(choose: Choices) -> Parts:
+    """No exact solution, so any coefficient on any mesh, with all their singularities."""
+    shape = geometry(choose, any_domain(choose))
+    mesh, corners = shape.mesh, shape.domain.mesh.corners
+    if choose.sometimes(3):
+        kappa = jumping_kappa(choose, np.arange(len(mesh.cells)), mesh.cells.sum(axis=1) % 2)
+    else:
+        kappa = jumping_kappa(choose, shape.domain.regions, shape.domain.colours)[shape.origins]
+    kind = choose.pick(["constant", "cellwise", "smooth"])
+    if kind == "constant":
+        data = Data(f=1.0)
+    elif kind == "cellwise" or choose.assumes("constant-source"):
+        values = choose.generator().choice([0.0, 0.0, 1.0, -1.0, 2.0], len(mesh.cells))
+        data = Data(f=(1.0, *values[1:].tolist()))
+    else:
+        f = profiles.profile(choose, corners)
+        data = Data(f=f.text, parameters=f.parameters, frame=unless_identity(shape.frame))
+    if not zero_boundary(choose):
+        # Of the size that the source gives the solution, so that neither drowns the other.
+        size = 2.0 ** round(math.log2(mesh.volumes.sum() / kappa.max() / 16))
+        values = choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
+        data = Data(f=0.0) if choose.sometimes(3) else data
+        data = replace(data, dirichlet=NodeValues(tuple((size * values).tolist())))
+    return mesh, kappa, data
+
+
+def _harmonic(choose: Choices) -> Parts:
+    """f = 0, so that all of the error comes from the boundary data."""
+    shape = geometry(choose, any_domain(choose))
+    frame = conformal_frame(shape, choose.pick([np.array([1.0, 0.0]), shape.matrix[:, 0]]))
+    u = profiles.harmonic(choose)
+    return shape.mesh, constant_kappa(choose), manufactured(choose, u, frame, zero=False)
+
+
+def _corner(choose: Choices) -> Parts:
+    """r^α at a corner or slit, or where sectors of different κ meet."""
+    domain = fan(choose)
+    kappa = constant_kappa(choose) * np.ones(len(domain.regions))
+    if not choose.gentle and (domain.closed or choose.sometimes()):
+        kappa = jumping_kappa(choose, domain.regions, domain.colours)
+    zero = not choose.assumes("constant-source", "polynomial-source") and zero_boundary(choose)
+    # Only a round cutoff keeps the interface conditions, and it needs a roundish domain to fill.
+    round_cutoff = zero and bool(np.ptp(kappa))
+    shape = geometry(choose, domain, singular=True, stretch=not round_cutoff)
+    sectors = domain.mesh.corners @ shape.matrix.T
+    frame = conformal_frame(shape, sectors[0, 1])
+    sectors = sectors @ frame[:, :2].T
+    gaps = np.arctan2(cross(sectors[:, 1], sectors[:, 2]), dot(sectors[:, 1], sectors[:, 2]))
+    mode = sector_mode(np.append(0, gaps.cumsum()), kappa, domain.closed)
+    if mode is None:
+        return scenarios(choose)[0](choose)
+    u = families.corner(mode.alpha, mode.cosines[shape.origins], mode.sines[shape.origins])
+    rims = sectors[:, 1:]
+    if round_cutoff:
+        distances = cross(rims[:, 0], rims[:, 1]) / np.linalg.norm(rims[:, 1] - rims[:, 0], axis=1)
+        u *= families.radial_cutoff(float(distances.min()))
+    elif zero:
+        u *= families.lines(families.distinct_lines(rims))
+    return shape.mesh, kappa[shape.origins], manufactured(choose, u, frame, zero)
+
+
+def _vanishing_on_interfaces(choose: Choices) -> Parts:
+    shape = geometry(choose, any_domain(choose))
+    coarse, zero = shape.domain.mesh, zero_boundary(choose)
+    kappa = jumping_kappa(choose, shape.domain.regions, shape.domain.colours)
+    first, second = coarse.edge_cells.T
+    edges = np.flatnonzero((second >= 0) & (kappa[first] != kappa[second]))
+    edges = np.union1d(edges, shape.walls) if zero else edges
+    u = profiles.profile(choose, coarse.corners) * vanishing_on(coarse, coarse.corners, edges)
+    data = manufactured(choose, u * families.OVER_KAPPA, shape.frame, zero)
+    return shape.mesh, kappa[shape.origins], data
+
+
+def _layered(choose: Choices) -> Parts:
+    """κ = κ_x(x) κ_y(y), with a solution that does not vanish on the interfaces."""
+    domain = grid(choose)
+    shape = geometry(choose, domain, shear=False)
+    contrast, base = contrast_and_base(choose)
+    share = choose.pick([1, 0, 0.5])
+    factors = [
+        contrast ** (power * np.array([choose.integer(0, 1) for _ in cut[1:]]))
+        for cut, power in zip(domain.cuts, (share, 1 - share), strict=True)
+    ]
+    kappa = base * factors[0][domain.blocks[:, 0]] * factors[1][domain.blocks[:, 1]]
+    frames = families.layered_frames(domain.cuts, factors, domain.blocks)
+    coarse, zero = domain.mesh, zero_boundary(choose)
+    corners = coarse.corners @ frames[..., :2].transpose(0, 2, 1) + frames[:, None, :, 2]
+    u = profiles.profile(choose, corners)
+    if zero:
+        u *= vanishing_on(coarse, corners, shape.walls)
+    frames = (frames @ np.vstack([shape.frame, [0, 0, 1]]))[shape.origins]
+    return shape.mesh, kappa[shape.origins], manufactured(choose, u, frames, zero)
+
+
+def _invisible(choose: Choices) -> Parts:
+    """A bubble in each cell, of which the lowest-order elements see nothing: u_h = 0."""
+    mesh = geometry(choose, any_domain(choose)).mesh
+    kappa = jumping_kappa(choose, np.arange(len(mesh.cells)), mesh.cells.sum(axis=1) % 2)
+    signs = np.append(1, choose.generator().integers(-1, 2, len(mesh.cells) - 1))
+    u = families.SQUARED_BUBBLE * profiles.polynomial(choose, 2) * Member("sign", {"sign": signs})
+    return mesh, kappa, manufactured(choose, u, families.cell_frames(mesh), zero=True)

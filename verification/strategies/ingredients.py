@@ -1,0 +1,77 @@
+"""What the scenarios share: coefficients, frames, and factors that vanish on lines."""
+
+import math
+
+import numpy as np
+
+from ...manufactured import families
+from ...manufactured.data import Data
+from ...manufactured.families import Member
+from ...solver import Mesh
+from ...solver.arrays import Array
+from .choices import Choices
+from .meshes import Geometry
+
+Parts = tuple[Mesh, Array, Data]
+
+
+def zero_boundary(choose: Choices) -> bool:
+    if choose.assumes("zero-dirichlet"):
+        return True
+    return not choose.assumes("constant-source") and not choose.sometimes()
+
+
+def constant_kappa(choose: Choices) -> Array:
+    return np.array(1.0 if choose.assumes("unit-kappa") else choose.power_of_ten(-4, 4))
+
+
+def contrast_and_base(choose: Choices) -> tuple[float, float]:
+    """A ratio of coefficients, and a smallest one with which all lie between 1e-4 and 1e4."""
+    contrast = choose.pick([4.0, 10.0] if choose.gentle else [4.0, 10.0, 100.0, 1e4, 1e6, 1e6])
+    return contrast, choose.power_of_ten(-4, 4 - math.ceil(math.log10(contrast)))
+
+
+def jumping_kappa(choose: Choices, regions: Array, colours: Array) -> Array:
+    """(cells,): one value in each region, unless the hypotheses ask for a single one."""
+    pattern = "constant"
+    if not choose.assumes("unit-kappa", "constant-kappa"):
+        pattern = choose.pick(["constant", "checkerboard", "checkerboard", "inclusion", "random"])
+    if pattern == "constant":
+        return constant_kappa(choose) * np.ones(len(regions))
+    if pattern == "checkerboard":
+        levels = colours
+    elif pattern == "inclusion":
+        levels = (regions == choose.integer(0, 99) % (regions.max() + 1)) ^ choose.sometimes()
+    else:
+        levels = choose.generator().integers(3, size=regions.max() + 1)[regions] / 2
+    contrast, base = contrast_and_base(choose)
+    return base * contrast**levels
+
+
+def vanishing_on(mesh: Mesh, corners: Array, edges: Array, squared: bool = False) -> Member:
+    """A product of lines through these edges, where the mesh's cells have these ``corners``."""
+    cells, sides = mesh.edge_cells[edges, :1], mesh.edge_sides[edges, :1]
+    return families.lines(
+        families.distinct_lines(corners[cells, (sides + np.array([1, 2])) % 3]), squared=squared
+    )
+
+
+def conformal_frame(shape: Geometry, direction: Array) -> Array:
+    """A similarity that turns ``direction`` onto the x axis, and the domain to about unit size."""
+    reach = np.abs(shape.mesh.points - shape.shift).max()
+    cos, sin = direction / (np.linalg.norm(direction) * reach)
+    axes = np.array([[cos, sin], [-sin, cos]])
+    return np.column_stack([axes, -axes @ shape.shift]) + 0.0
+
+
+def unless_identity(frame: Array) -> Array | None:
+    return None if np.array_equal(frame, np.eye(2, 3)) else frame
+
+
+def manufactured(choose: Choices, u: Member, frame: Array, zero: bool) -> Data:
+    size = choose.power_of_ten(-4, 4)
+    u = u if size == 1 else families.amplitude(size) * u
+    dirichlet = 0.0 if zero else None
+    return Data(
+        u=u.text, dirichlet=dirichlet, parameters=u.parameters, frame=unless_identity(frame)
+    )
