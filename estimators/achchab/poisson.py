@@ -44,6 +44,15 @@ def from_squares(squares: dict[str, Array]) -> Estimate:
     )
 
 
+def leading_part(case: Evidence) -> float:
+    """A star-based estimate without its oscillation.
+
+    That is of order h^(3/2), since f_i = 0 at boundary nodes. It cannot change whether a quotient
+    stays bounded, but it fades so slowly that it would hide the constant on any mesh in reach.
+    """
+    return case.estimate.total - case.estimate.parts["oscillation"]
+
+
 def _star_errors(case: Evidence) -> Array:
     return terms.on_stars(case.solution, case.cell_errors)
 
@@ -56,8 +65,8 @@ def _star_errors(case: Evidence) -> Array:
         Stable(
             name="c1",
             smaller="error on all stars",
-            larger="estimate",
-            compute=lambda case: (np.sqrt(3) * case.error.middle, case.estimate.total),
+            larger="E1 + E2",
+            compute=lambda case: (np.sqrt(3) * case.error.middle, leading_part(case)),
             source=f"{PAPER}, Theorem 2.2",
         ),
         Stable(
@@ -77,7 +86,14 @@ def _star_errors(case: Evidence) -> Array:
             compute=lambda case: (np.sqrt(terms.star_jumps(case.solution)), _star_errors(case)),
             source=f"{PAPER}, (2.15), made local",
         ),
-        Equivalent(),
+        Stable(
+            name="equivalent",
+            smaller="E1 + E2",
+            larger="error",
+            compute=lambda case: (leading_part(case), case.error.middle),
+            two_sided=True,
+            source=f"{PAPER}, Theorems 2.2 and 2.3",
+        ),
     ],
     assumes=MODEL_PROBLEM,
     source=f"{PAPER}, (2.21)",
@@ -105,10 +121,10 @@ def star_based(solution: Solution) -> Estimate:
         Stable(
             name="c3",
             smaller="estimate",
-            larger="error + oscillation",
+            larger="hypot(error, oscillation)",
             compute=lambda case: (
                 case.estimate.total,
-                case.error.middle + root_sum(terms.oscillation_squares(case.solution)),
+                np.hypot(case.error.middle, root_sum(terms.oscillation_squares(case.solution))),
             ),
             source=f"{PAPER}, Theorem 2.4, where this is 1/C3",
         ),

@@ -11,7 +11,7 @@ from ..claims import Evidence, Stable, UpperBound
 from ..contract import Estimate, estimator
 from ..crouzeix_raviart.theorem import overhead_terms
 from . import terms
-from .poisson import from_squares
+from .poisson import from_squares, leading_part
 from .terms import PAPER
 
 stokes_estimator = partial(estimator, element="CR", equation="stokes", assumes=["zero-dirichlet"])
@@ -27,14 +27,19 @@ def _oswald(solution: StokesSolution) -> tuple[Array, Array]:
     return gaps, solution.mesh.volumes * np.trace(gaps + solution.gradients, axis1=1, axis2=2) ** 2
 
 
-def _equivalent(source: str) -> Stable:
+def _equivalent(source: str, leading: bool = False) -> Stable:
     def compute(case: Evidence) -> tuple[float, float]:
-        return case.estimate.total, case.error.middle + root_sum(case.cell_pressure_errors**2)
+        estimate = leading_part(case) if leading else case.estimate.total
+        return estimate, case.error.middle + root_sum(case.cell_pressure_errors**2)
 
-    labels = {"smaller": "estimate", "larger": "error + pressure error"}
     return Stable(
-        name="equivalent", compute=compute, two_sided=True, source=f"{PAPER}, {source}", **labels
-    )  # pyright: ignore
+        name="equivalent",
+        smaller="estimate - oscillation" if leading else "estimate",
+        larger="error + pressure error",
+        compute=compute,
+        two_sided=True,
+        source=f"{PAPER}, {source}",
+    )
 
 
 @stokes_estimator(
@@ -63,7 +68,7 @@ def _star_residual_bound(case: Evidence) -> tuple[Array, Array]:
 @stokes_estimator(
     name="stokes.aab-star",
     claims=[
-        _equivalent("Theorems 3.2 and 3.3"),
+        _equivalent("Theorems 3.2 and 3.3", leading=True),
         Stable(
             name="c9",
             smaller="eta2 on a star",

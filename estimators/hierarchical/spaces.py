@@ -77,22 +77,31 @@ class Hierarchy:
         """(cells, 6): l_T(v) = (f - LU, v) + ½ Σ ∫ [a ∂U/∂n]_J v of (3.12), by Green's formula."""
         return self.residuals + self.mean_flux_loads
 
-    def solve(self, loads: Array, part: slice = slice(None)) -> Array:
+    def solve(self, loads: Array, part: slice = slice(None), near: Array | None = None) -> Array:
         """The member of Q_T, or of its ``LINEAR`` part or its ``BUBBLES``, with these loads.
 
+        The loads a(``near``, v) are added to them.
         Away from the boundary the constants have little or no energy. There the function 1 replaces
         the first linear basis function, so that its row holds the reaction alone.
         """
+        on_one = loads[:, LINEAR].sum(axis=1)
+        if near is not None:
+            loads = loads + self.form.local_apply(near @ NODAL) @ NODAL.T
+            if self.form.mass is not None:
+                on_one = on_one + dot(self.form.mass.sum(axis=1), near @ NODAL)
         if part == BUBBLES:
             bubbles = solve_batch(self.matrices[:, 3:, 3:], loads[:, 3:], self.fixed[:, 3:])
             return np.hstack([0 * bubbles, bubbles])
         matrices, fixed = self._with_constants
         fixed, loads = fixed.copy(), loads.copy()
         fixed[:, BUBBLES] |= part == LINEAR
-        loads[self._floating, 0] = loads[self._floating, LINEAR].sum(axis=1)
+        loads[self._floating, 0] = on_one[self._floating]
         result = solve_batch(matrices, loads, fixed)
         result[self._floating, 1:3] += result[self._floating, :1]
         return result
+
+    def nearest_linear(self, function: Array) -> Array:
+        return self.solve(0 * function, LINEAR, near=function)
 
     @cached_array
     def _floating(self) -> Array:
@@ -185,11 +194,11 @@ class Hierarchy:
 
     @cached_property
     def interpolation_constant(self) -> float:
-        """C_I of (3.1a). On a cell, C_I⁻² is the least eigenvalue of the bubbles' Schur complement."""
+        """C_I of (3.1a). C_I⁻² is the least eigenvalue of the bubbles' Schur complements."""
         complements = np.zeros((len(self.mesh.cells), 3, 3))
         for side in range(3):
             bubble = np.eye(6)[[3 + side]] * ~self.fixed
-            beyond = bubble - self.solve(dot(self.matrices, bubble[:, None]), LINEAR)
+            beyond = bubble - self.nearest_linear(bubble)
             complements[:, side] = self.form.local_apply(beyond @ NODAL)[:, BUBBLES]
         return float(self._least_eigenvalues(complements, self.matrices[:, 3:, 3:]) ** -0.5)
 

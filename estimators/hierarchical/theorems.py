@@ -1,6 +1,6 @@
 """The identities and inequalities of Hoppe and Wohlmuth, as claims. They assume zero boundary data.
 
-Where the paper allows an inexact iterate U, a claim compares two entries: for u_N, and for such a U.
+Where the paper allows an inexact iterate U, a claim is compared for u_N and for such a U.
 """
 
 from collections.abc import Callable
@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...solver import Interval
-from ...solver.arrays import Array, dot, root_sum
+from ...solver.arrays import Array, root_sum
 from ..claims import Evidence, Inequality
 from .comparisons import Comparisons, comparisons
-from .spaces import LINEAR, NODAL, PAPER, Hierarchy
+from .spaces import NODAL, PAPER, Hierarchy
 
 Sides = Callable[[Evidence, Comparisons, Hierarchy], tuple[Any, Any]]
 
@@ -70,7 +70,7 @@ def _orthogonal_part(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple
 
 @_claim("interpolation", "|e3|/C_I <= distance of e3 to the linears", "Lemma 3.1, (3.4b)")
 def _interpolation(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple[float, float]:
-    nearest = h.solve(dot(h.matrices, h.e3[:, None]), LINEAR)
+    nearest = h.nearest_linear(h.e3)
     return _norm(h, h.e3) / h.interpolation_constant, _norm(h, h.e3 - nearest)
 
 
@@ -82,7 +82,7 @@ def _separation(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple[floa
 @_claim("angle", "|a(e3, w)|/|w| <= gamma |e3|", "Corollary 3.2")
 def _angle(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple[float, float]:
     """The largest quotient over all linear w is the norm of the projection of e3."""
-    nearest = h.solve(dot(h.matrices, h.e3[:, None]), LINEAR)
+    nearest = h.nearest_linear(h.e3)
     return _norm(h, nearest), h.angle_constant * _norm(h, h.e3)
 
 
@@ -104,8 +104,8 @@ def _error_equation(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple[
 
 @_claim("sum", "|e2| + |e2 - (e1 + QU - U)| <= |e2|", "(3.16) and (3.18)")
 def _sum(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple[float, float]:
-    loads = h.bubble_loads + h.form.local_apply(h.nonconformity @ NODAL) @ NODAL.T
-    return _equal(_norm(h, _e2(h)), _norm(h, _e2(h)) + _norm(h, h.solve(loads) - _e2(h)))
+    direct = h.solve(h.bubble_loads, near=h.nonconformity)
+    return _equal(_norm(h, _e2(h)), _norm(h, _e2(h)) + _norm(h, direct - _e2(h)))
 
 
 @_claim("orthogonality", "the larger of |e2| and hypot(|e1|, |U - QU|) <= the smaller", "(3.19)")

@@ -145,7 +145,8 @@ class ExactSolution:
             for modes, _ in (function.expansion(degree), function.rival_expansion(degree))
         )
         factor: Any = problem.diffusion and problem.diffusion.field
-        trace, order = side_traces(ManufacturedFlux(self.u, problem.kappa, factor))
+        noise = float((problem.kappa * self.u.value_noise / mesh.heights).max())
+        trace, order = side_traces(ManufacturedFlux(self.u, problem.kappa, factor), noise)
         fractions, to_modes = edge_analysis(degree)
         basis = to_modes @ space.element.values(on_sides(fractions))
         outflows = np.einsum(
@@ -155,11 +156,13 @@ class ExactSolution:
         return fine - outflows, 4 * np.abs(fine - coarse) + lost
 
 
-def side_traces(field: Field) -> tuple[Trace, Array]:
+def side_traces(field: Field, noise: float = 0.0) -> tuple[Trace, Array]:
     """The field on every side of every cell, and where (cells, sides) each is in that trace."""
     mesh = field.mesh
     apart = taken_apart(mesh)
-    trace = Trace(RefinedField(apart, field, np.arange(len(mesh.cells))), continuous=False)
+    trace = Trace(
+        RefinedField(apart, field, np.arange(len(mesh.cells))), continuous=False, noise=noise
+    )
     return trace, apart.cell_edges
 
 

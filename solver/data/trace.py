@@ -54,10 +54,13 @@ def _differentiation() -> Array:
 class Trace:
     """Arrays with one entry an edge follow the order of ``mesh.boundary_edges``.
 
-    The data is zero on the edges that are not ``active``.
+    The data is zero on the edges that are not ``active``. ``noise`` is rounding in the data
+    that its values do not reveal.
     """
 
-    def __init__(self, field: Field, active: Array | None = None, continuous: bool = True) -> None:
+    def __init__(
+        self, field: Field, active: Array | None = None, continuous: bool = True, noise: float = 0.0
+    ) -> None:
         self._field, self._mesh = field, field.mesh
         self._count = len(self._mesh.boundary_edges)
         self._active = np.ones(self._count, dtype=bool) if active is None else active
@@ -71,7 +74,7 @@ class Trace:
         nothing = np.zeros((self._count, PANEL_DEGREE + 1))
         self._panels = Panels(edges, 0.0 * edges, 1.0 + 0.0 * edges, nothing)
         if not self.is_zero:
-            self.noise = self._measure_noise()
+            self.noise = max(noise, self._measure_noise())
             self._panels = self._fit()
             self.is_zero = not self._panels.coefficients.any()
             if continuous:

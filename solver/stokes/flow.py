@@ -1,14 +1,15 @@
 """A Stokes problem and its discrete solution. Each is two scalar ones, and a pressure."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import block_array, coo_array
 
 from ..arrays import Array, cached_array, read_only, root_sum, sum_by
 from ..data.fields import FieldLike
+from ..discrete.forms import Form
 from ..discrete.projection import boundary_values
 from ..discrete.space import Space
 from ..errors import Breakdown, InputError
@@ -16,8 +17,10 @@ from ..geometry.mesh import Mesh
 from ..problem import Problem
 from ..solution import Solution
 from .inf_sup import inf_sup_bound
+from .saddle_point import Corrector, direct_corrector, penalty_corrector
 
-REFINEMENT_STEPS = 3
+DIRECT_STEPS = 3
+PENALTY_CELLS, PENALTY_STEPS, PENALTY_TOLERANCE = 400, 6, 1e-12
 
 
 class StokesProblem:
@@ -113,41 +116,39 @@ def without_mean(mesh: Mesh, values: Array) -> Array:
 
 
 def solve_stokes(problem: StokesProblem) -> StokesSolution:
-    mesh, space = problem.mesh, Space(problem.mesh, "CR")
-    form, outflows = (
-        problem.components[0].form(space),
-        mesh.side_normals * mesh.side_lengths[..., None],
-    )
-    loads = np.column_stack([space.assemble(each.local_load(space)) for each in problem.components])
-    velocity = np.column_stack(
-        [boundary_values(space, each.boundary) for each in problem.components]
-    )
+    """Large systems are tried by penalty first. Where that stalls, as on thin domains, by LU."""
+    if len(problem.mesh.cells) >= PENALTY_CELLS:
+        with suppress(Breakdown):
+            solution = _iterate(problem, penalty_corrector, PENALTY_STEPS)
+            size = solution.energy_norm + root_sum(problem.mesh.volumes * solution.pressure**2)
+            if solution.components[0].algebraic_error <= PENALTY_TOLERANCE * size:
+                return solution
+    return _iterate(problem, direct_corrector, DIRECT_STEPS)
+
+
+def _iterate(
+    problem: StokesProblem, corrector: Callable[[Form, Array], Corrector], steps: int
+) -> StokesSolution:
+    mesh, space, parts = problem.mesh, Space(problem.mesh, "CR"), problem.components
+    form, outflows = parts[0].form(space), mesh.side_normals * mesh.side_lengths[..., None]
+    loads = np.column_stack([space.assemble(each.local_load(space)) for each in parts])
+    velocity = np.column_stack([boundary_values(space, each.boundary) for each in parts])
     _check_balance(problem, velocity)
-    free = mesh.interior_edges
-    # One pressure on each piece is pinned. The others are scaled to the size of velocities.
-    by_size = np.argsort(-mesh.volumes, kind="stable")
-    live = np.delete(by_size, np.unique(mesh.cell_components[by_size], return_index=True)[1])
-    scale = 1 / np.sqrt(mesh.volumes[live])
-    solve = _saddle_point_solver(space, form.stiffness, outflows, live, scale)
-    pressure, last_step = np.zeros(len(mesh.cells)), 0.0
-    for _ in range(REFINEMENT_STEPS if len(free) else 0):
+    correct, pressure, moved = corrector(form, outflows), np.zeros(len(mesh.cells)), 0 * velocity
+    for _ in range(steps):
         local = velocity[space.dofs]
         momentum = loads - np.column_stack([form.apply(column) for column in velocity.T])
         momentum += sum_by(space.dofs, pressure[:, None, None] * outflows, space.size)
-        divergence = np.einsum("csi,csi->c", local - local[:, :1], outflows)
-        step = solve(np.concatenate([momentum[free].T.ravel(), scale * divergence[live]]))
-        moved = np.zeros(velocity.shape)
-        moved[free] = step[: 2 * len(free)].reshape(2, -1).T
-        velocity += moved
-        pressure[live] += scale * step[2 * len(free) :]
-        last_step = root_sum(sum(form.energies(column[space.dofs]) for column in moved.T))
+        moved, raised = correct(momentum, np.einsum("csi,csi->c", local - local[:, :1], outflows))
+        velocity, pressure = velocity + moved, without_mean(mesh, pressure + raised)
     if not np.isfinite(velocity).all():
         raise Breakdown("the Stokes system is singular")
+    last_step = root_sum(np.add(*(form.energies(column[space.dofs]) for column in moved.T)))
     components = [
         Solution(each, space, column.copy(), last_step)
-        for each, column in zip(problem.components, velocity.T, strict=True)
+        for each, column in zip(parts, velocity.T, strict=True)
     ]
-    return StokesSolution(problem, components, without_mean(mesh, pressure))
+    return StokesSolution(problem, components, pressure)
 
 
 def _check_balance(problem: StokesProblem, velocity: Array) -> None:
@@ -159,29 +160,3 @@ def _check_balance(problem: StokesProblem, velocity: Array) -> None:
         raise InputError(
             f"the boundary velocity has a net flux of {net:.3g}, so no divergence-free flow has it"
         )
-
-
-def _saddle_point_solver(
-    space: Space, stiffness: Array, outflows: Array, live: Array, scale: Array
-) -> Callable[[Array], Array]:
-    from scipy.sparse.linalg import splu
-
-    dofs, free = space.dofs, space.mesh.interior_edges
-    if not len(free):
-        return np.copy
-    places = np.repeat(dofs, 3, axis=1).ravel(), np.tile(dofs, 3).ravel()
-    laplacian = coo_array((stiffness.ravel(), places)).tocsr()[free][:, free]
-    rows, shape = np.repeat(np.arange(len(live)), 3), (len(live), space.size)
-    x, y = (
-        coo_array(
-            ((-scale[:, None] * flows[live]).ravel(), (rows, dofs[live].ravel())), shape
-        ).tocsr()[:, free]
-        for flows in np.moveaxis(outflows, -1, 0)
-    )
-    matrix = block_array(
-        [[laplacian, None, x.T], [None, laplacian, y.T], [x, y, None]], format="csc"
-    )
-    try:
-        return splu(matrix).solve
-    except RuntimeError:
-        raise Breakdown("the Stokes system is singular") from None
