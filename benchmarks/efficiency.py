@@ -1,6 +1,6 @@
 """The range of estimate/error of each built-in over the benchmarks that meet its hypotheses.
 
-Every benchmark is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out.
+Each is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out.
 """
 
 from collections import defaultdict

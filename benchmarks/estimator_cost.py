@@ -1,5 +1,6 @@
 """What each estimator costs, in Crouzeix-Raviart solves on the same mesh, and how that scales.
 
+The unit is a diffusion solve for Stokes too. Quadrilaterals are as many as the triangles.
 python benchmarks/estimator_cost.py [ESTIMATOR...]
 """
 
@@ -7,6 +8,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.spatial import Delaunay
@@ -15,10 +17,14 @@ from threadpoolctl import threadpool_limits
 from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, Solution
+from hypercircle.solver.geometry.refinement import into_quadrilaterals
 from hypercircle.verification import Case
 
 SMALL, LARGE = 10_000, 100_000
-DATA = Data(u="x^3*y - 2*x*y^2 + y^4")
+DATA = {
+    "diffusion": Data(u="x^3*y - 2*x*y^2 + y^4"),
+    "stokes": Data(equation="stokes", stream="x^3*y^2 - 2*x*y^2 + y^4", p="x*y"),
+}
 
 
 def unstructured_square(cells: int) -> Mesh:
@@ -29,16 +35,16 @@ def unstructured_square(cells: int) -> Mesh:
     return Mesh(points, Delaunay(points).simplices)
 
 
-def solved(mesh: Mesh, element: str) -> Solution:
+def solved(mesh: Mesh, element: str, equation: str = "diffusion") -> Solution:
     """From bare arrays, so that nothing is cached that the solve itself does not need."""
     fresh = Mesh(mesh.points, mesh.cells, validate=False)
-    return Case(element, fresh, np.ones(1)[0], DATA).solve()
+    return Case(element, fresh, np.ones(1)[0], DATA[equation]).solve()
 
 
 def best_time(prepare: Callable[[], Solution | None], work: Callable) -> float:
     """Of up to five runs, but of no more than begin within three seconds."""
-    times = []
-    while len(times) < 5 and sum(times) < 3:
+    times, end = [], time.perf_counter() + 3
+    while len(times) < 5 and time.perf_counter() < end:
         argument = prepare()
         start = time.perf_counter()
         work(argument)
@@ -57,10 +63,11 @@ def peak_megabytes(work: Callable[[], object]) -> float:
 
 def measure(name: str, meshes: list[Mesh]) -> tuple[float, float, float]:
     estimator = get(name)
-    small, large = (
-        best_time(lambda mesh=mesh: solved(mesh, estimator.element), estimator) for mesh in meshes
-    )
-    solution = solved(meshes[1], estimator.element)
+    if estimator.element.startswith("RQ1"):
+        meshes = [into_quadrilaterals(unstructured_square(n // 3)).mesh for n in (SMALL, LARGE)]
+    prepare = [partial(solved, mesh, estimator.element, estimator.equation) for mesh in meshes]
+    small, large = (best_time(each, estimator) for each in prepare)
+    solution = prepare[1]()
     return small, large, peak_megabytes(lambda: estimator(solution))
 
 

@@ -110,24 +110,23 @@ def _kellogg() -> Benchmark:
     return Benchmark("Kellogg", "P1", _fan(SQUARE_RIM, closed=True), data, kappa)
 
 
-def _moved(mesh: Mesh, matrix: Any, shift: Any = 0.0) -> Mesh:
-    return Mesh(mesh.points @ np.transpose(matrix) + shift, mesh.cells)
-
-
 def _boundary_layer() -> Benchmark:
     u = "x*y*(1 - exp((x-1)/0.05))*(1 - exp((y-1)/0.05))"
     return Benchmark("AABM 2.5.2", "CR", _unit_square(), Data(u=u, dirichlet=0.0))
 
 
 def _reaction_layer() -> Benchmark:
+    """The first mesh has its edges along the two layers. The efficiency indices depend on that."""
     data = Data(u="exp(-100*(x^2 - y^2)^2)", reaction=100.0)
-    return Benchmark("HW Problem 2", "CR", _moved(_unit_square(), np.eye(2), -0.5), data)
+    mesh = refine(_fan(np.divide(SQUARE_RIM[1::2], 2), closed=True)).mesh
+    return Benchmark("HW Problem 2", "CR", mesh, data)
 
 
 def _stokes_lshape() -> Benchmark:
     """The stream function is the distance from (0.1, 0.1). The text lacks the sign of u_2."""
     data = Data(equation="stokes", stream="sqrt((x-0.1)^2 + (y-0.1)^2)", p="1/(y + 1.05)")
-    return Benchmark("AABM 3.5.1", "CR", _moved(_l_shape(), [[1, 0], [0, -1]]), data)
+    upright = _l_shape()
+    return Benchmark("AABM 3.5.1", "CR", Mesh(upright.points * [1, -1], upright.cells), data)
 
 
 def _stokes_singular() -> Benchmark:

@@ -19,7 +19,7 @@ class Flow(NamedTuple):
 
 
 def bind(data: Data, mesh: Mesh, kappa: Array, thorough: bool = False) -> tuple[Any, Any]:
-    """A ``Problem`` with its solution, if that is known; or a ``StokesProblem`` with its ``Flow``."""
+    """A ``Problem`` with its solution, if known; or a ``StokesProblem`` with its ``Flow``."""
     count = len(mesh.cells)
     if data.frame is not None and data.frame.shape not in ((2, 3), (count, 2, 3)):
         raise InputError(f"frame must have the shape (2, 3) or ({count}, 2, 3)")
@@ -37,7 +37,8 @@ class _Binder:
     kappa: Array
 
     def diffusion(self, thorough: bool) -> tuple[Problem, SmoothField | None]:
-        data, kappa = self.data, self.kappa
+        data: Any = self.data  # which holds no pairs for this equation
+        kappa = self.kappa
         factor = None if data.kappa_factor is None else self.smooth("kappa", data.kappa_factor)
         reaction = None if data.reaction is None else self.field("reaction", data.reaction)
         u = None if data.u is None else self.smooth("u", data.u)

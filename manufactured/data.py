@@ -50,9 +50,9 @@ class Data:
     """A manufactured solution ``u``, or a source ``f``; see docs/case-files.md.
 
     ``dirichlet`` defaults to u, or with f to zero. ``neumann`` maps names of the mesh's boundaries
-    to their flux, or to None for that of u. ``parameters`` binds the other names in the expressions.
-    With a ``frame``, their x and y stand for frame @ (x, y, 1). Parameters and frame may differ from
-    cell to cell. For Stokes, the velocity is a ``Pair``, or comes from a ``stream`` function.
+    to their flux, or to None for that of u. ``parameters`` binds the other names in the
+    expressions. With a ``frame``, their x and y stand for frame @ (x, y, 1). Parameters and frame
+    may differ from cell to cell. A Stokes velocity is a ``Pair``, or comes from a ``stream``.
     """
 
     u: Cellwise | Pair | None = None

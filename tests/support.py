@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from hypothesis import strategies as st
 
+from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
 from hypercircle.verification import Case, cases
@@ -29,6 +30,22 @@ def grid(xs, ys, without=()):
                 cells += [[a, b, b + 1], [a, b + 1, a + 1]]
     used, numbers = np.unique(cells, return_inverse=True)
     return Mesh(points[used], numbers.reshape(-1, 3))
+
+
+def quadrilaterals(xs, ys, warp=lambda x, y: (x, y), **boundaries):
+    """A tensor grid, moved by ``warp``. Each named boundary is a test on the grid's own x and y."""
+    x, y = (each.ravel() for each in np.meshgrid(xs, ys, indexing="ij"))
+    first = np.arange(len(x)).reshape(len(xs), -1)[:-1, :-1].reshape(-1, 1)
+    cells = first + np.array([0, len(ys), len(ys) + 1, 1])
+    mesh = Mesh(np.column_stack([x, y]), cells)
+    rim = mesh.edges[mesh.boundary_edges]
+    named = {name: rim[on(x[rim], y[rim]).all(axis=1)] for name, on in boundaries.items()}
+    return Mesh(np.column_stack(warp(x, y)), cells, boundaries=named)
+
+
+def built_ins(*elements, equation="diffusion"):
+    every = map(get, names())
+    return [each.name for each in every if each.element in elements and each.equation == equation]
 
 
 def square(n=1):
@@ -62,6 +79,10 @@ def make_case(element, mesh, kappa=1.0, **data):
 
 def make_trial(element, mesh, kappa=1.0, **data):
     return Trial(make_case(element, mesh, kappa, **data), thorough=True)
+
+
+def make_flow(mesh, **data):
+    return make_trial("CR", mesh, equation="stokes", **data)
 
 
 def meshes(*assumes):

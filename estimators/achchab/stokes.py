@@ -117,8 +117,8 @@ def star_based(solution: StokesSolution) -> Estimate:
 )
 def residual(solution: StokesSolution) -> Estimate:
     """Σ_T |T| ‖f‖² + ½ Σ_E h_E² (|J_n|² + |J_t|²), where J_n is the jump of (∇u_h - p_h I) n."""
-    volume, jumps = np.add(
-        *map(terms.residual_squares, solution.components, solution.traction_jumps.T)
+    volume, jumps = np.sum(
+        list(map(terms.residual_squares, solution.components, solution.traction_jumps.T)), axis=0
     )
     return from_squares({"volume": volume, "jumps": jumps})
 
@@ -138,7 +138,9 @@ def guaranteed(solution: StokesSolution) -> Estimate:
         raise NotApplicable(
             'the domain is not star-shaped, and the case gives no inf-sup bound "beta"'
         )
-    overhead = np.sqrt(np.add(*map(overhead_terms, solution.components))).sum(axis=0) ** 2
+    overhead = (
+        np.sqrt(_summed(solution, lambda each: np.array(overhead_terms(each)))).sum(axis=0) ** 2
+    )
     gaps, divergence = _oswald(solution)
     squares = {
         "overhead": overhead,

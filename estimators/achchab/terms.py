@@ -1,7 +1,7 @@
 """The terms that the Poisson and the Stokes estimators share. Each is for one scalar component.
 
 The paper has κ = 1 and zero boundary data. Any other κ weighs each term, and other data enter by
-their nodal values. ``jumps`` (edges,) is that of the normal flux, or of a component of the traction.
+their nodal values. ``jumps`` (edges,) is that of the normal flux, or of a traction component.
 """
 
 import numpy as np
@@ -53,7 +53,7 @@ def _end_jumps(solution: Solution) -> Array:
 
 
 def residual_squares(solution: Solution, jumps: Array) -> tuple[Array, Array]:
-    """(cells,): |T| ‖f‖², and ½ Σ h_E² (J_n² + J_t²), of (2.18). On the boundary J_t counts twice."""
+    """(cells,): |T| ‖f‖², and ½ Σ h_E² (J_n² + J_t²), of (2.18). Boundary J_t is doubled."""
     mesh, kappas = solution.mesh, _edge_kappas(solution)
     tangential = np.diff(_end_jumps(solution))[:, 0] * np.where(mesh.edge_cells[:, 1] < 0, 2, 1)
     on_edges = (mesh.edge_lengths * jumps) ** 2 / kappas + kappas * tangential**2

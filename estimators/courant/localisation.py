@@ -137,7 +137,7 @@ def _particular_fields() -> Array:
             sides[side, ..., None] * REFERENCE_NORMALS[side]
             for side in (SIDE_START[corner], SIDE_END[corner])
         ]
-        right = block_diag(hat * sources, *2 * [np.ones((sides.shape[1], 1))])
+        right = np.asarray(block_diag(hat * sources, *2 * [np.ones((sides.shape[1], 1))]))
         nodal = np.linalg.lstsq(np.vstack(rows).reshape(len(right), -1), right, rcond=1e-10)[0]
         in_modes = element.value_modes @ nodal.T.reshape(-1, element.size, 2)
         fields.append(-rotated(_weighted_modes()[corner] @ in_modes))

@@ -11,7 +11,7 @@ from .residual_terms import cell_constants, edge_constants, residual_squares, th
 
 
 def affine_misfits(mesh: Mesh, field: Array) -> Array:
-    """(interior edges,): the L² distance on both cells from a field (cells, 3, d) to affine ones."""
+    """(interior edges,): the L² distance on both cells of a field (cells, 3, d) to affine ones."""
     edges = mesh.interior_edges
     cells, sides = mesh.edge_cells[edges], mesh.edge_sides[edges]
     # The affine functions are spanned by the first cell's barycentric coordinates.

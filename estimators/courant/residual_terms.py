@@ -1,6 +1,6 @@
 """The terms and constants of the explicit residual estimators for P1.
 
-Carstensen, Bartels and Klose have κ = 1. Any other κ divides each term; on an edge, the larger does.
+Carstensen, Bartels and Klose have κ = 1. Another κ divides each term; on an edge, the larger does.
 """
 
 import numpy as np

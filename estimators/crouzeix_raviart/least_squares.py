@@ -138,5 +138,5 @@ def repin_bound(
 
 @estimator(name="cr.repin", element="CR", claims=REPIN_CLAIMS, source=f"{PAPER}, Section 6.4")
 def repin(solution: Solution) -> Estimate:
-    """The least C ‖κ^(1/2) div q‖ + ‖κ^(1/2) (q - σ)‖ over RT_0, with q·n the edge means of u_D'."""
+    """The least C ‖κ^(1/2) div q‖ + ‖κ^(1/2) (q - σ)‖ over RT_0, with q·n the means of u_D'."""
     return repin_bound(solution, repin_correction(solution))

@@ -105,7 +105,7 @@ class Hierarchy:
 
     @cached_array
     def _floating(self) -> Array:
-        return ~self.fixed.any(axis=1)
+        return self.fixed.sum(axis=1) == 0
 
     @cached_property
     def _with_constants(self) -> tuple[Array, Array]:

@@ -17,8 +17,8 @@ from .reference import across, on_boundary_sides
 def equilibrated_flux(solution: Solution) -> Array:
     """The weights of t, which is in H(div), with -div t = π f and t·n = π g on Neumann edges.
 
-    Its outflows are the residuals of each cell, which the discrete equations make cancel. The linear
-    part of t·n is the mean of the two cells', which leans toward the smaller κ.
+    Its outflows are the residuals of each cell, which the discrete equations make cancel. The
+    linear part of t·n is the mean of the two cells', which leans toward the smaller κ.
     """
     problem, mesh, kappa = solution.problem, solution.mesh, solution.kappa[:, None]
     given = on_boundary_sides(mesh, problem.neumann.projection(1)) * mesh.side_lengths[..., None]
@@ -47,7 +47,7 @@ def equilibrated_flux(solution: Solution) -> Array:
     source="docs/mathematics.md",
 )
 def guaranteed(solution: Solution) -> Estimate:
-    """Σ_K (‖t - κ∇u_h‖ + (h/π) ‖f - πf‖ + Σ_Neumann C_t h^(1/2) ‖g - πg‖)²/κ + ‖κ^(1/2) ∇(u_h - u*)‖².
+    """Σ_K (‖t - κ∇u_h‖ + (h/π) ‖f - πf‖ + Σ_N C_t h^(1/2) ‖g - πg‖)²/κ + κ ‖∇(u_h - u*)‖².
 
     Every integral of a rational function is rounded up by a bound on the error of its rule.
     """

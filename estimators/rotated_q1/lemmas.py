@@ -83,7 +83,7 @@ def _lemma_5(residuals: Residuals) -> Array:
 
 def _identity(name: str, number: int, misfits: Callable[[Residuals], Array]) -> Inequality:
     def compute(case: Evidence) -> tuple[Array, float]:
-        """A misfit is a flux. Over the energy of a basis function, it is in the units of the error."""
+        """A misfit is a flux. Over a basis function's energy, it has the error's units."""
         solution = case.solution
         norms = np.sqrt(solution.kappa * solution.mesh.aspect_ratios)
         return np.abs(misfits(_residuals(solution))).max(axis=1) / norms, 0.0
@@ -114,7 +114,7 @@ def _lemma_6(case: Evidence) -> tuple[float, float]:
     )
     w = form.solve(load)[0]
     norm = root_sum(form.energies(w[space.dofs]) * (1 + errors))
-    return (load @ w / norm if norm else 0.0), case.estimate.parts["nonconformity"]
+    return (float(load @ w / norm) if norm else 0.0), case.estimate.parts["nonconformity"]
 
 
 LEMMAS = (

@@ -27,7 +27,7 @@ def bilinear_moments(mesh: Mesh, means: Array) -> Array:
 
 
 def projection(mesh: Mesh, moments: Array, cells: Array, points: Array) -> Array:
-    """π r = (A_0 + 3 A_1 x + 3 A_2 y + 9 A_3 xy)/(4 det DF), which has the moments of r (Lemma 2)."""
+    """π r = (A_0 + 3 A_1 x + 3 A_2 y + 9 A_3 xy)/(4 det DF), with the moments of r (Lemma 2)."""
     x, y = np.moveaxis(square_coordinates(points), -1, 0)
     terms = np.stack([1 + 0 * x, 3 * x, 3 * y, 9 * x * y], axis=-1)
     return dot(terms, moments[cells, None]) / (
@@ -38,8 +38,8 @@ def projection(mesh: Mesh, moments: Array, cells: Array, points: Array) -> Array
 def flux_weights(outflows: Array, tilts: Array, moments: Array) -> Array:
     """(cells, 11): the weights in ``flux_basis`` of the field with these moments.
 
-    It has ∫ t·n = ``outflows`` and ∫ t·n s = ``tilts`` on the sides, and its divergence is a constant
-    less the part of π r that is not constant.
+    It has ∫ t·n = ``outflows`` and ∫ t·n s = ``tilts`` on the sides, and its divergence is a
+    constant less the part of π r that is not constant.
     """
     return np.hstack([outflows, tilts, moments[:, 1:]])
 
@@ -77,7 +77,7 @@ def on_boundary_sides(mesh: Mesh, values: Array) -> Array:
 
 
 def across(mesh: Mesh, values: Array) -> Array:
-    """(cells, 4, ...): the neighbour's ``values`` on each side. On the boundary they are one's own."""
+    """(cells, 4, ...): the neighbour's ``values`` on each side. On the boundary, the cell's."""
     first = mesh.edge_cells[mesh.cell_edges, 0] == np.arange(len(mesh.cells))[:, None]
     other = (first & (mesh.neighbours >= 0)).astype(int)
     return values[mesh.edge_cells[mesh.cell_edges, other], mesh.edge_sides[mesh.cell_edges, other]]

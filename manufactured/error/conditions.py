@@ -32,7 +32,8 @@ def check_solution(exact: ExactSolution | ExactFlow) -> None:
     if (divergence > MISMATCH * size + 1e4 * np.reshape(noise, (-1, 1))).any():
         x, y = points.reshape(-1, 2)[divergence.argmax()]
         raise InputError(
-            f"the velocity is not divergence free: |div u| = {divergence.max():.3g} at ({x:.6g}, {y:.6g})"
+            f"the velocity is not divergence free: |div u| = {divergence.max():.3g} "
+            f"at ({x:.6g}, {y:.6g})"
         )
     for axis, component in enumerate(exact.components):
         stress = -pressure[..., None] * np.eye(2)[axis]

@@ -184,15 +184,19 @@ def _counts(order: int) -> list[tuple[int, int]]:
 
 
 def _leibniz(a: Partials, b: Partials) -> Partials:
-    present = [counts for counts, value in b.items() if not isinstance(value, int) or value]
-    return {
-        (i, j): sum(
-            comb(i, m) * comb(j, n) * b[m, n] * a[i - m, j - n]
-            for m, n in present
-            if m <= i and n <= j
-        )
-        for i, j in a
-    }
+    product: Partials = dict.fromkeys(a, 0)
+    for (m, n), second in b.items():
+        for (i, j), first in a.items():
+            counts = i + m, j + n
+            if counts in product and not (_is_zero(first) or _is_zero(second)):
+                weight = comb(i + m, m) * comb(j + n, n)
+                term = first * (second if weight == 1 else weight * second)
+                product[counts] = term if _is_zero(product[counts]) else product[counts] + term
+    return product
+
+
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, int) and not value
 
 
 def _sum_rule(a: Jet, b: Jet) -> Jet:

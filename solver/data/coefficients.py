@@ -12,7 +12,7 @@ from .fields import Field
 
 
 class Coefficient:
-    """``scale`` (cells,) times a field. Every value that is ever sampled is checked for its sign."""
+    """``scale`` (cells,) times a field. Every sampled value is checked for its sign."""
 
     def __init__(
         self, name: str, field: Field, scale: Array, effort: Effort, zero_allowed: bool

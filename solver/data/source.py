@@ -62,7 +62,7 @@ class Source:
         return self.distance(projected, degree)
 
     def distance(self, other: Callable[[Array, Array], Array], degree: int) -> Array:
-        """(cells,): an upper bound on ‖f - v‖, for v at points of cells. v det DF has this degree."""
+        """(cells,): a bound on ‖f - v‖, for v at points of cells. v det DF has this degree."""
 
         def difference(cells: Array, points: Array) -> Array:
             return (self._sample(cells, points) - other(cells, points))[..., None]

@@ -15,7 +15,7 @@ from ..errors import Breakdown
 
 # Up to this size, building a sparse matrix takes longer than factorising a dense one.
 DENSE_UNKNOWNS = 120
-# From this size on, multigrid is worth its set-up. Its cost grows linearly, unlike a factorisation's.
+# From this size on, multigrid is worth its set-up. Unlike a factorisation, it scales linearly.
 MULTIGRID_UNKNOWNS = 3_000
 MULTIGRID_TOLERANCE, MULTIGRID_ITERATIONS = 1e-10, 50
 

@@ -53,7 +53,7 @@ class PatchBatch:
     corners: Array
 
     def by_corner(self, values: Array, tables: Array) -> Array:
-        """Contract the trailing axes of ``values`` with the table (3, ...) of each pair's corner."""
+        """Contract the last axes of ``values`` with the table (3, ...) of each pair's corner."""
         axes = values.ndim - 2
         result = np.empty(self.cells.shape + tables.shape[1 + axes :])
         for corner, table in enumerate(tables):

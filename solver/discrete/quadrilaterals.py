@@ -32,7 +32,7 @@ class QuadrilateralElement:
         # The coefficient of x^i y^j in each basis function.
         self._powers = np.zeros((3, 3, self.size))
         if self.conforming:
-            monomials = np.polynomial.polynomial.polyvander2d(*nodes.T, [2, 2])
+            monomials = np.polynomial.polynomial.polyvander2d(nodes[:, 0], nodes[:, 1], [2, 2])
             self._powers = np.linalg.inv(monomials).reshape(3, 3, -1)
         else:
             turning = ROTATED_Q1[name] * (nodes[:, 0] ** 2 - nodes[:, 1] ** 2)

@@ -48,7 +48,7 @@ def twists(mesh: "Mesh") -> Array:
 
 
 def distortions(mesh: "Mesh") -> Array:
-    """(cells,): the largest relative change of det DF from its mean. Convex cells have less than 1."""
+    """(cells,): the largest relative change of det DF from its mean. If convex, under 1."""
     return np.abs(mesh.corner_areas / mesh.volumes[:, None] - 1).max(axis=1)
 
 

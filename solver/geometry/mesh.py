@@ -149,7 +149,7 @@ class Mesh:
         return -rotated(self.sides) / (2 * self.volumes[:, None, None])
 
     def locate(self, barycentric: Array, cells: Array | slice = slice(None)) -> Array:
-        """The points (cells, q, d) with the corner weights (q, vertices) or (cells, q, vertices)."""
+        """Points (cells, q, d) with the corner weights (q, vertices) or (cells, q, vertices)."""
         return barycentric @ self.corners[cells]
 
     def weights_of(self, x: Array, cells: Array | slice = slice(None)) -> Array:

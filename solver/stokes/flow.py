@@ -20,7 +20,8 @@ from .inf_sup import inf_sup_bound
 from .saddle_point import Corrector, direct_corrector, penalty_corrector
 
 DIRECT_STEPS = 3
-PENALTY_CELLS, PENALTY_STEPS, PENALTY_TOLERANCE = 400, 6, 1e-12
+PENALTY_CELLS, PENALTY_ASPECT = 400, 100
+PENALTY_STEPS, PENALTY_TOLERANCE = 6, 1e-12
 
 
 class StokesProblem:
@@ -101,7 +102,7 @@ class StokesSolution:
 
     @property
     def energy_norm(self) -> float:
-        return float(np.hypot(*(component.energy_norm for component in self.components)))
+        return float(np.linalg.norm([component.energy_norm for component in self.components]))
 
 
 def stokes_unknowns(mesh: Mesh) -> int:
@@ -116,12 +117,15 @@ def without_mean(mesh: Mesh, values: Array) -> Array:
 
 
 def solve_stokes(problem: StokesProblem) -> StokesSolution:
-    """Large systems are tried by penalty first. Where that stalls, as on thin domains, by LU."""
-    if len(problem.mesh.cells) >= PENALTY_CELLS:
+    """Large systems are tried by penalty first, and factorised where that stalls.
+
+    On thin domains the penalty's steps are small long before its error is, so it is not tried.
+    """
+    mesh = problem.mesh
+    if len(mesh.cells) >= PENALTY_CELLS and mesh.aspect_ratios.max() <= PENALTY_ASPECT:
         with suppress(Breakdown):
             solution = _iterate(problem, penalty_corrector, PENALTY_STEPS)
-            size = solution.energy_norm + root_sum(problem.mesh.volumes * solution.pressure**2)
-            if solution.components[0].algebraic_error <= PENALTY_TOLERANCE * size:
+            if solution.components[0].algebraic_error <= PENALTY_TOLERANCE * solution.energy_norm:
                 return solution
     return _iterate(problem, direct_corrector, DIRECT_STEPS)
 

@@ -6,7 +6,7 @@ import sympy
 from hypothesis import given
 from scipy.linalg import eigh, null_space
 
-from hypercircle.estimators import get, names
+from hypercircle.estimators import get
 from hypercircle.estimators.courant import averaging
 from hypercircle.estimators.crouzeix_raviart import least_squares
 from hypercircle.solver import Breakdown, Mesh, NotApplicable, edge_rule
@@ -15,7 +15,7 @@ from hypercircle.solver.discrete.space import Space
 from hypercircle.solver.geometry.reference import on_sides
 from hypercircle.verification import cases
 from hypercircle.verification.judging.trial import Trial
-from support import BUBBLE, grid, lshape, make_case, refined, square, triangles
+from support import BUBBLE, built_ins, grid, lshape, make_case, refined, square, triangles
 
 
 @pytest.mark.parametrize("name", ["p1.eq", "p1.l"])
@@ -64,7 +64,7 @@ def test_quadratic_interpolation_halves_the_edge():
     assert trace == sympy.Rational(13, 3240) < 1 / sympy.pi**4
 
 
-@pytest.mark.parametrize("name", names())
+@pytest.mark.parametrize("name", built_ins("P1", "CR"))
 def test_indicators_and_parts(name):
     estimator = get(name)
     estimate = estimator(make_case(estimator.element, refined(lshape(), 2), f=1.0).solve())
@@ -74,9 +74,9 @@ def test_indicators_and_parts(name):
     assert np.linalg.norm(mesh.centroids[estimate.indicators.argmax()]) < 0.3
 
 
-@pytest.mark.parametrize("name", names())
+@pytest.mark.parametrize("name", built_ins("P1", "CR"))
 def test_an_estimate_scales_like_the_error(name):
-    """With lengths times L, κ times K and u times A, the energy error is A K^(1/2) times as large."""
+    """With lengths times L, κ times K and u times A, the error is A K^(1/2) times as large."""
     estimator, mesh = get(name), grid([0, 0.3, 1], [0, 0.6, 0.8, 1])
     u = "sin(2*x + y)*(1 + x*y)"
     plain = make_case(estimator.element, mesh, u=u)
@@ -121,7 +121,7 @@ def test_a_singular_local_problem_gives_no_number(name):
     solution = make_case(get(name).element, square(2), f=1.0).solve()
     _ = solution.flux_jumps
     vars(solution.mesh)["hat_gradients"] = 0 * solution.mesh.hat_gradients
-    with pytest.raises(Breakdown, match="singular|not positive definite"):
+    with pytest.raises(Breakdown, match=r"singular|not positive definite"):
         get(name)(solution)
 
 

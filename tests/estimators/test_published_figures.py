@@ -70,6 +70,22 @@ def test_the_stored_energy_of_the_l_shape_is_within_its_bounds():
     assert np.sqrt(low) == as_printed("0.4626833")
 
 
+@pytest.mark.parametrize(
+    ("name", "contrast", "index"), [("octagon", 100, 1.37), ("reaction-layer", None, 1.2)]
+)
+def test_efficiency_indices_of_the_hierarchical_estimators(name, contrast, index):
+    subject = load_subject(name, contrast=contrast)
+    trial = subject.trial(subject.case)
+    while len(trial.case.mesh.cells) < 2000:
+        trial = trial.finer
+    e2, e4, edge = (
+        trial.estimate(get(f"cr.{each}")).total / trial.error.middle
+        for each in ("hw2", "hw4", "hw-edge")
+    )
+    assert (e2, e4) == pytest.approx((index, index), abs=0.05)
+    assert 4 < edge < 8
+
+
 def test_the_two_forms_of_l_lie_on_either_side_of_the_error():
     trial = make_trial("P1", square(), u=f"{BUBBLE}*(2*x-1)*(2*y-1)")
     assert trial.estimate(get("p1.l-p4")).total == as_printed("0.0406541")
@@ -84,7 +100,7 @@ def test_repin_on_a_checkerboard():
 
 def test_repin_needs_a_domain_without_holes_and_the_others_do_not():
     points = [[0, 0], [200, 0], [200, 20], [0, 20], [130, 1], [180, 1], [180, 2], [130, 2]]
-    cells = [[int(node) for node in cell] for cell in "014 154 126 165 236 376 304 347".split()]
+    cells = [[0, 1, 4], [1, 5, 4], [1, 2, 6], [1, 6, 5], [2, 3, 6], [3, 7, 6], [3, 0, 4], [3, 4, 7]]
     data = {"f": 0.0, "dirichlet": NodeValues((0, 2, 1, -1, -1, -1, -1, -1))}
     trial = make_trial("CR", Mesh(points, cells), **data)
     assert trial.estimate(get("cr.repin")).total == as_printed("4.043")

@@ -26,9 +26,10 @@ def test_claims(name):
 def test_agrees_with_a_separate_implementation(reference):
     trial = Trial(case_from_json(reference["case"]), thorough=True)
     assert trial.error == pytest.approx((reference["error"],) * 2, rel=1e-10)
-    compared = reference["totals"].keys() & set(names())
-    assert compared
-    for name in compared:
+    assert (trial.pressure_error or 0) == pytest.approx(
+        reference.get("pressure_error", 0), rel=1e-10
+    )
+    for name in reference["totals"]:
         estimate = get(name)(trial.solution)
         assert estimate.total == pytest.approx(reference["totals"][name], rel=1e-10), name
         assert estimate.indicators.shape == (len(trial.case.mesh.cells),)

@@ -1,15 +1,19 @@
 """Every claim that a built-in must meet is broken by some fault, so none holds for nothing."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pytest
 
 from hypercircle.estimators import Equivalent, Estimator, get, names
 from hypercircle.estimators.courant import residual_claims
+from hypercircle.estimators.hierarchical.comparisons import Comparisons
+from hypercircle.estimators.hierarchical.spaces import Hierarchy
+from hypercircle.estimators.rotated_q1 import geometry_claims, lemmas, reference
 from hypercircle.solver import Solution
 from hypercircle.verification.judging.verdicts import judge
-from support import BUBBLE, make_trial, square
+from support import BUBBLE, make_flow, make_trial, quadrilaterals, square
 
 CLAIMS = [
     pytest.param(name, claim, id=f"{name}-{claim.name}")
@@ -27,32 +31,85 @@ def scaled(estimator, factor):
         }
         return replace(sound, total=factor * sound.total, parts=sound.parts | parts)
 
-    return Estimator(function, element=estimator.element)
+    return Estimator(
+        function, element=estimator.element, equation=estimator.equation, claims=estimator.claims
+    )
 
 
 def with_wrong_solution(trial):
     solution = trial.solution
-    noise = np.random.default_rng(0).normal(size=solution.space.size)
-    trial.solution = Solution(
-        solution.problem, solution.space, solution.coefficients + 1e-3 * noise
-    )
+    if isinstance(solution, Solution):
+        noise = np.random.default_rng(0).normal(size=solution.space.size)
+        trial.solution = Solution(
+            solution.problem, solution.space, solution.coefficients + 1e-3 * noise
+        )
     return trial
 
 
+def fresh(estimator, claim):
+    scope = estimator.scope(claim)
+    if scope.equation == "stokes":
+        return make_flow(square(4), stream=f"({BUBBLE})^2")
+    u = f"{BUBBLE}*exp(x)" if "zero-dirichlet" in scope.assumes else "sin(2*x + y)"
+    if not scope.element.startswith("RQ1"):
+        return make_trial(scope.element, square(4), u=u)
+    bend, lines = 0 if "rectangles" in scope.assumes else 0.8, np.linspace(0, 1, 4)
+    mesh = quadrilaterals(lines, lines, lambda x, y: (x + bend * x * (1 - x) * y, y))
+    return make_trial(scope.element, mesh, u=u)
+
+
+def multiply(patch, owner, name, factor):
+    sound = vars(owner)[name]
+    if isinstance(sound, property | cached_property):
+        compute = sound.fget if isinstance(sound, property) else sound.func
+        patch.setattr(owner, name, property(lambda self: factor * compute(self)))
+    else:
+        patch.setattr(owner, name, lambda *arguments: factor * sound(*arguments))
+
+
+# Some claims speak of an estimator's ingredients, and not of its result.
+INGREDIENTS = {
+    "p1.re": [(residual_claims, "cell_constants", 30), (residual_claims, "edge_constants", 30)],
+    "cr.hw": [
+        (Hierarchy, "interpolation_constant", 0.3),
+        (Hierarchy, "loads", 0.9),
+        (Hierarchy, "e1", np.arange(6)),
+        (Hierarchy, "e3", 100),
+        (Hierarchy, "e1", 0.01),
+        (Hierarchy, "e1", 100),
+        (Hierarchy, "nonconformity", 0),
+        (Hierarchy, "angle_gap", 100),
+        (Hierarchy, "bubble_energies", 1e4),
+        (Hierarchy, "bubble_energies", 1e-4),
+        (Hierarchy, "vertex_nonconformity", 0.1),
+        (Comparisons, "projection", 0.9),
+    ],
+    "rq1.": [
+        (reference, "projection", 1.1),
+        (lemmas, "_linear_jumps", 1.1),
+        (geometry_claims, "distortion", 0.5),
+        (geometry_claims, "metric_ratios", np.linspace(1, 2, len(geometry_claims.PROBES))),
+        (geometry_claims, "_largest_quotients", 10),
+    ],
+}
+
+
+def faulty_outcomes(estimator, claim):
+    for factor in (0.01, 100):
+        yield judge(fresh(estimator, claim), scaled(estimator, factor), claim)
+    yield judge(with_wrong_solution(fresh(estimator, claim)), estimator, claim)
+    for prefix, faults in INGREDIENTS.items():
+        for fault in faults if estimator.name.startswith(prefix) else ():
+            with pytest.MonkeyPatch.context() as patch:
+                multiply(patch, *fault)
+                outcome = judge(fresh(estimator, claim), estimator, claim)
+            yield outcome
+
+
 @pytest.mark.parametrize(("name", "claim"), CLAIMS)
-def test_a_fault_breaks_it(name, claim, monkeypatch):
+def test_a_fault_breaks_it(name, claim):
     estimator = get(name)
-    zero = "zero-dirichlet" in {*estimator.assumes, *claim.assumes}
-
-    def fresh():
-        return make_trial(estimator.element, square(4), u=BUBBLE if zero else "sin(2*x + y)")
-
-    assert judge(fresh(), estimator, claim).verdict == "holds"
-    faults = [(fresh(), scaled(estimator, factor)) for factor in (0.01, 100)]
-    faults.append((with_wrong_solution(fresh()), estimator))
-    if "Lemma" in claim.source:
-        for constants in ("cell_constants", "edge_constants"):
-            sound = getattr(residual_claims, constants)
-            monkeypatch.setattr(residual_claims, constants, lambda mesh, f=sound: 30 * f(mesh))
-    outcomes = [judge(trial, faulty, claim) for trial, faulty in faults]
-    assert any(outcome.verdict == "violated" and outcome.sides for outcome in outcomes)
+    assert judge(fresh(estimator, claim), estimator, claim).verdict == "holds"
+    assert any(
+        each.verdict == "violated" and each.sides for each in faulty_outcomes(estimator, claim)
+    )

@@ -77,6 +77,25 @@ def test_the_evaluated_source_solves_the_equation(name, frame):
     assert ours == pytest.approx(expected, abs=1e-11 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize("name", MEMBERS)
+def test_a_stream_function_gives_a_flow_that_solves_the_stokes_equations(name):
+    member, mesh = MEMBERS[name], grid([0.5, 1], [1, 2])
+    frame = [[2, 0.3, 0.1], [0, 0.5, 1]]
+    data = {"stream": member.text, "p": "x*y", "parameters": member.parameters, "frame": frame}
+    problem, flow = bind(Data(equation="stokes", **data), mesh, np.ones(2))
+    stream = symbolic(member).subs(CARTESIAN)
+    stream = stream.subs(
+        {s: member.parameters.get(s.name, 1.0) for s in stream.free_symbols - {X, Y}}
+    )
+    x, y = (row[0] * X + row[1] * Y + row[2] for row in frame)
+    stream, points = stream.subs({X: x, Y: y}, simultaneous=True), mesh.centroids[:, None]
+    for axis, u in enumerate([stream.diff(Y), -stream.diff(X)]):
+        terms = sympy.lambdify([X, Y], [u, (x * y).diff([X, Y][axis]) - laplacian(u)], cse=True)
+        expected = np.array([terms(*point) for point in mesh.centroids], float)
+        ours = np.column_stack([flow.velocity[axis](points), problem.components[axis].f(points)])
+        assert ours == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
+
+
 def test_a_family_is_derived_once():
     first, second = families.peak(0, 0, 1), families.peak(3, 4, 0.1)
     assert formula(first.text, frozenset(first.parameters)) is formula(

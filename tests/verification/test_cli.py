@@ -9,6 +9,7 @@ from hypercircle.estimators import names
 from support import BUBBLE, SQUARE, command, write_json
 
 CASE = {"element": "CR", "kappa": 1, "u": BUBBLE, "mesh": SQUARE}
+DART = {"points": [[0, 0], [2, 0], [0.5, 0.5], [0, 2]], "cells": [[0, 1, 2, 3]]}
 HANGING = {"points": [*SQUARE["points"], [0.5, 0.5]], "cells": [[0, 1, 2], [0, 4, 3], [4, 2, 3]]}
 USERS_FILE = """
 import os
@@ -129,6 +130,9 @@ def refusal(*arguments):
         ({"colour": "red"}, "unknown key 'colour'"),
         ({"u": "__import__('os').getcwd()"}, "not mathematics"),
         ({"u": ["x - y", "2*(x - y)"]}, "flux kappa du/dn of u jumps"),
+        ({"element": "RQ1", "mesh": DART}, "not convex"),
+        ({"equation": "stokes", "u": ["x", "y"]}, "divergence"),
+        ({"neumann": [[0, 1], [1, 2], [2, 3], [3, 0]]}, "no Dirichlet"),
     ],
 )
 def test_a_case_that_breaks_an_assumption_gets_one_line(changes, cause):

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from hypercircle.estimators import Equivalent, Estimator, get
+from hypercircle.estimators import Equivalent, Estimator, Stable, get
 from hypercircle.verification import check
 from hypercircle.verification.judging.verdicts import judge
 from support import BUBBLE, make_trial, square
@@ -57,6 +57,20 @@ def test_a_large_term_of_higher_order_is_no_violation(size, order):
 
     found = outcome(function)
     assert found.verdict in ("holds", "undecided"), found.reason
+
+
+@pytest.mark.parametrize(
+    ("power", "two_sided", "verdict"),
+    [(0, True, "holds"), (-0.5, False, "violated"), (1, False, "holds"), (1, True, "violated")],
+)
+def test_a_constant_is_stable_or_not_by_its_worst_cell(power, two_sided, verdict):
+    def compute(case):
+        weights = np.full(len(case.cell_errors), 1e-3)
+        weights[case.cell_errors.argmax()] = case.solution.mesh.diameters.max() ** power
+        return weights * case.cell_errors, case.cell_errors
+
+    claim = Stable(name="c", smaller="a", larger="b", compute=compute, two_sided=two_sided)
+    assert judge(make_trial("P1", square(), u=BUBBLE), get("p1.za"), claim).verdict == verdict
 
 
 def test_an_estimate_that_stays_zero_is_a_violation():

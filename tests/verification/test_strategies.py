@@ -1,20 +1,19 @@
 """The strategies reach the hard cases, and what they draw is sound."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hypercircle.estimators.hypotheses import HYPOTHESES, Scope, failed_hypothesis
+from hypercircle.estimators.hypotheses import FEATURES, HYPOTHESES, Scope, failed_hypothesis
 from hypercircle.solver import Mesh
+from hypercircle.solver.geometry.bilinear import distortions
 from hypercircle.verification import cases, defaults
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.search import draw_cases
 from hypercircle.verification.runs.shards import shards
 from hypercircle.verification.runs.targets import Population
-from support import grid, lshape, make_trial, square
+from support import SQUARE, grid, lshape, make_trial, quadrilaterals, square, star
 
 
 def contrast(t):
@@ -78,20 +77,65 @@ HARD_KINDS = {
 }
 
 
-@cache
-def drawn(examples):
-    plan = shards(Population(Scope("CR")), examples, defaults.SEED)
-    return [case for shard in plan for case in shard.cases()]
+def meets(t, *hypotheses):
+    return failed_hypothesis(hypotheses, t.problem) is None
 
 
-def test_each_hard_kind_of_case_is_drawn():
-    missing = dict(HARD_KINDS)
-    for case in drawn(3 * defaults.EXAMPLES):
+def some_of(*kinds):
+    return {kind: HARD_KINDS[kind] for kind in kinds}
+
+
+COMMON = some_of("stretched", "non-convex", "slit", "hole", "tiny domain", "huge domain")
+QUADRILATERAL_KINDS = (
+    COMMON
+    | some_of("one cell", "jump of 1e6, known u", "boundary data")
+    | {
+        "rectangles": lambda t: meets(t, "rectangles"),
+        "parallelograms": lambda t: meets(t, "parallelograms") and not meets(t, "rectangles"),
+        "trapezoids": lambda t: 0.05 < distortions(t.case.mesh).min() < 0.9,
+        "strongly distorted": lambda t: distortions(t.case.mesh).max() > 0.9,
+        "unstructured": lambda t: (np.bincount(t.case.mesh.cells.ravel()) > 4).any(),
+        "Neumann edges, known u": lambda t: t.exact and not meets(t, "all-dirichlet"),
+        "Neumann edges, only f": lambda t: not t.exact and not meets(t, "all-dirichlet"),
+    }
+)
+COEFFICIENT_KINDS = {
+    "Neumann edges": lambda t: "neumann" in t.problem.features,
+    "reaction, only f": lambda t: not t.exact and "reaction" in t.problem.features,
+    "varying reaction": lambda t: isinstance(t.case.data.reaction, str),
+    "varying kappa with jumps": lambda t: (
+        "varying-kappa" in t.problem.features and contrast(t) > 99
+    ),
+}
+FLOW_KINDS = COMMON | {
+    "boundary data": lambda t: not meets(t, "zero-dirichlet"),
+    "zero data": lambda t: t.informative and meets(t, "zero-dirichlet"),
+    "dominant pressure": lambda t: (
+        t.error.low > 10 * np.hypot(*(u.energy_norm for u in t.exact.components))
+    ),
+    "no pressure": lambda t: not t.exact._pressure.coefficients.any(),
+    "not star-shaped": lambda t: not meets(t, "star-shaped"),
+}
+
+
+@pytest.mark.parametrize(
+    ("scope", "kinds"),
+    [
+        (Scope("CR"), HARD_KINDS),
+        (Scope("CR", handles=frozenset(FEATURES)), COEFFICIENT_KINDS),
+        (Scope("RQ1", handles=frozenset(["neumann"])), QUADRILATERAL_KINDS),
+        (Scope("CR", equation="stokes"), FLOW_KINDS),
+    ],
+    ids=["diffusion", "coefficients", "quadrilaterals", "stokes"],
+)
+def test_each_hard_kind_of_case_is_drawn(scope, kinds):
+    plan = shards(Population(scope), 3 * defaults.EXAMPLES, defaults.SEED)
+    for case in (case for shard in plan for case in shard.cases()):
         trial = Trial(case)
-        missing = {kind: test for kind, test in missing.items() if not test(trial)}
-        if not missing:
+        kinds = {kind: test for kind, test in kinds.items() if not test(trial)}
+        if not kinds:
             break
-    assert not missing.keys()
+    assert not list(kinds)
 
 
 def test_a_plain_case_is_of_no_hard_kind():
@@ -99,7 +143,11 @@ def test_a_plain_case_is_of_no_hard_kind():
     assert not [kind for kind, test in HARD_KINDS.items() if test(trial)]
 
 
-@given(cases("CR"))
+@given(
+    cases("CR", handles=FEATURES)
+    | cases("RQ1", handles=["neumann"])
+    | cases("CR", equation="stokes")
+)
 def test_drawn_cases_pass_the_checks_on_a_case_file(case):
     assert (Mesh(case.mesh.points, case.mesh.cells).cells == case.mesh.cells).all()
     thorough, usual = Trial(case, thorough=True), Trial(case)
@@ -111,8 +159,10 @@ def test_drawn_cases_pass_the_checks_on_a_case_file(case):
 @settings(max_examples=settings().max_examples // 2)
 @given(data=st.data())
 def test_hypotheses_hold_by_construction(hypothesis, data):
-    assumed = {hypothesis} | data.draw(st.sets(st.sampled_from(list(HYPOTHESES)), max_size=2))
-    case = data.draw(cases("P1", assumed))
+    corners = data.draw(st.sampled_from(HYPOTHESES[hypothesis].corners))
+    possible = [name for name, each in HYPOTHESES.items() if corners in each.corners]
+    assumed = {hypothesis} | data.draw(st.sets(st.sampled_from(possible), max_size=2))
+    case = data.draw(cases("P1" if corners == 3 else "RQ1", assumed, ["neumann"]))
     assert failed_hypothesis(assumed, case.bind()[0]) is None
 
 
@@ -124,6 +174,18 @@ def test_hypotheses_hold_by_construction(hypothesis, data):
         ("constant-kappa", square(), {"kappa": [1, 2], "f": 1.0}),
         ("simply-connected", grid(range(4), range(4), without=[(1, 1)]), {"f": 1.0}),
         ("convex", lshape(), {"f": 1.0}),
+        ("star-shaped", star(closed=False), {"f": 1.0}),
+        (
+            "all-dirichlet",
+            Mesh(**SQUARE, boundaries={"a": [[0, 1]]}),
+            {"f": 1.0, "neumann": {"a": 1.0}},
+        ),
+        ("rectangles", quadrilaterals([0, 1], [0, 1], lambda x, y: (x + y / 999, y)), {"f": 1.0}),
+        (
+            "parallelograms",
+            quadrilaterals([0, 1], [0, 1], lambda x, y: (x + x * y / 999, y)),
+            {"f": 1.0},
+        ),
         ("right-isosceles", grid([0, 1], [0, 1.001]), {"f": 1.0}),
         ("shape-regular", grid([0, 1], [0, 4]), {"f": 1.0}),
         ("polynomial-source", square(), {"f": "sin(x)"}),
@@ -132,7 +194,8 @@ def test_hypotheses_hold_by_construction(hypothesis, data):
 )
 def test_each_hypothesis_can_fail(hypothesis, mesh, arguments):
     assert hypothesis in failed_hypothesis(
-        [hypothesis], make_trial("P1", mesh, **arguments).problem
+        [hypothesis],
+        make_trial("RQ1" if mesh.is_quadrilateral else "P1", mesh, **arguments).problem,
     )
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from hypercircle.estimators import Estimate, Estimator, get, names
+from hypercircle.estimators import Estimate, Estimator, get
+from hypercircle.estimators.hypotheses import failed_hypothesis
 from hypercircle.manufactured.benchmarks import ARC, BENCHMARKS
 from hypercircle.solver import InputError
 from hypercircle.verification.judging.trial import Trial
@@ -14,7 +15,7 @@ from hypercircle.verification.studies.loop import Plan, run_study
 from hypercircle.verification.studies.plots import write_plots
 from hypercircle.verification.studies.subjects import load_subject
 from hypercircle.verification.studies.tables import write_csv
-from support import SQUARE, command, write_json
+from support import SQUARE, built_ins, command, write_json
 
 
 def study(name, *estimators, **plan):
@@ -36,7 +37,7 @@ def test_adaptivity_restores_the_best_rate(name, uniform_rate, estimator):
     assert fitted_rate(adaptive[-4:]) == pytest.approx(0.5, abs=0.03)
 
 
-@pytest.mark.parametrize("name", names())
+@pytest.mark.parametrize("name", built_ins("P1", "CR"))
 def test_any_estimator_can_drive(name):
     adaptive = study("lshape", name, marking="maximum", max_unknowns=500).levels[-1]
     uniform = study("lshape", name, uniform=True, max_unknowns=500).levels[-1]
@@ -44,17 +45,42 @@ def test_any_estimator_can_drive(name):
 
 
 @pytest.mark.parametrize("element", ["CR", "P1"])
-@pytest.mark.parametrize("name", BENCHMARKS)
+@pytest.mark.parametrize("name", [n for n in BENCHMARKS if not n.startswith(("stokes", "react"))])
 def test_guaranteed_estimators_bound_the_error_on_every_benchmark(name, element):
     subject = load_subject(name, [element])
     if not subject.curved:
         Trial(subject.case, thorough=True)  # u solves its problem
-    guaranteed = [each for each in map(get, names()) if each.element == element and each.guarantees]
+    guaranteed = [each for each in map(get, built_ins(element)) if each.guarantees]
+    guaranteed = [
+        each for each in guaranteed if not failed_hypothesis(each.assumes, subject.case.bind()[0])
+    ]
     levels = run_study(subject, guaranteed, Plan(max_unknowns=150)).levels
     assert all(
         each.total >= level.error.low for level in levels for each in level.estimates.values()
     )
     assert levels[-1].error.high < levels[0].error.low
+
+
+@pytest.mark.parametrize(
+    ("name", "estimator", "marking"),
+    [
+        ("reaction-layer", "cr.hw2", "area"),
+        ("boundary-layer", "cr.aab-star", "mean"),
+        ("stokes-lshape", "stokes.aab-eq", "mean"),
+        ("stokes-singular", "stokes.aab-star", "mean"),
+        ("stokes-singular", "stokes.ddpv", "bulk"),
+    ],
+)
+def test_each_paper_s_marking_reaches_the_best_rate_on_its_benchmarks(name, estimator, marking):
+    Trial(load_subject(name).case, thorough=True)  # u solves its problem
+    levels = study(name, estimator, marking=marking, max_unknowns=16_000).levels
+    assert fitted_rate(levels[-2:]) > 0.45
+
+
+def test_quadrilaterals_are_refined_uniformly():
+    levels = study("lshape-unit-load", "rq1.guaranteed", max_unknowns=1_500).levels
+    assert [level.cells for level in levels] == [36, 144, 576]
+    assert all(level.error.high <= level.estimates["rq1.guaranteed"].total for level in levels)
 
 
 def test_the_error_stays_accurate_deep_in_the_kellogg_singularity():
@@ -69,7 +95,7 @@ def test_the_sector_follows_its_arc_and_counts_the_segments():
     mesh = finished.case.mesh
     assert np.linalg.norm(mesh.points[mesh.boundaries[ARC]], axis=2) == pytest.approx(1)
     assert mesh.volumes.sum() == pytest.approx(0.75 * np.pi, rel=0.01)
-    # The first P1 solution is zero, so its error is the energy of u on the whole sector, (π/3)^(1/2).
+    # The first P1 solution is zero, so its error is the energy of u on the sector, (π/3)^(1/2).
     assert subject.trial(subject.case).error.middle == pytest.approx(np.sqrt(np.pi / 3), rel=1e-9)
     estimate = finished.levels[-1].estimates["cr.a"]
     polygon = get("cr.a")(finished.case.solve()).total

@@ -152,7 +152,8 @@ def study(
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     refinement = "uniformly" if finished.uniform else f"by {finished.driver}"
     lines = [
-        f"{subject.name}, {finished.case.element}, refined {refinement}. Estimators show estimate/error.",
+        f"{subject.name}, {finished.case.element}, refined {refinement}. "
+        "Estimators show estimate/error.",
         table(study_rows(finished)),
         *(f"{name}: {caveat}" for name, caveat in finished.levels[-1].caveats.items()),
         f"Stopped: {finished.stopped}.",

@@ -35,9 +35,8 @@ class Trial:
         self.exact: Any = None
         """An ``ExactSolution`` or an ``ExactFlow``, where the solution is known."""
         if truth is not None:
-            self.exact = (ExactFlow if isinstance(truth, Flow) else ExactSolution)(
-                truth, self.problem
-            )
+            kind: Any = ExactFlow if isinstance(truth, Flow) else ExactSolution
+            self.exact = kind(truth, self.problem)
             if thorough:
                 check_solution(self.exact)
         self.solution: Any = solve(self.problem, case.element)
@@ -81,7 +80,7 @@ class Trial:
 
     @property
     def split(self) -> Any:
-        """Bounds from the data alone: an ``ErrorSplit`` if the problem is plain, else ``ErrorBounds``."""
+        """Bounds from the data alone: an ``ErrorSplit`` if plain, else ``ErrorBounds``."""
         if self._split is None:
             self._splits = (error_splits if self.problem.is_plain else reference_bounds)(
                 self.solution

@@ -29,7 +29,7 @@ def flow(choose: Choices) -> Parts:
     pressure = (
         profiles.polynomial(choose, 1) if simple else profiles.profile(choose, coarse.corners)
     )
-    # From far below the viscous stress to far above it, where the pressure drives the velocity's error.
+    # From far below the viscous stress to far above it, where the pressure drives the error.
     size = choose.power_of_ten(-4, 4)
     stress = size * float(np.abs(shape.frame[:, :2]).max()) ** 2
     pressure *= families.amplitude(stress * choose.pick([1, 0, 0.01, 1e-4, 100]))

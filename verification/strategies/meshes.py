@@ -47,7 +47,7 @@ def geometry(
     stretch: bool = True,
     singular: bool = False,
 ) -> Geometry:
-    """A ``singular`` origin stays where it is, and the edges that meet there stay Dirichlet edges."""
+    """A ``singular`` origin stays where it is, and the edges there stay Dirichlet edges."""
     if (
         choose.quadrilaterals
         and domain.blocks_mesh
@@ -92,7 +92,7 @@ def _triangles(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
 def _split_boundary(
     choose: Choices, coarse: Mesh, mesh: Mesh, singular: bool
 ) -> tuple[Array, Array]:
-    """The coarse Dirichlet edges, and the mesh's Neumann edges as node pairs. Whole lines change."""
+    """The coarse Dirichlet edges, and the Neumann edges as node pairs. Whole lines change."""
     walls = coarse.boundary_edges
     if (
         "neumann" not in choose.handles

@@ -30,7 +30,7 @@ def cases(
 
 @st.composite
 def cases_in(draw: st.DrawFn, scope: Scope, gentle: bool = False) -> Case:
-    """``gentle`` cases start refinements: well-shaped cells, resolved data, κ jumps of 10 at most."""
+    """``gentle`` cases start refinements: well-shaped cells, resolved data, κ jumps up to 10."""
     choose = Choices(draw, scope, gentle)
     if scope.equation == "stokes":
         return Case(scope.element, *flow(choose))

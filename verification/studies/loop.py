@@ -82,7 +82,8 @@ def run_study(
     case = subject.case
     if _unknowns(case) > plan.max_unknowns:
         raise InputError(
-            f"the first mesh has {_unknowns(case)} unknowns, more than the {plan.max_unknowns} allowed"
+            f"the first mesh has {_unknowns(case)} unknowns, "
+            f"more than the {plan.max_unknowns} allowed"
         )
     trial = subject.trial(case)
     estimators = named or _default_estimators(trial, plan)
