@@ -1,6 +1,8 @@
 """What each estimator costs, in Crouzeix-Raviart solves on the same mesh, and how that scales.
 
-The unit is a diffusion solve for Stokes too. Quadrilaterals are as many as the triangles.
+The unit is a diffusion solve for Stokes too. Quadrilaterals are as many as the triangles, and
+their own solve has a row.
+
 python benchmarks/estimator_cost.py [ESTIMATOR...]
 """
 
@@ -35,6 +37,11 @@ def unstructured_square(cells: int) -> Mesh:
     return Mesh(points, Delaunay(points).simplices)
 
 
+def quadrilaterals() -> list[Mesh]:
+    """Each triangle is cut into three, so none is near a parallelogram."""
+    return [into_quadrilaterals(unstructured_square(n // 3)).mesh for n in (SMALL, LARGE)]
+
+
 def solved(mesh: Mesh, element: str, equation: str = "diffusion") -> Solution:
     """From bare arrays, so that nothing is cached that the solve itself does not need."""
     fresh = Mesh(mesh.points, mesh.cells, validate=False)
@@ -64,7 +71,7 @@ def peak_megabytes(work: Callable[[], object]) -> float:
 def measure(name: str, meshes: list[Mesh]) -> tuple[float, float, float]:
     estimator = get(name)
     if estimator.element.startswith("RQ1"):
-        meshes = [into_quadrilaterals(unstructured_square(n // 3)).mesh for n in (SMALL, LARGE)]
+        meshes = quadrilaterals()
     prepare = [partial(solved, mesh, estimator.element, estimator.equation) for mesh in meshes]
     small, large = (best_time(each, estimator) for each in prepare)
     solution = prepare[1]()
@@ -79,6 +86,10 @@ def main() -> None:
     print(f"{counts} triangles. One solve takes {unit:.2f} s and {memory:.0f} MB on the larger.")
     print(f"{'':16}{'solves':>8}{'time for 10 x cells':>22}{'memory / solve':>17}")
     print(f"{'(the solve)':16}{1:8.2f}{unit / small:22.1f}{1:17.2f}")
+    small, large = (
+        best_time(lambda: None, lambda _, m=mesh: solved(m, "RQ1")) for mesh in quadrilaterals()
+    )
+    print(f"{'(an RQ1 solve)':16}{large / unit:8.2f}{large / small:22.1f}")
     for name in sys.argv[1:] or names():
         small, large, peak = measure(name, meshes)
         print(f"{name:16}{large / unit:8.2f}{large / small:22.1f}{peak / memory:17.2f}", flush=True)

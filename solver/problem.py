@@ -116,10 +116,19 @@ class Problem:
         """(unknowns,): whether the Dirichlet data fixes each one."""
         return space.on_edges(self.mesh.boundary_edges[~self.neumann_edges])
 
+    @cached_property
+    def _quadrilateral_stiffness(self) -> dict[object, tuple[Array, Array]]:
+        """By element. Its quadrature is too dear to repeat for an estimator."""
+        return {}
+
     def form(self, space: Space) -> Form:
         degree, errors = space.element.degree, np.zeros(1)
         if self.mesh.is_quadrilateral:
-            stiffness, errors = quadrilateral_stiffness(space, self.kappa)
+            if space.element not in self._quadrilateral_stiffness:
+                self._quadrilateral_stiffness[space.element] = quadrilateral_stiffness(
+                    space, self.kappa
+                )
+            stiffness, errors = self._quadrilateral_stiffness[space.element]
         elif self.diffusion:
             stiffness = varying_stiffness(space, self.diffusion.projection(2 * degree - 2))
         else:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...solver import Interval
-from ...solver.arrays import Array, root_sum
+from ...solver.arrays import Array, dot, root_sum
 from ..claims import Evidence, Inequality
 from .comparisons import Comparisons, comparisons
 from .spaces import NODAL, PAPER, Hierarchy
@@ -108,9 +108,15 @@ def _sum(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple[float, floa
     return _equal(_norm(h, _e2(h)), _norm(h, _e2(h)) + _norm(h, direct - _e2(h)))
 
 
-@_claim("orthogonality", "the larger of |e2| and hypot(|e1|, |U - QU|) <= the smaller", "(3.19)")
+@_claim("orthogonality", "|e2| <= hypot(|e1|, |U - QU|)", "(3.19)")
 def _orthogonality(case: Evidence, shared: Comparisons, h: Hierarchy) -> tuple[float, float]:
-    return _equal(_norm(h, _e2(h)), np.hypot(_norm(h, h.e1), _norm(h, h.nonconformity)))
+    """|e2|² is expanded, since on thin cells the rounding of two large squares would not cancel.
+
+    The mixed term counts by its size, so that the claim is an equality.
+    """
+    mixed = dot(h.form.local_apply(h.nonconformity @ NODAL), h.e1 @ NODAL)
+    parts = np.hypot(_norm(h, h.e1), _norm(h, h.nonconformity))
+    return np.sqrt(parts**2 + 2 * np.abs(mixed).sum()), parts
 
 
 @_claim("quadratic-solution", "|u_Q - u_N| <= estimate", "(3.27)", iterates=False)

@@ -6,7 +6,6 @@ from ...solver import Solution
 from ...solver.arrays import Array
 from ...solver.data.extension import side_trace_factors
 from ...solver.geometry.bilinear import to_fluxes
-from ...solver.integration.norms import squared_norms
 from ..claims import UpperBound
 from ..contract import Estimate, estimator
 from . import reference
@@ -62,7 +61,7 @@ def ainsworth(solution: Solution) -> Estimate:
             mesh, points, cells, np.tensordot(weights[cells], reference.flux_basis(points), (1, 1))
         )
 
-    flux = np.sqrt(squared_norms("the flux", mesh, field, 3, 1 / kappa).upper / kappa)
+    flux = np.sqrt(reference.upper_squares(mesh, field, 3) / kappa)
     oscillation = mesh.diameters / np.pi * residuals.volume_oscillations()
     oscillation += (side_trace_factors(mesh) * residuals.jump_oscillations()).sum(axis=1) / 2
     return assembled(

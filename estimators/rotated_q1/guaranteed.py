@@ -6,7 +6,6 @@ from ...solver import Solution
 from ...solver.arrays import Array, root_sum
 from ...solver.data.extension import side_trace_factors
 from ...solver.geometry.bilinear import to_fluxes
-from ...solver.integration.norms import squared_norms
 from ..claims import UpperBound
 from ..contract import Estimate, estimator
 from . import reference
@@ -24,7 +23,7 @@ def equilibrated_flux(solution: Solution) -> Array:
     given = on_boundary_sides(mesh, problem.neumann.projection(1)) * mesh.side_lengths[..., None]
     outflows = solution.form.local_apply(solution.coefficients[solution.space.dofs])
     outflows += given[..., 0] - problem.local_load(solution.space)
-    own = reference.side_fluxes(solution)[..., 1] * mesh.side_lengths
+    own = reference.side_fluxes(solution, 2)[..., 1] * mesh.side_lengths
     other_kappa = across(mesh, np.repeat(kappa, 4, axis=1))
     tilts = (other_kappa * own + kappa * across(mesh, own)) / (kappa + other_kappa)
     tilts = np.where(
@@ -59,7 +58,7 @@ def guaranteed(solution: Solution) -> Estimate:
             cells, None, None
         ] * solution.gradients_at(points, cells)
 
-    flux = np.sqrt(squared_norms("the flux", mesh, misfit, 3, 1 / kappa).upper / kappa)
+    flux = np.sqrt(reference.upper_squares(mesh, misfit, 3) / kappa)
     moments = reference.bilinear_moments(mesh, solution.source.projection(2))
     left = solution.source.distance(
         lambda cells, points: reference.projection(mesh, moments, cells, points), 1

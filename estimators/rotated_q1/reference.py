@@ -13,7 +13,10 @@ from ...solver.discrete.quadrilaterals import SIDE_NORMALS
 from ...solver.discrete.space import Space
 from ...solver.geometry.bilinear import densities, distortions
 from ...solver.geometry.reference import on_sides, square_coordinates
-from ...solver.integration.modes import edge_modes_at
+from ...solver.integration.adaptive import Sampler
+from ...solver.integration.modes import edge_analysis, edge_modes_at
+from ...solver.integration.norms import squared_norms
+from ...solver.integration.rational import interpolated
 
 PAPER = "Ainsworth"
 SIDE_TANGENTS = -rotated(SIDE_NORMALS)
@@ -54,18 +57,31 @@ def flux_basis(points: Array) -> Array:
     return np.concatenate([outflow, tilt, inside.transpose(2, 0, 1) * (1 - xy**2)[:, None]], axis=1)
 
 
-def side_fluxes(solution: Solution) -> Array:
+def upper_squares(mesh: Mesh, sample: Sampler, degree: int) -> Array:
+    """(cells,): an upper bound on ‖v‖², where v det DF has this degree."""
+    return squared_norms(
+        "a flux", mesh, interpolated(mesh, sample, degree), degree, mesh.volumes
+    ).upper
+
+
+def side_fluxes(solution: Solution, modes: int | None = None) -> Array:
     """(cells, 4, modes): κ ∂n u_h on each side, in edge modes. On a parallelogram it is linear."""
     mesh = solution.mesh
     distortion = distortions(mesh).max()
     degree = 1 if distortion < 1e-10 else 15 if distortion < 0.4 else 39
     rule = edge_rule(2 * degree)
-    to_modes = edge_modes_at(rule.points, degree) * rule.weights[:, None]
-    fluxes = np.empty((len(mesh.cells), 4, degree + 1))
-    for part in chunks(len(fluxes), 16 * degree):
-        for side, points in enumerate(on_sides(rule.points, 4)):
-            slopes = dot(solution.gradients_at(points, part), mesh.side_normals[part, side, None])
-            fluxes[part, side] = solution.kappa[part, None] * slopes @ to_modes
+    to_modes = edge_modes_at(rule.points, degree)[:, :modes] * rule.weights[:, None]
+    fluxes = np.empty((len(mesh.cells), 4, to_modes.shape[1]))
+    # Times det DF, the flux is a quadratic along each side.
+    nodes, to_quadratic = edge_analysis(2)
+    spread = (edge_modes_at(rule.points, 2) @ to_quadratic).T
+    for part in chunks(len(fluxes), 8 * degree):
+        for side, (few, many) in enumerate(
+            zip(on_sides(nodes, 4), on_sides(rule.points, 4), strict=True)
+        ):
+            slopes = dot(solution.gradients_at(few, part), mesh.side_normals[part, side, None])
+            numerators = solution.kappa[part, None] * slopes * densities(mesh, few, part)
+            fluxes[part, side] = numerators @ spread / densities(mesh, many, part) @ to_modes
     return fluxes
 
 
@@ -96,12 +112,12 @@ def nonconformity_squares(solution: Solution, weights: Array) -> Array:
     u* is biquadratic, with the weighted averages of u_h at its nodes, and u_D on Dirichlet edges.
     """
     mesh, problem = solution.mesh, solution.problem
-    form, errors = biquadratics(
-        solution, solution.kappa, mesh.boundary_edges[~problem.neumann_edges]
-    )
-    space = form.space
+    space = Space(mesh, "Q2")
     own = solution.values_at(space.element.nodes)
     weights = np.broadcast_to(weights[:, None], own.shape)
     averages = sum_by(space.dofs, weights * own, space.size) / space.assemble(weights)
-    potential = np.where(form.fixed, boundary_values(space, problem.boundary), averages)
-    return form.energies(own - potential[space.dofs]) * (1 + errors)
+    potential = np.where(problem.fixed(space), boundary_values(space, problem.boundary), averages)
+    gaps = own - potential[space.dofs]
+    return solution.kappa * upper_squares(
+        mesh, lambda cells, points: space.mapped_gradients(gaps[cells], points, cells), 2
+    )

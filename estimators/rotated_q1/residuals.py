@@ -12,6 +12,7 @@ from ...solver.geometry.bilinear import densities, tangents, twists
 from ...solver.geometry.reference import on_sides
 from ...solver.integration.modes import edge_analysis, modes_at
 from ...solver.integration.norms import rational_rules
+from ...solver.integration.rational import interpolated
 from . import reference
 from .reference import across, on_boundary_sides
 
@@ -23,14 +24,14 @@ class Residuals:
         self.solution, self.mesh = solution, solution.mesh
 
     def diffusion(self, cells: Array, points: Array) -> Array:
-        """(n, q): div(κ ∇u_h) inside the cells."""
+        """(n, q): div(κ ∇u_h) inside the cells. Times (det DF)³ it has degree 3."""
         solution, element = self.solution, self.solution.space.element
         local = solution.coefficients[solution.space.dofs[cells]]
         xx, yy = (
             dot(element.derivative(points, *counts), (local - local[:, :1])[:, None])
             for counts in ((2, 0), (0, 2))
         )
-        xy = -dot(solution.gradients_at(points, cells), twists(self.mesh)[cells, None])
+        xy = -dot(solution.gradients_at(points, cells), twists(self.mesh, cells)[:, None])
         first, second = tangents(self.mesh, points, cells)
         combined = dot(second, second) * xx - 2 * dot(first, second) * xy + dot(first, first) * yy
         return solution.kappa[cells, None] * combined / cross(first, second) ** 2
@@ -39,8 +40,9 @@ class Residuals:
     def means(self) -> Array:
         """(cells, 6): the means of r = f + div(κ ∇u_h) against the modes."""
         means = self.solution.source.projection(2).copy()
+        sample = interpolated(self.mesh, lambda *where: self.diffusion(*where)[..., None], 3, 3)
         for cells, rule, _ in rational_rules(self.mesh, 8):
-            weighted = self.diffusion(cells, rule.points) * densities(self.mesh, rule.points, cells)
+            weighted = sample(cells, rule.points)[..., 0] * densities(self.mesh, rule.points, cells)
             means[cells] += (weighted * rule.weights) @ modes_at(rule.points, 2)
         return means
 
@@ -57,7 +59,7 @@ class Residuals:
                 cells, points
             )
 
-        return self.solution.source.distance(rest, 4)
+        return self.solution.source.distance(rest, 4, power=3)
 
     @cached_array
     def jumps(self) -> Array:

@@ -12,6 +12,7 @@ from ..integration.adaptive import Effort
 from ..integration.expansion import CellFunction
 from ..integration.modes import mean_squares, modes_at
 from ..integration.norms import squared_norms
+from ..integration.rational import interpolated
 from .fields import Field
 
 
@@ -61,13 +62,18 @@ class Source:
 
         return self.distance(projected, degree)
 
-    def distance(self, other: Callable[[Array, Array], Array], degree: int) -> Array:
-        """(cells,): a bound on ‖f - v‖, for v at points of cells. v det DF has this degree."""
+    def distance(
+        self, other: Callable[[Array, Array], Array], degree: int, power: int = 1
+    ) -> Array:
+        """(cells,): ‖f - v‖, where v (det DF)^power has this degree. For power 1, a bound."""
 
         def difference(cells: Array, points: Array) -> Array:
             return (self._sample(cells, points) - other(cells, points))[..., None]
 
         highest = None if self._degree is None else max(self._degree, degree)
+        sample = difference
+        if highest is not None and self._mesh.is_quadrilateral:
+            sample = interpolated(self._mesh, difference, highest + power - 1, power)
         # Where f and v nearly cancel, what is left is resolved only down to the rounding of f.
         sizes = np.sqrt(mean_squares(self.projection(1)) + self._function.expansion(1).remainder)
         options = (
@@ -76,7 +82,7 @@ class Source:
             else {}
         )
         return np.sqrt(
-            squared_norms("f", self._mesh, difference, highest, self._importance, **options).upper
+            squared_norms("f", self._mesh, sample, highest, self._importance, **options).upper
         )
 
     @cached_array

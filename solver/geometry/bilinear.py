@@ -17,6 +17,14 @@ def tangents(mesh: "Mesh", points: Array, cells: Cells = slice(None)) -> tuple[A
     """The two columns of DF, each (cells, q, d), at points (q, 4) or (cells, q, 4)."""
     corners = mesh.corners[cells] - mesh.corners[cells, :1]
     derivatives = bilinear_derivatives(points)
+    if points.ndim == 2:
+        # One large product, and with the long axis last in memory.
+        flat = corners.swapaxes(1, 2).reshape(-1, 4)
+        first, second = (
+            (flat @ derivatives[:, axis].T).reshape(len(corners), 2, -1).swapaxes(1, 2)
+            for axis in (0, 1)
+        )
+        return first, second
     return derivatives[..., 0, :] @ corners, derivatives[..., 1, :] @ corners
 
 
@@ -25,7 +33,7 @@ def densities(mesh: "Mesh", points: Array, cells: Cells = slice(None)) -> Array:
     if not mesh.is_quadrilateral:
         return np.ones((1, 1))
     at_corners = mesh.corner_areas[cells] / mesh.volumes[cells, None]
-    return (points @ at_corners[..., None])[..., 0]
+    return at_corners @ points.T if points.ndim == 2 else (points @ at_corners[..., None])[..., 0]
 
 
 def to_gradients(mesh: "Mesh", points: Array, cells: Cells, reference: Array) -> Array:
@@ -42,9 +50,9 @@ def to_fluxes(mesh: "Mesh", points: Array, cells: Cells, reference: Array) -> Ar
     return combined / cross(first, second)[..., None]
 
 
-def twists(mesh: "Mesh") -> Array:
+def twists(mesh: "Mesh", cells: Cells = slice(None)) -> Array:
     """(cells, d): the mixed derivative of F, which vanishes on parallelograms."""
-    return SQUARE_CORNERS.prod(axis=1) @ (mesh.corners - mesh.corners[:, :1]) / 4
+    return SQUARE_CORNERS.prod(axis=1) @ (mesh.corners[cells] - mesh.corners[cells, :1]) / 4
 
 
 def distortions(mesh: "Mesh") -> Array:
@@ -56,7 +64,7 @@ def preimages(mesh: "Mesh", x: Array, cells: Cells) -> Array:
     """(cells, q, 4): the weights of points (cells, q, d), each coordinate from a quadratic."""
     corners = mesh.corners[cells] - mesh.corners[cells, :1]
     first, second = np.moveaxis(SQUARE_CORNERS.T @ corners / 4, 1, 0)[:, :, None]
-    twist = twists(mesh)[cells, None]
+    twist = twists(mesh, cells)[:, None]
     offsets = x - mesh.corners[cells, :1] - corners.mean(axis=1, keepdims=True)
 
     def root(along: Array, across: Array, sign: int) -> Array:

@@ -43,7 +43,7 @@ def rational_rules(mesh: Mesh, degree: int) -> Iterator[tuple[Array, Rule, Array
     for step in np.unique(steps):
         group, extra = np.flatnonzero(steps == step), int(EXTRA_DEGREES[step])
         rule = cell_rule(degree + extra, 4)
-        for part in chunks(len(group), 16 * len(rule.weights)):
+        for part in chunks(len(group), 6 * len(rule.weights)):
             chebyshev = np.cosh(np.minimum((extra + 1) * rates[group[part]], 100))
             yield group[part], rule, 2 / (chebyshev - 1)
 

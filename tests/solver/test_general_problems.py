@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hypercircle.estimators import get
 from hypercircle.solver import InputError, Mesh, cell_rule
 from hypercircle.solver.geometry.bilinear import densities
 from hypercircle.solver.geometry.marking import mark_by_area, mark_mean
-from hypercircle.solver.integration import norms
+from hypercircle.solver.integration import norms, rational
 from hypercircle.verification.judging.trial import Trial
 from support import SQUARE, make_case, make_trial, quadrilaterals, refined
 
@@ -79,6 +80,14 @@ def test_the_error_bound_of_a_rational_rule_holds(right, top, power):
         patch.setattr(norms, "RATIONAL_ERROR", 0.01)
         ((_, rule, error),) = norms.rational_rules(mesh, 2 * power)
     assert integral(rule) == pytest.approx(integral(cell_rule(300, 4)), rel=error[0] + 1e-12)
+
+
+@pytest.mark.parametrize("name", ["rq1.ainsworth", "rq1.guaranteed"])
+def test_the_shortcut_for_rational_functions_changes_nothing(name, monkeypatch):
+    solution = make_case("RQ1", BENT, [1, 2, 3, 4], f="x^2*y - 1", neumann={"top": "x"}).solve()
+    quick = get(name)(solution).parts
+    monkeypatch.setattr(rational, "HIGHEST_DEGREE", -1)
+    assert get(name)(solution).parts == pytest.approx(quick, rel=1e-12)
 
 
 @pytest.mark.parametrize(
