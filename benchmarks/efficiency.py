@@ -7,7 +7,7 @@ from collections import defaultdict
 
 from threadpoolctl import threadpool_limits
 
-from hypercircle.estimators import names
+from hypercircle.estimators import get, names
 from hypercircle.manufactured.benchmarks import BENCHMARKS
 from hypercircle.verification.studies.loop import Plan, run_study
 from hypercircle.verification.studies.subjects import load_subject
@@ -25,15 +25,17 @@ def main() -> None:
                 continue
             subject = load_subject(benchmark, [element])
             jumps = subject.case.kappa.min() < subject.case.kappa.max()
+            # The Stokes benchmarks have boundary data, so those estimators run only if named.
+            named = [get(name) for name in names() if name[:6] == benchmark[:6] == "stokes"]
             for uniform in (True, False):
-                for level in run_study(subject, [], Plan(uniform, max_unknowns=3_000)).levels:
+                for level in run_study(subject, named, Plan(uniform, max_unknowns=3_000)).levels:
                     for name in level.estimates if level.unknowns >= 100 else ():
                         indices[name, jumps].append(level.efficiency(name))
-    print(f"{'':16}{'constant kappa':18}jumping kappa")
+    print(f"{'':18}{'constant kappa':18}jumping kappa")
     for name in names():
         ranges = [indices[name, jumps] for jumps in (False, True)]
         cells = [f"{min(found):.2f} to {max(found):.2f}" if found else "" for found in ranges]
-        print(f"{name:16}{cells[0]:18}{cells[1]}")
+        print(f"{name:18}{cells[0]:18}{cells[1]}")
 
 
 if __name__ == "__main__":

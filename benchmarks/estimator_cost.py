@@ -84,15 +84,15 @@ def main() -> None:
     memory = peak_megabytes(lambda: solved(meshes[1], "CR"))
     counts = " and ".join(str(len(mesh.cells)) for mesh in meshes)
     print(f"{counts} triangles. One solve takes {unit:.2f} s and {memory:.0f} MB on the larger.")
-    print(f"{'':16}{'solves':>8}{'time for 10 x cells':>22}{'memory / solve':>17}")
-    print(f"{'(the solve)':16}{1:8.2f}{unit / small:22.1f}{1:17.2f}")
+    print(f"{'':18}{'solves':>8}{'time for 10 x cells':>22}{'memory / solve':>17}")
+    print(f"{'(the solve)':18}{1:8.2f}{unit / small:22.1f}{1:17.2f}")
     small, large = (
         best_time(lambda: None, lambda _, m=mesh: solved(m, "RQ1")) for mesh in quadrilaterals()
     )
-    print(f"{'(an RQ1 solve)':16}{large / unit:8.2f}{large / small:22.1f}")
+    print(f"{'(an RQ1 solve)':18}{large / unit:8.2f}{large / small:22.1f}")
     for name in sys.argv[1:] or names():
         small, large, peak = measure(name, meshes)
-        print(f"{name:16}{large / unit:8.2f}{large / small:22.1f}{peak / memory:17.2f}", flush=True)
+        print(f"{name:18}{large / unit:8.2f}{large / small:22.1f}{peak / memory:17.2f}", flush=True)
 
 
 if __name__ == "__main__":

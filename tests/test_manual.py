@@ -1,0 +1,49 @@
+"""The examples run, and the manual keeps up with the code."""
+
+import json
+import re
+
+import pytest
+
+from hypercircle.estimators import get, names
+from hypercircle.estimators.hypotheses import FEATURES, HYPOTHESES
+from hypercircle.manufactured.benchmarks import BENCHMARKS
+from hypercircle.verification.storage.files import KEYS
+from support import ROOT, command
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.json")), ids=lambda p: p.stem)
+def test_on_each_example_case_a_guaranteed_estimator_bounds_the_error(path):
+    measured = json.loads(command("estimate", path, "--json").stdout)
+    bounds = [
+        each["total"] for name, each in measured["estimators"].items() if get(name).guarantees
+    ]
+    assert min(bounds) >= measured["error_bounds"][0] > 0
+
+
+def test_the_example_estimator_passes():
+    finished = command("verify", f"{ROOT}/examples/residual.py:residual", "--examples", 50)
+    assert finished.returncode == 0, finished.stderr
+
+
+@pytest.mark.parametrize("name", names())
+def test_the_table_has_each_estimator_with_its_claims(name):
+    (row,) = re.findall(rf"^\| `{re.escape(name)}` \|.*", page("estimators.md"), re.MULTILINE)
+    assert not [claim.name for claim in get(name).claims if claim.name not in row]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("your-estimator.md", [*HYPOTHESES, *FEATURES]),
+        ("commands.md", BENCHMARKS),
+        ("case-files.md", KEYS),
+    ],
+    ids=["hypotheses", "benchmarks", "keys"],
+)
+def test_each_name_is_documented(name, words):
+    assert not [word for word in words if f"`{word}`" not in page(name)]
