@@ -66,3 +66,10 @@ def test_a_solution_does_not_offer_the_exact_one():
 def test_the_command_line_starts_without_the_heavy_libraries():
     script = "import sys, hypercircle.verification.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-P", "-c", script], check=False).returncode == 0
+
+
+def test_a_script_that_uses_the_estimators_ends_in_silence():
+    script = "from hypercircle.estimators import get, names; names()"
+    assert not subprocess.run(
+        [sys.executable, "-P", "-c", script], capture_output=True, check=True
+    ).stderr

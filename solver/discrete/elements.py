@@ -1,5 +1,6 @@
 """Reference elements on the triangle, from Basix, and all elements by name."""
 
+import atexit
 import re
 from functools import cache
 from typing import Any
@@ -15,6 +16,19 @@ from ..integration.rules import with_first_coordinate
 from .quadrilaterals import QuadrilateralElement
 
 
+@cache
+def _basix_element(name: str) -> Any:
+    cell = basix.CellType.triangle
+    if name == "CR":
+        return basix.create_element(basix.ElementFamily.CR, cell, 1)
+    variant = basix.LagrangeVariant.gll_warped
+    return basix.create_element(basix.ElementFamily.P, cell, int(name[1:]), variant)
+
+
+# Basix prints a page of warnings if one of its elements outlives the interpreter.
+atexit.register(_basix_element.cache_clear)
+
+
 class Element:
     """Conforming Lagrange ("P1", "P2", ...) or Crouzeix-Raviart ("CR") on a triangle."""
 
@@ -24,16 +38,10 @@ class Element:
         self.name = name
         self.conforming, self.takes_means = name != "CR", name == "CR"
         self.degree = int(name[1:]) if self.conforming else 1
-        cell = basix.CellType.triangle
-        if self.conforming:
-            variant = basix.LagrangeVariant.gll_warped
-            self._basix = basix.create_element(basix.ElementFamily.P, cell, self.degree, variant)
-        else:
-            self._basix = basix.create_element(basix.ElementFamily.CR, cell, 1)
-        self.size: int = self._basix.dim
-        self.nodes = with_first_coordinate(np.array(self._basix.points))
+        self.size: int = _basix_element(self.name).dim
+        self.nodes = with_first_coordinate(np.array(_basix_element(self.name).points))
         """(size, 3): the barycentric point at which each basis function is one."""
-        corner_dofs, side_dofs, (inner_dofs,) = self._basix.entity_dofs
+        corner_dofs, side_dofs, (inner_dofs,) = _basix_element(self.name).entity_dofs
         self.corner_dofs = np.array(corner_dofs, dtype=np.intp)
         self.inner_dofs = np.array(inner_dofs, dtype=np.intp)
         self.side_dofs = np.array(
@@ -48,7 +56,7 @@ class Element:
 
     def _tabulate(self, barycentric: Array, derivatives: int) -> Array:
         points = np.ascontiguousarray(barycentric.reshape(-1, 3)[:, 1:], dtype=float)
-        table = np.asarray(self._basix.tabulate(derivatives, points))
+        table = np.asarray(_basix_element(self.name).tabulate(derivatives, points))
         return table.reshape(len(table), *barycentric.shape[:-1], self.size)
 
     def values(self, barycentric: Array) -> Array:
