@@ -6,10 +6,10 @@ from ...solver import Solution
 from ...solver.arrays import Array, root_sum
 from ..claims import Equivalent, Evidence, Stable, UpperBound
 from ..contract import Estimate, estimator
+from ..courant.common import MODEL_PROBLEM
+from ..squares import from_squares
 from . import terms
 from .terms import PAPER
-
-MODEL_PROBLEM = ("unit-kappa", "zero-dirichlet")
 
 
 @estimator(
@@ -35,13 +35,6 @@ def equilibrated(solution: Solution) -> Estimate:
         "oscillation": 16 * mesh.dimension * terms.oscillation_squares(solution),
     }
     return from_squares(squares)
-
-
-def from_squares(squares: dict[str, Array]) -> Estimate:
-    total = np.sum(list(squares.values()), axis=0)
-    return Estimate(
-        root_sum(total), np.sqrt(total), {name: root_sum(each) for name, each in squares.items()}
-    )
 
 
 def leading_part(case: Evidence) -> float:

@@ -10,8 +10,9 @@ from ...solver.arrays import Array, root_sum
 from ..claims import Evidence, Stable, UpperBound
 from ..contract import Estimate, estimator
 from ..crouzeix_raviart.theorem import overhead_terms
+from ..squares import from_squares
 from . import terms
-from .poisson import from_squares, leading_part
+from .poisson import leading_part
 from .terms import PAPER
 
 stokes_estimator = partial(estimator, element="CR", equation="stokes", assumes=["zero-dirichlet"])

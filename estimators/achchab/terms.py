@@ -13,6 +13,7 @@ from ...solver.discrete.space import Space
 from ...solver.geometry.reference import SIDE_END, SIDE_START
 from ..crouzeix_raviart.potentials import Potentials
 from ..crouzeix_raviart.theorem import second_moments
+from ..squares import edge_kappas
 from ..weighted_flux import jump_loads, source_moments
 
 PAPER = "Achchab, Agouzal, Bouihat and Majdoubi"
@@ -37,11 +38,6 @@ def oscillation_squares(solution: Solution) -> Array:
     return (solution.mesh.diameters * solution.source.oscillation()) ** 2 / solution.kappa
 
 
-def _edge_kappas(solution: Solution) -> Array:
-    cells = solution.mesh.edge_cells
-    return np.where(cells >= 0, solution.kappa[cells], 0).max(axis=1)
-
-
 def _end_jumps(solution: Solution) -> Array:
     """(edges, 2): the jump of u_h at both ends; on the boundary that of u_h - u_D."""
     mesh, values = solution.mesh, solution.vertex_values
@@ -54,7 +50,7 @@ def _end_jumps(solution: Solution) -> Array:
 
 def residual_squares(solution: Solution, jumps: Array) -> tuple[Array, Array]:
     """(cells,): |T| ‖f‖², and ½ Σ h_E² (J_n² + J_t²), of (2.18). Boundary J_t is doubled."""
-    mesh, kappas = solution.mesh, _edge_kappas(solution)
+    mesh, kappas = solution.mesh, edge_kappas(solution)
     tangential = np.diff(_end_jumps(solution))[:, 0] * np.where(mesh.edge_cells[:, 1] < 0, 2, 1)
     on_edges = (mesh.edge_lengths * jumps) ** 2 / kappas + kappas * tangential**2
     return mesh.volumes * solution.source.norms**2 / solution.kappa, on_edges[mesh.cell_edges].sum(
@@ -91,7 +87,7 @@ def star_problems(solution: Solution, jumps: Array) -> Array:
 def star_jumps(solution: Solution) -> Array:
     """(nodes,): E_2² = Σ ‖[u_h]‖²/h_E over the edges at each node, boundary edges included."""
     mesh, ends = solution.mesh, _end_jumps(solution)
-    squares = _edge_kappas(solution) * (dot(ends, ends) + ends.prod(axis=1)) / 3
+    squares = edge_kappas(solution) * (dot(ends, ends) + ends.prod(axis=1)) / 3
     return sum_by(mesh.edges, np.column_stack([squares, squares]), len(mesh.points))
 
 

@@ -10,6 +10,7 @@ from ...solver.arrays import Array, root_sum
 from ...solver.integration.modes import mean_squares, padded
 from ..claims import Equivalent, Evidence, Inequality, ordering
 from ..contract import Estimate, estimator
+from ..squares import from_squares
 from .common import MODEL_PROBLEM, PAPER
 
 # Scaled by its diagonal, a P1 mass matrix has condition number 4 on any mesh.
@@ -41,10 +42,6 @@ def _nearest_continuous(solution: Solution, field: Array) -> Array:
     if any(status for _, status in solved):
         raise Breakdown("the iteration for the L² projection did not converge")
     return scale @ np.column_stack([values for values, _ in solved])
-
-
-def _estimate(squares: Array) -> Estimate:
-    return Estimate(root_sum(squares), np.sqrt(squares), {"flux": root_sum(squares)})
 
 
 def _flux(solution: Solution) -> Array:
@@ -80,7 +77,7 @@ def patch_averaging(solution: Solution) -> Estimate:
     space, flux = solution.space, _flux(solution)
     areas = np.outer(solution.mesh.volumes, np.ones(3))
     means = space.assemble(areas[..., None] * flux) / space.assemble(areas)[:, None]
-    return _estimate(_distance(solution, flux, means))
+    return from_squares({"flux": _distance(solution, flux, means)})
 
 
 @estimator(
@@ -97,4 +94,4 @@ def patch_averaging(solution: Solution) -> Estimate:
 def minimal_averaging(solution: Solution) -> Estimate:
     """min ‖∇u_h - q‖ over all continuous, piecewise linear fields q."""
     flux = _flux(solution)
-    return _estimate(_distance(solution, flux, _nearest_continuous(solution, flux)))
+    return from_squares({"flux": _distance(solution, flux, _nearest_continuous(solution, flux))})

@@ -11,6 +11,7 @@ from ...solver.geometry.reference import on_sides
 from ...solver.integration.modes import edge_analysis, mean_squares
 from ..claims import UpperBound, ordering
 from ..contract import Estimate, estimator
+from ..squares import from_squares
 from .common import LOCAL_DEGREE, MODEL_PROBLEM, PAPER, oscillations, with_dirichlet_term
 from .tractions import traction_residuals
 
@@ -71,4 +72,4 @@ def equilibrated_p4(solution: Solution) -> Estimate:
     for cells in chunks(len(squares), 4 * space.element.size**2):
         stiffness = space.stiffness(solution.kappa, cells)
         squares[cells] = dot(loads[cells], solve_batch(stiffness, loads[cells], fixed[cells]))
-    return Estimate(root_sum(squares), np.sqrt(squares), {"residual": root_sum(squares)})
+    return from_squares({"residual": squares})

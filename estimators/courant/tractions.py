@@ -7,8 +7,6 @@ from ...solver.arrays import Array
 from ...solver.discrete.linear import Factorisation
 from ...solver.geometry.reference import SIDE_END, SIDE_START
 
-SIDE_ENDS = np.column_stack([SIDE_START, SIDE_END])
-
 
 def traction_residuals(solution: Solution) -> Array:
     """(cells, 3, 2): g_T - κ ∂n u_h at the start and the end of each side."""
@@ -39,7 +37,7 @@ def _corrections(solution: Solution, imbalances: Array) -> Array:
     """(cells, 3, 2): the moments w (σ_T - σ_T'). All node patches are solved as one system."""
     mesh, kappa = solution.mesh, solution.kappa
     outside = mesh.cells.size
-    corners = 3 * mesh.edge_cells[..., None] + SIDE_ENDS[mesh.edge_sides]
+    corners = 3 * mesh.edge_cells[..., None] + mesh.side_ends[mesh.edge_sides]
     corners[mesh.boundary_edges, 1] = outside
     # The second cell runs along the edge the other way round.
     links = np.stack([corners[:, 0], corners[:, 1, ::-1]], axis=-1)

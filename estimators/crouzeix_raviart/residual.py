@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...solver import Solution
-from ...solver.arrays import Array, dot, root_sum, sum_by
+from ...solver.arrays import Array, dot, sum_by
 from ..claims import Equivalent, Evidence, Inequality
 from ..contract import Estimate, estimator
+from ..squares import edge_kappas, from_squares
 from .theorem import PAPER
 
 
@@ -48,8 +49,7 @@ def explicit_residual(solution: Solution) -> Estimate:
     mesh, kappa = solution.mesh, solution.kappa
     squares = mesh.edge_lengths * tangential_jumps(solution)[:, 0] ** 2
     squares[mesh.boundary_edges] += solution.boundary.slope_oscillation() ** 2
-    squares *= np.where(mesh.edge_cells >= 0, kappa[mesh.edge_cells], 0).max(axis=1)
+    squares *= edge_kappas(solution)
     volume = mesh.volumes * solution.source.norms**2 / kappa
     jumps = np.sqrt(mesh.volumes) * squares[mesh.cell_edges].sum(axis=1)
-    parts = {"volume": root_sum(volume), "jumps": root_sum(jumps)}
-    return Estimate(root_sum(volume + jumps), np.sqrt(volume + jumps), parts)
+    return from_squares({"volume": volume, "jumps": jumps})

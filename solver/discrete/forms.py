@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..arrays import Array, cross, dot
 from ..geometry.bilinear import tangents
 from ..integration.modes import mode_degree, modes_at
 from ..integration.norms import rational_rules
@@ -40,7 +40,7 @@ def quadrilateral_stiffness(space: Space, weights: Array) -> tuple[Array, Array]
     for cells, rule, error in rational_rules(mesh, 2 * space.element.degree):
         first, second = tangents(mesh, rule.points, cells)
         scale = rule.weights * 4 * weights[cells, None]
-        scale /= first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+        scale /= cross(first, second)
         x, y = np.moveaxis(space.element.derivatives(rule.points), -1, 0)[..., None]
         mixed = x * y.swapaxes(1, 2)
         matrices[cells] = (

@@ -1,0 +1,20 @@
+"""Estimates that are a plain sum of squares, and the weight that their edge terms share."""
+
+import numpy as np
+
+from ..solver import Solution
+from ..solver.arrays import Array, root_sum
+from .contract import Estimate
+
+
+def from_squares(squares: dict[str, Array]) -> Estimate:
+    """Each named part is given by its squares (cells,)."""
+    total = np.sum(list(squares.values()), axis=0)
+    parts = {name: root_sum(each) for name, each in squares.items()}
+    return Estimate(root_sum(total), np.sqrt(total), parts)
+
+
+def edge_kappas(solution: Solution) -> Array:
+    """(edges,): the larger κ beside each edge."""
+    cells = solution.mesh.edge_cells
+    return np.where(cells >= 0, solution.kappa[cells], 0).max(axis=1)
