@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 
 from hypercircle.estimators import UpperBound, estimator, get
-from hypercircle.estimators.courant.tractions import SIDE_ENDS, traction_residuals
+from hypercircle.estimators.courant.tractions import traction_residuals
+from hypercircle.solver.geometry.reference import SIDE_ENDS
 from hypercircle.verification import cases, check, read_case
 from hypercircle.verification.judging.trial import Trial
 from support import BUBBLE, make_trial, square
@@ -30,7 +31,7 @@ def test_the_tractions_cancel_across_edges_and_balance_each_cell(case):
     pairs = tractions[mesh.edge_cells, mesh.edge_sides][mesh.interior_edges]
     assert np.abs(pairs[:, 0] + pairs[:, 1, ::-1]).max(initial=0) <= tolerance
     moments = (2 * residuals + residuals[..., ::-1]) / 6
-    assert np.abs(loads + np.tensordot(moments, np.eye(3)[SIDE_ENDS], 2)).max() <= tolerance
+    assert np.abs(loads + np.tensordot(moments, np.eye(3)[SIDE_ENDS[3]], 2)).max() <= tolerance
 
 
 @given(cases("P1", ["unit-kappa", "zero-dirichlet"]))
