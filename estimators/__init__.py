@@ -1,5 +1,8 @@
 """The estimator contract, the claims that an estimator can make, and the built-in estimators."""
 
+from .adapters.external import external
+from .adapters.ngsolve import to_ngsolve
+from .adapters.scikit_fem import to_skfem
 from .claims import Equivalent, Inequality, LowerBound, Stable, UpperBound
 from .contract import Estimate, Estimator, estimator
 from .registry import get, names
@@ -13,6 +16,9 @@ __all__ = [
     "Stable",
     "UpperBound",
     "estimator",
+    "external",
     "get",
     "names",
+    "to_ngsolve",
+    "to_skfem",
 ]

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
-from ..solver import InputError, Interval, Solution
+from ..solver import InputError, Interval
 from ..solver.arrays import Array
 from ..solver.discrete.space import Space
+from ..solver.galerkin import AnySolution
 from ..solver.integration.expansion import Expansion
 from .hypotheses import checked_hypotheses
 
@@ -60,7 +61,7 @@ class Evidence(Protocol):
         """(cells,): ‖p - p_h‖ on each cell, for Stokes."""
         ...
 
-    def error_of(self, solution: Solution) -> Interval:
+    def error_of(self, solution: AnySolution) -> Interval:
         """The error of another function on the same mesh. Not applicable unless u is known."""
         ...
 

@@ -11,7 +11,24 @@ import numpy as np
 from ..solver import InputError, NotApplicable
 from ..solver.galerkin import AnySolution
 from .claims import Claim, UpperBound
-from .hypotheses import FEATURES, Scope, checked_scope
+from .hypotheses import FEATURES, Scope, checked_names, checked_scope
+
+STRUCTURAL_CHECKS = (
+    "solver",
+    "indicators",
+    "renumbering",
+    "rigid-motion",
+    "dilation",
+    "data-scaling",
+    "kappa-scaling",
+    "potential-conformity",
+    "potential-boundary",
+    "flux-continuity",
+    "flux-equilibration",
+    "exact-zero",
+    "conforming-part",
+    "nonconforming-part",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +36,20 @@ class Estimate:
     """``total`` estimates the energy error itself, not its square.
 
     ``indicators`` (cells,) are the local η_T, not squared. They need not sum to the total.
-    ``parts`` names the terms that make it up. An estimator that builds an equilibrated flux σ,
-    which approximates κ∇u, may pass it on as ``flux`` (cells, modes, d).
+    ``parts`` names the terms that make it up.
+
+    The rest is checked if it is given: an equilibrated ``flux`` near κ∇u, a conforming
+    ``potential`` near u, and the ``u_h`` of an estimator that solves the problem itself. Each is a
+    function from corner weights (q, vertices) to values (cells, q, ...). A flux may also be in
+    modes (cells, modes, d), and the other two may be values at the nodes, or (cells, vertices).
     """
 
     total: float
     indicators: Any = None
     parts: Mapping[str, float] = field(default_factory=dict)
     flux: Any = field(default=None, kw_only=True, repr=False)
+    potential: Any = field(default=None, kw_only=True, repr=False)
+    u_h: Any = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         total = self.total[()] if isinstance(self.total, np.ndarray) else self.total
@@ -62,6 +85,7 @@ class Estimator:
         equation: str = "diffusion",
         name: str | None = None,
         source: str = "",
+        skips: Mapping[str, str] | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"an estimator must be a function, not {function!r}")
@@ -76,6 +100,8 @@ class Estimator:
         )
         """Its own element, and any other for which it makes a claim."""
         self.source = source
+        self.skips = _checked_skips(skips or {})
+        """The structural checks that it does not promise, each with its reason."""
 
     def scope(self, claim: Claim) -> Scope:
         """The problems for which it makes this claim."""
@@ -124,6 +150,16 @@ def _checked_claims(claims: Iterable[Claim]) -> tuple[Claim, ...]:
     return tuple(checked)
 
 
+def _checked_skips(skips: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(skips, Mapping):
+        raise InputError('skips must map checks to reasons, as in {"dilation": "h is at most 1"}')
+    checked_names(skips, STRUCTURAL_CHECKS, "structural check")
+    for name, reason in skips.items():
+        if not isinstance(reason, str) or not reason.strip():
+            raise InputError(f"give a reason for skipping the check {name}")
+    return dict(skips)
+
+
 def estimator(
     *,
     element: str,
@@ -133,11 +169,13 @@ def estimator(
     equation: str = "diffusion",
     name: str | None = None,
     source: str = "",
+    skips: Mapping[str, str] | None = None,
 ) -> Callable[[EstimatorFunction], Estimator]:
     """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
 
     ``assumes`` narrows the cases on which its ``claims`` are checked, and ``handles`` widens them.
-    With ``equation="stokes"`` it gets a ``StokesSolution``. ``source`` cites it.
+    With ``equation="stokes"`` it gets a ``StokesSolution``. ``source`` cites it. ``skips`` maps
+    the names of structural checks that it does not promise to the reasons.
     """
     return functools.partial(
         Estimator,
@@ -148,4 +186,5 @@ def estimator(
         equation=equation,
         name=name,
         source=source,
+        skips=skips,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from ..solver import InputError, Mesh, Problem
 from ..solver.arrays import sum_by
 from ..solver.discrete.elements import element_name, reference_element
-from ..solver.galerkin import AnyProblem
+from ..solver.galerkin import AnyProblem, scalars
 from ..solver.geometry.bilinear import distortions
 from ..solver.spelling import nearest
 from ..solver.stokes.inf_sup import inf_sup_bound
@@ -59,7 +59,7 @@ def _star_shaped(problem: Any) -> bool:
 
 
 def _every_component(holds: Callable[[Problem], bool]) -> Callable[[Any], bool]:
-    return lambda problem: all(map(holds, getattr(problem, "components", [problem])))
+    return lambda problem: all(map(holds, scalars(problem)))
 
 
 def _constant_source(problem: Problem) -> bool:
@@ -105,7 +105,7 @@ FEATURES = {
 }
 
 
-def _checked_names(names: Iterable[str], known: Collection[str], kind: str) -> frozenset[str]:
+def checked_names(names: Iterable[str], known: Collection[str], kind: str) -> frozenset[str]:
     names = [names] if isinstance(names, str) else list(names)
     for name in names:
         if name not in known:
@@ -115,7 +115,7 @@ def _checked_names(names: Iterable[str], known: Collection[str], kind: str) -> f
 
 
 def checked_hypotheses(names: Iterable[str]) -> frozenset[str]:
-    return _checked_names(names, HYPOTHESES, "hypothesis")
+    return checked_names(names, HYPOTHESES, "hypothesis")
 
 
 class Scope(NamedTuple):
@@ -133,8 +133,8 @@ def checked_scope(
     scope = Scope(
         element_name(element),
         checked_hypotheses(assumes),
-        _checked_names(handles, FEATURES, "feature"),
-        *_checked_names(equation, ("diffusion", "stokes"), "equation"),
+        checked_names(handles, FEATURES, "feature"),
+        *checked_names(equation, ("diffusion", "stokes"), "equation"),
     )
     corners = reference_element(scope.element).corners
     for name in sorted(scope.assumes):

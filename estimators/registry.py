@@ -26,11 +26,13 @@ MODULES = (
     "rotated_q1.ainsworth",
     "rotated_q1.guaranteed",
 )
+# Statements as they are printed. They serve the errata alone, so they are found but not listed.
+ERRATA = ("errata.carstensen", "errata.others")
 
 
 @cache
-def _built_ins() -> dict[str, Estimator]:
-    modules = [import_module(f".{name}", __package__) for name in MODULES]
+def _built_ins(modules_named: tuple[str, ...] = MODULES) -> dict[str, Estimator]:
+    modules = [import_module(f".{name}", __package__) for name in modules_named]
     values = [value for module in modules for value in vars(module).values()]
     return {value.name: value for value in values if isinstance(value, Estimator)}
 
@@ -40,10 +42,18 @@ def names() -> list[str]:
     return list(_built_ins())
 
 
+def _family(name: str) -> dict[str, Estimator]:
+    return _built_ins(ERRATA) if name.startswith("errata.") else _built_ins()
+
+
+def is_built_in(estimator: Estimator) -> bool:
+    return _family(estimator.name).get(estimator.name) is estimator
+
+
 def get(name: str) -> Estimator:
     """The built-in estimator of this name, in any letter case."""
     key = str(name).strip().lower()
-    if key not in _built_ins():
-        hint = nearest(key, names()) or "; `hypercircle list` shows the built-in ones"
+    if key not in _family(key):
+        hint = nearest(key, _family(key)) or "; `hypercircle list` shows the built-in ones"
         raise InputError(f"unknown estimator {name!r}{hint}")
-    return _built_ins()[key]
+    return _family(key)[key]

@@ -1,5 +1,7 @@
 """Estimates that are a plain sum of squares, and the weight that their edge terms share."""
 
+from typing import Any
+
 import numpy as np
 
 from ..solver import Solution
@@ -7,11 +9,11 @@ from ..solver.arrays import Array, root_sum
 from .contract import Estimate
 
 
-def from_squares(squares: dict[str, Array]) -> Estimate:
+def from_squares(squares: dict[str, Array], **carried: Any) -> Estimate:
     """Each named part is given by its squares (cells,)."""
     total = np.sum(list(squares.values()), axis=0)
     parts = {name: root_sum(each) for name, each in squares.items()}
-    return Estimate(root_sum(total), np.sqrt(total), parts)
+    return Estimate(root_sum(total), np.sqrt(total), parts, **carried)
 
 
 def edge_kappas(solution: Solution) -> Array:

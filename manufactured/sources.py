@@ -57,6 +57,7 @@ class ManufacturedFlux(Field):
     def __init__(self, u: SmoothField, kappa: Array, factor: SmoothField | None) -> None:
         super().__init__(u.mesh)
         self._u, self._kappa, self._factor = u, kappa, factor
+        self.degree = _highest((u.degree, -1, factor.degree if factor else 0))
 
     def _flux(self, x: Array, cells: Array) -> Array:
         factor = self._factor.evaluate(x, cells) if self._factor else 1.0

@@ -1,6 +1,6 @@
 """Meshes, problems and their finite element solutions."""
 
-from .errors import Breakdown, InputError, NotApplicable
+from .errors import Breakdown, InputError, InputWarning, NotApplicable
 from .galerkin import solve
 from .geometry.marking import mark_bulk, mark_by_area, mark_maximum, mark_mean
 from .geometry.mesh import Mesh
@@ -14,6 +14,7 @@ from .stokes.flow import StokesProblem, StokesSolution
 __all__ = [
     "Breakdown",
     "InputError",
+    "InputWarning",
     "Interval",
     "Mesh",
     "NotApplicable",

@@ -1,4 +1,4 @@
-"""The three ways in which a computation is refused."""
+"""The ways in which a computation is refused."""
 
 
 class InputError(ValueError):
@@ -7,6 +7,10 @@ class InputError(ValueError):
 
 class NotApplicable(InputError):
     """A formula is not defined for this problem, although the problem itself is sound."""
+
+
+class InputWarning(UserWarning):
+    """The input is usable, but may not mean what its author thinks."""
 
 
 class Breakdown(RuntimeError):

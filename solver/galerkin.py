@@ -1,6 +1,7 @@
 """Solve a problem in a finite element space."""
 
-from typing import overload
+from collections.abc import Sequence
+from typing import Any, overload
 
 from .discrete.elements import element_name
 from .discrete.projection import Diffusion, boundary_values
@@ -12,6 +13,11 @@ from .stokes.flow import StokesProblem, StokesSolution, solve_stokes
 
 AnyProblem = Problem | StokesProblem
 AnySolution = Solution | StokesSolution
+
+
+def scalars(whole: Any) -> Sequence[Any]:
+    """The components of a Stokes problem or solution. Anything else is its only one."""
+    return getattr(whole, "components", [whole])
 
 
 @overload

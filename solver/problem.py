@@ -1,6 +1,7 @@
 """The data of a diffusion problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -152,20 +153,34 @@ class Problem:
     def on(self, mesh: Mesh, parents: Array, **changes: Any) -> "Problem":
         """The same problem on a mesh whose cell i lies in the cell ``parents[i]`` of this one."""
 
-        def carried(field: Field) -> Field:
-            return RefinedField(mesh, field, parents)
+        arguments = arguments_of(self, lambda name, field: RefinedField(mesh, field, parents))
+        return Problem(mesh, **(arguments | {"kappa": self.kappa[parents]} | changes))
 
-        parts = self._neumann.parts if self._neumann else {}
-        arguments = {
-            "f": carried(self.f),
-            "kappa": self.kappa[parents],
-            "dirichlet": 0.0 if self.boundary.is_zero else carried(self._dirichlet),
-            "kappa_factor": carried(self.diffusion.field) if self.diffusion else None,
-            "reaction": carried(self.reaction.field) if self.reaction else 0.0,
-            "neumann": {name: carried(part) for name, part in parts.items()},
-            "thorough": self.effort is THOROUGH,
-        }
-        return Problem(mesh, **(arguments | changes))
+
+def arguments_of(problem: Problem, carry: Callable[[str, Field], Any]) -> dict[str, Any]:
+    """What builds the problem again, with each field passed through ``carry`` beside its name."""
+    parts = problem._neumann.parts if problem._neumann else {}
+    return {
+        "f": carry("f", problem.f),
+        "kappa": problem.kappa,
+        "dirichlet": 0.0 if problem.boundary.is_zero else carry("dirichlet", problem._dirichlet),
+        "kappa_factor": problem.diffusion and carry("kappa_factor", problem.diffusion.field),
+        "reaction": carry("reaction", problem.reaction.field) if problem.reaction else 0.0,
+        "neumann": {name: carry("neumann", part) for name, part in parts.items()},
+        "thorough": problem.effort is THOROUGH,
+    }
+
+
+def with_data(
+    problem: Problem, f: Field, dirichlet: Field, neumann: Mapping[str, Field]
+) -> Problem:
+    """The same operator, and all that is known of it, with other data."""
+    other = copy(problem)
+    for derived in ("source", "boundary", "neumann"):
+        vars(other).pop(derived, None)
+    other.f, other._dirichlet = f, dirichlet
+    other._neumann = NeumannData(problem.mesh, neumann) if neumann else None
+    return other
 
 
 def checked_kappa(mesh: Mesh, kappa: object) -> np.ndarray:

@@ -9,6 +9,7 @@ from .arrays import Array, cached_array, dot, finite_numbers, read_only, root_su
 from .data.fields import Field
 from .data.source import Source
 from .data.trace import Trace
+from .discrete.derivatives import both_traces, divergence
 from .discrete.forms import Form
 from .discrete.space import Space
 from .errors import InputError
@@ -99,6 +100,30 @@ class Solution:
                 self.coefficients[self.space.dofs[cells]], points, cells
             )
         return modes_at(points, self.degree - 1) @ self.gradient_modes[cells]
+
+    def laplacians_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
+        """(cells, q): Δu_h inside each triangle, at corner weights as in ``values_at``."""
+        modes = divergence(self.mesh, self.gradient_modes)[cells]
+        points = np.asarray(barycentric, dtype=float)
+        return dot(modes_at(points, max(self.degree - 2, 0)), modes[:, None])
+
+    def flux_jumps_at(self, fractions: ArrayLike) -> Array:
+        """(edges, q): J = -Σ a ∇u_h·n at ``fractions`` of the way along; 0 on the boundary."""
+
+        def fluxes(side: int, points: Array) -> Array:
+            diffusion = self.problem.diffusion_at(np.arange(len(self.kappa)), points)
+            return diffusion * dot(self.gradients_at(points), self.mesh.side_normals[:, side, None])
+
+        return -both_traces(self.mesh, fluxes, fractions).sum(axis=1) * self._inside
+
+    def jumps_at(self, fractions: ArrayLike) -> Array:
+        """(edges, q): u_h in each edge's first cell less that in its second; 0 on the boundary."""
+        traces = both_traces(self.mesh, lambda side, points: self.values_at(points), fractions)
+        return (traces[:, 0] - traces[:, 1]) * self._inside
+
+    @property
+    def _inside(self) -> Array:
+        return self.mesh.edge_cells[:, 1:] >= 0
 
     @cached_array
     def vertex_values(self) -> Array:

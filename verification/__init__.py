@@ -5,18 +5,30 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .gate import check
+    from .plugin import parametrize_with_checks
     from .storage.case import Case
     from .storage.files import read_case, write_case
+    from .storage.meshes import read_mesh
     from .strategies.problems import cases
 
-__all__ = ["Case", "cases", "check", "read_case", "write_case"]
+__all__ = [
+    "Case",
+    "cases",
+    "check",
+    "parametrize_with_checks",
+    "read_case",
+    "read_mesh",
+    "write_case",
+]
 
 # Loaded on first use, so that the command line starts without NumPy, SymPy or Hypothesis.
 _HOMES = {
     "Case": ".storage.case",
     "read_case": ".storage.files",
     "write_case": ".storage.files",
+    "read_mesh": ".storage.meshes",
     "check": ".gate",
+    "parametrize_with_checks": ".plugin",
     "cases": ".strategies.problems",
 }
 

@@ -4,6 +4,12 @@ from pathlib import Path
 
 EXAMPLES = 400
 SEED = 0
+STRESS_CASES = 10_000
+TIMEOUT = 60.0
+MEMORY = 4.0
+PROFILES = {"quick": 40, "ci": EXAMPLES, "stress": 5_000}
 COUNTEREXAMPLES = Path(".hypercircle/counterexamples")
+DEGREE = 8
+WORST_CASES = Path(".hypercircle/worst")
 STUDIES = Path(".hypercircle/studies")
 MAX_UNKNOWNS = 10_000

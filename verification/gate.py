@@ -4,12 +4,24 @@ import os
 from pathlib import Path
 
 from ..estimators import Estimator
+from ..solver import Mesh
 from . import defaults
 from .loading import address_of, as_estimator, load_estimator
-from .runs.report import describe_run
+from .reports.text import describe_run
+from .runs.plan import Budget
 from .runs.results import Status, overall_status
 from .runs.runner import run
-from .runs.targets import targets_of
+from .runs.targets import Target, on_mesh, targets_of
+from .storage.meshes import read_mesh
+
+
+def given_targets(
+    estimator: Estimator | str, claim: str | None = None, checks: bool = True
+) -> list[Target]:
+    if isinstance(estimator, str):
+        return targets_of(load_estimator(estimator), estimator, claim, checks=checks)
+    as_estimator(estimator, getattr(estimator, "__name__", repr(estimator)))
+    return targets_of(estimator, address_of(estimator), claim, checks=checks)
 
 
 def check(
@@ -19,24 +31,23 @@ def check(
     seed: int = defaults.SEED,
     claim: str | None = None,
     out: str | os.PathLike[str] = defaults.COUNTEREXAMPLES,
+    mesh: Mesh | str | os.PathLike[str] | None = None,
+    blind: bool = False,
 ) -> None:
-    """Search for a case on which the estimator breaks one of its claims.
+    """Search for a case on which the estimator breaks a claim, or fails a structural check.
 
     Raises ``AssertionError`` with the shrunk case and its replay command, and saves the case in
     ``out``. It raises too if nothing could be decided. A pass prints what was tried. ``claim``
-    names the one claim to check, which then must hold.
+    names the one claim to check, which then must hold. With a ``mesh``, only the data is drawn.
+    A ``blind`` search only samples.
     """
     __tracebackhide__ = True
-    if isinstance(estimator, str):
-        address, estimator = estimator, load_estimator(estimator)
-    else:
-        address = address_of(
-            as_estimator(estimator, getattr(estimator, "__name__", repr(estimator)))
-        )
-    targets = targets_of(estimator, address, claim)
+    targets = given_targets(estimator, claim, checks=not blind)
     if not targets:
-        raise AssertionError(f"{estimator.name} makes no claim, so nothing was checked")
-    results = run(targets, examples=examples, seed=seed, folder=Path(out))
+        name = getattr(estimator, "name", estimator)
+        raise AssertionError(f"{name} makes no claim, so nothing was checked")
+    mesh = mesh if mesh is None or isinstance(mesh, Mesh) else read_mesh(mesh)
+    results = run(on_mesh(targets, mesh), Budget(examples, seed, blind, mesh=mesh), Path(out))
     if overall_status(results) != Status.AS_CLAIMED:
         raise AssertionError(describe_run(results, seed))
     print(describe_run(results, seed))

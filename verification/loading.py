@@ -6,14 +6,16 @@ import inspect
 import os
 import sys
 import traceback
+from collections.abc import Container
 from pathlib import Path
 from types import ModuleType
 
-from ..estimators import Estimator, get, names
+from ..estimators import Estimator, get
+from ..estimators.registry import is_built_in
 from ..solver import InputError
 from ..solver.spelling import nearest
 
-_OWN_FOLDERS = [
+OWN_FOLDERS = [
     Path(__file__).parents[1] / name
     for name in ("solver", "manufactured", "estimators", "verification")
 ]
@@ -25,7 +27,7 @@ def describe_exception(error: BaseException) -> str:
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not any(Path(frame.filename).is_relative_to(folder) for folder in _OWN_FOLDERS)
+        if not any(Path(frame.filename).is_relative_to(folder) for folder in OWN_FOLDERS)
         and not any(
             mark in frame.filename for mark in ("site-packages", "<", sys.base_prefix + "/lib")
         )
@@ -77,13 +79,19 @@ def _load_module(name: str) -> ModuleType:
     return importlib.import_module(name)
 
 
+def import_root(path: Path, files: Container[Path] | None = None) -> Path:
+    """The nearest folder above a file that is no package: on the disk, or among ``files``."""
+    exists = Path.is_file if files is None else files.__contains__
+    return next(folder for folder in path.parents if not exists(folder / "__init__.py"))
+
+
 def _load_file(path: Path) -> ModuleType:
     """The file may import its neighbours, and if it lies in a package, relatively."""
     if not path.is_file():
         raise InputError("there is no such file")
     path = path.resolve()
     if path not in _loaded_files:
-        root = next(folder for folder in path.parents if not (folder / "__init__.py").is_file())
+        root = import_root(path)
         for folder in (Path.cwd(), root):
             _search_first(folder)
         package = ".".join(path.parent.relative_to(root).parts)
@@ -100,7 +108,7 @@ def _load_file(path: Path) -> ModuleType:
 
 def address_of(estimator: Estimator) -> str | None:
     """What ``load_estimator`` needs to find it again. None if it is local to a function."""
-    if estimator.name in names() and get(estimator.name) is estimator:
+    if is_built_in(estimator):
         return estimator.name
     scopes = [getattr(estimator.function, "__globals__", {})]
     frame = inspect.currentframe()

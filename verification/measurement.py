@@ -7,7 +7,8 @@ from typing import Any
 from ..estimators import Estimate, Estimator, get, names
 from ..estimators.hypotheses import failed_hypothesis
 from ..solver import InputError, Interval, NotApplicable
-from .judging.trial import EstimatorFailure, Trial
+from .judging.calls import EstimatorFailure
+from .judging.trial import Trial
 from .storage.case import Case
 
 MOST_TIGHTENINGS = 30
@@ -83,8 +84,10 @@ def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> M
             raise InputError(
                 f"two estimators are called {estimator.name}; give one a name= of its own"
             )
-        # A flux is many times the size of the mesh, and nothing reads it from here on.
-        estimates[estimator.name] = replace(checked_estimate(trial, estimator), flux=None)
+        # What it carries is many times the size of the mesh, and nothing reads it from here on.
+        estimates[estimator.name] = replace(
+            checked_estimate(trial, estimator), flux=None, potential=None, u_h=None
+        )
         bounds = [name for bound in estimator.guarantees for name in bound.assumes]
         if unmet := failed_hypothesis({*estimator.assumes, *bounds}, trial.problem):
             caveats[estimator.name] = unmet

@@ -24,17 +24,24 @@ def equilibrated(solution: Solution) -> Estimate:
 
     p_h = ∇u_h - Σ_E (∫ f μ_E) (x - v_E)/(d |T|) is equilibrated, and ũ is Oswald's average.
     """
-    mesh, gaps = solution.mesh, terms.oswald_gradients(solution)
+    mesh, potential = solution.mesh, terms.oswald_average(solution)
+    gaps = terms.gap_gradients(solution, potential)
     weights = (
         solution.problem.local_load(solution.space) / (2 * solution.kappa * mesh.volumes)[:, None]
     )
     rays = (np.full((3, 3), 1 / 3) - np.eye(3)) @ (mesh.corners - mesh.corners[:, :1])
+    lag = (weights[:, None] @ rays)[:, 0]
+
+    def flux(points: Array) -> Array:
+        spread = solution.source.means[:, None, None] / 2 * mesh.locate(points - 1 / 3)
+        return (solution.kappa[:, None] * (solution.gradients - lag))[:, None] - spread
+
     squares = {
-        "flux": 4 * terms.linear_flux_squares(solution, (weights[:, None] @ rays)[:, 0] + gaps),
+        "flux": 4 * terms.linear_flux_squares(solution, lag + gaps),
         "nonconformity": 2 * solution.energies(gaps),
         "oscillation": 16 * mesh.dimension * terms.oscillation_squares(solution),
     }
-    return from_squares(squares)
+    return from_squares(squares, flux=flux, potential=potential)
 
 
 def leading_part(case: Evidence) -> float:

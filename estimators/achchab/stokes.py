@@ -22,10 +22,12 @@ def _summed(solution: StokesSolution, term: Callable[[Solution], Array]) -> Arra
     return np.sum([term(component) for component in solution.components], axis=0)
 
 
-def _oswald(solution: StokesSolution) -> tuple[Array, Array]:
-    """∇(ũ - u_h) as (cells, d, d), and ‖div ũ‖² on each cell."""
-    gaps = np.stack([terms.oswald_gradients(each) for each in solution.components], axis=1)
-    return gaps, solution.mesh.volumes * np.trace(gaps + solution.gradients, axis1=1, axis2=2) ** 2
+def _oswald(solution: StokesSolution) -> tuple[Array, Array, Array]:
+    """ũ as (nodes, d), ∇(ũ - u_h) as (cells, d, d), and ‖div ũ‖² on each cell."""
+    potential = np.column_stack([terms.oswald_average(each) for each in solution.components])
+    gaps = np.stack(list(map(terms.gap_gradients, solution.components, potential.T)), axis=1)
+    divergence = np.trace(gaps + solution.gradients, axis1=1, axis2=2)
+    return potential, gaps, solution.mesh.volumes * divergence**2
 
 
 def _equivalent(source: str, leading: bool = False) -> Stable:
@@ -48,10 +50,11 @@ def _equivalent(source: str, leading: bool = False) -> Stable:
 )
 def equilibrated(solution: StokesSolution) -> Estimate:
     """Σ_T ‖∇ũ - σ_h‖² + ‖div ũ‖² + h_T² ‖f - f_T‖², with σ_h = ∇u_h - f_T ⊗ (x - x_G)/d."""
-    gaps, divergence = _oswald(solution)
+    potential, gaps, divergence = _oswald(solution)
     flux = np.add(*map(terms.linear_flux_squares, solution.components, gaps.swapaxes(0, 1)))
     oscillation = _summed(solution, terms.oscillation_squares)
-    return from_squares({"flux": flux, "divergence": divergence, "oscillation": oscillation})
+    squares = {"flux": flux, "divergence": divergence, "oscillation": oscillation}
+    return from_squares(squares, potential=potential)
 
 
 def _star_problems(solution: StokesSolution) -> Array:
@@ -142,7 +145,7 @@ def guaranteed(solution: StokesSolution) -> Estimate:
     overhead = (
         np.sqrt(_summed(solution, lambda each: np.array(overhead_terms(each)))).sum(axis=0) ** 2
     )
-    gaps, divergence = _oswald(solution)
+    potential, gaps, divergence = _oswald(solution)
     squares = {
         "overhead": overhead,
         "mu": solution.components[0].energies(gaps),
@@ -150,4 +153,4 @@ def guaranteed(solution: StokesSolution) -> Estimate:
     }
     local = from_squares(squares)
     total = np.hypot(local.parts["overhead"], local.parts["mu"] + local.parts["divergence"])
-    return Estimate(total, local.indicators, {**local.parts, "beta": beta})
+    return Estimate(total, local.indicators, {**local.parts, "beta": beta}, potential=potential)

@@ -19,11 +19,14 @@ from ..weighted_flux import jump_loads, source_moments
 PAPER = "Achchab, Agouzal, Bouihat and Majdoubi"
 
 
-def oswald_gradients(solution: Solution) -> Array:
-    """(cells, d): ∇(ũ - u_h), where ũ takes the plain average at each interior node."""
-    gaps = (
-        Potentials(solution, "P1").average(np.ones(1))[solution.mesh.cells] - solution.vertex_values
-    )
+def oswald_average(solution: Solution) -> Array:
+    """(nodes,): ũ, which takes the plain average at each interior node."""
+    return Potentials(solution, "P1").average(np.ones(1))
+
+
+def gap_gradients(solution: Solution, potential: Array) -> Array:
+    """(cells, d): ∇(ũ - u_h), for ũ given at the nodes."""
+    gaps = potential[solution.mesh.cells] - solution.vertex_values
     return (gaps[:, None] @ solution.mesh.hat_gradients)[:, 0]
 
 

@@ -9,7 +9,7 @@ from ..boundary import extension_term
 from ..claims import Evidence, Inequality
 from ..contract import Estimate, estimator
 from .potentials import Potentials
-from .theorem import CLAIMS, OVERHEAD_CLAIMS, PAPER, guaranteed_bound, mu_below, second_moments
+from .theorem import CLAIMS, OVERHEAD_CLAIMS, PAPER, mu_below, second_moments
 
 
 def averaged(space: Potentials, values: Array | None = None) -> Array:
@@ -34,8 +34,7 @@ def potential_bound(space: Potentials, potential: Array) -> Estimate:
     For P2 that needs an argument of its own, which docs/mathematics.md gives.
     """
     halving = 8 if len(space.nodes) > 3 else 1
-    solution = space.solution
-    return guaranteed_bound(solution, space.distance(potential), extension_term(solution) / halving)
+    return space.bound(potential, extension_term(space.solution) / halving)
 
 
 def _extension_energy(case: Evidence) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from ...solver.arrays import Array
 from ..boundary import trace_term
 from ..contract import Estimate, estimator
 from .potentials import Potentials
-from .theorem import CLAIMS, PAPER, guaranteed_bound
+from .theorem import CLAIMS, PAPER
 
 
 def stream_function(space: Potentials) -> Array:
@@ -47,9 +47,7 @@ def braess(solution: Solution) -> Estimate:
     on the boundary. Inside, the least norm makes it the mean with weights κ |T| |∇φ_z|².
     """
     space = Potentials(solution, "P1")
-    return guaranteed_bound(
-        solution, space.distance(stream_function(space)), edge_mean_term(solution)
-    )
+    return space.bound(stream_function(space), edge_mean_term(solution))
 
 
 @estimator(name="cr.lw", element="CR", claims=CLAIMS, source=f"{PAPER}, Section 6.2")
@@ -59,6 +57,4 @@ def luce_wohlmuth(solution: Solution) -> Estimate:
     q·n = σ·n round the dual cell, so the stream function is u_CR there, and one value is free.
     """
     space = Potentials(solution, "dual")
-    return guaranteed_bound(
-        solution, space.distance(stream_function(space)), half_edge_term(solution)
-    )
+    return space.bound(stream_function(space), half_edge_term(solution))

@@ -114,10 +114,12 @@ def _squares(solution: Solution, correction: Correction) -> tuple[Array, Array]:
     return misfit, correction.poincare**2 * solution.energies(correction.divergences)
 
 
-def repin_correction(solution: Solution) -> Correction:
+def repin_correction(solution: Solution, constant: float | None = None) -> Correction:
     """Minimise (1 + β) ‖q - σ‖² + (1 + 1/β) C² ‖div q‖² three times, with β from (6.3)."""
     form = neumann_form(solution)
-    correction = _least_correction(solution, form, poincare_constant(solution, form), beta=1.0)
+    correction = _least_correction(
+        solution, form, constant or poincare_constant(solution, form), beta=1.0
+    )
     for _ in range(SOLVES - 1):
         misfit, divergence = map(root_sum, _squares(solution, correction))
         if misfit and divergence:

@@ -13,28 +13,28 @@ from .averaging import averaged
 from .equilibration import edge_mean_term, half_edge_term, stream_function
 from .least_squares import REPIN_CLAIMS, repin_bound, repin_correction
 from .potentials import NODES, SUBCELLS, Potentials
-from .theorem import CLAIMS, PAPER, guaranteed_bound, mu_below, second_moments
+from .theorem import CLAIMS, PAPER, mu_below, second_moments
 
 SOURCE = f"{PAPER}, Section 6.7"
 
 
-def _after_a_step_on_red(solution: Solution, node_values: Array) -> Array:
+def _after_a_step_on_red(solution: Solution, node_values: Array, boundary: Array) -> Estimate:
     space = Potentials(solution, "red")
-    return space.distance(space.improved(space.from_p1(node_values), steps=1))
+    return space.bound(space.improved(space.from_p1(node_values), steps=1), boundary)
 
 
 @estimator(name="cr.a-post", element="CR", claims=[*CLAIMS, mu_below("cr.a", "6.7")], source=SOURCE)
 def ainsworth_postprocessed(solution: Solution) -> Estimate:
     """cr.a, after one step on the red refinement."""
-    squares = _after_a_step_on_red(solution, averaged(Potentials(solution, "P1")))
-    return guaranteed_bound(solution, squares, extension_term(solution))
+    start = averaged(Potentials(solution, "P1"))
+    return _after_a_step_on_red(solution, start, extension_term(solution))
 
 
 @estimator(name="cr.b-post", element="CR", claims=[*CLAIMS, mu_below("cr.b", "6.7")], source=SOURCE)
 def braess_postprocessed(solution: Solution) -> Estimate:
     """cr.b, after one step on the red refinement."""
-    squares = _after_a_step_on_red(solution, stream_function(Potentials(solution, "P1")))
-    return guaranteed_bound(solution, squares, edge_mean_term(solution))
+    start = stream_function(Potentials(solution, "P1"))
+    return _after_a_step_on_red(solution, start, edge_mean_term(solution))
 
 
 @estimator(
@@ -43,8 +43,7 @@ def braess_postprocessed(solution: Solution) -> Estimate:
 def luce_wohlmuth_postprocessed(solution: Solution) -> Estimate:
     """cr.lw, after one step on the dual mesh."""
     space = Potentials(solution, "dual")
-    squares = space.distance(space.improved(stream_function(space), steps=1))
-    return guaranteed_bound(solution, squares, half_edge_term(solution))
+    return space.bound(space.improved(stream_function(space), steps=1), half_edge_term(solution))
 
 
 @estimator(

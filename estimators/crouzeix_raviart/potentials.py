@@ -3,17 +3,19 @@
 A space is described by its nodes on one cell, so the refined meshes are never built.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...solver import Solution
-from ...solver.arrays import EPSILON, Array, cached_array, sum_by
+from ...solver.arrays import EPSILON, Array, cached_array, dot, sum_by
 from ...solver.discrete.elements import reference_element
 from ...solver.discrete.linear import Factorisation
 from ...solver.geometry.refinement import CHILDREN, LOCAL_NODES
 from ...solver.integration.modes import mean_squares
+from ..contract import Estimate
+from .theorem import guaranteed_bound
 
 Kind = Literal["P1", "P2", "red", "dual"]
 
@@ -55,7 +57,7 @@ class Potentials:
 
     def __init__(self, solution: Solution, kind: Kind, target: Array | None = None) -> None:
         """With a ``target`` (cells, modes, d), distances are from ∇v to it, and not to ∇u_CR."""
-        self.solution, self._target = solution, target
+        self.solution, self._kind, self._target = solution, kind, target
         self._shapes, mesh = _shapes(kind), solution.mesh
         self.nodes = NODES[: len(self._shapes.derivatives)]
         self.dofs, self.size = mesh.cells, len(mesh.points)
@@ -92,6 +94,22 @@ class Potentials:
         values = np.empty(self.size)
         values[self.dofs] = node_values[self.solution.mesh.cells] @ self.nodes.T
         return values
+
+    def values_at(self, potential: Array, barycentric: Array) -> Array:
+        """(cells, q) at points (q, 3)."""
+        local = potential[self.dofs]
+        if self._kind == "P2":
+            return local @ reference_element("P2").values(barycentric).T
+        subcells = np.array(SUBCELLS[self._kind])
+        weights = barycentric @ np.linalg.inv(NODES[subcells])
+        holding = weights.min(axis=2).argmax(axis=0)
+        return dot(local[:, subcells[holding]], weights[holding, np.arange(len(holding))])
+
+    def bound(self, potential: Array, boundary_squares: Array) -> Estimate:
+        """The estimate whose mu is this potential's distance from u_CR."""
+        function = partial(self.values_at, potential)
+        squares = self.distance(potential)
+        return guaranteed_bound(self.solution, squares, boundary_squares, potential=function)
 
     def _gradient(self, local: Array) -> Array:
         reference = np.tensordot(local - local[:, :1], self._shapes.derivatives, 1)

@@ -5,6 +5,8 @@
 The estimators differ in mu, and in the boundary term that goes with it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...solver import Interval, Mesh, Solution
@@ -79,7 +81,11 @@ def overhead_terms(solution: Solution) -> tuple[Array, Array]:
 
 
 def guaranteed_bound(
-    solution: Solution, mu_squares: Array, boundary_squares: Array, mu: float | None = None
+    solution: Solution,
+    mu_squares: Array,
+    boundary_squares: Array,
+    mu: float | None = None,
+    potential: Any = None,
 ) -> Estimate:
     """The estimate of Remark 5.3, from the squares on each cell. Indicators omit cross terms.
 
@@ -93,4 +99,5 @@ def guaranteed_bound(
         "boundary": root_sum(boundary_squares),
     }
     total = np.hypot(parts["overhead"], parts["mu"] + parts["boundary"])
-    return Estimate(total, np.sqrt(mean_term + oscillation + mu_squares + boundary_squares), parts)
+    squares = mean_term + oscillation + mu_squares + boundary_squares
+    return Estimate(total, np.sqrt(squares), parts, potential=potential)

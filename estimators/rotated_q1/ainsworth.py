@@ -65,5 +65,5 @@ def ainsworth(solution: Solution) -> Estimate:
     oscillation = mesh.diameters / np.pi * residuals.volume_oscillations()
     oscillation += (side_trace_factors(mesh) * residuals.jump_oscillations()).sum(axis=1) / 2
     return assembled(
-        flux, oscillation / np.sqrt(kappa), reference.nonconformity_squares(solution, kappa**0)
+        flux, oscillation / np.sqrt(kappa), *reference.nonconformity(solution, kappa**0)
     )

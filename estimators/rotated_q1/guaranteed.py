@@ -1,5 +1,7 @@
 """A bound for both rotated Q1 elements on any convex quadrilaterals; see docs/mathematics.md."""
 
+from typing import Any
+
 import numpy as np
 
 from ...solver import Solution
@@ -52,11 +54,13 @@ def guaranteed(solution: Solution) -> Estimate:
     """
     mesh, kappa, weights = solution.mesh, solution.kappa, equilibrated_flux(solution)
 
+    def field(points: Array, cells: Array | slice = slice(None)) -> Array:
+        on_square = np.tensordot(weights[cells], reference.flux_basis(points), (1, 1))
+        return to_fluxes(mesh, points, cells, on_square)
+
     def misfit(cells: Array, points: Array) -> Array:
-        field = np.tensordot(weights[cells], reference.flux_basis(points), (1, 1))
-        return to_fluxes(mesh, points, cells, field) - kappa[
-            cells, None, None
-        ] * solution.gradients_at(points, cells)
+        discrete = kappa[cells, None, None] * solution.gradients_at(points, cells)
+        return field(points, cells) - discrete
 
     flux = np.sqrt(reference.upper_squares(mesh, misfit, 3) / kappa)
     moments = reference.bilinear_moments(mesh, solution.source.projection(2))
@@ -67,10 +71,12 @@ def guaranteed(solution: Solution) -> Estimate:
         mesh, solution.problem.neumann.oscillation(1)
     )
     oscillation = (mesh.diameters / np.pi * left + on_sides.sum(axis=1)) / np.sqrt(kappa)
-    return assembled(flux, oscillation, reference.nonconformity_squares(solution, kappa))
+    return assembled(flux, oscillation, *reference.nonconformity(solution, kappa), field)
 
 
-def assembled(flux: Array, oscillation: Array, nonconformity: Array) -> Estimate:
+def assembled(
+    flux: Array, oscillation: Array, nonconformity: Array, potential: Any, field: Any = None
+) -> Estimate:
     """Ainsworth's (53), from two norms and one square on each cell."""
     squares = (flux + oscillation) ** 2 + nonconformity
     parts = {
@@ -78,4 +84,4 @@ def assembled(flux: Array, oscillation: Array, nonconformity: Array) -> Estimate
         "oscillation": root_sum(oscillation**2),
         "nonconformity": root_sum(nonconformity),
     }
-    return Estimate(root_sum(squares), np.sqrt(squares), parts)
+    return Estimate(root_sum(squares), np.sqrt(squares), parts, potential=potential, flux=field)

@@ -3,6 +3,8 @@
 Side k has the outward normal n and the anticlockwise tangent τ, and p = n·(x, y), s = τ·(x, y).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...solver import Mesh, Solution, edge_rule
@@ -106,8 +108,8 @@ def biquadratics(solution: Solution, weights: Array, fixed_edges: Array) -> tupl
     return Form(space, stiffness, None, space.on_edges(fixed_edges)), errors
 
 
-def nonconformity_squares(solution: Solution, weights: Array) -> Array:
-    """(cells,): an upper bound on κ ‖∇(u_h - u*)‖².
+def nonconformity(solution: Solution, weights: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """An upper bound on κ ‖∇(u_h - u*)‖² on each cell, and u* as a function.
 
     u* is biquadratic, with the weighted averages of u_h at its nodes, and u_D on Dirichlet edges.
     """
@@ -118,6 +120,7 @@ def nonconformity_squares(solution: Solution, weights: Array) -> Array:
     averages = sum_by(space.dofs, weights * own, space.size) / space.assemble(weights)
     potential = np.where(problem.fixed(space), boundary_values(space, problem.boundary), averages)
     gaps = own - potential[space.dofs]
-    return solution.kappa * upper_squares(
+    squares = solution.kappa * upper_squares(
         mesh, lambda cells, points: space.mapped_gradients(gaps[cells], points, cells), 2
     )
+    return squares, lambda points: potential[space.dofs] @ space.element.values(points).T

@@ -1,6 +1,6 @@
 """The energy error of a finite element function against a known solution."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,6 +17,7 @@ from ...solver.geometry.refinement import taken_apart
 from ...solver.integration.expansion import CellFunction, Expansion
 from ...solver.integration.modes import edge_analysis, mean_squares
 from ...solver.integration.norms import Squares, squared_norms
+from ...solver.integration.rules import Rule
 from ...solver.stokes.flow import without_mean
 from ..binding import Flow
 from ..expressions.field import SmoothField
@@ -28,6 +29,16 @@ def bounds_of(squares: Squares) -> Interval:
     return Interval(float(np.sqrt(max(total - doubt, 0))), float(np.sqrt(total + doubt)))
 
 
+def _energy_terms(problem: Problem, sample: Any, cells: Array, points: Array) -> Array:
+    """(n, q, terms): their squares sum to (a |∇v|² + b v²)/κ."""
+    roots = np.sqrt(problem.diffusion_at(cells, points) / problem.kappa[cells, None])
+    parts = [roots[..., None] * sample(cells, points, 1)]
+    if problem.reaction:
+        roots = np.sqrt(problem.reaction.sample(cells, points) / problem.kappa[cells, None])
+        parts.append((roots * sample(cells, points, 0))[..., None])
+    return np.concatenate(parts, axis=2)
+
+
 def energy_distance(problem: Problem, sample: Any, degree: int | None, **adaptive: Any) -> Squares:
     """∫ a |∇v|² + b v² on each cell. ``sample(cells, points, order)`` gives v or its gradient."""
     coefficients = [each.field.degree for each in (problem.diffusion, problem.reaction) if each]
@@ -36,14 +47,7 @@ def energy_distance(problem: Problem, sample: Any, degree: int | None, **adaptiv
     else:
         degree = None
 
-    def weighted(cells: Array, points: Array) -> Array:
-        roots = np.sqrt(problem.diffusion_at(cells, points) / problem.kappa[cells, None])
-        parts = [roots[..., None] * sample(cells, points, 1)]
-        if problem.reaction:
-            roots = np.sqrt(problem.reaction.sample(cells, points) / problem.kappa[cells, None])
-            parts.append((roots * sample(cells, points, 0))[..., None])
-        return np.concatenate(parts, axis=2)
-
+    weighted = partial(_energy_terms, problem, sample)
     squares = squared_norms("the error", problem.mesh, weighted, degree, problem.kappa, **adaptive)
     return Squares(problem.kappa * squares.values, problem.kappa * squares.doubts)
 
@@ -115,11 +119,20 @@ class ExactSolution:
         missed = function.unresolved * root_sum(squares(function.expansion(degree), 0.0))
         return Squares(fine, doubts + missed * (2 * root_sum(fine) + missed) / len(fine))
 
-    def _from_samples(self, solution: Solution) -> Squares:
-        def difference(cells: Array, points: Array, order: int) -> Array:
-            discrete = solution.gradients_at if order else solution.values_at
-            return self._sample(cells, points, order) - discrete(points, cells)
+    def _difference(self, solution: Solution, cells: Array, points: Array, order: int) -> Array:
+        discrete = solution.gradients_at if order else solution.values_at
+        return self._sample(cells, points, order) - discrete(points, cells)
 
+    def energy_vector(self, rule: Rule, cells: Array, less: Solution | None = None) -> Array:
+        """A vector that is linear in u - ``less``, and as long as its energy norm on the cells."""
+        problem, mesh = self.problem, self.problem.mesh
+        sample = self._sample if less is None else partial(self._difference, less)
+        weights = self._weights[cells, None] * densities(mesh, rule.points, cells) * rule.weights
+        terms = _energy_terms(problem, sample, cells, rule.points)
+        return (np.sqrt(weights)[..., None] * terms).ravel()
+
+    def _from_samples(self, solution: Solution) -> Squares:
+        difference = partial(self._difference, solution)
         degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
         noise = 100 * self.u.value_noise / self.problem.mesh.heights
         return energy_distance(self.problem, difference, degree, noise=noise, **self._adaptive)

@@ -1,7 +1,7 @@
 """Scalar functions that may differ from cell to cell."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,6 +116,12 @@ class RefinedField(Field):
 
 
 FieldLike = Field | ArrayLike | Callable[[Array], ArrayLike]
+
+
+def common_degree(fields: Iterable[Field]) -> int | None:
+    """The highest degree, if all are polynomials."""
+    degrees = [field.degree for field in fields]
+    return None if None in degrees else max((degree or 0 for degree in degrees), default=0)
 
 
 def cell_values(mesh: Mesh, values: object, name: str) -> Array:

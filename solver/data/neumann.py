@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..spelling import nearest
-from .fields import Field
+from .fields import Field, common_degree
 
 
 class NeumannData(Field):
@@ -17,6 +17,7 @@ class NeumannData(Field):
     def __init__(self, mesh: Mesh, parts: Mapping[str, Field]) -> None:
         super().__init__(mesh)
         self.parts = dict(parts)
+        self.degree = common_degree(parts.values())
         self._part_of_edge = np.full(len(mesh.edges), -1)
         for index, name in enumerate(parts):
             if name not in mesh.boundaries:

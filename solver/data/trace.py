@@ -204,6 +204,9 @@ class Trace:
             values = self.values(starts[:, None] + widths[:, None] * points, edges)
             coefficients = values @ to_modes.T
             tails = np.abs(coefficients[:, -4:]).max(axis=1)
+            if self._field.degree is not None and self._field.degree <= PANEL_DEGREE - 4:
+                # The tails of a polynomial are rounding, which cancellation may have magnified.
+                self.noise = max(self.noise, float(tails.max()))
             # On a steep panel, the rounding of the fractions is felt too.
             noise = self.noise + 4 * EPSILON * np.abs(coefficients[:, 1]) / widths
             done = (tails <= 8 * noise) | (widths <= SMALLEST_PANEL)

@@ -38,6 +38,8 @@ class Element:
         self.name = name
         self.conforming, self.takes_means = name != "CR", name == "CR"
         self.degree = int(name[1:]) if self.conforming else 1
+        self.order = self.degree
+        """The degree of the polynomials that it holds in full."""
         self.size: int = _basix_element(self.name).dim
         self.nodes = with_first_coordinate(np.array(_basix_element(self.name).points))
         """(size, 3): the barycentric point at which each basis function is one."""

@@ -29,6 +29,7 @@ class QuadrilateralElement:
         self.nodes, self.size = bilinear_weights(nodes), len(nodes)
         self.degree = 4 if self.conforming else 2
         """The total degree on the square."""
+        self.order = 2 if self.conforming else 1
         # The coefficient of x^i y^j in each basis function.
         self._powers = np.zeros((3, 3, self.size))
         if self.conforming:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +48,14 @@ class Mesh:
             name.lower(): validation.checked_boundary(self, name, pairs)
             for name, pairs in (boundaries or {}).items()
         }
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """Without the cached geometry, which is many times the size of the rest."""
+        return self.points, self.cells, self.regions, self.boundaries
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.points, self.cells = map(read_only, state[:2])
+        self.regions, self.boundaries = state[2:]
 
     def __repr__(self) -> str:
         return f"<Mesh: {len(self.cells)} {self.cell_name}s, {len(self.points)} nodes>"

@@ -1,6 +1,7 @@
 """The ``hypercircle`` command. This module declares it, and loads the work only when it is run."""
 
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,60 +37,194 @@ ClaimName = Annotated[
 ]
 
 
-def _execute(command: str, as_json: bool, **arguments: Any) -> None:
-    from . import commands, console
+Estimators = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[ESTIMATOR]...", help=f"{ESTIMATOR} By default all built-ins."),
+]
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same cases.")]
+MeshFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw only data, on this mesh.")
+]
+Blind = Annotated[
+    bool,
+    typer.Option("--blind", help="Only sample: no errata, directed search or structural checks."),
+]
+Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="For one call of an estimator.")]
+Memory = Annotated[float, typer.Option(metavar="GIB", help="For the process of an estimator.")]
+Reports = Annotated[
+    list[Path] | None,
+    typer.Option("--report", metavar="FILE", help="Write a .html, .md or .csv. May be repeated."),
+]
 
-    raise typer.Exit(console.execute(lambda: getattr(commands, command)(**arguments), as_json))
+
+def _execute(command: str, as_json: bool, **arguments: Any) -> None:
+    """``command`` is a module of this package, a dot, and a function."""
+    from . import console
+
+    module, name = command.split(".")
+    work = getattr(import_module(f".{module}", __name__), name)
+    raise typer.Exit(console.execute(lambda: work(**arguments), as_json))
 
 
 @app.command("list")
 def list_estimators(as_json: Json = False) -> None:
     """Show the built-in estimators and their claims."""
-    _execute("list_estimators", as_json)
+    _execute("commands.list_estimators", as_json)
 
 
 @app.command()
 def verify(
-    estimators: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[ESTIMATOR]...", help=f"{ESTIMATOR} By default all built-ins."),
-    ] = None,
+    estimators: Estimators = None,
     examples: Annotated[int, typer.Option(help="Cases for each claim.")] = defaults.EXAMPLES,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same cases.")] = defaults.SEED,
+    seed: Seed = defaults.SEED,
     claim: ClaimName = None,
+    mesh: MeshFile = None,
+    blind: Blind = False,
     workers: Annotated[
         int | None,
         typer.Option(
             "--workers", "-n", help="Processes.  [default: 1, and for built-ins every core]"
         ),
     ] = None,
+    timeout: Timeout = defaults.TIMEOUT,
+    memory: Memory = defaults.MEMORY,
     out: Annotated[Path, typer.Option(help="Where counterexamples go.")] = defaults.COUNTEREXAMPLES,
+    reports: Reports = None,
     as_json: Json = False,
 ) -> None:
     """Search for cases on which estimators break their claims."""
-    budget = {"examples": examples, "seed": seed, "workers": workers}
-    _execute("verify", as_json, addresses=estimators or [], claim=claim, folder=out, **budget)
+    search = {"claim": claim, "mesh": mesh, "examples": examples, "seed": seed, "blind": blind}
+    where = {"workers": workers, "timeout": timeout, "memory": memory, "folder": out}
+    _execute(
+        "verdicts.verify",
+        as_json,
+        addresses=estimators or [],
+        reports=reports or [],
+        **search,
+        **where,
+    )
+
+
+@app.command()
+def stress(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the store and the counterexamples.")
+    ],
+    estimators: Estimators = None,
+    cases: Annotated[
+        int | None,
+        typer.Option(help=f"For each claim.  [default: {defaults.STRESS_CASES}, unless --time]"),
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(help="Stop after so long, as in 90s, 10m or 2h.")
+    ] = None,
+    seed: Seed = defaults.SEED,
+    claim: ClaimName = None,
+    mesh: MeshFile = None,
+    blind: Blind = False,
+    workers: Annotated[
+        int | None, typer.Option("--workers", "-n", help="Processes.  [default: every core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this trusted Dask cluster.")
+    ] = None,
+    timeout: Timeout = defaults.TIMEOUT,
+    memory: Memory = defaults.MEMORY,
+    reports: Reports = None,
+    as_json: Json = False,
+) -> None:
+    """A long search that goes on after violations. The same command resumes it."""
+    search = {
+        "claim": claim,
+        "mesh": mesh,
+        "cases": cases,
+        "time": time,
+        "seed": seed,
+        "blind": blind,
+    }
+    where = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "timeout": timeout,
+        "memory": memory,
+        "folder": out,
+    }
+    _execute(
+        "verdicts.stress",
+        as_json,
+        addresses=estimators or [],
+        reports=reports or [],
+        **search,
+        **where,
+    )
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out of a stress run.")],
+    reports: Reports = None,
+    as_json: Json = False,
+) -> None:
+    """Show the results in the store of a stress run, finished or not."""
+    _execute("verdicts.report", as_json, folder=folder, reports=reports or [])
 
 
 @app.command()
 def estimate(
-    case: Annotated[Path, typer.Argument(metavar="CASE", help="A case file.")],
+    case: CaseFile,
     estimators: Named = None,
+    vtu: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Export the solution and the indicators.")
+    ] = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Compute the error again, exactly if possible.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Show the error of one case beside its estimates."""
-    _execute("estimate", as_json, path=case, addresses=estimators or [])
+    _execute(
+        "commands.estimate",
+        as_json,
+        path=case,
+        addresses=estimators or [],
+        vtu=vtu,
+        certified=certify,
+    )
+
+
+@app.command()
+def worst(
+    case: CaseFile,
+    estimator: Annotated[
+        str, typer.Option("--estimator", "-e", metavar="ESTIMATOR", help=ESTIMATOR)
+    ],
+    degree: Annotated[int, typer.Option(help="The highest total degree of u.")] = defaults.DEGREE,
+    out: Annotated[Path, typer.Option(help="Where the worst case goes.")] = defaults.WORST_CASES,
+    as_json: Json = False,
+) -> None:
+    """Find the polynomial solution with the largest error/estimate on a case's mesh."""
+    _execute("commands.worst", as_json, path=case, address=estimator, degree=degree, folder=out)
 
 
 @app.command()
 def replay(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A counterexample or other case.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A counterexample, another case, or an erratum's name."
+        ),
+    ],
     estimators: Named = None,
     claim: ClaimName = None,
+    timeout: Timeout = defaults.TIMEOUT,
+    memory: Memory = defaults.MEMORY,
+    reports: Reports = None,
     as_json: Json = False,
 ) -> None:
     """Judge a saved case again. This imports the estimator that the file names."""
-    _execute("replay", as_json, path=file, addresses=estimators or [], claim=claim)
+    options = {"claim": claim, "timeout": timeout, "memory": memory, "reports": reports or []}
+    _execute("verdicts.replay", as_json, path=file, addresses=estimators or [], **options)
 
 
 @app.command()
@@ -129,7 +264,7 @@ def study(
         "staged": staged,
     }
     _execute(
-        "study",
+        "commands.study",
         as_json,
         name=benchmark,
         contrast=contrast,

@@ -1,4 +1,4 @@
-"""The work behind each command."""
+"""The commands that show and measure, and give no verdict."""
 
 import sys
 from pathlib import Path
@@ -7,20 +7,20 @@ from typing import Any
 from ...estimators import get, names
 from ...solver import InputError
 from .. import defaults
+from ..certificates.certificate import certify
 from ..judging.trial import Trial
-from ..loading import load_estimators
+from ..loading import load_estimator, load_estimators, shown_path
 from ..measurement import applicable, measure
-from ..runs import replay as replaying
-from ..runs.report import describe_run, run_json, show_interval
-from ..runs.results import Result, overall_status
-from ..runs.runner import available_cores, run, total_cases
-from ..runs.shards import SHARD_CASES
-from ..runs.targets import select_targets
-from ..storage.files import naming, read_case_file
+from ..reports.text import aligned, show_interval
+from ..runs.counterexamples import save
+from ..runs.worst import worst_case
+from ..storage.export import write_vtu
+from ..storage.files import read_case_file
+from ..storage.text import naming
 from ..studies.loop import Plan, Study, run_study
 from ..studies.subjects import load_subject
 from ..studies.tables import study_json, study_rows, write_csv
-from .console import Output, json_text, progress, table
+from .console import Output, json_text, table
 
 
 def list_estimators() -> Output:
@@ -66,36 +66,7 @@ def list_estimators() -> Output:
     return Output(table(rows), {"estimators": entries})
 
 
-def _verdicts(results: list[Result], seed: int | None) -> Output:
-    return Output(describe_run(results, seed), run_json(results, seed), overall_status(results))
-
-
-def verify(
-    addresses: list[str],
-    claim: str | None,
-    examples: int,
-    seed: int,
-    workers: int | None,
-    folder: Path,
-) -> Output:
-    targets = select_targets(addresses, claim)
-    total = total_cases(targets, examples)
-    if workers is None:
-        # A user's estimator may not be ready for other processes.
-        built_in = all(target.address in names() for target in targets)
-        workers = max(min(available_cores(), total // SHARD_CASES), 1) if built_in else 1
-    with progress(total, "cases") as advance:
-        results = run(
-            targets, examples=examples, seed=seed, folder=folder, workers=workers, advance=advance
-        )
-    return _verdicts(results, seed)
-
-
-def replay(path: Path, addresses: list[str], claim: str | None) -> Output:
-    return _verdicts(*replaying.replay(path, addresses, claim))
-
-
-def estimate(path: Path, addresses: list[str]) -> Output:
+def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool) -> Output:
     named = load_estimators(addresses)
     case = read_case_file(path, named[0].element if named else None).case
     with naming(path):
@@ -112,7 +83,36 @@ def estimate(path: Path, addresses: list[str]) -> Output:
     head = f"{size}: error {show_interval(measured.error, 8)}"
     if measured.pressure_error is not None:
         head += f", pressure error = {measured.pressure_error:.8g}"
-    return Output(f"{head}\n{table(rows)}" if measured.estimates else head, measured.to_json())
+    document = measured.to_json()
+    if certified:
+        certificate = certify(trial)
+        head, document["certificate"] = f"{head}\n{certificate}", certificate._asdict()
+    if vtu:
+        write_vtu(vtu, trial, measured.estimates)
+    return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
+
+
+def worst(path: Path, address: str, degree: int, folder: Path) -> Output:
+    estimator = load_estimator(address)
+    case = read_case_file(path, estimator.element).case
+    with naming(path):
+        found = worst_case(case, estimator, address, degree)
+    saved, document = save(found.found, found.target.subject, None, folder), found.to_json()
+    ratio = "is unbounded" if found.unbounded else f"= {found.ratio:.9g}"
+    method = (
+        "exactly, as an eigenvalue" if found.quadratic else "by optimisation, so it may be larger"
+    )
+    sections = {
+        "found": [f"error = {document['error']:.9g}", f"estimate = {found.estimate:.9g}"],
+        "proof": [str(found.found.certificate)] * bool(found.found.certificate),
+        "search": [f"{found.dimension} dimensions and {found.evaluations} estimates; {method}"],
+        "caveat": list(found.measured.caveats.values()),
+        "saved": [shown_path(saved)],
+    }
+    head = f"{estimator.name}: up to degree {degree}, the largest error/estimate {ratio}"
+    return Output(
+        "\n  ".join([head, *aligned(sections)]), document | {"file": str(saved.resolve())}
+    )
 
 
 def study(
@@ -132,21 +132,21 @@ def study(
     subject = load_subject(name, shared, contrast)
     folder = folder or defaults.STUDIES / subject.name
 
-    def save(study: Study) -> None:
+    def keep(study: Study) -> None:
         """After every level, so that an interrupted study keeps what it has."""
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "study.json").write_text(json_text(study_json(study)), encoding="utf-8")
         write_csv(study, folder / "study.csv")
 
     def report(study: Study) -> None:
-        save(study)
+        keep(study)
         level = study.levels[-1]
         counts = f"level {len(study.levels) - 1}: {level.unknowns} unknowns"
         print(f"{counts}, error {level.error.middle:.4g}", file=sys.stderr)
 
     try:
         finished = run_study(subject, named, plan, report)
-        save(finished)
+        keep(finished)
         write_plots(finished, folder)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...estimators import Equivalent, Estimator
+from .carried import SolverFault
 from .evidence import CaseEvidence
 from .outcome import Outcome, Verdict
 from .trial import Trial
@@ -49,6 +50,12 @@ def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> 
 
 def _quotient(trial: Trial, estimator: Estimator, claim: Equivalent) -> float | None:
     """The largest one that is not a quotient of rounding, or None if all are."""
+    trial = trial.as_solved_by(estimator)
+    if (
+        "solver" not in estimator.skips
+        and trial.solver_gap.size > trial.slack + trial.error.high / 100
+    ):
+        raise SolverFault(str(trial.solver_gap))
     above, below = np.broadcast_arrays(*claim.sides(CaseEvidence(trial, estimator)))
     measurable = below > 100 * trial.slack
     if not measurable.any():

@@ -5,9 +5,10 @@ from typing import Any
 
 from ...estimators import Estimate, Estimator, get
 from ...manufactured.error.bounds import ErrorSplit
-from ...solver import Interval, NotApplicable, Solution
+from ...solver import Interval, NotApplicable
 from ...solver.arrays import Array
 from ...solver.discrete.space import Space
+from ...solver.galerkin import AnySolution
 from ...solver.integration.expansion import Expansion
 from .trial import Trial
 
@@ -62,7 +63,7 @@ class CaseEvidence:
     def cell_pressure_errors(self) -> Array:
         return self._exact.cell_pressure_errors(self.solution)
 
-    def error_of(self, solution: Solution) -> Interval:
+    def error_of(self, solution: AnySolution) -> Interval:
         return self._exact.error(solution)
 
     def greens_terms(self, space: Space) -> tuple[Array, Array]:

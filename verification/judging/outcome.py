@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Literal
 
 from ...solver import Interval
 
@@ -22,3 +23,7 @@ class Outcome:
     reason: str = ""
     ratio: float | None = None
     """A lower bound on smaller/larger. None where both are only rounding."""
+    informative: bool = True
+    """Whether there was anything to get wrong. Any estimator is right where there is no error."""
+    failure: Literal["", "error", "fatal"] = ""
+    """Whether the estimator gave no number. A fatal failure cost a process, so it is not retried."""

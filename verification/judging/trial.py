@@ -1,7 +1,7 @@
 """One case, solved once, with everything that is known of its error."""
 
-import math
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -14,16 +14,14 @@ from ...manufactured.error.conditions import check_solution
 from ...manufactured.error.exact import ExactFlow, ExactSolution
 from ...manufactured.error.reference import ErrorBounds, reference_bounds
 from ...solver import Breakdown, InputError, Interval, NotApplicable, solve
-from ..loading import describe_exception
+from ...solver.galerkin import scalars
 from ..storage.case import Case
+from .calls import EstimatorFailure, run_estimator
+from .carried import SolverGap, adopted
 from .slack import absolute_slack, relative_slack
 
 # The error bounds stop being refined at this many triangles more than 1.5 times the case has.
 MOST_REFERENCE_CELLS = 3_000
-
-
-class EstimatorFailure(Exception):
-    """The estimator raised, or returned something that cannot be a norm."""
 
 
 class Trial:
@@ -41,28 +39,37 @@ class Trial:
                 check_solution(self.exact)
         self.solution: Any = solve(self.problem, case.element)
         self._estimates: dict[Estimator, Estimate | Exception] = {}
+        self._adopted: dict[Estimator, Trial] = {}
+        self.solver_gap = SolverGap()
         self._split: Any = None
         self._splits: Iterator[ErrorSplit | ErrorBounds] = iter(())
 
     def estimate(self, estimator: Estimator) -> Estimate:
         """Raises ``EstimatorFailure``, or ``NotApplicable`` where the formula is not defined."""
         if estimator not in self._estimates:
-            self._estimates[estimator] = self._run(estimator)
+            try:
+                self._estimates[estimator] = run_estimator(estimator, self.solution)
+            except (NotApplicable, EstimatorFailure) as error:
+                self._estimates[estimator] = error
         result = self._estimates[estimator]
         if isinstance(result, Exception):
             raise result
         return result
 
-    def _run(self, estimator: Estimator) -> Estimate | Exception:
-        try:
-            estimate = estimator(self.solution)
-        except NotApplicable as error:
-            return error
-        except (Exception, SystemExit) as error:
-            return EstimatorFailure(f"raised {describe_exception(error)}")
-        if not 0 <= estimate.total < math.inf:
-            return EstimatorFailure(f"returned {estimate.total}, which is no norm")
-        return estimate
+    def as_solved_by(self, estimator: Estimator) -> "Trial":
+        """This trial; or if the estimator brings its own u_h, one that measures that function."""
+        estimate = self.estimate(estimator)
+        if estimate.u_h is None:
+            return self
+        if estimator not in self._adopted:
+            other = copy(self)
+            for derived in ("_exact_error", "slack", "rounding", "finer"):
+                vars(other).pop(derived, None)
+            other.solution, other.solver_gap = adopted(self.solution, estimate.u_h)
+            other._estimates, other._adopted = {estimator: estimate}, {estimator: other}
+            other._split = None
+            self._adopted[estimator] = other
+        return self._adopted[estimator]
 
     @property
     def pressure_error(self) -> float | None:
@@ -113,10 +120,10 @@ class Trial:
 
     @cached_property
     def slack(self) -> float:
-        solutions = getattr(self.solution, "components", [self.solution])
-        truths = getattr(self.exact, "components", [self.exact])
-        noises = [truth.u.value_noise if truth else 0.0 for truth in truths]
-        return (
-            sum(map(absolute_slack, solutions, noises))
-            + relative_slack(self.case.mesh) * self.error.high
-        )
+        return self.rounding + relative_slack(self.case.mesh) * self.error.high
+
+    @cached_property
+    def rounding(self) -> float:
+        """The part of the slack that needs no error."""
+        noises = [truth.u.value_noise if truth else 0.0 for truth in scalars(self.exact)]
+        return sum(map(absolute_slack, scalars(self.solution), noises))

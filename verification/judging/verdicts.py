@@ -1,6 +1,8 @@
 """Hold one claim against one case."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,16 +11,32 @@ from ...estimators.claims import Claim, Comparison, Equivalent, Quantity
 from ...estimators.hypotheses import failed_hypothesis
 from ...solver import Breakdown, Interval, NotApplicable
 from ..loading import describe_exception
+from .calls import EstimatorFailure
+from .carried import SolverFault
 from .equivalence import follow_refinement
 from .evidence import CaseEvidence
 from .outcome import Outcome, Verdict
 from .slack import relative_slack, shape_slack
-from .trial import EstimatorFailure, Trial
+from .trial import Trial
 
 # Equality to within the slack counts as holding only if the slack is under this share of the case,
 # or beyond all of it, which means that the solution is a constant.
 SHARP_SLACK = 1e-4
 TIGHTENINGS = 4
+# How many times over an estimator may feel that u_h is not the Galerkin solution.
+SOLVER_GAIN = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check(Claim):
+    """A property that every estimator is expected to have, whatever it claims."""
+
+    says: str
+    examine: Callable[[Trial, Estimator], Outcome]
+
+    @property
+    def statement(self) -> str:
+        return self.says
 
 
 def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
@@ -28,23 +46,44 @@ def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
         unmet = f"the claim is for the element {scope.element}"
     if unmet:
         return Outcome(Verdict.NOT_APPLICABLE, reason=unmet)
-    evidence = CaseEvidence(trial, estimator)
     try:
-        trial.estimate(estimator)
+        if isinstance(claim, Check):
+            return claim.examine(trial, estimator)
         if isinstance(claim, Equivalent):
-            return follow_refinement(trial, estimator, claim)
-        assert isinstance(claim, Comparison)
-        outcome = _compare(evidence, claim)
-        for _ in range(TIGHTENINGS):
-            if outcome.verdict != Verdict.UNDECIDED or not trial.tighten():
-                break
-            outcome = _compare(evidence, claim)
-    except NotApplicable as error:
+            outcome = follow_refinement(trial, estimator, claim)
+        else:
+            assert isinstance(claim, Comparison)
+            trial = trial.as_solved_by(estimator)
+            outcome = _decide(CaseEvidence(trial, estimator), claim)
+        return replace(outcome, informative=trial.informative)
+    except (NotApplicable, SolverFault) as error:
         return Outcome(Verdict.NOT_APPLICABLE, reason=str(error))
     except EstimatorFailure as error:
-        return Outcome(Verdict.VIOLATED, reason=f"the estimator {error}")
+        return failed(error)
     except Breakdown as error:
         return Outcome(Verdict.UNDECIDED, reason=f"the error could not be bounded: {error}")
+
+
+def failed(error: EstimatorFailure) -> Outcome:
+    kind = "fatal" if error.fatal else "error"
+    return Outcome(Verdict.VIOLATED, reason=f"the estimator {error}", failure=kind)
+
+
+def _decide(evidence: CaseEvidence, claim: Comparison) -> Outcome:
+    outcome = _compare(evidence, claim)
+    for _ in range(TIGHTENINGS):
+        if outcome.verdict != Verdict.UNDECIDED or not evidence.trial.tighten():
+            break
+        outcome = _compare(evidence, claim)
+    gap = evidence.trial.solver_gap
+    if (
+        outcome.verdict == Verdict.VIOLATED
+        and outcome.sides
+        and "solver" not in evidence.estimator.skips
+    ):
+        smaller, larger = outcome.sides
+        if smaller.low - larger.high <= SOLVER_GAIN * claim.gain * gap.size:
+            return Outcome(Verdict.UNDECIDED, outcome.sides, f"it may be the solver: {gap}")
     return outcome
 
 

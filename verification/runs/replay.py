@@ -1,6 +1,7 @@
 """Judge one case file."""
 
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ...solver import InputError
 from ..judging.outcome import Verdict
@@ -8,19 +9,74 @@ from ..judging.trial import Trial
 from ..judging.verdicts import judge
 from ..loading import load_estimator, restored_address
 from ..measurement import require_suitable
-from ..storage.files import naming, read_case_file
-from .results import Result
+from ..storage.case import Case
+from ..storage.files import read_case_file
+from ..storage.text import naming
+from ..workers.pools import Processes
+from ..workers.supervision import Limits
+from .finish import documented
+from .results import Result, Violation
+from .stored import errata
 from .targets import Target, select_targets, targets_of
 
 
-def replay(path: Path, addresses: list[str], claim: str | None) -> tuple[list[Result], int | None]:
+class _Replay(NamedTuple):
+    targets: list[Target]
+    case: Case
+
+    def run(self) -> list[Violation]:
+        trial, judged = Trial(self.case, thorough=True), []
+        for target in self.targets:
+            found = Violation(self.case, judge(trial, target.estimator, target.claim))
+            wanted = found.outcome.verdict == Verdict.VIOLATED and not found.outcome.failure
+            judged.append(documented(found, target) if wanted else found)
+        return judged
+
+
+def replay(
+    path: Path, addresses: list[str], claim: str | None, limits: Limits | None = None
+) -> tuple[list[Result], int | None]:
     """The results, and the seed of the run that saved the file.
 
     The estimator and the claim default to the file's. For a plain case, they default to every
-    built-in whose element and hypotheses suit it.
+    built-in whose element and hypotheses suit it. ``path`` may be the name of an erratum.
     """
+    path = path if path.exists() else errata().get(str(path), path)
     named = [load_estimator(address) for address in addresses]
     case, check = read_case_file(path, named[0].element if named else None)
+    targets = _targets(path, check, addresses, claim)
+    chosen = bool(addresses or check)
+    with naming(path):
+        for target in targets if chosen else ():
+            require_suitable(target.estimator, case)
+        targets = [t for t in targets if not t.estimator.mismatch(case.element, case.data.equation)]
+        if check.get("fatal") is True:
+            with Processes(1, limits or Limits()) as pool:
+                judged = pool.submit(_Replay(targets, case)).result()
+        else:
+            judged = _Replay(targets, case).run()
+    results = []
+    for target, found in zip(targets, judged, strict=True):
+        result = Result(target.subject)
+        result.tally.record(found)
+        result.tally.informative = int(found.outcome.verdict == Verdict.HOLDS)
+        result.counterexample = path if result.tally.violation else None
+        own = (check.get("estimator"), check.get("claim")) == (target.address, target.claim.name)
+        if own and target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
+            result.complaint = "this counterexample no longer violates it"
+        results.append(result)
+    if not chosen:
+        results = [
+            each for each in results if each.tally.verdict != Verdict.NOT_APPLICABLE
+        ] or results
+    seed = check.get("seed")
+    return results, seed if isinstance(seed, int) else None
+
+
+def _targets(
+    path: Path, check: dict[str, Any], addresses: list[str], claim: str | None
+) -> list[Target]:
+    repairs = []
     if check and not addresses:
         if "estimator" not in check:
             raise InputError(
@@ -28,35 +84,9 @@ def replay(path: Path, addresses: list[str], claim: str | None) -> tuple[list[Re
                 "name one with -e FILE.py:FUNCTION"
             )
         addresses = [restored_address(check["estimator"], path.parent)]
-    targets: list[Target] = []
-    if addresses and claim is None and "claim" in check:
-        for address in addresses:
-            imposed = check.get("imposed") is True
-            targets += targets_of(load_estimator(address), address, check["claim"], imposed)
-    else:
-        targets = select_targets(addresses, claim)
-    with naming(path):
-        for target in targets if addresses else ():
-            require_suitable(target.estimator, case)
-        trial = Trial(case, thorough=True)
-    results = []
-    for target in targets:
-        if not target.estimator.mismatch(case.element, case.data.equation):
-            result = Result(target)
-            result.tally.record(
-                case, judge(trial, target.estimator, target.claim), informative=True
-            )
-            result.counterexample = path if result.tally.violation else None
-            own = (check.get("estimator"), check.get("claim")) == (
-                target.address,
-                target.claim.name,
-            )
-            if own and target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
-                result.complaint = "this counterexample no longer violates it"
-            results.append(result)
-    if not addresses:
-        results = [
-            each for each in results if each.tally.verdict != Verdict.NOT_APPLICABLE
-        ] or results
-    seed = check.get("seed")
-    return results, seed if isinstance(seed, int) else None
+        repairs = [check["repaired"]] if "repaired" in check else []
+    if not addresses or claim is not None or "claim" not in check:
+        return select_targets(addresses, claim, checks=False)
+    wanted = [(address, check["claim"], check.get("imposed") is True) for address in addresses]
+    wanted += [(each["estimator"], each["claim"], False) for each in repairs]
+    return [targets_of(load_estimator(where), where, *rest)[0] for where, *rest in wanted]

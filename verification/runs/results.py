@@ -1,15 +1,22 @@
-"""What a run found, for one target and in all."""
+"""What a run found, for one target and in all. These are plain values, which a store can keep."""
 
+import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
 from ...solver import Interval
+from ..certificates.certificate import Certificate
 from ..judging.outcome import Outcome, Verdict
 from ..storage.case import Case
-from .targets import Target
+from ..strategies.problems import Recipe
+
+# Ratios are counted in bins of this width, with one more for all from RATIO_BINS widths on.
+BIN_WIDTH, RATIO_BINS = 0.05, 24
+MOST_FATAL_CASES = 20
 
 
 class Status(IntEnum):
@@ -19,41 +26,101 @@ class Status(IntEnum):
     NOTHING_DECIDED = 3
 
 
-class Violation(NamedTuple):
+class Phase(StrEnum):
+    STORED = "stored"
+    SAMPLING = "sampling"
+    DIRECTED = "directed"
+
+
+class Subject(NamedTuple):
+    """What a report says of an estimator and its claim."""
+
+    estimator: str
+    claim: str
+    statement: str
+    standing: str
+    address: str | None = None
+    labels: tuple[str, ...] = ()
+    """The names of the two sides, of a comparison."""
+    quotient: str = ""
+    """What is followed under refinement, for a claim on an unknown constant."""
+    structural: bool = False
+    imposed: bool = False
+    skipped: str = ""
+    """The estimator's reason for not promising this check."""
+
+
+@dataclass(frozen=True)
+class Violation:
     case: Case
     outcome: Outcome
+    phase: Phase = Phase.SAMPLING
+    recipe: Recipe = field(default_factory=Recipe)
+    certificate: Certificate | None = None
+    hints: tuple[str, ...] = ()
+    cell_errors: tuple[float, ...] = ()
+    indicators: tuple[float, ...] = ()
 
 
 @dataclass
 class Tally:
-    """The outcomes of one target. It ends with its first violation."""
+    """The outcomes of one target. Of its violations, the one with the fewest cells is kept."""
 
     verdicts: Counter[Verdict] = field(default_factory=Counter)
+    """Of the sampled cases."""
+    searched: Counter[Phase] = field(default_factory=Counter)
+    """The decided cases of the other phases."""
     informative: int = 0
-    """Decided cases with an error above rounding."""
+    """Decided cases on which there was something to get wrong."""
     ratios: Interval | None = None
     """The smallest and the largest ratio of the two sides."""
+    histogram: Counter[int] = field(default_factory=Counter)
+    traits: Counter[str] = field(default_factory=Counter)
     doubt: str = ""
     """Why the first case that was not decided was not."""
+    violations: int = 0
     violation: Violation | None = None
+    fatal: list[Violation] = field(default_factory=list)
+    """The first cases that each cost a process."""
 
-    def record(self, case: Case, outcome: Outcome, informative: bool) -> None:
-        decided = outcome.verdict in (Verdict.HOLDS, Verdict.VIOLATED)
-        violation = Violation(case, outcome) if outcome.verdict == Verdict.VIOLATED else None
-        ratio = Interval(outcome.ratio, outcome.ratio) if decided and outcome.ratio else None
-        doubt = "" if decided else outcome.reason
-        self.add(
-            Tally(Counter([outcome.verdict]), decided and informative, ratio, doubt, violation)
-        )
+    def record(self, found: Violation, traits: Iterable[str] = ()) -> None:
+        """``found`` is kept only if its outcome is a violation."""
+        outcome = found.outcome
+        if found.phase == Phase.SAMPLING:
+            self.verdicts[outcome.verdict] += 1
+        if outcome.verdict not in (Verdict.HOLDS, Verdict.VIOLATED):
+            self.doubt = self.doubt or outcome.reason
+            return
+        if found.phase != Phase.SAMPLING:
+            self.searched[found.phase] += 1
+        self.informative += outcome.informative
+        self.traits.update(traits)
+        if outcome.ratio:
+            self._widen(Interval(outcome.ratio, outcome.ratio))
+            self.histogram[math.floor(min(outcome.ratio / BIN_WIDTH - 1e-7, RATIO_BINS))] += 1
+        if outcome.verdict == Verdict.VIOLATED:
+            self.violations += 1
+            self._keep(found, [found] * (outcome.failure == "fatal"))
 
     def add(self, later: "Tally") -> None:
-        self.verdicts += later.verdicts
+        for name in ("verdicts", "searched", "histogram", "traits"):
+            getattr(self, name).update(getattr(later, name))
         self.informative += later.informative
-        if later.ratios:
-            ends = later.ratios + (self.ratios or ())
-            self.ratios = Interval(min(ends), max(ends))
+        self.violations += later.violations
         self.doubt = self.doubt or later.doubt
-        self.violation = self.violation or later.violation
+        if later.ratios:
+            self._widen(later.ratios)
+        if later.violation:
+            self._keep(later.violation, later.fatal)
+
+    def _widen(self, ratios: Interval) -> None:
+        ends = ratios + (self.ratios or ())
+        self.ratios = Interval(min(ends), max(ends))
+
+    def _keep(self, found: Violation, fatal: list[Violation]) -> None:
+        if not self.violation or len(found.case.mesh.cells) < len(self.violation.case.mesh.cells):
+            self.violation = found
+        self.fatal += fatal[: MOST_FATAL_CASES - len(self.fatal)]
 
     @property
     def tightest(self) -> float | None:
@@ -61,7 +128,8 @@ class Tally:
 
     @property
     def cases(self) -> int:
-        return self.verdicts.total()
+        """The sampled ones; or if a stored case ended the search, that one."""
+        return self.verdicts.total() or self.violations
 
     @property
     def undecided(self) -> int:
@@ -79,15 +147,16 @@ class Tally:
 
 @dataclass
 class Result:
-    target: Target
+    subject: Subject
     tally: Tally = field(default_factory=Tally)
     counterexample: Path | None = None
+    fatal_cases: list[Path] = field(default_factory=list)
     complaint: str = ""
     """Why a refuted claim does not behave as one."""
 
     @property
     def status(self) -> Status:
-        standing, verdict = self.target.claim.standing, self.tally.verdict
+        standing, verdict = self.subject.standing, self.tally.verdict
         if self.complaint or (standing == "proved" and verdict == Verdict.VIOLATED):
             return Status.VIOLATED
         decided = verdict in (Verdict.HOLDS, Verdict.VIOLATED)
@@ -95,9 +164,10 @@ class Result:
 
 
 def overall_status(results: list[Result]) -> Status:
-    """An open claim fails no gate, unless it is all that there is."""
-    gates = [result for result in results if result.target.claim.standing != "open"] or results
-    statuses = {result.status for result in gates}
-    if Status.VIOLATED in statuses:
+    """An open claim or an undecided check fails no gate, unless it is all that there is."""
+    if any(result.status == Status.VIOLATED for result in results):
         return Status.VIOLATED
-    return Status.AS_CLAIMED if statuses == {Status.AS_CLAIMED} else Status.NOTHING_DECIDED
+    claims = [result for result in results if not result.subject.structural] or results
+    gates = [result for result in claims if result.subject.standing != "open"] or claims
+    decided = gates and all(result.status == Status.AS_CLAIMED for result in gates)
+    return Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED

@@ -1,119 +1,129 @@
-"""Search for violations of many targets. The results do not depend on the number of workers."""
+"""Run the shards of a plan, and add their tallies up in its order. So workers change no result."""
 
-import multiprocessing
-import os
-import sys
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from ...solver import InputError
 from ..judging.outcome import Verdict
-from .counterexamples import save, simplest, stored_violation
-from .results import Result, Tally
-from .shards import Shard, run_shard, shards
+from ..workers.pools import InProcess, Pool
+from ..workers.supervision import WorkLost
+from .counterexamples import save_findings
+from .finish import Finishing
+from .plan import Budget, plan
+from .results import Phase, Result, Tally, Violation
+from .shards import Shard
 from .targets import Target
 
 Advance = Callable[[int], None]
-Job = tuple[Shard, list[Result]]
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Run:
+    def __init__(self, targets: list[Target], budget: Budget, pool: Pool | None = None) -> None:
+        self.budget, self._pool = budget, pool or InProcess()
+        self._results = {target: Result(target.subject) for target in targets}
+
+    @property
+    def results(self) -> list[Result]:
+        return list(self._results.values())
+
+    def shards(self) -> Iterator[Shard]:
+        return plan(list(self._results), self.budget)
+
+    def _alive(self, target: Target) -> bool:
+        """An estimator that has cost a process is not run again, unless the run is exhaustive."""
+        if self.budget.exhaustive:
+            return True
+        siblings = [r for other, r in self._results.items() if other.estimator is target.estimator]
+        return not self._results[target].tally.violation and not any(
+            r.tally.fatal for r in siblings
+        )
+
+    def search(self, shards: Iterable[Shard]) -> Iterator[tuple[Shard, list[Tally]]]:
+        """Each shard with its tallies, once they are added. Failed targets are left out of it."""
+        pending: deque[tuple[Shard, Future[list[Tally]] | None]] = deque()
+
+        def oldest() -> tuple[Shard, list[Tally]]:
+            shard, future = pending.popleft()
+            if future is None or not any(map(self._alive, shard.targets)):
+                _ = future and future.cancel()
+                return shard, []
+            self.add(shard, future.result())
+            return shard, future.result()
+
+        for shard in shards:
+            shard = shard._replace(targets=list(filter(self._alive, shard.targets)))
+            pending.append((shard, self._pool.submit(shard) if shard.targets else None))
+            if len(pending) >= self._pool.window:
+                yield oldest()
+        while pending:
+            yield oldest()
+
+    def add(self, shard: Shard, tallies: list[Tally]) -> None:
+        alive = list(map(self._alive, shard.targets))
+        for target, tally, counts in zip(shard.targets, tallies, alive, strict=True):
+            if counts:
+                self._results[target].tally.add(tally)
+
+    def finish(self) -> None:
+        """Shrink and certify each violation, and hold each refuted claim to its standing."""
+        self._drop_repeated_failures()
+        futures = {
+            target: self._pool.submit(Finishing(target, result.tally.violation, self.budget))
+            for target, result in self._results.items()
+            if result.tally.violation
+        }
+        for target, future in futures.items():
+            try:
+                _accept(self._results[target].tally, future.result())
+            except WorkLost:
+                continue  # it stays as it was found
+        for target, result in self._results.items():
+            if target.has_counterexample and not result.tally.violation:
+                name = target.claim.counterexample
+                result.complaint = f"its stored counterexample {name!r} no longer violates it"
+            elif target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
+                result.complaint = "it has no stored counterexample, and the search found none"
+
+    def _drop_repeated_failures(self) -> None:
+        """An estimator that gives no number fails every check. Saying so once is enough."""
+        failed = set()
+        for target, result in sorted(self._results.items(), key=lambda pair: pair[0].structural):
+            violation = result.tally.violation
+            if violation and violation.outcome.failure:
+                if target.structural and target.estimator in failed:
+                    result.tally = Tally(doubt=violation.outcome.reason)
+                if target.claim.standing == "proved":
+                    failed.add(target.estimator)
 
 
-def total_cases(targets: list[Target], examples: int) -> int:
-    return examples * len({target.population for target in targets})
+def _accept(tally: Tally, finished: Violation) -> None:
+    """A violation whose error the certificate does not confirm is no violation."""
+    if finished.certificate is None or finished.certificate.agrees:
+        tally.violation = finished
+        return
+    tally.verdicts[Verdict.UNDECIDED] += tally.verdicts.pop(Verdict.VIOLATED, 0)
+    tally.violation, tally.violations, tally.informative = None, 0, 0
+    tally.doubt = f"a violation is not confirmed, by a fault of hypercircle: {finished.certificate}"
+
+
+def shard_weight(shard: Shard) -> int:
+    """For progress, in sampled cases. The other phases count as none."""
+    return len(shard.indices) * (shard.phase == Phase.SAMPLING)
 
 
 def run(
     targets: list[Target],
-    *,
-    examples: int,
-    seed: int,
+    budget: Budget,
     folder: Path,
-    workers: int = 1,
+    pool: Pool | None = None,
     advance: Advance = lambda cases: None,
 ) -> list[Result]:
-    """Up to ``examples`` cases for each target. Violations are shrunk and saved in ``folder``."""
-    for name, value in ("examples", examples), ("workers", workers):
-        if not isinstance(value, int) or value < 1:
-            raise InputError(f"{name} must be a positive whole number, not {value!r}")
-    results = [Result(target) for target in targets]
-    jobs = _jobs(results, examples, seed, advance)
-    finished = _in_this_process(jobs, advance) if workers == 1 else _in_pool(jobs, workers, advance)
-    with threadpool_limits(1), redirect_stdout(sys.stderr):
-        for (shard, group), tallies in finished:
-            for result, tally in zip(group, tallies, strict=True):
-                if not result.tally.violation:
-                    result.tally.add(tally)
-                    if tally.violation:
-                        result.tally.violation = simplest(tally.violation, shard, result.target)
-                        _save(result, seed, folder)
-        for result in results:
-            if result.target.claim.standing == "refuted":
-                _require_refutation(result, seed, folder)
-    return results
-
-
-def _save(result: Result, seed: int, folder: Path) -> None:
-    assert result.tally.violation is not None
-    result.counterexample = save(result.tally.violation, result.target, seed, folder)
-
-
-def _require_refutation(result: Result, seed: int, folder: Path) -> None:
-    name = result.target.claim.counterexample
-    stored = stored_violation(result.target) if name else None
-    if name and not stored:
-        result.complaint = f"its stored counterexample {name!r} no longer violates it"
-    elif stored and not result.tally.violation:
-        result.tally.record(*stored, informative=True)
-        _save(result, seed, folder)
-    elif result.tally.verdict == Verdict.HOLDS:
-        result.complaint = "it has no stored counterexample, and the search found none"
-
-
-def _jobs(results: list[Result], examples: int, seed: int, advance: Advance) -> Iterator[Job]:
-    """Made one at a time, so that a target is left out once it has failed."""
-    for population in dict.fromkeys(result.target.population for result in results):
-        group = [result for result in results if result.target.population == population]
-        for shard in shards(population, examples, seed):
-            alive = [result for result in group if not result.tally.violation]
-            if alive:
-                yield shard, alive
-            else:
-                advance(shard.size)
-
-
-def _in_this_process(jobs: Iterator[Job], advance: Advance) -> Iterator[tuple[Job, list[Tally]]]:
-    for shard, group in jobs:
-        yield (shard, group), run_shard(shard, [result.target for result in group], advance)
-
-
-def _in_pool(
-    jobs: Iterator[Job], workers: int, advance: Advance
-) -> Iterator[tuple[Job, list[Tally]]]:
-    """In the order of the jobs, whichever finishes first."""
-    pending: deque[tuple[Job, Future[list[Tally]]]] = deque()
-
-    def oldest() -> tuple[Job, list[Tally]]:
-        job, future = pending.popleft()
-        tallies = future.result()
-        advance(job[0].size)
-        return job, tallies
-
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-    try:
-        for shard, group in jobs:
-            future = pool.submit(run_shard, shard, [result.target for result in group])
-            pending.append(((shard, group), future))
-            if len(pending) >= 2 * workers:
-                yield oldest()
-        while pending:
-            yield oldest()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    """Search, and save what is found in ``folder``."""
+    work = Run(targets, budget, pool)
+    for shard, _ in work.search(work.shards()):
+        advance(shard_weight(shard))
+    work.finish()
+    for result in work.results:
+        save_findings(result, budget.seed, folder)
+    return work.results

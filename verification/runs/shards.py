@@ -1,97 +1,60 @@
-"""A shard is a stretch of cases with a seed of its own, so it can run in any process."""
+"""A shard is a stretch of numbered cases. It gives the same tallies in any process."""
 
-import hashlib
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import redirect_stdout
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from hypothesis.strategies import SearchStrategy
-from threadpoolctl import threadpool_limits
-
-from ...solver import Breakdown, InputError
-from ..judging.outcome import Outcome, Verdict
-from ..judging.trial import Trial
-from ..judging.verdicts import judge
+from ..judging import calls
+from ..judging.examination import confirmed, examine
+from ..search.directed import directed_search
+from ..search.traits import traits
 from ..storage.case import Case
-from ..strategies.problems import cases_in
-from .results import Tally
-from .search import draw_cases
-from .targets import Population, Target
-
-# Hypothesis begins each run with its simplest cases, so shards much shorter would lean to those.
-SHARD_CASES = 200
-# A sequence of refinements counts as this many cases of the budget.
-SEQUENCE_COST = 25
+from ..strategies.choices import Population
+from ..strategies.problems import Recipe, drawn
+from .results import Phase, Tally, Violation
+from .targets import Target
 
 
 class Shard(NamedTuple):
+    """Each target stops at its first violation, unless the shard is ``exhaustive``."""
+
+    targets: list[Target]
+    phase: Phase
     population: Population
     seed: int
-    size: int
-    """Its share of the budget, in cases."""
+    indices: range
+    exhaustive: bool = False
+    stored: tuple[Case, ...] = ()
 
-    @property
-    def strategy(self) -> SearchStrategy[Case]:
-        return cases_in(*self.population)
+    def cases(self) -> Iterator[tuple[Case, Recipe]]:
+        for index in self.indices:
+            calls.watch.step(index)
+            if self.phase == Phase.STORED:
+                yield self.stored[index], Recipe()
+            else:
+                yield drawn(self.population, self.seed, index)
 
-    @property
-    def cost(self) -> int:
-        return SEQUENCE_COST if self.population.sequences else 1
+    def run(self) -> list[Tally]:
+        return [self._directed()] if self.phase == Phase.DIRECTED else self._one_by_one()
 
-    def cases(self) -> list[Case]:
-        """Of sequences, only every so many are kept: neighbouring draws are often much alike."""
-        return draw_cases(self.strategy, self.seed, self.size)[:: self.cost]
+    def _one_by_one(self) -> list[Tally]:
+        """Each case is solved once, for all the targets."""
+        pairs = [(target, Tally()) for target in self.targets]
+        alive = pairs
+        for case, recipe in self.cases():
+            outcomes, present = examine(case, [target for target, _ in alive]), traits(case)
+            for (target, tally), outcome in zip(alive, outcomes, strict=True):
+                found = Violation(case, confirmed(case, target, outcome), self.phase, recipe)
+                tally.record(found, present)
+            alive = [pair for pair in pairs if self.exhaustive or not pair[1].violation]
+            if not alive:
+                break
+        return [tally for _, tally in pairs]
 
-
-def shards(population: Population, examples: int, seed: int) -> Iterator[Shard]:
-    element, assumes, handles, _ = population.scope
-    for index, start in enumerate(range(0, examples, SHARD_CASES)):
-        digest = hashlib.sha256(
-            repr((seed, index, element, sorted(assumes | handles))).encode()
-        ).digest()
-        yield Shard(population, int.from_bytes(digest[:8]), min(SHARD_CASES, examples - start))
-
-
-def examine(
-    case: Case, targets: list[Target], thorough: bool = False
-) -> tuple[list[Outcome], bool]:
-    """The outcome of each target, and whether the case had an error to estimate.
-
-    A case that the harness itself cannot solve or integrate is undecided, and never a violation.
-    """
-    try:
-        trial = Trial(case, thorough=thorough)
-        return [judge(trial, each.estimator, each.claim) for each in targets], trial.informative
-    except (Breakdown, InputError) as error:
-        reason = f"the case could not be computed: {error}"
-        return [Outcome(Verdict.UNDECIDED, reason=reason)] * len(targets), False
-
-
-def confirmed(case: Case, target: Target, outcome: Outcome) -> Outcome:
-    """A violation counts only if it survives much finer quadrature, as a replay will use."""
-    if outcome.verdict != Verdict.VIOLATED or outcome.sides is None:
-        return outcome
-    (again,), _ = examine(case, [target], thorough=True)
-    if again.verdict == Verdict.VIOLATED:
-        return again
-    return Outcome(Verdict.UNDECIDED, reason=again.reason or "a violation did not recur")
-
-
-def run_shard(
-    shard: Shard, targets: list[Target], advance: Callable[[int], None] = lambda cases: None
-) -> list[Tally]:
-    """Each case is solved once, for all the targets that have not failed yet."""
-    tallies = [Tally() for _ in targets]
-    # The matrices are small, so more BLAS threads only spin. Standard output is for the report.
-    with threadpool_limits(1), redirect_stdout(sys.stderr):
-        for case in shard.cases():
-            alive = [index for index, tally in enumerate(tallies) if not tally.violation]
-            if alive:
-                outcomes, informative = examine(case, [targets[index] for index in alive])
-                for index, outcome in zip(alive, outcomes, strict=True):
-                    tallies[index].record(
-                        case, confirmed(case, targets[index], outcome), informative
-                    )
-            advance(shard.cost)
-    return tallies
+    def _directed(self) -> Tally:
+        (target,), tally = self.targets, Tally()
+        for found, recipe in directed_search(self.population, target, self.seed, self.indices):
+            violation = Violation(found.case, found.outcome, self.phase, recipe)
+            tally.record(violation, traits(found.case))
+            if tally.violation and not self.exhaustive:
+                break
+        return tally

@@ -1,14 +1,20 @@
 """The pairs of an estimator and a claim that a run checks."""
 
+import re
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 from ...estimators import Equivalent, Estimator, LowerBound, UpperBound, get, names
 from ...estimators.claims import Claim
-from ...estimators.hypotheses import Scope
-from ...solver import InputError
+from ...estimators.registry import is_built_in
+from ...solver import InputError, Mesh
+from ...solver.discrete.elements import check_cells
 from ...solver.spelling import nearest
+from ..checks.catalogue import checks_of, style_of
 from ..loading import load_estimator
+from ..strategies.choices import Population
+from .results import Subject
 
 # These can be asked of an estimator that does not make them itself.
 GENERAL_CLAIMS: dict[str, Claim] = {
@@ -16,15 +22,7 @@ GENERAL_CLAIMS: dict[str, Claim] = {
 }
 
 
-class Population(NamedTuple):
-    """Targets that agree in these share their cases."""
-
-    scope: Scope
-    sequences: bool = False
-    """Whether each case stands for a sequence of refinements."""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Target:
     """``address`` loads the estimator again. An ``imposed`` claim was asked for, and must hold."""
 
@@ -32,37 +30,80 @@ class Target:
     claim: Claim
     address: str | None
     imposed: bool = False
+    structural: bool = False
+
+    @cached_property
+    def population(self) -> Population:
+        return Population(self.estimator.scope(self.claim), style_of(self.claim))
 
     @property
-    def population(self) -> Population:
-        return Population(self.estimator.scope(self.claim), isinstance(self.claim, Equivalent))
+    def built_in(self) -> bool:
+        return is_built_in(self.estimator)
+
+    @property
+    def has_counterexample(self) -> bool:
+        return self.claim.standing == "refuted" and self.claim.counterexample is not None
+
+    @property
+    def file_stem(self) -> str:
+        return file_stem(self.estimator.name, self.claim.name)
+
+    @cached_property
+    def subject(self) -> Subject:
+        claim, may_skip = self.claim, self.structural and not self.imposed
+        return Subject(
+            self.estimator.name,
+            claim.name,
+            claim.statement,
+            claim.standing,
+            self.address,
+            getattr(claim, "labels", ()),
+            getattr(claim, "quotient", ""),
+            self.structural,
+            self.imposed,
+            self.estimator.skips.get(claim.name, "") if may_skip else "",
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_target, (self.address, self.claim.name, self.imposed)
 
 
+def file_stem(estimator: str, claim: str) -> str:
+    return re.sub(r"[^\w.-]+", "_", f"{estimator}-{claim}").strip("_.-")[:100]
+
+
 def targets_of(
-    estimator: Estimator, address: str | None, claim: str | None = None, imposed: bool = True
+    estimator: Estimator,
+    address: str | None,
+    claim: str | None = None,
+    imposed: bool = True,
+    checks: bool = True,
 ) -> list[Target]:
-    """All of the estimator's claims, or only the one that is named."""
+    """All of the estimator's claims and its structural ``checks``, or only the one that is named."""
+    own = [Target(estimator, each, address) for each in estimator.claims]
+    structural = [
+        Target(estimator, each, address, structural=True) for each in checks_of(estimator)
+    ]
     if claim is None:
-        return [Target(estimator, each, address) for each in estimator.claims]
-    known = GENERAL_CLAIMS | {each.name: each for each in estimator.claims}
+        return own + structural * bool(checks and own)
+    known = {name: Target(estimator, each, address) for name, each in GENERAL_CLAIMS.items()}
+    known |= {target.claim.name: target for target in own + structural}
     name = claim.strip().lower()
     chosen = known.get(claim) or known.get(name)
     if chosen is None:
         hint = nearest(name, known) or f"; choose from {', '.join(known)}"
         raise InputError(f"{estimator.name} has no claim {claim!r}{hint}")
     if imposed:
-        chosen = replace(chosen, standing="proved", counterexample=None)
-    return [Target(estimator, chosen, address, imposed)]
+        proved = replace(chosen.claim, standing="proved", counterexample=None)
+        chosen = replace(chosen, claim=proved, imposed=True)
+    return [chosen]
 
 
 def load_target(address: str, claim: str, imposed: bool) -> Target:
     return targets_of(load_estimator(address), address, claim, imposed)[0]
 
 
-def select_targets(addresses: list[str], claim: str | None) -> list[Target]:
+def select_targets(addresses: list[str], claim: str | None, checks: bool = True) -> list[Target]:
     """With no addresses, all built-ins, and then ``claim`` only picks among their own claims."""
     if addresses:
         loaded = {load_estimator(address): address for address in addresses}
@@ -72,10 +113,24 @@ def select_targets(addresses: list[str], claim: str | None) -> list[Target]:
                     f"{estimator.name} makes no claim: give it claims=[UpperBound()], "
                     "or ask for one with --claim upper-bound"
                 )
-        return [each for pair in loaded.items() for each in targets_of(*pair, claim)]
-    targets = [target for name in names() for target in targets_of(get(name), name)]
+        return [t for pair in loaded.items() for t in targets_of(*pair, claim, checks=checks)]
+    checks = checks or claim is not None
+    targets = [t for name in names() for t in targets_of(get(name), name, checks=checks)]
     chosen = [each for each in targets if claim is None or each.claim.name == claim.strip().lower()]
     if not chosen:
         hint = nearest(str(claim), {target.claim.name for target in targets})
         raise InputError(f"no built-in estimator makes the claim {claim!r}{hint}")
     return chosen
+
+
+def on_mesh(targets: list[Target], mesh: Mesh | None, named: bool = True) -> list[Target]:
+    """Those whose element is for the mesh's cells. An estimator that was ``named`` must be."""
+    suited = []
+    for target in targets:
+        try:
+            _ = mesh and check_cells(target.population.scope.element, mesh)
+            suited.append(target)
+        except InputError as error:
+            if named:
+                raise InputError(f"{target.estimator.name}: {error}") from None
+    return suited

@@ -81,6 +81,9 @@ class Case:
         neumann = tuple(sorted((data.neumann or {}).items()))
         return self.element, data.equation, data.beta, *texts, neumann, names, *exact, *parameters
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self.element, self.mesh, self.kappa, self.data)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and self._identity == other._identity
 

@@ -3,8 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +11,10 @@ from ...manufactured.data import EXPRESSIONS, Cellwise, Data, NodeValues, Pair
 from ...manufactured.expressions.parser import parse
 from ...solver import InputError, Mesh
 from ...solver.arrays import finite_numbers
+from ...solver.spelling import nearest
 from .case import FORMAT, Case
-from .text import checked_object, read_json
+from .meshes import read_mesh
+from .text import checked_object, naming, read_json
 
 KEYS = (
     "format",
@@ -28,7 +29,7 @@ KEYS = (
     "note",
     "check",
 )
-CHECK_KEYS = ("estimator", "name", "claim", "imposed", "seed", "found")
+CHECK_KEYS = ("estimator", "name", "claim", "imposed", "seed", "found", "fatal", "repaired")
 
 
 class CaseFile(NamedTuple):
@@ -37,23 +38,18 @@ class CaseFile(NamedTuple):
     """For a counterexample, the estimator and the claim that it refutes."""
 
 
-@contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Put the file's name before any complaint about its content."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
-
-
 def read_case_file(path: str | os.PathLike[str], element: str | None = None) -> CaseFile:
     """``element`` is used where the file names none."""
     with naming(path):
         content = read_json(Path(path))
-        case = case_from_json(content, element)
+        case = case_from_json(content, element, Path(path).parent)
         check = checked_object(content.get("check", {}), '"check"', CHECK_KEYS)
+        entries = [check]
+        if "repaired" in check:
+            keys = ["estimator", "claim"]
+            entries.append(checked_object(check["repaired"], '"repaired"', keys, keys))
         for key in ("estimator", "name", "claim"):
-            if not isinstance(check.get(key, ""), str):
+            if not all(isinstance(each.get(key, ""), str) for each in entries):
                 raise InputError(f'"{key}" in "check" must be text')
         return CaseFile(case, check)
 
@@ -63,14 +59,26 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     return read_case_file(path).case
 
 
-def case_from_json(content: Any, element: str | None = None) -> Case:
+def case_from_json(content: Any, element: str | None = None, folder: Path = Path()) -> Case:
+    """A mesh file is looked for in ``folder``."""
     version = content.get("format", FORMAT) if isinstance(content, dict) else FORMAT
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         raise InputError(f"the file has format {version!r}, and this release reads format {FORMAT}")
     entries = checked_object(content, "the case", KEYS, ["mesh"] + ["element"] * (not element))
     equation = str(entries.get("equation", "diffusion")).strip().lower()
     equation = "diffusion" if equation == "poisson" else equation
-    mesh, neumann = _neumann(entries, _mesh(entries["mesh"]))
+    mesh, neumann = _neumann(entries, _mesh(entries["mesh"], folder))
+    for name in (
+        "kappa",
+        "kappa_factor",
+        "reaction",
+        "f",
+        "p",
+        "stream",
+        *["u"] * (equation != "stokes"),
+    ):
+        if isinstance(entries.get(name), dict):
+            entries = entries | {name: _by_region(entries[name], name, mesh)}
     kappa, factor = _kappa(entries)
     vector = _components if equation == "stokes" else _cellwise
     data = Data(
@@ -127,14 +135,44 @@ def _neumann(entries: dict[str, Any], mesh: Mesh) -> tuple[Mesh, dict[str, Any]]
     return named, {"neumann": None}
 
 
-def _mesh(content: Any) -> Mesh:
-    required = ("points", "cells")
-    entries = checked_object(content, '"mesh"', (*required, "regions", "boundaries"), required)
-    return Mesh(
-        *(_numbers(entries[key], key) for key in required),
-        regions=_named_numbers(entries, "regions"),
-        boundaries=_named_numbers(entries, "boundaries"),
+def _mesh(content: Any, folder: Path) -> Mesh:
+    arrays, names = ("points", "cells"), ("regions", "boundaries")
+    in_file = isinstance(content, dict) and "file" in content
+    entries = checked_object(
+        content, '"mesh"', (*arrays, *names, "file"), () if in_file else arrays
     )
+    regions, boundaries = (_named_numbers(entries, key) for key in names)
+    if not in_file:
+        points, cells = (_numbers(entries[key], key) for key in arrays)
+        return Mesh(points, cells, regions=regions, boundaries=boundaries)
+    if not isinstance(entries["file"], str) or not entries.keys().isdisjoint(arrays):
+        raise InputError('"mesh" must have either the name of a "file", or "points" and "cells"')
+    path = folder / entries["file"].strip()
+    # A case file written on Windows may part its folders with backslashes.
+    mesh = read_mesh(path if os.path.exists(path) else str(path).replace("\\", "/"))
+    regions, boundaries = mesh.regions | regions, mesh.boundaries | boundaries
+    return Mesh(mesh.points, mesh.cells, regions=regions, boundaries=boundaries, validate=False)
+
+
+def _by_region(given: dict[str, Any], name: str, mesh: Mesh) -> list[Any]:
+    """One entry for each cell. The entry "default" is for the cells of no listed region."""
+    entries, owners = [given.get("default")] * len(mesh.cells), {}
+    for region, value in given.items():
+        if region not in mesh.regions and region != "default":
+            hint = nearest(region, mesh.regions) or f"; it has {', '.join(mesh.regions) or 'none'}"
+            raise InputError(f"{name} names the region {region!r}, which the mesh lacks{hint}")
+        for cell in mesh.regions[region].tolist() if region in mesh.regions else ():
+            if cell in owners and entries[cell] != value:
+                raise InputError(
+                    f"{name} has two values in cell {cell}, which lies in the regions "
+                    f"{owners[cell]!r} and {region!r}"
+                )
+            entries[cell], owners[cell] = value, region
+    if None in entries:
+        raise InputError(
+            f'{name} has no value in cell {entries.index(None)}: add its region, or a "default"'
+        )
+    return entries
 
 
 def _named_numbers(entries: dict[str, Any], key: str) -> dict[str, Any]:

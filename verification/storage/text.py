@@ -1,7 +1,9 @@
 """Decode a JSON file as editors save it, and refuse what is ambiguous."""
 
 import json
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,16 @@ from ...solver.spelling import nearest
 LARGEST_FILE = 256 * 2**20
 
 
-def read_json(path: Path) -> Any:
-    """Keys come back trimmed and in lower case."""
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             raw = stream.read(LARGEST_FILE + 1)
@@ -29,6 +39,12 @@ def read_json(path: Path) -> Any:
         ) from None
     if not text.strip():
         raise InputError("the file is empty")
+    return text
+
+
+def read_json(path: Path) -> Any:
+    """Keys come back trimmed and in lower case."""
+    text = read_text(path)
     try:
         return json.loads(text, object_pairs_hook=_folded_keys)
     except json.JSONDecodeError as error:

@@ -1,35 +1,74 @@
 """The draws from which every case is built."""
 
-from collections.abc import Sequence
-from functools import cache
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from enum import StrEnum
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from hypothesis import strategies as st
 
 from ...estimators.hypotheses import Scope
+from ...solver import Mesh
 from ...solver.discrete.elements import reference_element
 
 Option = TypeVar("Option")
-_integers = cache(st.integers)
+
+
+class Style(StrEnum):
+    ANY = "any"
+    GENTLE = "gentle"
+    """The start of a refinement: well-shaped cells, resolved data, jumps in κ up to 10."""
+    SIMPLE = "simple"
+    """Data of low degree and moderate conditioning, so that two estimates can agree closely."""
+    EXACT = "exact"
+    """As moderate, with a solution that lies in the element's space."""
+    SPAN = "span"
+    """A solution with a whole polynomial as a factor, whose coefficients a search can set."""
+
+
+class Population(NamedTuple):
+    """Targets that agree in these share their cases. With a ``mesh``, only the data is drawn."""
+
+    scope: Scope
+    style: Style = Style.ANY
+    mesh: Mesh | None = None
 
 
 class Choices:
-    """Small integer draws, for the problems of one scope. Each shrinks to its first option.
+    """Small integer draws, for the problems of one population. Each shrinks to its first option.
 
     Hypothesis mixes constants from the loaded source files into its draws, but no integer under
     100. So a seed gives the same cases whatever a process has imported.
     """
 
-    def __init__(self, draw: st.DrawFn, scope: Scope, gentle: bool = False) -> None:
-        self._draw, self.assumed, self.handles = draw, scope.assumes, scope.handles
-        self.quadrilaterals = reference_element(scope.element).corners == 4
-        self.gentle = gentle
-        """Whether the case must show its asymptotic behaviour within a few refinements."""
+    def __init__(
+        self, draw: Callable[[int, int], int], population: Population, knobs: Iterable[float] = ()
+    ) -> None:
+        scope, self.style, self.mesh = population
+        self._draw, self._knobs = draw, iter(knobs)
+        self.assumed, self.handles = scope.assumes, scope.handles
+        self.element = reference_element(scope.element)
+        self.quadrilaterals = self.element.corners == 4
+        self.gentle = self.style == Style.GENTLE
+        self.moderate = self.style in (Style.SIMPLE, Style.EXACT)
+        self.tape: list[int] = []
+        """The draws so far."""
+        self.knobs_read = 0
 
     def integer(self, low: int, high: int) -> int:
         assert -100 < low <= high < 100
-        return self._draw(_integers(low, high))
+        if low == high:
+            return low
+        self.tape.append(self._draw(low, high))
+        return self.tape[-1]
+
+    def knob(self) -> float:
+        """Zero, unless a search steers it between -1 and 1."""
+        self.knobs_read += 1
+        return next(self._knobs, 0.0)
+
+    def most_cells(self, usual: int) -> int:
+        """Cases that are evaluated many times over are kept smaller."""
+        return usual if self.style in (Style.ANY, Style.GENTLE) else usual // 4
 
     def pick(self, options: Sequence[Option]) -> Option:
         """Repeat an option to make it likelier."""

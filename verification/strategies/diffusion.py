@@ -10,9 +10,10 @@ from ...manufactured import families
 from ...manufactured.data import Data, NodeValues
 from ...manufactured.families import Member
 from ...manufactured.sectors import sector_mode
-from ...solver.arrays import cross, dot
+from ...solver import Mesh
+from ...solver.arrays import Array, cross, dot
 from . import profiles
-from .choices import Choices
+from .choices import Choices, Style
 from .domains import any_domain, fan, grid
 from .ingredients import (
     Parts,
@@ -23,9 +24,10 @@ from .ingredients import (
     manufactured,
     unless_identity,
     vanishing_on,
+    vanishing_on_walls,
     zero_boundary,
 )
-from .meshes import geometry
+from .meshes import Geometry, geometry
 
 
 def scenarios(choose: Choices) -> list[Callable[[Choices], Parts]]:
@@ -46,6 +48,15 @@ def scenarios(choose: Choices) -> list[Callable[[Choices], Parts]]:
         _layered: 2 * (jumps and (any_source or not zero)),
         _invisible: 1 * (any_source and not choose.gentle and not choose.quadrilaterals),
     }
+    if choose.style == Style.SIMPLE:
+        weights = {_low_degree: 2, _smooth: int("varying-kappa" in choose.handles and any_source)}
+    elif choose.style == Style.EXACT:
+        weights = {_smooth: 1, _layered: int(jumps)}
+    elif choose.style == Style.SPAN:
+        weights = {each: weights[each] for each in (_smooth, _vanishing_on_interfaces, _layered)}
+    if choose.mesh:
+        for needs_own_domain in _corner, _vanishing_on_interfaces, _layered:
+            weights.pop(needs_own_domain, None)
     return [scenario for scenario, weight in weights.items() for _ in range(weight)]
 
 
@@ -54,18 +65,42 @@ def _smooth(choose: Choices) -> Parts:
     zero, coarse = zero_boundary(choose), shape.domain.mesh
     u = profiles.profile(choose, coarse.corners)
     if zero:
-        u *= vanishing_on(coarse, coarse.corners, shape.walls)
+        u *= vanishing_on_walls(choose, shape)
     return shape.mesh, constant_kappa(choose), manufactured(choose, u, shape.frame, zero)
+
+
+def _any_kappa(choose: Choices, shape: Geometry) -> Array:
+    if choose.sometimes(3):
+        cells = shape.mesh.cells
+        return jumping_kappa(choose, np.arange(len(cells)), cells.sum(axis=1) % 2)
+    return jumping_kappa(choose, shape.domain.regions, shape.domain.colours)[shape.origins]
+
+
+def _solution_size(mesh: Mesh, kappa: Array) -> float:
+    """About what a unit source gives. Boundary data of this size does not drown the source."""
+    return 2.0 ** round(math.log2(mesh.volumes.sum() / kappa.max() / 16))
+
+
+def _low_degree(choose: Choices) -> Parts:
+    """A piecewise linear source and cubic boundary data, for which any usual rule is exact."""
+    shape = geometry(choose, any_domain(choose))
+    kappa, cells = _any_kappa(choose, shape), len(shape.mesh.cells)
+    f = profiles.full_polynomial(choose, 0 if choose.assumes("constant-source") else 1)
+    if choose.sometimes():
+        f *= families.amplitude(choose.generator().choice([1.0, -1.0, 2.0, 0.5], cells))
+    data = Data(f=f.text, parameters=f.parameters, frame=unless_identity(shape.frame))
+    if not choose.assumes("zero-dirichlet") and not choose.sometimes(4):
+        size = families.amplitude(_solution_size(shape.mesh, kappa))
+        g = (size * profiles.full_polynomial(choose, choose.integer(1, 3))).renamed("d_")
+        data = replace(data, dirichlet=g.text, parameters={**f.parameters, **g.parameters})
+    return shape.mesh, kappa, data
 
 
 def _given_source(choose: Choices) -> Parts:
     """No exact solution, so any coefficient on any mesh, with all their singularities."""
     shape = geometry(choose, any_domain(choose))
     mesh, corners = shape.mesh, shape.domain.mesh.corners
-    if choose.sometimes(3):
-        kappa = jumping_kappa(choose, np.arange(len(mesh.cells)), mesh.cells.sum(axis=1) % 2)
-    else:
-        kappa = jumping_kappa(choose, shape.domain.regions, shape.domain.colours)[shape.origins]
+    kappa = _any_kappa(choose, shape)
     kind = choose.pick(["constant", "cellwise", "smooth"])
     if kind == "constant":
         data = Data(f=1.0)
@@ -76,8 +111,7 @@ def _given_source(choose: Choices) -> Parts:
         f = profiles.profile(choose, corners)
         data = Data(f=f.text, parameters=f.parameters, frame=unless_identity(shape.frame))
     if not zero_boundary(choose):
-        # Of the size that the source gives the solution, so that neither drowns the other.
-        size = 2.0 ** round(math.log2(mesh.volumes.sum() / kappa.max() / 16))
+        size = _solution_size(mesh, kappa)
         values = choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
         data = Data(f=0.0) if choose.sometimes(3) else data
         data = replace(data, dirichlet=NodeValues(tuple((size * values).tolist())))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,14 @@ class Grid(Domain):
     cuts: tuple[Array, Array]
     blocks: Array
     """(cells, 2): each cell's column and row."""
+
+
+@dataclass(frozen=True)
+class Given(Domain):
+    """A user's mesh, which is ``size`` times this one plus ``shift``."""
+
+    size: float
+    shift: Array
 
 
 SQUARE_RIM = np.array(
@@ -125,7 +134,25 @@ def kite(choose: Choices) -> Domain:
     return Domain(into_triangles(whole).mesh, single, single, blocks_mesh=whole)
 
 
+@lru_cache(maxsize=4)
+def _given(mesh: Mesh) -> Given:
+    shift, size = mesh.points.min(axis=0), float(np.ptp(mesh.points, axis=0).max())
+    size = 2.0 ** math.ceil(math.log2(size))
+    unit = Mesh((mesh.points - shift) / size, mesh.cells, validate=False)
+    # The named regions if they divide the mesh, and otherwise its four quarters.
+    regions = np.zeros(len(mesh.cells), dtype=int)
+    for label, cells in enumerate(sorted(mesh.regions.values(), key=len, reverse=True), 1):
+        regions[cells] = label
+    if not np.ptp(regions):
+        regions = (mesh.centroids > np.median(mesh.centroids, axis=0)) @ np.array([1, 3])
+    coarse, parents, _ = into_triangles(unit)
+    regions = np.unique(regions, return_inverse=True)[1][parents]
+    return Given(coarse, regions, regions % 2, size, shift)
+
+
 def any_domain(choose: Choices) -> Domain:
+    if choose.mesh:
+        return _given(choose.mesh)
     if choose.grids_only:
         return grid(choose)
     return choose.pick(
@@ -146,7 +173,11 @@ def _cuts(choose: Choices, count: int) -> Array:
     if style == "uneven":
         widths = np.array([float(choose.integer(1, 4)) for _ in range(count)])
     elif style == "layer":
-        widths[choose.integer(0, count - 1)] /= choose.pick([8, 64, 1024])
+        widths[choose.integer(0, count - 1)] /= choose.pick(
+            [8] if choose.moderate else [8, 64, 1024]
+        )
+    if count > 1 and not choose.regular:
+        widths *= [4.0 ** choose.knob() for _ in widths]
     return np.append(0, widths.cumsum())
 
 

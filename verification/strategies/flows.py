@@ -5,9 +5,9 @@ import numpy as np
 from ...manufactured import families
 from ...manufactured.data import Data, Pair
 from . import profiles
-from .choices import Choices
+from .choices import Choices, Style
 from .domains import any_domain
-from .ingredients import Parts, unless_identity, vanishing_on, zero_boundary
+from .ingredients import Parts, unless_identity, vanishing_on_walls, zero_boundary
 from .meshes import geometry
 
 
@@ -19,21 +19,26 @@ def flow(choose: Choices) -> Parts:
         zero_boundary(choose),
         choose.assumes("constant-source"),
     )
-    stream = (
-        profiles.polynomial(choose, 3)
-        if simple or choose.sometimes(3)
-        else profiles.profile(choose, coarse.corners)
-    )
+    exact, span = choose.style == Style.EXACT, choose.style == Style.SPAN
+    if exact:
+        stream, pressure = (profiles.full_polynomial(choose, degree) for degree in (2, 0))
+    else:
+        low = simple or span
+        stream = (
+            profiles.polynomial(choose, 2 if span else 3)
+            if low or choose.sometimes(3)
+            else profiles.profile(choose, coarse.corners)
+        )
+        pressure = (
+            profiles.polynomial(choose, 1) if low else profiles.profile(choose, coarse.corners)
+        )
     if zero:
-        stream *= vanishing_on(coarse, coarse.corners, shape.walls, squared=True)
-    pressure = (
-        profiles.polynomial(choose, 1) if simple else profiles.profile(choose, coarse.corners)
-    )
+        stream *= vanishing_on_walls(choose, shape, squared=True)
     # From far below the viscous stress to far above it, where the pressure drives the error.
     size = choose.power_of_ten(-4, 4)
     stress = size * float(np.abs(shape.frame[:, :2]).max()) ** 2
-    pressure *= families.amplitude(stress * choose.pick([1, 0, 0.01, 1e-4, 100]))
-    at_rest = (zero and simple) or (not choose.gentle and choose.sometimes(12))
+    pressure *= families.amplitude(stress * (span or choose.pick([1, 0, 0.01, 1e-4, 100])))
+    at_rest = (zero and (simple or exact)) or (choose.style == Style.ANY and choose.sometimes(12))
     stream, pressure = stream * families.amplitude(size * (not at_rest)), pressure.renamed("p_")
     data = Data(
         equation="stokes",

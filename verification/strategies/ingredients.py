@@ -8,17 +8,19 @@ from ...manufactured import families
 from ...manufactured.data import Data
 from ...manufactured.families import Member
 from ...solver import Mesh
-from ...solver.arrays import Array
-from .choices import Choices
+from ...solver.arrays import Array, dot
+from .choices import Choices, Style
 from .meshes import Geometry
 
+MOST_LINES = 12
 Parts = tuple[Mesh, Array, Data]
 
 
 def zero_boundary(choose: Choices) -> bool:
     if choose.assumes("zero-dirichlet"):
         return True
-    return not choose.assumes("constant-source") and not choose.sometimes()
+    either = not choose.assumes("constant-source") and choose.style != Style.EXACT
+    return either and not choose.sometimes()
 
 
 def constant_kappa(choose: Choices) -> Array:
@@ -27,8 +29,12 @@ def constant_kappa(choose: Choices) -> Array:
 
 def contrast_and_base(choose: Choices) -> tuple[float, float]:
     """A ratio of coefficients, and a smallest one with which all lie between 1e-4 and 1e4."""
-    contrast = choose.pick([4.0, 10.0] if choose.gentle else [4.0, 10.0, 100.0, 1e4, 1e6, 1e6])
-    return contrast, choose.power_of_ten(-4, 4 - math.ceil(math.log10(contrast)))
+    contrasts = [4.0, 10.0, 100.0, 1e4, 1e6, 1e6][
+        : 2 if choose.gentle else 3 if choose.moderate else 6
+    ]
+    contrast = choose.pick(contrasts)
+    base = choose.power_of_ten(-4, 4 - math.ceil(math.log10(contrast)))
+    return min(contrast * contrast ** (0.9 * choose.knob()), 1e6), base
 
 
 def jumping_kappa(choose: Choices, regions: Array, colours: Array) -> Array:
@@ -56,6 +62,19 @@ def vanishing_on(mesh: Mesh, corners: Array, edges: Array, squared: bool = False
     )
 
 
+def vanishing_on_walls(choose: Choices, shape: Geometry, squared: bool = False) -> Member:
+    """A user's mesh may have too many boundary lines for a product. Then a narrow peak serves."""
+    coarse = shape.domain.mesh
+    ends = coarse.points[coarse.edges[shape.walls]]
+    if not choose.mesh or len(families.distinct_lines(ends)) <= MOST_LINES:
+        return vanishing_on(coarse, coarse.corners, shape.walls, squared)
+    spots = coarse.centroids[choose.generator().integers(len(coarse.cells), size=8), None]
+    steps = ends[:, 1] - ends[:, 0]
+    along = np.clip(dot(spots - ends[:, 0], steps) / dot(steps, steps), 0, 1)
+    rooms = np.linalg.norm(ends[:, 0] + along[..., None] * steps - spots, axis=2).min(axis=1)
+    return families.peak(*spots[rooms.argmax(), 0], width=rooms.max() / 7).renamed("wall_")
+
+
 def conformal_frame(shape: Geometry, direction: Array) -> Array:
     """A similarity that turns ``direction`` onto the x axis, and the domain to about unit size."""
     reach = np.abs(shape.mesh.points - shape.shift).max()
@@ -70,6 +89,8 @@ def unless_identity(frame: Array) -> Array | None:
 
 def manufactured(choose: Choices, u: Member, frame: Array, zero: bool) -> Data:
     size = choose.power_of_ten(-4, 4)
+    if zero and choose.style == Style.EXACT:
+        return Data(u=0.0)
     u = u if size == 1 else families.amplitude(size) * u
     dirichlet = 0.0 if zero else None
     return Data(

@@ -8,14 +8,15 @@ from ...manufactured.families import distinct_lines
 from ...solver import Mesh, refine
 from ...solver.arrays import Array, cross
 from ...solver.geometry.refinement import into_quadrilaterals
-from .choices import Choices
-from .domains import Domain, Fan
+from .choices import Choices, Style
+from .domains import Domain, Fan, Given
 from .quadrilaterals import from_blocks
 
 NEUMANN = "neumann"
 MOST_CELLS = 200
 # Cells that are thin already are stretched less, so that no aspect ratio passes about this.
-LARGEST_ASPECT = 2e4
+LARGEST_ASPECT, MODERATE_ASPECT = 2e4, 100
+STEERED_NODES = 6
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def geometry(
     singular: bool = False,
 ) -> Geometry:
     """A ``singular`` origin stays where it is, and the edges there stay Dirichlet edges."""
+    if isinstance(domain, Given):
+        return _on_given(choose, domain)
     if (
         choose.quadrilaterals
         and domain.blocks_mesh
@@ -60,8 +63,14 @@ def geometry(
             mesh, parents, _ = into_quadrilaterals(mesh)
             origins = origins[parents]
     walls, neumann = _split_boundary(choose, domain.mesh, mesh, singular)
-    most_stretch = LARGEST_ASPECT / mesh.aspect_ratios.max() * stretch
-    matrix = _deformation(choose, most_stretch, shear and not choose.assumes("rectangles"))
+    most_stretch = MODERATE_ASPECT if choose.moderate else LARGEST_ASPECT
+    most_stretch *= stretch / mesh.aspect_ratios.max()
+    shear = shear and not choose.assumes("rectangles")
+    matrix = _deformation(choose, most_stretch, shear)
+    if choose.style == Style.SPAN and not choose.regular:
+        matrix = matrix @ [[1, 2 * choose.knob() * shear], [0, 8.0 ** choose.knob()]]
+        if not choose.quadrilaterals:
+            mesh = _steered(choose, mesh, domain.regions[origins])
     offset = np.zeros(2)
     if not singular and choose.sometimes(4):
         offset = matrix @ [choose.integer(-3, 3), choose.integer(-3, 3)]
@@ -78,10 +87,37 @@ def geometry(
     return Geometry(domain, mesh, origins, matrix, offset, walls)
 
 
+def _on_given(choose: Choices, domain: Given) -> Geometry:
+    """Any of the mesh's named boundaries may become a Neumann boundary."""
+    mesh, coarse = choose.mesh, domain.mesh
+    assert mesh is not None
+    pairs = np.zeros((0, 2), dtype=int)
+    if "neumann" in choose.handles and not choose.assumes("all-dirichlet"):
+        pairs = np.vstack(
+            [pairs, *(each for each in mesh.boundaries.values() if choose.sometimes())]
+        )
+    neumann = np.unique(coarse.find_edges(pairs))
+    walls = np.setdiff1d(coarse.boundary_edges, neumann)
+    if (
+        len(np.unique(coarse.cell_components[coarse.edge_cells[walls, 0]]))
+        <= coarse.cell_components.max()
+    ):
+        walls = coarse.boundary_edges
+    elif len(neumann):
+        named = {NEUMANN: coarse.edges[neumann]}
+        mesh = Mesh(mesh.points, mesh.cells, boundaries=named, validate=False)
+    if len(walls) == len(coarse.boundary_edges) and NEUMANN in mesh.boundaries:
+        mesh = Mesh(mesh.points, mesh.cells, validate=False)
+    origins = np.arange(len(mesh.cells)) * (len(coarse.cells) // len(mesh.cells))
+    return Geometry(domain, mesh, origins, domain.size * np.eye(2), domain.shift, walls)
+
+
 def _triangles(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     mesh, origins = domain.mesh, np.arange(len(domain.mesh.cells))
     if choose.integer(0, 3):
-        mesh, origins = _refined(choose, domain, MOST_CELLS // (4 if choose.quadrilaterals else 1))
+        mesh, origins = _refined(
+            choose, domain, choose.most_cells(MOST_CELLS) // (4 if choose.quadrilaterals else 1)
+        )
         if not choose.regular and choose.sometimes():
             mesh, origins = _roughened(choose, mesh, origins, domain.regions)
         if not choose.assumes("right-isosceles") and choose.sometimes():
@@ -136,7 +172,10 @@ def _refined(choose: Choices, domain: Domain, most_cells: int) -> tuple[Mesh, Ar
 
 def _roughened(choose: Choices, mesh: Mesh, origins: Array, regions: Array) -> tuple[Mesh, Array]:
     """Cut edges at random places, flip edges, and put in nearly flat obtuse cells."""
-    random, flatness = choose.generator(), choose.pick([0.3, 0.3, 0.03, 0.002])
+    random, flatness = (
+        choose.generator(),
+        choose.pick([0.3] if choose.moderate else [0.3, 0.3, 0.03, 0.002]),
+    )
     points, cells, origins = mesh.points, mesh.cells.copy(), origins
     thinnest = max(2 * mesh.aspect_ratios.max(), 10 / flatness)
     for _ in range(choose.integer(1, 24)):
@@ -169,12 +208,24 @@ def _roughened(choose: Choices, mesh: Mesh, origins: Array, regions: Array) -> t
     return Mesh(points, cells, validate=False), origins
 
 
-def _jiggled(choose: Choices, mesh: Mesh, regions: Array) -> Mesh:
-    """Move the nodes inside each region. Under half of a cell's height cannot turn it over."""
+def _room(mesh: Mesh, regions: Array) -> Array:
+    """(nodes,): a move of under half of this turns no cell over. It is zero on borders."""
     room = np.full(len(mesh.points), np.inf)
     np.minimum.at(room, mesh.cells, mesh.heights[:, None])
     beside = mesh.edge_cells
     room[mesh.edges[(beside[:, 1] < 0) | (regions[beside[:, 0]] != regions[beside[:, 1]])]] = 0
+    return room
+
+
+def _steered(choose: Choices, mesh: Mesh, regions: Array) -> Mesh:
+    room, points = _room(mesh, regions), mesh.points.copy()
+    for node in np.flatnonzero(room)[:STEERED_NODES]:
+        points[node] += 0.33 * room[node] * np.array([choose.knob(), choose.knob()])
+    return Mesh(points, mesh.cells, validate=False)
+
+
+def _jiggled(choose: Choices, mesh: Mesh, regions: Array) -> Mesh:
+    room = _room(mesh, regions)
     share = 0.1 if choose.regular else choose.pick([0.1, 0.25, 0.45])
     angles = choose.generator().uniform(0, 2 * np.pi, len(room))
     moves = share * room[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])

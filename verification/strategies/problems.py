@@ -1,21 +1,33 @@
 """Whole cases: a scenario, and on top of it what the estimator has asked to handle."""
 
-from collections.abc import Iterable
+import random
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
 
-from ...estimators.hypotheses import Scope, checked_scope
+from ...estimators.hypotheses import checked_scope
 from ...manufactured import families
 from ...manufactured.data import Data
 from ...solver import Mesh
 from ...solver.arrays import Array
 from ..storage.case import Case
-from .choices import Choices
+from .choices import Choices, Population, Style
 from .diffusion import scenarios
 from .flows import flow
 from .meshes import NEUMANN
+
+_integers = cache(st.integers)
+
+
+class Recipe(NamedTuple):
+    """The draws that build a case of a population again. Shrinking works on the ``tape``."""
+
+    tape: tuple[int, ...] = ()
+    knobs: tuple[float, ...] = ()
 
 
 def cases(
@@ -25,13 +37,37 @@ def cases(
     equation: str = "diffusion",
 ) -> st.SearchStrategy[Case]:
     """The arguments are those of ``estimator``. Cases shrink toward few cells and low degree."""
-    return cases_in(checked_scope(element, assumes, handles, equation))
+    return cases_in(Population(checked_scope(element, assumes, handles, equation)))
 
 
 @st.composite
-def cases_in(draw: st.DrawFn, scope: Scope, gentle: bool = False) -> Case:
-    """``gentle`` cases start refinements: well-shaped cells, resolved data, κ jumps up to 10."""
-    choose = Choices(draw, scope, gentle)
+def cases_in(draw: st.DrawFn, population: Population, knobs: Sequence[float] = ()) -> Case:
+    choose = Choices(lambda low, high: draw(_integers(low, high)), population, knobs)
+    return _build(choose, population)
+
+
+def drawn(population: Population, seed: int, index: int) -> tuple[Case, Recipe]:
+    """Case number ``index`` of a seed. It depends on no other, so any process can make it.
+
+    Hypothesis's own generator mostly mutates its earlier draws, and so would reach far fewer
+    different cases in the same time.
+    """
+    element, assumes, handles, equation = population.scope
+    key = seed, index, element, sorted(assumes | handles), equation, str(population.style)
+    choose = Choices(random.Random(repr(key)).randint, population)
+    case = _build(choose, population)
+    return case, Recipe(tuple(choose.tape), (0.0,) * choose.knobs_read)
+
+
+def rebuilt(population: Population, recipe: Recipe) -> tuple[Case, Recipe]:
+    """Other knobs may change which draws follow. Those are then moved into their ranges."""
+    tape = iter(recipe.tape)
+    choose = Choices(lambda low, high: min(max(next(tape, 0), low), high), population, recipe.knobs)
+    return _build(choose, population), recipe._replace(tape=tuple(choose.tape))
+
+
+def _build(choose: Choices, population: Population) -> Case:
+    scope = population.scope
     if scope.equation == "stokes":
         return Case(scope.element, *flow(choose))
     mesh, kappa, data = choose.pick(scenarios(choose))(choose)
@@ -44,7 +80,7 @@ def cases_in(draw: st.DrawFn, scope: Scope, gentle: bool = False) -> Case:
         may_vary = "varying-kappa" in choose.handles and not choose.assumes(
             "unit-kappa", "constant-kappa"
         )
-        if may_vary and data.f is None and choose.sometimes():
+        if may_vary and data.f is None and choose.style != Style.EXACT and choose.sometimes():
             data = _with_varying_kappa(choose, data)
     return Case(scope.element, mesh, kappa, data)
 
@@ -59,7 +95,7 @@ def _flux(choose: Choices, mesh: Mesh) -> float | tuple[float, ...]:
 
 def _with_reaction(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Data:
     """From negligible, to a layer far thinner than the cells."""
-    strengths = [1, 10, 100] if choose.gentle else [1, 10, 100, 1e4, 0.01, 1e6]
+    strengths = [1, 10, 100] + [1e4, 0.01, 1e6] * (not choose.gentle and not choose.moderate)
     size = choose.pick(strengths) * float(kappa.min()) / 2.0 ** round(np.log2(mesh.volumes.sum()))
     kind = choose.pick(["constant", "patchy", "smooth"])
     if kind == "patchy":
@@ -75,7 +111,7 @@ def _with_reaction(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Dat
 
 def _with_varying_kappa(choose: Choices, data: Data) -> Data:
     """A continuous factor keeps the interface conditions."""
-    if choose.sometimes():
+    if not choose.moderate and choose.sometimes():
         highest, depth = (3, 0.5) if choose.gentle else (9, choose.pick([0.5, 0.9]))
         factor = families.ripple(
             choose.integer(1, highest), choose.integer(-highest, highest), depth

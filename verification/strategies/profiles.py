@@ -5,13 +5,20 @@ import numpy as np
 from ...manufactured import families
 from ...manufactured.families import Member
 from ...solver.arrays import Array
-from .choices import Choices
+from ...solver.integration.modes import mode_count
+from .choices import Choices, Style
+
+SPAN_DEGREES = (2, 3, 3, 4, 4, 5)
 
 
 def profile(choose: Choices, corners: Array) -> Member:
     """Any smooth function. ``corners`` (cells, 3, 2) is the mesh in the function's coordinates."""
-    if choose.assumes("constant-source"):
-        return polynomial(choose, 2)
+    if choose.style == Style.EXACT:
+        return full_polynomial(
+            choose, min(choose.element.order, 2 if choose.assumes("constant-source") else 9)
+        )
+    if choose.assumes("constant-source") or choose.style in (Style.SPAN, Style.SIMPLE):
+        return polynomial(choose, 2 if choose.assumes("constant-source") else 5)
     if choose.gentle:
         if choose.assumes("polynomial-source") or not choose.sometimes(3):
             return polynomial(choose, 3)
@@ -40,8 +47,16 @@ def profile(choose: Choices, corners: Array) -> Member:
 
 
 def polynomial(choose: Choices, highest_degree: int) -> Member:
-    degree = choose.pick([0, *2 * list(range(1, highest_degree + 1))])
-    others = [choose.integer(-3, 3) for _ in range((degree + 1) * (degree + 2) // 2 - 1)]
+    if choose.style == Style.SPAN:
+        degree = min(choose.pick(SPAN_DEGREES) + choose.element.order - 1, highest_degree + 1)
+        degree = min(degree, highest_degree) if choose.assumes("constant-source") else degree
+        return families.polynomial(np.ones(mode_count(degree)).tolist())
+    highest_degree = min(highest_degree, 2) if choose.moderate else highest_degree
+    return full_polynomial(choose, choose.pick([0, *2 * list(range(1, highest_degree + 1))]))
+
+
+def full_polynomial(choose: Choices, degree: int) -> Member:
+    others = [choose.integer(-3, 3) for _ in range(mode_count(degree) - 1)]
     return families.polynomial([choose.pick([1, -1, 2, 3]), *others])
 
 

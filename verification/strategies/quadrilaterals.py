@@ -18,7 +18,7 @@ def from_blocks(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     assert mesh is not None
     blocks = np.arange(len(mesh.cells))
     for _ in range(choose.pick([0, 1] if choose.gentle else [0, 0, 1, 1, 1, 2, 3])):
-        if 4 * len(mesh.cells) <= MOST_CELLS:
+        if 4 * len(mesh.cells) <= choose.most_cells(MOST_CELLS):
             mesh, parents, _ = refine(mesh)
             blocks = blocks[parents]
     if isinstance(domain, Grid) and not choose.assumes("rectangles", "parallelograms"):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..measurement import Measurement
+from ..reports.tables import spreadsheet_text
 from .loop import Study
 
 
@@ -70,8 +71,7 @@ def study_json(study: Study) -> dict[str, Any]:
 
 def write_csv(study: Study, path: Path) -> None:
     names = estimator_names(study)
-    # A spreadsheet would run a name that begins like a formula.
-    titles = ["'" * name.startswith(("=", "+", "-", "@", "\t", "\r")) + name for name in names]
+    titles = list(map(spreadsheet_text, names))
     with path.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)
         writer.writerow(

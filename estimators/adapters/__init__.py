@@ -1,0 +1,1 @@
+"""Hand a solution to other libraries, and to programs in other languages."""

@@ -1,0 +1,151 @@
+"""A child process that speaks in lines. No call waits for ever, and closing it leaves nothing."""
+
+import os
+import queue
+import signal
+import subprocess
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+import psutil
+
+LONGEST_LINE = 2**28
+KEPT_ERROR_LINES, LONGEST_ERROR_LINE = 12, 400
+
+
+class ChildFailure(RuntimeError):
+    """An external estimator crashed, hung or broke the protocol. The message says how."""
+
+
+class ChildEnded(Exception):
+    """The process is gone. The message says how, as in "was killed by SIGSEGV"."""
+
+
+class Child:
+    """Its standard error is kept for ``errors``, or else shared with this process."""
+
+    def __init__(
+        self,
+        command: Sequence[str],
+        folder: Path | None = None,
+        environment: Mapping[str, str] | None = None,
+        keep_errors: bool = True,
+    ) -> None:
+        self._process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE if keep_errors else None,
+            start_new_session=True,
+        )
+        self._outbox: queue.Queue[str | None] = queue.Queue()
+        # Bounded, so that a child that prints without end is held up and does not fill memory.
+        self._inbox: queue.Queue[bytes] = queue.Queue(16)
+        self._errors: deque[bytes] = deque(maxlen=KEPT_ERROR_LINES)
+        self._closing, self._closed = threading.Lock(), False
+        _start(self._write)
+        _start(self._read)
+        self._error_reader = _start(self._read_errors) if keep_errors else None
+
+    def _write(self) -> None:
+        """In a thread, since a child that does not read would block the writer."""
+        stream: IO[bytes] = self._process.stdin  # pyright: ignore[reportAssignmentType]
+        with suppress(OSError), stream:
+            while (line := self._outbox.get()) is not None:
+                stream.write(line.encode() + b"\n")
+                stream.flush()
+
+    def _read(self) -> None:
+        stream: IO[bytes] = self._process.stdout  # pyright: ignore[reportAssignmentType]
+        with stream:
+            while not self._closed and (line := stream.readline(LONGEST_LINE)):
+                self._inbox.put(line)
+        self._inbox.put(b"")
+
+    def _read_errors(self) -> None:
+        stream: IO[bytes] = self._process.stderr  # pyright: ignore[reportAssignmentType]
+        with stream:
+            while line := stream.readline(LONGEST_ERROR_LINE):
+                self._errors.append(line)
+
+    def send(self, line: str) -> None:
+        self._outbox.put(line)
+
+    def receive(self, seconds: float | None) -> str | None:
+        """The next line, or None if the time has passed. Raises ``ChildEnded``."""
+        try:
+            line = self._inbox.get(timeout=seconds)
+        except queue.Empty:
+            # What it started may hold its output open after it has died.
+            if self._process.poll() is None:
+                return None
+            line = b""
+        if line:
+            return line.decode(errors="replace")
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(2)
+        raise ChildEnded(_ending(self._process.returncode))
+
+    def memory(self) -> int:
+        """The bytes that it and its descendants hold."""
+        total = 0
+        for process in self._family():
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+        return total
+
+    def _family(self) -> list[psutil.Process]:
+        with suppress(psutil.Error):
+            if self._process.returncode is None:
+                process = psutil.Process(self._process.pid)
+                return [process, *process.children(recursive=True)]
+        return []
+
+    def errors(self) -> str:
+        """The end of its standard error."""
+        return b"".join(self._errors.copy()).decode(errors="replace").strip()
+
+    def forget_errors(self) -> None:
+        self._errors.clear()
+
+    def close(self, grace: float = 0.0) -> None:
+        """Close its input, give it some seconds to end by itself, and kill what is left."""
+        with self._closing:
+            if self._closed:
+                return
+            family, self._closed = self._family(), True
+            self._outbox.put(None)
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(grace)
+            for process in family:
+                with suppress(psutil.Error):
+                    process.kill()
+            if hasattr(os, "killpg"):
+                with suppress(OSError):
+                    os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
+            if self._inbox.full():
+                while not self._inbox.empty():
+                    self._inbox.get_nowait()
+            if self._error_reader:
+                self._error_reader.join(1)
+
+
+def _start(work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    return thread
+
+
+def _ending(status: int | None) -> str:
+    if status is None:
+        return "closed its standard output"
+    with suppress(ValueError):
+        return f"was killed by {signal.Signals(-status).name}"
+    return f"exited with status {status}"

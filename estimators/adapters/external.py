@@ -1,0 +1,182 @@
+"""An estimator in any language, as one long-lived child process. See docs/other-languages.md."""
+
+import atexit
+import json
+import os
+import shlex
+import shutil
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ...solver import InputError, NotApplicable, Solution, StokesSolution
+from ...solver.arrays import Array
+from ...solver.galerkin import AnySolution, scalars
+from ...solver.spelling import nearest
+from ..contract import Estimate, Estimator
+from .child import Child, ChildEnded, ChildFailure
+
+PROTOCOL = 1
+ANSWER_KEYS = ("total", "indicators", "parts", "potential", "u_h", "error", "not_applicable", "id")
+
+
+def external(
+    command: str | Sequence[str | os.PathLike[str]],
+    *,
+    timeout: float = 30.0,
+    files: Sequence[str | os.PathLike[str]] = (),
+    **declaration: Any,
+) -> Estimator:
+    """The estimator that ``command`` computes. The declaration is as for ``estimator``.
+
+    ``timeout`` is in seconds, for one case. ``files`` are those that it needs beyond the ones in
+    the command, so that a stress run can ship them and notice a change.
+    """
+    words = shlex.split(command) if isinstance(command, str) else list(map(os.fspath, command))
+    if not words or not shutil.which(words[0]):
+        raise InputError(f"the program {words[0] if words else ''!r} is not found")
+    program = _Program(words, timeout, [*filter(os.path.isfile, words[1:]), *map(os.fspath, files)])
+    name = Path(program.files[0] if program.files else words[0]).stem
+    return Estimator(program, **{"name": name} | declaration)
+
+
+class _Program:
+    def __init__(self, words: list[str], timeout: float, files: list[str]) -> None:
+        self._words, self._timeout, self.files = words, timeout, files
+        self._folder, self._child, self._count = Path.cwd(), None, 0
+        atexit.register(self.close)
+
+    def close(self) -> None:
+        child, self._child = self._child, None
+        if child:
+            child.close(grace=1)
+
+    def __call__(self, solution: AnySolution) -> Estimate:
+        if self._child is None:
+            self._child = Child(self._words, self._folder)
+        self._count += 1
+        try:
+            answer = self._converse(self._child, solution)
+        except BaseException:
+            self.close()
+            raise
+        if "not_applicable" in answer:
+            raise NotApplicable(str(answer["not_applicable"]))
+        if "error" in answer:
+            raise RuntimeError(str(answer["error"]))
+        # JSON has no NaN. Most languages write it as null, and a list of one number as the number.
+        total, indicators = answer["total"], answer.get("indicators")
+        carried = {name: answer.get(name) for name in ("potential", "u_h")}
+        return Estimate(
+            np.nan if total is None else total,
+            None if indicators is None else np.array(indicators, dtype=float).ravel(),
+            answer.get("parts") or {},
+            **carried,
+        )
+
+    def _converse(self, child: Child, solution: AnySolution) -> dict[str, Any]:
+        deadline = time.monotonic() + self._timeout
+        child.forget_errors()
+        message = {"protocol": PROTOCOL, "id": self._count, **case_message(solution)}
+        while True:
+            child.send(json.dumps(message, default=np.ndarray.tolist))
+            answer = self._receive(child, deadline)
+            if "evaluate" not in answer:
+                break
+            try:
+                message = {"values": _evaluate(solution, answer)}
+            except (KeyError, TypeError, ValueError, IndexError) as error:
+                _fail(child, f"asked for values wrongly ({type(error).__name__}: {error})")
+        for key in answer.keys() - set(ANSWER_KEYS):
+            _fail(child, f"answered with the unknown key {key!r}{nearest(key, ANSWER_KEYS)}")
+        if answer.get("id") != self._count:
+            _fail(child, f"answered case {self._count} with the id {answer.get('id')}")
+        if answer.keys().isdisjoint(["total", "error", "not_applicable"]):
+            _fail(child, 'answered with no "total"')
+        return answer
+
+    def _receive(self, child: Child, deadline: float) -> dict[str, Any]:
+        line = ""
+        while not line.strip():
+            if time.monotonic() > deadline:
+                _fail(
+                    child, f"did not answer within {self._timeout:g} s (does it flush its output?)"
+                )
+            try:
+                line = child.receive(0.2) or ""
+            except ChildEnded as ending:
+                _fail(child, str(ending))
+        try:
+            answer = json.loads(line.lstrip("\ufeff"))
+        except (ValueError, RecursionError):
+            answer = None
+        if not isinstance(answer, dict):
+            _fail(child, f"printed {line.strip()[:120]!r}, which is no JSON object")
+        return answer
+
+
+def _fail(child: Child, what: str) -> NoReturn:
+    child.close()
+    errors = child.errors()
+    raise ChildFailure(
+        f"failed: its program {what}" + f"\nIts standard error:\n{errors}" * bool(errors)
+    )
+
+
+def case_message(solution: AnySolution) -> dict[str, Any]:
+    """All that most estimators need. For Stokes, what belongs to u has a last axis of two."""
+    mesh, first = solution.mesh, scalars(solution)[0]
+    stokes = isinstance(solution, StokesSolution)
+
+    def each(read: Any) -> Array:
+        values = [read(component) for component in scalars(solution)]
+        return np.stack(values, axis=-1) if stokes else values[0]
+
+    nodes = first.space.element.nodes
+    return {
+        "equation": solution.problem.equation,
+        "element": solution.element,
+        "points": mesh.points,
+        "cells": mesh.cells,
+        "edges": mesh.edges,
+        "edge_cells": mesh.edge_cells,
+        "cell_edges": mesh.cell_edges,
+        "neumann_edges": mesh.boundary_edges[first.problem.neumann_edges],
+        "kappa": solution.kappa,
+        "vertex_values": solution.vertex_values,
+        "gradients": solution.gradients,
+        "local_nodes": nodes,
+        "local_values": each(lambda s: s.values_at(nodes)),
+        "f_means": each(lambda s: s.source.means),
+        "f_norms": each(lambda s: s.source.norms),
+        "f_oscillations": each(lambda s: s.source.oscillation()),
+        "loads": each(lambda s: s.problem.local_load(s.space)),
+        "dirichlet_values": each(lambda s: s.boundary.node_values),
+    } | ({"pressure": solution.pressure} if stokes else {})
+
+
+def _evaluate(solution: AnySolution, request: dict[str, Any]) -> Array:
+    values = [_evaluate_scalar(each, request) for each in scalars(solution)]
+    return np.stack(values, axis=-1) if isinstance(solution, StokesSolution) else values[0]
+
+
+def _evaluate_scalar(solution: Solution, request: dict[str, Any]) -> Array:
+    name, problem, mesh = request["evaluate"], solution.problem, solution.mesh
+    if name in ("dirichlet", "neumann"):
+        trace = problem.boundary if name == "dirichlet" else problem.neumann
+        return trace.values(np.array(request["fractions"], dtype=float).ravel())
+    points = np.array(request["weights"], dtype=float).reshape(-1, mesh.cells.shape[1])
+    cells, ones = np.arange(len(mesh.cells)), np.ones((len(mesh.cells), len(points)))
+    functions = {
+        "f": lambda: solution.f(mesh.locate(points)),
+        "kappa": lambda: ones * problem.diffusion_at(cells, points),
+        "reaction": lambda: (
+            problem.reaction.sample(cells, points) if problem.reaction else 0 * ones
+        ),
+        "u_h": lambda: solution.values_at(points),
+        "gradient": lambda: solution.gradients_at(points),
+    }
+    return functions[name]()

@@ -1,0 +1,1 @@
+"""Compute the error of a case again, without the floating-point solver."""

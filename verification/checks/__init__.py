@@ -1,0 +1,1 @@
+"""Structural checks. They see faults that the slack of a bound would hide."""

@@ -1,0 +1,117 @@
+"""Problems that are the same but for numbering, position and units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...solver import Mesh, Problem, StokesProblem
+from ...solver.arrays import Array
+from ...solver.data.fields import Field, common_degree
+from ...solver.galerkin import AnyProblem, scalars
+from ...solver.problem import arguments_of
+
+
+@dataclass(frozen=True)
+class Similarity:
+    """Lengths grow by ``length``, ∇u by ``data`` and κ by ``kappa``."""
+
+    renumbered: bool = False
+    angle: float = 0.0
+    """Of a rotation, which comes with a shift."""
+    length: float = 1.0
+    data: float = 1.0
+    kappa: float = 1.0
+
+    def energy_factor(self, dimension: int) -> float:
+        return abs(self.data) * self.kappa**0.5 * self.length ** (dimension / 2)
+
+
+class Image:
+    """``problem`` is the image of the original. Its cell i was the cell ``order[i]``."""
+
+    def __init__(self, original: AnyProblem, similarity: Similarity) -> None:
+        mesh, self.similarity = original.mesh, similarity
+        cos, sin = np.cos(similarity.angle), np.sin(similarity.angle)
+        self.turn = np.array([[cos, -sin], [sin, cos]])
+        self.shift = np.ptp(mesh.points, axis=0).max() * np.array([0.7, -1.3]) * bool(sin)
+        count, corners = mesh.cells.shape
+        numbers, self.order, turns = np.arange(len(mesh.points)), np.arange(count), 0
+        if similarity.renumbered:
+            random = np.random.default_rng(0)
+            numbers, self.order = random.permutation(numbers), random.permutation(count)
+            turns = random.integers(1, corners, size=(count, 1))
+        self.corners = (np.zeros((count, 1), dtype=int) + turns + np.arange(corners)) % corners
+        points = similarity.length * mesh.points @ self.turn.T + self.shift
+        self.mesh = Mesh(
+            points[np.argsort(numbers)],
+            numbers[self.per_corner(mesh.cells)],
+            regions={name: np.argsort(self.order)[cells] for name, cells in mesh.regions.items()},
+            boundaries={name: numbers[pairs] for name, pairs in mesh.boundaries.items()},
+            validate=False,
+        )
+        self.problem = self._carry(original)
+
+    def per_corner(self, values: Array) -> Array:
+        return np.take_along_axis(values[self.order], self.corners, axis=1)
+
+    def _carry(self, original: AnyProblem) -> AnyProblem:
+        length, data, kappa = self.similarity.length, self.similarity.data, self.similarity.kappa
+        factors = {
+            "f": kappa * data / length,
+            "dirichlet": data * length,
+            "neumann": kappa * data,
+            "reaction": kappa / length**2,
+            "kappa_factor": 1.0,
+        }
+        if isinstance(original, Problem):
+            arguments = arguments_of(
+                original, lambda name, field: _Moved(self, [factors[name]], [field])
+            )
+            return Problem(self.mesh, **arguments | {"kappa": kappa * original.kappa[self.order]})
+        components = [arguments_of(each, lambda name, field: field) for each in scalars(original)]
+
+        def vector(name: str) -> list[Any]:
+            given = np.flatnonzero([isinstance(each[name], Field) for each in components])
+            fields = [components[axis][name] for axis in given]
+            return [
+                _Moved(self, factors[name] * row[given], fields) if fields else 0.0
+                for row in self.turn
+            ]
+
+        return StokesProblem(
+            self.mesh, vector("f"), dirichlet=vector("dirichlet"), beta=original.beta
+        )
+
+
+class _Moved(Field):
+    """A combination of fields of the original mesh, seen from its image."""
+
+    def __init__(
+        self, image: Image, weights: Sequence[float] | Array, fields: Sequence[Field]
+    ) -> None:
+        super().__init__(image.mesh)
+        self._image, self._terms = image, list(zip(weights, fields, strict=True))
+        self.degree = common_degree(fields)
+
+    def _back(self, x: Array, cells: Array) -> tuple[Array, Array]:
+        image = self._image
+        return (x - image.shift) @ image.turn / image.similarity.length, image.order[cells]
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        place = self._back(x, cells)
+        return np.sum([weight * field.evaluate(*place) for weight, field in self._terms], axis=0)
+
+    def across(self, x: Array, cells: Array, normals: Array) -> Array:
+        place = *self._back(x, cells), normals @ self._image.turn
+        return np.sum([weight * field.across(*place) for weight, field in self._terms], axis=0)
+
+    def singular_corners(self) -> Array:
+        return self._image.per_corner(
+            np.any([f.singular_corners() for _, f in self._terms], axis=0)
+        )
+
+    def noise(self) -> Array:
+        noises = [abs(weight) * field.noise() for weight, field in self._terms]
+        return np.sum(noises, axis=0)[self._image.order]

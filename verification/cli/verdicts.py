@@ -1,0 +1,121 @@
+"""The commands that give verdicts."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from .. import defaults
+from ..reports.document import run_json
+from ..reports.files import check_destinations, write_reports
+from ..reports.text import describe_run
+from ..runs import replay as replaying
+from ..runs.plan import ROUND, Budget, plan, require_positive
+from ..runs.results import Result, Status, overall_status
+from ..runs.runner import run, shard_weight
+from ..runs.targets import Target, on_mesh, select_targets
+from ..storage.meshes import read_mesh
+from ..stress import campaign
+from ..workers.cluster import Cluster
+from ..workers.pools import InProcess, Pool, Processes, available_cores
+from ..workers.supervision import Limits
+from .console import Output, progress
+
+
+def _verdicts(results: list[Result], seed: int | None, reports: list[Path]) -> Output:
+    write_reports(reports, results, seed)
+    return Output(describe_run(results, seed), run_json(results, seed), overall_status(results))
+
+
+def _prepare(
+    addresses: list[str], claim: str | None, mesh: Path | None, budget: Budget, workers: int | None
+) -> tuple[list[Target], Budget]:
+    require_positive("workers", 1 if workers is None else workers)
+    budget = replace(budget, mesh=mesh and read_mesh(mesh))
+    targets = select_targets(addresses, claim, checks=not budget.blind)
+    return on_mesh(targets, budget.mesh, named=bool(addresses)), budget
+
+
+def verify(
+    addresses: list[str],
+    claim: str | None,
+    mesh: Path | None,
+    examples: int,
+    seed: int,
+    blind: bool,
+    workers: int | None,
+    timeout: float,
+    memory: float,
+    folder: Path,
+    reports: list[Path],
+) -> Output:
+    check_destinations(reports)
+    limits = Limits(timeout, memory)
+    targets, budget = _prepare(addresses, claim, mesh, Budget(examples, seed, blind), workers)
+    total = sum(map(shard_weight, plan(targets, budget)))
+    built_in = all(target.built_in for target in targets)
+    # A user's estimator may not be ready to run beside itself.
+    workers = workers or (max(min(available_cores(), total // (2 * ROUND)), 1) if built_in else 1)
+    pool = InProcess() if built_in and workers == 1 else Processes(workers, limits)
+    with pool, progress(total) as advance:
+        results = run(targets, budget, folder, pool, advance)
+    return _verdicts(results, seed, reports)
+
+
+def stress(
+    addresses: list[str],
+    claim: str | None,
+    mesh: Path | None,
+    cases: int | None,
+    time: str | None,
+    seed: int,
+    blind: bool,
+    workers: int | None,
+    scheduler: str | None,
+    timeout: float,
+    memory: float,
+    folder: Path,
+    reports: list[Path],
+) -> Output:
+    check_destinations(reports)
+    limits, seconds = (
+        Limits(timeout, memory),
+        None if time is None else campaign.parse_duration(time),
+    )
+    if cases is None:
+        cases = campaign.UNLIMITED if seconds else defaults.STRESS_CASES
+    require_positive("cases", cases)
+    # A cluster's machines get the files in another place, but in the same relative positions.
+    addresses = [
+        os.path.relpath(each) if os.path.isabs(each) and scheduler else each for each in addresses
+    ]
+    targets, budget = _prepare(addresses, claim, mesh, Budget(cases, seed, blind, True), workers)
+
+    def make_pool() -> Pool:
+        if scheduler:
+            return Cluster(scheduler, targets, limits)
+        return Processes(workers or available_cores(), limits)
+
+    results = campaign.stress(targets, budget, seconds, limits, folder, make_pool, progress)
+    return _verdicts(results, seed, reports)
+
+
+def report(folder: Path, reports: list[Path]) -> Output:
+    check_destinations(reports)
+    results, seed, finished = campaign.stored_results(folder)
+    text, document, status = _verdicts(results, seed, reports)
+    if not finished:
+        text += "\nThe run has not ended. Its own command resumes it."
+        status = Status.NOTHING_DECIDED if status == Status.AS_CLAIMED else status
+    return Output(text, document | {"finished": finished}, status)
+
+
+def replay(
+    path: Path,
+    addresses: list[str],
+    claim: str | None,
+    timeout: float,
+    memory: float,
+    reports: list[Path],
+) -> Output:
+    check_destinations(reports)
+    return _verdicts(*replaying.replay(path, addresses, claim, Limits(timeout, memory)), reports)

@@ -1,0 +1,125 @@
+"""Read the functions that an ``Estimate`` carries: a potential, a flux, or its own u_h."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...solver import Mesh, Solution, cell_rule
+from ...solver.arrays import Array, root_sum, sum_by
+from ...solver.galerkin import AnySolution
+from ...solver.integration.modes import mode_count, mode_degree, modes_at
+from ..loading import describe_exception
+from .calls import EstimatorFailure
+
+Function = Callable[[Array], Array]
+# Evaluating a function in another library's basis loses some digits.
+IN_SPACE = 1e-8
+
+
+class SolverFault(Exception):
+    """The u_h that came with an estimate does not solve the discrete problem."""
+
+
+class SolverGap(NamedTuple):
+    """How far an estimator's own u_h is from the Galerkin solution, in the energy norm."""
+
+    residual: float = 0.0
+    """The dual norm of its discrete residual."""
+    boundary: float = 0.0
+    """What its boundary values add."""
+
+    @property
+    def size(self) -> float:
+        return float(np.hypot(self.residual, self.boundary))
+
+    def __str__(self) -> str:
+        if self.boundary > self.residual:
+            return (
+                f"the boundary values of u_h are off by {self.boundary:.3g} in the energy norm "
+                "(CR and RQ1 take edge means of the data, and the other elements interpolate it)"
+            )
+        return f"the discrete residual of u_h has the norm {self.residual:.3g}"
+
+
+def _checked(name: str, mesh: Mesh, trailing: tuple[int, ...], function: Function) -> Function:
+    def checked(points: Array) -> Array:
+        try:
+            values = np.asarray(function(points), dtype=float)
+        except Exception as error:
+            raise EstimatorFailure(
+                f"gave a {name} that raised {describe_exception(error)}"
+            ) from None
+        shape = len(mesh.cells), len(points), *trailing
+        if values.shape != shape:
+            raise EstimatorFailure(
+                f"gave a {name} with values of shape {values.shape}, not {shape}"
+            )
+        if not np.isfinite(values).all():
+            raise EstimatorFailure(f"gave a {name} that is not finite")
+        return values
+
+    return checked
+
+
+def _array(name: str, given: Any) -> Array:
+    try:
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        kind = type(given).__name__
+        raise EstimatorFailure(f"gave a {kind} as its {name}, not an array or a function") from None
+
+
+def valued_function(name: str, given: Any, solution: AnySolution) -> Function:
+    """A function of the same kind as u_h. For Stokes its values have two components."""
+    mesh, trailing = solution.mesh, solution.vertex_values.shape[2:]
+    if callable(given):
+        return _checked(name, mesh, trailing, given)  # pyright: ignore[reportArgumentType]
+    values, shapes = (
+        _array(name, given),
+        [(len(mesh.points), *trailing), solution.vertex_values.shape],
+    )
+    if values.shape not in shapes:
+        raise EstimatorFailure(
+            f"gave a {name} of shape {values.shape}, not {shapes[0]} or {shapes[1]}"
+        )
+    values = values[mesh.cells] if values.shape == shapes[0] else values
+    return _checked(
+        name, mesh, trailing, lambda points: np.einsum("qv,cv...->cq...", points, values)
+    )
+
+
+def flux_function(given: Any, mesh: Mesh) -> Function:
+    trailing = (mesh.dimension,)
+    if callable(given):
+        return _checked("flux", mesh, trailing, given)  # pyright: ignore[reportArgumentType]
+    modes = _array("flux", given)
+    modes = modes[:, None] if modes.ndim == 2 else modes
+    degree = mode_degree(modes.shape[1]) if modes.ndim == 3 else 0
+    if modes.shape != (len(mesh.cells), mode_count(degree), *trailing):
+        raise EstimatorFailure(f"gave a flux of shape {modes.shape}, not (cells, modes, d)")
+    return _checked("flux", mesh, trailing, lambda points: modes_at(points, degree) @ modes)
+
+
+def adopted(galerkin: AnySolution, u_h: Any) -> tuple[Solution, SolverGap]:
+    """``u_h`` as a member of the Galerkin solution's space. ``SolverFault`` if it is none."""
+    if not isinstance(galerkin, Solution):
+        raise EstimatorFailure("gave its own u_h, which is supported for diffusion alone")
+    space, element = galerkin.space, galerkin.space.element
+    points = cell_rule(2 * element.degree + 2, element.corners).points
+    values, basis = valued_function("u_h", u_h, galerkin)(points), element.values(points)
+    local = values[:, :1] + (values - values[:, :1]) @ np.linalg.pinv(basis).T
+    coefficients = space.assemble(local) / sum_by(space.dofs, np.ones(local.shape), space.size)
+    misfits = np.abs(coefficients[space.dofs] @ basis.T - values).max(axis=1)
+    if misfits.max() > IN_SPACE * np.abs(values).max():
+        raise SolverFault(
+            f"u_h is no {element.name} function: it is off by {misfits.max():.3g} "
+            f"in cell {misfits.argmax()}"
+        )
+    form, difference = galerkin.form, coefficients - galerkin.coefficients
+    harmonic = form.solve(np.zeros(space.size), difference * form.fixed)[0]
+    sizes = [
+        root_sum(form.energies(each[space.dofs])) for each in (difference - harmonic, harmonic)
+    ]
+    solution = Solution(galerkin.problem, space, coefficients, galerkin.algebraic_error, True)
+    return solution, SolverGap(*sizes)

@@ -1,0 +1,50 @@
+"""Results as JSON for a program."""
+
+import math
+from typing import Any
+
+from ..judging.outcome import Verdict
+from ..runs.results import Phase, Result, Status
+from .text import constants, prominent
+
+
+def run_json(results: list[Result], seed: int | None) -> dict[str, Any]:
+    return {
+        "seed": seed,
+        "results": list(map(result_json, prominent(results))),
+        "checks": [result_json(result) for result in results if result.subject.structural],
+    }
+
+
+def result_json(result: Result) -> dict[str, Any]:
+    subject, tally, violation = result.subject, result.tally, result.tally.violation
+    outcome = violation and violation.outcome
+    ratio = max(filter(None, [tally.tightest, outcome and outcome.ratio]), default=None)
+    ratio = outcome.ratio if outcome and tally.violations == 1 else ratio
+    idle_check = subject.structural and result.status == Status.NOTHING_DECIDED
+    return {
+        "estimator": subject.estimator,
+        "claim": subject.claim,
+        "statement": subject.statement,
+        "standing": subject.standing,
+        "verdict": str(tally.verdict),
+        "as_claimed": result.status == Status.AS_CLAIMED or (idle_check and not subject.imposed),
+        "cases": tally.cases,
+        "undecided": tally.undecided,
+        "not_applicable": tally.verdicts[Verdict.NOT_APPLICABLE],
+        "stored": tally.searched[Phase.STORED],
+        "directed": tally.searched[Phase.DIRECTED],
+        "violations": tally.violations,
+        "worst_ratio": ratio if ratio is not None and math.isfinite(ratio) else None,
+        "constants": constants(result),
+        "sides": outcome and outcome.sides,
+        "reason": result.complaint
+        or subject.skipped
+        or (outcome.reason if outcome else tally.doubt)
+        or None,
+        "found_by": violation and str(violation.phase),
+        "hints": list(violation.hints) if violation else [],
+        "certificate": violation and violation.certificate and violation.certificate._asdict(),
+        "counterexample": result.counterexample and str(result.counterexample.resolve()),
+        "fatal_cases": [str(path.resolve()) for path in result.fatal_cases],
+    }

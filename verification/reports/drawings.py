@@ -1,0 +1,78 @@
+"""Inline SVG: a mesh coloured cell by cell, and a histogram of ratios."""
+
+from collections import Counter
+from html import escape
+
+import numpy as np
+
+from ...solver import Mesh
+from ...solver.arrays import Array
+from ..runs.results import BIN_WIDTH, RATIO_BINS
+
+SIZE, MOST_DRAWN_CELLS = 200, 5_000
+# A domain thinner than this is drawn stretched.
+THINNEST = 4
+
+
+def _colours(shares: Array) -> list[str]:
+    from matplotlib import colormaps
+    from matplotlib.colors import to_hex
+
+    return [to_hex(colour) for colour in colormaps["YlGnBu"](0.08 + 0.77 * shares).tolist()]
+
+
+def _canvas(mesh: Mesh) -> tuple[Array, float]:
+    """The nodes on the canvas, and by how much the thin direction is stretched."""
+    points = mesh.points - mesh.points.mean(axis=0)
+    turned = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    stretch = float(np.divide(*np.ptp(turned, axis=0))) / THINNEST
+    points = turned * [1, stretch] if stretch > 1.5 else points
+    points = points - (points.min(axis=0) + points.max(axis=0)) / 2
+    return SIZE / 2 + points * [1, -1] * (SIZE - 4) / np.ptp(points, axis=0).max(), stretch
+
+
+def mesh_figure(mesh: Mesh, title: str, values: Array, top: float | None = None) -> str:
+    """With a ``top``, the colours run from zero to it. Otherwise they span the logarithms."""
+    if len(mesh.cells) > MOST_DRAWN_CELLS:
+        return ""
+    low, high = (values.min(), values.max()) if top is None else (0.0, top)
+    if top is None:
+        shares = np.log(values / low) / (np.log(high / low) or 1)
+    else:
+        shares = np.clip(values / (top or 1), 0, 1)
+    points, stretch = _canvas(mesh)
+    cells = "".join(
+        f'<polygon points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in corners)}" fill="{colour}">'
+        f"<title>cell {cell}: {value:.6g}</title></polygon>"
+        for cell, (corners, colour, value) in enumerate(
+            zip(points[mesh.cells].tolist(), _colours(shares), values, strict=True)
+        )
+    )
+    ramp = ", ".join(_colours(np.linspace(0, 1, 5)))
+    scale = f'{low:.3g} <i style="background: linear-gradient(90deg, {ramp})"></i> {high:.3g}'
+    remark = f"<br>turned, and stretched {stretch:.3g} times" * (stretch > 1.5)
+    return (
+        f'<figure><svg class="mesh" viewBox="0 0 {SIZE} {SIZE}" role="img" '
+        f'aria-label="{escape(title)}">{cells}</svg><figcaption><b>{escape(title)}</b><br>'
+        f"{scale if high > low else f'{high:.3g} everywhere'}{remark}</figcaption></figure>"
+    )
+
+
+def histogram(counts: Counter[int]) -> str:
+    """Heights are roots of the counts, so that the rare large ratios stay visible."""
+    width, height, one = 8, 32, round(1 / BIN_WIDTH)
+    bars = []
+    for index, count in sorted(counts.items()):
+        size, index = 1 + (height - 1) * (count / max(counts.values())) ** 0.5, max(index, 0)
+        upper = f"to {(index + 1) * BIN_WIDTH:.2f}" if index < RATIO_BINS else "and more"
+        bars.append(
+            f'<rect class="{"over" if index >= one else "under"}" x="{index * width}" '
+            f'y="{height - size:.1f}" width="{width - 1}" height="{size:.1f}">'
+            f"<title>{index * BIN_WIDTH:.2f} {upper}: {count}</title></rect>"
+        )
+    end, limit = (RATIO_BINS + 1) * width, one * width - 0.5
+    return (
+        f'<svg class="ratios" viewBox="0 0 {end} {height + 11}" role="img" aria-label="ratios">'
+        f'{"".join(bars)}<path d="M0 {height}H{end}M{limit} 0V{height}"/>'
+        f'<text y="{height + 10}">0</text><text x="{limit - 3}" y="{height + 10}">1</text></svg>'
+    )

@@ -1,0 +1,125 @@
+"""Results as one self-contained HTML page. It has no script, and loads nothing."""
+
+from collections import Counter
+from html import escape
+from pathlib import Path
+
+import numpy as np
+
+from ..judging.outcome import Verdict
+from ..runs.results import Result, Status, overall_status
+from .drawings import histogram, mesh_figure
+from .text import aligned, conclusion, facts, headline, violation_sections, when_found
+
+GENERAL = ("upper-bound", "lower-bound", "equivalent")
+LEGEND = "✓ holds · ✗ violated · ⊘ violated, and not claimed · ? undecided · – not applicable · ○ skipped"
+
+
+def html_report(results: list[Result], seed: int | None) -> str:
+    title = escape(conclusion(results, seed))
+    tone = {Status.AS_CLAIMED: "good", Status.VIOLATED: "bad"}.get(overall_status(results), "soft")
+    numbered = list(enumerate(results))
+    found = [pair for pair in numbered if pair[1].tally.violation]
+    alarms = [_article(*pair) for pair in found if pair[1].status == Status.VIOLATED]
+    expected = [_article(*pair) for pair in found if pair[1].status != Status.VIOLATED]
+    sections = {
+        "Estimators and claims": _matrix(numbered),
+        "Counterexamples": "".join(alarms),
+        "How near each claim came to failing": _ratios(results),
+        "What the search covered": _coverage(results),
+        "Counterexamples to refuted and open claims": "".join(expected),
+    }
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
+        f"style-src 'unsafe-inline'\"><title>hypercircle: {title}</title>"
+        f"<style>{Path(__file__).with_suffix('.css').read_text('utf-8')}</style>"
+        f'<h1>hypercircle: <span class="{tone}">{title}</span></h1>'
+        + "".join(f"<h2>{name}</h2>{body}" for name, body in sections.items() if body)
+        + "</html>\n"
+    )
+
+
+def _mark(number: int, result: Result, label: str = "") -> str:
+    tally, alarm = result.tally, result.status == Status.VIOLATED
+    symbol, tone = {
+        Verdict.HOLDS: ("✓", "good"),
+        Verdict.VIOLATED: ("⊘", "soft"),
+        Verdict.UNDECIDED: ("?", "soft"),
+        Verdict.NOT_APPLICABLE: ("○" if result.subject.skipped else "–", "soft"),
+    }[tally.verdict]
+    symbol, tone = ("✗", "bad") if alarm else (symbol, tone)
+    note = result.complaint or result.subject.skipped or f"{facts(result)}. {tally.doubt}"
+    text = f"{symbol} {escape(label)}".strip()
+    text = f'<a href="#case-{number}">{text}</a>' if tally.violation else text
+    return f'<span class="{tone}" title="{escape(f"{result.subject.statement}: {note}")}">{text}</span>'
+
+
+def _matrix(numbered: list[tuple[int, Result]]) -> str:
+    """General claims and structural checks have columns. An estimator's own claims share one."""
+    rows: dict[tuple[str, str | None], dict[str, tuple[int, Result]]] = {}
+    for number, result in numbered:
+        subject = result.subject
+        rows.setdefault((subject.estimator, subject.address), {})[subject.claim] = number, result
+    columns = [name for name in GENERAL if any(name in row for row in rows.values())]
+    columns += dict.fromkeys(r.subject.claim for _, r in numbered if r.subject.structural)
+    any_own = any(row.keys() - set(columns) for row in rows.values())
+    head = "".join(f"<th>{escape(name)}</th>" for name in [*columns, *["other claims"] * any_own])
+    body = []
+    for (name, _), row in rows.items():
+        cells = [f"<td>{_mark(*row[each]) if each in row else ''}</td>" for each in columns]
+        own = " ".join(_mark(*pair, claim) for claim, pair in row.items() if claim not in columns)
+        cells += [f'<td class="own">{own}</td>'] * any_own
+        body.append(f"<tr><th>{escape(name)}</th>{''.join(cells)}</tr>")
+    return (
+        f'<div class="scroll"><table class="matrix"><thead><tr><th></th>{head}</tr></thead>'
+        f'<tbody>{"".join(body)}</tbody></table></div><p class="legend">{LEGEND}</p>'
+    )
+
+
+def _ratios(results: list[Result]) -> str:
+    rows = [
+        f"<tr><th>{escape(r.subject.estimator)}</th><td>{escape(r.subject.statement)}</td>"
+        f"<td>{'' if r.subject.quotient else histogram(r.tally.histogram)}</td>"
+        f"<td>{escape(facts(r))}</td></tr>"
+        for r in results
+        if r.tally.histogram and r.subject.standing != "refuted"
+    ]
+    caption = (
+        '<p class="legend">The ratio of the smaller side to the larger. Above 1, it fails.</p>'
+    )
+    return f'{caption}<div class="scroll"><table>{"".join(rows)}</table></div>' * bool(rows)
+
+
+def _coverage(results: list[Result]) -> str:
+    """Over the pairs of a claim and a case on which it was decided."""
+    claims = [r.tally for r in results if not r.subject.structural] or [r.tally for r in results]
+    counts = sum((tally.traits for tally in claims), Counter[str]())
+    decided = sum(
+        t.verdicts[Verdict.HOLDS] + t.verdicts[Verdict.VIOLATED] + t.searched.total()
+        for t in claims
+    )
+    rows = "".join(
+        f'<div><span>{escape(trait)}</span><meter value="{count}" max="{decided}"></meter>'
+        f"<b>{count / decided:.0%}</b></div>"
+        for trait, count in sorted(counts.items())
+    )
+    caption = f'<p class="legend">Of {decided} verdicts on claims, the share on cases where:</p>'
+    return f'{caption}<div class="coverage">{rows}</div>' * bool(rows)
+
+
+def _article(number: int, result: Result) -> str:
+    violation = result.tally.violation
+    assert violation is not None
+    mesh = violation.case.mesh
+    top = max([0, *violation.cell_errors, *violation.indicators])
+    figures = [mesh_figure(mesh, "κ", violation.case.kappa)]
+    for title, values in ("error", violation.cell_errors), ("indicator", violation.indicators):
+        figures += [mesh_figure(mesh, title, np.array(values), top)] if values else []
+    title = escape(f"{headline(result)} {when_found(result.tally)}")
+    text = escape("\n".join(aligned(violation_sections(result))))
+    return (
+        f'<article id="case-{number}"><h3>{title}</h3>'
+        f'<div class="figures">{"".join(figures)}</div><pre>{text}</pre></article>'
+    )

@@ -1,0 +1,181 @@
+"""Results as text for a person."""
+
+import math
+import shlex
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ...manufactured.data import EXPRESSIONS
+from ...solver import Interval
+from ..judging.outcome import Outcome, Verdict
+from ..loading import shown_path
+from ..runs.results import Phase, Result, Status, Subject, Tally, overall_status
+from ..storage.case import Case
+
+LONGEST_LINE = 200
+
+
+def describe_case(case: Case) -> list[str]:
+    """A few lines. What is cut short stands whole in the saved file."""
+    mesh, content = case.mesh, case.to_json()
+    count = len(mesh.cells)
+    lines = [f"{case.element} on {count} {mesh.cell_name}{'s' * (count > 1)}"]
+    lines += [f"{key} = {_short(value)}" for key, value in content["mesh"].items()]
+    for key in ("equation", "kappa", *EXPRESSIONS, "beta", "parameters", "frame"):
+        if key in content:
+            lines.append(f"{key} = {_short(content[key])}")
+    return [
+        line if len(line) <= LONGEST_LINE else line[: LONGEST_LINE - 4] + " ..." for line in lines
+    ]
+
+
+def _short(value: Any) -> str:
+    if value is None:
+        return "that of the case"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_short, value[:LONGEST_LINE])) + "]"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {_short(entry)}" for key, entry in value.items())
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def describe_sides(subject: Subject, outcome: Outcome) -> list[str]:
+    if outcome.sides is None or not subject.labels:
+        return [part for line in outcome.reason.splitlines() for part in line.split("; ")]
+    first, second = outcome.sides
+    # Enough digits to tell the two apart.
+    gap = abs(first.low - second.high) / max(first.high, second.high, np.finfo(float).tiny)
+    digits = int(np.clip(3 - math.log10(gap or 1), 6, 16))
+    lines = [
+        f"{label} {show_interval(side, digits)}"
+        for label, side in zip(subject.labels, outcome.sides, strict=True)
+    ]
+    return lines + [outcome.reason] * bool(outcome.reason)
+
+
+def show_interval(bounds: Interval, digits: int = 6) -> str:
+    low, high = (f"{end:.{digits}g}" for end in bounds)
+    return f"= {low}" if low == high else f"in [{low}, {high}]"
+
+
+def replay_command(result: Result) -> str:
+    assert result.counterexample is not None
+    words = ["hypercircle", "replay", shown_path(result.counterexample)]
+    return shlex.join(words) + ("" if result.subject.address else " -e FILE.py:FUNCTION")
+
+
+def constants(result: Result) -> tuple[float, float] | None:
+    """For ``Equivalent()``, the measured range of estimate/error on the finest meshes."""
+    ratios = result.tally.ratios
+    return (1 / ratios.high, 1 / ratios.low) if ratios and result.subject.quotient else None
+
+
+def headline(result: Result) -> str:
+    subject, tally = result.subject, result.tally
+    standing = {"proved": "", "refuted": " (a refuted claim)", "open": " (an open claim)"}
+    alarm = result.status == Status.VIOLATED and tally.violation
+    verdict = tally.verdict.upper() if alarm else tally.verdict
+    return f"{subject.estimator}: {subject.claim} {verdict}{standing[subject.standing]}"
+
+
+def when_found(tally: Tally) -> str:
+    assert tally.violation is not None
+    sampled = tally.verdicts.total()
+    if tally.violations > 1 or (tally.violation.phase == Phase.STORED and sampled):
+        return f"{tally.violations} time{'s' * (tally.violations > 1)} in {tally.cases} cases"
+    return {
+        Phase.STORED: "on a stored case",
+        Phase.SAMPLING: f"on {'case 1' if sampled == 1 else f'1 of {sampled} cases'}",
+        Phase.DIRECTED: f"by directed search, beside {sampled} sampled cases",
+    }[tally.violation.phase]
+
+
+def violation_sections(result: Result) -> dict[str, list[str]]:
+    violation = result.tally.violation
+    assert violation is not None
+    outcome = violation.outcome
+    ratio = [f"ratio = {outcome.ratio:.6g}"] if outcome.ratio else []
+    return {
+        "claim": [result.subject.statement] * (not outcome.failure),
+        "found": describe_sides(result.subject, outcome) + ratio,
+        "proof": [str(violation.certificate)] * bool(violation.certificate),
+        "hint": list(violation.hints),
+        "case": describe_case(violation.case),
+        "saved": [
+            shown_path(path)
+            for path in dict.fromkeys([result.counterexample, *result.fatal_cases])
+            if path
+        ],
+        "replay": [replay_command(result)] if result.counterexample else [],
+    }
+
+
+def aligned(sections: dict[str, list[str]]) -> list[str]:
+    return [
+        f"{title + ':' if not index else '':8}{line}"
+        for title, lines in sections.items()
+        for index, line in enumerate(lines)
+    ]
+
+
+def facts(result: Result) -> str:
+    subject, tally = result.subject, result.tally
+    unit = "refinement sequence" if subject.quotient else "case"
+    listed = [f"{tally.cases} {unit}{'s' * (tally.cases != 1)}"]
+    listed.append(f"{tally.undecided / max(tally.cases, 1):.1%} undecided")
+    if tally.verdicts[Verdict.NOT_APPLICABLE]:
+        listed.append(f"{tally.verdicts[Verdict.NOT_APPLICABLE]} not applicable")
+    if measured := constants(result):
+        listed.append(f"{subject.quotient} from {measured[0]:.3g} to {measured[1]:.3g}")
+    elif tally.tightest is not None:
+        listed.append(f"tightest ratio {tally.tightest:.4g}")
+    extra = " and ".join(f"{count} {phase}" for phase, count in sorted(tally.searched.items()))
+    return ", ".join(listed) + f" (also {extra})" * bool(extra)
+
+
+def describe_result(result: Result) -> str:
+    tally = result.tally
+    complaint = [f"NOT AS CLAIMED: {result.complaint}"] * bool(result.complaint)
+    if tally.violation:
+        body = aligned(violation_sections(result))
+        return "\n  ".join([f"{headline(result)} {when_found(tally)}", *complaint, *body])
+    doubt = [tally.doubt or "no case had an error to estimate"] * (tally.verdict != Verdict.HOLDS)
+    return "\n  ".join([f"{headline(result)}: {facts(result)}", *complaint, *doubt])
+
+
+def prominent(results: list[Result]) -> list[Result]:
+    """The claims, and those structural checks that failed or were asked for by name."""
+    alone = all(result.subject.structural for result in results)
+    return [r for r in results if alone or not r.subject.structural or r.tally.violation]
+
+
+def _describe_checks(results: list[Result]) -> list[str]:
+    """One line for those that hold, and one for each that is skipped."""
+    holding = [r.subject.claim for r in results if r.tally.verdict == Verdict.HOLDS]
+    lines = [f"structural checks hold: {', '.join(holding)}"] * bool(holding)
+    lines += [
+        f"{r.subject.claim} skipped: {r.subject.skipped}" for r in results if r.subject.skipped
+    ]
+    return [f"{results[0].subject.estimator}: {line}" for line in lines]
+
+
+def conclusion(results: list[Result], seed: int | None) -> str:
+    failed = sum(result.status == Status.VIOLATED for result in results)
+    count = len(prominent(results))
+    said = {
+        Status.AS_CLAIMED: "All is as claimed",
+        Status.VIOLATED: f"Not as claimed: {failed} of {count}",
+        Status.NOTHING_DECIDED: "Nothing was decided" + " for some claims" * (count > 1),
+    }[overall_status(results)]
+    return f"{said}{'' if seed is None else f' (seed {seed})'}."
+
+
+def describe_run(results: list[Result], seed: int | None) -> str:
+    lines, shown = [], set(map(id, prominent(results)))
+    for _, group in groupby(results, lambda r: (r.subject.estimator, r.subject.address)):
+        own = list(group)
+        lines += [describe_result(result) for result in own if id(result) in shown]
+        lines += _describe_checks([result for result in own if id(result) not in shown])
+    return "\n".join([*lines, conclusion(results, seed)])

@@ -1,0 +1,179 @@
+"""Make a violation fit to read: shrink it, certify its error, and say where it happens."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimators import Equivalent
+from ...manufactured.data import Data
+from ...solver import Breakdown, InputError, Mesh
+from ..certificates.certificate import certify
+from ..judging import calls
+from ..judging.carried import SolverFault
+from ..judging.examination import confirmed, examine
+from ..judging.outcome import Outcome, Verdict
+from ..judging.trial import Trial
+from ..search.directed import can_be_directed, worst_in, worst_like
+from ..search.engine import shrink
+from ..search.polynomials import polynomial_span
+from ..search.spans import coefficient_names, with_coefficients
+from ..search.traits import diagnosis, traits
+from ..storage.case import Case
+from ..strategies.choices import Style
+from ..strategies.problems import Recipe, drawn
+from .plan import COSTS, Budget
+from .results import Phase, Violation
+from .targets import Target
+
+# In cases. A count, unlike a time, gives repeatable results.
+SHRINK_BUDGET, SPAN_SHRINK_BUDGET = 200, 20
+FEWEST_SURVEYED, MOST_SURVEYED, ENOUGH_FAILURES = 60, 200, 8
+# Up to this many cells, data that differs from cell to cell is still readable when written out.
+READABLE_CELLS = 8
+SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
+PLAIN_MESHES = {
+    3: [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])],
+    4: [Mesh(SQUARE, [[0, 1, 2, 3]])],
+}
+
+
+class Finishing(NamedTuple):
+    target: Target
+    violation: Violation
+    budget: Budget
+
+    @property
+    def targets(self) -> list[Target]:
+        return [self.target]
+
+    def run(self) -> Violation:
+        if self.violation.outcome.failure == "fatal":
+            return self.violation
+        if self.target.has_counterexample:
+            return documented(self.violation, self.target)
+        return _Simplifier(*self).simplest()
+
+
+def documented(violation: Violation, target: Target) -> Violation:
+    """With its certificate, and with what a picture of it needs."""
+    with suppress(InputError, Breakdown, calls.EstimatorFailure, SolverFault):
+        trial = Trial(violation.case, thorough=True)
+        if violation.outcome.failure:
+            return violation
+        indicators = trial.estimate(target.estimator).indicators
+        if np.shape(indicators) == violation.case.kappa.shape and np.isfinite(indicators).all():
+            violation = replace(violation, indicators=tuple(indicators.tolist()))
+        measured = trial.as_solved_by(target.estimator)
+        if trial.exact:
+            errors = trial.exact.cell_errors(measured.solution)
+            violation = replace(violation, cell_errors=tuple(errors.tolist()))
+        if violation.outcome.sides:
+            own_solution = measured.solver_gap.size > trial.slack
+            violation = replace(violation, certificate=certify(measured, again=not own_solution))
+    return violation
+
+
+class _Simplifier:
+    def __init__(self, target: Target, found: Violation, budget: Budget) -> None:
+        self._target, self._found, self._seed = target, found, budget.seed
+        self._population = target.population._replace(mesh=budget.mesh)
+        self._cost = COSTS[Style.GENTLE][0] if isinstance(target.claim, Equivalent) else 1
+
+    def _fails(self, outcome: Outcome) -> bool:
+        """In the same way: by its numbers, or by giving none."""
+        alike = outcome.failure == self._found.outcome.failure
+        return outcome.verdict == Verdict.VIOLATED and alike
+
+    def _case_fails(self, case: Case) -> bool:
+        return self._fails(examine(case, [self._target])[0])
+
+    def _violation(self, case: Case) -> Violation | None:
+        outcome = confirmed(case, self._target)
+        return replace(self._found, case=case, outcome=outcome) if self._fails(outcome) else None
+
+    def simplest(self) -> Violation:
+        found = self._found
+        failing, passing = self._survey()
+        cases = [found.case]
+        if found.phase == Phase.DIRECTED:
+            cases = self._shrunk_spans() + cases
+        if found.phase == Phase.SAMPLING or failing:
+            recipe = found.recipe if found.phase == Phase.SAMPLING else failing[0][1]
+            cases = (
+                shrink(self._population, recipe, self._case_fails, SHRINK_BUDGET // self._cost)
+                + cases
+            )
+        cases.sort(key=lambda case: len(case.mesh.cells))
+        best = next(filter(None, map(self._violation, cases)), found)
+        best = documented(self._readable(best), self._target)
+        if best.certificate and best.certificate.method != "rational":
+            best = next(self._polynomial_violations(best), best)
+        others = [traits(case) for case in (best.case, *cases)]
+        hints = diagnosis(
+            *([traits(case) for case, _ in each] for each in (failing, passing)), others
+        )
+        return replace(best, hints=tuple(hints))
+
+    def _survey(self) -> tuple[list[tuple[Case, Recipe]], list[tuple[Case, Recipe]]]:
+        """The failures and the passes among the first sampled cases."""
+        failing, passing = [], []
+        for index in range(MOST_SURVEYED if self._cost == 1 else 0):
+            if index >= FEWEST_SURVEYED and (len(failing) >= ENOUGH_FAILURES or not failing):
+                break
+            case, recipe = drawn(self._population, self._seed, index)
+            (outcome,) = examine(case, [self._target])
+            if self._fails(outcome):
+                failing.append((case, recipe))
+            elif outcome.verdict == Verdict.HOLDS and outcome.informative:
+                passing.append((case, recipe))
+        return sorted(failing, key=lambda pair: len(pair[0].mesh.cells)), passing
+
+    def _shrunk_spans(self) -> list[Case]:
+        worst = {}
+
+        def fails(template: Case) -> bool:
+            worst[template] = worst_like(template, self._target)
+            return self._fails(worst[template].outcome)
+
+        population = self._population._replace(style=Style.SPAN)
+        return [
+            worst[each].case
+            for each in shrink(population, self._found.recipe, fails, SPAN_SHRINK_BUDGET)
+        ]
+
+    def _readable(self, violation: Violation) -> Violation:
+        """With small whole numbers as coefficients, and those written into the expression."""
+        case = violation.case
+        values = np.array([case.data.parameters[name] for name in coefficient_names(case)])
+        if (values != values.round()).any():
+            for size in (1, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6):
+                rounded = with_coefficients(
+                    case, (size * values / np.abs(values).max()).round() + 0.0
+                )
+                if simpler := self._violation(rounded):
+                    violation, case = simpler, rounded
+                    break
+        if case.data.varies and len(case.mesh.cells) > READABLE_CELLS:
+            return violation
+        plain = replace(case, data=case.data.written_out(len(case.mesh.cells)))
+        return self._violation(plain) or violation
+
+    def _polynomial_violations(self, best: Violation) -> Iterator[Violation]:
+        """Violations with an exact error, on the plainest meshes."""
+        scope = self._population.scope
+        if not can_be_directed(self._target.claim) or self._population.mesh:
+            return
+        data = Data(equation=scope.equation, u=(0.0, 0.0) if scope.equation == "stokes" else 0.0)
+        for mesh in PLAIN_MESHES.get(best.case.mesh.cells.shape[1], ()):
+            for degree in (2, 4, 6, 8) if "zero-dirichlet" in scope.assumes else (2, 4):
+                with suppress(InputError, Breakdown):
+                    case = Case(scope.element, mesh, np.array(1.0), data)
+                    found = worst_in(polynomial_span(case, degree, scope.assumes), self._target)
+                    if self._fails(found.outcome):
+                        violation = replace(best, case=found.case, outcome=found.outcome)
+                        violation = documented(self._readable(violation), self._target)
+                        if violation.certificate and violation.certificate.method == "rational":
+                            yield violation

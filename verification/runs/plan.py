@@ -1,0 +1,96 @@
+"""Cut a run into shards. The plan depends on the targets and the budget, and on nothing else."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...solver import InputError, Mesh
+from ..search.directed import can_be_directed
+from ..storage.case import Case
+from ..strategies.choices import Population, Style
+from .results import Phase
+from .shards import Shard
+from .stored import stored_cases
+from .targets import Target
+
+ROUND = 100
+# For each style, one case counts as so many of the budget, after a first few that count as one.
+COSTS = {Style.ANY: (1, 0), Style.GENTLE: (25, 0), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
+# The same for the directed search, whose every span takes a hundred estimates or more.
+SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 20, 400, 20
+
+
+@dataclass(frozen=True)
+class Budget:
+    """``examples`` sampled cases for each claim. The other phases grow in proportion."""
+
+    examples: int
+    seed: int
+    blind: bool = False
+    """Sampling alone: no stored cases, and no directed search."""
+    exhaustive: bool = False
+    """Go on after a violation."""
+    mesh: Mesh | None = None
+    regressions: Path | None = None
+    """A folder of counterexamples that run first."""
+
+    def __post_init__(self) -> None:
+        require_positive("examples", self.examples)
+        if not isinstance(self.seed, int):
+            raise InputError(f"seed must be a whole number, not {self.seed!r}")
+
+
+def require_positive(name: str, value: object) -> None:
+    if not isinstance(value, int) or value < 1:
+        raise InputError(f"{name} must be a positive whole number, not {value!r}")
+
+
+def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
+    """The stored cases, and then rounds in which every population gets its share."""
+    targets = [target for target in targets if not target.subject.skipped]
+    yield from _stored_shards(targets, budget)
+    searched = [target for target in targets if not target.has_counterexample]
+    groups: dict[Population, list[Target]] = {}
+    for target in sorted(searched, key=lambda target: target.structural):
+        groups.setdefault(target.population._replace(mesh=budget.mesh), []).append(target)
+    directed = [each for each in searched if can_be_directed(each.claim) and not budget.blind]
+    spans = 0
+    for start in range(0, budget.examples, ROUND):
+        stop = min(start + ROUND, budget.examples)
+        for population, group in groups.items():
+            if indices := range(_count(population, start), _count(population, stop)):
+                yield Shard(
+                    group, Phase.SAMPLING, population, budget.seed, indices, budget.exhaustive
+                )
+        due = math.ceil(stop / (EXHAUSTIVE_SPAN_COST if budget.exhaustive else SPAN_COST))
+        if due - spans >= SHARD_SPANS or (stop == budget.examples and due > spans):
+            for target in directed:
+                population = Population(target.population.scope, Style.SPAN, budget.mesh)
+                yield Shard(
+                    [target],
+                    Phase.DIRECTED,
+                    population,
+                    budget.seed,
+                    range(spans, due),
+                    budget.exhaustive,
+                )
+            spans = due
+
+
+def _count(population: Population, examples: int) -> int:
+    cost, first = COSTS[population.style]
+    return max(math.ceil(examples / cost), min(examples, first))
+
+
+def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
+    groups: dict[tuple[Case, ...], list[Target]] = {}
+    errata = not budget.blind and budget.mesh is None
+    for target in targets:
+        if cases := stored_cases(target, errata, budget.regressions):
+            groups.setdefault(cases, []).append(target)
+    for cases, group in groups.items():
+        indices = range(len(cases))
+        yield Shard(
+            group, Phase.STORED, group[0].population, budget.seed, indices, budget.exhaustive, cases
+        )

@@ -1,0 +1,58 @@
+"""Cases that run before any is drawn: the errata, and a user's earlier counterexamples."""
+
+import warnings
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from ...estimators.claims import Comparison
+from ...estimators.hypotheses import Scope, failed_hypothesis
+from ...solver import InputError, InputWarning
+from ...solver.discrete.elements import reference_element
+from ..storage.case import Case
+from ..storage.files import read_case, read_case_file
+from .targets import Target
+
+ERRATA = Path(__file__).parents[1] / "counterexamples"
+
+
+def errata() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(ERRATA.glob("*.json"))}
+
+
+def stored_cases(target: Target, with_errata: bool, regressions: Path | None) -> tuple[Case, ...]:
+    if target.has_counterexample:
+        name = str(target.claim.counterexample)
+        return (read_case(name if name.endswith(".json") else ERRATA / f"{name}.json"),)
+    cases = _regressions(target, regressions) if regressions else ()
+    if with_errata and isinstance(target.claim, Comparison) and not target.built_in:
+        cases += _errata_for(target.population.scope)
+    return cases
+
+
+@cache
+def _errata_for(scope: Scope) -> tuple[Case, ...]:
+    """Those that meet the hypotheses, with the element changed to the scope's. Smallest first."""
+    suitable = {}
+    for case in map(read_case, errata().values()):
+        same_cells = reference_element(scope.element).corners == case.mesh.cells.shape[1]
+        if same_cells and case.data.equation == scope.equation:
+            problem = case.bind()[0]
+            if problem.features <= scope.handles and not failed_hypothesis(scope.assumes, problem):
+                suitable[replace(case, element=scope.element)] = None
+    return tuple(sorted(suitable, key=lambda case: len(case.mesh.cells)))
+
+
+def _regressions(target: Target, folder: Path) -> tuple[Case, ...]:
+    cases, scope = [], target.population.scope
+    for path in sorted(folder.glob(f"{target.file_stem}-????????.json")):
+        try:
+            case = read_case_file(path).case
+        except InputError as error:
+            warnings.warn(
+                f"a saved counterexample is left out: {error}", InputWarning, stacklevel=1
+            )
+            continue
+        if (case.element, case.data.equation) == (scope.element, scope.equation):
+            cases.append(case)
+    return tuple(cases)

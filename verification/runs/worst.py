@@ -1,0 +1,94 @@
+"""The worst polynomial solution on the mesh of one case."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from ...estimators import Estimator, UpperBound
+from ...solver import NotApplicable
+from ..judging.calls import EstimatorFailure
+from ..judging.trial import Trial
+from ..measurement import Measurement, measure, require_suitable
+from ..search.directed import worst_in
+from ..search.polynomials import polynomial_span
+from ..storage.case import Case
+from .finish import documented
+from .results import Violation
+from .targets import Target
+
+STEPS = 100
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    target: Target
+    found: Violation
+    measured: Measurement
+    unbounded: bool
+    """Whether the estimate is zero to rounding, and the error is not."""
+    dimension: int
+    quadratic: bool
+    evaluations: int
+
+    @property
+    def estimate(self) -> float:
+        return self.measured.estimates[self.target.estimator.name].total
+
+    @property
+    def ratio(self) -> float:
+        """Always a finite number, so that a program can compare it."""
+        error = self.measured.error.middle
+        return (
+            min(error / self.estimate, sys.float_info.max)
+            if self.estimate
+            else sys.float_info.max * self.unbounded
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "ratio": self.ratio,
+            "unbounded": self.unbounded,
+            "estimator": self.target.estimator.name,
+            "error": self.measured.error.middle,
+            "estimate": self.estimate,
+            "method": "eigenproblem" if self.quadratic else "optimisation",
+            "dimension": self.dimension,
+            "evaluations": self.evaluations,
+            "certificate": self.found.certificate and self.found.certificate._asdict(),
+            "caveat": self.measured.caveats.get(self.target.estimator.name),
+            "case": self.found.case.to_json(),
+        }
+
+
+def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> WorstCase:
+    require_suitable(estimator, case)
+    bounds = [
+        c
+        for c in estimator.claims
+        if isinstance(c, UpperBound) and c.element in (None, case.element)
+    ]
+    assumes = {*estimator.assumes, *(bounds[0].assumes if bounds else ())}
+    span = polynomial_span(case, degree, assumes)
+    if not span.has_error.any():
+        raise NotApplicable(f"{case.element} is exact for every such polynomial of degree {degree}")
+    # The ratio is wanted also where a hypothesis on the mesh or on κ fails.
+    bare = Estimator(
+        estimator.function,
+        element=case.element,
+        handles=estimator.handles,
+        equation=estimator.equation,
+        name=estimator.name,
+    )
+    found = worst_in(span, Target(bare, UpperBound(), None), STEPS, sought=0.0)
+    if found.worst is None:
+        raise EstimatorFailure(f"{estimator.name}: {found.outcome.reason}")
+    own = bounds[0] if bounds else UpperBound()
+    target, trial = (
+        Target(estimator, own, address, imposed=not bounds),
+        Trial(found.case, thorough=True),
+    )
+    measured = measure(trial, [estimator])
+    total, noise = measured.estimates[estimator.name].total, 1e-7 * measured.error.low
+    violation = documented(Violation(found.case, found.outcome), target)
+    sizes = len(span.has_error), found.worst.quadratic, found.worst.evaluations
+    return WorstCase(target, violation, measured, total < noise, *sizes)

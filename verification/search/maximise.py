@@ -1,0 +1,179 @@
+"""Maximise the ratio of the error to an estimate that can only be evaluated.
+
+If the estimate's square is a quadratic form, polarisation gives its matrix, and the answer is a
+generalised eigenvector. Otherwise BFGS takes over. Its start comes from those outputs whose squares
+are quadratic forms, as the named parts and the indicators often are.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimators import Estimate
+from ...solver.arrays import Array
+
+QUADRATIC, UNSEEN = 1e-7, 1e-8
+REWEIGHTINGS = 6
+# A start that reaches less than this share of the ratio that is sought is not polished.
+PROMISING = 0.7
+
+
+class Worst(NamedTuple):
+    coordinates: Array
+    runners_up: Array
+    """(n, coordinates): other directions with a large ratio."""
+    quadratic: bool
+    evaluations: int
+
+
+class _Spent(Exception):
+    pass
+
+
+class _Objective:
+    """estimate/error, or its inverse if ``lower``. It remembers its least value."""
+
+    def __init__(
+        self, estimate: Callable[[Array], Estimate], has_error: Array, lower: bool
+    ) -> None:
+        self._estimate, self.has_error, self.lower = estimate, has_error, lower
+        self.evaluations, self.limit = 0, np.inf
+        self.least, self.best = np.inf, 1.0 * has_error
+        self._parts: list[str] | None = None
+
+    def squares(self, coordinates: Array) -> Array:
+        """The squares of the total, of the indicators' norm, and of each part."""
+        return self._evaluate(coordinates)[1]
+
+    def __call__(self, coordinates: Array) -> float:
+        return self._evaluate(coordinates)[0]
+
+    def _evaluate(self, coordinates: Array) -> tuple[float, Array]:
+        if self.evaluations >= self.limit:
+            raise _Spent
+        self.evaluations += 1
+        estimate, error = self._estimate(coordinates), np.linalg.norm(coordinates[self.has_error])
+        above, below = (error, estimate.total) if self.lower else (estimate.total, error)
+        floor = UNSEEN * np.linalg.norm(coordinates)
+        value = float(above / max(below, floor)) if max(above, below) > floor else 1 / UNSEEN
+        if value < self.least:
+            self.least, self.best = value, coordinates.copy()
+        self._parts = list(estimate.parts) if self._parts is None else self._parts
+        indicators = 0.0 if estimate.indicators is None else np.linalg.norm(estimate.indicators)
+        outputs = [estimate.total, indicators, *(estimate.parts.get(n, 0.0) for n in self._parts)]
+        return value, np.nan_to_num(outputs, posinf=0, neginf=0) ** 2
+
+
+def maximise(
+    estimate: Callable[[Array], Estimate],
+    has_error: Array,
+    *,
+    lower: bool = False,
+    steps: int = 8,
+    sought: float = 0.0,
+) -> Worst:
+    """The coordinates c of the largest |c * has_error|/estimate(c), or of the least if ``lower``.
+
+    The optimiser may spend ``steps`` evaluations for each coordinate, unless its start is far
+    below the ratio that is ``sought``.
+    """
+    objective, random = _Objective(estimate, has_error, lower), np.random.default_rng(0)
+    units = np.eye(len(has_error))
+    diagonal = np.array([objective.squares(unit) for unit in units])
+    seen = has_error | (diagonal[:, 0] > UNSEEN**2)
+    units, diagonal = units[seen], diagonal[seen]
+    if len(units) < 2:
+        return Worst(objective.best, units[:0], True, objective.evaluations)
+    quadratic = _parallelogram_law(objective, random.normal(size=(2, len(units))) @ units)
+    errors, starts, metric = np.diag(1.0 * has_error[seen]), units, units
+    if quadratic.any():
+        forms = _polarised(objective, units, diagonal)
+        probe = random.normal(size=len(units))
+        quadratic &= _agree(objective.squares(probe @ units), probe @ forms @ probe)
+        if quadratic.any():
+            starts, metric = _starts(objective, units, errors, forms, quadratic)
+    if not quadratic[0] and objective.least * PROMISING * sought <= 1:
+        objective.limit = objective.evaluations + steps * (len(units) + 1)
+        with suppress(_Spent):
+            for start in [
+                objective.best,
+                *starts[1:3],
+                *random.normal(size=(steps, len(units))) @ metric,
+            ]:
+                _descend(objective, start, metric)
+    return Worst(objective.best, starts[1:3], bool(quadratic[0]), objective.evaluations)
+
+
+def _agree(first: Array, second: Array) -> Array:
+    return (np.abs(first - second) <= QUADRATIC * (first + second)) & (first > 0)
+
+
+def _parallelogram_law(objective: _Objective, pair: Array) -> Array:
+    a, b = pair
+    sides = 2 * (objective.squares(a) + objective.squares(b))
+    return _agree(sides, objective.squares(a + b) + objective.squares(a - b))
+
+
+def _polarised(objective: _Objective, units: Array, diagonal: Array) -> Array:
+    """(outputs, n, n). Each direction is scaled first, so that none drowns another."""
+    scales = 1 / np.sqrt(diagonal[:, 0] + np.median(diagonal[:, 0]) * UNSEEN + UNSEEN**2)
+    forms = diagonal.T[..., None] * np.eye(len(units))
+    for i, j in zip(*np.triu_indices(len(units), 1), strict=True):
+        both = objective.squares(scales[i] * units[i] + scales[j] * units[j])
+        mixed = both - scales[i] ** 2 * diagonal[i] - scales[j] ** 2 * diagonal[j]
+        forms[:, i, j] = forms[:, j, i] = mixed / (2 * scales[i] * scales[j])
+    return forms
+
+
+def _pencil(errors: Array, form: Array, lower: bool) -> tuple[Array, Array]:
+    """The eigenvectors as rows, the worst first; and a basis that is orthonormal in both together.
+
+    Solving E c = μ (E + Q) c keeps every μ in [0, 1], also where either matrix is singular.
+    """
+    both = errors + form / (np.median(np.diag(form)) or 1)
+    scales = 1 / np.sqrt(np.diag(both) + UNSEEN**2)
+    lengths, vectors = np.linalg.eigh(scales[:, None] * both * scales)
+    kept = lengths > 1e-13 * lengths[-1]
+    basis = (vectors[:, kept] / np.sqrt(lengths[kept])).T * scales
+    vectors = np.linalg.eigh(basis @ errors @ basis.T)[1].T @ basis
+    return (vectors if lower else vectors[::-1]), basis
+
+
+def _starts(
+    objective: _Objective, units: Array, errors: Array, forms: Array, quadratic: Array
+) -> tuple[Array, Array]:
+    """Evaluates the worst direction of each model. Gives the directions of the best model."""
+    models = []
+
+    def attempt(form: Array) -> Array:
+        vectors, basis = _pencil(errors, form, objective.lower)
+        models.append((objective(vectors[0] @ units), vectors @ units, basis @ units))
+        return vectors[0]
+
+    for index in (0, 1):
+        if quadratic[index] and not models:
+            attempt(forms[index])
+    parts = forms[2:][quadratic[2:]]
+    if not quadratic[0] and len(parts):
+        # Reweighting minimises a sum of norms, whose minimum often lies where one of them is zero.
+        weights = np.ones(len(parts))
+        for _ in range(REWEIGHTINGS):
+            vector = attempt(np.tensordot(weights, parts, 1))
+            norms = np.sqrt(np.maximum(vector @ parts @ vector, 0))
+            weights = 1 / np.maximum(norms / (norms.max() or 1), 1e-4)
+    return min(models, key=lambda model: model[0])[1:]
+
+
+def _descend(objective: _Objective, start: Array, metric: Array) -> None:
+    from scipy.optimize import minimize
+
+    shifts = np.linalg.lstsq(metric.T, start, rcond=None)[0]
+    scale = objective.least or 1.0
+    minimize(
+        lambda shifts: objective(shifts @ metric) / scale,
+        shifts / (np.linalg.norm(shifts) or 1),
+        method="BFGS",
+        options={"eps": 1e-6, "gtol": 1e-7},
+    )

@@ -1,0 +1,117 @@
+"""The polynomials of a given degree that solve some problem on a case's mesh and coefficient."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ...manufactured import families
+from ...manufactured.data import Data, Pair
+from ...manufactured.families import Member
+from ...solver import InputError, Mesh, NotApplicable, edge_rule
+from ...solver.arrays import Array, dot
+from ...solver.galerkin import scalars
+from ...solver.integration.modes import mode_count
+from ..storage.case import Case
+from .spans import Span, coefficient_names, with_coefficients
+
+HIGHEST_DEGREE = 16
+
+
+def polynomial_span(case: Case, degree: int, assumes: Collection[str]) -> Span:
+    """Every polynomial u up to this total degree that meets the hypotheses and the interfaces.
+
+    For Stokes, u is free of divergence, and the pressure has one degree less.
+    """
+    if not 1 <= degree <= HIGHEST_DEGREE:
+        raise InputError(f"degree must be between 1 and {HIGHEST_DEGREE}, not {degree}")
+    template = replace(case, data=_data(case, degree, "zero-dirichlet" in assumes))
+    jumps = case.mesh.interior_edges[
+        np.ptp(case.kappa[case.mesh.edge_cells[case.mesh.interior_edges]], axis=1) > 0
+    ]
+    if not len(jumps) and "constant-source" not in assumes:
+        return Span(template)
+    units = np.eye(len(coefficient_names(template)))
+    columns = [_conditions(with_coefficients(template, u), degree, jumps, assumes) for u in units]
+    misfits, sizes = np.array([each[0] for each in columns]), max(each[1] for each in columns)
+    left, lengths, _ = np.linalg.svd(np.linalg.qr(misfits.T, "r").T)  # pyright: ignore
+    directions = left.T[np.count_nonzero(lengths > 1e-12 * sizes) :]
+    return Span(template, np.where(np.abs(directions) < 1e-14, 0, directions))
+
+
+def _data(case: Case, degree: int, zero: bool) -> Data:
+    mesh, stokes = case.mesh, case.data.equation == "stokes"
+    old = case.data
+    if old.kappa_factor is not None or isinstance(old.reaction, str | tuple):
+        bare = replace(old, u=0.0, f=None, dirichlet=None, neumann=None)
+        old = bare.written_out(len(mesh.cells))
+        if old.frame is not None:
+            raise NotApplicable("a coefficient is given in polar coordinates of a frame")
+    axes, factor = _centred(mesh), Member()
+    if zero:
+        walls = mesh.boundary_edges[~scalars(case.bind()[0])[0].neumann_edges]
+        lines = (
+            families.distinct_lines(mesh.points[mesh.edges[walls]]) if len(walls) < 5_000 else walls
+        )
+        least = len(lines) * (1 + stokes) - stokes
+        if degree < least:
+            raise NotApplicable(
+                f"no polynomial of degree {degree} vanishes on the boundary, which lies on "
+                f"{len(lines)} lines: it takes degree {least}"
+            )
+        factor, degree = families.lines(lines, squared=stokes), degree - least - stokes
+    u = factor * _polynomial(degree + stokes, axes)
+    if stokes:
+        p = _polynomial(degree + (least + stokes if zero else 0) - 1, axes).renamed("p_")
+        return Data(
+            equation="stokes",
+            stream=u.text,
+            p=p.text,
+            dirichlet=Pair(0.0, 0.0) if zero else None,
+            beta=old.beta,
+            parameters={**u.parameters, **p.parameters},
+        )
+    return Data(
+        u=u.text,
+        dirichlet=0.0 if zero else None,
+        neumann=dict.fromkeys(case.data.neumann or {}),
+        kappa_factor=old.kappa_factor,
+        reaction=old.reaction,
+        parameters=u.parameters,
+    )
+
+
+def _centred(mesh: Mesh) -> Array:
+    """(2, 3): a map of the domain to about (-1, 1)², in which monomials are well conditioned."""
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    axes = np.eye(2)
+    if 4 * mesh.volumes.sum() < np.prod(high - low):
+        axes = np.linalg.svd(mesh.points - mesh.points.mean(axis=0), full_matrices=False)[2]
+    turned = mesh.points @ axes.T
+    frame = np.column_stack([axes, -(turned.min(axis=0) + turned.max(axis=0)) / 2])
+    return frame * 2 / np.ptp(turned, axis=0)[:, None]
+
+
+def _polynomial(degree: int, frame: Array) -> Member:
+    full = families.polynomial(np.ones(mode_count(degree)).tolist())
+    x, y = (f"({a!r}*x + {b!r}*y + {c!r})" for a, b, c in frame.tolist())
+    return Member(full.text.translate({ord("x"): x, ord("y"): y}), full.parameters)
+
+
+def _conditions(
+    case: Case, degree: int, jumps: Array, assumes: Collection[str]
+) -> tuple[Array, float]:
+    """What must vanish, as gradients; and the size of the gradient itself."""
+    mesh, (problem, truth) = case.mesh, case.bind()
+    fields = getattr(truth, "velocity", [truth])
+    cells, misfits = np.arange(len(mesh.cells)), []
+    size = max(np.abs(u.gradient(mesh.corners, cells)).max() for u in fields)
+    if len(jumps):
+        points = mesh.along_edges(jumps, edge_rule(2 * degree).points)
+        slopes = truth.gradient(points, mesh.edge_cells[jumps, 0])
+        misfits.append(dot(slopes, mesh.edge_normals[jumps, None]).ravel())
+    if "constant-source" in assumes:
+        for each in scalars(problem):
+            modes = each.source.projection(degree)[:, 1:]
+            misfits.append((modes * (mesh.diameters / case.kappa)[:, None]).ravel())
+    return np.concatenate(misfits), size

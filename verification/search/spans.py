@@ -1,0 +1,178 @@
+"""All combinations of a few manufactured solutions on one mesh. Each is solved only once."""
+
+import re
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...solver import NotApplicable, Solution, StokesSolution, cell_rule
+from ...solver.arrays import EPSILON, Array, chunks
+from ...solver.data.fields import CellwiseConstant, Field, common_degree
+from ...solver.galerkin import AnySolution, scalars
+from ...solver.integration.expansion import HIGHEST_EXACT_DEGREE
+from ...solver.problem import arguments_of, with_data
+from ..judging.trial import Trial
+from ..storage.case import Case
+
+# Directions whose energy, or whose share of error, is below these are lost in rounding.
+LEAST_ENERGY, LEAST_ERROR = 1e-9, 1e-8
+KEPT_SAMPLES = 24
+
+
+def coefficient_names(case: Case) -> list[str]:
+    """The parameters of the polynomial factor, in which the data is linear."""
+    return [name for name in case.data.parameters if re.fullmatch(r"(p_)?c\d+_\d+", name)]
+
+
+def with_coefficients(case: Case, values: Array) -> Case:
+    given = dict(zip(coefficient_names(case), values.tolist(), strict=True))
+    return replace(case, data=replace(case.data, parameters={**case.data.parameters, **given}))
+
+
+class Span:
+    """The cases whose coefficients are combinations of the rows of ``directions``.
+
+    A member has coordinates c, in which the error is the length of ``c * has_error``.
+    """
+
+    def __init__(self, template: Case, directions: Array | None = None) -> None:
+        self._template = template
+        directions = np.eye(len(coefficient_names(template))) if directions is None else directions
+        trials = [Trial(with_coefficients(template, row)) for row in directions]
+        if not trials:
+            raise NotApplicable("no polynomial solution meets the hypotheses")
+        self._first = trials[0].solution
+        energies, errors = _triangular_factors(trials)
+        sizes = np.hypot(*(np.linalg.norm(each, axis=0) for each in (energies, errors)))
+        # A constant has only rounding. A pressure has no energy, but leaves an error.
+        stokes = template.data.equation == "stokes"
+        kept = np.flatnonzero(sizes if stokes else np.linalg.norm(energies, axis=0))
+        if not len(kept):
+            raise NotApplicable("every polynomial solution that meets the hypotheses is a constant")
+        self._directions, self._sizes = directions[kept], sizes[kept]
+        self._axes, self.has_error = _axes(energies[:, kept], errors[:, kept], self._sizes)
+        self._solutions = [trials[index].solution for index in kept]
+        components = zip(*map(scalars, self._solutions), strict=True)
+        self._components = [_Scalars(each) for each in components]
+
+    def coefficients(self, coordinates: Array) -> Array:
+        """Of the polynomial. The largest is one."""
+        values = self._axes @ coordinates @ self._directions
+        return values / values[np.abs(values).argmax()]
+
+    def case(self, coordinates: Array) -> Case:
+        return with_coefficients(self._template, self.coefficients(coordinates))
+
+    def cancellation(self, coordinates: Array) -> float:
+        """The rounding of ``case`` that comes from large terms that cancel, in the energy norm."""
+        weights = self._axes @ coordinates
+        scale = np.abs(weights @ self._directions).max()
+        return float(EPSILON * np.abs(weights) @ self._sizes / scale)
+
+    def solution(self, coordinates: Array) -> AnySolution:
+        weights = self._axes @ coordinates
+        components = [each.combined(weights) for each in self._components]
+        if not isinstance(self._first, StokesSolution):
+            return components[0]
+        _ = self._first.problem.beta  # computed once, for all the copies
+        problem = copy(self._first.problem)
+        problem.components = tuple(each.problem for each in components)
+        pressure = weights @ np.array([each.pressure for each in self._solutions])
+        return StokesSolution(problem, components, pressure)
+
+
+def _triangular_factors(trials: Sequence[Trial]) -> tuple[Array, Array]:
+    """Matrices R with |R w| the energy norm of Σ w_i u_i, and of its error."""
+    mesh, first = trials[0].case.mesh, scalars(trials[0].solution)[0]
+    degree = common_degree(each.u for each in scalars(trials[0].exact))
+    if degree is None or degree > HIGHEST_EXACT_DEGREE:
+        raise NotApplicable(f"the solution is no polynomial of degree up to {HIGHEST_EXACT_DEGREE}")
+    order = 2 * max(degree, first.degree) + (-2 if first.problem.is_plain else 6)
+    rule, count = cell_rule(order, mesh.cells.shape[1]), len(trials)
+    factors = [np.zeros((count, count))] * 2
+    for part in chunks(len(mesh.cells), 2 * count * len(rule.weights)):
+        cells = np.arange(part.start, part.stop)
+        for index, errors in enumerate([False, True]):
+            columns = [
+                np.concatenate(
+                    [
+                        exact.energy_vector(rule, cells, solution if errors else None)
+                        for exact, solution in zip(
+                            scalars(t.exact), scalars(t.solution), strict=True
+                        )
+                    ]
+                )
+                for t in trials
+            ]
+            factors[index] = np.linalg.qr(np.vstack([factors[index], np.transpose(columns)]), "r")
+    return factors[0], factors[1]  # pyright: ignore[reportReturnType]
+
+
+def _axes(energies: Array, errors: Array, sizes: Array) -> tuple[Array, Array]:
+    """The weights (functions, axes) of each axis, and which of the axes have an error."""
+    _, lengths, right = np.linalg.svd(np.vstack([energies, errors]) / sizes, full_matrices=False)
+    kept = lengths > LEAST_ENERGY * lengths[0]
+    unit = right[kept].T / lengths[kept] / sizes[:, None]
+    _, shares, right = np.linalg.svd(errors @ unit, full_matrices=False)
+    has_error = shares > LEAST_ERROR + 100 * EPSILON * lengths[0] / lengths[kept][-1]
+    return unit @ right.T / np.where(has_error, shares, 1), has_error
+
+
+class _Scalars:
+    """Scalar solutions of problems that differ only in their data."""
+
+    def __init__(self, solutions: Sequence[Solution]) -> None:
+        self._first = solutions[0]
+        self._coefficients = np.array([each.coefficients for each in solutions])
+        self._algebraic_errors = np.array([each.algebraic_error for each in solutions])
+        data = [arguments_of(each.problem, lambda name, field: field) for each in solutions]
+        mesh = self._first.mesh
+        self._zero = CellwiseConstant(mesh, np.zeros(len(mesh.cells)))
+        self._f = _Samples([each["f"] for each in data])
+        given = [each["dirichlet"] or self._zero for each in data]
+        self._dirichlet = None if all(each is self._zero for each in given) else _Samples(given)
+        self._neumann = {
+            name: _Samples([each["neumann"][name] for each in data]) for name in data[0]["neumann"]
+        }
+
+    def combined(self, weights: Array) -> Solution:
+        problem = with_data(
+            self._first.problem,
+            _Combination(self._f, weights),
+            _Combination(self._dirichlet, weights) if self._dirichlet else self._zero,
+            {name: _Combination(each, weights) for name, each in self._neumann.items()},
+        )
+        inexact = float(np.abs(weights) @ self._algebraic_errors)
+        return Solution(problem, self._first.space, weights @ self._coefficients, inexact)
+
+
+class _Samples:
+    """Fields, with their values at the points that were asked for. Those recur in every call."""
+
+    def __init__(self, fields: Sequence[Field]) -> None:
+        self.fields, self.degree = fields, common_degree(fields)
+        self._known: dict[tuple[Any, ...], Array] = {}
+
+    def at(self, method: str, *place: Array) -> Array:
+        key = method, place[0].shape, *(array.tobytes() for array in place)
+        if key not in self._known:
+            if len(self._known) == KEPT_SAMPLES:
+                self._known.clear()
+            values = [getattr(field, method)(*place) for field in self.fields]
+            self._known[key] = np.stack(values, axis=-1)
+        return self._known[key]
+
+
+class _Combination(Field):
+    def __init__(self, samples: _Samples, weights: Array) -> None:
+        super().__init__(samples.fields[0].mesh)
+        self._samples, self._weights, self.degree = samples, weights, samples.degree
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        return self._samples.at("evaluate", x, cells) @ self._weights
+
+    def across(self, x: Array, cells: Array, normals: Array) -> Array:
+        return self._samples.at("across", x, cells, normals) @ self._weights

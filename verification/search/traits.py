@@ -1,0 +1,65 @@
+"""What makes a case hard. Counts of these say what a run covered, and where a claim fails."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...manufactured.data import Pair
+from ...solver.arrays import sum_by
+from ..storage.case import Case
+
+# A trait is named only if chance would give its pattern less often than this.
+SIGNIFICANCE = 0.01
+
+
+def traits(case: Case) -> list[str]:
+    """Each completes the sentence "It fails only where ...". They come from the case alone."""
+    mesh, data, kappa = case.mesh, case.data, case.kappa
+    extent = np.ptp(mesh.points, axis=0).max()
+    openings = sum_by(mesh.cells, mesh.angles, len(mesh.points))[mesh.boundary_nodes]
+    text = str(data.u or data.stream or data.f)
+    zero = data.dirichlet in (0.0, Pair(0.0, 0.0)) or (
+        data.dirichlet is None and data.f is not None
+    )
+    found = {
+        "kappa jumps": kappa.max() > kappa.min(),
+        "kappa jumps by 1e4 or more": kappa.max() >= 1e4 * kappa.min(),
+        "kappa is above 1": kappa.max() > 1,
+        "kappa is below 1": kappa.min() < 1,
+        "kappa varies inside cells": data.kappa_factor is not None,
+        "the boundary data is not zero": not zero,
+        "there are Neumann edges": bool(data.neumann),
+        "there is a reaction term": data.reaction is not None,
+        "the data is no polynomial": any(name in text for name in ("sin", "cos", "exp", "atan")),
+        "the solution is singular": data.parameters.get("alpha", 1) < 1,
+        "only f is known": data.f is not None,
+        "the domain has a hole": len(mesh.points) + len(mesh.cells) <= len(mesh.edges),
+        "the domain is not convex": openings.max() > np.pi + 1e-8,
+        "the domain is larger than 3": extent > 3,
+        "the domain is smaller than 0.3": extent < 0.3,
+        "the mesh has at most 4 cells": len(mesh.cells) <= 4,
+        "the mesh has an interior node": len(mesh.boundary_nodes) < len(mesh.points),
+        "the mesh is graded": mesh.diameters.max() > 8 * mesh.diameters.min(),
+        "a cell is thinner than 1:10": mesh.aspect_ratios.max() > 10,
+        "a cell has an obtuse angle": mesh.angles.max() > np.pi / 2 + 1e-8,
+    }
+    return [name for name, present in found.items() if present]
+
+
+def diagnosis(
+    failing: Sequence[list[str]], passing: Sequence[list[str]], others: Sequence[list[str]]
+) -> list[str]:
+    """The traits that all of a sample's failures have, and that too many of its passes lack.
+
+    ``others`` are failures from outside the sample, which can only rule a trait out.
+    """
+    total = len(failing) + len(passing)
+    counts = Counter(trait for each in (*failing, *passing) for trait in each)
+    everywhere = [t for t in counts if all(t in each for each in (*failing, *others))]
+    return [
+        f"fails only where {trait}: on {len(failing)} of {counts[trait]} such cases, "
+        f"and on none of {total - counts[trait]} others"
+        for trait in sorted(everywhere, key=counts.__getitem__)[:2]
+        if trait != "only f is known" and (counts[trait] / total) ** len(failing) < SIGNIFICANCE
+    ]

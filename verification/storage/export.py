@@ -1,0 +1,59 @@
+"""A solved case as VTU, for ParaView."""
+
+import io
+import re
+from collections.abc import Mapping
+from contextlib import redirect_stderr
+from pathlib import Path
+
+import numpy as np
+
+from ...estimators import Estimate
+from ...solver import InputError
+from ...solver.arrays import Array
+from ...solver.galerkin import scalars
+from ..judging.trial import Trial
+
+
+def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> None:
+    """Each cell gets nodes of its own, so that a nonconforming u_h keeps its jumps."""
+    import meshio
+
+    mesh, solution = trial.case.mesh, trial.solution
+
+    def at_corners(values: Array) -> Array:
+        values = values.reshape(mesh.cells.size, -1)
+        return (
+            values[:, 0]
+            if values.shape[1] == 1
+            else np.pad(values, [(0, 0), (0, 3 - values.shape[1])])
+        )
+
+    on_points = {"u_h": at_corners(solution.vertex_values)}
+    on_cells = {"kappa": trial.case.kappa}
+    if trial.exact:
+        values = [each.u(mesh.corners) for each in scalars(trial.exact)]
+        on_points["u"] = at_corners(np.stack(values, axis=-1))
+        on_cells["error"] = trial.exact.cell_errors(solution)
+    if trial.problem.equation == "stokes":
+        on_cells["pressure"] = solution.pressure
+    for name, estimate in estimates.items():
+        if np.shape(estimate.indicators) == mesh.volumes.shape:
+            # meshio writes a name into the XML as it is.
+            on_cells["indicator " + re.sub(r"[^\w .+-]", "_", name, flags=re.ASCII)] = (
+                estimate.indicators
+            )
+    cells = [
+        (
+            "quad" if mesh.is_quadrilateral else "triangle",
+            np.arange(mesh.cells.size).reshape(mesh.cells.shape),
+        )
+    ]
+    grid = meshio.Mesh(
+        at_corners(mesh.corners), cells, on_points, {k: [v] for k, v in on_cells.items()}
+    )  # pyright: ignore
+    try:
+        with redirect_stderr(io.StringIO()):
+            meshio.write(path, grid, "vtu")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,185 @@
+"""Mesh files, as generators really write them."""
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...solver import InputError, InputWarning, Mesh
+from ...solver.arrays import Array
+from .text import LARGEST_FILE, naming
+from .triangle import read_triangle
+
+CORNERS = {"line": 2, "triangle": 3, "quad": 4}
+# Cell data that numbers regions or boundaries, in the formats that have no names for them.
+LABELS = ("gmsh:physical", "medit:ref", "mat_id", "material", "materialids", "cellentityids")
+LABELS += ("triangle:region", "tetgen:ref", "netgen:index", "nastran:ref", "su2:tag", "region")
+
+
+def read_mesh(path: str | os.PathLike[str]) -> Mesh:
+    """The triangles or quadrilaterals in a file that meshio reads, or in Triangle's .node and .ele.
+
+    Named or numbered groups become ``regions`` and ``boundaries``. What may not be meant gives an
+    ``InputWarning``, and what cannot be used an ``InputError``.
+    """
+    with naming(path):
+        mesh, remarks = _convert(_load(Path(path)))
+    for remark in remarks:
+        warnings.warn(f"{os.fspath(path)}: {remark}", InputWarning, stacklevel=2)
+    return mesh
+
+
+def _load(path: Path) -> Any:
+    import meshio
+
+    if path.suffix.lower() in (".node", ".ele"):
+        return read_triangle(path)
+    if not path.is_file():
+        raise InputError("there is no such mesh file")
+    if not 0 < path.stat().st_size <= 4 * LARGEST_FILE:
+        raise InputError(f"the mesh file is empty, or larger than {4 * LARGEST_FILE >> 30} GiB")
+    formats = meshio.extension_to_filetypes
+    known = formats.get(path.suffix.lower()) or formats.get("".join(path.suffixes[-2:]).lower())
+    if not known:
+        raise InputError(
+            f"{path.suffix!r} is no mesh format: use .msh, .vtu, .vtk, .inp, .node, ..."
+        )
+    reasons = []
+    # meshio prints its complaints, may call sys.exit, and raises whatever a bad file leads to.
+    for name in sorted(known, key=lambda name: name != "gmsh"):
+        printed = io.StringIO()
+        with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                return meshio.read(path, name)
+            except (Exception, SystemExit) as error:
+                said = (
+                    printed.getvalue().split("Error")[0]
+                    if isinstance(error, SystemExit)
+                    else str(error)
+                )
+                reasons.append(
+                    f"as {name}" + f" ({' '.join(said.split())[:100]})" * bool(said.strip())
+                )
+    raise InputError(f"the mesh file cannot be read {', or '.join(reasons)}")
+
+
+def _shape(block: Any) -> str:
+    return (
+        re.sub(r"\d+$", "", block.type.lower().removeprefix("vtk_lagrange_"))
+        .replace("quadrilateral", "quad")
+        .replace("curve", "line")
+    )
+
+
+def _convert(raw: Any) -> tuple[Mesh, list[str]]:
+    dimension = max((block.dim for block in raw.cells if len(block)), default=0)
+    blocks = [i for i, block in enumerate(raw.cells) if block.dim == dimension and len(block)]
+    shapes = sorted({_shape(raw.cells[i]) for i in blocks})
+    if shapes not in (["triangle"], ["quad"]):
+        held = " and ".join(shapes) or "no"
+        raise InputError(
+            f"the mesh has {held} cells, and must have only triangles or only quadrilaterals"
+        )
+    corners, remarks = CORNERS[shapes[0]], []
+    if any(raw.cells[i].data.shape[1] > corners for i in blocks):
+        remarks.append("its cells are of higher order, and only their corners are used")
+    listed = np.concatenate([raw.cells[i].data[:, :corners] for i in blocks]).astype(np.intp)
+    if not 0 <= listed.min() <= listed.max() < len(raw.points):
+        raise InputError("a cell refers to a node that the file does not list")
+    # A cell in two groups is written twice. The cells keep the order of their first mention.
+    _, first, which = np.unique(np.sort(listed), axis=0, return_index=True, return_inverse=True)
+    cell_of_row = np.argsort(np.argsort(first))[which.ravel()]
+    used, cells = np.unique(listed[np.sort(first)], return_inverse=True)
+    mesh = Mesh(_planar(np.asarray(raw.points)[used]), cells.reshape(-1, corners))
+    if doubled := len(used) - len(np.unique(mesh.points, axis=0)):
+        remarks.append(
+            f"{doubled} of its nodes coincide with others. They are kept, so they make a slit; "
+            "if none is meant, merge them"
+        )
+    regions = {name: np.unique(cell_of_row[rows]) for name, rows in _groups(raw, blocks).items()}
+    numbers = np.full(len(raw.points), -1)
+    numbers[used] = np.arange(len(used))
+    boundaries = {}
+    for name, pairs in _named_lines(raw, blocks, listed, numbers, mesh):
+        edges = mesh.find_edges(numbers[pairs][(numbers[pairs] >= 0).all(axis=1)])
+        if len(edges := np.intersect1d(edges, mesh.boundary_edges)):
+            boundaries[name] = mesh.edges[edges]
+    return Mesh(
+        mesh.points, mesh.cells, regions=regions, boundaries=boundaries, validate=False
+    ), remarks
+
+
+def _planar(points: Array) -> Array:
+    """In single precision, a coordinate is taken for the short decimal that it was written from."""
+    points = (
+        points.astype(str).astype(float) if points.dtype == np.float32 else points.astype(float)
+    )
+    if points.ndim != 2 or points.shape[1] != 3:
+        return points
+    extents = np.ptp(points, axis=0)
+    flat = np.flatnonzero(extents <= 1e-12 * extents.max())
+    if not len(flat) and np.isfinite(points).all():
+        raise InputError(f"the mesh is a surface in space: z varies by {extents[2]:.3g}")
+    return np.delete(points, flat[-1], axis=1) if len(flat) else points * np.nan
+
+
+def _groups(raw: Any, blocks: list[int]) -> dict[str, Array]:
+    """For each name, its rows among those of these blocks, which are all of one dimension."""
+    if not blocks:
+        return {}
+    sizes, groups = [len(raw.cells[i]) for i in blocks], {}
+    names = {
+        int(entry[0]): name
+        for name, entry in raw.field_data.items()
+        if np.shape(entry) == (2,) and entry[1] == raw.cells[blocks[0]].dim
+    }
+
+    def add(name: str, rows: Array) -> None:
+        if len(rows):
+            key = name.strip().lower()
+            if key in spellings and spellings[key] != name:
+                raise InputError(f"the groups {spellings[key]!r} and {name!r} differ only in case")
+            spellings[key], groups[key] = name, np.union1d(groups.get(key, rows), rows).astype(int)
+
+    spellings: dict[str, str] = {}
+    for key, data in raw.cell_data.items():
+        if key.lower() in LABELS or key.startswith("skfem:s:"):
+            labels = np.concatenate([np.ravel(data[i]) for i in blocks])
+            for label in np.unique(labels) if len(labels) == sum(sizes) else ():
+                if label or not key.startswith(("skfem", "gmsh")):
+                    name = key[8:] if key.startswith("skfem") else names.get(label, f"{label:g}")
+                    add(name, np.flatnonzero(labels == label))
+    starts = np.cumsum([0, *sizes])
+    for name, members in raw.cell_sets.items():
+        if not name.startswith("gmsh:"):
+            for start, i in zip(starts, blocks, strict=False):
+                rows = members[i] if i < len(members) else None
+                add(name, start + np.array([] if rows is None else rows, dtype=int))
+    return groups
+
+
+def _named_lines(
+    raw: Any, blocks: list[int], listed: Array, numbers: Array, mesh: Mesh
+) -> Iterator[tuple[str, Array]]:
+    """Node pairs in the file's numbering. They need not be boundary edges."""
+    lines = [i for i, block in enumerate(raw.cells) if block.dim == 1 and len(block)]
+    for name, rows in _groups(raw, lines).items():
+        yield name, np.concatenate([raw.cells[i].data[:, :2] for i in lines])[rows]
+    for key, data in raw.cell_data.items():
+        if key.startswith("skfem:b:"):  # one bit for each side of each cell
+            bits = np.concatenate([np.ravel(data[i]) for i in blocks]).astype(int)
+            sides = listed[:, mesh.side_ends if mesh.is_quadrilateral else [[0, 1], [1, 2], [0, 2]]]
+            yield key[8:].lower(), sides[(bits[:, None] >> np.arange(sides.shape[1])) & 1 > 0]
+    rim = np.flatnonzero(numbers >= 0)[mesh.edges[mesh.boundary_edges]]
+    marked = {name.lower(): nodes for name, nodes in raw.point_sets.items()}
+    markers = raw.point_data.get("triangle:marker", np.zeros(0))
+    marked |= {f"{each:g}": np.flatnonzero(markers == each) for each in np.unique(markers) if each}
+    for name, nodes in marked.items():
+        yield name, rim[np.isin(rim, nodes).all(axis=1)]

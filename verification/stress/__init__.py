@@ -1,0 +1,1 @@
+"""Long runs, whose results go to a store as they come."""

@@ -1,0 +1,139 @@
+"""Start a stress run, or take it up where it was stopped."""
+
+import hashlib
+import itertools
+import re
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from ...solver import InputError
+from ..loading import restored_address, stored_address
+from ..runs.counterexamples import save_findings
+from ..runs.plan import Budget
+from ..runs.results import Result
+from ..runs.runner import Advance, Run, shard_weight
+from ..runs.targets import Target
+from ..workers.pools import Pool
+from ..workers.sources import digest, own_digest, source_files
+from ..workers.supervision import Limits
+from .store import Store, opened
+
+UNLIMITED = 10**15
+Progress = Callable[[int | None, int, float | None], AbstractContextManager[Advance]]
+"""From the total of cases, those done, and the seconds left."""
+
+
+def parse_duration(text: str) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([smhd]?)", text.strip().lower())
+    if not match or not float(match[1]):
+        raise InputError(f"time must be a duration such as 90s, 10m or 2h, not {text!r}")
+    return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400}[match[2]]
+
+
+def _settings(
+    targets: list[Target], budget: Budget, seconds: float | None, limits: Limits
+) -> dict[str, Any]:
+    """All that decides the results. The number of workers, and where they run, does not."""
+    first = {target.estimator: target for target in reversed(targets)}.values()
+    mesh = budget.mesh and budget.mesh.points.tobytes() + budget.mesh.cells.tobytes()
+    return {
+        "estimators": list(dict.fromkeys(target.estimator.name for target in targets)),
+        "code": {t.estimator.name: digest(source_files(t)) for t in first if not t.built_in},
+        "claims": [f"{target.estimator.name}: {target.claim.name}" for target in targets],
+        "cases": None if budget.examples == UNLIMITED else budget.examples,
+        "time": seconds,
+        "seed": budget.seed,
+        "blind": budget.blind,
+        "mesh": mesh and hashlib.sha256(mesh).hexdigest()[:12],
+        "timeout": limits.seconds,
+        "memory": limits.memory,
+        "release": own_digest(),
+    }
+
+
+def _require_same(stored: dict[str, Any], given: dict[str, Any], folder: Path) -> None:
+    for name, value in given.items():
+        if stored.get(name) == value:
+            continue
+        reason = f"it has {name} = {stored.get(name)}, and this command {value}"
+        if name == "code":
+            changed = [each for each in value if stored[name].get(each) != value[each]]
+            reason = f"the code of the estimator {', '.join(changed)} has changed since"
+        elif name == "claims":
+            reason = "it checks other claims"
+        elif name == "release":
+            reason = (
+                "another release of hypercircle made it, which `hypercircle report` still reads"
+            )
+        raise InputError(f"{folder} holds another run: {reason}; choose another --out")
+
+
+def stress(
+    targets: list[Target],
+    budget: Budget,
+    seconds: float | None,
+    limits: Limits,
+    folder: Path,
+    make_pool: Callable[[], Pool],
+    progress: Progress,
+) -> list[Result]:
+    """To ``budget.examples`` cases for each claim, or until it has run for ``seconds`` in all."""
+    settings = _settings(targets, budget, seconds, limits)
+    with opened(folder, write=True) as store:
+        if store.settings:
+            _require_same(store.settings, settings, folder)
+        if not store.finished:
+            with make_pool() as pool:
+                if not store.settings:
+                    store.begin(settings, [_movable(target, folder) for target in targets])
+                work = Run(targets, budget, pool)
+                _search(work, targets, store, seconds, progress)
+                work.finish()
+            store.finish(work.results)
+    return stored_results(folder)[0]
+
+
+def _movable(target: Target, folder: Path) -> Any:
+    return target.subject._replace(address=stored_address(str(target.address), folder))
+
+
+def _search(
+    work: Run, targets: list[Target], store: Store, seconds: float | None, progress: Progress
+) -> None:
+    for result, stored in zip(work.results, store.results(), strict=True):
+        result.tally = stored.tally
+    count, elapsed = store.progress()
+    started, numbers = time.monotonic() - elapsed, {target: i for i, target in enumerate(targets)}
+    shards = work.shards()
+    done = sum(map(shard_weight, itertools.islice(shards, count)))
+    total = None if work.budget.examples == UNLIMITED else sum(map(shard_weight, work.shards()))
+    if seconds is not None and elapsed >= seconds:
+        return
+    with progress(total, done, seconds and seconds - elapsed) as advance:
+        for number, (shard, tallies) in enumerate(work.search(shards), count):
+            elapsed = time.monotonic() - started
+            store.add_shard(
+                number,
+                elapsed,
+                dict(zip(map(numbers.__getitem__, shard.targets), tallies, strict=True)),
+            )
+            advance(shard_weight(shard))
+            if seconds is not None and elapsed >= seconds:
+                return
+
+
+def stored_results(folder: Path) -> tuple[list[Result], int, bool]:
+    """The results, the seed, and whether the run has ended. Counterexamples are written again."""
+    with opened(folder) as store:
+        if not store.settings:
+            raise InputError(f"{folder} holds no results yet")
+        results, seed, finished = store.results(), store.settings["seed"], store.finished
+    folder = folder.parent if folder.is_file() else folder
+    for result in results:
+        address = restored_address(str(result.subject.address), folder)
+        result.subject = result.subject._replace(address=address)
+        save_findings(result, seed, folder / "counterexamples")
+    return results, seed, finished

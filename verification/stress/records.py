@@ -1,0 +1,65 @@
+"""Results as JSON, for the store. Nothing here needs an estimator to be loaded."""
+
+from collections import Counter
+from typing import Any
+
+from ...solver import Interval
+from ..certificates.certificate import Certificate
+from ..judging.outcome import Outcome, Verdict
+from ..runs.results import Phase, Subject, Tally, Violation
+from ..storage.files import case_from_json
+from ..strategies.problems import Recipe
+
+Record = dict[str, Any]
+
+
+def subject_from(record: Record) -> Subject:
+    return Subject(**record | {"labels": tuple(record["labels"])})
+
+
+def tally_record(tally: Tally) -> Record:
+    violations = {
+        "violation": tally.violation and _violation_record(tally.violation),
+        "fatal": list(map(_violation_record, tally.fatal)),
+    }
+    return vars(tally) | violations
+
+
+def tally_from(record: Record) -> Tally:
+    def counter(name: str, key: Any) -> Counter[Any]:
+        return Counter({key(text): count for text, count in record[name].items()})
+
+    return Tally(
+        **record
+        | {
+            "verdicts": counter("verdicts", Verdict),
+            "searched": counter("searched", Phase),
+            "histogram": counter("histogram", int),
+            "traits": counter("traits", str),
+            "ratios": record["ratios"] and Interval(*record["ratios"]),
+            "violation": record["violation"] and _violation_from(record["violation"]),
+            "fatal": list(map(_violation_from, record["fatal"])),
+        }
+    )
+
+
+def _violation_record(violation: Violation) -> Record:
+    return vars(violation) | {
+        "case": violation.case.to_json(),
+        "outcome": vars(violation.outcome) | {"informative": bool(violation.outcome.informative)},
+        "recipe": violation.recipe._asdict(),
+        "certificate": violation.certificate and violation.certificate._asdict(),
+    }
+
+
+def _violation_from(record: Record) -> Violation:
+    outcome = record["outcome"]
+    sides = outcome["sides"] and tuple(Interval(*side) for side in outcome["sides"])
+    return Violation(
+        case_from_json(record["case"]),
+        Outcome(**outcome | {"verdict": Verdict(outcome["verdict"]), "sides": sides}),
+        Phase(record["phase"]),
+        Recipe(**{name: tuple(values) for name, values in record["recipe"].items()}),
+        record["certificate"] and Certificate(**record["certificate"]),
+        *(tuple(record[name]) for name in ("hints", "cell_errors", "indicators")),
+    )

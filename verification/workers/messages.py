@@ -1,0 +1,53 @@
+"""What passes between a worker process and its supervisor, which started it."""
+
+import base64
+import mmap
+import pickle
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+NO_ESTIMATOR = -1
+_LAYOUT = struct.Struct("4q")
+
+
+class Task(Protocol):
+    @property
+    def targets(self) -> Sequence[Any]: ...
+
+    def run(self) -> Any: ...
+
+
+class Position(NamedTuple):
+    """A worker writes this into shared memory, where it outlives a crash and costs no message."""
+
+    ticks: int = 0
+    step: int = -1
+    estimator: int = NO_ESTIMATOR
+    """The number of the first target whose estimator is running."""
+    call: int = 0
+    """How often that estimator has been called in this step."""
+
+    def write(self, memory: mmap.mmap) -> None:
+        _LAYOUT.pack_into(memory, 0, *self)
+
+    @staticmethod
+    def read(memory: mmap.mmap) -> "Position":
+        return Position(*_LAYOUT.unpack_from(memory))
+
+
+class Casualty(NamedTuple):
+    """From this call on, to the end of its step, the estimator is not run but fails at once."""
+
+    step: int
+    estimator: int
+    call: int
+    reason: str
+
+
+def encode(value: Any) -> str:
+    return base64.b64encode(pickle.dumps(value)).decode()
+
+
+def decode(line: str) -> Any:
+    return pickle.loads(base64.b64decode(line))

@@ -1,0 +1,75 @@
+"""Pools take tasks and give futures. ``window`` is how many tasks should be under way."""
+
+import os
+import pickle
+import queue
+import sys
+from abc import ABC, abstractmethod
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import redirect_stdout
+from typing import Any, Self
+
+from threadpoolctl import threadpool_limits
+
+from .messages import Task
+from .supervision import Limits, Supervisor
+
+# Results are taken in order, so a slow task would idle the workers if few were queued behind it.
+TASKS_A_WORKER = 16
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Pool(ABC):
+    window = 1
+
+    @abstractmethod
+    def submit(self, task: Task) -> "Future[Any]": ...
+
+    def close(self) -> None:
+        return
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+class InProcess(Pool):
+    """The only pool for an estimator that cannot be imported. It guards against nothing."""
+
+    def submit(self, task: Task) -> "Future[Any]":
+        future: Future[Any] = Future()
+        # The matrices are small, so more BLAS threads only spin. Standard output is for the report.
+        with threadpool_limits(1), redirect_stdout(sys.stderr):
+            future.set_result(task.run())
+        return future
+
+
+class Processes(Pool):
+    def __init__(self, workers: int, limits: Limits) -> None:
+        self.window = 1 if workers == 1 else TASKS_A_WORKER * workers
+        self._threads = ThreadPoolExecutor(workers)
+        self._supervisors = [Supervisor(limits, sys.path) for _ in range(workers)]
+        self._idle: queue.LifoQueue[Supervisor] = queue.LifoQueue()
+        for supervisor in self._supervisors:
+            self._idle.put(supervisor)
+
+    def submit(self, task: Task) -> "Future[Any]":
+        return self._threads.submit(self._run, pickle.dumps(task))
+
+    def _run(self, pickled_task: bytes) -> Any:
+        supervisor = self._idle.get()
+        try:
+            return supervisor.run(pickled_task)
+        finally:
+            self._idle.put(supervisor)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for supervisor in self._supervisors:
+            supervisor.close()
+        self._threads.shutdown()
