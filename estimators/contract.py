@@ -14,8 +14,8 @@ from .claims import Claim, UpperBound
 from .hypotheses import FEATURES, Scope, checked_names, checked_scope
 
 STRUCTURAL_CHECKS = (
-    "solver",
     "indicators",
+    "solver",
     "renumbering",
     "rigid-motion",
     "dilation",

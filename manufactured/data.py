@@ -165,4 +165,6 @@ class Data:
 
 
 def _frozen(value: object, name: str) -> Array:
+    if type(value) in (int, float) and abs(value) < 1e300:  # pyright: ignore
+        return read_only(np.array(value, dtype=float))
     return read_only(finite_numbers(value, name))

@@ -1,5 +1,6 @@
 """Small helpers for the read-only arrays that the packages pass around."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, wraps
 from typing import Any, TypeVar
@@ -60,7 +61,7 @@ def sum_by(indices: Array, values: Array, size: int) -> Array:
     trailing = values.shape[indices.ndim :]
     if not trailing:
         return np.bincount(flat, values.ravel(), size).astype(float, copy=False)
-    width = int(np.prod(trailing))
+    width = math.prod(trailing)
     spread = (flat[:, None] * width + np.arange(width)).ravel()
     return sum_by(spread, values.ravel(), size * width).reshape(size, *trailing)
 
@@ -68,6 +69,13 @@ def sum_by(indices: Array, values: Array, size: int) -> Array:
 def dot(first: Array, second: Array) -> Array:
     """The scalar product along the last axis."""
     return np.einsum("...i,...i->...", first, second)
+
+
+def contract(first: Array, second: Array, axes: int = 1) -> Array:
+    """``np.tensordot`` with a count of axes. On a small mesh, that takes longer than the product."""
+    outer, inner = first.shape[: first.ndim - axes], second.shape[axes:]
+    size = math.prod(second.shape[:axes])
+    return (first.reshape(-1, size) @ second.reshape(size, -1)).reshape(outer + inner)
 
 
 def cross(first: Array, second: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...solver import Solution
-from ...solver.arrays import EPSILON, Array, cached_array, dot, sum_by
+from ...solver.arrays import EPSILON, Array, cached_array, contract, dot, sum_by
 from ...solver.discrete.elements import reference_element
 from ...solver.discrete.linear import Factorisation
 from ...solver.geometry.refinement import CHILDREN, LOCAL_NODES
@@ -112,7 +112,7 @@ class Potentials:
         return guaranteed_bound(self.solution, squares, boundary_squares, potential=function)
 
     def _gradient(self, local: Array) -> Array:
-        reference = np.tensordot(local - local[:, :1], self._shapes.derivatives, 1)
+        reference = contract(local - local[:, :1], self._shapes.derivatives, 1)
         return reference @ self.solution.mesh.hat_gradients[:, 1:]
 
     def _misfit(self, potential: Array) -> Array:
@@ -136,14 +136,14 @@ class Potentials:
     @cached_array
     def local_diagonal(self) -> Array:
         """(cells, nodes): the energy of each basis function on each cell."""
-        return np.tensordot(self._metric, np.einsum("abii->abi", self._shapes.stiffness_terms), 2)
+        return contract(self._metric, np.einsum("abii->abi", self._shapes.stiffness_terms), 2)
 
     def _descent(self, potential: Array) -> Array:
         """Half the negative gradient of the squared distance, at the free nodes."""
         pulled = self._misfit(potential) @ self.solution.mesh.hat_gradients[:, 1:].transpose(
             0, 2, 1
         )
-        local = np.tensordot(pulled, self._shapes.derivatives, ((1, 2), (1, 2)))
+        local = contract(pulled, self._shapes.derivatives.transpose(1, 2, 0), 2)
         return np.where(
             self.fixed, 0.0, -sum_by(self.dofs, self._weights[:, None] * local, self.size)
         )
@@ -173,6 +173,6 @@ class Potentials:
 
     def best(self, start: Array) -> Array:
         """The nearest member with the boundary values of ``start``."""
-        local = np.tensordot(self._metric, self._shapes.stiffness_terms, 2)
+        local = contract(self._metric, self._shapes.stiffness_terms, 2)
         system = Factorisation(local, self.dofs, self.fixed, multigrid=True)
         return start + system.solve(self._descent(start))

@@ -12,6 +12,8 @@ from ...solver.arrays import EPSILON, Array, dot
 from ...solver.data.fields import Field
 from .formula import Formula, Place, formula
 
+KEPT_GRADIENTS = 16
+
 
 class SmoothField(Field):
     """A field with two derivatives inside each cell. ``frame`` is that of its expression."""
@@ -48,10 +50,12 @@ class SmoothField(Field):
         frame = np.eye(2, 3) if self.frame is None else self.frame
         axes, shifts = frame[..., :2], frame[..., None, :, 2]
         points = mesh.locate(cell_rule(6, mesh.cells.shape[1]).points)
-        slopes = np.abs(self.gradient(points, cells) @ np.linalg.pinv(axes, rtol=0))
+        regular = np.linalg.det(axes).all()
+        inverse = np.linalg.inv(axes) if regular else np.linalg.pinv(axes, rtol=0)
+        slopes = np.abs(self.gradient(points, cells) @ inverse)
         sizes = np.abs(points) @ np.abs(axes).swapaxes(-1, -2) + np.abs(shifts)
         noise = np.abs(self.evaluate(points, cells)) + dot(slopes, sizes)
-        return EPSILON * np.nan_to_num(noise, posinf=0).max(axis=1)
+        return EPSILON * np.where(np.isfinite(noise), noise, 0).max(axis=1)
 
 
 class FormulaField(SmoothField):
@@ -71,9 +75,12 @@ class FormulaField(SmoothField):
     ) -> None:
         super().__init__(mesh)
         self._values, self.frame = values, frame
-        distinct, self._formula_of_cell = np.unique(texts, return_inverse=True)
+        # The source's Laplacians come with gradients, which the error wants at the same points.
+        self._gradients: dict[tuple[Any, ...], tuple[Array, Array]] = {}
+        numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
+        self._formula_of_cell = np.array([numbers[text] for text in texts])
         self.formulas: list[Formula] = []
-        for text in distinct.tolist():
+        for text in numbers:
             try:
                 self.formulas.append(formula(text, frozenset(values) - {"kappa"}))
             except InputError as error:
@@ -83,8 +90,19 @@ class FormulaField(SmoothField):
         self.degree = None if None in degrees else max(degree or 0 for degree in degrees)
 
     def _derive(self, x: Array, cells: Array, order: int) -> Array:
-        count = 2 if order == 1 else 1
-        return self.collect(x, cells, count, lambda each, place: each.jet(place, order)[-count:])
+        if order == 0:
+            return self.collect(x, cells, 1, lambda each, place: each.jet(place, 0))
+        key = x.shape, cells.tobytes(), x[:, :2].tobytes(), x[:, -1].tobytes()
+        if order == 1 and key in self._gradients:
+            points, gradient = self._gradients.pop(key)
+            if np.array_equal(points, x):
+                return gradient
+        values = self.collect(x, cells, order + 1, lambda each, place: each.jet(place, order)[1:])
+        if order == 1:
+            return values
+        if len(self._gradients) < KEPT_GRADIENTS:
+            self._gradients[key] = x.copy(), values[:2]
+        return values[2:]
 
     def collect(
         self, x: Array, cells: Array, count: int, compute: Callable[[Formula, Place], list[Any]]

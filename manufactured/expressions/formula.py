@@ -5,6 +5,7 @@ derived once, however many families it is multiplied into.
 """
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, reduce
 from math import comb
@@ -15,6 +16,8 @@ import sympy
 
 from ...solver.arrays import Array
 from .parser import COORDINATES, PHI, R, X, Y, parse
+
+HIGHEST_NESTED_DEGREE = 24
 
 Jet = list[Any]
 """The value; to order 1 also ∂x and ∂y; to order 2 also the Laplacian. Entries broadcast."""
@@ -131,7 +134,7 @@ class _Leaf(Formula):
         # Plain names, so that no parameter can shadow a function in the generated code.
         plain = {old: sympy.Symbol(f"_{i}", real=True) for i, old in enumerate(self._symbols)}
         modules = [{"atan2": _continuous_arctan2}, "numpy"]
-        terms = [term.xreplace(plain) for term in terms]
+        terms = [_nested(term).xreplace(plain) for term in terms]
         shared = self.degree is None
         return sympy.lambdify(list(plain.values()), terms, modules, cse=shared, docstring_limit=0)
 
@@ -179,6 +182,30 @@ class _Leaf(Formula):
         return {counts: known.get(counts, 0) for counts in _counts(order)}
 
 
+def _nested(expression: Any) -> Any:
+    """A sum of monomials in Horner's form, which takes no powers. Anything else as it is."""
+    factors = [
+        factor for term in sympy.Add.make_args(expression) for factor in sympy.Mul.make_args(term)
+    ]
+    plain = all(f.as_base_exp()[0] in (X, Y) or not f.free_symbols & COORDINATES for f in factors)
+    degree = polynomial_degree(expression)
+    if not (plain and expression.is_Add and degree and degree <= HIGHEST_NESTED_DEGREE):
+        return expression
+    rows: dict[int, dict[int, Any]] = defaultdict(lambda: defaultdict(int))
+    for term in expression.args:
+        weight, monomial = term.as_independent(X, Y, as_Add=False)
+        powers = monomial.as_powers_dict()
+        rows[int(powers.get(X, 0))][int(powers.get(Y, 0))] += weight
+
+    def horner(weights: dict[int, Any], variable: Any) -> Any:
+        result = sympy.sympify(weights[max(weights)])
+        for power in reversed(range(max(weights))):
+            result = variable * result + weights.get(power, 0)
+        return result
+
+    return horner({power: horner(row, Y) for power, row in rows.items()}, X)
+
+
 def _counts(order: int) -> list[tuple[int, int]]:
     return [(total - j, j) for total in range(order + 1) for j in range(total + 1)]
 
@@ -204,11 +231,14 @@ def _sum_rule(a: Jet, b: Jet) -> Jet:
 
 
 def _product_rule(a: Jet, b: Jet) -> Jet:
+    if len(a) > 1 and all(isinstance(slope, float) and not slope for slope in a[1:]):
+        return [a[0] * each for each in b]
     jet = [a[0] * b[0]]
     if len(a) > 1:
         jet += [a[0] * b[1] + a[1] * b[0], a[0] * b[2] + a[2] * b[0]]
     if len(a) > 3:
-        jet += [a[0] * b[3] + 2 * (a[1] * b[1] + a[2] * b[2]) + a[3] * b[0]]
+        laplacian = 2 * (a[1] * b[1] + a[2] * b[2]) + a[3] * b[0]
+        jet += [laplacian if isinstance(b[3], float) and not b[3] else laplacian + a[0] * b[3]]
     return jet
 
 

@@ -105,6 +105,8 @@ class Source:
     @cached_property
     def uncertainty(self) -> float:
         """An estimate of the quadrature error in the above, in the norm ‖h κ^(-1/2) ·‖."""
+        if self.partition is None:
+            return 0.0
         fine, coarse = self._function.expansion(1), self._function.rival_expansion(1)
         squares = mean_squares(fine.coefficients - coarse.coefficients)
         squares += (np.sqrt(fine.remainder) - np.sqrt(coarse.remainder)) ** 2

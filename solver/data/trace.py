@@ -51,6 +51,11 @@ def _differentiation() -> Array:
     return np.pad(derivative, [(0, 0), (0, 1)]) / norms
 
 
+@cache
+def _modes_at_samples() -> Array:
+    return edge_modes_at(edge_rule(2 * PANEL_DEGREE + 4).points, PANEL_DEGREE).T
+
+
 class Trace:
     """Arrays with one entry an edge follow the order of ``mesh.boundary_edges``.
 
@@ -122,7 +127,7 @@ class Trace:
     def samples(self) -> TraceSamples:
         panels, rule = self._panels, edge_rule(2 * PANEL_DEGREE + 4)
         lengths = (panels.widths * self._lengths[panels.edges])[:, None]
-        modes = edge_modes_at(rule.points, PANEL_DEGREE).T
+        modes = _modes_at_samples()
         slopes = panels.coefficients @ _differentiation() / lengths
         return TraceSamples(
             panels.edges,
@@ -190,7 +195,8 @@ class Trace:
         """Rounding acts on u_D itself, and through the coordinates on its gradient."""
         mesh, cells = self._mesh, self._mesh.boundary_cells
         points = cell_rule(20 if len(cells) < 16 else 6, mesh.cells.shape[1]).points
-        inside = np.nan_to_num(self._field(mesh.locate(points, cells), cells), posinf=0, neginf=0)
+        inside = self._field(mesh.locate(points, cells), cells)
+        inside = np.where(np.isfinite(inside), inside, 0)
         values = np.hstack([inside, self.values(edge_analysis(PANEL_DEGREE)[0])])
         reach = np.abs(mesh.corners[cells]).max(axis=(1, 2))
         gradients = np.ptp(values, axis=1) / mesh.heights[cells]
@@ -219,6 +225,8 @@ class Trace:
             edges, starts, widths = edges[~done], starts[~done], widths[~done]
             if len(edges) > MOST_PANELS + self._count:
                 raise InputError("the boundary data oscillates too fast to be integrated")
+            if not len(edges):
+                break
             # An uneven cut keeps a kink at a round position from hiding between two panels.
             first = widths * (0.5 - 1 / (10 * np.pi))
             edges = np.tile(edges, 2)

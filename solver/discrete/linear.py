@@ -67,8 +67,11 @@ def _dense_solver(local: Array, numbers: Array, count: int) -> Callable[[Array],
     return lambda load: lapack.dgetrs(factors, pivots, load)[0]  # pyright: ignore
 
 
+_pairs = cache(np.triu_indices)
+
+
 def _upper_triangle(local: Array, numbers: Array, count: int) -> csc_matrix:
-    first, second = np.triu_indices(numbers.shape[1])
+    first, second = _pairs(numbers.shape[1])
     rows = np.minimum(numbers[:, first], numbers[:, second])
     columns = np.maximum(numbers[:, first], numbers[:, second])
     values = local[:, first, second]

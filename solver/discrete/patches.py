@@ -10,7 +10,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..arrays import Array, chunks, sum_by
+from ..arrays import Array, chunks, contract, sum_by
 from ..errors import Breakdown
 from ..integration.modes import modes_at
 from ..integration.rules import cell_rule
@@ -58,7 +58,7 @@ class PatchBatch:
         result = np.empty(self.cells.shape + tables.shape[1 + axes :])
         for corner, table in enumerate(tables):
             chosen = self.corners == corner
-            result[chosen] = np.tensordot(values[chosen], table, axes)
+            result[chosen] = contract(values[chosen], table, axes)
         return result
 
     def metric(self, weights: Array) -> Array:

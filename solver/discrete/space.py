@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, cached_array, sum_by
+from ..arrays import Array, cached_array, contract, sum_by
 from ..geometry.bilinear import to_gradients
 from ..geometry.mesh import Mesh
 from ..integration.modes import padded
@@ -59,7 +59,7 @@ class Space:
         inverse = self.mesh.hat_gradients[cells, 1:]
         metric = inverse @ inverse.transpose(0, 2, 1)
         metric *= (weights[cells] * self.mesh.volumes[cells])[:, None, None]
-        return np.tensordot(metric, self.element.stiffness_terms, 2)
+        return contract(metric, self.element.stiffness_terms, 2)
 
     def local_load(self, function: Array) -> Array:
         """(cells, size): ∫_T v φ_i, for v in modes (cells, modes)."""
@@ -70,7 +70,7 @@ class Space:
         """(cells, size): ∫_T q·∇φ_i, for a vector field q in modes (cells, modes, d)."""
         inverse = self.mesh.hat_gradients[:, 1:]
         pulled = padded(field, self.element.degree - 1) @ inverse.transpose(0, 2, 1)
-        means = np.tensordot(pulled, self.element.derivative_modes, ((1, 2), (1, 2)))
+        means = contract(pulled, self.element.derivative_modes.transpose(1, 2, 0), 2)
         return self.mesh.volumes[:, None] * means
 
     def assemble(self, local: Array) -> Array:
@@ -80,7 +80,7 @@ class Space:
         """(cells, modes, d): the broken gradient in modes."""
         local = coefficients[self.dofs]
         # Differences first: a large constant would otherwise swamp a small gradient.
-        reference = np.tensordot(local - local[:, :1], self.element.derivative_modes, 1)
+        reference = contract(local - local[:, :1], self.element.derivative_modes, 1)
         return reference @ self.mesh.hat_gradients[:, 1:]
 
     def mapped_gradients(self, local: Array, points: Array, cells: Array | slice) -> Array:

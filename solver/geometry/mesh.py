@@ -108,7 +108,8 @@ class Mesh:
     def _legs(self) -> tuple[Array, Array]:
         """From each corner to the next one, and to the one before."""
         corners = self.corners
-        return np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
+        before = np.arange(corners.shape[1]) - 1
+        return corners[:, before + 2 - len(before)] - corners, corners[:, before] - corners
 
     @cached_array
     def corner_areas(self) -> Array:
@@ -159,7 +160,9 @@ class Mesh:
 
     def locate(self, barycentric: Array, cells: Array | slice = slice(None)) -> Array:
         """Points (cells, q, d) with the corner weights (q, vertices) or (cells, q, vertices)."""
-        return barycentric @ self.corners[cells]
+        # Each coordinate lies together in memory, since formulas take them one at a time.
+        corners = self.corners[cells].swapaxes(-1, -2)
+        return (corners @ np.swapaxes(barycentric, -1, -2)).swapaxes(-1, -2)
 
     def weights_of(self, x: Array, cells: Array | slice = slice(None)) -> Array:
         """The inverse of ``locate``."""
@@ -176,10 +179,11 @@ class Mesh:
         start, end = (self.cells[:, corners].ravel() for corners in self.side_ends.T)
         keys = np.minimum(start, end) * len(self.points) + np.maximum(start, end)
         order = np.argsort(keys, kind="stable")
-        opens = np.append(True, np.diff(keys[order]) != 0)
+        opens = np.ones(len(keys) + 1, dtype=bool)
+        opens[1:-1] = keys[order[1:]] != keys[order[:-1]]
         edge_of_side = np.empty_like(order)
-        edge_of_side[order] = np.cumsum(opens) - 1
-        return edge_of_side, np.column_stack([order[opens], order[np.roll(opens, -1)]])
+        edge_of_side[order] = opens[:-1].cumsum() - 1
+        return edge_of_side, np.array([order[opens[:-1]], order[opens[1:]]]).T
 
     @cached_array
     def cell_edges(self) -> Array:

@@ -1,5 +1,6 @@
 """Red-green-blue refinement (Carstensen, Bartels and Klose, Definition 7.1), and more cuts."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,25 +42,33 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
         if marked is not None:
             raise InputError("quadrilaterals are refined uniformly, so no cells can be marked")
         return into_quadrilaterals(mesh)
-    count = len(mesh.cells)
+    count, rows = len(mesh.cells), np.arange(len(mesh.cells))[:, None]
     turned = (mesh.side_lengths.argmax(axis=1)[:, None] + np.arange(3)) % 3
-    edges = np.take_along_axis(mesh.cell_edges, turned, axis=1)
+    edges = mesh.cell_edges[rows, turned]
     cut = _closure(edges, _marked_cells(marked, count), len(mesh.edges))
     middles = len(mesh.points) + np.cumsum(cut) - 1
-    nodes = np.hstack([np.take_along_axis(mesh.cells, turned, axis=1), middles[edges]])
-    cells, parents, positions = [], [], []
-    for pattern, children in CHILDREN.items():
-        chosen = np.flatnonzero((cut[edges] == pattern).all(axis=1))
-        cells.append(nodes[chosen][:, children].reshape(-1, 3))
-        parents.append(np.repeat(chosen, len(children)))
-        unturn = np.eye(3)[turned[chosen]][:, None]
-        positions.append((LOCAL_NODES[children] @ unturn).reshape(-1, 3, 3))
-    order = np.argsort(np.concatenate(parents), kind="stable")
-    cells, parents, positions = (
-        np.concatenate(part)[order] for part in (cells, parents, positions)
-    )
+    nodes = np.hstack([mesh.cells[rows, turned], middles[edges]])
+    table, counts, corner_weights = _children()
+    patterns = cut[edges] @ (1, 2, 4)
+    parents, child = np.nonzero(np.arange(4) < counts[patterns, None])
+    cells = nodes[parents[:, None], table[patterns[parents], child]]
+    positions = corner_weights[turned[parents, 0], patterns[parents], child]
     points = np.vstack([mesh.points, mesh.points[mesh.edges[cut]].mean(axis=1)])
     return Refinement(_with_names(mesh, points, cells, parents, cut), parents, positions)
+
+
+@cache
+def _children() -> tuple[Array, Array, Array]:
+    """``CHILDREN`` by the bits of its keys; their number; and by turn, their corner weights."""
+    table, counts = np.zeros((8, 4, 3), dtype=int), np.zeros(8, dtype=int)
+    for pattern, children in CHILDREN.items():
+        bits = np.dot(pattern, (1, 2, 4))
+        table[bits, : len(children)], counts[bits] = children, len(children)
+    return (
+        table,
+        counts,
+        np.array([np.roll(LOCAL_NODES[table], turn, axis=-1) for turn in range(3)]),
+    )
 
 
 def into_quadrilaterals(mesh: Mesh) -> Refinement:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,14 @@ Sampler = Callable[[Array, Array], Array]
 """Maps cells (n,) and points (q, vertices) or (n, q, vertices) to values (n, q, components)."""
 
 BOX_ORDER = 12
+# A block has this share of the entries of a work array, so that its many temporaries stay in cache.
+BLOCK_SHARE = 80
 # The cells of a large mesh mostly resolve the data as they are, with fewer points.
 LARGE_MESH, LARGE_MESH_ORDER = 256, 7
+
+
+# Values are kept for later projections on up to this many cells and boxes.
+KEPT_PIECES = 1_024
 
 
 class Effort(NamedTuple):
@@ -40,6 +47,9 @@ class Block(NamedTuple):
     points: Array
     weights: Array
     graded: Array | bool = False
+
+
+Samples = list[tuple[Block, Array]]
 
 
 @dataclass(frozen=True)
@@ -72,33 +82,45 @@ def _uncut(cells: Array, corners: int) -> Boxes:
     return Boxes.cover(cells, np.zeros((len(cells), corners), dtype=bool))
 
 
+@cache
+def _whole_rule(order: int, corners: int) -> tuple[Array, Array]:
+    return _uncut(np.zeros(1, dtype=int), corners).rule(order)
+
+
 def _whole_blocks(cells: Array, order: int, corners: int) -> Iterator[Block]:
     if len(cells):
-        points, weights = _uncut(cells[:1], corners).rule(order)
-        for part in chunks(len(cells), 16 * order**2):
+        points, weights = _whole_rule(order, corners)
+        for part in chunks(len(cells), BLOCK_SHARE * order**2):
             yield Block(cells[part], points[0], weights)
 
 
 def _box_blocks(boxes: Boxes, order: int) -> Iterator[Block]:
-    for part in chunks(len(boxes), 16 * order**2):
+    for part in chunks(len(boxes), BLOCK_SHARE * order**2):
         yield Block(boxes.cells[part], *boxes[part].rule(order), boxes.powers[part] > 1)
 
 
 def resolve(
     sample: Sampler, importance: Array, noise: Array, start: Partition, effort: Effort
-) -> Partition:
+) -> tuple[Partition, Samples | None]:
     """Cut ``start`` until the function is resolved, in the norm of Σ_T importance_T mean_T |v|².
 
-    What is smaller than ``noise`` (cells,) is taken for rounding, and is not chased.
+    What is smaller than ``noise`` (cells,) is taken for rounding, and is not chased. Also gives
+    the values on the partition's blocks, unless there are too many to keep.
     """
+    kept: list[Samples] = [[], []]
+    small = len(start.whole_cells) + len(start.boxes) <= KEPT_PIECES
 
-    def measure(blocks: Iterator[Block]) -> Array:
-        rows = [_sizes(block, sample, noise) * importance[block.cells, None] for block in blocks]
-        return np.concatenate([np.empty((0, 3)), *rows])
+    def measure(blocks: Iterator[Block], samples: Samples) -> Array:
+        rows = [np.empty((0, 3))]
+        for block in blocks:
+            values = sample(block.cells, block.points)
+            rows.append(_sizes(block, values, noise) * importance[block.cells, None])
+            samples += [(block, values)] * small
+        return np.concatenate(rows)
 
     whole, boxes = start.whole_cells, start.boxes
-    whole_sizes = measure(_whole_blocks(whole, start.whole_order, start.corners))
-    sizes = measure(_box_blocks(boxes, BOX_ORDER))
+    whole_sizes = measure(_whole_blocks(whole, start.whole_order, start.corners), kept[0])
+    sizes = measure(_box_blocks(boxes, BOX_ORDER), kept[1])
     while True:
         total = whole_sizes[:, 0].sum() + sizes[:, 0].sum()
         missed = whole_sizes[:, 1:].sum() + sizes[:, 1:].sum()
@@ -121,16 +143,40 @@ def resolve(
             fresh += promoted
             whole, whole_sizes = whole[~rough], whole_sizes[~rough]
         boxes = boxes[~cut] + fresh
-        sizes = np.concatenate([sizes[~cut], measure(_box_blocks(fresh, BOX_ORDER))])
+        small = small and len(whole) + len(boxes) <= KEPT_PIECES
+        kept = [_without(kept[0], rough), _without(kept[1], cut)] if small else [[], []]
+        sizes = np.concatenate([sizes[~cut], measure(_box_blocks(fresh, BOX_ORDER), kept[1])])
     tails = np.concatenate([whole_sizes, sizes])[:, 1:].sum(axis=1)
     worst_cell = int(np.concatenate([whole, boxes.cells])[tails.argmax()])
     unresolved = float(np.sqrt(missed / total)) if missed else 0.0
-    return Partition(start.corners, whole, start.whole_order, boxes, unresolved, worst_cell)
+    partition = Partition(start.corners, whole, start.whole_order, boxes, unresolved, worst_cell)
+    return partition, [_joined(each) for each in kept if each] if small else None
 
 
-def _sizes(block: Block, sample: Sampler, noise: Array) -> Array:
+def _joined(samples: Samples) -> tuple[Block, Array]:
+    """One block for all. Those of whole cells share their points and weights."""
+    blocks, values = zip(*samples, strict=True)
+    if len(blocks) == 1:
+        return samples[0]
+    cells = np.concatenate([block.cells for block in blocks])
+    if blocks[0].points.ndim == 2:
+        return blocks[0]._replace(cells=cells), np.concatenate(values)
+    return Block(*map(np.concatenate, zip(*blocks, strict=True))), np.concatenate(values)
+
+
+def _without(samples: Samples, dropped: Array) -> Samples:
+    if not dropped.any():
+        return samples
+    block, values = _joined(samples)
+    if block.points.ndim == 3:
+        block = Block(*(np.asarray(each)[~dropped] for each in block))
+    else:
+        block = block._replace(cells=block.cells[~dropped])
+    return [] if dropped.all() else [(block, values[~dropped])]
+
+
+def _sizes(block: Block, values: Array, noise: Array) -> Array:
     """(n, 3): the integral of |v|² over each box, and of its last two modes in t and in s."""
-    values = sample(block.cells, block.points)
     order = round(np.sqrt(values.shape[1]))
     line = edge_rule(2 * order - 1).weights
     weights = block.weights.reshape(-1, order, order)

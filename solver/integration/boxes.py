@@ -7,7 +7,8 @@ apex, and there turns a singularity r^α into something that Gauss rules can int
 The reference square is its own image, unless it is graded: then it is two such triangles.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +20,18 @@ GRADED_CUTS = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
 # Closer to the apex than this, ρ is under 1e-130 and second derivatives overflow.
 DEEPEST_CUT = 1e-19
 TRIANGLE, SQUARE, FIRST_HALF, SECOND_HALF = range(4)
+
+
+@cache
+def _grid(divisions: int, power: int) -> tuple[Array, Array]:
+    """The starts and the widths of the boxes of one cell."""
+    cuts = even = np.linspace(0, 1, divisions + 1)
+    if power > 1:
+        cuts = np.union1d(GRADED_CUTS, even ** (1 / power))
+    t, s = np.divmod(np.arange((len(cuts) - 1) * divisions), divisions)
+    return np.column_stack([cuts[t], even[s]]), np.column_stack(
+        [np.diff(cuts)[t], np.diff(even)[s]]
+    )
 
 
 @dataclass(frozen=True)
@@ -34,27 +47,25 @@ class Boxes:
     @staticmethod
     def cover(cells: Array, singular_corners: Array, divisions: int = 1) -> "Boxes":
         """Each cell in ``divisions``² boxes, and more where a corner (n, vertices) is singular."""
-        even = np.linspace(0, 1, divisions + 1)
-        graded_cuts = np.union1d(GRADED_CUTS, even ** (1 / GRADING_POWER))
         graded, apexes = singular_corners.any(axis=1), singular_corners.argmax(axis=1)
         parts = []
         kinds = (
             [TRIANGLE] * 2 if singular_corners.shape[1] == 3 else [SQUARE, FIRST_HALF, SECOND_HALF]
         )
         for index, kind in enumerate(kinds):
-            chosen, power, cuts = (
-                (graded, GRADING_POWER, graded_cuts) if index else (~graded, 1, even)
-            )
-            t, s = np.divmod(np.arange((len(cuts) - 1) * divisions), divisions)
+            chosen, power = (graded, GRADING_POWER) if index else (~graded, 1)
+            starts, widths = _grid(divisions, power)
             count = int(np.count_nonzero(chosen))
+            if parts and not count:
+                continue
             parts.append(
                 Boxes(
-                    np.repeat(cells[chosen], len(t)),
-                    np.full(count * len(t), kind),
-                    np.repeat(apexes[chosen], len(t)),
-                    np.full(count * len(t), power),
-                    np.tile(np.column_stack([cuts[t], even[s]]), (count, 1)),
-                    np.tile(np.column_stack([np.diff(cuts)[t], np.diff(even)[s]]), (count, 1)),
+                    np.repeat(cells[chosen], len(starts)),
+                    np.full(count * len(starts), kind),
+                    np.repeat(apexes[chosen], len(starts)),
+                    np.full(count * len(starts), power),
+                    np.tile(starts, (count, 1)),
+                    np.tile(widths, (count, 1)),
                 )
             )
         return sum(parts[1:], parts[0])
@@ -63,7 +74,7 @@ class Boxes:
         return len(self.cells)
 
     def _columns(self) -> list[Array]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return list(vars(self).values())
 
     def __getitem__(self, chosen: Array | slice) -> "Boxes":
         return Boxes(*(column[chosen] for column in self._columns()))
@@ -86,14 +97,17 @@ class Boxes:
             q = np.where(kinds == SQUARE, far, np.where(kinds == FIRST_HALF, near * far, near))
             coordinates = (1 - p) * (1 - q), p * (1 - q), p * q, (1 - p) * q
             radial = np.where(kinds[:, 0] == SQUARE, 1.0, radial)
-        points = np.empty((len(self), order, order, len(coordinates)))
+        # Filled with the corners first, since a strided write is several times slower.
+        points = np.empty((len(self), len(coordinates), order, order))
         rows = np.arange(len(self))
         for offset, coordinate in enumerate(coordinates):
-            points[rows, :, :, (self.apexes + offset) % len(coordinates)] = coordinate
+            points[rows, (self.apexes + offset) % len(coordinates)] = coordinate
         weights = (self.widths.prod(axis=1)[:, None] * radial * line.weights)[
             :, :, None
         ] * line.weights
-        return points.reshape(len(self), order**2, -1), weights.reshape(len(self), order**2)
+        return points.reshape(len(self), -1, order**2).swapaxes(1, 2), weights.reshape(
+            len(self), order**2
+        )
 
     @property
     def divisible(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, chunks, read_only, sum_by
 from ..errors import InputError
 from ..geometry.mesh import Mesh
-from .adaptive import USUAL, Block, Effort, Partition, Sampler, resolve
+from .adaptive import KEPT_PIECES, USUAL, Block, Effort, Partition, Sampler, resolve
 from .modes import mean_squares, mode_count, modes_at
 from .rules import cell_rule
 
@@ -18,8 +18,6 @@ HIGHEST_EXACT_DEGREE = 24
 EXTRA_ORDER = 3
 # Where more than this share stays unresolved, the function is taken to be not square integrable.
 HOPELESS = 1e-3
-# The values are kept for a later, higher projection if they fill no more blocks than this.
-KEPT_BLOCKS = 4
 
 
 class Expansion(NamedTuple):
@@ -31,7 +29,10 @@ class Expansion(NamedTuple):
     """(cells,): the mean square of the function less its projection."""
 
     def cut(self, degree: int) -> "Expansion":
-        kept, dropped = np.split(self.coefficients, [mode_count(degree)], axis=1)
+        kept, dropped = (
+            self.coefficients[:, : mode_count(degree)],
+            self.coefficients[:, mode_count(degree) :],
+        )
         return Expansion(kept, self.remainder + mean_squares(dropped))
 
 
@@ -61,7 +62,7 @@ class CellFunction:
         if self.exact_degree is None:
             if singular_corners is None:
                 singular_corners = np.zeros(mesh.cells.shape, dtype=bool)
-            self.partition = resolve(
+            self.partition, self._rival_samples = resolve(
                 self._finite_sample,
                 importance * mesh.volumes,
                 np.zeros(len(mesh.cells)) if noise is None else noise,
@@ -85,13 +86,13 @@ class CellFunction:
         if known is None or known.coefficients.shape[1] < mode_count(degree):
             samples = self._kept_samples if self.partition else None
             known = self._expansion = self._expand(samples or self._samples(degree), degree)
-        return known.cut(degree)
+        return known if known.coefficients.shape[1] == mode_count(degree) else known.cut(degree)
 
     def rival_expansion(self, degree: int) -> Expansion:
         """The same by a rule with fewer points. The difference measures the quadrature error."""
         if self.partition is None:
             return self.expansion(degree)
-        return self._expand(self._samples(degree, extra_order=0), degree)
+        return self._expand(self._rival_samples or self._samples(degree, extra_order=0), degree)
 
     def hat_weighted_squares(self, centres: Array) -> Array:
         """(cells, 3): the mean of φ_z (v - c_z)² on each cell, for its corners z and a scalar v."""
@@ -139,7 +140,7 @@ class CellFunction:
     def _kept_samples(self) -> list[tuple[Block, Array]] | None:
         assert self.partition is not None
         pieces = len(self.partition.whole_cells) + len(self.partition.boxes)
-        return list(self._samples(0)) if pieces <= 256 * KEPT_BLOCKS else None
+        return list(self._samples(0)) if pieces <= KEPT_PIECES else None
 
     def _expand(self, samples: Iterable[tuple[Block, Array]], degree: int) -> Expansion:
         count = len(self.mesh.cells)
@@ -148,11 +149,13 @@ class CellFunction:
 
         def add_remainder(block: Block, values: Array, modes: Array) -> None:
             left = values - modes @ coefficients[block.cells]
-            np.add.at(remainder, block.cells, np.einsum("nqi,nqi,nq->n", left, left, block.weights))
+            squares = (block.weights[:, None] @ (left * left)).sum(axis=(1, 2))
+            remainder[:] += np.bincount(block.cells, squares, count)
 
         for block, values in samples:
             modes = modes_at(block.points, degree)
-            moments = np.swapaxes(modes, -1, -2) @ (values * block.weights[..., None])
+            weights = block.weights[0 if block.points.ndim == 2 else ..., :, None]
+            moments = np.swapaxes(modes * weights, -1, -2) @ values
             if not coefficients.size:
                 coefficients = np.zeros((count, *moments.shape[1:]))
             if block.points.ndim == 2:
@@ -164,4 +167,4 @@ class CellFunction:
         # A cell's boxes may lie in several blocks, so its projection is complete only now.
         for sampled in in_boxes:
             add_remainder(*sampled)
-        return Expansion(read_only(coefficients), remainder)
+        return Expansion(read_only(coefficients), read_only(remainder))

@@ -32,6 +32,17 @@ def modes_at(barycentric: Array, degree: int) -> Array:
         x, y = edge_modes_at((np.moveaxis(square_coordinates(barycentric), -1, 0) + 1) / 2, degree)
         total, in_y = np.tril_indices(degree + 1)
         return x[..., total - in_y] * y[..., in_y]
+    if degree == 1:
+        return barycentric @ _linear_modes()
+    return _tabulated(barycentric, degree)
+
+
+@cache
+def _linear_modes() -> Array:
+    return _tabulated(np.eye(3), 1)
+
+
+def _tabulated(barycentric: Array, degree: int) -> Array:
     points = np.ascontiguousarray(barycentric.reshape(-1, 3)[:, 1:], dtype=float)
     kind, cell = basix.PolynomialType.legendre, basix.CellType.triangle
     table = np.asarray(basix.tabulate_polynomials(kind, cell, degree, points))

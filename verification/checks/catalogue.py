@@ -17,7 +17,7 @@ def checks_of(estimator: Estimator) -> list[Claim]:
     shared = frozenset.intersection(*map(frozenset, [c.assumes for c in claims] or [()]))
     checks: list[Claim] = [
         replace(check, assumes=shared)
-        for check in (SOLVER, INDICATORS, *INVARIANCES, *INGREDIENTS, EXACT_ZERO)
+        for check in (INDICATORS, SOLVER, *INVARIANCES, *INGREDIENTS, EXACT_ZERO)
     ]
     bounds = [c for c in claims if isinstance(c, UpperBound) and c.standing == "proved"]
     checks += part_checks(bounds[0]) if bounds else ()

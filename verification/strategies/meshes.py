@@ -180,13 +180,13 @@ def _roughened(choose: Choices, mesh: Mesh, origins: Array, regions: Array) -> t
     thinnest = max(2 * mesh.aspect_ratios.max(), 10 / flatness)
     for _ in range(choose.integer(1, 24)):
         cell = random.integers(len(cells))
-        apex, start, end = np.roll(cells[cell], random.integers(3))
+        apex, start, end = cells[cell, np.arange(3) - random.integers(3)]
         beside = np.flatnonzero((cells == start).any(axis=1) & (cells == end).any(axis=1))
         other = beside[beside != cell]
         far = cells[other].sum(axis=1) - start - end
         fraction, new = random.uniform(0.2, 0.8), len(points)
         point = (1 - fraction) * points[start] + fraction * points[end]
-        move = random.choice(["cut", "cut", "cap", "flip", "flip"])
+        move = ("cut", "cut", "cap", "flip", "flip")[random.integers(5)]
         if move == "cut":
             replaced, made = [cell, *other], [[apex, start, new], [apex, new, end]]
             made += [row for node in far for row in ([node, end, new], [node, new, start])]
@@ -201,7 +201,7 @@ def _roughened(choose: Choices, mesh: Mesh, origins: Array, regions: Array) -> t
         else:
             continue
         grown = points if move == "flip" else np.vstack([points, point])
-        sides = grown[made] - np.roll(grown[made], 1, axis=1)
+        sides = grown[made] - grown[made][:, [2, 0, 1]]
         if (thinnest * cross(sides[:, 0], sides[:, 1]) > (sides**2).sum(axis=2).max(axis=1)).all():
             points, cells = grown, np.vstack([np.delete(cells, replaced, axis=0), made])
             origins = np.append(np.delete(origins, replaced), origins[parents])

@@ -1,0 +1,203 @@
+"""Realistic faults, each as one edit to the source of a built-in estimator.
+
+The list is model-written. A fault that only makes a bound larger breaks no claim, and is left out.
+"""
+
+from typing import NamedTuple
+
+
+class Fault(NamedTuple):
+    estimator: str
+    what: str
+    module: str
+    old: str
+    new: str
+
+
+def _in(estimator: str, module: str, *edits: tuple[str, str, str]) -> list[Fault]:
+    return [Fault(estimator, what, module, old, new) for what, old, new in edits]
+
+
+OVERHEAD = "root_sum(mean_term) + root_sum(oscillation)"
+OSCILLATION = "(mesh.diameters * source.oscillation() / np.pi)"
+TOTAL = 'np.hypot(parts["overhead"], parts["mu"] + parts["boundary"])'
+NODES = "means[mesh.boundary_nodes] = boundary.node_values[mesh.boundary_nodes]"
+MIDDLES = "solution.f(mesh.locate((1 - np.eye(3)) / 2))"
+FIXED = "self.fixed[self.dofs[:, :6][self._on_boundary()]] = True"
+P1_OSCILLATION = "oscillation = oscillations(solution, LOCAL_DEGREE)"
+
+# fmt: off
+FAULTS = [
+    *_in(
+        "cr.a", "crouzeix_raviart.theorem",
+        ("oscillation dropped", OVERHEAD, "root_sum(mean_term)"),
+        ("mean term dropped", OVERHEAD, "root_sum(oscillation)"),
+        ("overhead terms added in squares", OVERHEAD, "root_sum(mean_term + oscillation)"),
+        ("boundary term dropped", TOTAL, 'np.hypot(parts["overhead"], parts["mu"])'),
+        ("larger term in place of the sum", TOTAL, TOTAL.replace("np.hypot", "max")),
+        ("square returned", TOTAL, TOTAL + " ** 2"),
+        ("1/pi^2 for 1/pi", OSCILLATION, OSCILLATION.replace("np.pi", "np.pi**2")),
+        ("h^2 in the oscillation", OSCILLATION, OSCILLATION.replace("diameters", "diameters**2")),
+        ("root of the area as h", OSCILLATION, OSCILLATION.replace("diameters", "volumes**0.5")),
+        ("shortest side as h", "mesh.diameters *", "mesh.side_lengths.min(axis=1) *"),
+        ("d^2 for d", "source.means / mesh.dimension", "source.means / mesh.dimension**2"),
+        ("second moment halved", "mesh.volumes / 36", "mesh.volumes / 72"),
+        ("no kappa on the mean term", "mean_term / solution.kappa", "mean_term"),
+        ("kappa for 1/kappa", "oscillation / solution.kappa", "oscillation * solution.kappa"),
+        ("largest kappa everywhere", "/ solution.kappa,", "/ solution.kappa.max(),"),
+        ("three-point oscillation", "source.oscillation()", f"mesh.volumes**0.5 * {MIDDLES}.std(1)"),
+        ("f_T from the centroid", "source.means /", "solution.f(mesh.centroids) /"),
+        ("indicators squared", "np.sqrt(squares), parts", "squares, parts"),
+    ),
+    *_in(
+        "cr.a", "crouzeix_raviart.potentials",
+        ("boundary nodes averaged", NODES, "pass"),
+        ("boundary nodes set to zero", NODES, "means[mesh.boundary_nodes] = 0"),
+        ("no kappa in mu", "self.solution.kappa * self.solution.mesh.volumes", "self.solution.mesh.volumes * 1"),
+        ("no area in mu", "self.solution.kappa * self.solution.mesh.volumes", "self.solution.kappa * 1"),
+        ("Jacobian transposed", "reference @ self.solution.mesh.hat_gradients[:, 1:]", "reference @ self.solution.mesh.hat_gradients[:, 1:].swapaxes(1, 2)"),
+        ("weighted sum over a plain count", "self.dofs, weights, self.size", "self.dofs, weights**0, self.size"),
+    ),
+    *_in(
+        "cr.a", "boundary",
+        ("h^2 for h^3 in the boundary term", "** 3 * solution", "** 2 * solution"),
+        ("C1 not squared", "extension_constants(mesh).max() ** 2", "extension_constants(mesh).max()"),
+        ("C1 of the right isosceles cell", "extension_constants(mesh).max() ** 2", "0.6388**2"),
+        ("one boundary edge for each cell", "sum_by(mesh.boundary_cells, edge_squares, len(mesh.cells))", "(np.put(last := 0 * mesh.volumes, mesh.boundary_cells, edge_squares), last)[1]"),
+    ),
+    *_in(
+        "cr.ap2", "crouzeix_raviart.potentials",
+        ("boundary middles averaged", "means[len(mesh.points) + mesh.boundary_edges] =", "_ ="),
+    ),
+    *_in(
+        "cr.mp1red0", "crouzeix_raviart.averaging",
+        ("boundary term over 8, not its square", "/ halving", "/ halving**2"),
+    ),
+    *_in(
+        "cr.mp1", "crouzeix_raviart.potentials",
+        ("only one boundary node fixed", FIXED, "self.fixed[mesh.boundary_nodes[0]] = True"),
+    ),
+    *_in(
+        "cr.mp1red", "crouzeix_raviart.potentials",
+        ("boundary middles left free", FIXED, "self.fixed[mesh.boundary_nodes] = True"),
+    ),
+    *_in(
+        "cr.b", "boundary",
+        ("no kappa on the boundary", "solution.kappa * sum_by", "sum_by"),
+        ("C2 without the shape", "np.max(counts * 2 * mesh.aspect_ratios)", "4"),
+        ("no h in the trace term", "mesh.edge_lengths[mesh.boundary_edges] * misfits**2", "misfits**2"),
+    ),
+    *_in(
+        "cr.lw", "crouzeix_raviart.equilibration",
+        ("sign in the half-edge term", "+ lengths * s**2", "- lengths * s**2"),
+    ),
+    *_in(
+        "cr.repin", "crouzeix_raviart.least_squares",
+        ("divergence dropped", "root_sum(misfit) + root_sum(divergence)", "root_sum(misfit)"),
+        ("Poincaré constant of the unit square", "float(np.sqrt(scale * (value + INTERPOLATION_CONSTANT**2)))", "1 / np.pi"),
+    ),
+    *_in(
+        "cr.cf", "crouzeix_raviart.localisation",
+        ("boundary term dropped", "trace_term(solution, misfits))", "0 * trace_term(solution, misfits))"),
+        ("boundary patches dropped", "np.sqrt(energies.sum())", "np.sqrt(energies[~solution.mesh.on_boundary].sum())"),
+    ),
+    *_in(
+        "cr.r", "crouzeix_raviart.residual",
+        ("h for h^2 on f", "volume = mesh.volumes *", "volume = mesh.diameters *"),
+        ("boundary data ignored", "jumps[mesh.boundary_edges] += solution.boundary.slope_projection(degree)", "pass"),
+        ("sign of the boundary data", "jumps[mesh.boundary_edges] +=", "jumps[mesh.boundary_edges] -="),
+        ("no kappa on the jumps", "squares *= edge_kappas(solution)", "pass"),
+    ),
+    *_in(
+        "p1.eq", "courant.equilibration",
+        ("oscillation dropped", P1_OSCILLATION, "oscillation = 0 * mesh.volumes"),
+        ("oscillation of too high a degree", P1_OSCILLATION, P1_OSCILLATION.replace("DEGREE", "DEGREE + 1")),
+        ("oscillation added in squares", "(flux_norms + oscillation) ** 2", "flux_norms**2 + oscillation**2"),
+        ("sign of the source", "least_flux(mesh, sources,", "least_flux(mesh, -sources,"),
+        ("ends of the tractions swapped", "np.stack([1 - fractions, fractions])", "np.stack([fractions, 1 - fractions])"),
+        ("kappa for 1/kappa", "mean_squares(flux) / solution.kappa", "mean_squares(flux) * solution.kappa"),
+    ),
+    *_in(
+        "p1.eq", "courant.tractions",
+        ("loads from the mean of f", "source.projection(1)", "source.projection(0)"),
+        ("half of the mean flux", "* mesh.side_lengths / 2", "* mesh.side_lengths / 4"),
+        ("direction of an edge ignored", "-flows[mesh.cell_edges, ::-1]", "-flows[mesh.cell_edges]"),
+    ),
+    *_in(
+        "p1.eq", "courant.common",
+        ("boundary term dropped", "np.hypot(residual, boundary)", "residual"),
+    ),
+    *_in(
+        "p1.l", "courant.localisation",
+        ("free nodes only", '"flux": root_sum(energies),', '"flux": root_sum(energies[~mesh.on_boundary]),'),
+        ("oscillation dropped", P1_OSCILLATION, "oscillation = 0 * mesh.volumes"),
+        ("repeated indices in the flux", "np.add.at(flux, batch.cells, rotated(_times_hat()[batch.corners] @ field))", "flux[batch.cells] += rotated(_times_hat()[batch.corners] @ field)"),
+    ),
+    *_in(
+        "p1.rr", "courant.residual_terms",
+        ("h^(1/2) for h on f", "(mesh.diameters * solution.source.norms)", "(mesh.diameters**0.5 * solution.source.norms)"),
+        ("no h on the jumps", "(mesh.edge_lengths * solution.flux_jumps)", "(mesh.edge_lengths**0.5 * solution.flux_jumps)"),
+        ("first side as h", "(mesh.diameters * solution", "(mesh.side_lengths[:, 0] * solution"),
+        ("one-sided flux as the jump", "* solution.flux_jumps)", "* solution.normal_fluxes[mesh.edge_cells[:, 0], mesh.edge_sides[:, 0]])"),
+    ),
+    *_in(
+        "p1.za", "courant.averaging",
+        ("average over the count, not the area", "space.assemble(areas)[:, None]", "space.assemble(areas**0)[:, None]"),
+        ("average zero on the boundary", "_distance(solution, flux, means)", "_distance(solution, flux, means * ~solution.mesh.on_boundary[:, None])"),
+    ),
+    *_in(
+        "cr.hw2", "hierarchical.spaces",
+        ("sign in the mean flux", "(fluxes[first, own] - fluxes[second, other, ::-1])", "(fluxes[first, own] + fluxes[second, other, ::-1])"),
+        ("mean flux dropped", "self.residuals + self.mean_flux_loads", "self.residuals * 1"),
+    ),
+    *_in(
+        "cr.hw4", "hierarchical.spaces",
+        ("no edge length in the flux", "mesh.side_normals) * mesh.side_lengths", "mesh.side_normals)"),
+    ),
+    *_in(
+        "cr.hw-edge", "hierarchical.spaces",
+        ("residual times D, not over it", "on_edges**2 / self.bubble_energies", "on_edges**2 * self.bubble_energies"),
+        ("boundary data ignored", "jumps[mesh.boundary_edges] += np.diff(self.solution.boundary.end_values)[:, 0]", "pass"),
+    ),
+    *_in(
+        "cr.aab-eq", "achchab.poisson",
+        ("oscillation dropped", "16 * mesh.dimension *", "0 *"),
+        ("loads not over d", "(2 * solution.kappa * mesh.volumes)", "(solution.kappa * mesh.volumes)"),
+    ),
+    *_in(
+        "cr.aab-star", "achchab.terms",
+        ("no 1/h on the jumps", "squares = edge_kappas(solution) *", "squares = mesh.edge_lengths * edge_kappas(solution) *"),
+    ),
+    *_in(
+        "cr.ddpv", "achchab.terms",
+        ("second trace not reversed", "traces[:, 0] - traces[:, 1, ::-1]", "traces[:, 0] - traces[:, 1]"),
+    ),
+    *_in(
+        "stokes.guaranteed", "achchab.stokes",
+        ("divergence dropped", "divergence / beta**2", "divergence * 0"),
+        ("overhead of one component", "_summed(solution, lambda each: np.array(overhead_terms(each)))", "np.array(overhead_terms(solution.components[0]))"),
+        ("sum of all entries as the divergence", "np.trace(gaps + solution.gradients, axis1=1, axis2=2)", "(gaps + solution.gradients).sum(axis=(1, 2))"),
+    ),
+    *_in(
+        "stokes.aab-eq", "achchab.stokes",
+        ("no area on the divergence", "solution.mesh.volumes * divergence**2", "divergence**2"),
+    ),
+    *_in(
+        "rq1.guaranteed", "rotated_q1.guaranteed",
+        ("oscillation dropped", "mesh.diameters / np.pi * left", "0 * left"),
+        ("Neumann oscillation dropped", "on_sides.sum(axis=1)", "0"),
+        ("Neumann flux not added back", "outflows += given[..., 0] -", "outflows += -"),
+        ("tilts not averaged", "(other_kappa * own + kappa * across(mesh, own)) / (kappa + other_kappa)", "own"),
+        ("nonconformity dropped", "** 2 + nonconformity", "** 2"),
+        ("no kappa on the flux", "misfit, 3) / kappa", "misfit, 3)"),
+    ),
+    *_in(
+        "rq1.ainsworth", "rotated_q1.reference",
+        ("Dirichlet nodes averaged", "np.where(problem.fixed(space), boundary_values(space, problem.boundary), averages)", "averages"),
+    ),
+    *_in(
+        "rq1.ainsworth", "rotated_q1.residuals",
+        ("Neumann data ignored", "2 * (fluxes - given)", "2 * fluxes"),
+    ),
+]
+# fmt: on

@@ -1,0 +1,191 @@
+"""What catches each fault in fault_list.py, beside the fixed-mesh test and blind sampling.
+
+A faulty estimator is checked as a user's would be: it claims only its bound or its equivalence, and
+passes on what the built-in carries. A fault counts as caught if the default search finds a
+violation. With --sound, the same is asked of the estimators without their faults.
+
+python benchmarks/faults.py [--seeds 10] [--only PATTERN] [--sound] [-n WORKERS]
+"""
+
+import argparse
+import inspect
+import types
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from fnmatch import fnmatch
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from fault_list import FAULTS, Fault
+
+from hypercircle.estimators import Equivalent, Estimator, LowerBound, UpperBound, get
+from hypercircle.manufactured import Data
+from hypercircle.solver import Mesh, refine
+from hypercircle.solver.discrete.elements import reference_element
+from hypercircle.verification import Case, defaults
+from hypercircle.verification.judging.calls import EstimatorFailure
+from hypercircle.verification.judging.trial import Trial
+from hypercircle.verification.runs.plan import Budget
+from hypercircle.verification.runs.results import Phase
+from hypercircle.verification.runs.runner import Run
+from hypercircle.verification.runs.targets import targets_of
+
+SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield constant
+            yield from _codes(constant)
+
+
+def _functions(owner: Any, path: str) -> Iterator[types.FunctionType]:
+    """Those defined in this file, also behind a decorator or inside a class."""
+    for value in vars(owner).values():
+        if inspect.isclass(value) and value.__module__ == owner.__name__:
+            yield from _functions(value, path)
+        function = inspect.unwrap(getattr(value, "func", getattr(value, "fget", value)))
+        if inspect.isfunction(function) and function.__code__.co_filename == path:
+            yield function
+
+
+def _edits(fault: Fault) -> list[tuple[types.FunctionType, types.CodeType, types.CodeType]]:
+    """Each function of the module, with its code as it is and as the fault makes it."""
+    module = import_module(f"hypercircle.estimators.{fault.module}")
+    path = str(module.__file__)
+    source = Path(path).read_text("utf-8")
+    if source.count(fault.old) != 1:
+        raise ValueError(f"{fault.module} has {fault.old!r} {source.count(fault.old)} times")
+    edited = compile(source.replace(fault.old, fault.new), path, "exec")
+    codes = {code.co_qualname: code for code in _codes(edited)}
+    return [(f, f.__code__, codes[f.__code__.co_qualname]) for f in _functions(module, path)]
+
+
+@cache
+def faulty(fault: Fault) -> Estimator:
+    """The edit is in force only while the estimator runs, so the harness stays sound."""
+    sound, edits = get(fault.estimator), _edits(fault) if fault.old else []
+
+    def function(solution: Any) -> Any:
+        for edited, _, code in edits:
+            edited.__code__ = code
+        try:
+            return sound(solution)
+        finally:
+            for edited, code, _ in edits:
+                edited.__code__ = code
+
+    general = [
+        c for c in sound.claims if isinstance(c, UpperBound | LowerBound) or c.name == "equivalent"
+    ]
+    return Estimator(
+        function,
+        element=sound.element,
+        claims=[c for c in general if c.standing == "proved" and c.element is None],
+        assumes=sound.assumes,
+        handles=sound.handles,
+        equation=sound.equation,
+        name="mine",
+    )
+
+
+def search(estimator: Estimator, seed: int, blind: bool = False) -> tuple[str, int] | None:
+    """What finds the first violation, and after how many cases."""
+    targets = targets_of(estimator, None, checks=not blind)
+    work, before = Run(targets, Budget(defaults.EXAMPLES, seed, blind)), 0
+    for shard, tallies in work.search(work.shards()):
+        found = [
+            (tally.verdicts.total() + tally.searched.total(), target.structural, index)
+            for index, (target, tally) in enumerate(zip(shard.targets, tallies, strict=False))
+            if tally.violation
+        ]
+        if found:
+            cases, structural, index = min(found)
+            phase = {Phase.STORED: "errata", Phase.SAMPLING: "sampling"}.get(
+                shard.phase, "directed"
+            )
+            name = shard.targets[index].claim.name
+            return name if structural else phase, before + cases
+        before += len(shard.indices)
+    return None
+
+
+def fixed_mesh_test(estimator: Estimator) -> bool:
+    """The usual test: a sine on four uniform meshes. The bound holds, or the index is steady."""
+    quadrilaterals = reference_element(estimator.element).corners == 4
+    mesh = Mesh(SQUARE, [[0, 1, 2, 3]] if quadrilaterals else [[0, 1, 2], [0, 2, 3]])
+    data = Data(u="sin(pi*x)*sin(pi*y)", dirichlet=0.0)
+    if estimator.equation == "stokes":
+        data = Data(
+            equation="stokes", stream="(sin(pi*x)*sin(pi*y))^2", p="x*y", dirichlet=(0.0, 0.0)
+        )
+    indices = []
+    for _ in range(4):
+        mesh = refine(mesh).mesh
+        trial = Trial(Case(estimator.element, mesh, np.array(1.0), data))
+        try:
+            indices.append(trial.estimate(estimator).total / trial.error.middle)
+        except EstimatorFailure:
+            return True
+    if isinstance(estimator.claims[0], Equivalent):
+        return max(indices) > 2 * min(indices)
+    return min(indices) < 1 if isinstance(estimator.claims[0], UpperBound) else max(indices) > 1
+
+
+def measure(fault: Fault, seeds: range) -> tuple[bool, Any, list[Any]]:
+    estimator = faulty(fault)
+    blind = search(estimator, seeds[0], blind=True) if fault.old else None
+    return fixed_mesh_test(estimator), blind, [search(estimator, seed) for seed in seeds]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--only", default="*", help="a pattern for 'estimator: fault'")
+    parser.add_argument("--sound", action="store_true")
+    parser.add_argument("-n", type=int, default=2)
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    sound = [
+        Fault(name, "no fault", "", "", "") for name in dict.fromkeys(f.estimator for f in FAULTS)
+    ]
+    faults = [
+        f
+        for f in (sound if options.sound else FAULTS)
+        if fnmatch(f"{f.estimator}: {f.what}", options.only)
+    ]
+    print(
+        "| Estimator | Fault | Fixed meshes | Blind | Seeds | Caught by | Cases |\n"
+        + "|---" * 7
+        + "|"
+    )
+    totals, by_seed = Counter[str](), np.zeros(len(seeds), dtype=int)
+    with ProcessPoolExecutor(options.n) as pool:
+        for fault, (fixed, blind, found) in zip(
+            faults, pool.map(measure, faults, [seeds] * len(faults)), strict=True
+        ):
+            hits = list(filter(None, found))
+            totals.update({"fixed meshes": fixed, "blind sampling": bool(blind)})
+            by_seed += [bool(each) for each in found]
+            how = ", ".join(name for name, _ in Counter(name for name, _ in hits).most_common())
+            median = f"{np.median([cases for _, cases in hits]):.0f}" if hits else ""
+            cells = [
+                fault.what,
+                "caught" * fixed,
+                blind[1] if blind else "",
+                len(hits),
+                how,
+                median,
+            ]
+            print(f"| `{fault.estimator}` | {' | '.join(map(str, cells))} |", flush=True)
+    print(f"\nOf {len(faults)}: {dict(totals)}; the default search, by seed: {by_seed.tolist()}")
+
+
+if __name__ == "__main__":
+    main()
