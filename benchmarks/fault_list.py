@@ -1,6 +1,6 @@
 """Realistic faults, each as one edit to the source of a built-in estimator.
 
-The list is model-written. A fault that only makes a bound larger breaks no claim, and is left out.
+The list is model-written. An edit that provably leaves a valid bound is no fault, and is left out.
 """
 
 from typing import NamedTuple
@@ -114,7 +114,6 @@ FAULTS = [
         ("oscillation of too high a degree", P1_OSCILLATION, P1_OSCILLATION.replace("DEGREE", "DEGREE + 1")),
         ("oscillation added in squares", "(flux_norms + oscillation) ** 2", "flux_norms**2 + oscillation**2"),
         ("sign of the source", "least_flux(mesh, sources,", "least_flux(mesh, -sources,"),
-        ("ends of the tractions swapped", "np.stack([1 - fractions, fractions])", "np.stack([fractions, 1 - fractions])"),
         ("kappa for 1/kappa", "mean_squares(flux) / solution.kappa", "mean_squares(flux) * solution.kappa"),
     ),
     *_in(

@@ -32,7 +32,7 @@ from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.results import Phase
 from hypercircle.verification.runs.runner import Run
-from hypercircle.verification.runs.targets import targets_of
+from hypercircle.verification.runs.targets import Target, targets_of
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 
@@ -94,25 +94,32 @@ def faulty(fault: Fault) -> Estimator:
     )
 
 
-def search(estimator: Estimator, seed: int, blind: bool = False) -> tuple[str, int] | None:
-    """What finds the first violation, and after how many cases."""
-    targets = targets_of(estimator, None, checks=not blind)
-    work, before = Run(targets, Budget(defaults.EXAMPLES, seed, blind)), 0
+class UntilCaught(Run):
+    """All the estimators share their cases, and each leaves at its first violation."""
+
+    def is_alive(self, target: Target) -> bool:
+        return not any(result.tally.violation for result in self.results_of(target.estimator))
+
+
+def search(faults: list[Fault], seed: int, blind: bool = False) -> list[tuple[str, int] | None]:
+    """For each fault, what finds the first violation, and after how many cases."""
+    estimators = list(map(faulty, faults))
+    targets = [target for each in estimators for target in targets_of(each, None, checks=not blind)]
+    work = UntilCaught(targets, Budget(defaults.EXAMPLES, seed, blind))
+    before, caught = Counter[Estimator](), {}
     for shard, tallies in work.search(work.shards()):
         found = [
             (tally.verdicts.total() + tally.searched.total(), target.structural, index)
             for index, (target, tally) in enumerate(zip(shard.targets, tallies, strict=False))
             if tally.violation
         ]
-        if found:
-            cases, structural, index = min(found)
-            phase = {Phase.STORED: "errata", Phase.SAMPLING: "sampling"}.get(
-                shard.phase, "directed"
-            )
-            name = shard.targets[index].claim.name
-            return name if structural else phase, before + cases
-        before += len(shard.indices)
-    return None
+        for cases, structural, index in sorted(found):
+            target = shard.targets[index]
+            how = "errata" if shard.phase == Phase.STORED else str(shard.phase)
+            how = target.claim.name if structural else how
+            caught.setdefault(target.estimator, (how, before[target.estimator] + cases))
+        before.update(dict.fromkeys((each.estimator for each in shard.targets), len(shard.indices)))
+    return [caught.get(each) for each in estimators]
 
 
 def fixed_mesh_test(estimator: Estimator) -> bool:
@@ -137,18 +144,13 @@ def fixed_mesh_test(estimator: Estimator) -> bool:
     return min(indices) < 1 if isinstance(estimator.claims[0], UpperBound) else max(indices) > 1
 
 
-def measure(fault: Fault, seeds: range) -> tuple[bool, Any, list[Any]]:
-    estimator = faulty(fault)
-    blind = search(estimator, seeds[0], blind=True) if fault.old else None
-    return fixed_mesh_test(estimator), blind, [search(estimator, seed) for seed in seeds]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--only", default="*", help="a pattern for 'estimator: fault'")
     parser.add_argument("--sound", action="store_true")
+    parser.add_argument("--no-peers", dest="peers", action="store_false")
     parser.add_argument("-n", type=int, default=2)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
@@ -160,31 +162,37 @@ def main() -> None:
         for f in (sound if options.sound else FAULTS)
         if fnmatch(f"{f.estimator}: {f.what}", options.only)
     ]
+    with ProcessPoolExecutor(options.n) as pool:
+        searches = [pool.submit(search, faults, seed) for seed in seeds]
+        blinds = pool.submit(search, faults, seeds[0], blind=True) if options.peers else None
+        fixed = [options.peers and fixed_mesh_test(faulty(fault)) for fault in faults]
+        by_seed = [each.result() for each in searches]
+        blind = blinds.result() if blinds else [None] * len(faults)
     print(
         "| Estimator | Fault | Fixed meshes | Blind | Seeds | Caught by | Cases |\n"
         + "|---" * 7
         + "|"
     )
-    totals, by_seed = Counter[str](), np.zeros(len(seeds), dtype=int)
-    with ProcessPoolExecutor(options.n) as pool:
-        for fault, (fixed, blind, found) in zip(
-            faults, pool.map(measure, faults, [seeds] * len(faults)), strict=True
-        ):
-            hits = list(filter(None, found))
-            totals.update({"fixed meshes": fixed, "blind sampling": bool(blind)})
-            by_seed += [bool(each) for each in found]
-            how = ", ".join(name for name, _ in Counter(name for name, _ in hits).most_common())
-            median = f"{np.median([cases for _, cases in hits]):.0f}" if hits else ""
-            cells = [
-                fault.what,
-                "caught" * fixed,
-                blind[1] if blind else "",
-                len(hits),
-                how,
-                median,
-            ]
-            print(f"| `{fault.estimator}` | {' | '.join(map(str, cells))} |", flush=True)
-    print(f"\nOf {len(faults)}: {dict(totals)}; the default search, by seed: {by_seed.tolist()}")
+    for fault, usual, sampled, *found in zip(faults, fixed, blind, *by_seed, strict=True):
+        hits = list(filter(None, found))
+        how = ", ".join(name for name, _ in Counter(name for name, _ in hits).most_common())
+        median = f"{np.median([cases for _, cases in hits]):.0f}" if hits else ""
+        cells = [
+            fault.what,
+            "caught" * bool(usual),
+            sampled[1] if sampled else "",
+            len(hits),
+            how,
+            median,
+        ]
+        print(f"| `{fault.estimator}` | {' | '.join(map(str, cells))} |")
+    counts = [sum(map(bool, each)) for each in (fixed, blind, *by_seed)]
+    print(
+        "\nOf {}, the fixed meshes catch {}, and blind sampling {}.".format(
+            len(faults), *counts[:2]
+        )
+    )
+    print(f"The default search catches, by seed: {counts[2:]}")
 
 
 if __name__ == "__main__":

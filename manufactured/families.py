@@ -124,10 +124,33 @@ OVER_KAPPA = Member("(1/kappa)")
 SQUARED_BUBBLE = Member("(x*y*(1 - x - y))**2")
 
 
-def cell_frames(mesh: Mesh) -> Array:
-    """(cells, 2, 3): the frames that map each cell onto the reference triangle."""
-    axes = mesh.hat_gradients[:, 1:]
-    return np.concatenate([axes, -dot(axes, mesh.corners[:, :1])[..., None]], axis=2)
+def cell_frames(mesh: Mesh, origins: Array | int = 0) -> Array:
+    """(cells, 2, 3): frames that map each cell onto the reference triangle, this corner to zero."""
+    cells = np.arange(len(mesh.cells))[:, None]
+    corners = (np.reshape(origins, (-1, 1)) + np.arange(3)) % 3
+    axes = mesh.hat_gradients[cells, corners[:, 1:]]
+    return np.concatenate(
+        [axes, -dot(axes, mesh.corners[cells, corners[:, :1]])[..., None]], axis=2
+    )
+
+
+def orthogonal_mode(degree: int) -> Member:
+    """In ``cell_frames``, a polynomial in x that is orthogonal to all of lower degree."""
+    return lines(
+        np.array([[1, 0, -(1 + root) / 2] for root in _jacobi_roots(degree, 1, 0)]), "mode"
+    )
+
+
+def side_bump(degree: int) -> Member:
+    """In ``cell_frames``, zero on two sides. On the third, orthogonal to degree ``degree`` - 3."""
+    rows = [[1, -1, -root] for root in _jacobi_roots(degree - 2, 1, 1)]
+    return Member("x*y") * lines(np.array(rows), "bump")
+
+
+def _jacobi_roots(degree: int, alpha: int, beta: int) -> Array:
+    from scipy.special import roots_jacobi
+
+    return roots_jacobi(degree, alpha, beta)[0] if degree else np.zeros(0)
 
 
 def layered_frames(cuts: Sequence[Array], kappas: Sequence[Array], blocks: Array) -> Array:

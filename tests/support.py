@@ -15,6 +15,7 @@ from hypercircle.verification import Case, cases
 from hypercircle.verification.judging.trial import Trial
 
 ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-P", "-m", "hypercircle.verification"]
 SQUARE = {"points": [[0, 0], [1, 0], [1, 1], [0, 1]], "cells": [[0, 1, 2], [0, 2, 3]]}
 BUBBLE = "x*(1-x)*y*(1-y)"
 
@@ -109,5 +110,5 @@ def write_json(content, name="case.json"):
 
 def command(*arguments, **options):
     """Run ``hypercircle`` in a process of its own."""
-    words = [sys.executable, "-P", "-m", "hypercircle.verification", *map(str, arguments)]
+    words = [*COMMAND, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, check=False, **options)

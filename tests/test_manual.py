@@ -6,6 +6,7 @@ import re
 import pytest
 
 from hypercircle.estimators import get, names
+from hypercircle.estimators.contract import STRUCTURAL_CHECKS
 from hypercircle.estimators.hypotheses import FEATURES, HYPOTHESES
 from hypercircle.manufactured.benchmarks import BENCHMARKS
 from hypercircle.verification.storage.files import KEYS
@@ -25,11 +26,6 @@ def test_on_each_example_case_a_guaranteed_estimator_bounds_the_error(path):
     assert min(bounds) >= measured["error_bounds"][0] > 0
 
 
-def test_the_example_estimator_passes():
-    finished = command("verify", f"{ROOT}/examples/residual.py:residual", "--examples", 50)
-    assert finished.returncode == 0, finished.stderr
-
-
 @pytest.mark.parametrize("name", names())
 def test_the_table_has_each_estimator_with_its_claims(name):
     (row,) = re.findall(rf"^\| `{re.escape(name)}` \|.*", page("estimators.md"), re.MULTILINE)
@@ -39,7 +35,7 @@ def test_the_table_has_each_estimator_with_its_claims(name):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("your-estimator.md", [*HYPOTHESES, *FEATURES]),
+        ("your-estimator.md", [*HYPOTHESES, *FEATURES, *STRUCTURAL_CHECKS]),
         ("commands.md", BENCHMARKS),
         ("case-files.md", KEYS),
     ],

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-EXAMPLES = 400
+EXAMPLES, EXAMPLES_FOR_ALL = 400, 100
 SEED = 0
 STRESS_CASES = 10_000
 TIMEOUT = 60.0

@@ -1,5 +1,7 @@
 """Reference elements on the square, and their gradients on the mesh."""
 
+from functools import cache
+
 import numpy as np
 
 from ..arrays import Array, cached_array
@@ -9,6 +11,13 @@ from ..integration.modes import analysis
 SIDE_NORMALS = np.array([[0.0, -1.0], [1.0, 0.0], [0.0, 1.0], [-1.0, 0.0]])
 # The weight of p² - s² in the rotated Q1 basis, for each kind of degree of freedom.
 ROTATED_Q1 = {"RQ1": 3 / 8, "RQ1-midpoint": 1 / 4}
+
+
+def _monomials(points: Array) -> Array:
+    """(..., 9): x^i y^j for i and j up to two, at bilinear weights (..., 4)."""
+    coordinates = square_coordinates(points)
+    powers = np.stack([np.ones(coordinates.shape), coordinates, coordinates**2], axis=-1)
+    return (powers[..., 0, :, None] * powers[..., 1, None, :]).reshape(*points.shape[:-1], 9)
 
 
 class QuadrilateralElement:
@@ -44,21 +53,25 @@ class QuadrilateralElement:
         self.side_dofs = count + np.arange(4)[:, None]
         self.inner_dofs = np.arange(count + 4, self.size)
         self.side_fractions = np.array([0.5])
+        self._derivative_weights = cache(self._differentiated)
 
     def derivative(self, points: Array, along_x: int, along_y: int) -> Array:
         """(..., size): a partial derivative on the square, at bilinear weights (..., 4)."""
-        polynomial = np.polynomial.polynomial
-        powers = polynomial.polyder(polynomial.polyder(self._powers, along_x), along_y, axis=1)
-        x, y = np.moveaxis(square_coordinates(points), -1, 0)
-        degrees = [count - 1 for count in powers.shape[:2]]
-        return polynomial.polyvander2d(x, y, degrees) @ powers.reshape(-1, self.size)
+        return _monomials(points) @ self._derivative_weights(along_x, along_y)
+
+    def _differentiated(self, along_x: int, along_y: int) -> Array:
+        polyder = np.polynomial.polynomial.polyder
+        powers, padded = polyder(polyder(self._powers, along_x), along_y, axis=1), 0 * self._powers
+        padded[: len(powers), : powers.shape[1]] = powers
+        return padded.reshape(-1, self.size)
 
     def values(self, points: Array) -> Array:
         return self.derivative(points, 0, 0)
 
     def derivatives(self, points: Array) -> Array:
         """(..., size, 2)."""
-        return np.stack([self.derivative(points, 1, 0), self.derivative(points, 0, 1)], axis=-1)
+        monomials = _monomials(points)
+        return np.stack([monomials @ self._derivative_weights(*by) for by in ((1, 0), (0, 1))], -1)
 
     @cached_array
     def value_modes(self) -> Array:

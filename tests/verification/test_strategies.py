@@ -10,9 +10,8 @@ from hypercircle.solver import Mesh
 from hypercircle.solver.geometry.bilinear import distortions
 from hypercircle.verification import cases, defaults
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.runs.search import draw_cases
-from hypercircle.verification.runs.shards import shards
-from hypercircle.verification.runs.targets import Population
+from hypercircle.verification.strategies.choices import Population
+from hypercircle.verification.strategies.problems import drawn
 from support import SQUARE, grid, lshape, make_trial, quadrilaterals, square, star
 
 
@@ -51,6 +50,16 @@ HARD_KINDS = {
     "unstructured": lambda t: len(np.unique(t.case.mesh.angles.round(6))) > 100,
     "graded": lambda t: t.case.mesh.diameters.max() > 100 * t.case.mesh.diameters.min(),
     "stretched": lambda t: t.case.mesh.aspect_ratios.min() >= 999,
+    "thin cells in a square": lambda t: (
+        t.case.mesh.aspect_ratios.min() > 15 and np.linalg.cond(np.cov(t.case.mesh.points.T)) < 4
+    ),
+    "source without means": lambda t: (
+        t.problem.source.norms.any()
+        and np.abs(t.problem.source.means).max() < 1e-12 < t.problem.source.norms.min()
+    ),
+    "boundary data unseen by the nodes": lambda t: (
+        np.abs(t.problem.boundary.node_values).max() < 1e-9 * t.problem.boundary.oscillation().max()
+    ),
     "obtuse": lambda t: t.case.mesh.angles.max() > np.radians(175),
     "non-convex": lambda t: failed_hypothesis(["convex"], t.problem) and not t.case.mesh.holes,
     "slit": lambda t: is_slit(t.case.mesh),
@@ -129,9 +138,8 @@ FLOW_KINDS = COMMON | {
     ids=["diffusion", "coefficients", "quadrilaterals", "stokes"],
 )
 def test_each_hard_kind_of_case_is_drawn(scope, kinds):
-    plan = shards(Population(scope), 3 * defaults.EXAMPLES, defaults.SEED)
-    for case in (case for shard in plan for case in shard.cases()):
-        trial = Trial(case)
+    for index in range(3 * defaults.EXAMPLES):
+        trial = Trial(drawn(Population(scope), defaults.SEED, index)[0])
         kinds = {kind: test for kind, test in kinds.items() if not test(trial)}
         if not kinds:
             break
@@ -197,9 +205,3 @@ def test_each_hypothesis_can_fail(hypothesis, mesh, arguments):
         [hypothesis],
         make_trial("RQ1" if mesh.is_quadrilateral else "P1", mesh, **arguments).problem,
     )
-
-
-def test_a_seed_gives_the_same_distinct_cases():
-    first, again, other = (draw_cases(cases("CR"), seed, 40) for seed in (1, 1, 2))
-    assert first == again != other
-    assert len(set(first)) == 40

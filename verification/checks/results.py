@@ -1,11 +1,11 @@
 """Checks on what an estimator returns: its indicators, its zeros, its parts and its own u_h."""
 
-from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimators import Estimator, Inequality, UpperBound
-from ...estimators.claims import Evidence
+from ...estimators import Estimate, Estimator, UpperBound
+from ...estimators.claims import Comparison, Evidence
 from ...solver import Interval, NotApplicable
 from ..judging.carried import SolverFault
 from ..judging.outcome import Outcome
@@ -62,34 +62,35 @@ EXACT_ZERO = Check(name="exact-zero", says="the estimate is zero if u_h = u", ex
 CONFORMING, NONCONFORMING = ("conforming", "overhead"), ("nonconforming", "mu")
 
 
-def _share(case: Evidence, own: Collection[str], foreign: Collection[str]) -> float:
-    """A part whose name means nothing here may pay for either share, so it counts for both."""
-    parts = case.estimate.parts
-    if parts.keys().isdisjoint(own):
-        raise NotApplicable(f"the estimate has no part called {' or '.join(own)}")
-    return sum(abs(value) for name, value in parts.items() if name not in foreign)
-
-
-def part_checks(bound: UpperBound) -> tuple[Inequality, Inequality]:
+@dataclass(frozen=True, kw_only=True)
+class Share(Comparison):
     """e² = ‖α‖² + ‖Res‖², and a guaranteed estimator bounds each of the two by itself."""
 
-    def conforming(case: Evidence) -> tuple[Interval, float]:
-        included = ["oscillation"] * ("overhead" in case.estimate.parts)
-        share = _share(case, CONFORMING, [*NONCONFORMING, "boundary", *included])
-        return case.conforming_error, bound.constant * share
+    conforming: bool
+    constant: float = 1.0
 
-    def nonconforming(case: Evidence) -> tuple[Interval, float]:
-        share = _share(case, NONCONFORMING, [*CONFORMING, "oscillation"])
-        return case.nonconforming_error, bound.constant * share
+    @property
+    def labels(self) -> tuple[str, str]:
+        share = "conforming" if self.conforming else "nonconforming"
+        return f"{share} error", f"{share} parts"
 
-    first, second = (
-        Inequality(
-            name=f"{share}-part",
-            smaller=f"{share} error",
-            larger=f"{share} parts",
-            compute=compute,
-            assumes=bound.assumes,
-        )
-        for share, compute in (("conforming", conforming), ("nonconforming", nonconforming))
-    )
-    return first, second
+    def paid(self, estimate: Estimate) -> float:
+        """A part whose name means nothing here may pay for either share, so it counts for both."""
+        parts, own = estimate.parts, CONFORMING if self.conforming else NONCONFORMING
+        if parts.keys().isdisjoint(own):
+            raise NotApplicable(f"the estimate has no part called {' or '.join(own)}")
+        foreign = [*CONFORMING, "oscillation"]
+        if self.conforming:
+            foreign = [*NONCONFORMING, "boundary", *["oscillation"] * ("overhead" in parts)]
+        return sum(abs(value) for name, value in parts.items() if name not in foreign)
+
+    def sides(self, evidence: Evidence) -> tuple[Interval, float]:
+        paid = self.constant * self.paid(evidence.estimate)
+        return evidence.conforming_error if self.conforming else evidence.nonconforming_error, paid
+
+
+def part_checks(bound: UpperBound) -> list[Share]:
+    return [
+        Share(name=name, conforming=conforming, constant=bound.constant, assumes=bound.assumes)
+        for name, conforming in (("conforming-part", True), ("nonconforming-part", False))
+    ]

@@ -76,7 +76,13 @@ def list_estimators(as_json: Json = False) -> None:
 @app.command()
 def verify(
     estimators: Estimators = None,
-    examples: Annotated[int, typer.Option(help="Cases for each claim.")] = defaults.EXAMPLES,
+    examples: Annotated[
+        int | None,
+        typer.Option(
+            help=f"Cases for each claim.  [default: {defaults.EXAMPLES}, or "
+            f"{defaults.EXAMPLES_FOR_ALL} if no estimator is named]"
+        ),
+    ] = None,
     seed: Seed = defaults.SEED,
     claim: ClaimName = None,
     mesh: MeshFile = None,

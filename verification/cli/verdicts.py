@@ -39,7 +39,7 @@ def verify(
     addresses: list[str],
     claim: str | None,
     mesh: Path | None,
-    examples: int,
+    examples: int | None,
     seed: int,
     blind: bool,
     workers: int | None,
@@ -50,6 +50,8 @@ def verify(
 ) -> Output:
     check_destinations(reports)
     limits = Limits(timeout, memory)
+    if examples is None:
+        examples = defaults.EXAMPLES if addresses else defaults.EXAMPLES_FOR_ALL
     targets, budget = _prepare(addresses, claim, mesh, Budget(examples, seed, blind), workers)
     total = sum(map(shard_weight, plan(targets, budget)))
     built_in = all(target.built_in for target in targets)

@@ -16,7 +16,7 @@ from ..judging.carried import SolverFault
 from ..judging.examination import confirmed, examine
 from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
-from ..search.directed import can_be_directed, worst_in, worst_like
+from ..search.directed import SpanSearch, can_be_directed, worst_like
 from ..search.engine import shrink
 from ..search.polynomials import polynomial_span
 from ..search.spans import coefficient_names, with_coefficients
@@ -135,7 +135,7 @@ class _Simplifier:
         worst = {}
 
         def fails(template: Case) -> bool:
-            worst[template] = worst_like(template, self._target)
+            (worst[template],) = worst_like(template, [self._target])
             return self._fails(worst[template].outcome)
 
         population = self._population._replace(style=Style.SPAN)
@@ -171,7 +171,8 @@ class _Simplifier:
             for degree in (2, 4, 6, 8) if "zero-dirichlet" in scope.assumes else (2, 4):
                 with suppress(InputError, Breakdown):
                     case = Case(scope.element, mesh, np.array(1.0), data)
-                    found = worst_in(polynomial_span(case, degree, scope.assumes), self._target)
+                    span = polynomial_span(case, degree, scope.assumes)
+                    found = SpanSearch(span, self._target.estimator).worst(self._target)
                     if self._fails(found.outcome):
                         violation = replace(best, case=found.case, outcome=found.outcome)
                         violation = documented(self._readable(violation), self._target)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...estimators import Estimator
 from ...solver import InputError, Mesh
 from ..search.directed import can_be_directed
 from ..storage.case import Case
@@ -54,7 +55,11 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     groups: dict[Population, list[Target]] = {}
     for target in sorted(searched, key=lambda target: target.structural):
         groups.setdefault(target.population._replace(mesh=budget.mesh), []).append(target)
-    directed = [each for each in searched if can_be_directed(each.claim) and not budget.blind]
+    directed: dict[tuple[Population, Estimator], list[Target]] = {}
+    for target in searched:
+        if can_be_directed(target.claim) and not budget.blind:
+            population = Population(target.population.scope, Style.SPAN, budget.mesh)
+            directed.setdefault((population, target.estimator), []).append(target)
     spans = 0
     for start in range(0, budget.examples, ROUND):
         stop = min(start + ROUND, budget.examples)
@@ -65,10 +70,9 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
                 )
         due = math.ceil(stop / (EXHAUSTIVE_SPAN_COST if budget.exhaustive else SPAN_COST))
         if due - spans >= SHARD_SPANS or (stop == budget.examples and due > spans):
-            for target in directed:
-                population = Population(target.population.scope, Style.SPAN, budget.mesh)
+            for (population, _), group in directed.items():
                 yield Shard(
-                    [target],
+                    group,
                     Phase.DIRECTED,
                     population,
                     budget.seed,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
 
+from ...estimators import Estimator
 from ..judging.outcome import Verdict
 from ..workers.pools import InProcess, Pool
 from ..workers.supervision import WorkLost
@@ -22,19 +23,25 @@ class Run:
     def __init__(self, targets: list[Target], budget: Budget, pool: Pool | None = None) -> None:
         self.budget, self._pool = budget, pool or InProcess()
         self._results = {target: Result(target.subject) for target in targets}
+        self._by_estimator: dict[Estimator, list[Result]] = {}
+        for target, result in self._results.items():
+            self._by_estimator.setdefault(target.estimator, []).append(result)
 
     @property
     def results(self) -> list[Result]:
         return list(self._results.values())
 
+    def results_of(self, estimator: Estimator) -> list[Result]:
+        return self._by_estimator[estimator]
+
     def shards(self) -> Iterator[Shard]:
         return plan(list(self._results), self.budget)
 
-    def _alive(self, target: Target) -> bool:
+    def is_alive(self, target: Target) -> bool:
         """An estimator that has cost a process is not run again, unless the run is exhaustive."""
         if self.budget.exhaustive:
             return True
-        siblings = [r for other, r in self._results.items() if other.estimator is target.estimator]
+        siblings = self.results_of(target.estimator)
         return not self._results[target].tally.violation and not any(
             r.tally.fatal for r in siblings
         )
@@ -45,14 +52,14 @@ class Run:
 
         def oldest() -> tuple[Shard, list[Tally]]:
             shard, future = pending.popleft()
-            if future is None or not any(map(self._alive, shard.targets)):
+            if future is None or not any(map(self.is_alive, shard.targets)):
                 _ = future and future.cancel()
                 return shard, []
             self.add(shard, future.result())
             return shard, future.result()
 
         for shard in shards:
-            shard = shard._replace(targets=list(filter(self._alive, shard.targets)))
+            shard = shard._replace(targets=list(filter(self.is_alive, shard.targets)))
             pending.append((shard, self._pool.submit(shard) if shard.targets else None))
             if len(pending) >= self._pool.window:
                 yield oldest()
@@ -60,7 +67,7 @@ class Run:
             yield oldest()
 
     def add(self, shard: Shard, tallies: list[Tally]) -> None:
-        alive = list(map(self._alive, shard.targets))
+        alive = list(map(self.is_alive, shard.targets))
         for target, tally, counts in zip(shard.targets, tallies, alive, strict=True):
             if counts:
                 self._results[target].tally.add(tally)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..judging import calls
 from ..judging.examination import confirmed, examine
-from ..search.directed import directed_search
+from ..search.directed import Found, steered, worst_like
 from ..search.traits import traits
 from ..storage.case import Case
 from ..strategies.choices import Population
@@ -34,27 +34,41 @@ class Shard(NamedTuple):
                 yield drawn(self.population, self.seed, index)
 
     def run(self) -> list[Tally]:
-        return [self._directed()] if self.phase == Phase.DIRECTED else self._one_by_one()
+        tallies = {target: Tally() for target in self.targets}
+        (self._direct if self.phase == Phase.DIRECTED else self._judge)(tallies)
+        return list(tallies.values())
 
-    def _one_by_one(self) -> list[Tally]:
+    def _alive(self, tallies: dict[Target, Tally]) -> list[Target]:
+        return [each for each, tally in tallies.items() if self.exhaustive or not tally.violation]
+
+    def _judge(self, tallies: dict[Target, Tally]) -> None:
         """Each case is solved once, for all the targets."""
-        pairs = [(target, Tally()) for target in self.targets]
-        alive = pairs
         for case, recipe in self.cases():
-            outcomes, present = examine(case, [target for target, _ in alive]), traits(case)
-            for (target, tally), outcome in zip(alive, outcomes, strict=True):
+            if not (alive := self._alive(tallies)):
+                return
+            present = traits(case)
+            for target, outcome in zip(alive, examine(case, alive), strict=True):
                 found = Violation(case, confirmed(case, target, outcome), self.phase, recipe)
-                tally.record(found, present)
-            alive = [pair for pair in pairs if self.exhaustive or not pair[1].violation]
-            if not alive:
-                break
-        return [tally for _, tally in pairs]
+                tallies[target].record(found, present)
 
-    def _directed(self) -> Tally:
-        (target,), tally = self.targets, Tally()
-        for found, recipe in directed_search(self.population, target, self.seed, self.indices):
+    def _direct(self, tallies: dict[Target, Tally]) -> None:
+        """The worst case in each span, and last the tightest of those after steering."""
+        tightest: dict[Target, tuple[Found, Recipe]] = {}
+
+        def record(target: Target, found: Found, recipe: Recipe) -> None:
             violation = Violation(found.case, found.outcome, self.phase, recipe)
-            tally.record(violation, traits(found.case))
-            if tally.violation and not self.exhaustive:
-                break
-        return tally
+            tallies[target].record(violation, traits(found.case))
+            best = tightest[target][0].score if target in tightest else 0.0
+            if recipe.knobs and found.directions is not None and found.score > best:
+                tightest[target] = found, recipe
+
+        for template, recipe in self.cases():
+            if not (alive := self._alive(tallies)):
+                return
+            for target, found in zip(alive, worst_like(template, alive), strict=True):
+                record(target, found, recipe)
+        seed, spans = self.seed + self.indices.start, len(self.indices)
+        for step, target in enumerate(self._alive(tallies), self.indices.stop):
+            if target in tightest:
+                calls.watch.step(step)
+                record(target, *steered(self.population, target, *tightest[target], seed, spans))

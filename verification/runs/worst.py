@@ -9,7 +9,7 @@ from ...solver import NotApplicable
 from ..judging.calls import EstimatorFailure
 from ..judging.trial import Trial
 from ..measurement import Measurement, measure, require_suitable
-from ..search.directed import worst_in
+from ..search.directed import SpanSearch
 from ..search.polynomials import polynomial_span
 from ..storage.case import Case
 from .finish import documented
@@ -79,7 +79,7 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         equation=estimator.equation,
         name=estimator.name,
     )
-    found = worst_in(span, Target(bare, UpperBound(), None), STEPS, sought=0.0)
+    found = SpanSearch(span, bare).worst(Target(bare, UpperBound(), None), STEPS, sought=0.0)
     if found.worst is None:
         raise EstimatorFailure(f"{estimator.name}: {found.outcome.reason}")
     own = bounds[0] if bounds else UpperBound()

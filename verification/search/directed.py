@@ -1,27 +1,30 @@
 """The directed search: the worst data on each of many meshes, and then steering from the worst."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators import Estimate, LowerBound, UpperBound
+from ...estimators import Estimate, Estimator, LowerBound, UpperBound
 from ...estimators.claims import Claim
 from ...estimators.hypotheses import failed_hypothesis
 from ...solver import Breakdown, InputError, NotApplicable
 from ...solver.arrays import Array
+from ..checks.results import Share
 from ..judging import calls
 from ..judging.examination import Pairing, confirmed, uncomputed
 from ..judging.outcome import Outcome, Verdict
 from ..storage.case import Case
 from ..strategies.choices import Population
-from ..strategies.problems import Recipe, drawn, rebuilt
+from ..strategies.problems import Recipe, rebuilt
 from .engine import steer
-from .maximise import Worst, maximise
+from .maximise import Goal, Worst, maximise
 from .spans import Span, coefficient_names
 
-STEERING_STEPS_A_SPAN = 3
+STEPS, STEERING_STEPS_A_SPAN = 8, 1.5
 # How many times over an estimate may feel the rounding of a polynomial's terms.
 CANCELLATION_GAIN = 1_000
 
@@ -35,83 +38,101 @@ class Found(NamedTuple):
     directions: Array | None = None
     """The coefficients of the case's polynomial, and of the runners-up."""
 
+    @property
+    def score(self) -> float:
+        return min(self.outcome.ratio or 0.0, 1e9)
+
 
 def can_be_directed(claim: Claim) -> bool:
-    return isinstance(claim, UpperBound | LowerBound)
+    return isinstance(claim, UpperBound | LowerBound | Share)
 
 
-def worst_in(span: Span, target: Pairing, steps: int = 8, sought: float = 1.0) -> Found:
-    """The member that comes nearest to breaking the claim, judged afresh as an ordinary case."""
-    claim, latest = target.claim, 1.0 * span.has_error
-    assert isinstance(claim, UpperBound | LowerBound)
+def _goal(span: Span, claim: Claim) -> Goal:
+    if isinstance(claim, Share):
+        return Goal(span.share(claim.conforming), claim.paid)
+    return Goal(np.diag(1.0 * span.has_error), lower=isinstance(claim, LowerBound))
 
-    def estimate(coordinates: Array) -> Estimate:
-        nonlocal latest
-        latest = coordinates
-        return calls.run_estimator(target.estimator, span.solution(coordinates))
 
-    lower, sought = isinstance(claim, LowerBound), sought * claim.constant
-    try:
-        worst = maximise(estimate, span.has_error, lower=lower, steps=steps, sought=sought)
-    except calls.EstimatorFailure as error:
-        case = span.case(latest)
+class SpanSearch:
+    """One estimator on one span. Its claims share the estimates."""
+
+    def __init__(self, span: Span, estimator: Estimator) -> None:
+        self._span, self._estimator = span, estimator
+        self._known: dict[bytes, Estimate] = {}
+        self._latest = 1.0 * span.has_error
+
+    def _estimate(self, coordinates: Array) -> Estimate:
+        key, self._latest = coordinates.tobytes(), coordinates
+        if key not in self._known:
+            estimate = calls.run_estimator(self._estimator, self._span.solution(coordinates))
+            norm = None if estimate.indicators is None else np.linalg.norm(estimate.indicators)
+            self._known[key] = Estimate(estimate.total, norm, estimate.parts)
+        return self._known[key]
+
+    def worst(self, target: Pairing, steps: int = STEPS, sought: float = 1.0) -> Found:
+        """The member that comes nearest to breaking the claim, judged as an ordinary case."""
+        span, claim = self._span, target.claim
+        assert isinstance(claim, UpperBound | LowerBound | Share)
+        try:
+            if isinstance(claim, Share):
+                claim.paid(self._estimate(np.eye(len(span.has_error))[0]))  # it may have no parts
+            worst = maximise(self._estimate, _goal(span, claim), steps, sought * claim.constant)
+        except calls.EstimatorFailure as error:
+            case = span.case(self._latest)
+            outcome = confirmed(case, target)
+            if not outcome.failure:
+                outcome = Outcome(Verdict.UNDECIDED, reason=f"only during the search, it {error}")
+            return Found(case, outcome)
+        case = span.case(worst.coordinates)
         outcome = confirmed(case, target)
-        if not outcome.failure:
-            outcome = Outcome(Verdict.UNDECIDED, reason=f"only during the search, it {error}")
-        return Found(case, outcome)
-    case = span.case(worst.coordinates)
-    outcome = confirmed(case, target)
-    if outcome.verdict == Verdict.VIOLATED and outcome.sides:
-        noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
-        if outcome.sides[0].low - outcome.sides[1].high <= noise:
-            reason = "the bound is attained, to within the rounding of the polynomial"
-            outcome = replace(outcome, verdict=Verdict.UNDECIDED, reason=reason)
-    directions = np.array([span.coefficients(c) for c in (worst.coordinates, *worst.runners_up)])
-    return Found(case, outcome, worst, directions)
+        if outcome.verdict == Verdict.VIOLATED and outcome.sides:
+            noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
+            if outcome.sides[0].low - outcome.sides[1].high <= noise:
+                reason = "the bound is attained, to within the rounding of the polynomial"
+                outcome = replace(outcome, verdict=Verdict.UNDECIDED, reason=reason)
+        directions = [span.coefficients(each) for each in (worst.coordinates, *worst.runners_up)]
+        return Found(case, outcome, worst, np.array(directions))
 
 
-def worst_like(template: Case, target: Pairing, directions: Array | None = None) -> Found:
-    """The worst case that differs from the template only in its polynomial's coefficients."""
-    try:
-        assumes = target.estimator.scope(target.claim).assumes
-        if unmet := failed_hypothesis(assumes, template.bind()[0]):
+def worst_like(
+    template: Case, targets: Sequence[Pairing], directions: Array | None = None
+) -> list[Found]:
+    """For claims of one estimator, the worst cases that differ from the template only in the
+    coefficients of its polynomial.
+    """
+    estimator = targets[0].estimator
+
+    @cache
+    def search() -> SpanSearch:
+        if unmet := failed_hypothesis(
+            estimator.scope(targets[0].claim).assumes, template.bind()[0]
+        ):
             raise NotApplicable(unmet)
-        return worst_in(Span(template, directions), target, steps=8 if directions is None else 2)
-    except NotApplicable as error:
-        return Found(template, Outcome(Verdict.NOT_APPLICABLE, reason=str(error)))
-    except (Breakdown, InputError, np.linalg.LinAlgError) as error:
-        return Found(template, uncomputed(error))
+        return SpanSearch(Span(template, directions), estimator)
+
+    def worst(target: Pairing) -> Found:
+        try:
+            return search().worst(target, STEPS if directions is None else 1)
+        except NotApplicable as error:
+            return Found(template, Outcome(Verdict.NOT_APPLICABLE, reason=str(error)))
+        except (Breakdown, InputError, np.linalg.LinAlgError) as error:
+            return Found(template, uncomputed(error))
+
+    return list(map(worst, targets))
 
 
-def directed_search(
-    population: Population, target: Pairing, seed: int, indices: range
-) -> Iterator[tuple[Found, Recipe]]:
-    """The worst case of each drawn span. Last, that of the tightest one after steering."""
-    tightest = None
-    for index in indices:
-        calls.watch.step(index)
-        template, recipe = drawn(population, seed, index)
-        found = worst_like(template, target)
-        yield found, recipe
-        if found.directions is not None and recipe.knobs:
-            tightest = max(tightest or (found, recipe), (found, recipe), key=lambda p: _score(p[0]))
-    if tightest is None:
-        return
-    calls.watch.step(indices.stop)
-    start, recipe = tightest
+def steered(
+    population: Population, target: Pairing, start: Found, recipe: Recipe, seed: int, spans: int
+) -> tuple[Found, Recipe]:
+    """The worst case after Hypothesis has moved the nodes and coefficients of the ``start``."""
 
     def score(knobs: tuple[float, ...]) -> float:
         """The worst data moves little with the mesh, so only a few directions are searched."""
         template = rebuilt(population, recipe._replace(knobs=knobs))[0]
         if coefficient_names(template) != coefficient_names(start.case):
             return 0.0
-        return _score(worst_like(template, target, start.directions))
+        return worst_like(template, [target], start.directions)[0].score
 
-    budget = STEERING_STEPS_A_SPAN * len(indices)
-    knobs = steer(len(recipe.knobs), score, seed + indices.start, budget)
+    knobs = steer(len(recipe.knobs), score, seed, math.ceil(STEERING_STEPS_A_SPAN * spans))
     template, recipe = rebuilt(population, recipe._replace(knobs=knobs))
-    yield worst_like(template, target), recipe
-
-
-def _score(found: Found) -> float:
-    return min(found.outcome.ratio or 0.0, 1e9)
+    return worst_like(template, [target])[0], recipe

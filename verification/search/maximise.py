@@ -32,19 +32,25 @@ class _Spent(Exception):
     pass
 
 
-class _Objective:
-    """estimate/error, or its inverse if ``lower``. It remembers its least value."""
+class Goal(NamedTuple):
+    """The ratio |``errors`` @ c|/``measure``(estimate) is maximised, or minimised if ``lower``."""
 
-    def __init__(
-        self, estimate: Callable[[Array], Estimate], has_error: Array, lower: bool
-    ) -> None:
-        self._estimate, self.has_error, self.lower = estimate, has_error, lower
+    errors: Array
+    measure: Callable[[Estimate], float] = float
+    lower: bool = False
+
+
+class _Objective:
+    """The inverse of what is maximised. It remembers its least value."""
+
+    def __init__(self, estimate: Callable[[Array], Estimate], goal: Goal) -> None:
+        self._estimate, self.goal = estimate, goal
         self.evaluations, self.limit = 0, np.inf
-        self.least, self.best = np.inf, 1.0 * has_error
+        self.least, self.best = np.inf, np.ones(goal.errors.shape[1])
         self._parts: list[str] | None = None
 
     def squares(self, coordinates: Array) -> Array:
-        """The squares of the total, of the indicators' norm, and of each part."""
+        """The squares of the goal's measure, of the total, of the indicators, and of each part."""
         return self._evaluate(coordinates)[1]
 
     def __call__(self, coordinates: Array) -> float:
@@ -54,54 +60,51 @@ class _Objective:
         if self.evaluations >= self.limit:
             raise _Spent
         self.evaluations += 1
-        estimate, error = self._estimate(coordinates), np.linalg.norm(coordinates[self.has_error])
-        above, below = (error, estimate.total) if self.lower else (estimate.total, error)
+        estimate, error = (
+            self._estimate(coordinates),
+            np.linalg.norm(self.goal.errors @ coordinates),
+        )
+        measured = self.goal.measure(estimate)
+        above, below = (error, measured) if self.goal.lower else (measured, error)
         floor = UNSEEN * np.linalg.norm(coordinates)
-        value = float(above / max(below, floor)) if max(above, below) > floor else 1 / UNSEEN
+        value = float(above / max(below, floor)) if max(above, below) > 100 * floor else 1 / UNSEEN
         if value < self.least:
             self.least, self.best = value, coordinates.copy()
         self._parts = list(estimate.parts) if self._parts is None else self._parts
         indicators = 0.0 if estimate.indicators is None else np.linalg.norm(estimate.indicators)
-        outputs = [estimate.total, indicators, *(estimate.parts.get(n, 0.0) for n in self._parts)]
-        return value, np.nan_to_num(outputs, posinf=0, neginf=0) ** 2
+        parts = [estimate.parts.get(name, 0.0) for name in self._parts]
+        outputs = np.array([measured, estimate.total, indicators, *parts])
+        return value, np.where(np.isfinite(outputs), outputs, 0) ** 2
 
 
 def maximise(
-    estimate: Callable[[Array], Estimate],
-    has_error: Array,
-    *,
-    lower: bool = False,
-    steps: int = 8,
-    sought: float = 0.0,
+    estimate: Callable[[Array], Estimate], goal: Goal, steps: int = 8, sought: float = 0.0
 ) -> Worst:
-    """The coordinates c of the largest |c * has_error|/estimate(c), or of the least if ``lower``.
+    """The optimiser may spend ``steps`` evaluations for each coordinate.
 
-    The optimiser may spend ``steps`` evaluations for each coordinate, unless its start is far
-    below the ratio that is ``sought``.
+    It does not start if the best so far is far below the ratio that is ``sought``. Until then, all
+    goals evaluate the same points, so that they can share a cache.
     """
-    objective, random = _Objective(estimate, has_error, lower), np.random.default_rng(0)
-    units = np.eye(len(has_error))
+    objective, random = _Objective(estimate, goal), np.random.default_rng(0)
+    units, errors = np.eye(len(objective.best)), goal.errors.T @ goal.errors
     diagonal = np.array([objective.squares(unit) for unit in units])
-    seen = has_error | (diagonal[:, 0] > UNSEEN**2)
+    seen = np.maximum(np.diag(errors), diagonal[:, 1]) > UNSEEN**2
     units, diagonal = units[seen], diagonal[seen]
     if len(units) < 2:
         return Worst(objective.best, units[:0], True, objective.evaluations)
     quadratic = _parallelogram_law(objective, random.normal(size=(2, len(units))) @ units)
-    errors, starts, metric = np.diag(1.0 * has_error[seen]), units, units
+    starts, metric = units, units
     if quadratic.any():
         forms = _polarised(objective, units, diagonal)
         probe = random.normal(size=len(units))
         quadratic &= _agree(objective.squares(probe @ units), probe @ forms @ probe)
         if quadratic.any():
-            starts, metric = _starts(objective, units, errors, forms, quadratic)
+            starts, metric = _starts(objective, units, errors[np.ix_(seen, seen)], forms, quadratic)
     if not quadratic[0] and objective.least * PROMISING * sought <= 1:
         objective.limit = objective.evaluations + steps * (len(units) + 1)
+        others = random.normal(size=(steps, len(metric))) @ metric
         with suppress(_Spent):
-            for start in [
-                objective.best,
-                *starts[1:3],
-                *random.normal(size=(steps, len(units))) @ metric,
-            ]:
+            for start in [objective.best, *starts[1:3], *others]:
                 _descend(objective, start, metric)
     return Worst(objective.best, starts[1:3], bool(quadratic[0]), objective.evaluations)
 
@@ -118,7 +121,7 @@ def _parallelogram_law(objective: _Objective, pair: Array) -> Array:
 
 def _polarised(objective: _Objective, units: Array, diagonal: Array) -> Array:
     """(outputs, n, n). Each direction is scaled first, so that none drowns another."""
-    scales = 1 / np.sqrt(diagonal[:, 0] + np.median(diagonal[:, 0]) * UNSEEN + UNSEEN**2)
+    scales = 1 / np.sqrt(diagonal[:, 1] + np.median(diagonal[:, 1]) * UNSEEN + UNSEEN**2)
     forms = diagonal.T[..., None] * np.eye(len(units))
     for i, j in zip(*np.triu_indices(len(units), 1), strict=True):
         both = objective.squares(scales[i] * units[i] + scales[j] * units[j])
@@ -148,14 +151,14 @@ def _starts(
     models = []
 
     def attempt(form: Array) -> Array:
-        vectors, basis = _pencil(errors, form, objective.lower)
+        vectors, basis = _pencil(errors, form, objective.goal.lower)
         models.append((objective(vectors[0] @ units), vectors @ units, basis @ units))
         return vectors[0]
 
-    for index in (0, 1):
+    for index in (0, 1, 2):
         if quadratic[index] and not models:
             attempt(forms[index])
-    parts = forms[2:][quadratic[2:]]
+    parts = forms[3:][quadratic[3:]]
     if not quadratic[0] and len(parts):
         # Reweighting minimises a sum of norms, whose minimum often lies where one of them is zero.
         weights = np.ones(len(parts))

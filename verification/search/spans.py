@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,18 @@ import numpy as np
 from ...solver import NotApplicable, Solution, StokesSolution, cell_rule
 from ...solver.arrays import EPSILON, Array, chunks
 from ...solver.data.fields import CellwiseConstant, Field, common_degree
+from ...solver.discrete.projection import Diffusion
+from ...solver.discrete.space import Space
 from ...solver.galerkin import AnySolution, scalars
 from ...solver.integration.expansion import HIGHEST_EXACT_DEGREE
+from ...solver.integration.modes import padded
 from ...solver.problem import arguments_of, with_data
 from ..judging.trial import Trial
 from ..storage.case import Case
 
 # Directions whose energy, or whose share of error, is below these are lost in rounding.
 LEAST_ENERGY, LEAST_ERROR = 1e-9, 1e-8
-KEPT_SAMPLES = 24
+KEPT_SAMPLES, SHARE_DEGREE = 24, 6
 
 
 def coefficient_names(case: Case) -> list[str]:
@@ -54,9 +58,36 @@ class Span:
             raise NotApplicable("every polynomial solution that meets the hypotheses is a constant")
         self._directions, self._sizes = directions[kept], sizes[kept]
         self._axes, self.has_error = _axes(energies[:, kept], errors[:, kept], self._sizes)
-        self._solutions = [trials[index].solution for index in kept]
+        self._trials = [trials[index] for index in kept]
+        self._solutions = [trial.solution for trial in self._trials]
         components = zip(*map(scalars, self._solutions), strict=True)
         self._components = [_Scalars(each) for each in components]
+
+    def share(self, conforming: bool) -> Array:
+        """A matrix R, for which |R c| is nearly that share of the error."""
+        return self._shares[not conforming]
+
+    @cached_property
+    def _shares(self) -> list[Array]:
+        problem: Any = self._first.problem
+        if not getattr(problem, "is_plain", False):
+            raise NotApplicable("the error is split only for diffusion with a cellwise κ")
+        mesh, space = problem.mesh, Space(problem.mesh, f"P{SHARE_DEGREE}")
+        form, roots = (
+            Diffusion(space, problem.kappa, problem.fixed(space)),
+            np.sqrt(problem.kappa * mesh.volumes),
+        )
+        degree = max(self._trials[0].exact.u.degree, SHARE_DEGREE) - 1
+        columns = []
+        for trial in self._trials:
+            error = trial.exact.gradient.expansion(degree).coefficients - padded(
+                trial.solution.gradient_modes, degree
+            )
+            alpha = padded(space.gradient(form.nearest(error)), degree)
+            columns.append(
+                [(roots[:, None, None] * each).ravel() for each in (alpha, error - alpha)]
+            )
+        return [np.linalg.qr(each @ self._axes, "r") for each in np.transpose(columns, (1, 2, 0))]  # pyright: ignore
 
     def coefficients(self, coordinates: Array) -> Array:
         """Of the polynomial. The largest is one."""

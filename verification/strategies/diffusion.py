@@ -36,6 +36,7 @@ def scenarios(choose: Choices) -> list[Callable[[Choices], Parts]]:
         not choose.assumes("unit-kappa", "constant-kappa"),
     )
     any_source = not choose.assumes("constant-source")
+    rough_triangles = not choose.gentle and not choose.quadrilaterals
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
     weights = {
         _smooth: 4 * (any_source or not zero),
@@ -46,7 +47,9 @@ def scenarios(choose: Choices) -> list[Callable[[Choices], Parts]]:
         * (not zero or not choose.assumes("constant-source", "polynomial-source")),
         _vanishing_on_interfaces: 1 * (jumps and any_source),
         _layered: 2 * (jumps and (any_source or not zero)),
-        _invisible: 1 * (any_source and not choose.gentle and not choose.quadrilaterals),
+        _invisible: 1 * (any_source and rough_triangles),
+        _unseen_source: 1 * (any_source and rough_triangles),
+        _boundary_bump: 1 * (not zero and rough_triangles),
     }
     if choose.style == Style.SIMPLE:
         weights = {_low_degree: 2, _smooth: int("varying-kappa" in choose.handles and any_source)}
@@ -193,3 +196,41 @@ def _invisible(choose: Choices) -> Parts:
     signs = np.append(1, choose.generator().integers(-1, 2, len(mesh.cells) - 1))
     u = families.SQUARED_BUBBLE * profiles.polynomial(choose, 2) * Member("sign", {"sign": signs})
     return mesh, kappa, manufactured(choose, u, families.cell_frames(mesh), zero=True)
+
+
+def _signs(choose: Choices, count: int) -> Array:
+    """The same everywhere, on one place alone, or random."""
+    pattern, random = choose.pick(["same", "one", "random"]), choose.generator()
+    if pattern == "random":
+        return random.choice([-1.0, 1.0], count)
+    return 1.0 * ((pattern == "same") | (np.arange(count) == random.integers(count)))
+
+
+def _unseen_source(choose: Choices) -> Parts:
+    """A source without moments of low degree, so that an oscillation term must pay for it all."""
+    shape = geometry(choose, any_domain(choose))
+    mesh, kappa = shape.mesh, _any_kappa(choose, shape)
+    f = families.orthogonal_mode(choose.pick([1, 1, 1, 2, 2, 3, 4, 5, 5, 6]))
+    # The frame's x is the hat function of the corner after its origin.
+    along = mesh.side_lengths.argmin(axis=1) - 1 + choose.pick([0, 0, 1, 2])
+    f *= families.amplitude(_signs(choose, len(mesh.cells)))
+    return (
+        mesh,
+        kappa,
+        Data(f=f.text, parameters=f.parameters, frame=families.cell_frames(mesh, along)),
+    )
+
+
+def _boundary_bump(choose: Choices) -> Parts:
+    """Data that is zero at the nodes, so that a boundary term must pay for it all."""
+    shape = geometry(choose, any_domain(choose))
+    mesh, kappa = shape.mesh, _any_kappa(choose, shape)
+    edges = mesh.boundary_edges[np.argsort(mesh.edge_lengths[mesh.boundary_edges], kind="stable")]
+    edges = edges[len(edges) // 2 :] if choose.sometimes() else edges
+    cells, (origins, signs) = mesh.edge_cells[edges, 0], np.zeros((2, len(mesh.cells)))
+    chosen = _signs(choose, len(edges))
+    origins[cells[chosen != 0]] = mesh.edge_sides[edges[chosen != 0], 0]
+    signs[cells[chosen != 0]] = chosen[chosen != 0]
+    g = families.side_bump(choose.pick([3, 3, 3, 2, 4, 5, 7, 8])) * families.amplitude(signs)
+    frames = families.cell_frames(mesh, origins.astype(int))
+    return mesh, kappa, Data(f=0.0, dirichlet=g.text, parameters=g.parameters, frame=frames)

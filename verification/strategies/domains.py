@@ -126,6 +126,18 @@ def grid(choose: Choices) -> Grid:
     )
 
 
+def strips(choose: Choices) -> Domain:
+    """Thin cells in a square. A stretched domain is thin itself, which keeps its errors small."""
+    columns, rows = choose.pick([1, 2, 3]), choose.pick([4, 8, 16, 32])
+    cuts = np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)
+    points = np.stack(np.meshgrid(*cuts, indexing="ij"), axis=-1).reshape(-1, 2)
+    column, row = np.divmod(np.arange(columns * rows), rows)
+    corners = (column * (rows + 1) + row)[:, None] + np.array([0, rows + 1, rows + 2, 1])
+    points, cells, blocks = _triangulate(choose, points, corners, (column + row) % 2)
+    halves = 2 * row[blocks] // rows
+    return Domain(Mesh(points, cells, validate=False), halves, halves)
+
+
 def kite(choose: Choices) -> Domain:
     """One convex quadrilateral of any shape."""
     far = [choose.pick([1, 0.75, 1.5, 0.55, 3]) for _ in "xy"]
@@ -155,9 +167,9 @@ def any_domain(choose: Choices) -> Domain:
         return _given(choose.mesh)
     if choose.grids_only:
         return grid(choose)
-    return choose.pick(
-        [grid, grid, grid, kite, fan, fan] if choose.quadrilaterals else [fan, grid]
-    )(choose)
+    if choose.quadrilaterals:
+        return choose.pick([grid, grid, grid, kite, fan, fan])(choose)
+    return choose.pick([fan, grid] * 3 + [strips] * (not choose.regular))(choose)
 
 
 def _without_unused(points: Array, cells: Array) -> Mesh:

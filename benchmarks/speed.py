@@ -1,0 +1,182 @@
+"""hypercircle's speed, each figure beside its peer or its goal, in one run on an idle machine.
+
+python benchmarks/speed.py [cases] [solve] [workers] [commands]
+"""
+
+import os
+
+os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"))
+
+import itertools
+import json
+import multiprocessing
+import resource
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+import psutil
+import skfem
+from estimator_cost import unstructured_square
+
+from hypercircle.estimators import get
+from hypercircle.solver import Mesh, Problem, solve
+from hypercircle.verification.judging.examination import examine
+from hypercircle.verification.runs.targets import select_targets
+from hypercircle.verification.strategies.problems import drawn
+
+CASES, SCRIPT_CASES, STRESS_CASES = 200, 40, 4_000
+COMMAND = [sys.executable, "-m", "hypercircle.verification"]
+
+
+def show(what: str, figure: str) -> None:
+    print(f"{what:58}{figure}", flush=True)
+
+
+def seconds(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    work(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def cases() -> None:
+    """Of the usual stream of cases, those with 96 to 160 cells. No kind of case is left out."""
+    targets = select_targets(["cr.a"], "upper-bound")
+    population = targets[0].population
+    sized = (i for i in itertools.count() if 96 <= len(drawn(population, 0, i)[0].kappa) <= 160)
+    indices = list(itertools.islice(sized, 2 * CASES))
+
+    def ours(index: int) -> float:
+        return seconds(lambda: examine(drawn(population, 0, index)[0], targets))
+
+    # The first half is not timed: each family is derived once in a process.
+    times = dict(list(zip(indices, map(ours, indices), strict=True))[CASES:])
+    random, mesh = np.random.default_rng(0), skfem.MeshTri().refined(3)
+    plain = np.mean([seconds(peers.plain_script, random, mesh) for _ in range(SCRIPT_CASES)][2:])
+    known = [i for i in times if drawn(population, 0, i)[0].data.u is not None][:SCRIPT_CASES]
+    same = np.mean([seconds(peers.script_on, drawn(population, 0, i)[0]) for i in known])
+    own, own_known = np.mean(list(times.values())), np.mean([times[i] for i in known])
+    show(
+        "case rate / a script on one sine and one mesh",
+        f"{plain / own:.1f}  ({1e3 * own:.1f} and {1e3 * plain:.0f} ms)",
+    )
+    show(
+        "case rate / that script on the same cases",
+        f"{same / own_known:.1f}  ({1e3 * own_known:.1f} and {1e3 * same:.0f} ms)",
+    )
+
+
+def _timed_solve(who: str, points: np.ndarray, cells: np.ndarray, rim: np.ndarray) -> list[float]:
+    if who == "NGSolve":
+        __import__("ngsolve")
+    start = time.perf_counter()
+    if who == "hypercircle":
+        solution = solve(Problem(Mesh(points, cells), f=1.0), "CR")
+        largest, taken = solution.coefficients.max(), time.perf_counter() - start
+        get("cr.a")(solution)
+    else:
+        largest = (
+            peers.skfem_solve(points, cells)
+            if who == "scikit-fem"
+            else peers.ngsolve_solve(points, cells, rim)
+        )
+        taken = time.perf_counter() - start
+    return [taken, largest, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20]
+
+
+def solves() -> None:
+    """From arrays to the Crouzeix-Raviart solution, each in a fresh process."""
+    for unknowns in (200_000, 1_000_000):
+        mesh, figures = unstructured_square(round(unknowns / 1.5)), {}
+        arrays = mesh.points, mesh.cells, mesh.edges[mesh.boundary_edges]
+        for who in ("hypercircle", "scikit-fem", "NGSolve"):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                figures[who] = pool.submit(_timed_solve, who, *arrays).result()
+        own, largest, memory = figures.pop("hypercircle")
+        for who, (taken, theirs, _) in figures.items():
+            assert abs(theirs - largest) < 1e-8 * largest, (who, theirs, largest)
+            show(
+                f"solve of {unknowns:,} unknowns, speed / {who}",
+                f"{taken / own:.2f}  ({own:.2f} and {taken:.2f} s)",
+            )
+        show("  peak memory, with cr.a", f"{memory:.2f} GiB")
+
+
+def _stress(workers: int) -> tuple[float, list[float]]:
+    """The cases a second after the first quarter of the shards, and the memory along the way."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["stress", "cr.a", "--claim", "upper-bound", "--blind", "--out", folder]
+        words += ["--cases", str(workers * STRESS_CASES), "-n", str(workers)]
+        run, memory = (
+            psutil.Popen([*COMMAND, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),
+            [],
+        )
+        while run.poll() is None:
+            with suppress(psutil.Error):
+                memory.append(sum(p.memory_info().rss for p in [run, *run.children()]) / 2**20)
+            time.sleep(1)
+        rows = (
+            sqlite3.connect(Path(folder, "stress.sqlite"))
+            .execute("SELECT * FROM shards")
+            .fetchall()
+        )
+    first = len(rows) // 4
+    counts = [sum(json.loads(row[2])["0"]["verdicts"].values()) for row in rows[first + 1 :]]
+    return sum(counts) / (rows[-1][1] - rows[first][1]), memory
+
+
+def workers() -> None:
+    (one, _), (two, memory) = _stress(1), _stress(2)
+    show("rate of two workers / one", f"{two / one:.2f}  ({two:.0f} and {one:.0f} cases a second)")
+    early, late = max(memory[: len(memory) // 3]), max(memory)
+    show(
+        "their memory at the end / after a third of the run",
+        f"{late / early:.2f}  ({late:.0f} MiB)",
+    )
+
+
+def commands() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def taken(*words: str) -> float:
+            return seconds(subprocess.run, words, cwd=folder, check=True, capture_output=True)
+
+        show(
+            "hypercircle --help / 0.3 s",
+            f"{(t := min(taken(*COMMAND, '--help') for _ in range(5))) / 0.3:.2f}  ({t:.2f} s)",
+        )
+        Path(folder, "test_nothing.py").write_text("def test_nothing(): pass")
+        pytest = sys.executable, "-m", "pytest"
+        on, off = (
+            min(taken(*pytest, *extra) for _ in range(8))
+            for extra in ([], ["-p", "no:hypercircle"])
+        )
+        show(
+            "what the plugin adds to pytest / 50 ms",
+            f"{(on - off) / 0.05:.2f}  ({1e3 * (on - off):.0f} ms)",
+        )
+        example = Path(__file__).resolve().parents[1] / "examples" / "averaging.py"
+        for name in ("cr.a", "p1.eq", "rq1.guaranteed", f"{example}:fixed"):
+            show(
+                f"verify {Path(name).name} / 30 s",
+                f"{(t := taken(*COMMAND, 'verify', name)) / 30:.2f}  ({t:.1f} s)",
+            )
+        show(
+            "verify, of all built-ins / 120 s",
+            f"{(t := taken(*COMMAND, 'verify')) / 120:.2f}  ({t:.0f} s)",
+        )
+
+
+if __name__ == "__main__":
+    parts = {"cases": cases, "solve": solves, "workers": workers, "commands": commands}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,0 +1,114 @@
+"""The protocol of JSON lines, with children that behave and children that do not."""
+
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from hypercircle.estimators import UpperBound, external
+from hypercircle.estimators.adapters.child import ChildFailure
+from hypercircle.solver import InputError, NotApplicable
+from hypercircle.verification import check
+from support import make_case, square
+
+CHILD = """
+import json, os, subprocess, sys, time
+
+def say(**message):
+    print(json.dumps(message), flush=True)
+
+def ask(**request):
+    say(**request)
+    return json.loads(input())["values"]
+
+for line in sys.stdin:
+    case = json.loads(line)
+    with open("pids", "a") as pids:
+        helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+        print(os.getpid(), helper.pid, file=pids)
+    print("last words", file=sys.stderr, flush=True)
+    {}
+"""
+
+
+def child(body, **options):
+    Path("child.py").write_text(CHILD.format(body))
+    return external([sys.executable, "child.py"], element="P1", claims=[UpperBound()], **options)
+
+
+def solution():
+    return make_case("P1", square(), 2.0, f="x + y", dirichlet="x").solve()
+
+
+def nothing_is_left():
+    def ended(pid):
+        with suppress(psutil.NoSuchProcess):
+            for _ in range(500):
+                if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
+                    return True
+                time.sleep(0.01)
+            return False
+        return True
+
+    return all(ended(int(pid)) for pid in Path("pids").read_text().split())
+
+
+def test_one_child_serves_many_cases_and_may_ask_for_values():
+    mine = child(
+        'f, g = ask(evaluate="f", weights=[[0, 0.5, 0.5]]), ask(evaluate="dirichlet", fractions=[0.5]); '
+        'say(id=case["id"], total=case["protocol"] + case["kappa"][0], indicators=f, '
+        'parts={"rim": sum(map(sum, g)), "pid": os.getpid()})'
+    )
+    first, second = mine(solution()), mine(solution())
+    assert (first.total, first.parts["rim"], mine.name) == (3, 2, "child")
+    assert first.indicators == pytest.approx([1.5, 1.5])
+    assert first.parts["pid"] == second.parts["pid"]
+    mine.function.close()
+    assert nothing_is_left()
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("os._exit(7)", "exited with status 7"),
+        ("os.abort()", "was killed by SIGABRT"),
+        ("time.sleep(600)", "did not answer within 3 s"),
+        ("print('ans = 42', flush=True)", "printed 'ans = 42', which is no JSON object"),
+        ("while True: print('[' * 9999)", "which is no JSON object"),
+        ("say(id=case['id'], totl=1)", "did you mean 'total'"),
+        ("say(id=0, total=1)", "with the id 0"),
+        ("say(id=case['id'])", 'with no "total"'),
+        ("ask(evaluate='u')", "asked for values wrongly"),
+    ],
+)
+def test_a_child_that_misbehaves_is_named_and_removed(body, cause):
+    with pytest.raises(ChildFailure, match="last words") as raised:
+        child(body, timeout=3 if "sleep" in body else 60)(solution())
+    assert cause in str(raised.value)
+    assert nothing_is_left()
+
+
+def test_the_result_has_the_standard_error_and_the_case():
+    with pytest.raises(AssertionError, match=r"(?s)status 7.*last words.*case: +P1 on.*replay:"):
+        check(child("os._exit(7)"))
+    assert nothing_is_left()
+
+
+def test_a_child_may_decline_or_report_an_error():
+    for body, error in ("not_applicable='no'", NotApplicable), ("error='no'", RuntimeError):
+        mine = child(f"say(id=case['id'], {body})")
+        with pytest.raises(error, match="no"):
+            mine(solution())
+        mine.function.close()
+    mine = child("say(id=case['id'], total=None)")
+    assert np.isnan(mine(solution()).total)
+    mine.function.close()
+
+
+def test_a_missing_program_is_bad_input():
+    with pytest.raises(InputError, match="'no-such-program' is not found"):
+        external("no-such-program script.m", element="CR")

@@ -1,0 +1,41 @@
+"""Shards cover each case once, and a case depends on its seed and number alone."""
+
+from collections import defaultdict
+
+from hypercircle.estimators.hypotheses import Scope
+from hypercircle.verification.runs.plan import Budget, plan
+from hypercircle.verification.runs.targets import select_targets
+from hypercircle.verification.search.engine import shrink
+from hypercircle.verification.strategies.choices import Population
+from hypercircle.verification.strategies.problems import drawn, rebuilt
+
+ANY = Population(Scope("CR"))
+
+
+def test_no_two_shards_repeat_each_other():
+    seen = defaultdict(list)
+    for shard in plan(select_targets(["cr.a", "cr.r"], None), Budget(1_050, 0)):
+        seen[shard.phase, shard.population] += shard.indices
+    assert all(indices == list(range(len(indices))) for indices in seen.values())
+    assert sorted(map(len, seen.values())) == [27, 42, 53, 53, 1_050]
+
+
+def test_a_seed_gives_the_same_distinct_cases():
+    first, again, other = ([drawn(ANY, seed, i)[0] for i in range(40)] for seed in (1, 1, 2))
+    assert first == again
+    assert len({*first, *other}) == 80
+
+
+def test_hypothesis_shrinks_a_case_from_its_recipe():
+    def fails(case):
+        return len(case.kappa) >= 7 and case.kappa.min() < case.kappa.max()
+
+    case, recipe = next(
+        pair
+        for pair in (drawn(ANY, 0, i) for i in range(99))
+        if fails(pair[0]) and len(pair[0].kappa) > 60
+    )
+    assert rebuilt(ANY, recipe)[0] == case
+    smallest, *_, start = shrink(ANY, recipe, fails, 200)
+    assert start == case
+    assert len(smallest.kappa) <= 12

@@ -1,0 +1,129 @@
+"""The second computation of the error, and the errata that it certifies."""
+
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from hypercircle.estimators import Estimator, UpperBound, get
+from hypercircle.solver import Mesh, Solution
+from hypercircle.verification import cases, check, read_case
+from hypercircle.verification.certificates.certificate import certify
+from hypercircle.verification.judging import trial as trials
+from hypercircle.verification.runs.replay import replay
+from hypercircle.verification.runs.stored import errata
+from support import BUBBLE, ROOT, SQUARE, command, make_trial, square, star, write_json
+
+TOP = Mesh(**SQUARE, boundaries={"top": [[2, 3]]})
+HALVES = np.where(square(2).centroids[:, 0] < 0.5, 1.0, 4.0)
+
+
+def test_the_published_counterexample_is_one_over_525():
+    write_json({"element": "P1", "u": f"{BUBBLE}*(2*x-1)*(2*y-1)", "mesh": SQUARE})
+    document = json.loads(command("estimate", "case.json", "--certify", "--json").stdout)
+    assert document["certificate"]["squared_error"] == "1/525"
+    assert "error^2 = 1/525, exactly" in command("replay", "eq-p4").stdout
+
+
+@pytest.mark.parametrize(
+    ("element", "mesh", "data"),
+    [
+        *(
+            (element, square(3), {"u": f"{BUBBLE}*(x + 2*y^2)"})
+            for element in ("CR", "P1", "P2", "P4")
+        ),
+        ("P2", star(), {"u": "x^3 - 0.1*y^4"}),
+        ("CR", square(2), {"kappa": HALVES, "u": "(x - 1/2)*(1 + y^2)/kappa"}),
+        ("CR", TOP, {"u": "x^3*y", "neumann": {"top": None}, "reaction": "1 + x"}),
+        (
+            "P1",
+            square(2),
+            {"u": "x^3*y", "kappa_factor": "1 + x*y", "frame": [[2, 1, 0], [0, 1, 3]]},
+        ),
+        ("CR", square(2), {"equation": "stokes", "stream": "x^3*y^2", "p": "x^2"}),
+    ],
+)
+def test_polynomial_data_gets_a_fraction(element, mesh, data):
+    trial = make_trial(element, mesh, **data)
+    certificate = certify(trial)
+    assert (certificate.method, certificate.agrees) == ("rational", True)
+    assert math.sqrt(Fraction(certificate.squared_error)) == pytest.approx(
+        trial.error.low, rel=1e-11
+    )
+
+
+@pytest.mark.parametrize(
+    ("element", "data", "method"),
+    [
+        ("CR", {"u": "sin(pi*x)*exp(y)/(2 + x)"}, "high-precision"),
+        ("P3", {"u": "x^4"}, "high-precision"),
+        ("P1", {"u": f"{BUBBLE} + 1e-15", "dirichlet": 0.0}, "high-precision"),
+        ("CR", {"u": "r^(2/3)*sin(2*phi/3)"}, "fine-quadrature"),
+        ("CR", {"f": 1.0}, "two-sided-bounds"),
+    ],
+)
+def test_anything_else_says_what_was_done(element, data, method):
+    trial = make_trial(element, square(), **data)
+    certificate = certify(trial)
+    assert (certificate.method, certificate.squared_error, certificate.agrees) == (
+        method,
+        None,
+        True,
+    )
+    assert certificate.error == pytest.approx(trial.error.middle, rel=1e-11)
+
+
+@settings(max_examples=min(settings().max_examples, 40))
+@given(cases("CR", ["polynomial-source"], ["neumann"]).filter(lambda case: len(case.kappa) <= 16))
+def test_both_computations_agree_on_random_cases(case):
+    assert certify(trials.Trial(case, thorough=True)).agrees
+
+
+def test_a_fault_in_the_solver_is_not_blamed_on_an_estimator(monkeypatch):
+    solve = trials.solve
+
+    def off(problem, element):
+        sound = solve(problem, element)
+        return Solution(problem, sound.space, 2 * sound.coefficients + np.arange(sound.space.size))
+
+    monkeypatch.setattr(trials, "solve", off)
+    assert not certify(make_trial("CR", square(), u=BUBBLE)).agrees
+    tiny = Estimator(lambda solution: 1e-9, element="CR", claims=[UpperBound()])
+    with pytest.raises(AssertionError, match=r"(?s)DISAGREES.*Nothing was decided"):
+        check(tiny, examples=5, claim="upper-bound")
+
+
+@pytest.mark.parametrize("name", errata())
+def test_each_erratum_refutes_its_claim_beside_a_repair_that_holds(name):
+    (refuted, repaired), _ = replay(Path(name), [], None)
+    assert (refuted.subject.standing, refuted.tally.verdict) == ("refuted", "violated")
+    assert (repaired.subject.standing, repaired.tally.verdict) == ("proved", "holds")
+    assert refuted.tally.violation.certificate.agrees
+    assert f"`hypercircle replay {name}`" in (ROOT / "docs/errata.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "total"),
+    [
+        ("c1-scaling", 5001),
+        ("c2-shape", 0.2558),
+        ("repin-friedrichs", 3.335),
+        ("repin-hole", 4.043),
+        ("rr-shape", 0.0018726),
+        ("aab-lower-bound", 3.49),
+    ],
+)
+def test_the_printed_forms_have_their_reference_values(name, total):
+    estimate = get(f"errata.{name}")(read_case(errata()[name]).solve())
+    assert estimate.total == pytest.approx(total, rel=1e-3)
+
+
+def test_the_errata_run_first_against_a_users_estimator():
+    printed = Estimator(get("errata.c2-shape").function, element="CR", claims=[UpperBound()])
+    with pytest.raises(AssertionError, match="upper-bound VIOLATED on a stored case"):
+        check(printed, examples=1, claim="upper-bound")
+    check(printed, examples=1, claim="upper-bound", blind=True)

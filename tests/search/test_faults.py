@@ -1,0 +1,23 @@
+"""The fault benchmark keeps up with the code. Its figures come from benchmarks/faults.py."""
+
+from fault_list import FAULTS, Fault
+from faults import faulty, fixed_mesh_test, search
+
+from hypercircle.estimators import get
+from support import BUBBLE, make_case, square
+
+
+def test_every_edit_still_applies():
+    assert len({faulty(fault) for fault in FAULTS}) == len(FAULTS) >= 60
+
+
+def test_an_edit_acts_only_inside_its_estimator():
+    solution = make_case("CR", square(2), u=BUBBLE).solve()
+    before = get("cr.a")(solution).total
+    assert faulty(FAULTS[0])(solution).total < before == get("cr.a")(solution).total
+
+
+def test_the_search_catches_what_the_fixed_meshes_miss():
+    chosen = [each for each in FAULTS if each.what in ("indicators squared", "no area in mu")]
+    assert [found[0] for found in search(chosen, seed=0)] == ["dilation", "errata"]
+    assert not any(fixed_mesh_test(faulty(each)) for each in [*chosen, Fault("cr.a", *[""] * 4)])
