@@ -30,8 +30,9 @@ from hypercircle.verification import Case, defaults
 from hypercircle.verification.judging.calls import EstimatorFailure
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.plan import Budget
-from hypercircle.verification.runs.results import Phase
+from hypercircle.verification.runs.results import Phase, Tally
 from hypercircle.verification.runs.runner import Run
+from hypercircle.verification.runs.shards import Shard
 from hypercircle.verification.runs.targets import Target, targets_of
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
@@ -94,6 +95,12 @@ def faulty(fault: Fault) -> Estimator:
     )
 
 
+class HastyShard(Shard):
+    def alive(self, tallies: dict[Target, Tally]) -> list[Target]:
+        caught = {target.estimator for target, tally in tallies.items() if tally.violation}
+        return [target for target in tallies if target.estimator not in caught]
+
+
 class UntilCaught(Run):
     """All the estimators share their cases, and each leaves at its first violation."""
 
@@ -107,7 +114,7 @@ def search(faults: list[Fault], seed: int, blind: bool = False) -> list[tuple[st
     targets = [target for each in estimators for target in targets_of(each, None, checks=not blind)]
     work = UntilCaught(targets, Budget(defaults.EXAMPLES, seed, blind))
     before, caught = Counter[Estimator](), {}
-    for shard, tallies in work.search(work.shards()):
+    for shard, tallies in work.search(HastyShard(*each) for each in work.shards()):
         found = [
             (tally.verdicts.total() + tally.searched.total(), target.structural, index)
             for index, (target, tally) in enumerate(zip(shard.targets, tallies, strict=False))

@@ -50,6 +50,11 @@ def polynomial(coefficients: Sequence[float]) -> Member:
     return Member(f"({text})", {f"c{i}_{j}": value for (i, j), value in terms.items()})
 
 
+def whole_polynomial(degree: int) -> Member:
+    """Every coefficient is one, for a search to set."""
+    return polynomial([1.0] * ((degree + 1) * (degree + 2) // 2))
+
+
 def lines(coefficients: Array, name: str = "line", squared: bool = False) -> Member:
     """Π (a x + b y + c) over the rows (a, b, c): it vanishes on each of those lines."""
     factors, parameters = [], {}

@@ -147,4 +147,5 @@ def restored_address(address: str, folder: Path) -> str:
         for path in (folder.resolve() / place, below, Path(below.name)):
             if path.is_file():
                 return f"{shown_path(path)}:{attribute}"
+        return f"{shown_path(folder / place)}:{attribute}"
     return address

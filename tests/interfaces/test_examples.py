@@ -48,7 +48,7 @@ def test_an_example_estimator_passes(address, needs, carried):
 def test_the_pytest_example():
     words = [sys.executable, "-m", "pytest", "-k", "upper-bound", "--hypercircle-profile=quick"]
     assert (
-        "1 passed, 24 deselected, 1 xfailed"
+        "1 passed, 28 deselected, 1 xfailed"
         in subprocess.run(words, capture_output=True, text=True, check=True).stdout
     )
 

@@ -21,7 +21,7 @@ def test_no_two_shards_repeat_each_other():
 
 
 def test_a_seed_gives_the_same_distinct_cases():
-    first, again, other = ([drawn(ANY, seed, i)[0] for i in range(40)] for seed in (1, 1, 2))
+    first, again, other = ([drawn(ANY, seed, i)[0] for i in range(1, 41)] for seed in (1, 1, 2))
     assert first == again
     assert len({*first, *other}) == 80
 

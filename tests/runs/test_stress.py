@@ -233,5 +233,5 @@ def test_a_store_of_format_1_opens_whole():
     document = json.loads(command("report", "old", "--json", "--report", "old.html").stdout)
     violated, held = document["results"]
     assert (violated["cases"], held["cases"], held["verdict"]) == (200, 200, "holds")
-    assert violated["certificate"]["method"] == "rational"
+    assert violated["certificate"]["method"] == "two-sided-bounds"
     assert command("replay", violated["counterexample"]).returncode == 1

@@ -78,7 +78,12 @@ FAULTS = [
         ),
         "boundary values",
     ),
-    ("solver", "p1.eq", lambda e, s: replace(e, u_h=s.vertex_values + np.eye(3)[2]), "no P1 function"),
+    (
+        "solver",
+        "p1.eq",
+        lambda e, s: replace(e, u_h=s.vertex_values + np.eye(3)[2]),
+        "no P1 function",
+    ),
 ]
 
 

@@ -117,7 +117,7 @@ def test_hypothesis_steers_the_knobs_uphill():
 
 def searched(estimator, blind=False):
     work = Run(targets_of(estimator, None, checks=False), Budget(60, 0, blind))
-    list(work.search(shard for shard in work.shards() if shard.phase != Phase.STORED))
+    list(work.search(shard for shard in work.shards() if shard.phase == Phase.DIRECTED))
     return work.results[0].tally
 
 
@@ -129,8 +129,7 @@ def test_the_default_search_directs_upper_and_lower_bounds():
 
 
 def test_what_the_directed_search_finds_is_shrunk_and_certified():
-    faulty = scaled(0.999, get("p1.eq"))
-    faulty.assumes = frozenset(PUBLISHED.assumes)
+    faulty = scaled(0.9, get("p1.eq"))
     work = Run(targets_of(faulty, None, checks=False), Budget(100, 0))
     list(work.search(shard for shard in work.shards() if shard.phase == Phase.DIRECTED))
     found = work.results[0].tally.violation

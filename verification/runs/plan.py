@@ -10,6 +10,7 @@ from ...solver import InputError, Mesh
 from ..search.directed import can_be_directed
 from ..storage.case import Case
 from ..strategies.choices import Population, Style
+from ..strategies.probes import probe_spans
 from .results import Phase
 from .shards import Shard
 from .stored import stored_cases
@@ -19,7 +20,8 @@ ROUND = 100
 # For each style, one case counts as so many of the budget, after a first few that count as one.
 COSTS = {Style.ANY: (1, 0), Style.GENTLE: (25, 0), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
 # The same for the directed search, whose every span takes a hundred estimates or more.
-SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 20, 400, 20
+SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 30, 600, 14
+PROBE_COST = 25
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,19 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
             if indices := range(_count(population, start), _count(population, stop)):
                 yield Shard(
                     group, Phase.SAMPLING, population, budget.seed, indices, budget.exhaustive
+                )
+        if start == 0 and budget.mesh is None:
+            for (population, _), group in directed.items():
+                probes = probe_spans(population.scope)[: math.ceil(budget.examples / PROBE_COST)]
+                indices = range(len(probes))
+                yield Shard(
+                    group,
+                    Phase.DIRECTED,
+                    population,
+                    budget.seed,
+                    indices,
+                    budget.exhaustive,
+                    probes,
                 )
         due = math.ceil(stop / (EXHAUSTIVE_SPAN_COST if budget.exhaustive else SPAN_COST))
         if due - spans >= SHARD_SPANS or (stop == budget.examples and due > spans):

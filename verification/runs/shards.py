@@ -28,7 +28,7 @@ class Shard(NamedTuple):
     def cases(self) -> Iterator[tuple[Case, Recipe]]:
         for index in self.indices:
             calls.watch.step(index)
-            if self.phase == Phase.STORED:
+            if self.stored:
                 yield self.stored[index], Recipe()
             else:
                 yield drawn(self.population, self.seed, index)
@@ -38,13 +38,13 @@ class Shard(NamedTuple):
         (self._direct if self.phase == Phase.DIRECTED else self._judge)(tallies)
         return list(tallies.values())
 
-    def _alive(self, tallies: dict[Target, Tally]) -> list[Target]:
+    def alive(self, tallies: dict[Target, Tally]) -> list[Target]:
         return [each for each, tally in tallies.items() if self.exhaustive or not tally.violation]
 
     def _judge(self, tallies: dict[Target, Tally]) -> None:
         """Each case is solved once, for all the targets."""
         for case, recipe in self.cases():
-            if not (alive := self._alive(tallies)):
+            if not (alive := self.alive(tallies)):
                 return
             present = traits(case)
             for target, outcome in zip(alive, examine(case, alive), strict=True):
@@ -63,12 +63,12 @@ class Shard(NamedTuple):
                 tightest[target] = found, recipe
 
         for template, recipe in self.cases():
-            if not (alive := self._alive(tallies)):
+            if not (alive := self.alive(tallies)):
                 return
             for target, found in zip(alive, worst_like(template, alive), strict=True):
                 record(target, found, recipe)
         seed, spans = self.seed + self.indices.start, len(self.indices)
-        for step, target in enumerate(self._alive(tallies), self.indices.stop):
+        for step, target in enumerate(self.alive(tallies), self.indices.stop):
             if target in tightest:
                 calls.watch.step(step)
                 record(target, *steered(self.population, target, *tightest[target], seed, spans))

@@ -1,7 +1,8 @@
 """The directed search: the worst data on each of many meshes, and then steering from the worst."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from ...estimators.claims import Claim
 from ...estimators.hypotheses import failed_hypothesis
 from ...solver import Breakdown, InputError, NotApplicable
 from ...solver.arrays import Array
-from ..checks.results import Share
+from ..checks.results import Share, part_checks
 from ..judging import calls
 from ..judging.examination import Pairing, confirmed, uncomputed
 from ..judging.outcome import Outcome, Verdict
@@ -24,7 +25,7 @@ from .engine import steer
 from .maximise import Goal, Worst, maximise
 from .spans import Span, coefficient_names
 
-STEPS, STEERING_STEPS_A_SPAN = 8, 1.5
+STEPS, MIXTURES, STEERING_STEPS_A_SPAN = 8, 12, 1.5
 # How many times over an estimate may feel the rounding of a polynomial's terms.
 CANCELLATION_GAIN = 1_000
 
@@ -69,6 +70,18 @@ class SpanSearch:
             self._known[key] = Estimate(estimate.total, norm, estimate.parts)
         return self._known[key]
 
+    def _mixtures(self, steps: int, sought: float) -> Iterator[Array]:
+        """A total is tightest where both shares are, so mix the worst direction of each."""
+        directions = []
+        with suppress(NotApplicable):
+            for share in part_checks(UpperBound()):
+                share.paid(self._estimate(self._latest))
+                goal = _goal(self._span, share)
+                worst = maximise(self._estimate, goal, steps, sought).coordinates
+                directions.append(worst / (np.linalg.norm(goal.errors @ worst) or 1))
+            for angle in np.arange(MIXTURES) * np.pi / MIXTURES:
+                yield np.array([np.cos(angle), np.sin(angle)]) @ directions
+
     def worst(self, target: Pairing, steps: int = STEPS, sought: float = 1.0) -> Found:
         """The member that comes nearest to breaking the claim, judged as an ordinary case."""
         span, claim = self._span, target.claim
@@ -76,7 +89,11 @@ class SpanSearch:
         try:
             if isinstance(claim, Share):
                 claim.paid(self._estimate(np.eye(len(span.has_error))[0]))  # it may have no parts
-            worst = maximise(self._estimate, _goal(span, claim), steps, sought * claim.constant)
+            mixtures = (
+                self._mixtures(steps, sought) if isinstance(claim, UpperBound) and steps > 1 else ()
+            )
+            goal, sought = _goal(span, claim), sought * claim.constant
+            worst = maximise(self._estimate, goal, steps, sought, mixtures)
         except calls.EstimatorFailure as error:
             case = span.case(self._latest)
             outcome = confirmed(case, target)

@@ -5,7 +5,7 @@ generalised eigenvector. Otherwise BFGS takes over. Its start comes from those o
 are quadratic forms, as the named parts and the indicators often are.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -78,9 +78,13 @@ class _Objective:
 
 
 def maximise(
-    estimate: Callable[[Array], Estimate], goal: Goal, steps: int = 8, sought: float = 0.0
+    estimate: Callable[[Array], Estimate],
+    goal: Goal,
+    steps: int = 8,
+    sought: float = 0.0,
+    guesses: Iterable[Array] = (),
 ) -> Worst:
-    """The optimiser may spend ``steps`` evaluations for each coordinate.
+    """The optimiser may spend ``steps`` evaluations for each coordinate, after the ``guesses``.
 
     It does not start if the best so far is far below the ratio that is ``sought``. Until then, all
     goals evaluate the same points, so that they can share a cache.
@@ -100,6 +104,8 @@ def maximise(
         quadratic &= _agree(objective.squares(probe @ units), probe @ forms @ probe)
         if quadratic.any():
             starts, metric = _starts(objective, units, errors[np.ix_(seen, seen)], forms, quadratic)
+    for guess in () if quadratic[0] else guesses:
+        objective(guess)
     if not quadratic[0] and objective.least * PROMISING * sought <= 1:
         objective.limit = objective.evaluations + steps * (len(units) + 1)
         others = random.normal(size=(steps, len(metric))) @ metric

@@ -11,7 +11,6 @@ from ...manufactured.families import Member
 from ...solver import InputError, Mesh, NotApplicable, edge_rule
 from ...solver.arrays import Array, dot
 from ...solver.galerkin import scalars
-from ...solver.integration.modes import mode_count
 from ..storage.case import Case
 from .spans import Span, coefficient_names, with_coefficients
 
@@ -93,7 +92,7 @@ def _centred(mesh: Mesh) -> Array:
 
 
 def _polynomial(degree: int, frame: Array) -> Member:
-    full = families.polynomial(np.ones(mode_count(degree)).tolist())
+    full = families.whole_polynomial(degree)
     x, y = (f"({a!r}*x + {b!r}*y + {c!r})" for a, b, c in frame.tolist())
     return Member(full.text.translate({ord("x"): x, ord("y"): y}), full.parameters)
 

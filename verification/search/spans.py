@@ -1,7 +1,7 @@
 """All combinations of a few manufactured solutions on one mesh. Each is solved only once."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -51,9 +51,7 @@ class Span:
         self._first = trials[0].solution
         energies, errors = _triangular_factors(trials)
         sizes = np.hypot(*(np.linalg.norm(each, axis=0) for each in (energies, errors)))
-        # A constant has only rounding. A pressure has no energy, but leaves an error.
-        stokes = template.data.equation == "stokes"
-        kept = np.flatnonzero(sizes if stokes else np.linalg.norm(energies, axis=0))
+        kept = np.flatnonzero(np.linalg.norm(energies, axis=0))  # a constant has only rounding
         if not len(kept):
             raise NotApplicable("every polynomial solution that meets the hypotheses is a constant")
         self._directions, self._sizes = directions[kept], sizes[kept]
@@ -116,30 +114,37 @@ class Span:
 
 
 def _triangular_factors(trials: Sequence[Trial]) -> tuple[Array, Array]:
-    """Matrices R with |R w| the energy norm of Σ w_i u_i, and of its error."""
+    """Matrices R with |R w| the size of Σ w_i u_i, and the energy norm of its error.
+
+    The size is the energy norm. That of a flow also holds ‖h ∇p‖, which an estimator can see.
+    """
     mesh, first = trials[0].case.mesh, scalars(trials[0].solution)[0]
     degree = common_degree(each.u for each in scalars(trials[0].exact))
     if degree is None or degree > HIGHEST_EXACT_DEGREE:
         raise NotApplicable(f"the solution is no polynomial of degree up to {HIGHEST_EXACT_DEGREE}")
     order = 2 * max(degree, first.degree) + (-2 if first.problem.is_plain else 6)
     rule, count = cell_rule(order, mesh.cells.shape[1]), len(trials)
-    factors = [np.zeros((count, count))] * 2
-    for part in chunks(len(mesh.cells), 2 * count * len(rule.weights)):
-        cells = np.arange(part.start, part.stop)
-        for index, errors in enumerate([False, True]):
-            columns = [
-                np.concatenate(
-                    [
-                        exact.energy_vector(rule, cells, solution if errors else None)
-                        for exact, solution in zip(
-                            scalars(t.exact), scalars(t.solution), strict=True
-                        )
-                    ]
-                )
-                for t in trials
-            ]
-            factors[index] = np.linalg.qr(np.vstack([factors[index], np.transpose(columns)]), "r")
-    return factors[0], factors[1]  # pyright: ignore[reportReturnType]
+
+    def size(trial: Trial, cells: Array) -> list[Array]:
+        terms = [exact.energy_vector(rule, cells) for exact in scalars(trial.exact)]
+        if trial.problem.equation == "stokes":
+            slopes = trial.exact.flow.pressure.gradient(mesh.locate(rule.points, cells), cells)
+            weights = (mesh.diameters**2 * mesh.volumes)[cells, None] * rule.weights
+            terms.append((np.sqrt(weights)[..., None] * slopes).ravel())
+        return terms
+
+    def error(trial: Trial, cells: Array) -> list[Array]:
+        pairs = zip(scalars(trial.exact), scalars(trial.solution), strict=True)
+        return [exact.energy_vector(rule, cells, solution) for exact, solution in pairs]
+
+    def factor(terms: Callable[[Trial, Array], list[Array]]) -> Array:
+        result: Any = np.zeros((count, count))
+        for part in chunks(len(mesh.cells), 2 * count * len(rule.weights)):
+            columns = [np.concatenate(terms(t, np.arange(part.start, part.stop))) for t in trials]
+            result = np.linalg.qr(np.vstack([result, np.transpose(columns)]), "r")
+        return result
+
+    return factor(size), factor(error)
 
 
 def _axes(energies: Array, errors: Array, sizes: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from ...solver import Mesh
 from ...solver.arrays import Array
 from ...solver.geometry.refinement import into_triangles
-from .choices import Choices
+from .choices import Choices, Style
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,8 @@ def any_domain(choose: Choices) -> Domain:
         return grid(choose)
     if choose.quadrilaterals:
         return choose.pick([grid, grid, grid, kite, fan, fan])(choose)
-    return choose.pick([fan, grid] * 3 + [strips] * (not choose.regular))(choose)
+    usual = [fan, grid] * (1 if choose.style == Style.SPAN else 3)
+    return choose.pick(usual + [strips] * (not choose.regular))(choose)
 
 
 def _without_unused(points: Array, cells: Array) -> Mesh:

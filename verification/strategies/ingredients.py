@@ -20,6 +20,8 @@ def zero_boundary(choose: Choices) -> bool:
     if choose.assumes("zero-dirichlet"):
         return True
     either = not choose.assumes("constant-source") and choose.style != Style.EXACT
+    if choose.style == Style.SPAN:
+        return either and choose.integer(0, 2) == 0  # free boundary values make the richer span
     return either and not choose.sometimes()
 
 

@@ -114,7 +114,8 @@ def _on_given(choose: Choices, domain: Given) -> Geometry:
 
 def _triangles(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     mesh, origins = domain.mesh, np.arange(len(domain.mesh.cells))
-    if choose.integer(0, 3):
+    # The fewer the cells, the more of their data a polynomial can set.
+    if choose.integer(0, 1 if choose.style == Style.SPAN else 3):
         mesh, origins = _refined(
             choose, domain, choose.most_cells(MOST_CELLS) // (4 if choose.quadrilaterals else 1)
         )

@@ -52,6 +52,8 @@ def drawn(population: Population, seed: int, index: int) -> tuple[Case, Recipe]:
     Hypothesis's own generator mostly mutates its earlier draws, and so would reach far fewer
     different cases in the same time.
     """
+    if index == 0 and population.style == Style.ANY:
+        return rebuilt(population, Recipe())  # the simplest case
     element, assumes, handles, equation = population.scope
     key = seed, index, element, sorted(assumes | handles), equation, str(population.style)
     choose = Choices(random.Random(repr(key)).randint, population)

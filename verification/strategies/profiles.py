@@ -50,7 +50,7 @@ def polynomial(choose: Choices, highest_degree: int) -> Member:
     if choose.style == Style.SPAN:
         degree = min(choose.pick(SPAN_DEGREES) + choose.element.order - 1, highest_degree + 1)
         degree = min(degree, highest_degree) if choose.assumes("constant-source") else degree
-        return families.polynomial(np.ones(mode_count(degree)).tolist())
+        return families.whole_polynomial(degree)
     highest_degree = min(highest_degree, 2) if choose.moderate else highest_degree
     return full_polynomial(choose, choose.pick([0, *2 * list(range(1, highest_degree + 1))]))
 
