@@ -16,7 +16,7 @@ ROUNDING_GAIN = 100
 def verdict(complaint: str | None, informative: bool = True) -> Outcome:
     if complaint:
         return Outcome(Verdict.VIOLATED, reason=complaint)
-    return Outcome(Verdict.HOLDS, informative=informative)
+    return Outcome(Verdict.HOLDS, informative=bool(informative))
 
 
 def quadrature_doubt(trial: Trial) -> float:

@@ -116,7 +116,7 @@ class Trial:
     @property
     def informative(self) -> bool:
         """Whether there is an error to estimate. Any estimator is right where there is none."""
-        return self.error.high > self.slack
+        return bool(self.error.high > self.slack)
 
     @cached_property
     def slack(self) -> float:

@@ -91,4 +91,4 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
     total, noise = measured.estimates[estimator.name].total, 1e-7 * measured.error.low
     violation = documented(Violation(found.case, found.outcome), target)
     sizes = len(span.has_error), found.worst.quadratic, found.worst.evaluations
-    return WorstCase(target, violation, measured, total < noise, *sizes)
+    return WorstCase(target, violation, measured, bool(total < noise), *sizes)

@@ -50,7 +50,7 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
         return [*listed, _Probe(into_quadrilaterals(triangle).mesh)]
     crossed = Mesh([*square.points, [0.5, 0.5]], [[0, 2, 4], [2, 3, 4], [3, 1, 4], [1, 0, 4]])
     listed = [probe._replace(mesh=into_triangles(probe.mesh).mesh) for probe in listed]
-    return [_Probe(triangle), *listed, _Probe(refine(refine(crossed).mesh).mesh)]
+    return [_Probe(triangle), *listed, _Probe(refine(crossed).mesh)]
 
 
 @cache

@@ -46,7 +46,7 @@ def tally_from(record: Record) -> Tally:
 def _violation_record(violation: Violation) -> Record:
     return vars(violation) | {
         "case": violation.case.to_json(),
-        "outcome": vars(violation.outcome) | {"informative": bool(violation.outcome.informative)},
+        "outcome": vars(violation.outcome),
         "recipe": violation.recipe._asdict(),
         "certificate": violation.certificate and violation.certificate._asdict(),
     }
