@@ -9,6 +9,7 @@ python benchmarks/faults.py [--seeds 10] [--only PATTERN] [--sound] [-n WORKERS]
 
 import argparse
 import inspect
+import sys
 import types
 from collections import Counter
 from collections.abc import Iterator
@@ -95,7 +96,19 @@ def faulty(fault: Fault) -> Estimator:
     )
 
 
+_FIXED: dict[tuple[Any, ...], list[Tally]] = {}
+
+
 class HastyShard(Shard):
+    def run(self) -> list[Tally]:
+        """The errata and the standard meshes give the same for every seed, so they run once."""
+        if not self.stored:
+            return super().run()
+        key = self.phase, *((target.estimator, target.claim.name) for target in self.targets)
+        if key not in _FIXED:
+            _FIXED[key] = super().run()
+        return _FIXED[key]
+
     def alive(self, tallies: dict[Target, Tally]) -> list[Target]:
         caught = {target.estimator for target, tally in tallies.items() if tally.violation}
         return [target for target in tallies if target.estimator not in caught]
@@ -126,6 +139,7 @@ def search(faults: list[Fault], seed: int, blind: bool = False) -> list[tuple[st
             how = target.claim.name if structural else how
             caught.setdefault(target.estimator, (how, before[target.estimator] + cases))
         before.update(dict.fromkeys((each.estimator for each in shard.targets), len(shard.indices)))
+    print(f"seed {seed}: {len(caught)} of {len(faults)}", file=sys.stderr, flush=True)
     return [caught.get(each) for each in estimators]
 
 

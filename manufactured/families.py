@@ -180,5 +180,9 @@ def distinct_lines(segments: Array) -> Array:
     normals = np.column_stack([step[:, 1], -step[:, 0]])
     normals /= normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1)][:, None]
     rows = np.column_stack([normals, -dot(normals, start)]) + 0.0
-    same = np.minimum(*(np.abs(rows[:, None] - sign * rows).max(axis=2) for sign in (1, -1)))
-    return rows[(same < 1e-13).argmax(axis=1) == np.arange(len(rows))] if len(rows) else rows
+    distinct = []
+    while len(rows):
+        distinct.append(rows[0])
+        gaps = np.minimum(*(np.abs(rows - sign * rows[0]).max(axis=1) for sign in (1, -1)))
+        rows = rows[gaps >= 1e-13 * max(1, abs(rows[0, 2]))]
+    return np.reshape(distinct, (-1, 3))

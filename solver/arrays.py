@@ -72,7 +72,7 @@ def dot(first: Array, second: Array) -> Array:
 
 
 def contract(first: Array, second: Array, axes: int = 1) -> Array:
-    """``np.tensordot`` with a count of axes. On a small mesh, that takes longer than the product."""
+    """``np.tensordot`` with a count of axes. On small arrays, its overhead dwarfs the product."""
     outer, inner = first.shape[: first.ndim - axes], second.shape[axes:]
     size = math.prod(second.shape[:axes])
     return (first.reshape(-1, size) @ second.reshape(size, -1)).reshape(outer + inner)

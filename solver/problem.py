@@ -154,7 +154,8 @@ class Problem:
         """The same problem on a mesh whose cell i lies in the cell ``parents[i]`` of this one."""
 
         arguments = arguments_of(self, lambda name, field: RefinedField(mesh, field, parents))
-        return Problem(mesh, **(arguments | {"kappa": self.kappa[parents]} | changes))
+        arguments["kappa"] = self.kappa[parents]
+        return Problem(mesh, **(arguments | changes))
 
 
 def arguments_of(problem: Problem, carry: Callable[[str, Field], Any]) -> dict[str, Any]:

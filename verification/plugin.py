@@ -54,7 +54,7 @@ def parametrize_with_checks(
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_call(item: pytest.Item) -> None:
     """Gives a check the options, and a place for its figures that xdist and JUnit XML carry."""
-    check = getattr(item, "funcargs", {}).get("check")
+    check: Any = getattr(item, "funcargs", {}).get("check")
     if type(check).__module__ == f"{__package__}.testing":
         check.item = item
 

@@ -37,7 +37,7 @@ class ClaimCheck:
             raise InputError(
                 "hypercircle's pytest plugin is off: add -p hypercircle.verification.plugin"
             )
-        option = item.config.getoption
+        option: Any = item.config.getoption
         examples = option("hypercircle_examples")
         examples = (
             defaults.PROFILES[option("hypercircle_profile")] if examples is None else examples

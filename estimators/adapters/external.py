@@ -24,10 +24,10 @@ ANSWER_KEYS = ("total", "indicators", "parts", "potential", "u_h", "error", "not
 
 
 def external(
-    command: str | Sequence[str | os.PathLike[str]],
+    command: str | Sequence[str | Path],
     *,
     timeout: float = 30.0,
-    files: Sequence[str | os.PathLike[str]] = (),
+    files: Sequence[str | Path] = (),
     **declaration: Any,
 ) -> Estimator:
     """The estimator that ``command`` computes. The declaration is as for ``estimator``.
@@ -35,12 +35,12 @@ def external(
     ``timeout`` is in seconds, for one case. ``files`` are those that it needs beyond the ones in
     the command, so that a stress run can ship them and notice a change.
     """
-    words = shlex.split(command) if isinstance(command, str) else list(map(os.fspath, command))
+    words = shlex.split(command) if isinstance(command, str) else list(map(str, command))
     if not words or not shutil.which(words[0]):
         raise InputError(f"the program {words[0] if words else ''!r} is not found")
-    program = _Program(words, timeout, [*filter(os.path.isfile, words[1:]), *map(os.fspath, files)])
+    program = _Program(words, timeout, [*filter(os.path.isfile, words[1:]), *map(str, files)])
     name = Path(program.files[0] if program.files else words[0]).stem
-    return Estimator(program, **{"name": name} | declaration)
+    return Estimator(program, name=declaration.pop("name", name), **declaration)
 
 
 class _Program:

@@ -79,7 +79,7 @@ class NgsolveCase:
             self._library.L2(self.mesh, order=degree, all_dofs_together=True)
         )
         vector, (points, to_modes) = result.vec.FV().NumPy().reshape(-1, count), analysis(degree)
-        # Its basis depends on the order of each cell's node numbers, so it is read off cell by cell.
+        # Its basis depends on the order of a cell's node numbers, so it is read off cell by cell.
         basis, mapped = np.empty((len(modes), count, count)), self._mapped(points)
         for index, unit in enumerate(np.eye(count)):
             vector[:] = unit

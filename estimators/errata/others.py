@@ -103,7 +103,7 @@ hw_edges = erratum(
 
 
 def _volume_efficiency(case: Evidence, oscillation: bool) -> tuple[Array, Array]:
-    """The cubic bubble gives |T| |f_T| <= 60 s e_T/(720 |T|)^(1/2) + 60 (|T|/2520)^(1/2) ‖f - f_T‖."""
+    """By the cubic bubble, |T| |f_T|/60 <= s e_T/(720 |T|)^(1/2) + (|T|/2520)^(1/2) ‖f - f_T‖."""
     mesh, source = case.solution.mesh, case.solution.source
     constants = 60 * np.sqrt((mesh.side_lengths**2).sum(axis=1) / (720 * mesh.volumes))
     rest = (1 + 60 / np.sqrt(2520)) * np.sqrt(mesh.volumes) * source.oscillation()

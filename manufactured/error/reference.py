@@ -13,6 +13,7 @@ from ...solver import Interval, Problem, Solution, mark_bulk, refine, solve
 from ...solver.arrays import Array
 from ...solver.data.fields import Field
 from ...solver.geometry.refinement import into_triangles
+from ...solver.integration.norms import Squares
 from .bounds import reference_degree, split_of
 from .exact import bounds_of, energy_distance
 
@@ -52,10 +53,17 @@ def reference_bounds(solution: Solution) -> Iterator[ErrorBounds]:
     while True:
         w = solve(problem, f"P{degree}")
         radius, gaps = _guaranteed_error(problem, w, degree)
-        known = known.meet(_distance(w, solution, parents).widened(radius))
+        known = known.meet(bounds_of(_distance(w, solution, parents)).widened(radius))
         yield ErrorBounds(known, gaps)
         mesh, finer_parents, _ = refine(problem.mesh, mark_bulk(gaps, 0.8))
         problem, parents = problem.on(mesh, finer_parents), parents[finer_parents]
+
+
+def reference_cell_errors(solution: Solution) -> Array:
+    """(cells,): the distance to one reference solution. It is for pictures, and is no bound."""
+    mesh, parents, _ = into_triangles(solution.mesh)
+    w = solve(solution.problem.on(mesh, parents), f"P{reference_degree(solution)}")
+    return np.sqrt(np.bincount(parents, _distance(w, solution, parents).values))
 
 
 def _guaranteed_error(problem: Problem, w: Solution, degree: int) -> tuple[float, Array]:
@@ -68,7 +76,7 @@ def _guaranteed_error(problem: Problem, w: Solution, degree: int) -> tuple[float
     return float(np.hypot(split.conforming.high, stretch * split.nonconforming.high)), split.gaps
 
 
-def _distance(w: Solution, solution: Solution, parents: Array) -> Interval:
+def _distance(w: Solution, solution: Solution, parents: Array) -> Squares:
     def difference(cells: Array, points: Array, order: int) -> Array:
         there = solution.mesh.weights_of(w.mesh.locate(points, cells), parents[cells])
         if order:
@@ -77,4 +85,4 @@ def _distance(w: Solution, solution: Solution, parents: Array) -> Interval:
 
     degree = None if solution.mesh.is_quadrilateral else w.degree
     noise = 1e-13 * np.abs(w.vertex_values).max(axis=1) / w.mesh.heights
-    return bounds_of(energy_distance(w.problem, difference, degree, noise=noise))
+    return energy_distance(w.problem, difference, degree, noise=noise)

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 import sympy
 
+from ...solver import InputError
 from ...solver.arrays import Array
 from .parser import COORDINATES, PHI, R, X, Y, parse
 
-HIGHEST_NESTED_DEGREE = 24
+HIGHEST_DEGREE, HIGHEST_NESTED_DEGREE = 400, 24
 
 Jet = list[Any]
 """The value; to order 1 also ∂x and ∂y; to order 2 also the Laplacian. Entries broadcast."""
@@ -292,4 +293,8 @@ def _formula(expression: Any) -> Formula:
 
 @lru_cache(maxsize=4096)
 def formula(text: str, parameters: frozenset[str] = frozenset()) -> Formula:
-    return _formula(parse(text, parameters))
+    expression = parse(text, parameters)
+    degree = max(polynomial_degree(part) or 0 for part in sympy.preorder_traversal(expression))
+    if degree > HIGHEST_DEGREE:
+        raise InputError(f"a polynomial of degree {degree} is beyond the limit of {HIGHEST_DEGREE}")
+    return _formula(expression)

@@ -59,7 +59,8 @@ def nothing_is_left():
 
 def test_one_child_serves_many_cases_and_may_ask_for_values():
     mine = child(
-        'f, g = ask(evaluate="f", weights=[[0, 0.5, 0.5]]), ask(evaluate="dirichlet", fractions=[0.5]); '
+        'f = ask(evaluate="f", weights=[[0, 0.5, 0.5]]); '
+        'g = ask(evaluate="dirichlet", fractions=[0.5]); '
         'say(id=case["id"], total=case["protocol"] + case["kappa"][0], indicators=f, '
         'parts={"rim": sum(map(sum, g)), "pid": os.getpid()})'
     )

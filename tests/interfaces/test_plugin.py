@@ -20,7 +20,9 @@ def mine(solution):
 def squared(solution):
     return get("cr.a")(solution).total ** 2
 
-@parametrize_with_checks([mine, squared, "p1.eq"], expected_failures={"squared-data-scaling": "known"})
+KNOWN = {"squared-data-scaling": "known"}
+
+@parametrize_with_checks([mine, squared, "p1.eq"], expected_failures=KNOWN)
 def test_all(estimator, check):
     check(estimator)
 """

@@ -122,10 +122,11 @@ def searched(estimator, blind=False):
 
 
 def test_the_default_search_directs_upper_and_lower_bounds():
-    for claim in (UpperBound(100), LowerBound(1e6)):
-        sound = scaled(1, get("p1.eq-p4"), claim)
-        assert searched(sound).searched[Phase.DIRECTED] == 4
-        assert not searched(sound, blind=True).searched
+    sound = scaled(1, get("p1.eq"))
+    assert searched(sound).searched[Phase.DIRECTED] == 3 + 2 + 1  # standard, drawn and steered
+    assert not searched(sound, blind=True).searched
+    found = searched(scaled(1, get("p1.re"), LowerBound(0.3))).violation
+    assert found.outcome.ratio > 1
 
 
 def test_what_the_directed_search_finds_is_shrunk_and_certified():

@@ -135,3 +135,20 @@ def test_a_singular_system_is_a_breakdown(size):
         )
     with pytest.raises(Breakdown, match="singular"):
         solve_batch(np.ones((size, 2, 2)), np.ones((size, 2)))
+
+
+@pytest.mark.parametrize("element", ["P2", "P3", "P4"])
+def test_laplacians_and_jumps_of_an_exact_solution(element):
+    mesh, points, fractions = square(3), np.array([[0.2, 0.3, 0.5]]), [0.1, 0.6]
+    exact = make_case(element, mesh, u=f"x^{element[1]} + 3*y^2").solve()
+    assert exact.laplacians_at(points) == pytest.approx(-exact.f(mesh.locate(points)))
+    assert np.abs([exact.flux_jumps_at(fractions), exact.jumps_at(fractions)]).max() < 1e-11
+    rough = make_case(element, mesh, f=1.0).solve()
+    assert rough.flux_jumps_at([0.5])[:, 0] == pytest.approx(rough.flux_jumps)
+    assert np.abs(rough.flux_jumps).max() > 1e-4
+
+
+def test_a_crouzeix_raviart_function_jumps_except_at_the_middles():
+    jumps = make_case("CR", square(3), f=1.0).solve().jumps_at([0, 0.5, 1])
+    assert np.abs(jumps[:, 1]).max() < 1e-15 < 1e-3 < np.abs(jumps[:, 0]).max()
+    assert jumps[:, 0] == pytest.approx(-jumps[:, 2])

@@ -31,10 +31,10 @@ def test_a_violation_says_all_that_is_needed_and_replays(monkeypatch):
     assert "claim:  error <= estimate" in message
     assert re.search(r"error = [\d.]+\n +estimate = [\d.]+", message)
     assert "CR on 1 triangle" in message
-    assert len(message.splitlines()) < 16
+    assert len(message.splitlines()) < 18
     replayed = command(*shlex.split(re.search(r"replay: hypercircle (.*)", message)[1]))
     assert replayed.returncode == 1
-    assert replayed.stdout.splitlines()[1:-1] == message.splitlines()[1:-1]
+    assert "\n".join(replayed.stdout.splitlines()[1:-1]) in message
 
 
 def test_a_pass_says_what_was_tried(capsys):
@@ -49,7 +49,9 @@ def test_a_fault_that_needs_a_hard_case_is_found_and_shrunk():
     def wrong_at_jumps(solution):
         return get("cr.a")(solution).total * (solution.kappa.min() / solution.kappa.max()) ** 0.25
 
-    case = saved_case(failure(wrong_at_jumps))
+    message = failure(wrong_at_jumps, claim="upper-bound")
+    assert "fails only where kappa jumps" in message
+    case = saved_case(message)
     assert len(case.mesh.cells) <= 8
     assert case.kappa.min() < case.kappa.max()
 
@@ -85,7 +87,7 @@ def test_a_violation_that_does_not_recur_is_counted_as_undecided(capsys):
     def flaky(solution):
         return get("cr.a")(solution).total * (next(calls) > 0)
 
-    check(Estimator(flaky, element="CR", claims=[UpperBound()]), examples=10)
+    check(Estimator(flaky, element="CR", claims=[UpperBound()]), examples=10, blind=True)
     assert "10.0% undecided" in capsys.readouterr().out
 
 

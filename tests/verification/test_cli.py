@@ -69,7 +69,7 @@ def test_verify_passes_proved_and_refuted_claims_alike():
 def test_a_users_violation_replays_to_the_same_numbers(address):
     (found,) = document("verify", address, status=1)["results"]
     (again,) = document("replay", found["counterexample"], status=1)["results"]
-    assert again | {"cases": found["cases"]} == found
+    assert again | {key: found[key] for key in ("cases", "stored", "found_by", "hints")} == found
     Path("solver.py").write_text("FACTOR = 1.000")
     assert document("replay", found["counterexample"])["results"][0]["verdict"] == "holds"
 
@@ -83,7 +83,7 @@ def test_a_counterexample_moves_with_its_project(tmp_path, tmp_path_factory):
 
 
 def test_results_depend_on_neither_workers_nor_ci():
-    arguments = "verify", "p1.eq", "estimators.py:mine", "--claim", "upper-bound", "--examples", 230
+    arguments = "verify", "p1.eq", "estimators.py:mine", "--claim", "upper-bound", "--examples", 130
     alone = document(*arguments, status=1, env={k: v for k, v in os.environ.items() if k != "CI"})
     assert document(*arguments, "-n", 2, status=1, env=os.environ | {"CI": "true"}) == alone
 

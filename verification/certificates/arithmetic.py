@@ -148,7 +148,7 @@ def evaluate(expression: Any, known: dict[Any, Any], arithmetic: Arithmetic) -> 
     if expression not in known:
         parts = [evaluate(part, known, arithmetic) for part in expression.args]
         if expression.is_Rational or expression.is_Float:
-            exact = sympy.Rational(expression)
+            exact: Any = sympy.Rational(expression)
             value = arithmetic.constant(flint.fmpq(exact.p, exact.q))
         elif expression.is_Add or expression.is_Mul:
             value = reduce(operator.add if expression.is_Add else operator.mul, parts)

@@ -8,7 +8,7 @@ from ..judging.trial import Trial
 
 # Dense rational elimination takes seconds beyond these, the second for numbers of many digits.
 MOST_UNKNOWNS, MOST_UNKNOWNS_OF_LONG_NUMBERS = 1_000, 200
-MOST_SAMPLES = 400_000
+MOST_SAMPLES, HIGHEST_DEGREE = 400_000, 40
 AGREEING_DIGITS = 20
 LONGEST_SHOWN_FRACTION = 80
 
@@ -56,6 +56,8 @@ def _squared_error(trial: Trial) -> tuple[Any, bool]:
 
     case, unknowns = trial.case, trial.solution.unknowns
     if case.mesh.is_quadrilateral or max(unknowns, len(case.mesh.cells)) > MOST_UNKNOWNS:
+        return None, False
+    if max(each.u.degree or 0 for each in scalars(trial.exact)) > HIGHEST_DEGREE:
         return None, False
     short = all(rational(x).q <= 10_000 for x in case.mesh.points.flat)
     if unknowns > MOST_UNKNOWNS_OF_LONG_NUMBERS and not short:

@@ -1,5 +1,7 @@
 """The hypotheses of the theorem of Prager and Synge, for a potential and a flux that are given."""
 
+from typing import Any
+
 import numpy as np
 
 from ...estimators import Estimator
@@ -20,7 +22,7 @@ WEIGHTS = np.tile(edge_rule(15).weights, 2) / 2
 WITH_ENDS = np.append([0.0, 1.0], FRACTIONS)
 
 
-def _edge(mesh: Mesh, edge: int) -> str:
+def _edge(mesh: Mesh, edge: Any) -> str:
     return "the edge from node {} to node {}".format(*mesh.edges[edge])
 
 

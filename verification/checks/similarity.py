@@ -69,7 +69,8 @@ class Image:
             arguments = arguments_of(
                 original, lambda name, field: _Moved(self, [factors[name]], [field])
             )
-            return Problem(self.mesh, **arguments | {"kappa": kappa * original.kappa[self.order]})
+            arguments["kappa"] = kappa * original.kappa[self.order]
+            return Problem(self.mesh, **arguments)
         components = [arguments_of(each, lambda name, field: field) for each in scalars(original)]
 
         def vector(name: str) -> list[Any]:

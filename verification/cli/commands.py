@@ -104,7 +104,7 @@ def worst(path: Path, address: str, degree: int, folder: Path) -> Output:
     )
     sections = {
         "found": [f"error = {document['error']:.9g}", f"estimate = {found.estimate:.9g}"],
-        "proof": [str(found.found.certificate)] * bool(found.found.certificate),
+        "check": [str(found.found.certificate)] * bool(found.found.certificate),
         "search": [f"{found.dimension} dimensions and {found.evaluations} estimates; {method}"],
         "caveat": list(found.measured.caveats.values()),
         "saved": [shown_path(saved)],

@@ -26,4 +26,4 @@ class Outcome:
     informative: bool = True
     """Whether there was anything to get wrong. Any estimator is right where there is no error."""
     failure: Literal["", "error", "fatal"] = ""
-    """Whether the estimator gave no number. A fatal failure cost a process, so it is not retried."""
+    """Whether the estimator gave no number. A fatal one cost a process, so it is not retried."""

@@ -12,8 +12,9 @@ from ...manufactured.binding import Flow
 from ...manufactured.error.bounds import ErrorSplit, error_splits
 from ...manufactured.error.conditions import check_solution
 from ...manufactured.error.exact import ExactFlow, ExactSolution
-from ...manufactured.error.reference import ErrorBounds, reference_bounds
+from ...manufactured.error.reference import ErrorBounds, reference_bounds, reference_cell_errors
 from ...solver import Breakdown, InputError, Interval, NotApplicable, solve
+from ...solver.arrays import Array
 from ...solver.galerkin import scalars
 from ..storage.case import Case
 from .calls import EstimatorFailure, run_estimator
@@ -76,6 +77,10 @@ class Trial:
         if not isinstance(self.exact, ExactFlow):
             return None
         return float(np.linalg.norm(self.exact.cell_pressure_errors(self.solution)))
+
+    def cell_errors(self) -> Array:
+        """(cells,): exact if the solution is known, and otherwise approximate."""
+        return (self.exact.cell_errors if self.exact else reference_cell_errors)(self.solution)
 
     @cached_property
     def _exact_error(self) -> Interval | None:

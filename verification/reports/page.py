@@ -12,7 +12,8 @@ from .drawings import histogram, mesh_figure
 from .text import aligned, conclusion, facts, headline, violation_sections, when_found
 
 GENERAL = ("upper-bound", "lower-bound", "equivalent")
-LEGEND = "✓ holds · ✗ violated · ⊘ violated, and not claimed · ? undecided · – not applicable · ○ skipped"
+LEGEND = "✓ holds · ✗ violated · ⊘ violated, and not claimed · "
+LEGEND += "? undecided · – not applicable · ○ skipped"
 
 
 def html_report(results: list[Result], seed: int | None) -> str:
@@ -53,7 +54,8 @@ def _mark(number: int, result: Result, label: str = "") -> str:
     note = result.complaint or result.subject.skipped or f"{facts(result)}. {tally.doubt}"
     text = f"{symbol} {escape(label)}".strip()
     text = f'<a href="#case-{number}">{text}</a>' if tally.violation else text
-    return f'<span class="{tone}" title="{escape(f"{result.subject.statement}: {note}")}">{text}</span>'
+    title = escape(f"{result.subject.statement}: {note}")
+    return f'<span class="{tone}" title="{title}">{text}</span>'
 
 
 def _matrix(numbered: list[tuple[int, Result]]) -> str:

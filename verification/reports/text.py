@@ -100,7 +100,7 @@ def violation_sections(result: Result) -> dict[str, list[str]]:
     return {
         "claim": [result.subject.statement] * (not outcome.failure),
         "found": describe_sides(result.subject, outcome) + ratio,
-        "proof": [str(violation.certificate)] * bool(violation.certificate),
+        "check": [str(violation.certificate)] * bool(violation.certificate),
         "hint": list(violation.hints),
         "case": describe_case(violation.case),
         "saved": [

@@ -60,16 +60,14 @@ class Finishing(NamedTuple):
 def documented(violation: Violation, target: Target) -> Violation:
     """With its certificate, and with what a picture of it needs."""
     with suppress(InputError, Breakdown, calls.EstimatorFailure, SolverFault):
-        trial = Trial(violation.case, thorough=True)
         if violation.outcome.failure:
             return violation
+        trial = Trial(violation.case, thorough=True)
         indicators = trial.estimate(target.estimator).indicators
         if np.shape(indicators) == violation.case.kappa.shape and np.isfinite(indicators).all():
             violation = replace(violation, indicators=tuple(indicators.tolist()))
         measured = trial.as_solved_by(target.estimator)
-        if trial.exact:
-            errors = trial.exact.cell_errors(measured.solution)
-            violation = replace(violation, cell_errors=tuple(errors.tolist()))
+        violation = replace(violation, cell_errors=tuple(measured.cell_errors().tolist()))
         if violation.outcome.sides:
             own_solution = measured.solver_gap.size > trial.slack
             violation = replace(violation, certificate=certify(measured, again=not own_solution))
@@ -112,9 +110,8 @@ class _Simplifier:
         if best.certificate and best.certificate.method != "rational":
             best = next(self._polynomial_violations(best), best)
         others = [traits(case) for case in (best.case, *cases)]
-        hints = diagnosis(
-            *([traits(case) for case, _ in each] for each in (failing, passing)), others
-        )
+        failed, passed = ([traits(case) for case, _ in each] for each in (failing, passing))
+        hints = diagnosis(failed, passed, others)
         return replace(best, hints=tuple(hints))
 
     def _survey(self) -> tuple[list[tuple[Case, Recipe]], list[tuple[Case, Recipe]]]:

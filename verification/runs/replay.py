@@ -89,4 +89,4 @@ def _targets(
         return select_targets(addresses, claim, checks=False)
     wanted = [(address, check["claim"], check.get("imposed") is True) for address in addresses]
     wanted += [(each["estimator"], each["claim"], False) for each in repairs]
-    return [targets_of(load_estimator(where), where, *rest)[0] for where, *rest in wanted]
+    return [targets_of(load_estimator(at), at, name, imposed)[0] for at, name, imposed in wanted]

@@ -79,7 +79,7 @@ def targets_of(
     imposed: bool = True,
     checks: bool = True,
 ) -> list[Target]:
-    """All of the estimator's claims and its structural ``checks``, or only the one that is named."""
+    """The estimator's claims and its structural ``checks``, or only the one that is named."""
     own = [Target(estimator, each, address) for each in estimator.claims]
     structural = [
         Target(estimator, each, address, structural=True) for each in checks_of(estimator)

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...manufactured import families
-from ...manufactured.data import Data, Pair
+from ...manufactured.data import Data
 from ...manufactured.families import Member
 from ...solver import InputError, Mesh, NotApplicable, edge_rule
 from ...solver.arrays import Array, dot
 from ...solver.galerkin import scalars
 from ..storage.case import Case
+from ..strategies.flows import flow_data
 from .spans import Span, coefficient_names, with_coefficients
 
 HIGHEST_DEGREE = 16
@@ -39,37 +40,25 @@ def polynomial_span(case: Case, degree: int, assumes: Collection[str]) -> Span:
 
 
 def _data(case: Case, degree: int, zero: bool) -> Data:
-    mesh, stokes = case.mesh, case.data.equation == "stokes"
-    old = case.data
+    mesh, old, stokes = case.mesh, case.data, case.data.equation == "stokes"
+    lines = _dirichlet_lines(case) if zero else np.zeros((0, 3))
+    # A velocity is the Curl of a stream function of one degree more, with double zeros.
+    spare = degree + stokes - len(lines) * (1 + stokes)
+    if spare < 0:
+        raise NotApplicable(
+            f"no polynomial of degree {degree} vanishes on the boundary, which lies on "
+            f"{len(lines)} lines: it takes degree {degree - spare}"
+        )
+    axes = _centred(mesh)
+    u = families.lines(lines, squared=stokes) * _polynomial(spare, axes)
+    if stokes:
+        pressure = _polynomial(degree - 1, axes)
+        return replace(flow_data(u, pressure, zero, None), beta=old.beta)
     if old.kappa_factor is not None or isinstance(old.reaction, str | tuple):
         bare = replace(old, u=0.0, f=None, dirichlet=None, neumann=None)
         old = bare.written_out(len(mesh.cells))
         if old.frame is not None:
             raise NotApplicable("a coefficient is given in polar coordinates of a frame")
-    axes, factor = _centred(mesh), Member()
-    if zero:
-        walls = mesh.boundary_edges[~scalars(case.bind()[0])[0].neumann_edges]
-        lines = (
-            families.distinct_lines(mesh.points[mesh.edges[walls]]) if len(walls) < 5_000 else walls
-        )
-        least = len(lines) * (1 + stokes) - stokes
-        if degree < least:
-            raise NotApplicable(
-                f"no polynomial of degree {degree} vanishes on the boundary, which lies on "
-                f"{len(lines)} lines: it takes degree {least}"
-            )
-        factor, degree = families.lines(lines, squared=stokes), degree - least - stokes
-    u = factor * _polynomial(degree + stokes, axes)
-    if stokes:
-        p = _polynomial(degree + (least + stokes if zero else 0) - 1, axes).renamed("p_")
-        return Data(
-            equation="stokes",
-            stream=u.text,
-            p=p.text,
-            dirichlet=Pair(0.0, 0.0) if zero else None,
-            beta=old.beta,
-            parameters={**u.parameters, **p.parameters},
-        )
     return Data(
         u=u.text,
         dirichlet=0.0 if zero else None,
@@ -78,6 +67,12 @@ def _data(case: Case, degree: int, zero: bool) -> Data:
         reaction=old.reaction,
         parameters=u.parameters,
     )
+
+
+def _dirichlet_lines(case: Case) -> Array:
+    mesh = case.mesh
+    walls = mesh.boundary_edges[~scalars(case.bind()[0])[0].neumann_edges]
+    return families.distinct_lines(mesh.points[mesh.edges[walls]])
 
 
 def _centred(mesh: Mesh) -> Array:

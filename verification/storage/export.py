@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from contextlib import redirect_stderr
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,8 @@ def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> No
             else np.pad(values, [(0, 0), (0, 3 - values.shape[1])])
         )
 
-    on_points = {"u_h": at_corners(solution.vertex_values)}
-    on_cells = {"kappa": trial.case.kappa}
+    on_points: Any = {"u_h": at_corners(solution.vertex_values)}
+    on_cells: Any = {"kappa": trial.case.kappa}
     if trial.exact:
         values = [each.u(mesh.corners) for each in scalars(trial.exact)]
         on_points["u"] = at_corners(np.stack(values, axis=-1))
@@ -43,7 +44,7 @@ def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> No
             on_cells["indicator " + re.sub(r"[^\w .+-]", "_", name, flags=re.ASCII)] = (
                 estimate.indicators
             )
-    cells = [
+    cells: Any = [
         (
             "quad" if mesh.is_quadrilateral else "triangle",
             np.arange(mesh.cells.size).reshape(mesh.cells.shape),
@@ -51,7 +52,7 @@ def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> No
     ]
     grid = meshio.Mesh(
         at_corners(mesh.corners), cells, on_points, {k: [v] for k, v in on_cells.items()}
-    )  # pyright: ignore
+    )
     try:
         with redirect_stderr(io.StringIO()):
             meshio.write(path, grid, "vtu")

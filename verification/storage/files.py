@@ -64,7 +64,8 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
     version = content.get("format", FORMAT) if isinstance(content, dict) else FORMAT
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         raise InputError(f"the file has format {version!r}, and this release reads format {FORMAT}")
-    entries = checked_object(content, "the case", KEYS, ["mesh"] + ["element"] * (not element))
+    required = ["mesh"] + ["element"] * (not element)
+    entries = dict(checked_object(content, "the case", KEYS, required))
     equation = str(entries.get("equation", "diffusion")).strip().lower()
     equation = "diffusion" if equation == "poisson" else equation
     mesh, neumann = _neumann(entries, _mesh(entries["mesh"], folder))
@@ -78,7 +79,7 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
         *["u"] * (equation != "stokes"),
     ):
         if isinstance(entries.get(name), dict):
-            entries = entries | {name: _by_region(entries[name], name, mesh)}
+            entries[name] = _by_region(entries[name], name, mesh)
     kappa, factor = _kappa(entries)
     vector = _components if equation == "stokes" else _cellwise
     data = Data(

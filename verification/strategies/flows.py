@@ -4,6 +4,8 @@ import numpy as np
 
 from ...manufactured import families
 from ...manufactured.data import Data, Pair
+from ...manufactured.families import Member
+from ...solver.arrays import Array
 from . import profiles
 from .choices import Choices, Style
 from .domains import any_domain
@@ -39,13 +41,21 @@ def flow(choose: Choices) -> Parts:
     stress = size * float(np.abs(shape.frame[:, :2]).max()) ** 2
     pressure *= families.amplitude(stress * (span or choose.pick([1, 0, 0.01, 1e-4, 100])))
     at_rest = (zero and (simple or exact)) or (choose.style == Style.ANY and choose.sometimes(12))
-    stream, pressure = stream * families.amplitude(size * (not at_rest)), pressure.renamed("p_")
-    data = Data(
+    stream *= families.amplitude(size * (not at_rest))
+    return (
+        shape.mesh,
+        np.array(1.0),
+        flow_data(stream, pressure, zero, unless_identity(shape.frame)),
+    )
+
+
+def flow_data(stream: Member, pressure: Member, zero: bool, frame: Array | None) -> Data:
+    pressure = pressure.renamed("p_")
+    return Data(
         equation="stokes",
         stream=stream.text,
         p=pressure.text,
         dirichlet=Pair(0.0, 0.0) if zero else None,
         parameters={**stream.parameters, **pressure.parameters},
-        frame=unless_identity(shape.frame),
+        frame=frame,
     )
-    return shape.mesh, np.array(1.0), data

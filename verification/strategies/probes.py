@@ -8,12 +8,13 @@ import numpy as np
 
 from ...estimators.hypotheses import Scope, failed_hypothesis
 from ...manufactured import families
-from ...manufactured.data import Data, Pair
+from ...manufactured.data import Data
 from ...manufactured.families import Member
 from ...solver import Mesh, refine
 from ...solver.discrete.elements import reference_element
 from ...solver.geometry.refinement import into_quadrilaterals, into_triangles
 from ..storage.case import Case
+from .flows import flow_data
 from .ingredients import unless_identity
 from .meshes import NEUMANN
 
@@ -82,15 +83,7 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
         u = families.whole_polynomial(degree) * families.lines(lines, squared=stokes) * factor
         frame = unless_identity(np.eye(2, 3) / [[1], [probe.height]])
         if stokes:
-            p = families.whole_polynomial(degree).renamed("p_")
-            data = Data(
-                equation="stokes",
-                stream=u.text,
-                p=p.text,
-                dirichlet=Pair(0.0, 0.0) if zero else None,
-                parameters={**u.parameters, **p.parameters},
-                frame=frame,
-            )
+            data = flow_data(u, families.whole_polynomial(degree), zero, frame)
         else:
             data = Data(
                 u=u.text,

@@ -14,7 +14,7 @@ Record = dict[str, Any]
 
 
 def subject_from(record: Record) -> Subject:
-    return Subject(**record | {"labels": tuple(record["labels"])})
+    return Subject(**record)._replace(labels=tuple(record["labels"]))
 
 
 def tally_record(tally: Tally) -> Record:
