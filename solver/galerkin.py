@@ -38,6 +38,10 @@ def solve(problem: AnyProblem, element: str | None = None) -> AnySolution:
         return solve_stokes(problem)
     space = Space(mesh, element_name(element or ("RQ1" if mesh.is_quadrilateral else "P1")))
     plain = problem.is_plain
-    form = Diffusion(space, problem.kappa, problem.fixed(space)) if plain else problem.form(space)
+    form = (
+        Diffusion(space, problem.kappa, problem.fixed(space), solves=1)
+        if plain
+        else problem.form(space)
+    )
     load = space.assemble(problem.local_load(space))
     return Solution(problem, space, *form.solve(load, boundary_values(space, problem.boundary)))

@@ -17,29 +17,35 @@ from ..errors import Breakdown
 DENSE_UNKNOWNS = 120
 # From this size on, multigrid is worth its set-up. Unlike a factorisation, it scales linearly.
 MULTIGRID_UNKNOWNS = 3_000
-MULTIGRID_TOLERANCE, MULTIGRID_ITERATIONS = 1e-10, 50
+MULTIGRID_TOLERANCE, REFINEMENT_TOLERANCE, MULTIGRID_ITERATIONS = 1e-10, 1e-2, 50
 
 
 class Factorisation:
     """The sum of local matrices (n, k, k) at ``dofs`` (n, k), on the unknowns not ``fixed``.
 
-    ``multigrid`` allows a large system to be solved by iteration, to about ten digits.
+    ``multigrid`` allows a large system to be solved by iteration, to about ten digits. Its first
+    coarse space may be given, as the columns of ``coarse`` (unknowns, n).
     """
 
-    def __init__(self, local: Array, dofs: Array, fixed: Array, multigrid: bool = False) -> None:
+    def __init__(
+        self, local: Array, dofs: Array, fixed: Array, multigrid: bool = False, coarse: Any = None
+    ) -> None:
         self._free = np.flatnonzero(~fixed)
         self._size, count = len(fixed), len(self._free)
         numbers = np.full(len(fixed), count, dtype=np.int32)
         numbers[self._free] = np.arange(count)
-        factorise = _dense_solver if count <= DENSE_UNKNOWNS else _sparse_solver
         if multigrid and count >= MULTIGRID_UNKNOWNS:
-            factorise = _multigrid_solver
-        self._solve = factorise(local, numbers[dofs], count) if count else np.copy
+            coarse = None if coarse is None else coarse[self._free]
+            self._solve = _multigrid_solver(local, numbers[dofs], count, coarse)
+            return
+        factorise = _dense_solver if count <= DENSE_UNKNOWNS else _sparse_solver
+        direct = factorise(local, numbers[dofs], count) if count else np.copy
+        self._solve = lambda load, tolerance: direct(load)
 
-    def solve(self, load: Array) -> Array:
-        """The solution that is zero at the fixed unknowns."""
+    def solve(self, load: Array, tolerance: float = MULTIGRID_TOLERANCE) -> Array:
+        """The solution that is zero at the fixed unknowns. ``tolerance`` is for multigrid."""
         result = np.zeros(self._size)
-        result[self._free] = self._solve(load[self._free])
+        result[self._free] = self._solve(load[self._free], tolerance)
         if not np.isfinite(result).all():
             raise Breakdown("a linear solve overflowed; the matrix is singular or badly scaled")
         return result
@@ -51,9 +57,9 @@ class Factorisation:
         matrix is on thin cells and across large jumps, and the result inherits that.
         """
         last_step = 0.0
-        for _ in range(2):
+        for tolerance in (MULTIGRID_TOLERANCE, REFINEMENT_TOLERANCE):
             load = residual(start)
-            step = self.solve(load)
+            step = self.solve(load, tolerance)
             start, last_step = start + step, float(np.sqrt(abs(step @ load)))
         return start, last_step
 
@@ -90,24 +96,43 @@ def _sparse_solver(local: Array, numbers: Array, count: int) -> Callable[[Array]
     return _factorised(_upper_triangle(local, numbers, count))
 
 
-def _multigrid_solver(local: Array, numbers: Array, count: int) -> Callable[[Array], Array]:
-    """Where multigrid stalls, as it may on thin cells, the matrix is factorised after all."""
+def _multigrid_cycle(matrix: Any, coarse: Any) -> Callable[[Array], Array]:
+    """One V-cycle on PyAMG's levels. Its own spends a quarter of its time on residual norms."""
     import pyamg
-    from scipy.sparse.linalg import cg
+    from pyamg.relaxation.relaxation import gauss_seidel
+
+    strength: Any = "classical", {"theta": 0.25, "norm": "min"}
+    steps = [] if coarse is None else [(matrix, coarse, coarse.T.tocsr())]
+    top = steps[0][2] @ (matrix @ coarse) if steps else matrix
+    *levels, last = pyamg.ruge_stuben_solver(top, strength, max_coarse=200).levels
+    steps += [(level.A, level.P, level.R) for level in levels]
+    coarsest = cache(lambda: _factorised(csc_matrix(triu(last.A))))
+
+    def cycle(load: Array, depth: int = 0) -> Array:
+        if depth == len(steps):
+            return coarsest()(load)
+        (operator, prolong, restrict), values = steps[depth], np.zeros(len(load))
+        gauss_seidel(operator, values, load, sweep="forward")
+        values += prolong @ cycle(restrict @ (load - operator @ values), depth + 1)
+        gauss_seidel(operator, values, load, sweep="backward")
+        return values
+
+    return cycle
+
+
+def _multigrid_solver(
+    local: Array, numbers: Array, count: int, coarse: Any
+) -> Callable[[Array, float], Array]:
+    """Where multigrid stalls, as it may on thin cells, the matrix is factorised after all."""
+    from scipy.sparse.linalg import LinearOperator, cg
 
     upper = _upper_triangle(local, numbers, count)
     matrix = (upper + triu(upper, 1).T).tocsr()
-    options: dict[str, Any] = {
-        "strength": ("classical", {"theta": 0.25, "norm": "min"}),
-        "presmoother": ("gauss_seidel", {"sweep": "forward"}),
-        "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
-        "coarse_solver": "splu",
-    }
-    cycle = pyamg.ruge_stuben_solver(matrix, max_coarse=200, **options).aspreconditioner()
+    cycle = LinearOperator(matrix.shape, _multigrid_cycle(matrix, coarse), dtype=float)  # pyright: ignore
     direct = cache(lambda: _factorised(upper))
 
-    def solve(load: Array) -> Array:
-        limits = {"rtol": MULTIGRID_TOLERANCE, "maxiter": MULTIGRID_ITERATIONS}
+    def solve(load: Array, tolerance: float) -> Array:
+        limits = {"rtol": tolerance, "maxiter": MULTIGRID_ITERATIONS}
         with np.errstate(all="ignore"), suppress(RuntimeError, ValueError):
             values, unconverged = cg(matrix, load, M=cycle, **limits)
             if not unconverged:

@@ -1,20 +1,33 @@
 """Galerkin problems for the operator -div(w ∇ ·) in one space."""
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ..arrays import Array
 from ..data.trace import Trace
 from .linear import Factorisation
 from .space import Space
 
+ITERATED_UNKNOWNS = 100_000
+
 
 class Diffusion:
-    """The form ∫ w ∇u·∇v, factorised once. The ``fixed`` unknowns default to the boundary."""
+    """The form ∫ w ∇u·∇v, factorised once. The ``fixed`` unknowns default to the boundary.
 
-    def __init__(self, space: Space, weights: Array, fixed: Array | None = None) -> None:
+    A factorisation pays for many ``solves``. For a single large one, multigrid is faster.
+    """
+
+    def __init__(
+        self, space: Space, weights: Array, fixed: Array | None = None, solves: int | None = None
+    ) -> None:
         self.space, self._weights = space, weights[:, None, None]
         self.fixed = space.on_boundary if fixed is None else fixed
-        self.factors = Factorisation(space.stiffness(weights), space.dofs, self.fixed)
+        iterate = solves == 1 and space.element.name == "CR" and space.size >= ITERATED_UNKNOWNS
+        coarse = _conforming_part(space, self.fixed) if iterate else None
+        iterate = coarse is not None and coarse.shape[1] > 0  # a strip may have no free node
+        self.factors = Factorisation(
+            space.stiffness(weights), space.dofs, self.fixed, iterate, coarse
+        )
 
     def apply(self, values: Array) -> Array:
         """The form against each basis function. It works from gradients, to keep its digits."""
@@ -33,6 +46,14 @@ class Diffusion:
         """
         load = self.space.assemble(self.space.local_flux_load(self._weights * field))
         return self.solve(load, start)[0]
+
+
+def _conforming_part(space: Space, fixed: Array) -> csr_matrix:
+    """(edges, free nodes): each hat function in the Crouzeix-Raviart basis."""
+    edges = space.mesh.edges.astype(np.int32)
+    starts = np.arange(0, edges.size + 1, 2, dtype=np.int32)
+    hats = csr_matrix((np.full(edges.size, 0.5), edges.ravel(), starts))
+    return hats[:, np.bincount(edges[fixed].ravel(), minlength=len(space.mesh.points)) == 0]
 
 
 def boundary_values(space: Space, boundary: Trace) -> Array:

@@ -82,13 +82,13 @@ class Mesh:
     @cached_array
     def corners(self) -> Array:
         """(cells, vertices, d): the coordinates of each cell's nodes."""
-        return self.points[self.cells]
+        return np.take(self.points, self.cells, axis=0)
 
     @cached_array
     def sides(self) -> Array:
         """(cells, sides, d): the anticlockwise vector along each side."""
         start, end = self.side_ends.T
-        return self.corners[:, end] - self.corners[:, start]
+        return np.take(self.corners, end, axis=1) - np.take(self.corners, start, axis=1)
 
     @cached_array
     def side_lengths(self) -> Array:
@@ -109,7 +109,8 @@ class Mesh:
         """From each corner to the next one, and to the one before."""
         corners = self.corners
         before = np.arange(corners.shape[1]) - 1
-        return corners[:, before + 2 - len(before)] - corners, corners[:, before] - corners
+        after = before + 2 - len(before)
+        return np.take(corners, after, axis=1) - corners, np.take(corners, before, axis=1) - corners
 
     @cached_array
     def corner_areas(self) -> Array:

@@ -42,14 +42,15 @@ def checked_arrays(points: object, cells: object) -> tuple[Array, Array]:
 def _anticlockwise(points: Array, cells: Array) -> Array:
     if np.abs(points).max() > LARGEST_LENGTH:
         raise InputError(f"a coordinate exceeds {LARGEST_LENGTH:g}; rescale the mesh")
-    corners = points[cells]
-    spans = corners[:, 1:] - corners[:, :1]
-    turns = cross(np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners)
-    sizes = np.abs(spans).max(axis=(1, 2))
+    # With the cells last, a maximum over corners and axes runs along whole rows.
+    corners = np.take(points.T, cells.T, axis=1)
+    (x, y), (back_x, back_y) = (np.roll(corners, by, axis=1) - corners for by in (-1, 1))
+    turns = (x * back_y - y * back_x).T
+    sizes = np.abs(corners[:, 1:] - corners[:, :1]).max(axis=(0, 1))
     tiny = np.flatnonzero((sizes > 0) & (sizes < SMALLEST_LENGTH))
     if len(tiny):
         raise InputError(f"cell {tiny[0]} is smaller than {SMALLEST_LENGTH:g}; rescale the mesh")
-    rounding = 8 * EPSILON * np.abs(corners).max(axis=(1, 2))
+    rounding = 8 * EPSILON * np.abs(corners).max(axis=(0, 1))
     straight = np.abs(turns) <= (sizes * (ON_EDGE * sizes + rounding))[:, None]
     flat = np.flatnonzero(straight.all(axis=1) if cells.shape[1] == 4 else straight.any(axis=1))
     if len(flat):
@@ -116,8 +117,8 @@ def _check_shared_edges(mesh: "Mesh") -> None:
             + ("one of them is a duplicate" if repeated else "they overlap")
         )
     inner = mesh.interior_edges
-    directions = mesh.sides[mesh.edge_cells[inner], mesh.edge_sides[inner]]
-    folded = inner[dot(directions[:, 0], directions[:, 1]) > 0]
+    starts = mesh.cells[mesh.edge_cells[inner], mesh.side_ends[mesh.edge_sides[inner], 0]]
+    folded = inner[starts[:, 0] == starts[:, 1]]
     if len(folded):
         first, second = mesh.edge_cells[folded[0]]
         if set(mesh.cells[first]) == set(mesh.cells[second]):

@@ -7,6 +7,7 @@ from skfem.helpers import dot, grad
 
 from hypercircle.manufactured import families
 from hypercircle.solver import Breakdown, InputError, Mesh, Problem, cell_rule, solve
+from hypercircle.solver.discrete import projection
 from hypercircle.solver.discrete.linear import Factorisation, solve_batch
 from hypercircle.verification.judging.trial import Trial
 from support import lshape, make_case, make_trial, meshes, refined, square
@@ -152,3 +153,16 @@ def test_a_crouzeix_raviart_function_jumps_except_at_the_middles():
     jumps = make_case("CR", square(3), f=1.0).solve().jumps_at([0, 0.5, 1])
     assert np.abs(jumps[:, 1]).max() < 1e-15 < 1e-3 < np.abs(jumps[:, 0]).max()
     assert jumps[:, 0] == pytest.approx(-jumps[:, 2])
+
+
+@pytest.mark.parametrize("stretch", [1, 1e-3])
+def test_a_large_solve_by_multigrid_gives_the_factorised_solution(stretch, monkeypatch):
+    mesh = Mesh(square(40).points ** 1.3 * [1, stretch], square(40).cells)
+    problem = Problem(
+        mesh, 1.0, kappa=1 + 1e4 * (mesh.centroids[:, 0] > 0.5), dirichlet=lambda x: x[..., 0]
+    )
+    direct = solve(problem, "CR")
+    monkeypatch.setattr(projection, "ITERATED_UNKNOWNS", 0)
+    iterated = solve(problem, "CR")
+    assert iterated.coefficients == pytest.approx(direct.coefficients, abs=1e-10)
+    assert iterated.algebraic_error < 1e-6 * direct.energy_norm

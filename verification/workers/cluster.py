@@ -8,12 +8,12 @@ import tempfile
 import threading
 import uuid
 from concurrent.futures import Future
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...solver import InputError
-from ..loading import import_root
+from ...solver import Breakdown, InputError
+from ..loading import describe_exception, import_root
 from ..runs.targets import Target
 from .messages import Task
 from .pools import TASKS_A_WORKER, Pool
@@ -60,13 +60,33 @@ class Cluster(Pool):
 
     def submit(self, task: Task) -> "Future[Any]":
         # One opaque value, since Dask would look inside tuples and dictionaries for its own keys.
-        return self._executor.submit(_supervise, pickle.dumps((self._shipment, pickle.dumps(task))))
+        parcel, future = pickle.dumps((self._shipment, pickle.dumps(task))), Future[Any]()
+        future.set_running_or_notify_cancel()
+        try:
+            self._executor.submit(_supervise, parcel).add_done_callback(partial(_relay, future))
+        except (OSError, RuntimeError) as error:
+            future.set_exception(_cluster_failure(error))
+        return future
 
     def close(self) -> None:
         self._executor.shutdown(wait=False)
         if self._client.status == "running":
             self._client.run(_release, self._shipment.run, on_error="ignore")
         self._client.close()
+
+
+def _cluster_failure(error: Exception) -> Breakdown:
+    cause = describe_exception(error)
+    return Breakdown(f"the cluster failed ({cause}); the same command resumes the run")
+
+
+def _relay(target: "Future[Any]", source: "Future[Any]") -> None:
+    try:
+        target.set_result(source.result())
+    except (InputError, Breakdown) as error:
+        target.set_exception(error)
+    except Exception as error:
+        target.set_exception(_cluster_failure(error))
 
 
 _supervisors: dict[tuple[str, int], tuple[Supervisor, str]] = {}
