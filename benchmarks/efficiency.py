@@ -1,8 +1,11 @@
 """The range of estimate/error of each built-in over the benchmarks that meet its hypotheses.
 
 Each is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out.
+
+python benchmarks/efficiency.py [ELEMENT...]
 """
 
+import sys
 from collections import defaultdict
 
 from threadpoolctl import threadpool_limits
@@ -17,7 +20,7 @@ def main() -> None:
     # By estimator, and by whether κ jumps.
     indices = defaultdict(list)
     for benchmark in BENCHMARKS:
-        for element in ("CR", "P1", "RQ1"):
+        for element in sys.argv[1:] or ("CR", "P1", "P2", "P3", "P4", "RQ1"):
             if element != "CR" and (
                 benchmark.startswith(("stokes", "reaction"))
                 or (benchmark, element) == ("sector", "RQ1")

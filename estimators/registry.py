@@ -13,6 +13,8 @@ MODULES = (
     "courant.averaging",
     "courant.equilibration",
     "courant.localisation",
+    "lagrange.equilibration",
+    "lagrange.lower_bound",
     "crouzeix_raviart.residual",
     "crouzeix_raviart.averaging",
     "crouzeix_raviart.minimisation",

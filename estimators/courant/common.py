@@ -4,7 +4,6 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, root_sum
-from ..boundary import extension_term
 from ..contract import Estimate
 
 PAPER = "Carstensen, Bartels and Klose"
@@ -20,17 +19,22 @@ def oscillations(solution: Solution, degree: int) -> Array:
 
 
 def with_dirichlet_term(
-    solution: Solution, residual: float, indicator_squares: Array, correction: Array, **parts: float
+    solution: Solution,
+    residual: float,
+    indicator_squares: Array,
+    correction: Array,
+    boundary_squares: Array,
+    **parts: float,
 ) -> Estimate:
     """Complete a bound on the residual's dual norm to one on the error.
 
     The error is its part in H¹₀, whose norm is that of the residual, plus the harmonic extension of
-    u_D - I u_D. The two are orthogonal, and Carstensen and Merdon's Theorem 5.1 bounds the second.
+    u_D - I u_D. The two are orthogonal, and ``boundary_squares`` (cells,) bound the second.
     ``correction``, in modes, is what makes κ∇u_h an equilibrated flux.
     """
-    boundary_squares = extension_term(solution)
     boundary = root_sum(boundary_squares)
-    correction[:, 0] += solution.kappa[:, None] * solution.gradients
+    discrete = solution.kappa[:, None, None] * solution.gradient_modes
+    correction[:, : discrete.shape[1]] += discrete
     return Estimate(
         np.hypot(residual, boundary),
         np.sqrt(indicator_squares + boundary_squares),

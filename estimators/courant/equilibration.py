@@ -9,6 +9,7 @@ from ...solver.discrete.linear import solve_batch
 from ...solver.discrete.space import Space
 from ...solver.geometry.reference import on_sides
 from ...solver.integration.modes import edge_analysis, mean_squares
+from ..boundary import extension_term
 from ..claims import UpperBound, ordering
 from ..contract import Estimate, estimator
 from ..squares import from_squares
@@ -37,7 +38,9 @@ def equilibrated(solution: Solution) -> Estimate:
     oscillation = oscillations(solution, LOCAL_DEGREE)
     squares = (flux_norms + oscillation) ** 2
     parts = {"flux": root_sum(flux_norms**2), "oscillation": root_sum(oscillation**2)}
-    return with_dirichlet_term(solution, root_sum(squares), squares, flux, **parts)
+    return with_dirichlet_term(
+        solution, root_sum(squares), squares, flux, extension_term(solution), **parts
+    )
 
 
 @estimator(

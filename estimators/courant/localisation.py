@@ -13,6 +13,7 @@ from ...solver.discrete.patches import patch_batches, weighted_analysis
 from ...solver.discrete.space import Space
 from ...solver.geometry.reference import SIDE_END, SIDE_START, on_sides
 from ...solver.integration.modes import analysis, mode_count, modes_at
+from ..boundary import extension_term
 from ..claims import Inequality, LowerBound, UpperBound, ordering
 from ..contract import Estimate, estimator
 from ..weighted_flux import (
@@ -67,7 +68,9 @@ def localised(solution: Solution) -> Estimate:
     oscillation = oscillations(solution, LOCAL_DEGREE) ** 2
     parts = {"flux": root_sum(energies), "oscillation": root_sum(oscillation)}
     squares = energies[mesh.cells].mean(axis=1) + oscillation
-    return with_dirichlet_term(solution, sum(parts.values()), squares, flux, **parts)
+    return with_dirichlet_term(
+        solution, sum(parts.values()), squares, flux, extension_term(solution), **parts
+    )
 
 
 @estimator(

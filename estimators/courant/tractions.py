@@ -30,11 +30,15 @@ def traction_moments(solution: Solution) -> Array:
     mean_moments = own_share * solution.flux_jumps[mesh.cell_edges] * mesh.side_lengths / 2
     loads = solution.space.local_load(solution.source.projection(1))
     imbalances = -loads - mean_moments[:, SIDE_START] - mean_moments[:, SIDE_END]
-    return mean_moments[..., None] + _corrections(solution, imbalances)
+    return mean_moments[..., None] + balancing_flows(solution, imbalances)
 
 
-def _corrections(solution: Solution, imbalances: Array) -> Array:
-    """(cells, 3, 2): the moments w (σ_T - σ_T'). All node patches are solved as one system."""
+def balancing_flows(solution: Solution, imbalances: Array) -> Array:
+    """(cells, 3, 2): flows w (σ_T - σ_T') out of each side, at its start and its end.
+
+    At each corner they sum to its entry of ``imbalances`` (cells, 3). None crosses a Neumann edge.
+    All node patches are solved as one system.
+    """
     mesh, kappa = solution.mesh, solution.kappa
     outside = mesh.cells.size
     corners = 3 * mesh.edge_cells[..., None] + mesh.side_ends[mesh.edge_sides]
@@ -42,14 +46,16 @@ def _corrections(solution: Solution, imbalances: Array) -> Array:
     # The second cell runs along the edge the other way round.
     links = np.stack([corners[:, 0], corners[:, 1, ::-1]], axis=-1)
     resistances = np.where(mesh.edge_cells >= 0, 1 / kappa[mesh.edge_cells], 0.0).sum(axis=1)
+    neumann = solution.problem.neumann_edges
+    resistances[mesh.boundary_edges[neumann]] = np.inf
     weights = np.repeat(1 / resistances, 2)
     laplacians = weights[:, None, None] * np.array([[1.0, -1.0], [-1.0, 1.0]])
 
-    # Round an interior node only differences count. Rounding is left in its stiffest cell.
+    # Off the Dirichlet edges only differences count. Rounding is left in its stiffest cell.
     by_kappa = np.argsort(-np.repeat(kappa, 3), kind="stable")
     stiffest = by_kappa[np.unique(mesh.cells.ravel()[by_kappa], return_index=True)[1]]
     fixed = np.zeros(outside + 1, dtype=bool)
-    fixed[outside] = fixed[stiffest[~mesh.on_boundary]] = True
+    fixed[outside] = fixed[np.delete(stiffest, mesh.edges[mesh.boundary_edges[~neumann]])] = True
     sigma = Factorisation(laplacians, links.reshape(-1, 2), fixed).solve(np.append(imbalances, 0))
 
     flows = (sigma[links[..., 0]] - sigma[links[..., 1]]) / resistances[:, None]

@@ -78,7 +78,10 @@ class Space:
 
     def gradient(self, coefficients: Array) -> Array:
         """(cells, modes, d): the broken gradient in modes."""
-        local = coefficients[self.dofs]
+        return self.local_gradient(coefficients[self.dofs])
+
+    def local_gradient(self, local: Array) -> Array:
+        """The same, of a function (cells, size) that may jump."""
         # Differences first: a large constant would otherwise swamp a small gradient.
         reference = contract(local - local[:, :1], self.element.derivative_modes, 1)
         return reference @ self.mesh.hat_gradients[:, 1:]

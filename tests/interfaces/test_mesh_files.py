@@ -53,9 +53,11 @@ def written(name, points, cells, **data):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("ending", ["\n", "\r\n"])
-def test_a_gmsh_file_as_it_comes(ending, capfd):
-    Path("part.msh").write_bytes(GMSH.replace("\n", ending).encode())
+@pytest.mark.parametrize(
+    ("ending", "encoding"), [("\n", "utf-8"), ("\r\n", "utf-8-sig"), ("\r\n", "utf-16")]
+)
+def test_a_gmsh_file_as_it_comes(ending, encoding, capfd):
+    Path("part.msh").write_text(GMSH, encoding, newline=ending)
     mesh = read_mesh("part.msh")
     assert mesh.points.tolist() == SQUARE["points"]
     assert mesh.volumes.tolist() == [0.5, 0.5]

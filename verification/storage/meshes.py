@@ -1,8 +1,10 @@
 """Mesh files, as generators really write them."""
 
+import codecs
 import io
 import os
 import re
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
@@ -13,7 +15,7 @@ import numpy as np
 
 from ...solver import InputError, InputWarning, Mesh
 from ...solver.arrays import Array
-from .text import LARGEST_FILE, naming
+from .text import LARGEST_FILE, naming, read_text
 from .triangle import read_triangle
 
 CORNERS = {"line": 2, "triangle": 3, "quad": 4}
@@ -50,6 +52,20 @@ def _load(path: Path) -> Any:
         raise InputError(
             f"{path.suffix!r} is no mesh format: use .msh, .vtu, .vtk, .inp, .node, ..."
         )
+    with path.open("rb") as stream:
+        marked = stream.read(3).startswith(
+            (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        )
+    if not marked:
+        return _through_meshio(path, known)
+    with tempfile.TemporaryDirectory() as folder:  # meshio reads plain UTF-8 alone
+        Path(folder, path.name).write_bytes(read_text(path).encode())
+        return _through_meshio(Path(folder, path.name), known)
+
+
+def _through_meshio(path: Path, known: list[str]) -> Any:
+    import meshio
+
     reasons = []
     # meshio prints its complaints, may call sys.exit, and raises whatever a bad file leads to.
     for name in sorted(known, key=lambda name: name != "gmsh"):

@@ -18,7 +18,7 @@ from ...solver import Interval, Mesh, edge_rule
 from ...solver.arrays import Array, cross, dot, root_sum, sum_by
 from ...solver.geometry.reference import on_sides
 from ...solver.geometry.refinement import Refinement
-from ...solver.integration.modes import mode_degree, modes_at
+from ..judging.carried import flux_function
 from ..judging.trial import Trial
 from ..storage.case import Case
 
@@ -74,12 +74,16 @@ class ArcTrial(Trial):
         data = self.case.data.on_cells(self._cells)
         return overhead_terms(Case("CR", reflected, self.case.kappa[self._cells], data).solve())
 
+    def _rests_on_flux(self, estimate: Estimate) -> bool:
+        return estimate.flux is not None and self.solution.space.element.conforming
+
     def _outflows(self, estimate: Estimate) -> Array | None:
         """(chords, q): σ·n, for the flux on which the estimate rests."""
         solution, cells, sides = self.solution, self._cells, self._sides
-        if estimate.flux is not None:
-            modes = modes_at(on_sides(RULE.points), mode_degree(estimate.flux.shape[1]))[sides]
-            return dot(modes @ estimate.flux[cells], solution.mesh.edge_normals[self._chords, None])
+        if self._rests_on_flux(estimate):
+            flux = flux_function(estimate.flux, solution.mesh)
+            values = np.array([flux(points) for points in on_sides(RULE.points)])[sides, cells]
+            return dot(values, solution.mesh.edge_normals[self._chords, None])
         if not {"overhead", "oscillation", "mu", "boundary"} <= estimate.parts.keys():
             return None
         loads = (
@@ -98,7 +102,7 @@ class ArcTrial(Trial):
         load = np.sqrt(dot(self._weights, self.problem.f(self._points, self._cells) ** 2))
         added = (flux + sagittas * load) ** 2
         parts["chords"] = root_sum(added)
-        if estimate.flux is None:
+        if not self._rests_on_flux(estimate):
             terms = zip(overhead_terms(self.solution), self._reflected_overhead, strict=True)
             parts["overhead"] = sum(root_sum(np.append(*pair)) for pair in terms)
             total = parts["as_published"] = np.hypot(

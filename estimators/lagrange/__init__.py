@@ -1,0 +1,1 @@
+"""Guaranteed bounds for the conforming elements of degree 1 to 4."""

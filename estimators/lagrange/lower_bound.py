@@ -1,0 +1,47 @@
+"""A guaranteed lower bound, from conforming problems on the node patches."""
+
+import numpy as np
+
+from ...solver import Solution
+from ...solver.arrays import contract, root_sum
+from ...solver.discrete.patches import patch_batches
+from ...solver.discrete.space import Space
+from ..claims import LowerBound
+from ..contract import Estimate, Estimator
+
+SOURCE = "docs/mathematics.md"
+
+
+def from_patches(solution: Solution) -> Estimate:
+    """Res(r)/‖κ^(1/2) ∇r‖ for r = Σ r_z, where r_z represents the residual on the patch of z.
+
+    r vanishes on the Dirichlet boundary, so Res(r) = (κ∇(u - u_h), ∇r), whatever r is.
+    """
+    mesh, kappa = solution.mesh, solution.kappa
+    # Below degree 3 there is no bubble in the cells, to see the source.
+    space = Space(mesh, f"P{max(solution.degree + 1, 3)}")
+    flux_loads = space.local_flux_load(kappa[:, None, None] * solution.gradient_modes)
+    residuals = solution.problem.local_load(space) - flux_loads
+    on_walls, local = solution.problem.fixed(space)[space.dofs], np.zeros((3, *residuals.shape))
+    for batch in patch_batches(space):
+        matrices = contract(batch.metric(kappa), space.element.stiffness_terms, 2)
+        fixed = batch.dofs_on(~batch.sides_at_node) | on_walls[batch.cells]
+        local[batch.corners, batch.cells] = batch.solve(matrices, residuals[batch.cells], fixed)
+    squares = solution.energies(space.local_gradient(local.sum(axis=0)))
+    if not squares.any():
+        return Estimate(0.0, squares)
+    scale = max(np.sum(residuals * local.sum(axis=0)), 0) / squares.sum()
+    return Estimate(scale * root_sum(squares), scale * np.sqrt(squares))
+
+
+P1, P2, P3, P4 = (
+    Estimator(
+        from_patches,
+        name=f"p{degree}.lower",
+        element=f"P{degree}",
+        claims=[LowerBound(source=SOURCE)],
+        handles=["neumann"],
+        source=SOURCE,
+    )
+    for degree in range(1, 5)
+)
