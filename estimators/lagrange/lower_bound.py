@@ -3,11 +3,12 @@
 import numpy as np
 
 from ...solver import Solution
-from ...solver.arrays import contract, root_sum
+from ...solver.arrays import contract
 from ...solver.discrete.patches import patch_batches
 from ...solver.discrete.space import Space
 from ..claims import LowerBound
 from ..contract import Estimate, Estimator
+from ..squares import from_squares
 
 SOURCE = "docs/mathematics.md"
 
@@ -28,10 +29,8 @@ def from_patches(solution: Solution) -> Estimate:
         fixed = batch.dofs_on(~batch.sides_at_node) | on_walls[batch.cells]
         local[batch.corners, batch.cells] = batch.solve(matrices, residuals[batch.cells], fixed)
     squares = solution.energies(space.local_gradient(local.sum(axis=0)))
-    if not squares.any():
-        return Estimate(0.0, squares)
-    scale = max(np.sum(residuals * local.sum(axis=0)), 0) / squares.sum()
-    return Estimate(scale * root_sum(squares), scale * np.sqrt(squares))
+    scale = max(np.sum(residuals * local.sum(axis=0)), 0) / (squares.sum() or 1)
+    return from_squares({"residual": scale**2 * squares})
 
 
 P1, P2, P3, P4 = (
