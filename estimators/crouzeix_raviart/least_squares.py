@@ -5,6 +5,7 @@ Friedrichs constant of the text.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from .theorem import CLAIMS, PAPER, guaranteed_bound, second_moments
 
 # ‖v - I_CR v‖ <= this h_T ‖∇(v - I_CR v)‖ on every triangle (after Liu).
 INTERPOLATION_CONSTANT = 0.1893
+LANCZOS_BASES, LANCZOS_RESTARTS = (12, 100, 600), 30
 SOLVES, MOST_ITERATIONS = 3, 60
 # With a hole, the divergence-free fields are more than the Curls that the majorant tests with.
 REPIN_CLAIMS = tuple(replace(claim, assumes=["simply-connected"]) for claim in CLAIMS)
@@ -47,6 +49,21 @@ def _operator(apply: Callable[[Array], Array], size: int) -> LinearOperator:
     return LinearOperator((size, size), lambda vector: apply(vector.ravel()), dtype=float)  # pyright: ignore
 
 
+def _leading_eigenvector(apply: Callable[[Array], Array], size: int) -> Array:
+    """Rows of equal thin cells give a cluster of eigenvalues, which a short basis cannot part."""
+    start = np.random.default_rng(0).normal(size=size)
+    for basis in LANCZOS_BASES:
+        with suppress(ArpackError):
+            options = {
+                "v0": start,
+                "ncv": min(size, basis),
+                "tol": 1e-10,
+                "maxiter": LANCZOS_RESTARTS,
+            }
+            return eigsh(_operator(apply, size), 1, **options)[1].ravel()
+    raise Breakdown("the iteration for the Poincaré constant did not converge")
+
+
 def poincare_constant(solution: Solution, form: Diffusion) -> float:
     """An upper bound C, from C² = 1/λ + (0.1893 h_max)², on the constant with the weight 1/κ.
 
@@ -60,12 +77,7 @@ def poincare_constant(solution: Solution, form: Diffusion) -> float:
         image = root_mass * solve(root_mass * (vector - constant * (constant @ vector))) / scale
         return image - constant * (constant @ image)
 
-    start = np.random.default_rng(0).normal(size=space.size)
-    try:
-        options = {"v0": start, "ncv": min(space.size, 12), "tol": 1e-10}
-        vector = eigsh(_operator(inverse, space.size), 1, **options)[1].ravel()
-    except ArpackError:
-        raise Breakdown("the iteration for the Poincaré constant did not converge") from None
+    vector = _leading_eigenvector(inverse, space.size)
     # A Rayleigh quotient lies below its eigenvalue, by at most the residual.
     image = inverse(vector, lambda load: form.solve(load)[0])
     value = vector @ image + np.linalg.norm(image - (vector @ image) * vector)

@@ -13,9 +13,9 @@ from hypercircle.solver import Breakdown, Mesh, NotApplicable, edge_rule
 from hypercircle.solver.discrete import linear
 from hypercircle.solver.discrete.space import Space
 from hypercircle.solver.geometry.reference import on_sides
-from hypercircle.verification import cases
+from hypercircle.verification import cases, read_case
 from hypercircle.verification.judging.trial import Trial
-from support import BUBBLE, built_ins, grid, lshape, make_case, refined, square, triangles
+from support import BUBBLE, ROOT, built_ins, grid, lshape, make_case, refined, square, triangles
 
 
 @pytest.mark.parametrize("name", ["p1.eq", "p1.l"])
@@ -128,3 +128,9 @@ def test_a_singular_local_problem_gives_no_number(name):
 def test_repin_declines_a_domain_in_two_pieces():
     with pytest.raises(NotApplicable, match="several pieces"):
         get("cr.repin")(make_case("CR", grid(range(4), [0, 1], without=[(1, 0)]), f=1.0).solve())
+
+
+def test_repins_constant_is_found_in_a_cluster_of_eigenvalues():
+    case = read_case(ROOT / "tests/samples/clustered-eigenvalues.json")
+    trial = Trial(case)
+    assert get("cr.repin")(trial.solution).total > trial.error.high
