@@ -20,14 +20,17 @@ ELEMENT = f"P{LOCAL_DEGREE}"
 @estimator(
     name="p1.rc",
     element="P1",
-    claims=[UpperBound(standing="open", source=f"{PAPER}, Theorem 3.1"), Equivalent()],
+    claims=[
+        UpperBound(standing="refuted", counterexample="rc-p4", source=f"{PAPER}, Theorem 3.1"),
+        Equivalent(),
+    ],
     assumes=MODEL_PROBLEM,
     source=f"{PAPER}, Section 3.1",
 )
 def computed_constants(solution: Solution) -> Estimate:
     """Σ_z (B_z ‖φ_z^(1/2) J‖ + C_z ‖φ_z^(1/2) f‖)², with B_z and C_z from eigenproblems in P4.
 
-    Those approach the constants of Definition 3.2 from below, so the bound is not proven.
+    Those approach the constants of Definition 3.2 from below, so this is no upper bound.
     """
     mesh, count = solution.mesh, len(solution.mesh.points)
     constants = np.empty((2, count))
