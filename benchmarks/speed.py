@@ -19,6 +19,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -76,8 +77,8 @@ def cases() -> None:
 
 
 def _timed_solve(who: str, points: np.ndarray, cells: np.ndarray, rim: np.ndarray) -> list[float]:
-    if who == "NGSolve":
-        __import__("ngsolve")
+    for library in ("ngsolve", "pyamg", "scipy.spatial"):  # loading is not timed, for anyone
+        import_module(library)
     start = time.perf_counter()
     if who == "hypercircle":
         solution = solve(Problem(Mesh(points, cells), f=1.0), "CR")
