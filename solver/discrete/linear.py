@@ -104,7 +104,8 @@ def _multigrid_cycle(matrix: Any, coarse: Any) -> Callable[[Array], Array]:
     strength: Any = "classical", {"theta": 0.25, "norm": "min"}
     steps = [] if coarse is None else [(matrix, coarse, coarse.T.tocsr())]
     top = steps[0][2] @ (matrix @ coarse) if steps else matrix
-    *levels, last = pyamg.ruge_stuben_solver(top, strength, max_coarse=200).levels
+    hierarchy: Any = pyamg.ruge_stuben_solver(top, strength, max_coarse=200)
+    *levels, last = hierarchy.levels
     steps += [(level.A, level.P, level.R) for level in levels]
     coarsest = cache(lambda: _factorised(csc_matrix(triu(last.A))))
 

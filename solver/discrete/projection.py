@@ -1,5 +1,7 @@
 """Galerkin problems for the operator -div(w ∇ ·) in one space."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_matrix
 
@@ -48,7 +50,7 @@ class Diffusion:
         return self.solve(load, start)[0]
 
 
-def _conforming_part(space: Space, fixed: Array) -> csr_matrix:
+def _conforming_part(space: Space, fixed: Array) -> Any:
     """(edges, free nodes): each hat function in the Crouzeix-Raviart basis."""
     edges = space.mesh.edges.astype(np.int32)
     starts = np.arange(0, edges.size + 1, 2, dtype=np.int32)
