@@ -29,9 +29,9 @@ def peer_solution(mesh):
     for dofs, wall in zip(flows.facet_dofs, WALL, strict=True):
         start[dofs] = wall(flows.doflocs[:, dofs].T)
     matrix = bmat([[viscous, leaks.T], [leaks, None]], "csr")
-    values = skfem.solve(
-        *skfem.condense(matrix, load, start, D=np.append(flows.get_dofs().all(), flows.N))
-    )
+    # The rounding of the net flux ends up as divergence in the pinned cell, so take the largest.
+    fixed = np.append(flows.get_dofs().all(), flows.N + mesh.volumes.argmax())
+    values = skfem.solve(*skfem.condense(matrix, load, start, D=fixed))
     pressure = values[flows.N :] - np.average(values[flows.N :], weights=mesh.volumes)
     return np.moveaxis(flows.interpolate(values[: flows.N]).grad[..., 0], -1, 0), pressure
 
