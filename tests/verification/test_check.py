@@ -31,10 +31,10 @@ def test_a_violation_says_all_that_is_needed_and_replays(monkeypatch):
     assert "claim:  error <= estimate" in message
     assert re.search(r"error = [\d.]+\n +estimate = [\d.]+", message)
     assert "CR on 1 triangle" in message
-    assert len(message.splitlines()) < 18
+    assert len(message.splitlines()) <= 16
     replayed = command(*shlex.split(re.search(r"replay: hypercircle (.*)", message)[1]))
     assert replayed.returncode == 1
-    assert "\n".join(replayed.stdout.splitlines()[1:-1]) in message
+    assert replayed.stdout.splitlines()[1:-1] == message.splitlines()[1:-2]
 
 
 def test_a_pass_says_what_was_tried(capsys):
