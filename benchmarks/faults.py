@@ -27,6 +27,7 @@ from hypercircle.estimators import Equivalent, Estimator, LowerBound, UpperBound
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
 from hypercircle.solver.discrete.elements import reference_element
+from hypercircle.solver.geometry.reference import QUADRILATERAL
 from hypercircle.verification import Case, defaults
 from hypercircle.verification.judging.calls import EstimatorFailure
 from hypercircle.verification.judging.trial import Trial
@@ -145,7 +146,7 @@ def search(faults: list[Fault], seed: int, blind: bool = False) -> list[tuple[st
 
 def fixed_mesh_test(estimator: Estimator) -> bool:
     """The usual test: a sine on four uniform meshes. The bound holds, or the index is steady."""
-    quadrilaterals = reference_element(estimator.element).corners == 4
+    quadrilaterals = reference_element(estimator.element).shape is QUADRILATERAL
     mesh = Mesh(SQUARE, [[0, 1, 2, 3]] if quadrilaterals else [[0, 1, 2], [0, 2, 3]])
     data = Data(u="sin(pi*x)*sin(pi*y)", dirichlet=0.0)
     if estimator.equation == "stokes":

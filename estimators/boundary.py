@@ -4,7 +4,7 @@ import numpy as np
 
 from ..solver import Mesh, Solution
 from ..solver.arrays import Array, sum_by
-from ..solver.data.extension import centroid_heights
+from ..solver.data.extension import centroid_heights, extension_squares
 
 
 def extension_constants(mesh: Mesh) -> Array:
@@ -40,6 +40,11 @@ def extension_term(solution: Solution) -> Array:
         return np.zeros(len(mesh.cells))
     squares = mesh.edge_lengths[mesh.boundary_edges] ** 3 * solution.boundary.curvature_norms**2
     return extension_constants(mesh).max() ** 2 * _on_cells(solution, squares)
+
+
+def extension_energy(solution: Solution, degree: int) -> Array:
+    """(cells,): ‖κ^(1/2) ∇w‖² itself, for the extension w of u_D less its interpolant."""
+    return solution.kappa * extension_squares(solution.mesh, solution.boundary, degree)
 
 
 def trace_term(solution: Solution, misfits: Array) -> Array:

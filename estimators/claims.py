@@ -12,7 +12,7 @@ from ..solver.arrays import Array
 from ..solver.discrete.space import Space
 from ..solver.galerkin import AnySolution
 from ..solver.integration.expansion import Expansion
-from .hypotheses import checked_hypotheses
+from .hypotheses import checked_dimensions, checked_hypotheses
 
 if TYPE_CHECKING:
     from .contract import Estimate
@@ -80,6 +80,7 @@ class Claim:
 
     ``assumes`` adds to the estimator's hypotheses. ``counterexample`` names the stored case of a
     refuted claim. With an ``element``, the claim is for that one and not the estimator's own.
+    With ``dimensions``, it is for only those of the estimator's.
     """
 
     name: str
@@ -88,6 +89,7 @@ class Claim:
     source: str = ""
     counterexample: str | None = None
     element: str | None = None
+    dimensions: Iterable[int] | None = None
 
     def __post_init__(self) -> None:
         if self.standing not in ("proved", "refuted", "open"):
@@ -95,6 +97,8 @@ class Claim:
                 f'standing must be "proved", "refuted" or "open", not {self.standing!r}'
             )
         object.__setattr__(self, "assumes", checked_hypotheses(self.assumes))
+        if self.dimensions is not None:
+            object.__setattr__(self, "dimensions", checked_dimensions(self.dimensions))
 
     @property
     def statement(self) -> str:

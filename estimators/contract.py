@@ -86,14 +86,15 @@ class Estimator:
         name: str | None = None,
         source: str = "",
         skips: Mapping[str, str] | None = None,
+        dimensions: Iterable[int] = (2,),
     ) -> None:
         if not callable(function):
             raise InputError(f"an estimator must be a function, not {function!r}")
         functools.update_wrapper(self, function, updated=())
         self.function = function
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
-        scope = checked_scope(element, assumes, handles, equation)
-        self.element, self.assumes, self.handles, self.equation = scope
+        scope = checked_scope(element, assumes, handles, equation, dimensions)
+        self.element, self.assumes, self.handles, self.equation, self.dimensions = scope
         self.claims = _checked_claims(claims)
         self.elements = tuple(
             dict.fromkeys([self.element, *(self.scope(c).element for c in self.claims)])
@@ -106,10 +107,16 @@ class Estimator:
     def scope(self, claim: Claim) -> Scope:
         """The problems for which it makes this claim."""
         assumes = {*self.assumes, *claim.assumes}
-        return checked_scope(claim.element or self.element, assumes, self.handles, self.equation)
+        dimensions = claim.dimensions or self.dimensions
+        if not set(dimensions) <= set(self.dimensions):
+            raise InputError(f"the claim {claim.name} is for a dimension that {self.name} lacks")
+        element = claim.element or self.element
+        return checked_scope(element, assumes, self.handles, self.equation, dimensions)
 
-    def mismatch(self, element: str, equation: str) -> str | None:
+    def mismatch(self, element: str, equation: str, dimension: int = 2) -> str | None:
         """Why it is for another kind of solution altogether."""
+        if dimension not in self.dimensions:
+            return f"{self.name} does not support the dimension {dimension}: it is for {5 - dimension}D alone, not for {dimension}D"
         if equation != self.equation:
             return f"{self.name} is for the equation {self.equation}, not for {equation}"
         if element not in self.elements:
@@ -117,9 +124,10 @@ class Estimator:
         return None
 
     def __call__(self, solution: AnySolution) -> Estimate:
-        if mismatch := self.mismatch(solution.element, solution.problem.equation):
+        problem = solution.problem
+        if mismatch := self.mismatch(solution.element, problem.equation, problem.mesh.dimension):
             raise InputError(mismatch)
-        for feature in sorted(solution.problem.features - self.handles):
+        for feature in sorted(problem.features - self.handles):
             raise NotApplicable(
                 f"the case has {FEATURES[feature]}, which {self.name} does not handle"
             )
@@ -170,10 +178,12 @@ def estimator(
     name: str | None = None,
     source: str = "",
     skips: Mapping[str, str] | None = None,
+    dimensions: Iterable[int] = (2,),
 ) -> Callable[[EstimatorFunction], Estimator]:
     """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
 
     ``assumes`` narrows the cases on which its ``claims`` are checked, and ``handles`` widens them.
+    It gets tetrahedra only if ``dimensions`` holds 3.
     With ``equation="stokes"`` it gets a ``StokesSolution``. ``source`` cites it. ``skips`` maps
     the names of structural checks that it does not promise to the reasons.
     """
@@ -187,4 +197,5 @@ def estimator(
         name=name,
         source=source,
         skips=skips,
+        dimensions=dimensions,
     )

@@ -1,15 +1,17 @@
 """What an estimator or a claim may assume, and what it may ask for beyond plain diffusion."""
 
 from collections.abc import Callable, Collection, Iterable
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..solver import InputError, Mesh, Problem
-from ..solver.arrays import sum_by
 from ..solver.discrete.elements import element_name, reference_element
 from ..solver.galerkin import AnyProblem, scalars
 from ..solver.geometry.bilinear import distortions
+from ..solver.geometry.reference import QUADRILATERAL, TRIANGLE, Shape
+from ..solver.geometry.tetrahedra import smallest_angle
 from ..solver.spelling import nearest
 from ..solver.stokes.inf_sup import inf_sup_bound
 
@@ -19,7 +21,7 @@ SHAPE_REGULAR_ANGLE = 15.0
 class Hypothesis(NamedTuple):
     meaning: str
     holds: Callable[[Any], bool]
-    corners: tuple[int, ...] = (3, 4)
+    shapes: tuple[Shape, ...] = tuple(Shape)
     """The cells for which it can hold."""
 
 
@@ -28,22 +30,24 @@ def _simply_connected(mesh: Mesh) -> bool:
 
 
 def _convex(mesh: Mesh) -> bool:
-    openings = sum_by(mesh.cells, mesh.angles, len(mesh.points))[mesh.boundary_nodes]
-    return _simply_connected(mesh) and bool(openings.max() <= np.pi + 1e-8)
+    return _simply_connected(mesh) and bool(mesh.openings.max() <= np.pi + 1e-8)
 
 
 def _right_isosceles(mesh: Mesh) -> bool:
-    if mesh.is_quadrilateral:
+    if mesh.shape is not TRIANGLE:
         return False
     return bool(np.abs(np.sort(mesh.angles) - np.radians([45, 45, 90])).max() < 1e-9)
 
 
 def _shape_regular(mesh: Mesh) -> bool:
-    """For a quadrilateral, of the four triangles that its diagonals cut off."""
+    """For a quadrilateral, of the four triangles that its diagonals cut off.
+
+    For a tetrahedron, of its faces and between them.
+    """
     if mesh.is_quadrilateral:
         corners = np.arange(4)[:, None] + np.arange(3)
         mesh = Mesh(mesh.points, mesh.cells[:, corners % 4].reshape(-1, 3), validate=False)
-    return bool(np.degrees(mesh.angles.min()) >= SHAPE_REGULAR_ANGLE - 1e-9)
+    return bool(np.degrees(smallest_angle(mesh)) >= SHAPE_REGULAR_ANGLE - 1e-9)
 
 
 def _parallelograms(mesh: Mesh) -> bool:
@@ -55,6 +59,8 @@ def _rectangles(mesh: Mesh) -> bool:
 
 
 def _star_shaped(problem: Any) -> bool:
+    if problem.mesh.dimension != 2:
+        return False
     return bool(problem.beta if problem.equation == "stokes" else inf_sup_bound(problem.mesh))
 
 
@@ -83,13 +89,19 @@ HYPOTHESES = {
     "constant-kappa": Hypothesis("kappa has one value", _constant_kappa),
     "all-dirichlet": Hypothesis("no Neumann edges", lambda p: "neumann" not in p.features),
     "simply-connected": Hypothesis("one piece, with no holes", lambda p: _simply_connected(p.mesh)),
-    "star-shaped": Hypothesis("a star-shaped domain, or a given inf-sup bound beta", _star_shaped),
+    "star-shaped": Hypothesis(
+        "a star-shaped domain, or a given inf-sup bound beta",
+        _star_shaped,
+        (TRIANGLE, QUADRILATERAL),
+    ),
     "convex": Hypothesis("a convex domain", lambda p: _convex(p.mesh)),
     "right-isosceles": Hypothesis(
-        "right isosceles cells", lambda p: _right_isosceles(p.mesh), (3,)
+        "right isosceles cells", lambda p: _right_isosceles(p.mesh), (TRIANGLE,)
     ),
-    "parallelograms": Hypothesis("every cell is one", lambda p: _parallelograms(p.mesh), (4,)),
-    "rectangles": Hypothesis("every cell is one", lambda p: _rectangles(p.mesh), (4,)),
+    "parallelograms": Hypothesis(
+        "every cell is one", lambda p: _parallelograms(p.mesh), (QUADRILATERAL,)
+    ),
+    "rectangles": Hypothesis("every cell is one", lambda p: _rectangles(p.mesh), (QUADRILATERAL,)),
     "shape-regular": Hypothesis(
         f"no angle under {SHAPE_REGULAR_ANGLE:g} degrees", lambda p: _shape_regular(p.mesh)
     ),
@@ -125,25 +137,45 @@ class Scope(NamedTuple):
     assumes: frozenset[str] = frozenset()
     handles: frozenset[str] = frozenset()
     equation: str = "diffusion"
+    dimensions: tuple[int, ...] = (2,)
+
+
+def checked_dimensions(dimensions: Iterable[int]) -> tuple[int, ...]:
+    listed = list(dimensions) if isinstance(dimensions, Iterable) else [dimensions]
+    if not listed or not all(isinstance(each, Integral) and each in (2, 3) for each in listed):
+        raise InputError(f"dimensions must be [2], [3] or [2, 3], not {dimensions!r}")
+    return tuple(sorted(set(map(int, listed))))
 
 
 def checked_scope(
-    element: str, assumes: Iterable[str], handles: Iterable[str], equation: str
+    element: str,
+    assumes: Iterable[str],
+    handles: Iterable[str],
+    equation: str,
+    dimensions: Iterable[int] = (2,),
 ) -> Scope:
+    (equation,) = checked_names(equation, ("diffusion", "stokes"), "equation")
     scope = Scope(
         element_name(element),
         checked_hypotheses(assumes),
         checked_names(handles, FEATURES, "feature"),
-        *checked_names(equation, ("diffusion", "stokes"), "equation"),
+        equation,
+        checked_dimensions(dimensions),
     )
-    corners = reference_element(scope.element).corners
-    for name in sorted(scope.assumes):
-        if corners not in HYPOTHESES[name].corners:
-            raise InputError(f"the hypothesis {name} cannot hold for the element {scope.element}")
-    if scope.equation == "stokes" and (scope.element != "CR" or scope.handles):
-        raise InputError('Stokes has the element "CR", and handles nothing more')
-    if corners == 4 and "varying-kappa" in scope.handles:
-        raise InputError("on quadrilaterals, kappa is constant on each cell")
+    for dimension in scope.dimensions:
+        shape = reference_element(scope.element, dimension).shape
+        if dimension != shape.dimension:
+            raise InputError(f"the element {scope.element} is for two dimensions")
+        for name in sorted(scope.assumes):
+            if shape not in HYPOTHESES[name].shapes:
+                where = (
+                    f"for the element {scope.element}" if dimension == 2 else "in three dimensions"
+                )
+                raise InputError(f"the hypothesis {name} cannot hold {where}")
+        if shape is QUADRILATERAL and "varying-kappa" in scope.handles:
+            raise InputError("on quadrilaterals, kappa is constant on each cell")
+    if equation == "stokes" and (scope.element != "CR" or scope.handles or 3 in scope.dimensions):
+        raise InputError('Stokes has the element "CR" in two dimensions, and handles nothing more')
     return scope
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 
 from ..solver import InputError, Interval, Mesh, refine
+from ..solver.geometry.grids import CUBE, glued
 from ..solver.spelling import nearest
 from . import families
 from .data import Data, Pair
@@ -135,6 +137,23 @@ def _stokes_singular() -> Benchmark:
     return Benchmark("AABM 3.5.2", "CR", refine(_fan(SQUARE_RIM[:5], closed=False)).mesh, data)
 
 
+def _fichera() -> Benchmark:
+    """(-1, 1)³ less [0, 1)³, with zero data. u is like ρ^(2/3) at each of the three re-entrant
+    edges, and like r^(2/3) at their corner.
+
+    The edge along +z has the L-shape's singular function, times (z/r)² where z > 0.
+    """
+    signs = np.array(list(product([-1, 1], repeat=3))[:-1])
+    mesh = glued((signs[:, None, None] * CUBE).reshape(-1, 4, 3))
+    terms = [
+        f"{z}^2*({x}^2+{y}^2)^(1/3)*cos(2/3*atan2({x}-{y}, -{x}-{y}))/(x^2+y^2+z^2)"
+        for z, x, y in ("xyz", "yzx", "zxy")
+    ]
+    sums = (" + ".join(compress(terms, octant > 0)) or "0" for octant in mesh.centroids)
+    u = tuple(f"(1-x^2)*(1-y^2)*(1-z^2)*({each})" for each in sums)
+    return Benchmark("Fichera", "CR", mesh, Data(u=u, dirichlet=0.0))
+
+
 BENCHMARKS: dict[str, Callable[[], Benchmark]] = {
     "lshape": _lshape,
     "slit": _slit,
@@ -149,6 +168,7 @@ BENCHMARKS: dict[str, Callable[[], Benchmark]] = {
     "stokes-lshape": _stokes_lshape,
     "stokes-singular": _stokes_singular,
     "kellogg": _kellogg,
+    "fichera": _fichera,
 }
 
 

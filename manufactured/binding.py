@@ -20,9 +20,13 @@ class Flow(NamedTuple):
 
 def bind(data: Data, mesh: Mesh, kappa: Array, thorough: bool = False) -> tuple[Any, Any]:
     """A ``Problem`` with its solution, if known; or a ``StokesProblem`` with its ``Flow``."""
-    count = len(mesh.cells)
-    if data.frame is not None and data.frame.shape not in ((2, 3), (count, 2, 3)):
-        raise InputError(f"frame must have the shape (2, 3) or ({count}, 2, 3)")
+    count, shape = len(mesh.cells), (mesh.dimension, mesh.dimension + 1)
+    if data.frame is not None and data.frame.shape not in (shape, (count, *shape)):
+        raise InputError(f"frame must have the shape {shape} or {(count, *shape)}")
+    if mesh.dimension == 3 and "z" in data.parameters:
+        raise InputError("'z' cannot name a parameter: it has a meaning already")
+    if mesh.dimension == 3 and data.equation == "stokes":
+        raise InputError("Stokes flow is supported in two dimensions, and the mesh has three")
     for name, value in data.parameters.items():
         if value.ndim:
             cell_values(mesh, value, name)

@@ -51,7 +51,7 @@ class Data:
 
     ``dirichlet`` defaults to u, or with f to zero. ``neumann`` maps names of the mesh's boundaries
     to their flux, or to None for that of u. ``parameters`` binds the other names in the
-    expressions. With a ``frame``, their x and y stand for frame @ (x, y, 1). Parameters and frame
+    expressions. With a ``frame``, their coordinates are frame @ (x, 1). Parameters and frame
     may differ from cell to cell. A Stokes velocity is a ``Pair``, or comes from a ``stream``.
     """
 
@@ -79,7 +79,7 @@ class Data:
         for name in self.parameters:
             if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or keyword.iskeyword(name):
                 raise InputError(f"{name!r} cannot name a parameter: use letters and digits")
-            if name in NAMES or name in FUNCTIONS:
+            if name in NAMES.keys() - {"z"} or name in FUNCTIONS:
                 raise InputError(f"{name!r} cannot name a parameter: it has a meaning already")
         values = {name: _frozen(value, name) for name, value in self.parameters.items()}
         object.__setattr__(self, "parameters", Frozen(values))
@@ -147,7 +147,7 @@ class Data:
         frames = (
             [None] * cells
             if polar or self.frame is None
-            else np.broadcast_to(self.frame, (cells, 2, 3))
+            else np.broadcast_to(self.frame, (cells, *self.frame.shape[-2:]))
         )
 
         def on_cell(entry: str | float, cell: int) -> str | float:

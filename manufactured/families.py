@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..solver import Mesh
-from ..solver.arrays import Array, dot
+from ..solver.arrays import Array, dot, rotated
+from ..solver.geometry.reference import SIMPLICES
+from ..solver.integration.modes import mode_degree
+from .expressions.place import derivative_counts
 
 
 @dataclass(frozen=True)
@@ -34,57 +37,81 @@ class Member:
         return Member(text, {prefix + name: value for name, value in self.parameters.items()})
 
 
-def _monomial(i: int, j: int) -> str:
-    return "".join(f"*{name}**{power}" for name, power in (("x", i), ("y", j)) if power)
+def _monomial(*powers: int) -> str:
+    return "".join(f"*{name}**{power}" for name, power in zip("xyz", powers, strict=False) if power)
+
+
+def _by_axis(text: str, values: Sequence[float]) -> dict[str, float]:
+    """``text`` has a {} for the axis."""
+    return {text.format(axis): value for axis, value in zip("xyz", values, strict=False)}
+
+
+def _of_linear(function: str, numbers: Sequence[float]) -> Member:
+    """A function of kx x + ky y (+ kz z) + shift."""
+    slopes = _by_axis("k{}", numbers[:-1])
+    terms = " + ".join(f"{name}*{name[1]}" for name in slopes)
+    return Member(f"{function}({terms} + shift)", {**slopes, "shift": numbers[-1]})
 
 
 def amplitude(size: float | Array) -> Member:
     return Member("size", {"size": size})
 
 
-def polynomial(coefficients: Sequence[float]) -> Member:
+def polynomial(coefficients: Sequence[float], dimension: int = 2) -> Member:
     """A full polynomial, with its coefficients in the order 1, x, y, x², xy, y², ..."""
-    powers = [(n - j, j) for n in range(len(coefficients)) for j in range(n + 1)]
-    terms = dict(zip(powers, coefficients, strict=False))
-    text = " + ".join(f"c{i}_{j}{_monomial(i, j)}" for i, j in terms)
-    return Member(f"({text})", {f"c{i}_{j}": value for (i, j), value in terms.items()})
+    powers = derivative_counts(mode_degree(len(coefficients), SIMPLICES[dimension]), dimension)
+    names = {f"c{'_'.join(map(str, each))}": each for each in powers[: len(coefficients)]}
+    text = " + ".join(name + _monomial(*each) for name, each in names.items())
+    return Member(f"({text})", dict(zip(names, coefficients, strict=True)))
 
 
-def whole_polynomial(degree: int) -> Member:
+def whole_polynomial(degree: int, dimension: int = 2) -> Member:
     """Every coefficient is one, for a search to set."""
-    return polynomial([1.0] * ((degree + 1) * (degree + 2) // 2))
+    return polynomial([1.0] * comb(degree + dimension, dimension), dimension)
 
 
 def lines(coefficients: Array, name: str = "line", squared: bool = False) -> Member:
-    """Π (a x + b y + c) over the rows (a, b, c): it vanishes on each of those lines."""
+    """Π (a x + b y + c) over the rows (a, b, c), which vanishes on those lines; or on planes."""
     factors, parameters = [], {}
     for index, row in enumerate(coefficients):
-        a, b, c = (f"{name}{index}{letter}" for letter in "abc")
-        factors.append(f"({a}*x + {b}*y + {c})" + "**2" * squared)
-        parameters |= dict(zip((a, b, c), row.tolist(), strict=True))
+        *slopes, shift = names = [f"{name}{index}{letter}" for letter in "abcd"[: len(row)]]
+        terms = " + ".join(f"{slope}*{axis}" for slope, axis in zip(slopes, "xyz", strict=False))
+        factors.append(f"({terms} + {shift})" + "**2" * squared)
+        parameters |= dict(zip(names, row.tolist(), strict=True))
     return Member("*".join(factors) or "1", parameters)
 
 
-def standing_wave(kx: float, ky: float, px: float, py: float) -> Member:
-    return Member("sin(kx*x + px)*sin(ky*y + py)", {"kx": kx, "ky": ky, "px": px, "py": py})
+def standing_wave(*numbers: float) -> Member:
+    """A wavenumber for each axis, and then a phase for each."""
+    dimension = len(numbers) // 2
+    text = "*".join(f"sin(k{axis}*{axis} + p{axis})" for axis in "xyz"[:dimension])
+    return Member(text, _by_axis("k{}", numbers[:dimension]) | _by_axis("p{}", numbers[dimension:]))
 
 
-def plane_wave(kx: float, ky: float, shift: float) -> Member:
-    return Member("cos(kx*x + ky*y + shift)", {"kx": kx, "ky": ky, "shift": shift})
+def plane_wave(*numbers: float) -> Member:
+    """A wavenumber for each axis, and then a shift. So it is for the next two."""
+    return _of_linear("cos", numbers)
 
 
-def peak(x0: float, y0: float, width: float) -> Member:
-    text = "exp(-((x - x0)**2 + (y - y0)**2)/width**2)"
-    return Member(text, {"x0": x0, "y0": y0, "width": width})
+def front(*numbers: float) -> Member:
+    """An interior layer."""
+    return _of_linear("atan", numbers)
 
 
-def front(kx: float, ky: float, shift: float) -> Member:
-    """An interior layer along the line kx x + ky y + shift = 0."""
-    return Member("atan(kx*x + ky*y + shift)", {"kx": kx, "ky": ky, "shift": shift})
+def boundary_layer(*numbers: float) -> Member:
+    return _of_linear("exp", numbers)
 
 
-def boundary_layer(kx: float, ky: float, shift: float) -> Member:
-    return Member("exp(kx*x + ky*y + shift)", {"kx": kx, "ky": ky, "shift": shift})
+def peak(*numbers: float) -> Member:
+    """Its centre, and then its width."""
+    centre = _by_axis("{}0", numbers[:-1])
+    squares = " + ".join(f"({name[0]} - {name})**2" for name in centre)
+    return Member(f"exp(-({squares})/width**2)", {**centre, "width": numbers[-1]})
+
+
+def point_singularity(alpha: float) -> Member:
+    """A power of the distance from the origin of space. Its Laplacian is in L² for α > 1/2."""
+    return Member("(x**2 + y**2 + z**2)**(alpha/2)", {"alpha": alpha})
 
 
 def harmonic_polynomial(degree: int, real: float, imaginary: float) -> Member:
@@ -124,26 +151,32 @@ def radial_cutoff(radius: float) -> Member:
 # With w = 0 on the interfaces, u = w/κ is continuous there, and so is its flux κ∇u = ∇w.
 OVER_KAPPA = Member("(1/kappa)")
 
-# In ``cell_frames`` this vanishes with its gradient on every edge. So any multiple meets the
-# interface conditions for any κ, and its P1 and Crouzeix-Raviart solutions are zero.
-SQUARED_BUBBLE = Member("(x*y*(1 - x - y))**2")
+
+def squared_bubble(dimension: int) -> Member:
+    """In ``cell_frames`` it vanishes with its gradient on every side. So any multiple meets the
+    interface conditions for any κ, and its P1 and Crouzeix-Raviart solutions are zero.
+    """
+    axes = "xyz"[:dimension]
+    return Member(f"({'*'.join(axes)}*(1 - {' - '.join(axes)}))**2")
 
 
-def cell_frames(mesh: Mesh, origins: Array | int = 0) -> Array:
-    """(cells, 2, 3): frames that map each cell onto the reference triangle, this corner to zero."""
-    cells = np.arange(len(mesh.cells))[:, None]
-    corners = (np.reshape(origins, (-1, 1)) + np.arange(3)) % 3
+def cell_frames(mesh: Mesh, turns: Array | int = 0) -> Array:
+    """(cells, d, d + 1): frames that map each cell onto the reference simplex.
+
+    The corners go in the order of one of the shape's ``turns``, the first to zero.
+    """
+    cells, orders = np.arange(len(mesh.cells))[:, None], mesh.shape.turns
+    corners = orders[np.reshape(turns, -1) % len(orders)]
     axes = mesh.hat_gradients[cells, corners[:, 1:]]
     return np.concatenate(
         [axes, -dot(axes, mesh.corners[cells, corners[:, :1]])[..., None]], axis=2
     )
 
 
-def orthogonal_mode(degree: int) -> Member:
+def orthogonal_mode(degree: int, dimension: int = 2) -> Member:
     """In ``cell_frames``, a polynomial in x that is orthogonal to all of lower degree."""
-    return lines(
-        np.array([[1, 0, -(1 + root) / 2] for root in _jacobi_roots(degree, 1, 0)]), "mode"
-    )
+    roots = _jacobi_roots(degree, dimension - 1, 0)
+    return lines(np.array([[1, 0, -(1 + root) / 2] for root in roots]), "mode")
 
 
 def side_bump(degree: int) -> Member:
@@ -159,30 +192,30 @@ def _jacobi_roots(degree: int, alpha: int, beta: int) -> Array:
 
 
 def layered_frames(cuts: Sequence[Array], kappas: Sequence[Array], blocks: Array) -> Array:
-    """(cells, 2, 3): the coordinates ξ = ∫ dx/κ_x and η = ∫ dy/κ_y, scaled to [0, 1].
+    """(cells, d, d + 1): the coordinates ξ = ∫ dx/κ_x, η = ∫ dy/κ_y, ..., scaled to [0, 1].
 
     For κ = κ_x(x) κ_y(y), any smooth function of (ξ, η) meets the interface conditions, since
-    κ ∂x = κ_y ∂ξ. ``cuts`` and ``kappas`` give the layers along x and along y, and ``blocks``
-    (cells, 2) the two layers of each cell.
+    κ ∂x = κ_y ∂ξ. ``cuts`` and ``kappas`` give the layers along each axis, and ``blocks``
+    (cells, d) the layers of each cell.
     """
-    frames = np.zeros((len(blocks), 2, 3))
+    frames = np.zeros((len(blocks), len(cuts), len(cuts) + 1))
     for axis, (cut, kappa) in enumerate(zip(cuts, kappas, strict=True)):
         reached = np.append(0, np.cumsum(np.diff(cut) / kappa))
         slopes, layer = 1 / (kappa * reached[-1]), blocks[:, axis]
         frames[:, axis, axis] = slopes[layer]
-        frames[:, axis, 2] = (reached[:-1] / reached[-1] - slopes * cut[:-1])[layer]
+        frames[:, axis, -1] = (reached[:-1] / reached[-1] - slopes * cut[:-1])[layer]
     return frames
 
 
-def distinct_lines(segments: Array) -> Array:
-    """(lines, 3): the rows (a, b, c) of the different lines through segments (n, 2 ends, 2)."""
-    start, step = segments[:, 0], segments[:, 1] - segments[:, 0]
-    normals = np.column_stack([step[:, 1], -step[:, 0]])
+def distinct_lines(facets: Array) -> Array:
+    """The rows, as for ``lines``, of the different lines or planes through facets (n, d, d)."""
+    start, steps = facets[:, 0], (facets[:, 1:] - facets[:, :1]).swapaxes(0, 1)
+    normals = rotated(steps[0]) if len(steps) == 1 else np.cross(*steps)
     normals /= normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1)][:, None]
     rows = np.column_stack([normals, -dot(normals, start)]) + 0.0
     distinct = []
     while len(rows):
         distinct.append(rows[0])
         gaps = np.minimum(*(np.abs(rows - sign * rows[0]).max(axis=1) for sign in (1, -1)))
-        rows = rows[gaps >= 1e-13 * max(1, abs(rows[0, 2]))]
-    return np.reshape(distinct, (-1, 3))
+        rows = rows[gaps >= 1e-13 * max(1, abs(rows[0, -1]))]
+    return np.reshape(distinct, (-1, facets.shape[2] + 1))

@@ -5,7 +5,7 @@ from .galerkin import solve
 from .geometry.marking import mark_bulk, mark_by_area, mark_maximum, mark_mean
 from .geometry.mesh import Mesh
 from .geometry.refinement import refine
-from .integration.rules import cell_rule, edge_rule
+from .integration.rules import cell_rule, edge_rule, facet_rule
 from .interval import Interval
 from .problem import Problem
 from .solution import Solution
@@ -24,6 +24,7 @@ __all__ = [
     "StokesSolution",
     "cell_rule",
     "edge_rule",
+    "facet_rule",
     "mark_bulk",
     "mark_by_area",
     "mark_maximum",

@@ -90,3 +90,14 @@ def rotated(vectors: Array) -> Array:
 
 def root_sum(squares: Array) -> float:
     return float(np.sqrt(np.sum(squares)))
+
+
+def shown_point(point: Array) -> str:
+    return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"
+
+
+def rotation(angle: float, dimension: int, first: int = 0) -> Array:
+    """The matrix that turns the axis ``first`` toward the next one."""
+    matrix, cos, sin = np.eye(dimension), np.cos(angle), np.sin(angle)
+    matrix[first : first + 2, first : first + 2] = [cos, -sin], [sin, cos]
+    return matrix

@@ -29,7 +29,7 @@ def solve(problem: StokesProblem, element: str | None = None) -> StokesSolution:
 def solve(problem: AnyProblem, element: str | None = None) -> AnySolution:
     """The Galerkin solution: by default in "P1", in "RQ1" on quadrilaterals, in "CR" for Stokes.
 
-    "CR" and "RQ1" take edge means of the Dirichlet data. The other elements interpolate it.
+    "CR" and "RQ1" take facet means of the Dirichlet data. The other elements interpolate it.
     """
     mesh = problem.mesh
     if isinstance(problem, StokesProblem):

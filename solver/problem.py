@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, read_only, sum_by
 from .data.coefficients import Coefficient
+from .data.face_trace import TRACES
 from .data.fields import CellwiseConstant, Field, FieldLike, RefinedField, as_field, cell_values
 from .data.neumann import NeumannData
 from .data.source import Source
-from .data.trace import Trace
 from .discrete.forms import Form, mass_matrices, quadrilateral_stiffness, varying_stiffness
 from .discrete.space import Space
 from .errors import InputError
 from .geometry.mesh import Mesh
 from .geometry.reference import on_sides
 from .integration.adaptive import THOROUGH, USUAL
-from .integration.modes import edge_analysis
+from .integration.modes import facet_analysis
 
 
 class Problem:
@@ -57,12 +57,12 @@ class Problem:
         # Private, because inside the domain they may be the exact solution and its flux.
         self._dirichlet = as_field(mesh, dirichlet, "dirichlet")
         self._neumann: NeumannData | None = None
-        self.neumann_edges = np.zeros(len(mesh.boundary_edges), dtype=bool)
-        """(boundary edges,): a mask."""
+        self.neumann_facets = np.zeros(len(mesh.boundary_facets), dtype=bool)
+        """(boundary facets,): a mask."""
         if neumann:
             parts = {name.lower(): as_field(mesh, g, "neumann") for name, g in neumann.items()}
             self._neumann = NeumannData(mesh, parts)
-            self.neumann_edges = self._neumann.edges
+            self.neumann_facets = self._neumann.facets
         self.diffusion: Coefficient | None = None
         """The coefficient a, if it is not just ``kappa``."""
         if kappa_factor is not None:
@@ -79,11 +79,18 @@ class Problem:
                 "reaction", b, self.kappa**0, self.effort, zero_allowed=True
             )
 
+    @property
+    def neumann_edges(self) -> Array:
+        """In the plane, ``neumann_facets``."""
+        if self.mesh.dimension != 2:
+            raise TypeError("neumann_edges is for plane meshes; on tetrahedra use neumann_facets")
+        return self.neumann_facets
+
     @cached_property
     def features(self) -> frozenset[str]:
         """What it has beyond diffusion with a cellwise constant κ and Dirichlet data."""
         present = {
-            "neumann": self.neumann_edges.any(),
+            "neumann": self.neumann_facets.any(),
             "reaction": self.reaction,
             "varying-kappa": self.diffusion,
         }
@@ -91,7 +98,7 @@ class Problem:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the energy is ∫ κ |∇u|² on triangles, so that gradients in modes give it."""
+        """Whether the energy is ∫ κ |∇u|² on simplices, so that gradients in modes give it."""
         return not (self.mesh.is_quadrilateral or self.diffusion or self.reaction)
 
     @cached_property
@@ -99,15 +106,15 @@ class Problem:
         return Source(self.f, self.kappa, self.effort)
 
     @cached_property
-    def boundary(self) -> Trace:
-        """u_D, and zero on Neumann edges."""
-        return Trace(self._dirichlet, ~self.neumann_edges)
+    def boundary(self) -> Any:
+        """u_D, and zero on Neumann facets: a ``Trace``, or on tetrahedra a ``FaceTrace``."""
+        return TRACES[self.mesh.dimension](self._dirichlet, ~self.neumann_facets)
 
     @cached_property
-    def neumann(self) -> Trace:
-        """The given flux g, and zero on Dirichlet edges."""
+    def neumann(self) -> Any:
+        """The given flux g, and zero on Dirichlet facets."""
         g = self._neumann or as_field(self.mesh, 0.0, "neumann")
-        return Trace(g, self.neumann_edges, continuous=False)
+        return TRACES[self.mesh.dimension](g, self.neumann_facets, continuous=False)
 
     def diffusion_at(self, cells: Array, points: Array) -> Array:
         """The coefficient a at points of these cells, as an array that broadcasts to (n, q)."""
@@ -115,7 +122,7 @@ class Problem:
 
     def fixed(self, space: Space) -> Array:
         """(unknowns,): whether the Dirichlet data fixes each one."""
-        return space.on_edges(self.mesh.boundary_edges[~self.neumann_edges])
+        return space.on_facets(self.mesh.boundary_facets[~self.neumann_facets])
 
     @cached_property
     def _quadrilateral_stiffness(self) -> dict[object, tuple[Array, Array]]:
@@ -138,15 +145,16 @@ class Problem:
         return Form(space, stiffness, mass, self.fixed(space), float(errors.max()))
 
     def local_load(self, space: Space) -> Array:
-        """(cells, size): ∫ f φ_i over each cell, plus ∫ g φ_i over its Neumann edges."""
+        """(cells, size): ∫ f φ_i over each cell, plus ∫ g φ_i over its Neumann facets."""
         mesh, element = self.mesh, space.element
         load = space.local_load(self.source.projection(element.degree))
-        if self.neumann_edges.any():
-            fractions, to_modes = edge_analysis(element.degree)
-            traces = to_modes @ element.values(on_sides(fractions, element.corners))
-            edges = mesh.boundary_edges
-            moments = mesh.edge_lengths[edges, None] * self.neumann.projection(element.degree)
-            local = np.einsum("em,emi->ei", moments, traces[mesh.edge_sides[edges, 0]])
+        if self.neumann_facets.any():
+            points, to_modes = facet_analysis(element.degree, mesh.shape)
+            traces = to_modes @ element.values(on_sides(points, mesh.shape))
+            moments = mesh.facet_measures[mesh.boundary_facets, None] * self.neumann.projection(
+                element.degree
+            )
+            local = np.einsum("em,emi->ei", moments, traces[mesh.boundary_sides])
             load += sum_by(mesh.boundary_cells, local, len(load))
         return load
 

@@ -1,6 +1,7 @@
 """A finite element function, with what an estimator needs of it."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,14 +9,12 @@ from numpy.typing import ArrayLike
 from .arrays import Array, cached_array, dot, finite_numbers, read_only, root_sum
 from .data.fields import Field
 from .data.source import Source
-from .data.trace import Trace
 from .discrete.derivatives import both_traces, divergence
 from .discrete.forms import Form
 from .discrete.space import Space
 from .errors import InputError
 from .geometry.bilinear import densities
 from .geometry.mesh import Mesh
-from .geometry.reference import on_sides
 from .integration.modes import mean_squares, modes_at
 from .integration.rules import cell_rule
 from .problem import Problem
@@ -70,7 +69,7 @@ class Solution:
         return self.problem.source
 
     @property
-    def boundary(self) -> Trace:
+    def boundary(self) -> Any:
         """The Dirichlet data."""
         return self.problem.boundary
 
@@ -99,16 +98,16 @@ class Solution:
             return self.space.mapped_gradients(
                 self.coefficients[self.space.dofs[cells]], points, cells
             )
-        return modes_at(points, self.degree - 1) @ self.gradient_modes[cells]
+        return modes_at(points, self.degree - 1, self.mesh.shape) @ self.gradient_modes[cells]
 
     def laplacians_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
-        """(cells, q): Δu_h inside each triangle, at corner weights as in ``values_at``."""
+        """(cells, q): Δu_h inside each simplex, at corner weights as in ``values_at``."""
         modes = divergence(self.mesh, self.gradient_modes)[cells]
         points = np.asarray(barycentric, dtype=float)
-        return dot(modes_at(points, max(self.degree - 2, 0)), modes[:, None])
+        return dot(modes_at(points, max(self.degree - 2, 0), self.mesh.shape), modes[:, None])
 
     def flux_jumps_at(self, fractions: ArrayLike) -> Array:
-        """(edges, q): J = -Σ a ∇u_h·n at ``fractions`` of the way along; 0 on the boundary."""
+        """(facets, q): J = -Σ a ∇u_h·n, at points as in ``jumps_at``; 0 on the boundary."""
 
         def fluxes(side: int, points: Array) -> Array:
             diffusion = self.problem.diffusion_at(np.arange(len(self.kappa)), points)
@@ -117,13 +116,16 @@ class Solution:
         return -both_traces(self.mesh, fluxes, fractions).sum(axis=1) * self._inside
 
     def jumps_at(self, fractions: ArrayLike) -> Array:
-        """(edges, q): u_h in each edge's first cell less that in its second; 0 on the boundary."""
+        """(facets, q): u_h in each facet's first cell less that in its second; 0 on the boundary.
+
+        The points are ``fractions`` (q,) of the way along an edge, or weights (q, 3) on a face.
+        """
         traces = both_traces(self.mesh, lambda side, points: self.values_at(points), fractions)
         return (traces[:, 0] - traces[:, 1]) * self._inside
 
     @property
     def _inside(self) -> Array:
-        return self.mesh.edge_cells[:, 1:] >= 0
+        return self.mesh.facet_cells[:, 1:] >= 0
 
     @cached_array
     def vertex_values(self) -> Array:
@@ -132,7 +134,7 @@ class Solution:
 
     @cached_array
     def gradient_modes(self) -> Array:
-        """(cells, modes, d): ∇u_h in orthonormal polynomials, on triangles."""
+        """(cells, modes, d): ∇u_h in orthonormal polynomials, on simplices."""
         return self.space.gradient(self.coefficients)
 
     @cached_array
@@ -148,7 +150,7 @@ class Solution:
     def normal_fluxes(self) -> Array:
         """(cells, sides): a ∇u_h·n at the middle of each side, with n outward."""
         mesh, gradients = self.mesh, self.gradients[:, None]
-        middles = on_sides(np.array([0.5]), mesh.cells.shape[1])[:, 0]
+        middles = np.eye(mesh.shape.corners)[mesh.shape.sides].mean(axis=1)
         if self.degree > 1:
             gradients = self.gradients_at(middles)
         diffusion = self.problem.diffusion_at(np.arange(len(mesh.cells)), middles)
@@ -156,10 +158,10 @@ class Solution:
 
     @cached_array
     def flux_jumps(self) -> Array:
-        """(edges,): J = -Σ κ ∇u_h·n over both cells, at the edge's middle; 0 on the boundary."""
+        """(facets,): J = -Σ κ ∇u_h·n over both cells, at the facet's middle; 0 on the boundary."""
         mesh = self.mesh
-        jumps = -self.normal_fluxes[mesh.edge_cells, mesh.edge_sides].sum(axis=1)
-        jumps[mesh.boundary_edges] = 0
+        jumps = -self.normal_fluxes[mesh.facet_cells, mesh.facet_sides].sum(axis=1)
+        jumps[mesh.boundary_facets] = 0
         return jumps
 
     @cached_array
@@ -170,7 +172,7 @@ class Solution:
     def quadrature(self, degree: int) -> tuple[Array, Array]:
         """Points (cells, q, d) and weights (cells, q) that are exact for this degree."""
         mesh = self.mesh
-        rule = cell_rule(degree + mesh.is_quadrilateral, mesh.cells.shape[1])
+        rule = cell_rule(degree + mesh.is_quadrilateral, mesh.shape)
         weights = mesh.volumes[:, None] * densities(mesh, rule.points) * rule.weights
         return mesh.locate(rule.points), weights
 

@@ -11,7 +11,7 @@ from .reports.text import describe_run
 from .runs.plan import Budget
 from .runs.results import Status, overall_status
 from .runs.runner import run
-from .runs.targets import Target, on_mesh, targets_of
+from .runs.targets import Target, suited, targets_of
 from .storage.meshes import read_mesh
 
 
@@ -33,13 +33,14 @@ def check(
     out: str | os.PathLike[str] = defaults.COUNTEREXAMPLES,
     mesh: Mesh | str | os.PathLike[str] | None = None,
     blind: bool = False,
+    dimension: int | None = None,
 ) -> None:
     """Search for a case on which the estimator breaks a claim, or fails a structural check.
 
     Raises ``AssertionError`` with the shrunk case and its replay command, and saves the case in
     ``out``. It raises too if nothing could be decided. A pass prints what was tried. ``claim``
     names the one claim to check, which then must hold. With a ``mesh``, only the data is drawn.
-    A ``blind`` search only samples.
+    A ``blind`` search only samples. A ``dimension`` leaves out the cases of the other.
     """
     __tracebackhide__ = True
     targets = given_targets(estimator, claim, checks=not blind)
@@ -47,7 +48,8 @@ def check(
         name = getattr(estimator, "name", estimator)
         raise AssertionError(f"{name} makes no claim, so nothing was checked")
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else read_mesh(mesh)
-    results = run(on_mesh(targets, mesh), Budget(examples, seed, blind, mesh=mesh), Path(out))
+    budget = Budget(examples, seed, blind, mesh=mesh, dimension=dimension)
+    results = run(suited(targets, mesh, dimension), budget, Path(out))
     if overall_status(results) != Status.AS_CLAIMED:
         raise AssertionError(describe_run(results, seed))
     print(describe_run(results, seed))

@@ -46,16 +46,20 @@ class Measurement:
         } | ({} if self.pressure_error is None else {"pressure_error": self.pressure_error})
 
 
+def mismatch(estimator: Estimator, case: Case) -> str | None:
+    return estimator.mismatch(case.element, case.data.equation, case.mesh.dimension)
+
+
 def require_suitable(estimator: Estimator, case: Case) -> None:
-    if mismatch := estimator.mismatch(case.element, case.data.equation):
-        raise InputError(mismatch)
+    if complaint := mismatch(estimator, case):
+        raise InputError(complaint)
 
 
 def applicable(trial: Trial, within_hypotheses: bool = True) -> list[Estimator]:
     """The built-ins whose element and hypotheses suit the case, and whose formula is defined."""
     found = []
     for estimator in map(get, names()):
-        suits = not estimator.mismatch(trial.case.element, trial.case.data.equation)
+        suits = not mismatch(estimator, trial.case)
         if suits and not (
             within_hypotheses and failed_hypothesis(estimator.assumes, trial.problem)
         ):

@@ -17,6 +17,7 @@ from .terms import PAPER
     element="CR",
     claims=[UpperBound(source=f"{PAPER}, Theorem 2.1")],
     assumes=MODEL_PROBLEM,
+    dimensions=[2, 3],
     source=f"{PAPER}, (2.20)",
 )
 def equilibrated(solution: Solution) -> Estimate:
@@ -25,15 +26,15 @@ def equilibrated(solution: Solution) -> Estimate:
     p_h = ∇u_h - Σ_E (∫ f μ_E) (x - v_E)/(d |T|) is equilibrated, and ũ is Oswald's average.
     """
     mesh, potential = solution.mesh, terms.oswald_average(solution)
-    gaps = terms.gap_gradients(solution, potential)
+    gaps, d = terms.gap_gradients(solution, potential), mesh.dimension
     weights = (
-        solution.problem.local_load(solution.space) / (2 * solution.kappa * mesh.volumes)[:, None]
+        solution.problem.local_load(solution.space) / (d * solution.kappa * mesh.volumes)[:, None]
     )
-    rays = (np.full((3, 3), 1 / 3) - np.eye(3)) @ (mesh.corners - mesh.corners[:, :1])
+    rays = (1 / (d + 1) - np.eye(d + 1)) @ (mesh.corners - mesh.corners[:, :1])
     lag = (weights[:, None] @ rays)[:, 0]
 
     def flux(points: Array) -> Array:
-        spread = solution.source.means[:, None, None] / 2 * mesh.locate(points - 1 / 3)
+        spread = solution.source.means[:, None, None] / d * mesh.locate(points - 1 / (d + 1))
         return (solution.kappa[:, None] * (solution.gradients - lag))[:, None] - spread
 
     squares = {

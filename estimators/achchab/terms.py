@@ -31,8 +31,9 @@ def gap_gradients(solution: Solution, potential: Array) -> Array:
 
 
 def linear_flux_squares(solution: Solution, means: Array) -> Array:
-    """(cells,): ‖κ^(-1/2) (κ means - f_T (x - x_G)/2)‖²."""
-    spread = (solution.source.means / 2) ** 2 * second_moments(solution.mesh) / solution.kappa
+    """(cells,): ‖κ^(-1/2) (κ means - f_T (x - x_G)/d)‖²."""
+    mesh = solution.mesh
+    spread = (solution.source.means / mesh.dimension) ** 2 * second_moments(mesh) / solution.kappa
     return solution.energies(means) + spread
 
 

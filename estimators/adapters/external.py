@@ -15,6 +15,7 @@ import numpy as np
 from ...solver import InputError, NotApplicable, Solution, StokesSolution
 from ...solver.arrays import Array
 from ...solver.galerkin import AnySolution, scalars
+from ...solver.geometry.reference import facet_points
 from ...solver.spelling import nearest
 from ..contract import Estimate, Estimator
 from .child import Child, ChildEnded, ChildFailure
@@ -135,16 +136,22 @@ def case_message(solution: AnySolution) -> dict[str, Any]:
         values = [read(component) for component in scalars(solution)]
         return np.stack(values, axis=-1) if stokes else values[0]
 
-    nodes = first.space.element.nodes
+    nodes, neumann = first.space.element.nodes, mesh.boundary_facets[first.problem.neumann_facets]
     return {
         "equation": solution.problem.equation,
         "element": solution.element,
         "points": mesh.points,
         "cells": mesh.cells,
+        "dimension": mesh.dimension,
         "edges": mesh.edges,
-        "edge_cells": mesh.edge_cells,
         "cell_edges": mesh.cell_edges,
-        "neumann_edges": mesh.boundary_edges[first.problem.neumann_edges],
+        "facets": mesh.facets,
+        "facet_cells": mesh.facet_cells,
+        "cell_facets": mesh.cell_facets,
+        "neumann_facets": neumann,
+        **(
+            {"edge_cells": mesh.edge_cells, "neumann_edges": neumann} if mesh.dimension == 2 else {}
+        ),
         "kappa": solution.kappa,
         "vertex_values": solution.vertex_values,
         "gradients": solution.gradients,
@@ -167,6 +174,9 @@ def _evaluate_scalar(solution: Solution, request: dict[str, Any]) -> Array:
     name, problem, mesh = request["evaluate"], solution.problem, solution.mesh
     if name in ("dirichlet", "neumann"):
         trace = problem.boundary if name == "dirichlet" else problem.neumann
+        if "weights" in request or mesh.dimension == 3:
+            weights = np.array(request["weights"], dtype=float).reshape(-1, mesh.dimension)
+            return trace.values(facet_points(weights))
         return trace.values(np.array(request["fractions"], dtype=float).ravel())
     points = np.array(request["weights"], dtype=float).reshape(-1, mesh.cells.shape[1])
     cells, ones = np.arange(len(mesh.cells)), np.ones((len(mesh.cells), len(points)))

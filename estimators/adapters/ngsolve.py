@@ -9,7 +9,7 @@ import numpy as np
 from ...solver import InputError, Solution
 from ...solver.arrays import Array
 from ...solver.integration.modes import analysis, mode_degree
-from .common import require_plain_triangles
+from .common import require_plain
 
 
 def to_ngsolve(solution: Solution, source_degree: int = 6) -> "NgsolveCase":
@@ -28,7 +28,7 @@ class NgsolveCase:
             raise InputError(
                 "to_ngsolve needs NGSolve: install hypercircle's extra 'ngsolve'"
             ) from None
-        require_plain_triangles(solution, "to_ngsolve")
+        require_plain(solution, "to_ngsolve")
         self._library: Any = ngsolve
         self._solution, self._source_degree = solution, source_degree
         self.mesh: Any = ngsolve.Mesh(_netgen_mesh(solution))
@@ -66,19 +66,23 @@ class NgsolveCase:
         return values
 
     def _mapped(self, points: Array) -> Any:
-        """NGSolve's reference coordinates are the weights of a cell's first two corners."""
+        """NGSolve's reference coordinates are the weights of a cell's corners but the last."""
         rule = self._library.IntegrationRule(
-            list(map(tuple, points[:, :2].tolist())), [1.0] * len(points)
+            list(map(tuple, points[:, :-1].tolist())), [1.0] * len(points)
         )
         return self.mesh.MapToAllElements(rule, self._library.VOL)
 
     def _piecewise(self, modes: Array) -> Any:
         """The L2 grid function of a piecewise polynomial in modes (cells, modes)."""
-        count, degree = modes.shape[1], mode_degree(modes.shape[1])
+        count, shape = modes.shape[1], self._solution.mesh.shape
+        degree = mode_degree(count, shape)
         result = self._library.GridFunction(
             self._library.L2(self.mesh, order=degree, all_dofs_together=True)
         )
-        vector, (points, to_modes) = result.vec.FV().NumPy().reshape(-1, count), analysis(degree)
+        vector, (points, to_modes) = (
+            result.vec.FV().NumPy().reshape(-1, count),
+            analysis(degree, shape),
+        )
         # Its basis depends on the order of a cell's node numbers, so it is read off cell by cell.
         basis, mapped = np.empty((len(modes), count, count)), self._mapped(points)
         for index, unit in enumerate(np.eye(count)):
@@ -91,12 +95,13 @@ class NgsolveCase:
 def _netgen_mesh(solution: Solution) -> Any:
     from netgen import meshing
 
-    mesh, result = solution.mesh, meshing.Mesh(dim=2)  # pyright: ignore[reportAttributeAccessIssue]
-    result.AddPoints(np.pad(mesh.points, [(0, 0), (0, 1)]))
-    result.AddElements(2, result.AddRegion("domain", dim=2), mesh.cells.astype(np.int32), base=0)
-    neumann = solution.problem.neumann_edges
+    mesh, d = solution.mesh, solution.mesh.dimension
+    result = meshing.Mesh(dim=d)  # pyright: ignore[reportAttributeAccessIssue]
+    result.AddPoints(np.pad(mesh.points, [(0, 0), (0, 3 - d)]))
+    result.AddElements(d, result.AddRegion("domain", dim=d), mesh.cells.astype(np.int32), base=0)
+    neumann = solution.problem.neumann_facets
     for name, chosen in ("dirichlet", ~neumann), ("neumann", neumann):
         if chosen.any():
-            pairs = mesh.edges[mesh.boundary_edges[chosen]].astype(np.int32)
-            result.AddElements(1, result.AddRegion(name, dim=1), pairs, base=0)
+            nodes = mesh.facets[mesh.boundary_facets[chosen]].astype(np.int32)
+            result.AddElements(d - 1, result.AddRegion(name, dim=d - 1), nodes, base=0)
     return result

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...solver import InputError, Solution
+from ...solver import InputError, NotApplicable, Solution, cell_rule
 from ...solver.arrays import Array
 from ...solver.integration.rules import with_first_coordinate
-from .common import require_plain_triangles
+from .common import require_plain
 
 
 def to_skfem(solution: Solution, intorder: int = 12) -> "SkfemCase":
@@ -26,11 +26,19 @@ class SkfemCase:
             raise InputError(
                 "to_skfem needs scikit-fem: install hypercircle's extra 'skfem'"
             ) from None
-        require_plain_triangles(solution, "to_skfem")
+        require_plain(solution, "to_skfem")
         self._solution, ours = solution, solution.mesh
-        self.mesh: Any = skfem.MeshTri(ours.points.T.copy(), ours.cells.T.copy())
-        self.element: Any = getattr(skfem, f"ElementTri{solution.element}")()
-        self.basis: Any = skfem.Basis(self.mesh, self.element, intorder=intorder)
+        kind = "Tri" if ours.dimension == 2 else "Tet"
+        if not hasattr(skfem, f"Element{kind}{solution.element}"):
+            raise NotApplicable(f"scikit-fem has no {solution.element} on {ours.shape.plural}")
+        self.mesh: Any = getattr(skfem, f"Mesh{kind}")(ours.points.T.copy(), ours.cells.T.copy())
+        self.element: Any = getattr(skfem, f"Element{kind}{solution.element}")()
+        # Its own rules for tetrahedra end at a low degree.
+        points, weights = cell_rule(intorder, ours.shape)
+        rule = (
+            {"intorder": intorder} if kind == "Tri" else {"quadrature": (points.T[1:], weights / 6)}
+        )
+        self.basis: Any = skfem.Basis(self.mesh, self.element, **rule)
         self.kappa: Array = solution.kappa
         """(cells,): a vector of ``basis.with_element(ElementTriP0())``."""
         # scikit-fem sorts each cell's nodes. This takes its corner weights to ours.
@@ -48,12 +56,12 @@ class SkfemCase:
     def dirichlet_dofs(self) -> Array:
         """Where ``u_h`` holds the boundary data, as in ``condense(A, b, x=u_h, D=these)``."""
         problem, mesh = self._solution.problem, self._solution.mesh
-        fixed = mesh.boundary_edges[~problem.neumann_edges]
-        facets = np.flatnonzero(np.isin(mesh.find_edges(self.mesh.facets.T), fixed))
+        fixed = mesh.boundary_facets[~problem.neumann_facets]
+        facets = np.flatnonzero(np.isin(mesh.find_facets(self.mesh.facets.T), fixed))
         return self.basis.get_dofs(facets).all()
 
     def f(self, x: ArrayLike) -> Array:
-        """The source at ``w.x`` of a form on all the cells, which is (2, cells, q)."""
+        """The source at ``w.x`` of a form on all the cells, which is (d, cells, q)."""
         return self._solution.f(np.moveaxis(np.asarray(x), 0, -1))
 
     def function(self, vector: ArrayLike) -> Callable[[Array], Array]:

@@ -13,14 +13,16 @@ from ..contract import Estimate, estimator
 from ..squares import from_squares
 from .common import MODEL_PROBLEM, PAPER
 
-# Scaled by its diagonal, a P1 mass matrix has condition number 4 on any mesh.
+# Scaled by its diagonal, a P1 mass matrix has condition number d + 2 on any mesh.
 MOST_ITERATIONS = 60
 
 
 def _distance(solution: Solution, field: Array, node_values: Array) -> Array:
     """(cells,): ‖κ^(-1/2) (field - q)‖², for the P1 field q, and a field in modes."""
     mesh = solution.mesh
-    gaps = solution.space.element.value_modes @ node_values[mesh.cells] - padded(field, 1)
+    gaps = solution.space.element.value_modes @ node_values[mesh.cells] - padded(
+        field, 1, mesh.shape
+    )
     return mesh.volumes * mean_squares(gaps) / solution.kappa
 
 
@@ -29,14 +31,15 @@ def _nearest_continuous(solution: Solution, field: Array) -> Array:
     from scipy.sparse import coo_array, diags_array
     from scipy.sparse.linalg import cg
 
-    space, cells = solution.space, solution.mesh.cells
-    weights = (solution.mesh.volumes / solution.kappa)[:, None, None]
+    space, mesh = solution.space, solution.mesh
+    cells, corners = mesh.cells, mesh.shape.corners
+    weights = (mesh.volumes / solution.kappa)[:, None, None]
     modes = space.element.value_modes
     local = weights * (modes.T @ modes)
-    places = np.repeat(cells, 3, axis=1).ravel(), np.tile(cells, 3).ravel()
+    places = np.repeat(cells, corners, axis=1).ravel(), np.tile(cells, corners).ravel()
     mass = coo_array((local.ravel(), places)).tocsr()
     scale = diags_array(mass.diagonal() ** -0.5)
-    loads = scale @ space.assemble(weights * (modes.T @ padded(field, 1)))
+    loads = scale @ space.assemble(weights * (modes.T @ padded(field, 1, mesh.shape)))
     mass = scale @ mass @ scale
     solved = [cg(mass, load, rtol=1e-15, maxiter=MOST_ITERATIONS) for load in loads.T]
     if any(status for _, status in solved):
@@ -70,12 +73,13 @@ EFFICIENCY = Inequality(
     element="P1",
     claims=[Equivalent(source=f"{PAPER}, Remark 4.1")],
     assumes=MODEL_PROBLEM,
+    dimensions=[2, 3],
     source=f"{PAPER}, Definition 4.2",
 )
 def patch_averaging(solution: Solution) -> Estimate:
-    """‖∇u_h - A∇u_h‖, where A takes the area-weighted mean at every node."""
+    """‖∇u_h - A∇u_h‖, where A takes at every node the mean that the volumes weigh."""
     space, flux = solution.space, _flux(solution)
-    areas = np.outer(solution.mesh.volumes, np.ones(3))
+    areas = np.outer(solution.mesh.volumes, np.ones(space.element.size))
     means = space.assemble(areas[..., None] * flux) / space.assemble(areas)[:, None]
     return from_squares({"flux": _distance(solution, flux, means)})
 
@@ -89,6 +93,7 @@ def patch_averaging(solution: Solution) -> Estimate:
         EFFICIENCY,
     ],
     assumes=MODEL_PROBLEM,
+    dimensions=[2, 3],
     source=f"{PAPER}, Definition 4.1",
 )
 def minimal_averaging(solution: Solution) -> Estimate:

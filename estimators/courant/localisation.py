@@ -8,10 +8,9 @@ from scipy.linalg import block_diag
 from ...solver import Solution, cell_rule, edge_rule
 from ...solver.arrays import Array, root_sum, rotated
 from ...solver.discrete.elements import reference_element
-from ...solver.discrete.flux import REFERENCE_NORMALS
 from ...solver.discrete.patches import patch_batches, weighted_analysis
 from ...solver.discrete.space import Space
-from ...solver.geometry.reference import SIDE_END, SIDE_START, on_sides
+from ...solver.geometry.reference import SIDE_END, SIDE_START, TRIANGLE, on_sides
 from ...solver.integration.modes import analysis, mode_count, modes_at
 from ..boundary import extension_term
 from ..claims import Inequality, LowerBound, UpperBound, ordering
@@ -137,7 +136,7 @@ def _particular_fields() -> Array:
         hat = rule.points[:, corner, None]
         rows = [-hat[..., None] * derivatives - values[..., None] * REFERENCE_HAT_GRADIENTS[corner]]
         rows += [
-            sides[side, ..., None] * REFERENCE_NORMALS[side]
+            sides[side, ..., None] * TRIANGLE.side_vectors[side]
             for side in (SIDE_START[corner], SIDE_END[corner])
         ]
         right = np.asarray(block_diag(hat * sources, *2 * [np.ones((sides.shape[1], 1))]))

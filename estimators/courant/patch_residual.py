@@ -7,7 +7,13 @@ import numpy as np
 from ...solver import Breakdown, Solution, cell_rule, edge_rule
 from ...solver.arrays import Array, root_sum, sum_by
 from ...solver.discrete.elements import reference_element
-from ...solver.discrete.patches import Assembly, PatchBatch, patch_batches, weighted_gradients
+from ...solver.discrete.patches import (
+    Assembly,
+    PatchBatch,
+    patch_batches,
+    patch_numbering,
+    weighted_gradients,
+)
 from ...solver.discrete.space import Space
 from ...solver.geometry.reference import on_sides
 from ..claims import Equivalent, UpperBound
@@ -65,7 +71,7 @@ def patch_constants(batch: PatchBatch, kappa: Array) -> Array:
     mesh, element = batch.space.mesh, batch.space.element
     on_boundary = mesh.on_boundary[batch.nodes]
     fixed = batch.dofs_on(batch.boundary_sides & on_boundary[:, None, None])
-    patches = Assembly(*batch.numbering(), batch.pinned(fixed, kappa))
+    patches = Assembly(*patch_numbering(batch.space.dofs[batch.cells]), batch.pinned(fixed, kappa))
     free = ~patches.fixed
     stiffness = patches.matrices(
         batch.by_corner(batch.metric(kappa), weighted_gradients(ELEMENT).gram_terms)

@@ -5,7 +5,7 @@ import numpy as np
 from ...solver import Solution
 from ...solver.arrays import Array, dot
 from ...solver.data.extension import extension_energies
-from ..boundary import extension_term
+from ..boundary import extension_energy, extension_term
 from ..claims import Evidence, Inequality
 from ..contract import Estimate, estimator
 from .potentials import Potentials
@@ -18,12 +18,14 @@ def averaged(space: Potentials, values: Array | None = None) -> Array:
 
 
 def averaged_quadratic(space: Potentials) -> Array:
-    """v_AP2: the means of u_CR - f_T ψ/(2κ), with ψ = |x - c|²/2 - mean_T |y - c|²."""
+    """v_AP2: the means of u_CR - f_T ψ/(dκ), with ψ = |x - c|²/2 - mean_T |y - c|²."""
     solution, mesh = space.solution, space.solution.mesh
-    rays = (space.nodes - 1 / 3) @ (mesh.corners - mesh.corners[:, :1])
+    rays = (space.nodes - 1 / mesh.shape.corners) @ (mesh.corners - mesh.corners[:, :1])
     psi = dot(rays, rays) / 2 - (second_moments(mesh) / mesh.volumes)[:, None]
     return averaged(
-        space, space.own_values - (solution.source.means / (2 * solution.kappa))[:, None] * psi
+        space,
+        space.own_values
+        - (solution.source.means / (mesh.dimension * solution.kappa))[:, None] * psi,
     )
 
 
@@ -32,7 +34,12 @@ def potential_bound(space: Potentials, potential: Array) -> Estimate:
 
     With nodes at the middles of the edges too, the boundary term falls by 2^(3/2) (Remark 5.2).
     For P2 that needs an argument of its own, which docs/mathematics.md gives.
+
+    On tetrahedra there is no C1, and the term is the energy that C1 stands for.
     """
+    if space.solution.mesh.dimension == 3:
+        degree = 2 if len(space.nodes) > 4 else 1
+        return space.bound(potential, extension_energy(space.solution, degree))
     halving = 8 if len(space.nodes) > 3 else 1
     return space.bound(potential, extension_term(space.solution) / halving)
 
@@ -48,6 +55,7 @@ EXTENSION = Inequality(
     smaller="energy of the explicit extension",
     larger="boundary term",
     compute=_extension_energy,
+    dimensions=[2],
     source=f"{PAPER}, Theorem 5.1",
 )
 
@@ -56,6 +64,7 @@ EXTENSION = Inequality(
     name="cr.a",
     element="CR",
     claims=[*CLAIMS, *OVERHEAD_CLAIMS, EXTENSION],
+    dimensions=[2, 3],
     source=f"{PAPER}, Section 4.1",
 )
 def ainsworth(solution: Solution) -> Estimate:
@@ -64,9 +73,11 @@ def ainsworth(solution: Solution) -> Estimate:
     return potential_bound(space, averaged(space))
 
 
-@estimator(name="cr.ap2", element="CR", claims=CLAIMS, source=f"{PAPER}, Section 4.1")
+@estimator(
+    name="cr.ap2", element="CR", dimensions=[2, 3], claims=CLAIMS, source=f"{PAPER}, Section 4.1"
+)
 def quadratic_averaging(solution: Solution) -> Estimate:
-    """Averaging in P2, of u_CR less the quadratic f_T ψ/(2κ)."""
+    """Averaging in P2, of u_CR less the quadratic f_T ψ/(dκ)."""
     space = Potentials(solution, "P2")
     return potential_bound(space, averaged_quadratic(space))
 

@@ -12,7 +12,8 @@ SOURCE = f"{PAPER}, Section 4.3"
 @estimator(
     name="cr.mp1",
     element="CR",
-    claims=[*CLAIMS, mu_below("cr.a", "4.3"), mu_below("cr.b", "6.6")],
+    claims=[*CLAIMS, mu_below("cr.a", "4.3"), mu_below("cr.b", "6.6", dimensions=[2])],
+    dimensions=[2, 3],
     source=SOURCE,
 )
 def best_linear(solution: Solution) -> Estimate:
@@ -48,7 +49,13 @@ def best_on_red(solution: Solution) -> Estimate:
     return potential_bound(space, space.best(averaged(space)))
 
 
-@estimator(name="cr.mp2", element="CR", claims=[*CLAIMS, mu_below("cr.ap2", "4.3")], source=SOURCE)
+@estimator(
+    name="cr.mp2",
+    element="CR",
+    dimensions=[2, 3],
+    claims=[*CLAIMS, mu_below("cr.ap2", "4.3")],
+    source=SOURCE,
+)
 def best_quadratic(solution: Solution) -> Estimate:
     """mu = min ‖κ^(1/2) ∇(u_CR - v)‖ over v in P2."""
     space = Potentials(solution, "P2")

@@ -12,6 +12,8 @@ from ...solver import Solution
 from ...solver.arrays import EPSILON, Array, cached_array, contract, dot, sum_by
 from ...solver.discrete.elements import reference_element
 from ...solver.discrete.linear import Factorisation
+from ...solver.discrete.projection import boundary_values, factorised
+from ...solver.discrete.space import Space
 from ...solver.geometry.refinement import CHILDREN, LOCAL_NODES
 from ...solver.integration.modes import mean_squares
 from ..contract import Estimate
@@ -22,7 +24,6 @@ Kind = Literal["P1", "P2", "red", "dual"]
 # The corners, the middles of the sides, and the centroid.
 NODES = np.vstack([LOCAL_NODES, np.full(3, 1 / 3)])
 SUBCELLS = {
-    "P1": [[0, 1, 2]],
     "red": CHILDREN[True, True, True],
     "dual": [[0, 5, 6], [5, 1, 6], [1, 3, 6], [3, 2, 6], [2, 4, 6], [4, 0, 6]],
 }
@@ -35,10 +36,10 @@ class Shapes(NamedTuple):
 
 
 @cache
-def _shapes(kind: Kind) -> Shapes:
+def _shapes(kind: Kind, dimension: int) -> Shapes:
     """On sub-triangles of equal area, the orthonormal functions are their scaled indicators."""
-    if kind == "P2":
-        derivatives = reference_element("P2").derivative_modes
+    if kind not in SUBCELLS:
+        derivatives = reference_element(kind, dimension).derivative_modes
     else:
         subcells = np.array(SUBCELLS[kind])
         derivatives = np.zeros((subcells.max() + 1, len(subcells), 2))
@@ -49,7 +50,7 @@ def _shapes(kind: Kind) -> Shapes:
 
 
 class Potentials:
-    """P1 or P2 on the mesh, or P1 on its red refinement or on its dual (barycentric) one.
+    """P1 or P2 on the mesh, or in the plane P1 on its red or its dual (barycentric) refinement.
 
     A member is its values at the nodes, then at the edges' middles, then at the centroids.
     Boundary values are those of u_D, and stay as they are in every improvement.
@@ -58,35 +59,27 @@ class Potentials:
     def __init__(self, solution: Solution, kind: Kind, target: Array | None = None) -> None:
         """With a ``target`` (cells, modes, d), distances are from ∇v to it, and not to ∇u_CR."""
         self.solution, self._kind, self._target = solution, kind, target
-        self._shapes, mesh = _shapes(kind), solution.mesh
-        self.nodes = NODES[: len(self._shapes.derivatives)]
-        self.dofs, self.size = mesh.cells, len(mesh.points)
-        if len(self.nodes) > 3:
-            self.dofs = np.hstack([self.dofs, self.size + mesh.cell_edges])
-            self.size += len(mesh.edges)
-        if len(self.nodes) > 6:
+        mesh = solution.mesh
+        self._shapes = _shapes(kind, mesh.dimension)
+        self._space = space = Space(mesh, "P1" if kind == "P1" else "P2")
+        self.nodes, self.dofs, self.size = space.element.nodes, space.dofs, space.size
+        self.fixed = space.on_boundary
+        if kind == "dual":
             self.dofs = np.column_stack([self.dofs, self.size + np.arange(len(mesh.cells))])
-            self.size += len(mesh.cells)
-        self.fixed = np.zeros(self.size, dtype=bool)
-        self.fixed[self.dofs[:, :6][self._on_boundary()]] = True
+            self.nodes, self.size = NODES, self.size + len(mesh.cells)
+            self.fixed = np.pad(self.fixed, (0, len(mesh.cells)))
         self.own_values = solution.vertex_values @ self.nodes.T
         """(cells, nodes): u_CR at each cell's own nodes."""
 
-    def _on_boundary(self) -> Array:
-        mesh = self.solution.mesh
-        return np.hstack([mesh.on_boundary[mesh.cells], mesh.neighbours < 0])[:, : len(self.nodes)]
-
     def average(self, weights: Array, values: Array | None = None) -> Array:
         """Weighted means of ``values`` (cells, nodes), by default u_CR; on the boundary u_D."""
-        mesh, boundary = self.solution.mesh, self.solution.boundary
         weights = np.broadcast_to(weights, self.dofs.shape)
         values = self.own_values if values is None else values
         means = sum_by(self.dofs, weights * values, self.size) / sum_by(
             self.dofs, weights, self.size
         )
-        means[mesh.boundary_nodes] = boundary.node_values[mesh.boundary_nodes]
-        if len(self.nodes) > 3:
-            means[len(mesh.points) + mesh.boundary_edges] = boundary.values(np.array([0.5]))[:, 0]
+        given = np.flatnonzero(self._space.on_boundary)
+        means[given] = boundary_values(self._space, self.solution.boundary)[given]
         return means
 
     def from_p1(self, node_values: Array) -> Array:
@@ -96,10 +89,10 @@ class Potentials:
         return values
 
     def values_at(self, potential: Array, barycentric: Array) -> Array:
-        """(cells, q) at points (q, 3)."""
+        """(cells, q) at points (q, d + 1)."""
         local = potential[self.dofs]
-        if self._kind == "P2":
-            return local @ reference_element("P2").values(barycentric).T
+        if self._kind not in SUBCELLS:
+            return local @ self._space.element.values(barycentric).T
         subcells = np.array(SUBCELLS[self._kind])
         weights = barycentric @ np.linalg.inv(NODES[subcells])
         holding = weights.min(axis=2).argmax(axis=0)
@@ -174,5 +167,8 @@ class Potentials:
     def best(self, start: Array) -> Array:
         """The nearest member with the boundary values of ``start``."""
         local = contract(self._metric, self._shapes.stiffness_terms, 2)
-        system = Factorisation(local, self.dofs, self.fixed, multigrid=True)
+        if self.solution.mesh.dimension == 3:
+            system = factorised(self._space, local, self.fixed)
+        else:
+            system = Factorisation(local, self.dofs, self.fixed, multigrid=True)
         return start + system.solve(self._descent(start))

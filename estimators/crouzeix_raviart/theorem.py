@@ -5,6 +5,7 @@
 The estimators differ in mu, and in the boundary term that goes with it.
 """
 
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,16 @@ CLAIMS = (UPPER_BOUND, NONCONFORMING_PART)
 
 
 def _overhead_efficiency(case: Evidence) -> tuple[float, Interval]:
-    """Testing with the cubic bubble b gives |f_T| |T|/60 <= ‖∇e‖ ‖∇b‖ + ‖f - f_T‖ ‖b‖.
+    """Testing with the bubble b = Π λ_i gives |f_T| ∫ b <= ‖∇e‖ ‖∇b‖ + ‖f - f_T‖ ‖b‖.
 
-    Here ‖∇b‖² = s²/(720 |T|) and ‖b‖² = |T|/2520, so C = 1 + 5 max s²/(720^(1/2) |T|) serves.
+    Here ∫ b = |T| d!/(2d + 1)!, ‖∇b‖² = |T| Σ |∇λ_i|² d! 2^(d-1)/(3d)!, and ‖b‖ <= h ‖∇b‖. So
+    C = 1 + max ‖x - mid T‖ ‖∇b‖/(d ∫ b) serves.
     """
     mesh, parts = case.solution.mesh, case.estimate.parts
-    constant = 1 + 5 * np.max((mesh.side_lengths**2).sum(axis=1) / mesh.volumes) / np.sqrt(720)
+    d, slopes = mesh.dimension, (mesh.hat_gradients**2).sum(axis=(1, 2))
+    bubble = factorial(d) * 2 ** (d - 1) / factorial(3 * d) * slopes
+    quotients = np.sqrt(second_moments(mesh) / mesh.volumes * bubble) / (d * factorial(d))
+    constant = 1 + factorial(2 * d + 1) * quotients.max()
     return parts["overhead"] / constant, case.error.plus(np.pi * parts["oscillation"])
 
 
@@ -59,14 +64,20 @@ OVERHEAD_CLAIMS = (
 )
 
 
-def mu_below(other: str, section: str, *assumes: str) -> Inequality:
+def mu_below(other: str, section: str, *assumes: str, **details: Any) -> Inequality:
     """The claim that this estimator's mu is at most that of another."""
-    return ordering(other, part="mu", source=f"{PAPER}, Section {section}", assumes=assumes)
+    return ordering(
+        other, part="mu", source=f"{PAPER}, Section {section}", assumes=assumes, **details
+    )
 
 
 def second_moments(mesh: Mesh) -> Array:
-    """(cells,): ‖x - mid T‖² = s² |T|/36, with s² the sum of the squared sides (Remark 3.2)."""
-    return (mesh.side_lengths**2).sum(axis=1) * mesh.volumes / 36
+    """(cells,): ‖x - mid T‖² = s² |T|/((d + 1)² (d + 2)), with s² the sum of the squared edges.
+
+    That is Remark 3.2.
+    """
+    divisor = (mesh.dimension + 1) ** 2 * (mesh.dimension + 2)
+    return (mesh.cell_edge_lengths**2).sum(axis=1) * mesh.volumes / divisor
 
 
 def overhead_terms(solution: Solution) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from ...solver.arrays import Array, root_sum
 from ...solver.data.extension import centroid_heights, extension_energies
 from ...solver.discrete.projection import Diffusion, boundary_values
 from ...solver.discrete.space import Space
-from ...solver.geometry.mesh import component_labels
+from ...solver.geometry.topology import component_labels
 from ...solver.integration.modes import padded
 from ..boundary import extension_constants, extension_term, trace_constant
 from ..claims import Evidence, Inequality
@@ -39,7 +39,7 @@ def _curl_form(case: Evidence) -> tuple[Interval, float]:
     rims = component_labels(ends, len(mesh.points))[ends[:, 0]]
     lifts = [
         space.gradient(
-            form.nearest(0 * gradient, 1.0 * space.on_edges(mesh.boundary_edges[rims == rim]))
+            form.nearest(0 * gradient, 1.0 * space.on_facets(mesh.boundary_edges[rims == rim]))
         )
         for rim in np.unique(rims)
     ]
@@ -48,7 +48,7 @@ def _curl_form(case: Evidence) -> tuple[Interval, float]:
         (roots * misfit).ravel(),
     )
     distance = np.linalg.norm(target - columns @ np.linalg.lstsq(columns, target, rcond=1e-10)[0])
-    missed = extension_energies(mesh, solution.boundary, np.r_[0, space.element.side_fractions, 1])
+    missed = extension_energies(mesh, solution.boundary, np.r_[0, space.element.edge_fractions, 1])
     return case.nonconforming_error, float(distance) + root_sum(
         solution.kappa[mesh.boundary_cells] * missed
     )

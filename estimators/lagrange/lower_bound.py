@@ -19,11 +19,14 @@ def from_patches(solution: Solution) -> Estimate:
     r vanishes on the Dirichlet boundary, so Res(r) = (κ∇(u - u_h), ∇r), whatever r is.
     """
     mesh, kappa = solution.mesh, solution.kappa
-    # Below degree 3 there is no bubble in the cells, to see the source.
+    # Below degree 3 there is no bubble in a triangle or on a face, to see the source.
     space = Space(mesh, f"P{max(solution.degree + 1, 3)}")
     flux_loads = space.local_flux_load(kappa[:, None, None] * solution.gradient_modes)
     residuals = solution.problem.local_load(space) - flux_loads
-    on_walls, local = solution.problem.fixed(space)[space.dofs], np.zeros((3, *residuals.shape))
+    on_walls, local = (
+        solution.problem.fixed(space)[space.dofs],
+        np.zeros((mesh.shape.corners, *residuals.shape)),
+    )
     for batch in patch_batches(space):
         matrices = contract(batch.metric(kappa), space.element.stiffness_terms, 2)
         fixed = batch.dofs_on(~batch.sides_at_node) | on_walls[batch.cells]
@@ -40,6 +43,7 @@ P1, P2, P3, P4 = (
         element=f"P{degree}",
         claims=[LowerBound(source=SOURCE)],
         handles=["neumann"],
+        dimensions=[2, 3] if degree <= 2 else [2],
         source=SOURCE,
     )
     for degree in range(1, 5)

@@ -6,12 +6,14 @@ from ...solver import Mesh, cell_rule, edge_rule
 from ...solver.arrays import Array, cross
 from ...solver.data.extension import side_trace_factors
 from ...solver.geometry.bilinear import densities, tangents, twists
-from ...solver.geometry.reference import on_sides
+from ...solver.geometry.reference import QUADRILATERAL, on_sides
 from ..claims import Evidence, Inequality
 from .reference import PAPER
 
 CENTRE = np.full((1, 4), 1 / 4)
-PROBES = np.vstack([np.eye(4), *on_sides(edge_rule(5).points, 4), cell_rule(5, 4).points])
+PROBES = np.vstack(
+    [np.eye(4), *on_sides(edge_rule(5).points, QUADRILATERAL), cell_rule(5, 4).points]
+)
 DEGREE = 4
 
 
@@ -85,7 +87,9 @@ def _trace(case: Evidence) -> tuple[Array, Array]:
     mesh, rule = case.solution.mesh, edge_rule(2 * DEGREE)
     quotients = [
         _largest_quotients(mesh, points, np.outer(lengths, rule.weights))
-        for points, lengths in zip(on_sides(rule.points, 4), mesh.side_lengths.T, strict=True)
+        for points, lengths in zip(
+            on_sides(rule.points, QUADRILATERAL), mesh.side_lengths.T, strict=True
+        )
     ]
     roots = np.sqrt(mesh.side_lengths)
     return np.column_stack(quotients) / roots, side_trace_factors(mesh) / roots

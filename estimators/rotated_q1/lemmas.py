@@ -9,7 +9,7 @@ from ...solver import cell_rule, edge_rule
 from ...solver.arrays import Array, cross, root_sum
 from ...solver.discrete.elements import reference_element
 from ...solver.geometry.bilinear import densities
-from ...solver.geometry.reference import on_sides, square_coordinates
+from ...solver.geometry.reference import QUADRILATERAL, on_sides, square_coordinates
 from ...solver.integration.modes import edge_modes_at
 from ..claims import Evidence, Inequality
 from . import reference
@@ -40,7 +40,7 @@ def _against_gradients(weights: Array) -> Array:
 
 def _edge_means() -> Array:
     """(4, 9): the weights of Π v in the edge-mean basis."""
-    return LINE.weights @ reference_element("Q2").values(on_sides(LINE.points, 4))
+    return LINE.weights @ reference_element("Q2").values(on_sides(LINE.points, QUADRILATERAL))
 
 
 def _linear_jumps(residuals: Residuals) -> Array:
@@ -73,7 +73,7 @@ def _lemma_4(residuals: Residuals) -> Array:
 
 
 def _lemma_5(residuals: Residuals) -> Array:
-    traces = reference_element("Q2").values(on_sides(LINE.points, 4))
+    traces = reference_element("Q2").values(on_sides(LINE.points, QUADRILATERAL))
     right = (
         np.tensordot(_linear_jumps(residuals), traces, 2)
         - residuals.jump_loads(EDGE_MEANS) @ _edge_means()

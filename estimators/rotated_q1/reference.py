@@ -14,7 +14,7 @@ from ...solver.discrete.projection import boundary_values
 from ...solver.discrete.quadrilaterals import SIDE_NORMALS
 from ...solver.discrete.space import Space
 from ...solver.geometry.bilinear import densities, distortions
-from ...solver.geometry.reference import on_sides, square_coordinates
+from ...solver.geometry.reference import QUADRILATERAL, on_sides, square_coordinates
 from ...solver.integration.adaptive import Sampler
 from ...solver.integration.modes import edge_analysis, edge_modes_at
 from ...solver.integration.norms import squared_norms
@@ -79,7 +79,7 @@ def side_fluxes(solution: Solution, modes: int | None = None) -> Array:
     spread = (edge_modes_at(rule.points, 2) @ to_quadratic).T
     for part in chunks(len(fluxes), 8 * degree):
         for side, (few, many) in enumerate(
-            zip(on_sides(nodes, 4), on_sides(rule.points, 4), strict=True)
+            zip(on_sides(nodes, QUADRILATERAL), on_sides(rule.points, QUADRILATERAL), strict=True)
         ):
             slopes = dot(solution.gradients_at(few, part), mesh.side_normals[part, side, None])
             numerators = solution.kappa[part, None] * slopes * densities(mesh, few, part)
@@ -105,7 +105,7 @@ def biquadratics(solution: Solution, weights: Array, fixed_edges: Array) -> tupl
     """The form ∫ w ∇u·∇v on mapped biquadratics, and the relative error of its quadrature."""
     space = Space(solution.mesh, "Q2")
     stiffness, errors = quadrilateral_stiffness(space, weights)
-    return Form(space, stiffness, None, space.on_edges(fixed_edges)), errors
+    return Form(space, stiffness, None, space.on_facets(fixed_edges)), errors
 
 
 def nonconformity(solution: Solution, weights: Array) -> tuple[Array, Callable[[Array], Array]]:

@@ -9,7 +9,7 @@ from ...solver import Solution
 from ...solver.arrays import Array, cached_array, cross, dot
 from ...solver.discrete.elements import reference_element
 from ...solver.geometry.bilinear import densities, tangents, twists
-from ...solver.geometry.reference import on_sides
+from ...solver.geometry.reference import QUADRILATERAL, on_sides
 from ...solver.integration.modes import edge_analysis, modes_at
 from ...solver.integration.norms import rational_rules
 from ...solver.integration.rational import interpolated
@@ -81,7 +81,7 @@ class Residuals:
     def jump_loads(self, element: str) -> Array:
         """(cells, size): ∮ J v for each basis function v. They are quadratic on the sides."""
         fractions, to_modes = edge_analysis(2)
-        traces = to_modes @ reference_element(element).values(on_sides(fractions, 4))
+        traces = to_modes @ reference_element(element).values(on_sides(fractions, QUADRILATERAL))
         return np.tensordot(self.mesh.side_lengths[..., None] * self.jumps[..., :3], traces, 2)
 
     @cached_array

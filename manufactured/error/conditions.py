@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solver import InputError, Mesh, cell_rule, edge_rule
-from ...solver.arrays import Array, dot
-from ...solver.geometry.reference import on_sides
+from ...solver import InputError, Mesh, cell_rule, facet_rule
+from ...solver.arrays import Array, dot, shown_point
+from ...solver.geometry.reference import on_sides_in_each_order
 from .exact import ExactFlow, ExactSolution, side_traces
 
 # A mismatch of this relative size is more than rounding on a well-shaped cell.
@@ -16,10 +16,7 @@ MISMATCH = 1e-11
 def check_solution(exact: ExactSolution | ExactFlow) -> None:
     """u must be smooth in each cell, match the boundary data, and meet the interface conditions."""
     mesh = exact.problem.mesh
-    corners, fractions = mesh.cells.shape[1], edge_rule(63 if len(mesh.cells) < 2_000 else 9).points
-    probes = _Probes(
-        mesh, fractions, np.vstack([*on_sides(fractions, corners), cell_rule(12, corners).points])
-    )
+    probes = _probes(mesh)
     if isinstance(exact, ExactSolution):
         _check_scalar(exact, probes, 0.0, 0.0, "the flux kappa du/dn of u jumps")
         return
@@ -47,22 +44,35 @@ def check_solution(exact: ExactSolution | ExactFlow) -> None:
 
 
 class _Probes(NamedTuple):
-    """Points at ``fractions`` along each side, and then some inside the cell."""
+    """``points`` (cells, q, corners) are those ``on_facet`` of each side, and then some inside."""
 
     mesh: Mesh
-    fractions: Array
+    on_facet: Array
     points: Array
 
     def by_side(self, samples: Array) -> Array:
-        shape = *self.mesh.cells.shape, len(self.fractions), *samples.shape[2:]
+        shape = *self.mesh.cells.shape, len(self.on_facet), *samples.shape[2:]
         return samples[:, : shape[1] * shape[2]].reshape(shape)
 
     def finite(self, name: str, samples: Array) -> Array:
         broken = np.argwhere(~np.isfinite(samples))
         if len(broken):
-            x, y = self.points[broken[0, 1]] @ self.mesh.corners[broken[0, 0]]
-            raise InputError(f"{name} is not a finite real number at ({x:.6g}, {y:.6g})")
+            cell, point = broken[0, :2]
+            place = shown_point(self.points[cell, point] @ self.mesh.corners[cell])
+            raise InputError(f"{name} is not a finite real number at {place}")
         return samples
+
+
+def _probes(mesh: Mesh) -> _Probes:
+    shape, count = mesh.shape, len(mesh.cells)
+    fine, coarse, inner = ((63, 9, 12), (14, 4, 5))[mesh.dimension - 2]
+    on_facet, inside = (
+        facet_rule(fine if count < 2_000 else coarse, shape).points,
+        cell_rule(inner, shape).points,
+    )
+    sides = on_sides_in_each_order(on_facet, shape)[np.arange(shape.corners), mesh.side_orders]
+    parts = sides.reshape(count, -1, shape.corners), np.broadcast_to(inside, (count, *inside.shape))
+    return _Probes(mesh, on_facet, np.concatenate(parts, axis=1))
 
 
 def _check_scalar(
@@ -84,32 +94,30 @@ def _check_scalar(
     _check_jumps(mesh, probes.by_side(values), -1, value_tolerance, "u is discontinuous: it jumps")
     _check_jumps(mesh, dot(fluxes, mesh.side_normals[:, :, None]), 1, flux_tolerance, complaint)
 
-    edges = mesh.boundary_edges
-    traces = probes.by_side(values)[mesh.boundary_cells, mesh.edge_sides[edges, 0]]
+    traces = probes.by_side(values)[mesh.boundary_cells, mesh.boundary_sides]
     gaps = (
-        np.abs(traces - problem.boundary.values(probes.fractions)).max(axis=1)
-        * ~problem.neumann_edges
+        np.abs(traces - problem.boundary.values(probes.on_facet)).max(axis=1)
+        * ~problem.neumann_facets
     )
     wrong = np.flatnonzero(gaps > value_tolerance[mesh.boundary_cells] + problem.boundary.noise)
     if len(wrong):
-        start, end = mesh.edges[edges[wrong[0]]]
         raise InputError(
             f"u differs from the given dirichlet data by {gaps[wrong[0]]:.3g} "
-            f"on the edge from node {start} to node {end}"
+            f"on {mesh.describe_facet(mesh.boundary_facets[wrong[0]])}"
         )
     if u.degree is None:
         _check_gauss(exact, 1e5 * value_tolerance)
 
 
 def _check_jumps(mesh: Mesh, sides: Array, sign: int, tolerance: Array, complaint: str) -> None:
-    cells, local = mesh.edge_cells[mesh.interior_edges], mesh.edge_sides[mesh.interior_edges]
+    cells, local = mesh.facet_cells[mesh.interior_facets], mesh.facet_sides[mesh.interior_facets]
     traces = sides[cells, local]
-    jumps = np.abs(traces[:, 0] + sign * traces[:, 1, ::-1]).max(axis=1, initial=0)
+    jumps = np.abs(traces[:, 0] + sign * traces[:, 1]).max(axis=1, initial=0)
     wrong = np.flatnonzero(jumps > tolerance[cells].max(axis=1))
     if len(wrong):
         worst = wrong[jumps[wrong].argmax()]
         raise InputError(
-            f"{complaint} by {jumps[worst]:.3g} across the edge between cells {cells[worst, 0]} "
+            f"{complaint} by {jumps[worst]:.3g} across the {mesh.shape.facet_name} between cells {cells[worst, 0]} "
             f"and {cells[worst, 1]}, so u does not solve the equation there"
         )
 
@@ -118,11 +126,13 @@ def _check_gauss(exact: ExactSolution, tolerance: Array) -> None:
     """∫_T ∇u = ∮ u n fails where a branch cut, as of atan(y/x), meets a cell."""
     mesh, (trace, order) = exact.u.mesh, side_traces(exact.u)
     means = trace.means[order]
-    outflow = np.einsum("cs,csi->ci", means * mesh.side_lengths, mesh.side_normals)
+    outflow = np.einsum("cs,csi->ci", means * mesh.side_measures, mesh.side_normals)
     inside = mesh.volumes[:, None] * exact.gradient.expansion(0).coefficients[:, 0]
-    wrong = np.flatnonzero(np.abs(outflow - inside).max(axis=1) > tolerance * mesh.diameters)
+    rival = mesh.volumes[:, None] * exact.gradient.rival_expansion(0).coefficients[:, 0]
+    misfits = (np.abs(outflow - inside) - 10 * np.abs(rival - inside)).max(axis=1)
+    wrong = np.flatnonzero(misfits > tolerance * mesh.diameters ** (mesh.dimension - 1))
     if len(wrong):
         raise InputError(
-            f"u is discontinuous in cell {wrong[0]} or on its edge, perhaps at a branch cut; "
+            f"u is discontinuous in cell {wrong[0]} or on its boundary, perhaps at a branch cut; "
             "for an angle, write phi or atan2(y, x)"
         )

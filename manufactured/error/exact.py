@@ -8,14 +8,14 @@ import numpy as np
 
 from ...solver import Interval, NotApplicable, Problem, Solution, StokesProblem, StokesSolution
 from ...solver.arrays import Array, root_sum
+from ...solver.data.face_trace import TRACES
 from ...solver.data.fields import Field, RefinedField
-from ...solver.data.trace import Trace
 from ...solver.discrete.space import Space
 from ...solver.geometry.bilinear import densities
 from ...solver.geometry.reference import on_sides
 from ...solver.geometry.refinement import taken_apart
 from ...solver.integration.expansion import CellFunction, Expansion
-from ...solver.integration.modes import edge_analysis, mean_squares
+from ...solver.integration.modes import facet_analysis, mean_squares
 from ...solver.integration.norms import Squares, squared_norms
 from ...solver.integration.rules import Rule
 from ...solver.stokes.flow import without_mean
@@ -94,7 +94,7 @@ class ExactSolution:
         return np.sqrt(self._error_squares(solution).values)
 
     def error(self, solution: Solution) -> Interval:
-        """The broken energy error. For polynomial data on triangles it is exact, up to rounding."""
+        """The broken energy error. For polynomial data on simplices it is exact, up to rounding."""
         return bounds_of(self._error_squares(solution))
 
     def _error_squares(self, solution: Solution) -> Squares:
@@ -138,7 +138,7 @@ class ExactSolution:
         return energy_distance(self.problem, difference, degree, noise=noise, **self._adaptive)
 
     def greens_terms(self, space: Space) -> tuple[Array, Array]:
-        """(cells, size): a_T(u, φ_i) - ∮ a ∂u/∂n φ_i on triangles, and the doubt in that."""
+        """(cells, size): a_T(u, φ_i) - ∮ a ∂u/∂n φ_i on simplices, and the doubt in that."""
         problem, mesh, degree = self.problem, self.problem.mesh, space.element.degree
         if self.u.rough_corners.any():
             raise NotApplicable("the flux of u is singular on the edges")
@@ -153,30 +153,30 @@ class ExactSolution:
             "the flux of u", mesh, sample, None, 1 / problem.kappa, **self._adaptive
         )
         fine, coarse = (
-            space.local_flux_load(modes[..., :2])
-            + space.local_load(modes[..., 2] / mesh.diameters[:, None])
+            space.local_flux_load(modes[..., :-1])
+            + space.local_load(modes[..., -1] / mesh.diameters[:, None])
             for modes, _ in (function.expansion(degree), function.rival_expansion(degree))
         )
         factor: Any = problem.diffusion and problem.diffusion.field
         noise = float((problem.kappa * self.u.value_noise / mesh.heights).max())
         trace, order = side_traces(ManufacturedFlux(self.u, problem.kappa, factor), noise)
-        fractions, to_modes = edge_analysis(degree)
-        basis = to_modes @ space.element.values(on_sides(fractions))
+        points, to_modes = facet_analysis(degree, mesh.shape)
+        basis = to_modes @ space.element.values(on_sides(points, mesh.shape))
         outflows = np.einsum(
-            "cs,csm,smi->ci", mesh.side_lengths, trace.projection(degree)[order], basis
+            "cs,csm,smi->ci", mesh.side_measures, trace.projection(degree)[order], basis
         )
-        lost = (mesh.side_lengths * trace.discarded[order]).sum(axis=1, keepdims=True)
+        lost = (mesh.side_measures * trace.discarded[order]).sum(axis=1, keepdims=True)
         return fine - outflows, 4 * np.abs(fine - coarse) + lost
 
 
-def side_traces(field: Field, noise: float = 0.0) -> tuple[Trace, Array]:
+def side_traces(field: Field, noise: float = 0.0) -> tuple[Any, Array]:
     """The field on every side of every cell, and where (cells, sides) each is in that trace."""
     mesh = field.mesh
     apart = taken_apart(mesh)
-    trace = Trace(
+    trace = TRACES[mesh.dimension](
         RefinedField(apart, field, np.arange(len(mesh.cells))), continuous=False, noise=noise
     )
-    return trace, apart.cell_edges
+    return trace, apart.cell_facets
 
 
 class ExactFlow:

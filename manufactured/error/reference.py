@@ -1,6 +1,6 @@
 """Bounds on the error from the data alone, on quadrilaterals or with a reaction term.
 
-A reference solution w on triangles has a guaranteed error δ. The error of u_h is then within δ of
+A reference solution w on simplices has a guaranteed error δ. The error of u_h is then within δ of
 the distance from u_h to w.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from ...solver import Interval, Problem, Solution, mark_bulk, refine, solve
 from ...solver.arrays import Array
 from ...solver.data.fields import Field
-from ...solver.geometry.refinement import into_triangles
+from ...solver.geometry.refinement import into_simplices
 from ...solver.integration.norms import Squares
 from .bounds import reference_degree, split_of
 from .exact import bounds_of, energy_distance
@@ -47,7 +47,7 @@ class _LessReaction(Field):
 
 def reference_bounds(solution: Solution) -> Iterator[ErrorBounds]:
     """Ever tighter bounds, without end."""
-    mesh, parents, _ = into_triangles(solution.mesh)
+    mesh, parents, _ = into_simplices(solution.mesh)
     problem, degree = solution.problem.on(mesh, parents), reference_degree(solution)
     known = Interval(0.0, np.inf)
     while True:
@@ -61,7 +61,7 @@ def reference_bounds(solution: Solution) -> Iterator[ErrorBounds]:
 
 def reference_cell_errors(solution: Solution) -> Array:
     """(cells,): the distance to one reference solution. It is for pictures, and is no bound."""
-    mesh, parents, _ = into_triangles(solution.mesh)
+    mesh, parents, _ = into_simplices(solution.mesh)
     w = solve(solution.problem.on(mesh, parents), f"P{reference_degree(solution)}")
     return np.sqrt(np.bincount(parents, _distance(w, solution, parents).values))
 

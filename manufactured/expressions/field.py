@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from ...solver import InputError, Mesh, cell_rule
 from ...solver.arrays import EPSILON, Array, dot
 from ...solver.data.fields import Field
-from .formula import Formula, Place, formula
+from .formula import Formula, formula
+from .place import Place
 
 KEPT_GRADIENTS = 16
 
@@ -47,9 +49,9 @@ class SmoothField(Field):
     def value_noise(self) -> Array:
         """(cells,): the change in value that rounding of it, and of its coordinates, can make."""
         mesh, cells = self.mesh, np.arange(len(self.mesh.cells))
-        frame = np.eye(2, 3) if self.frame is None else self.frame
-        axes, shifts = frame[..., :2], frame[..., None, :, 2]
-        points = mesh.locate(cell_rule(6, mesh.cells.shape[1]).points)
+        frame = np.eye(mesh.dimension, mesh.dimension + 1) if self.frame is None else self.frame
+        axes, shifts = frame[..., :-1], frame[..., None, :, -1]
+        points = mesh.locate(cell_rule(6, mesh.shape).points)
         regular = np.linalg.det(axes).all()
         inverse = np.linalg.inv(axes) if regular else np.linalg.pinv(axes, rtol=0)
         slopes = np.abs(self.gradient(points, cells) @ inverse)
@@ -62,7 +64,7 @@ class FormulaField(SmoothField):
     """One expression for all cells, or one for each.
 
     ``values`` gives every symbol that is not a coordinate, as a number or as (cells,). With a
-    ``frame`` (2, 3) or (cells, 2, 3), the expression's x and y stand for frame @ (x, y, 1).
+    ``frame`` (d, d + 1) or (cells, d, d + 1), the expression's coordinates are frame @ (x, 1).
     """
 
     def __init__(
@@ -83,6 +85,8 @@ class FormulaField(SmoothField):
         for text in numbers:
             try:
                 self.formulas.append(formula(text, frozenset(values) - {"kappa"}))
+                if mesh.dimension == 2 and self.formulas[-1].has_height:
+                    raise InputError("unknown name 'z': the mesh is two-dimensional")
             except InputError as error:
                 where = f"{name}[{list(texts).index(text)}]" if len(texts) > 1 else name
                 raise InputError(f"in {where}: {error}") from None
@@ -97,12 +101,13 @@ class FormulaField(SmoothField):
             points, gradient = self._gradients.pop(key)
             if np.array_equal(points, x):
                 return gradient
-        values = self.collect(x, cells, order + 1, lambda each, place: each.jet(place, order)[1:])
+        count = x.shape[-1] + order - 1
+        values = self.collect(x, cells, count, lambda each, place: each.jet(place, order)[1:])
         if order == 1:
             return values
         if len(self._gradients) < KEPT_GRADIENTS:
-            self._gradients[key] = x.copy(), values[:2]
-        return values[2:]
+            self._gradients[key] = x.copy(), values[:-1]
+        return values[-1:]
 
     def collect(
         self, x: Array, cells: Array, count: int, compute: Callable[[Formula, Place], list[Any]]
@@ -125,15 +130,15 @@ class FormulaField(SmoothField):
     def _place(self, chosen: Formula, x: Array, cells: Array) -> Place:
         if chosen.has_branch:
             x = np.concatenate([x, self.mesh.centroids[cells, None]], axis=1)
-        first, second, frame = x[..., 0], x[..., 1], self.frame
+        coordinates, frame = [x[..., axis] for axis in range(x.shape[-1])], self.frame
         if frame is not None:
             frame = frame if frame.ndim == 2 else np.moveaxis(frame[cells], 0, -1)[..., None]
-            first, second = (row[0] * first + row[1] * second + row[2] for row in frame)
+            coordinates = [reduce(add, map(mul, row, coordinates)) + row[-1] for row in frame]
         values = {
             name: value[cells, None] if value.ndim else value[()]
             for name, value in self._values.items()
         }
-        return Place(first, second, values, None if frame is None else frame[:, :2])
+        return Place(coordinates, values, None if frame is None else frame[:, :-1])
 
 
 class StreamVelocity(SmoothField):

@@ -6,29 +6,27 @@ derived once, however many families it is multiplied into.
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from functools import cached_property, lru_cache, reduce
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial, reduce
+from itertools import combinations_with_replacement
 from math import comb
+from operator import add, mul
 from typing import Any
 
 import numpy as np
 import sympy
 
 from ...solver import InputError
-from ...solver.arrays import Array
-from .parser import COORDINATES, PHI, R, X, Y, parse
+from .parser import AXES, COORDINATES, PHI, R, X, Y, Z, parse
+from .place import Jet, Partials, Place, continuous_arctan2, derivative_counts
 
 HIGHEST_DEGREE, HIGHEST_NESTED_DEGREE = 400, 24
 
-Jet = list[Any]
-"""The value; to order 1 also ∂x and ∂y; to order 2 also the Laplacian. Entries broadcast."""
-
-Partials = dict[tuple[int, int], Any]
-"""All derivatives up to some order by the formula's own coordinates, by their two counts."""
-
 
 def derivative(expression: Any, axis: int) -> Any:
-    """∂/∂x or ∂/∂y of an expression in x, y and their polar coordinates r and phi."""
+    """By x, y or z, of an expression that may also hold the polar coordinates r and phi."""
+    if axis == 2:
+        return expression.diff(Z)
     along, turning = (X, -Y) if axis == 0 else (Y, X)
     polar = expression.diff(R) * along / R + expression.diff(PHI) * turning / R**2
     return expression.diff(along) + polar
@@ -43,52 +41,6 @@ def polar_laplacian(u: Any) -> Any:
     return sympy.expand_mul(u.diff(X, 2) + u.diff(Y, 2) + polar + 2 * mixed)
 
 
-def _unwrapped(angles: Array, anchor: Array) -> Array:
-    return angles - 2 * np.pi * np.round((angles - anchor) / (2 * np.pi))
-
-
-def _continuous_arctan2(y: Any, x: Any) -> Array:
-    """On each row, the branch through the row's last point, which is its cell's centroid."""
-    angles = np.arctan2(y, x)
-    return _unwrapped(angles, angles[..., -1:]) if angles.ndim else angles
-
-
-class Place:
-    """Points (n, q) in the formula's own coordinates, with the values of its other symbols.
-
-    ``axes`` (2, 2, ...) is the derivative of those coordinates by the mesh's, if the two differ.
-    """
-
-    def __init__(self, x: Array, y: Array, values: Mapping[str, Any], axes: Array | None) -> None:
-        self._values = {"x": x, "y": y, **values}
-        self.axes = axes
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._values:
-            x, y = self._values["x"], self._values["y"]
-            angles = np.arctan2(y, x)
-            self._values["r"] = np.hypot(x, y)
-            self._values["phi"] = _unwrapped(angles, angles[..., -1:] % (2 * np.pi))
-        return self._values[name]
-
-    def along(self, partials: Partials, axis: int) -> Partials:
-        """Those of the derivative by one of the mesh's coordinates, to one order less."""
-        first, second = (np.eye(2) if self.axes is None else self.axes)[:, axis]
-        lower = [(i, j) for i, j in partials if (i + 1, j) in partials]
-        return {(i, j): first * partials[i + 1, j] + second * partials[i, j + 1] for i, j in lower}
-
-    @cached_property
-    def metric(self) -> tuple[Any, Any, Any]:
-        if self.axes is None:
-            return 1.0, 0.0, 1.0
-        (a, b), (c, d) = self.axes
-        return a * a + b * b, a * c + b * d, c * c + d * d
-
-    @cached_property
-    def conformal(self) -> bool:
-        return not np.any(self.metric[1]) and np.array_equal(self.metric[0], self.metric[2])
-
-
 class Formula(ABC):
     expression: Any
     degree: int | None
@@ -100,11 +52,15 @@ class Formula(ABC):
 
     @abstractmethod
     def partials(self, place: Place, order: int) -> Partials:
-        """Those that are known to vanish are the number 0."""
+        """In the plane. Those that are known to vanish are the number 0."""
 
     @cached_property
     def has_branch(self) -> bool:
         return self.expression.has(PHI, sympy.atan2)
+
+    @cached_property
+    def has_height(self) -> bool:
+        return Z in self.expression.free_symbols
 
     @cached_property
     def has_kink(self) -> bool:
@@ -112,29 +68,35 @@ class Formula(ABC):
 
 
 class _Leaf(Formula):
+    """It is differentiated by z only if it holds z."""
+
     def __init__(self, expression: Any) -> None:
         self.expression, self.degree = expression, polynomial_degree(expression)
         symbols = expression.free_symbols
-        symbols = symbols | COORDINATES - {PHI} if symbols & {R, PHI} else symbols
+        symbols = symbols | {X, Y, R} if symbols & {R, PHI} else symbols
         self._symbols = sorted(symbols, key=str)
         self._names = [symbol.name for symbol in self._symbols]
+        self._dimension = 3 if Z in symbols else 2
         self._compiled: dict[tuple[int, bool], Callable[..., Jet]] = {}
-        self._derived: Partials = {(0, 0): expression}
+        self._derived: Partials = {(0,) * self._dimension: expression}
         # Multiplying out a long expression could take for ever.
-        self._polar = R in symbols and sympy.count_ops(expression) < 30
+        self._polar = R in symbols and Z not in symbols and sympy.count_ops(expression) < 30
+        # The two coordinates of each second derivative.
+        self._pairs = list(combinations_with_replacement(range(self._dimension), 2))
 
-    def _partial(self, i: int, j: int) -> Any:
-        if (i, j) not in self._derived:
-            lower = self._partial(i - 1, j) if i else self._partial(0, j - 1)
-            self._derived[i, j] = derivative(lower, 0 if i else 1)
-        return self._derived[i, j]
+    def _partial(self, counts: tuple[int, ...]) -> Any:
+        if counts not in self._derived:
+            axis = int(np.flatnonzero(counts)[0])
+            lower = tuple(count - (index == axis) for index, count in enumerate(counts))
+            self._derived[counts] = derivative(self._partial(lower), axis)
+        return self._derived[counts]
 
     def _compile(self, order: int, polar: bool) -> Callable[..., Jet]:
-        terms = [self._partial(*counts) for counts in _counts(order - polar)]
+        terms = list(map(self._partial, derivative_counts(order - polar, self._dimension)))
         terms += [polar_laplacian(self.expression)] if polar else []
         # Plain names, so that no parameter can shadow a function in the generated code.
         plain = {old: sympy.Symbol(f"_{i}", real=True) for i, old in enumerate(self._symbols)}
-        modules = [{"atan2": _continuous_arctan2}, "numpy"]
+        modules = [{"atan2": continuous_arctan2}, "numpy"]
         terms = [_nested(term).xreplace(plain) for term in terms]
         shared = self.degree is None
         return sympy.lambdify(list(plain.values()), terms, modules, cse=shared, docstring_limit=0)
@@ -152,35 +114,43 @@ class _Leaf(Formula):
         """
         if self.degree is not None:
             return False
-        random = np.random.default_rng(0)
-        x, y = random.normal(size=(2, 32, 1)) * np.geomspace(0.1, 10, 32)[:, None]
+        random, dimension = np.random.default_rng(0), self._dimension
+        points = random.normal(size=(dimension, 32, 1)) * np.geomspace(0.1, 10, 32)[:, None]
         others = [symbol for symbol in self._symbols if symbol not in COORDINATES]
         values = {symbol.name: np.float64(random.uniform(0.5, 2)) for symbol in others}
-        xx, xy, yy = np.broadcast_arrays(*self._evaluate(Place(x, y, values, None), 2, False)[3:])
-        misfits = np.abs(xx + yy) / (np.abs(xx) + np.abs(xy) + np.abs(yy))
+        jet = self._evaluate(Place(list(points), values, None), 2, False)
+        second = np.array(np.broadcast_arrays(points[0], *jet[1 + dimension :])[1:])
+        misfits = np.abs(second[[i == j for i, j in self._pairs]].sum(axis=0)) / np.abs(second).sum(
+            axis=0
+        )
         misfits = misfits[np.isfinite(misfits)]
         return len(misfits) >= 8 and misfits.max() < 1e-11
 
     def jet(self, place: Place, order: int) -> Jet:
-        derived = order if self.degree is None else min(order, self.degree)
-        if derived == 2 and place.conformal and self._harmonic:
+        derived, own = order if self.degree is None else min(order, self.degree), self._dimension
+        conformal = derived == 2 and self.degree is None and place.is_conformal(own)
+        if conformal and self._harmonic:
             derived = 1
-        polar = derived == 2 and self._polar and place.conformal
-        jet = self._evaluate(place, derived, polar)
+        polar = derived == 2 and self._polar and conformal
+        value, *rest = self._evaluate(place, derived, polar)
+        slopes, second = rest[:own], rest[own:]
         if derived and place.axes is not None:
-            (a, b), (c, d) = place.axes
-            jet[1:3] = a * jet[1] + c * jet[2], b * jet[1] + d * jet[2]
-        if polar:
-            jet[3] = place.metric[0] * jet[3]
-        elif derived == 2:
-            xx, xy, yy = place.metric
-            jet[3:] = [xx * jet[3] + 2 * xy * jet[4] + yy * jet[5]]
-        return jet + [0.0] * ((1, 3, 4)[order] - len(jet))
+            slopes = [reduce(add, map(mul, column, slopes)) for column in place.axes.swapaxes(0, 1)]
+        jet = [value, *slopes, *[0.0] * (place.dimension * bool(order) - len(slopes))]
+        if order < 2:
+            return jet
+        terms = [
+            (1 + (i != j)) * place.metric[i, j] * each
+            for (i, j), each in zip(self._pairs, second, strict=False)
+            if i == j or place.axes is not None
+        ]
+        return [*jet, reduce(add, terms) if terms else 0.0]
 
     def partials(self, place: Place, order: int) -> Partials:
         derived = order if self.degree is None else min(order, self.degree)
-        known = dict(zip(_counts(derived), self._evaluate(place, derived, False), strict=True))
-        return {counts: known.get(counts, 0) for counts in _counts(order)}
+        values = self._evaluate(place, derived, False)
+        known = dict(zip(derivative_counts(derived, 2), values, strict=True))
+        return {counts: known.get(counts, 0) for counts in derivative_counts(order, 2)}
 
 
 def _nested(expression: Any) -> Any:
@@ -188,27 +158,24 @@ def _nested(expression: Any) -> Any:
     factors = [
         factor for term in sympy.Add.make_args(expression) for factor in sympy.Mul.make_args(term)
     ]
-    plain = all(f.as_base_exp()[0] in (X, Y) or not f.free_symbols & COORDINATES for f in factors)
+    plain = all(f.as_base_exp()[0] in AXES or not f.free_symbols & COORDINATES for f in factors)
     degree = polynomial_degree(expression)
     if not (plain and expression.is_Add and degree and degree <= HIGHEST_NESTED_DEGREE):
         return expression
-    rows: dict[int, dict[int, Any]] = defaultdict(lambda: defaultdict(int))
-    for term in expression.args:
-        weight, monomial = term.as_independent(X, Y, as_Add=False)
-        powers = monomial.as_powers_dict()
-        rows[int(powers.get(X, 0))][int(powers.get(Y, 0))] += weight
-
-    def horner(weights: dict[int, Any], variable: Any) -> Any:
-        result = sympy.sympify(weights[max(weights)])
-        for power in reversed(range(max(weights))):
-            result = variable * result + weights.get(power, 0)
-        return result
-
-    return horner({power: horner(row, Y) for power, row in rows.items()}, X)
+    return _horner(expression.args, AXES)
 
 
-def _counts(order: int) -> list[tuple[int, int]]:
-    return [(total - j, j) for total in range(order + 1) for j in range(total + 1)]
+def _horner(terms: Sequence[Any], variables: Sequence[Any]) -> Any:
+    if not variables:
+        return sympy.Add(*terms)
+    rows: dict[int, list[Any]] = defaultdict(list)
+    for term in terms:
+        weight, monomial = term.as_independent(variables[0], as_Add=False)
+        rows[int(monomial.as_powers_dict().get(variables[0], 0))].append(weight)
+    result = sympy.S.Zero
+    for power in range(max(rows, default=-1), -1, -1):
+        result = variables[0] * result + _horner(rows[power], variables[1:])
+    return result
 
 
 def _leibniz(a: Partials, b: Partials) -> Partials:
@@ -227,19 +194,18 @@ def _is_zero(value: Any) -> bool:
     return isinstance(value, int) and not value
 
 
-def _sum_rule(a: Jet, b: Jet) -> Jet:
+def _sum_rule(a: Jet, b: Jet, dimension: int) -> Jet:
     return [first + second for first, second in zip(a, b, strict=True)]
 
 
-def _product_rule(a: Jet, b: Jet) -> Jet:
-    if len(a) > 1 and all(isinstance(slope, float) and not slope for slope in a[1:]):
+def _product_rule(a: Jet, b: Jet, dimension: int) -> Jet:
+    if len(a) == 1 or all(isinstance(slope, float) and not slope for slope in a[1:]):
         return [a[0] * each for each in b]
-    jet = [a[0] * b[0]]
-    if len(a) > 1:
-        jet += [a[0] * b[1] + a[1] * b[0], a[0] * b[2] + a[2] * b[0]]
-    if len(a) > 3:
-        laplacian = 2 * (a[1] * b[1] + a[2] * b[2]) + a[3] * b[0]
-        jet += [laplacian if isinstance(b[3], float) and not b[3] else laplacian + a[0] * b[3]]
+    axes = range(1, 1 + dimension)
+    jet = [a[0] * b[0], *(a[0] * b[axis] + a[axis] * b[0] for axis in axes)]
+    if len(a) > len(jet):
+        laplacian = 2 * reduce(add, (a[axis] * b[axis] for axis in axes)) + a[-1] * b[0]
+        jet += [laplacian if isinstance(b[-1], float) and not b[-1] else laplacian + a[0] * b[-1]]
     return jet
 
 
@@ -250,7 +216,10 @@ class _Combination(Formula):
         self._parts = [_formula(part) for part in parts]
 
     def jet(self, place: Place, order: int) -> Jet:
-        return reduce(self._rule, (part.jet(place, order) for part in self._parts))
+        return reduce(
+            partial(self._rule, dimension=place.dimension),
+            (part.jet(place, order) for part in self._parts),
+        )
 
     def partials(self, place: Place, order: int) -> Partials:
         parts = [part.partials(place, order) for part in self._parts]
@@ -264,7 +233,7 @@ def polynomial_degree(expression: Any) -> int | None:
     """Read off the tree without expanding it, so it may be too high where terms cancel."""
     if not expression.free_symbols & COORDINATES:
         return 0
-    if expression in (X, Y):
+    if expression in AXES:
         return 1
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
         base = polynomial_degree(expression.base)

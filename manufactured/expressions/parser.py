@@ -12,12 +12,19 @@ import sympy
 from ...solver import InputError
 from ...solver.spelling import nearest
 
+
+class _Height(sympy.Symbol):
+    """Of its own kind, since a plane case may call a parameter z."""
+
+
+Z = _Height("z", real=True)
 X, Y, PHI = (sympy.Symbol(name, real=True) for name in ("x", "y", "phi"))
 R, KAPPA = (sympy.Symbol(name, positive=True) for name in ("r", "kappa"))
-COORDINATES = frozenset([X, Y, R, PHI])
+COORDINATES = frozenset([X, Y, Z, R, PHI])
+AXES = X, Y, Z
 
 NAMES: dict[str, Any] = {
-    "x": X, "y": Y, "r": R, "phi": PHI, "theta": PHI, "φ": PHI, "θ": PHI,
+    "x": X, "y": Y, "z": Z, "r": R, "phi": PHI, "theta": PHI, "φ": PHI, "θ": PHI,
     "kappa": KAPPA, "κ": KAPPA, "pi": sympy.pi, "π": sympy.pi, "e": sympy.E,
 }  # fmt: skip
 _INVERTIBLE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
@@ -77,7 +84,7 @@ class _Builder:
                 result = sympy.Rational(*Fraction(repr(number)).as_integer_ratio())
             case ast.Name(id=name):
                 if name not in self.names:
-                    hint = nearest(name, self.names) or "; the coordinates are x, y, r and phi"
+                    hint = nearest(name, self.names) or "; the coordinates are x, y, z, r and phi"
                     raise InputError(f"unknown name {_quoted(name)}{hint}")
                 return self.names[name]
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):

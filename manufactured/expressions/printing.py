@@ -8,7 +8,7 @@ from sympy.printing.str import StrPrinter
 
 from ...solver.arrays import Array
 from .formula import formula
-from .parser import PHI, R, X, Y
+from .parser import AXES, PHI, R
 
 
 class _Printer(StrPrinter):
@@ -27,11 +27,12 @@ def is_polar(text: str, parameters: frozenset[str]) -> bool:
 
 
 def written_out(text: str, values: Mapping[str, float], frame: Array | None) -> str:
-    """The same function, up to rounding. A ``frame`` (2, 3) is not for polar expressions."""
+    """The same function, up to rounding. A ``frame`` is not for polar expressions."""
     expression = formula(text, frozenset(values)).expression
     symbols = expression.free_symbols
     changes = {name: _number(values[name.name]) for name in symbols if name.name in values}
     if frame is not None:
-        for symbol, row in zip((X, Y), frame.tolist(), strict=True):
-            changes[symbol] = _number(row[0]) * X + _number(row[1]) * Y + _number(row[2])
+        for symbol, (*row, shift) in zip(AXES, frame.tolist(), strict=False):
+            terms = (_number(weight) * axis for weight, axis in zip(row, AXES, strict=False))
+            changes[symbol] = sympy.Add(*terms, _number(shift))
     return _Printer().doprint(expression.xreplace(changes))

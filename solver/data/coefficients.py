@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, shown_point
 from ..errors import InputError
 from ..geometry.bilinear import densities
 from ..integration.adaptive import Effort
@@ -20,8 +20,7 @@ class Coefficient:
         self.name, self.field, self.scale = name, field, scale
         self._zero_allowed = zero_allowed
         mesh = field.mesh
-        corners = mesh.cells.shape[1]
-        points = np.vstack([np.eye(corners), cell_rule(8, corners).points])
+        points = np.vstack([np.eye(mesh.shape.corners), cell_rule(8, mesh.shape).points])
         probes = self.sample(np.arange(len(mesh.cells)), points)
         self.smallest, self.largest = probes.min(axis=1), probes.max(axis=1)
 
@@ -39,9 +38,9 @@ class Coefficient:
         wrong = ~(np.isfinite(values) & (values >= 0 if self._zero_allowed else values > 0))
         if wrong.any():
             wanted = "zero or positive" if self._zero_allowed else "positive"
-            place = ", ".join(f"{coordinate:.6g}" for coordinate in x[wrong][0])
+            place = shown_point(x[wrong][0])
             raise InputError(
-                f"{self.name} must be {wanted}, but is {values[wrong][0]:g} at ({place})"
+                f"{self.name} must be {wanted}, but is {values[wrong][0]:g} at {place}"
             )
         return values
 

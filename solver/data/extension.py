@@ -1,9 +1,13 @@
 """Between a side and its cell: the extension of Carstensen and Merdon's Theorem 5.1, and traces."""
 
+from typing import Any
+
 import numpy as np
 
-from ..arrays import Array, dot
+from ..arrays import Array, dot, sum_by
+from ..discrete.elements import reference_element
 from ..geometry.mesh import Mesh
+from .cones import cone_squares
 from .trace import Trace
 
 
@@ -23,29 +27,34 @@ def extension_energies(mesh: Mesh, boundary: Trace, nodes: Array) -> Array:
     if boundary.is_zero:
         return np.zeros(len(mesh.boundary_edges))
     boundary.require_smooth()
-    samples, legendre = boundary.samples, np.polynomial.legendre
-    edges, degree = mesh.boundary_edges[samples.edges], len(nodes) - 1
-    series = np.linalg.solve(legendre.legvander(2 * nodes - 1, degree), boundary.values(nodes).T)
-    series, where = series[:, samples.edges, None], 2 * samples.fractions - 1
-    values = samples.values - legendre.legval(where, series, tensor=False)
-    slopes = legendre.legval(where, legendre.legder(series, scl=2), tensor=False)
-    slopes = samples.slopes - slopes / mesh.edge_lengths[edges, None]
+    samples, edges = boundary.samples, mesh.boundary_edges[boundary.samples.edges]
+    values, slopes = boundary.series.less_interpolant(nodes, boundary.values(nodes))
     centroids = mesh.centroids[mesh.edge_cells[edges, :1]]
     rays = mesh.along_edges(edges, samples.fractions) - centroids
     integrals = boundary.integrate(dot(rays, rays) * slopes**2 + 2 * values**2)
     return integrals / (2 * centroid_heights(mesh))
 
 
+def extension_squares(mesh: Mesh, boundary: Any, degree: int) -> Array:
+    """(cells,): ‖∇w‖² for a w in H¹ that extends u_D less its interpolant in P_degree."""
+    if boundary.is_zero:
+        return np.zeros(len(mesh.cells))
+    if mesh.dimension == 3:
+        return cone_squares(mesh, boundary, degree)
+    nodes = np.r_[0, reference_element(f"P{degree}").edge_fractions, 1]
+    return sum_by(mesh.boundary_cells, extension_energies(mesh, boundary, nodes), len(mesh.cells))
+
+
 def trace_factors(mesh: Mesh) -> Array:
-    """(boundary edges,): ``side_trace_factors`` of the side that each one is."""
-    return side_trace_factors(mesh)[mesh.boundary_cells, mesh.edge_sides[mesh.boundary_edges, 0]]
+    """(boundary facets,): ``side_trace_factors`` of the side that each one is."""
+    return side_trace_factors(mesh)[mesh.boundary_cells, mesh.boundary_sides]
 
 
 def side_trace_factors(mesh: Mesh) -> Array:
     """(cells, sides): a C with inf_c ‖v - c‖ <= C ‖∇v‖, on the side and on the convex cell.
 
-    C² = 2 (1/π + 1/π²) h²/H, where H is the largest distance of a corner from the side's line.
+    C² = (2/π + d/π²) h²/H, where H is the largest distance of a corner from the side.
     """
-    starts = mesh.corners[:, mesh.side_ends[:, 0], None]
+    starts = mesh.corners[:, mesh.shape.sides[:, 0], None]
     depths = dot(starts - mesh.corners[:, None], mesh.side_normals[:, :, None]).max(axis=2)
-    return np.sqrt(2 * (1 / np.pi + 1 / np.pi**2) * mesh.diameters[:, None] ** 2 / depths)
+    return np.sqrt((2 / np.pi + mesh.dimension / np.pi**2) * mesh.diameters[:, None] ** 2 / depths)

@@ -38,7 +38,7 @@ class Field(ABC):
         return values.reshape(x.shape[:-1])
 
     def across(self, x: Array, cells: Array, normals: Array) -> Array:
-        """The values on edges with these outward normals (n, d), on which a flux may depend."""
+        """The values on facets with these outward normals (n, d), on which a flux may depend."""
         return self.evaluate(x, cells)
 
     def singular_corners(self) -> Array:

@@ -18,21 +18,22 @@ class NeumannData(Field):
         super().__init__(mesh)
         self.parts = dict(parts)
         self.degree = common_degree(parts.values())
-        self._part_of_edge = np.full(len(mesh.edges), -1)
+        self._part_of_facet = np.full(len(mesh.facets), -1)
         for index, name in enumerate(parts):
             if name not in mesh.boundaries:
                 raise InputError(
                     f"the mesh has no boundary {name!r}{nearest(name, mesh.boundaries)}"
                 )
-            edges = mesh.find_edges(mesh.boundaries[name])
-            if (self._part_of_edge[edges] >= 0).any():
-                raise InputError(f"the Neumann boundary {name!r} shares an edge with another one")
-            self._part_of_edge[edges] = index
-        self.edges = self._part_of_edge[mesh.boundary_edges] >= 0
-        """(boundary edges,): which are Neumann edges."""
-        if self.edges.any():
+            facets = mesh.find_facets(mesh.boundaries[name])
+            if (self._part_of_facet[facets] >= 0).any():
+                shared = "an edge" if mesh.dimension == 2 else "a face"
+                raise InputError(f"the Neumann boundary {name!r} shares {shared} with another one")
+            self._part_of_facet[facets] = index
+        self.facets = self._part_of_facet[mesh.boundary_facets] >= 0
+        """(boundary facets,): which have such data."""
+        if self.facets.any():
             pieces = mesh.cell_components
-            if not np.isin(pieces, pieces[mesh.boundary_cells[~self.edges]]).all():
+            if not np.isin(pieces, pieces[mesh.boundary_cells[~self.facets]]).all():
                 where = "a piece of the domain" if pieces.any() else "the boundary"
                 raise InputError(f"{where} has no Dirichlet part, so the solution is not unique")
 
@@ -45,7 +46,7 @@ class NeumannData(Field):
         mesh = self.mesh
         # No two sides of a convex cell have one outward normal.
         side = np.linalg.norm(mesh.side_normals[cells] - normals[:, None], axis=2).argmin(axis=1)
-        which, values = self._part_of_edge[mesh.cell_edges[cells, side]], np.zeros(x.shape[:2])
+        which, values = self._part_of_facet[mesh.cell_facets[cells, side]], np.zeros(x.shape[:2])
         for index, part in enumerate(self.parts.values()):
             rows = which == index
             if rows.any():

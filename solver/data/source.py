@@ -42,7 +42,7 @@ class Source:
         return self._f.evaluate(self._mesh.locate(points, cells), cells)
 
     def projection(self, degree: int) -> Array:
-        """(cells, modes): the means of f against the modes. On triangles they are Π f."""
+        """(cells, modes): the means of f against the modes. On simplices they are Π f."""
         return self._function.expansion(degree).coefficients[..., 0]
 
     def oscillation(self, degree: int = 0) -> Array:

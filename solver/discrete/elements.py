@@ -1,4 +1,4 @@
-"""Reference elements on the triangle, from Basix, and all elements by name."""
+"""Reference elements on simplices, from Basix, and all elements by name."""
 
 import atexit
 import re
@@ -11,18 +11,18 @@ import numpy as np
 from ..arrays import Array, cached_array
 from ..errors import InputError
 from ..geometry.mesh import Mesh
+from ..geometry.reference import SIMPLICES, Shape
 from ..integration.modes import analysis
-from ..integration.rules import with_first_coordinate
+from ..integration.rules import basix_cell, with_first_coordinate
 from .quadrilaterals import QuadrilateralElement
 
 
 @cache
-def _basix_element(name: str) -> Any:
-    cell = basix.CellType.triangle
+def _basix_element(name: str, shape: Shape) -> Any:
     if name == "CR":
-        return basix.create_element(basix.ElementFamily.CR, cell, 1)
+        return basix.create_element(basix.ElementFamily.CR, basix_cell(shape), 1)
     variant = basix.LagrangeVariant.gll_warped
-    return basix.create_element(basix.ElementFamily.P, cell, int(name[1:]), variant)
+    return basix.create_element(basix.ElementFamily.P, basix_cell(shape), int(name[1:]), variant)
 
 
 # Basix prints a page of warnings if one of its elements outlives the interpreter.
@@ -30,39 +30,52 @@ atexit.register(_basix_element.cache_clear)
 
 
 class Element:
-    """Conforming Lagrange ("P1", "P2", ...) or Crouzeix-Raviart ("CR") on a triangle."""
+    """Conforming Lagrange ("P1", "P2", ...) or Crouzeix-Raviart ("CR") on a simplex."""
 
-    corners = 3
-
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, shape: Shape) -> None:
+        self.name, self.shape = name, shape
         self.conforming, self.takes_means = name != "CR", name == "CR"
         self.degree = int(name[1:]) if self.conforming else 1
         self.order = self.degree
         """The degree of the polynomials that it holds in full."""
-        self.size: int = _basix_element(self.name).dim
-        self.nodes = with_first_coordinate(np.array(_basix_element(self.name).points))
-        """(size, 3): the barycentric point at which each basis function is one."""
-        corner_dofs, side_dofs, (inner_dofs,) = _basix_element(self.name).entity_dofs
-        self.corner_dofs = np.array(corner_dofs, dtype=np.intp)
-        self.inner_dofs = np.array(inner_dofs, dtype=np.intp)
-        self.side_dofs = np.array(
-            [
-                sorted(dofs, key=lambda dof, end=(side + 2) % 3: self.nodes[dof, end])
-                for side, dofs in enumerate(side_dofs)
-            ],
-            dtype=np.intp,
+        self.nodes = with_first_coordinate(np.array(_basix_element(name, shape).points))
+        """(size, d + 1): the barycentric point at which each basis function is one."""
+        self.nodes[np.abs(self.nodes) < 1e-12] = 0
+        self.size = len(self.nodes)
+        self.corner_dofs = self._inside(np.arange(shape.corners)[:, None])
+        self.edge_dofs = self._inside(shape.edges)
+        """(edges, k): the basis functions inside each edge, from its start to its end."""
+        self.side_dofs = self._inside(shape.sides)
+        self.inner_dofs = np.flatnonzero(self.nodes.all(axis=1))
+        self.edge_fractions = self.nodes[self.edge_dofs[0], shape.edges[0, 1]]
+
+    def _inside(self, entities: Array) -> Array:
+        """For each row of corners, the nodes that only those weigh, sorted by their weights."""
+        rows = []
+        for corners in entities:
+            inside = ((self.nodes > 0) == np.isin(range(self.shape.corners), corners)).all(axis=1)
+            rows.append(
+                np.flatnonzero(inside)[np.lexsort(self.nodes[inside][:, corners].round(9).T)]
+            )
+        return np.array(rows, dtype=np.intp)
+
+    @cached_array
+    def side_dofs_by_order(self) -> Array:
+        """(sides, orders, k): ``side_dofs``, as a facet with its nodes in each order has them."""
+        shape = self.shape
+        return np.stack(
+            [self._inside(shape.sides[:, order]) for order in shape.facet_orders], axis=1
         )
-        """(3, k): the basis functions inside each side, anticlockwise."""
-        self.side_fractions = self.nodes[self.side_dofs[0], 2]
 
     def _tabulate(self, barycentric: Array, derivatives: int) -> Array:
-        points = np.ascontiguousarray(barycentric.reshape(-1, 3)[:, 1:], dtype=float)
-        table = np.asarray(_basix_element(self.name).tabulate(derivatives, points))
+        points = np.ascontiguousarray(
+            barycentric.reshape(-1, self.shape.corners)[:, 1:], dtype=float
+        )
+        table = np.asarray(_basix_element(self.name, self.shape).tabulate(derivatives, points))
         return table.reshape(len(table), *barycentric.shape[:-1], self.size)
 
     def values(self, barycentric: Array) -> Array:
-        """(..., size) at barycentric points (..., 3)."""
+        """(..., size) at barycentric points (..., d + 1)."""
         return self._tabulate(barycentric, 0)[0]
 
     def derivatives(self, barycentric: Array) -> Array:
@@ -72,13 +85,13 @@ class Element:
     @cached_array
     def value_modes(self) -> Array:
         """(modes, size): the basis in modes."""
-        points, to_modes = analysis(self.degree)
+        points, to_modes = analysis(self.degree, self.shape)
         return to_modes @ self.values(points)
 
     @cached_array
     def derivative_modes(self) -> Array:
         """(size, modes, d): the reference gradients of the basis in modes, one degree lower."""
-        points, to_modes = analysis(self.degree - 1)
+        points, to_modes = analysis(self.degree - 1, self.shape)
         return np.einsum("mq,qia->ima", to_modes, self.derivatives(points))
 
     @cached_array
@@ -96,12 +109,23 @@ def element_name(name: object) -> str:
     return capitals.replace("MIDPOINT", "midpoint")
 
 
-@cache
-def reference_element(name: str) -> Any:
+def reference_element(name: str, dimension: int = 2) -> Any:
     """An ``Element`` or a ``QuadrilateralElement``. They share what does not depend on the cell."""
-    return QuadrilateralElement(name) if "Q" in name else Element(name)
+    return _reference_element(name, dimension)
+
+
+@cache
+def _reference_element(name: str, dimension: int) -> Any:
+    return QuadrilateralElement(name) if "Q" in name else Element(name, SIMPLICES[dimension])
+
+
+@cache
+def dofs_on_sides(element: Any) -> Array:
+    """(sides, k): the basis functions whose nodes lie on each side, its rim included."""
+    on_side = element.nodes[:, element.shape.sides].sum(axis=2).T > 1 - 1e-9
+    return np.nonzero(on_side)[1].reshape(len(on_side), -1)
 
 
 def check_cells(element: str, mesh: Mesh) -> None:
-    if reference_element(element).corners != mesh.cells.shape[1]:
-        raise InputError(f"the element {element} is not for the mesh's {mesh.cell_name}s")
+    if reference_element(element, mesh.dimension).shape is not mesh.shape:
+        raise InputError(f"the element {element} is not for the mesh's {mesh.shape.plural}")

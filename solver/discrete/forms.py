@@ -10,23 +10,27 @@ from ..integration.modes import mode_degree, modes_at
 from ..integration.norms import rational_rules
 from ..integration.rules import cell_rule
 from .linear import Factorisation
+from .projection import factorised
 from .space import Space
 
 
 def mass_matrices(space: Space, weight: Array) -> Array:
     """(cells, size, size): ∫ w φ_i φ_j, for the moments (cells, modes) of w over each cell."""
-    element, degree = space.element, mode_degree(weight.shape[1])
-    rule = cell_rule(degree + 2 * element.degree, element.corners)
-    values, modes = element.values(rule.points), modes_at(rule.points, degree)
+    element, degree = space.element, mode_degree(weight.shape[1], space.mesh.shape)
+    rule = cell_rule(degree + 2 * element.degree, element.shape)
+    values, modes = element.values(rule.points), modes_at(rule.points, degree, space.mesh.shape)
     terms = np.einsum("q,qm,qi,qj->mij", rule.weights, modes, values, values, optimize=True)
     return np.tensordot(space.mesh.volumes[:, None] * weight, terms, 1)
 
 
 def varying_stiffness(space: Space, weight: Array) -> Array:
-    """The same for ∫ w ∇φ_i·∇φ_j, on triangles."""
-    mesh, degree = space.mesh, mode_degree(weight.shape[1])
-    rule = cell_rule(degree + 2 * space.element.degree - 2)
-    slopes, modes = space.element.derivatives(rule.points), modes_at(rule.points, degree)
+    """The same for ∫ w ∇φ_i·∇φ_j, on simplices."""
+    mesh, degree = space.mesh, mode_degree(weight.shape[1], space.mesh.shape)
+    rule = cell_rule(degree + 2 * space.element.degree - 2, mesh.shape)
+    slopes, modes = (
+        space.element.derivatives(rule.points),
+        modes_at(rule.points, degree, space.mesh.shape),
+    )
     terms = np.einsum("q,qm,qia,qjb->mabij", rule.weights, modes, slopes, slopes, optimize=True)
     inverse = mesh.hat_gradients[:, 1:]
     metric = mesh.volumes[:, None, None] * (inverse @ inverse.transpose(0, 2, 1))
@@ -69,7 +73,7 @@ class Form:
     @cached_property
     def factors(self) -> Factorisation:
         local = self.stiffness if self.mass is None else self.stiffness + self.mass
-        return Factorisation(local, self.space.dofs, self.fixed)
+        return factorised(self.space, local, self.fixed)
 
     def local_apply(self, local: Array) -> Array:
         """(cells, size): the form of a function (cells, size) against each local basis function."""

@@ -18,6 +18,8 @@ DENSE_UNKNOWNS = 120
 # From this size on, multigrid is worth its set-up. Unlike a factorisation, it scales linearly.
 MULTIGRID_UNKNOWNS = 3_000
 MULTIGRID_TOLERANCE, REFINEMENT_TOLERANCE, MULTIGRID_ITERATIONS = 1e-10, 1e-2, 50
+# In three dimensions a factorisation is far dearer, so the iteration gets longer.
+PATIENT_ITERATIONS = 1_000
 
 
 class Factorisation:
@@ -28,7 +30,13 @@ class Factorisation:
     """
 
     def __init__(
-        self, local: Array, dofs: Array, fixed: Array, multigrid: bool = False, coarse: Any = None
+        self,
+        local: Array,
+        dofs: Array,
+        fixed: Array,
+        multigrid: bool = False,
+        coarse: Any = None,
+        dimension: int = 2,
     ) -> None:
         self._free = np.flatnonzero(~fixed)
         self._size, count = len(fixed), len(self._free)
@@ -36,7 +44,8 @@ class Factorisation:
         numbers[self._free] = np.arange(count)
         if multigrid and count >= MULTIGRID_UNKNOWNS:
             coarse = None if coarse is None else coarse[self._free]
-            self._solve = _multigrid_solver(local, numbers[dofs], count, coarse)
+            patience = MULTIGRID_ITERATIONS if dimension == 2 else PATIENT_ITERATIONS
+            self._solve = _multigrid_solver(local, numbers[dofs], count, coarse, patience)
             return
         factorise = _dense_solver if count <= DENSE_UNKNOWNS else _sparse_solver
         direct = factorise(local, numbers[dofs], count) if count else np.copy
@@ -122,7 +131,7 @@ def _multigrid_cycle(matrix: Any, coarse: Any) -> Callable[[Array], Array]:
 
 
 def _multigrid_solver(
-    local: Array, numbers: Array, count: int, coarse: Any
+    local: Array, numbers: Array, count: int, coarse: Any, patience: int
 ) -> Callable[[Array, float], Array]:
     """Where multigrid stalls, as it may on thin cells, the matrix is factorised after all."""
     from scipy.sparse.linalg import LinearOperator, cg
@@ -133,7 +142,7 @@ def _multigrid_solver(
     direct = cache(lambda: _factorised(upper))
 
     def solve(load: Array, tolerance: float) -> Array:
-        limits = {"rtol": tolerance, "maxiter": MULTIGRID_ITERATIONS}
+        limits = {"rtol": tolerance, "maxiter": patience}
         with np.errstate(all="ignore"), suppress(RuntimeError, ValueError):
             values, unconverged = cg(matrix, load, M=cycle, **limits)
             if not unconverged:

@@ -71,14 +71,14 @@ class PatchBatch:
 
     @cached_property
     def sides_at_node(self) -> Array:
-        return self.corners[..., None] != np.arange(3)
+        return self.corners[..., None] != np.arange(self.space.mesh.shape.corners)
 
     @cached_property
     def boundary_sides(self) -> Array:
         return self.space.mesh.neighbours[self.cells] < 0
 
     def dofs_on(self, sides: Array) -> Array:
-        """Which local basis functions do not vanish on the ``sides`` (patches, cells, 3)."""
+        """Which local basis functions do not vanish on the ``sides`` (patches, cells, sides)."""
         return sides @ (np.abs(self.space.element.nodes.T) < 1e-12)
 
     def pinned(self, fixed: Array, weights: Array) -> Array:
@@ -89,41 +89,12 @@ class PatchBatch:
         fixed[floating, cell, self.corners[floating, cell]] = True
         return fixed
 
-    def numbering(self, local: Array | slice = slice(None)) -> tuple[Array, int]:
-        """Numbers within each patch for these local basis functions, and the most that one has."""
-        dofs = self.space.dofs[self.cells][..., local]
-        flat = dofs.reshape(len(dofs), -1)
-        order = np.argsort(flat, axis=1)
-        steps = np.diff(np.take_along_axis(flat, order, axis=1), axis=1, prepend=-1) != 0
-        numbers = np.empty_like(flat)
-        np.put_along_axis(numbers, order, steps.cumsum(axis=1) - 1, axis=1)
-        return numbers.reshape(dofs.shape), int(numbers.max()) + 1
-
     def solve(self, matrices: Array, loads: Array, fixed: Array) -> Array:
-        """The local values of the solution that is zero where ``fixed``.
-
-        The unknowns inside each cell are condensed first, which keeps the patch systems small.
-        """
-        inner = self.space.element.inner_dofs
-        outer = np.setdiff1d(np.arange(loads.shape[2]), inner)
-        rows = matrices[..., inner, :]
-        coupling = rows[..., outer]
-        try:
-            right = np.concatenate([coupling, loads[..., inner, None]], axis=-1)
-            inside = np.linalg.solve(rows[..., inner], right)
-        except np.linalg.LinAlgError:
-            raise Breakdown("a local problem is singular") from None
-        removed = coupling.swapaxes(2, 3) @ inside
-        patches = Assembly(*self.numbering(outer), fixed[..., outer])
-        values = solve_batch(
-            patches.matrices(matrices[..., outer[:, None], outer] - removed[..., :-1]),
-            patches.vectors(loads[..., outer] - removed[..., -1]),
-            patches.fixed,
+        """The local values of the solution that is zero where ``fixed``."""
+        space = self.space
+        return solve_on_patches(
+            matrices, loads, space.dofs[self.cells], fixed, space.element.inner_dofs
         )
-        result = np.empty(loads.shape)
-        result[..., outer] = values.ravel()[patches.positions]
-        result[..., inner] = inside[..., -1] - (inside[..., :-1] @ result[..., outer, None])[..., 0]
-        return result
 
     def galerkin_energies(self, weights: Array, loads: Array, fixed: Array) -> Array:
         """(patches,): ∫ w φ_z |∇v|² for the v that solves ∫ w φ_z ∇v·∇ψ = load(ψ)."""
@@ -139,6 +110,48 @@ class PatchBatch:
         """(patches,): ∫ w φ_z |ρ|², for a field in weighted modes."""
         scale = weights[self.cells] * self.space.mesh.volumes[self.cells]
         return np.einsum("pc,pcma,pcma->p", scale, field, field)
+
+
+def patch_numbering(dofs: Array) -> tuple[Array, int]:
+    """Numbers within each patch for ``dofs`` (patches, cells, k), and the most that one has."""
+    flat = dofs.reshape(len(dofs), -1)
+    order = np.argsort(flat, axis=1)
+    steps = np.diff(np.take_along_axis(flat, order, axis=1), axis=1, prepend=-1) != 0
+    numbers = np.empty_like(flat)
+    np.put_along_axis(numbers, order, steps.cumsum(axis=1) - 1, axis=1)
+    return numbers.reshape(dofs.shape), int(numbers.max()) + 1
+
+
+def solve_on_patches(
+    matrices: Array, loads: Array, dofs: Array, fixed: Array, inner: Array
+) -> Array:
+    """The local values (patches, cells, k) of the solutions that are zero where ``fixed``.
+
+    The ``inner`` unknowns are each cell's own. Condensing them keeps the patch systems small.
+    """
+    outer = np.setdiff1d(np.arange(loads.shape[2]), inner)
+    rows = matrices[..., inner, :]
+    coupling = rows[..., outer]
+    try:
+        right = np.concatenate([coupling, loads[..., inner, None]], axis=-1)
+        inside = np.linalg.solve(rows[..., inner], right)
+    except np.linalg.LinAlgError:
+        raise Breakdown("a local problem is singular") from None
+    removed, fixed = coupling.swapaxes(2, 3) @ inside, fixed[..., outer]
+    numbers, size = patch_numbering(dofs[..., outer])
+    patches = Assembly(numbers, size, fixed)
+    # An unknown that one cell fixes is fixed for all. Such unknowns then share one number.
+    fixed = patches.fixed.ravel()[patches.positions]
+    patches = Assembly(*patch_numbering(np.where(fixed, 0, 1 + numbers)), fixed)
+    values = solve_batch(
+        patches.matrices(matrices[..., outer[:, None], outer] - removed[..., :-1]),
+        patches.vectors(loads[..., outer] - removed[..., -1]),
+        patches.fixed,
+    )
+    result = np.empty(loads.shape)
+    result[..., outer] = values.ravel()[patches.positions]
+    result[..., inner] = inside[..., -1] - (inside[..., :-1] @ result[..., outer, None])[..., 0]
+    return result
 
 
 class Assembly:

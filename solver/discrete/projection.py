@@ -6,11 +6,42 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
-from ..data.trace import Trace
-from .linear import Factorisation
+from ..data.boundary import BoundaryData
+from ..geometry.mesh import Mesh
+from ..geometry.reference import facet_points
+from .elements import dofs_on_sides
+from .linear import MULTIGRID_UNKNOWNS, Factorisation
 from .space import Space
 
+# In the plane, a factorisation is the faster up to this size.
 ITERATED_UNKNOWNS = 100_000
+
+
+def factorised(space: Space, local: Array, fixed: Array, iterate: bool = False) -> Factorisation:
+    """A large system on tetrahedra is always solved by multigrid, since its factors fill in."""
+    iterate = (iterate or space.mesh.dimension == 3) and space.size >= MULTIGRID_UNKNOWNS
+    if not iterate or space.element.name == "P1":
+        return Factorisation(local, space.dofs, fixed, iterate, dimension=space.mesh.dimension)
+    coarse = hat_functions(space.mesh, space.dofs, space.element.nodes, fixed)
+    # A strip may have no free node.
+    return Factorisation(
+        local, space.dofs, fixed, coarse.shape[1] > 0, coarse, space.mesh.dimension
+    )
+
+
+def hat_functions(mesh: Mesh, dofs: Array, local: Array, fixed: Array) -> Any:
+    """(unknowns, nodes): the hat functions that vanish where ``fixed``, in another basis.
+
+    ``local`` (size, corners) or (cells, size, corners) has their coefficients on a cell.
+    """
+    places = np.empty(len(fixed), dtype=np.intp)
+    places[dofs.ravel()] = np.arange(dofs.size)
+    cells, own = np.divmod(places, dofs.shape[1])
+    weights = local[own] if local.ndim == 2 else local[cells, own]
+    rows, corners = np.nonzero(np.abs(weights) > 1e-12)
+    nodes, count = mesh.cells[cells[rows], corners], len(mesh.points)
+    hats = csr_matrix((weights[rows, corners], (rows, nodes)), shape=(len(fixed), count))
+    return hats[:, np.bincount(nodes[fixed[rows]], minlength=count) == 0]
 
 
 class Diffusion:
@@ -25,11 +56,7 @@ class Diffusion:
         self.space, self._weights = space, weights[:, None, None]
         self.fixed = space.on_boundary if fixed is None else fixed
         iterate = solves == 1 and space.element.name == "CR" and space.size >= ITERATED_UNKNOWNS
-        coarse = _conforming_part(space, self.fixed) if iterate else None
-        iterate = coarse is not None and coarse.shape[1] > 0  # a strip may have no free node
-        self.factors = Factorisation(
-            space.stiffness(weights), space.dofs, self.fixed, iterate, coarse
-        )
+        self.factors = factorised(space, space.stiffness(weights), self.fixed, iterate)
 
     def apply(self, values: Array) -> Array:
         """The form against each basis function. It works from gradients, to keep its digits."""
@@ -50,25 +77,18 @@ class Diffusion:
         return self.solve(load, start)[0]
 
 
-def _conforming_part(space: Space, fixed: Array) -> Any:
-    """(edges, free nodes): each hat function in the Crouzeix-Raviart basis."""
-    edges = space.mesh.edges.astype(np.int32)
-    starts = np.arange(0, edges.size + 1, 2, dtype=np.int32)
-    hats = csr_matrix((np.full(edges.size, 0.5), edges.ravel(), starts))
-    return hats[:, np.bincount(edges[fixed].ravel(), minlength=len(space.mesh.points)) == 0]
-
-
-def boundary_values(space: Space, boundary: Trace) -> Array:
-    """Zero inside, and on the boundary the element's nodal values or edge means of u_D."""
+def boundary_values(space: Space, boundary: BoundaryData) -> Array:
+    """Zero inside, and on the boundary the element's nodal values or facet means of u_D."""
     mesh, element = space.mesh, space.element
     values = np.zeros(space.size)
     if boundary.is_zero:
         return values
-    on_edges = space.edge_dofs(mesh.boundary_edges)
+    dofs, active = space.facet_dofs(mesh.boundary_facets), boundary.active
+    if element.takes_means:
+        values[dofs] = boundary.means[:, None]
+    elif element.size > element.corner_dofs.size:
+        weights = element.nodes[dofs_on_sides(element)[..., None], mesh.shape.sides[:, None]]
+        values[dofs[active]] = boundary.values(facet_points(weights)[mesh.boundary_sides])[active]
     if element.conforming:
         values[: len(mesh.points)] = boundary.node_values
-    if element.takes_means:
-        values[on_edges] = boundary.means[:, None]
-    else:
-        values[on_edges] = boundary.values(element.side_fractions)
     return values

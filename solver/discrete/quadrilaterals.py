@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array, cached_array
-from ..geometry.reference import SQUARE_CORNERS, bilinear_weights, square_coordinates
+from ..geometry.reference import QUADRILATERAL, SQUARE_CORNERS, bilinear_weights, square_coordinates
 from ..integration.modes import analysis
 
 SIDE_NORMALS = np.array([[0.0, -1.0], [1.0, 0.0], [0.0, 1.0], [-1.0, 0.0]])
@@ -27,7 +27,7 @@ class QuadrilateralElement:
     1/4 + p/2 + c (p² - s²).
     """
 
-    corners = 4
+    shape = QUADRILATERAL
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -50,9 +50,9 @@ class QuadrilateralElement:
             self._powers[1, 0], self._powers[0, 1] = nodes.T / 2
         count = 4 * self.conforming
         self.corner_dofs = np.arange(count).reshape(4, -1)
-        self.side_dofs = count + np.arange(4)[:, None]
+        self.edge_dofs = self.side_dofs = count + np.arange(4)[:, None]
         self.inner_dofs = np.arange(count + 4, self.size)
-        self.side_fractions = np.array([0.5])
+        self.edge_fractions = np.array([0.5])
         self._derivative_weights = cache(self._differentiated)
 
     def derivative(self, points: Array, along_x: int, along_y: int) -> Array:
@@ -75,5 +75,5 @@ class QuadrilateralElement:
 
     @cached_array
     def value_modes(self) -> Array:
-        points, to_modes = analysis(self.degree, 4)
+        points, to_modes = analysis(self.degree, QUADRILATERAL)
         return to_modes @ self.values(points)

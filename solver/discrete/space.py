@@ -6,26 +6,28 @@ from ..arrays import Array, cached_array, contract, sum_by
 from ..geometry.bilinear import to_gradients
 from ..geometry.mesh import Mesh
 from ..integration.modes import padded
-from .elements import check_cells, reference_element
+from .elements import check_cells, dofs_on_sides, reference_element
 
 
 class Space:
-    """Unknowns are numbered nodes first, then edges, then cell interiors.
+    """Unknowns are numbered nodes first, then edges, then faces, then cell interiors.
 
-    What works from gradients in modes is for triangles only.
+    What works from gradients in modes is for simplices only.
     """
 
     def __init__(self, mesh: Mesh, element: str) -> None:
         check_cells(element, mesh)
-        self.mesh, self.element = mesh, reference_element(element)
-        self._per_edge = self.element.side_dofs.shape[1]
+        self.mesh, self.element = mesh, reference_element(element, mesh.dimension)
+        self._per_edge = self.element.edge_dofs.shape[1]
+        self._per_face = self.element.side_dofs.shape[1] * (mesh.dimension == 3)
         self._first_on_edges = len(mesh.points) * self.element.corner_dofs.shape[1]
-        self._first_inside = self._first_on_edges + len(mesh.edges) * self._per_edge
+        self._first_on_faces = self._first_on_edges + (
+            self._per_edge and self._per_edge * len(mesh.edges)
+        )
+        self._first_inside = self._first_on_faces + (
+            self._per_face and self._per_face * len(mesh.facets)
+        )
         self.size = self._first_inside + len(mesh.cells) * len(self.element.inner_dofs)
-
-    def edge_dofs(self, edges: Array) -> Array:
-        """(..., k): the unknowns inside each edge, from its start to its end."""
-        return self._first_on_edges + self._per_edge * edges[..., None] + np.arange(self._per_edge)
 
     @cached_array
     def dofs(self) -> Array:
@@ -33,26 +35,34 @@ class Space:
         mesh, element = self.mesh, self.element
         dofs = np.empty((len(mesh.cells), element.size), dtype=np.intp)
         dofs[:, element.corner_dofs] = mesh.cells[..., None]
-        on_sides = self.edge_dofs(mesh.cell_edges)
-        if self._per_edge > 1:
-            forward = mesh.edge_cells[mesh.cell_edges, 0] == np.arange(len(dofs))[:, None]
-            on_sides = np.where(forward[..., None], on_sides, on_sides[..., ::-1])
-        dofs[:, element.side_dofs] = on_sides
+        if count := self._per_edge:
+            along = self._first_on_edges + count * mesh.cell_edges[..., None] + np.arange(count)
+            if count > 1:
+                forward = mesh.cells[:, mesh.shape.edges[:, 0]] == mesh.edges[mesh.cell_edges, 0]
+                along = np.where(forward[..., None], along, along[..., ::-1])
+            dofs[:, element.edge_dofs] = along
+        if count := self._per_face:
+            local = element.side_dofs_by_order[np.arange(4), mesh.side_orders]
+            numbers = self._first_on_faces + count * mesh.cell_facets[..., None] + np.arange(count)
+            dofs[np.arange(len(dofs))[:, None, None], local] = numbers
         inside = np.arange(self._first_inside, self.size)
         dofs[:, element.inner_dofs] = inside.reshape(len(dofs), len(element.inner_dofs))
         return dofs
 
-    def on_edges(self, edges: Array) -> Array:
-        """(unknowns,): whether data on these edges fixes each one."""
+    def facet_dofs(self, facets: Array) -> Array:
+        """(facets, k): the unknowns on each, in the order of ``dofs_on_sides`` in its first cell."""
+        local = dofs_on_sides(self.element)[self.mesh.facet_sides[facets, 0]]
+        return self.dofs[self.mesh.facet_cells[facets, :1], local]
+
+    def on_facets(self, facets: Array) -> Array:
+        """(unknowns,): whether data on these facets fixes each one."""
         mask = np.zeros(self.size, dtype=bool)
-        mask[self.edge_dofs(edges)] = True
-        if self.element.conforming:
-            mask[self.mesh.edges[edges]] = True
+        mask[self.facet_dofs(facets)] = True
         return mask
 
     @cached_array
     def on_boundary(self) -> Array:
-        return self.on_edges(self.mesh.boundary_edges)
+        return self.on_facets(self.mesh.boundary_facets)
 
     def stiffness(self, weights: Array, cells: Array | slice = slice(None)) -> Array:
         """(cells, size, size): ∫_T w ∇φ_i·∇φ_j, for a weight w (cells,) on the whole mesh."""
@@ -63,13 +73,15 @@ class Space:
 
     def local_load(self, function: Array) -> Array:
         """(cells, size): ∫_T v φ_i, for v in modes (cells, modes)."""
-        means = padded(function, self.element.degree) @ self.element.value_modes
+        means = padded(function, self.element.degree, self.mesh.shape) @ self.element.value_modes
         return self.mesh.volumes[:, None] * means
 
     def local_flux_load(self, field: Array) -> Array:
         """(cells, size): ∫_T q·∇φ_i, for a vector field q in modes (cells, modes, d)."""
         inverse = self.mesh.hat_gradients[:, 1:]
-        pulled = padded(field, self.element.degree - 1) @ inverse.transpose(0, 2, 1)
+        pulled = padded(field, self.element.degree - 1, self.mesh.shape) @ inverse.transpose(
+            0, 2, 1
+        )
         means = contract(pulled, self.element.derivative_modes.transpose(1, 2, 0), 2)
         return self.mesh.volumes[:, None] * means
 

@@ -1,4 +1,4 @@
-"""A conforming mesh of triangles or of convex quadrilaterals, with its topology and geometry."""
+"""A conforming mesh of triangles, of convex quadrilaterals or of tetrahedra, with its geometry."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, cached_array, cross, dot, read_only, rotated
+from ..arrays import Array, cached_array, cross, dot, read_only, rotated, sum_by
 from ..errors import NotApplicable
 from . import bilinear, validation
-from .reference import SIDE_ENDS
+from .reference import TETRAHEDRON, TRIANGLE, facet_weights
+from .topology import Topology
 
 
-class Mesh:
-    """``points`` (nodes, d) and ``cells`` (cells, vertices). Clockwise cells are turned round.
+class Mesh(Topology):
+    """``points`` (nodes, d) and ``cells`` (cells, vertices). Cells get a positive orientation.
 
     Nodes may coincide: that is how a slit is described. ``validate=False`` is for meshes that are
-    conforming and anticlockwise by construction. All arrays are read-only.
+    conforming and oriented by construction. All arrays are read-only.
 
-    ``regions`` names sets of cells, and ``boundaries`` sets of boundary edges, as node pairs.
+    ``regions`` names sets of cells, and ``boundaries`` sets of boundary facets, by their nodes.
     Refinement carries both along.
     """
 
@@ -36,8 +35,8 @@ class Mesh:
     ) -> None:
         if validate:
             points, cells = validation.checked_arrays(points, cells)
-        self.points: Array = read_only(np.array(points, dtype=float))
-        self.cells: Array = read_only(np.array(cells, dtype=np.intp))
+        self.points = read_only(np.array(points, dtype=float))
+        self.cells = read_only(np.array(cells, dtype=np.intp))
         if validate:
             validation.check_conformity(self)
         self.regions = {
@@ -45,8 +44,8 @@ class Mesh:
             for name, members in (regions or {}).items()
         }
         self.boundaries = {
-            name.lower(): validation.checked_boundary(self, name, pairs)
-            for name, pairs in (boundaries or {}).items()
+            name.lower(): validation.checked_boundary(self, name, facets)
+            for name, facets in (boundaries or {}).items()
         }
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -58,24 +57,7 @@ class Mesh:
         self.regions, self.boundaries = state[2:]
 
     def __repr__(self) -> str:
-        return f"<Mesh: {len(self.cells)} {self.cell_name}s, {len(self.points)} nodes>"
-
-    @property
-    def is_quadrilateral(self) -> bool:
-        return self.cells.shape[1] == 4
-
-    @property
-    def cell_name(self) -> str:
-        return "quadrilateral" if self.is_quadrilateral else "triangle"
-
-    @property
-    def side_ends(self) -> Array:
-        """(sides, 2): the corners at which each side of a cell starts and ends."""
-        return SIDE_ENDS[self.cells.shape[1]]
-
-    @property
-    def dimension(self) -> int:
-        return self.points.shape[1]
+        return f"<Mesh: {len(self.cells)} {self.shape.plural}, {len(self.points)} nodes>"
 
     # Cells
 
@@ -85,28 +67,55 @@ class Mesh:
         return np.take(self.points, self.cells, axis=0)
 
     @cached_array
-    def sides(self) -> Array:
-        """(cells, sides, d): the anticlockwise vector along each side."""
-        start, end = self.side_ends.T
+    def edge_vectors(self) -> Array:
+        """(cells, edges of a cell, d): the vector along each."""
+        start, end = self.shape.edges.T
         return np.take(self.corners, end, axis=1) - np.take(self.corners, start, axis=1)
 
     @cached_array
+    def cell_edge_lengths(self) -> Array:
+        return np.sqrt(dot(self.edge_vectors, self.edge_vectors))
+
+    @cached_array
+    def sides(self) -> Array:
+        """(cells, sides, 2): the anticlockwise vector along each side."""
+        self._require_plane("sides", "edge_vectors")
+        return self.edge_vectors
+
+    @cached_array
     def side_lengths(self) -> Array:
-        return np.sqrt(dot(self.sides, self.sides))
+        self._require_plane("side_lengths", "side_measures or cell_edge_lengths")
+        return self.cell_edge_lengths
+
+    @property
+    def side_vectors(self) -> Array:
+        """(cells, sides, d): outward normals, each as long as its side is large."""
+        if self.dimension == 2:
+            return rotated(self.sides)
+        apex, first, second = (self.corners[:, each] for each in self.shape.sides.T)
+        return np.cross(first - apex, second - apex) / 2
+
+    @cached_array
+    def side_measures(self) -> Array:
+        """(cells, sides): the length of each side, or its area."""
+        if self.dimension == 2:
+            return self.side_lengths
+        return 3 * self.volumes[:, None] * np.sqrt(dot(self.hat_gradients, self.hat_gradients))
 
     @cached_array
     def side_normals(self) -> Array:
         """(cells, sides, d): outward unit normals."""
-        return rotated(self.sides) / self.side_lengths[..., None]
+        return self.side_vectors / self.side_measures[..., None]
 
     @cached_array
     def jacobians(self) -> Array:
-        """(cells, d, d): the derivative of the map from the reference triangle."""
+        """(cells, d, d): the derivative of the map from the reference simplex."""
         return (self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1)
 
     @cached_property
     def _legs(self) -> tuple[Array, Array]:
         """From each corner to the next one, and to the one before."""
+        self._require_plane("corner_areas", "volumes")
         corners = self.corners
         before = np.arange(corners.shape[1]) - 1
         after = before + 2 - len(before)
@@ -119,9 +128,12 @@ class Mesh:
 
     @cached_array
     def volumes(self) -> Array:
-        """(cells,): the areas."""
+        """(cells,): in the plane, the areas."""
         if self.is_quadrilateral:
             return self.corner_areas.mean(axis=1)
+        if self.shape is TETRAHEDRON:
+            first, second, third = self.jacobians.transpose(2, 0, 1)
+            return dot(np.cross(first, second), third) / 6
         return cross(self.sides[:, 1], self.sides[:, 2]) / 2
 
     @cached_array
@@ -131,7 +143,7 @@ class Mesh:
 
     @cached_array
     def diameters(self) -> Array:
-        longest = self.side_lengths.max(axis=1)
+        longest = self.cell_edge_lengths.max(axis=1)
         if not self.is_quadrilateral:
             return longest
         diagonals = np.linalg.norm(self.corners[:, 2:] - self.corners[:, :2], axis=2)
@@ -139,9 +151,10 @@ class Mesh:
 
     @cached_array
     def heights(self) -> Array:
-        """(cells,): the smallest height of a triangle of three of the corners, about."""
-        doubled = self.corner_areas.min(axis=1) if self.is_quadrilateral else 2 * self.volumes
-        return doubled / self.diameters
+        """(cells,): the smallest height. On a quadrilateral, about that of three of its corners."""
+        if self.is_quadrilateral:
+            return self.corner_areas.min(axis=1) / self.diameters
+        return self.dimension * self.volumes / self.side_measures.max(axis=1)
 
     @cached_array
     def aspect_ratios(self) -> Array:
@@ -149,15 +162,25 @@ class Mesh:
 
     @cached_array
     def angles(self) -> Array:
-        """(cells, vertices): the interior angle at each corner."""
-        return np.arctan2(self.corner_areas, dot(*self._legs))
+        """(cells, vertices): the interior angle at each corner. On tetrahedra, at each edge."""
+        if self.dimension == 2:
+            return np.arctan2(self.corner_areas, dot(*self._legs))
+        first, second = (self.side_normals[:, each] for each in self.shape.edges[::-1].T)
+        return np.arctan2(np.linalg.norm(np.cross(first, second), axis=2), -dot(first, second))
+
+    @cached_array
+    def openings(self) -> Array:
+        """The domain's interior angle at each boundary node. On tetrahedra, at each such edge."""
+        if self.dimension == 2:
+            return sum_by(self.cells, self.angles, len(self.points))[self.boundary_nodes]
+        return sum_by(self.cell_edges, self.angles, len(self.edges))[self.boundary_edges]
 
     @cached_array
     def hat_gradients(self) -> Array:
-        """(cells, 3, d): the gradient of each barycentric coordinate."""
+        """(cells, d + 1, d): the gradient of each barycentric coordinate."""
         if self.is_quadrilateral:
             raise NotApplicable("hat_gradients is for triangles, and the cells are quadrilaterals")
-        return -rotated(self.sides) / (2 * self.volumes[:, None, None])
+        return -self.side_vectors / (self.dimension * self.volumes[:, None, None])
 
     def locate(self, barycentric: Array, cells: Array | slice = slice(None)) -> Array:
         """Points (cells, q, d) with the corner weights (q, vertices) or (cells, q, vertices)."""
@@ -169,145 +192,36 @@ class Mesh:
         """The inverse of ``locate``."""
         if self.is_quadrilateral:
             return bilinear.preimages(self, x, cells)
-        offsets = x - self.corners[cells, :1]
-        return np.array([1.0, 0.0, 0.0]) + offsets @ self.hat_gradients[cells].transpose(0, 2, 1)
+        offsets, first = x - self.corners[cells, :1], np.eye(self.shape.corners)[0]
+        return first + offsets @ self.hat_gradients[cells].transpose(0, 2, 1)
 
-    # Edges
-
-    @cached_property
-    def _edge_numbering(self) -> tuple[Array, Array]:
-        """The edge of each side, and the first and last side of each edge, in flat indices."""
-        start, end = (self.cells[:, corners].ravel() for corners in self.side_ends.T)
-        keys = np.minimum(start, end) * len(self.points) + np.maximum(start, end)
-        order = np.argsort(keys, kind="stable")
-        opens = np.ones(len(keys) + 1, dtype=bool)
-        opens[1:-1] = keys[order[1:]] != keys[order[:-1]]
-        edge_of_side = np.empty_like(order)
-        edge_of_side[order] = opens[:-1].cumsum() - 1
-        return edge_of_side, np.array([order[opens[:-1]], order[opens[1:]]]).T
+    # Facets and edges
 
     @cached_array
-    def cell_edges(self) -> Array:
-        """(cells, sides): the edge of each side."""
-        return self._edge_numbering[0].reshape(self.cells.shape)
+    def facet_measures(self) -> Array:
+        """(facets,): lengths, or areas."""
+        return self.side_measures[self.facet_cells[:, 0], self.facet_sides[:, 0]]
 
     @cached_array
-    def edge_cells(self) -> Array:
-        """(edges, 2): the cells beside each edge. The second is -1 on the boundary."""
-        cells = self._edge_numbering[1] // self.cells.shape[1]
-        cells[cells[:, 0] == cells[:, 1], 1] = -1
-        return cells
+    def facet_normals(self) -> Array:
+        """(facets, d): unit normals that point out of each facet's first cell."""
+        return self.side_normals[self.facet_cells[:, 0], self.facet_sides[:, 0]]
 
-    @cached_array
-    def edge_sides(self) -> Array:
-        """(edges, 2): which side the edge is of each of its ``edge_cells``."""
-        return self._edge_numbering[1] % self.cells.shape[1]
-
-    @cached_array
-    def edges(self) -> Array:
-        """(edges, 2): node pairs, anticlockwise in the edge's first cell."""
-        cell, side = self.edge_cells[:, 0], self.edge_sides[:, 0]
-        return self.cells[cell[:, None], self.side_ends[side]]
+    def on_facets(self, facets: Array, points: Array) -> Array:
+        """The coordinates (facets, q, d) of facet points: the same on each, or a row for each."""
+        return facet_weights(points, self.shape) @ self.points[self.facets[facets]]
 
     @cached_array
     def edge_lengths(self) -> Array:
-        return self.side_lengths[self.edge_cells[:, 0], self.edge_sides[:, 0]]
+        if self.dimension == 2:
+            return self.facet_measures
+        return np.linalg.norm(np.subtract(*self.points[self.edges.T]), axis=1)
 
     @cached_array
     def edge_normals(self) -> Array:
-        """(edges, d): unit normals that point out of each edge's first cell."""
-        return self.side_normals[self.edge_cells[:, 0], self.edge_sides[:, 0]]
-
-    @cached_array
-    def neighbours(self) -> Array:
-        """(cells, sides): the cell across each side, or -1."""
-        return self.edge_cells[self.cell_edges].sum(axis=2) - np.arange(len(self.cells))[:, None]
-
-    @cached_array
-    def interior_edges(self) -> Array:
-        """Indices into ``edges``."""
-        return np.flatnonzero(self.edge_cells[:, 1] >= 0)
-
-    @cached_array
-    def boundary_edges(self) -> Array:
-        """Indices into ``edges``."""
-        return np.flatnonzero(self.edge_cells[:, 1] < 0)
-
-    @cached_array
-    def boundary_cells(self) -> Array:
-        """The cell beside each of ``boundary_edges``."""
-        return self.edge_cells[self.boundary_edges, 0]
-
-    def find_edges(self, pairs: Array) -> Array:
-        """The edge that joins each pair of nodes (n, 2), or -1."""
-        weights = np.array([len(self.points), 1])
-        keys, wanted = np.sort(self.edges) @ weights, np.sort(pairs) @ weights
-        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[found] == wanted, found, -1)
+        self._require_plane("edge_normals", "facet_normals")
+        return self.facet_normals
 
     def along_edges(self, edges: Array, fractions: Array) -> Array:
         """The points (edges, q, d) at ``fractions`` (q,) or (edges, q) of the way along."""
-        ends = self.points[self.edges[edges]]
-        return np.stack([1 - fractions, fractions], axis=-1) @ ends
-
-    # Nodes
-
-    @cached_array
-    def boundary_nodes(self) -> Array:
-        """Indices into ``points``."""
-        return np.unique(self.edges[self.boundary_edges])
-
-    @cached_array
-    def on_boundary(self) -> Array:
-        """(nodes,): whether each node lies on the boundary."""
-        mask = np.zeros(len(self.points), dtype=bool)
-        mask[self.boundary_nodes] = True
-        return mask
-
-    @cached_property
-    def _patch_table(self) -> tuple[Array, Array]:
-        nodes = self.cells.ravel()
-        return np.argsort(nodes, kind="stable"), np.append(0, np.cumsum(np.bincount(nodes)))
-
-    def patch(self, node: int) -> Array:
-        """The cells that hold ``node``."""
-        order, offsets = self._patch_table
-        return order[offsets[node] : offsets[node + 1]] // self.cells.shape[1]
-
-    def patches(self) -> list[tuple[Array, Array, Array]]:
-        """All node patches, in batches of equal size: (nodes, cells, the node's corner in each).
-
-        The shapes are (n,), (n, size) and (n, size).
-        """
-        order, offsets = self._patch_table
-        sizes = np.diff(offsets)
-        batches = []
-        for size in np.unique(sizes):
-            nodes = np.flatnonzero(sizes == size)
-            places = order[offsets[nodes, None] + np.arange(size)]
-            batches.append((nodes, *np.divmod(places, self.cells.shape[1])))
-        return batches
-
-    # The domain
-
-    @cached_array
-    def node_components(self) -> Array:
-        """(nodes,): a label for each connected piece of the mesh."""
-        return component_labels(self.edges, len(self.points))
-
-    @cached_array
-    def cell_components(self) -> Array:
-        """(cells,): the same, where pieces that only touch at a node count as two."""
-        return component_labels(self.edge_cells[self.interior_edges], len(self.cells))
-
-    @cached_property
-    def holes(self) -> int:
-        """The number of holes in the domain, from Euler's formula."""
-        euler = len(self.points) - len(self.edges) + len(self.cells)
-        return int(self.node_components.max()) + 1 - euler
-
-
-def component_labels(links: Array, count: int) -> Array:
-    """Labels 0, 1, ... for the connected components of the graph with edges ``links`` (n, 2)."""
-    graph = coo_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
+        return facet_weights(fractions, TRIANGLE) @ self.points[self.edges[edges]]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
+from . import tetrahedra
 from .mesh import Mesh
 
 # Local nodes 0 to 2 are a cell's corners, turned so that side 0 is the longest. Node 3 + i is the
@@ -33,11 +34,17 @@ class Refinement(NamedTuple):
 
 
 def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
-    """Cut the ``marked`` cells (indices or a mask; by default all) into four similar ones.
+    """Cut the ``marked`` cells (indices or a mask; by default all) into smaller ones.
 
-    A neighbour with a cut side is cut through its longest side too, into two or three. That keeps
-    the mesh conforming and its angles bounded below. Quadrilaterals are refined only all at once.
+    A triangle becomes four similar ones. A neighbour with a cut side is cut through its longest
+    side too, into two or three. That keeps the mesh conforming and its angles bounded below.
+    Quadrilaterals are refined only all at once. A marked tetrahedron is halved through its longest
+    edge, and by default each becomes eight.
     """
+    if mesh.dimension == 3:
+        if marked is None:
+            return _solid(mesh, tetrahedra.into_eighths(mesh))
+        return _solid(mesh, tetrahedra.bisected(mesh, _marked_cells(marked, len(mesh.cells))))
     if mesh.is_quadrilateral:
         if marked is not None:
             raise InputError("quadrilaterals are refined uniformly, so no cells can be marked")
@@ -88,18 +95,43 @@ def into_quadrilaterals(mesh: Mesh) -> Refinement:
     return Refinement(fine, parents, np.tile(local_nodes[children], (count, 1, 1)))
 
 
-def into_triangles(mesh: Mesh) -> Refinement:
-    """Cut each quadrilateral along a diagonal. Triangles stay as they are."""
-    halves = [[0, 1, 2], [0, 2, 3]] if mesh.is_quadrilateral else [[0, 1, 2]]
+def into_simplices(mesh: Mesh) -> Refinement:
+    """Cut each quadrilateral along a diagonal. Other cells stay as they are."""
+    if not mesh.is_quadrilateral:
+        count, corners = mesh.cells.shape
+        return Refinement(mesh, np.arange(count), np.tile(np.eye(corners), (count, 1, 1)))
+    halves = [[0, 1, 2], [0, 2, 3]]
     parents = np.repeat(np.arange(len(mesh.cells)), len(halves))
     cells, uncut = mesh.cells[:, halves].reshape(-1, 3), np.zeros(len(mesh.edges), dtype=bool)
     positions = np.tile(np.eye(mesh.cells.shape[1])[halves], (len(mesh.cells), 1, 1))
     return Refinement(_with_names(mesh, mesh.points, cells, parents, uncut), parents, positions)
 
 
+def _regions(mesh: Mesh, parents: Array) -> dict[str, Array]:
+    return {name: np.flatnonzero(np.isin(parents, old)) for name, old in mesh.regions.items()}
+
+
+def _solid(mesh: Mesh, children: tetrahedra.Children) -> Refinement:
+    points, cells, parents, positions = children
+    boundaries = {}
+    if mesh.boundaries:
+        # A side lies in the parent's side j if corner j has no weight at any of its nodes.
+        cell, side, old_side = np.nonzero(((1 - np.eye(4)) @ positions) == 0)
+        nodes = cells[cell[:, None], mesh.shape.sides[side]]
+        old = mesh.cell_facets[parents[cell], old_side]
+        boundaries = {
+            name: nodes[np.isin(old, mesh.find_facets(each))]
+            for name, each in mesh.boundaries.items()
+        }
+    fine = Mesh(
+        points, cells, regions=_regions(mesh, parents), boundaries=boundaries, validate=False
+    )
+    return Refinement(fine, parents, positions)
+
+
 def _with_names(mesh: Mesh, points: Array, cells: Array, parents: Array, cut: Array) -> Mesh:
     """The finer mesh, whose first new nodes are the middles of the ``cut`` edges."""
-    regions = {name: np.flatnonzero(np.isin(parents, old)) for name, old in mesh.regions.items()}
+    regions = _regions(mesh, parents)
     boundaries, middles = {}, len(mesh.points) + np.cumsum(cut) - 1
     for name, pairs in mesh.boundaries.items():
         tagged = mesh.find_edges(pairs)
@@ -130,6 +162,6 @@ def _closure(edges: Array, marked: Array, edge_count: int) -> Array:
 
 
 def taken_apart(mesh: Mesh) -> Mesh:
-    """The same cells with nodes of their own, so that every side is a boundary edge."""
+    """The same cells with nodes of their own, so that every side is on the boundary."""
     cells = np.arange(mesh.cells.size).reshape(mesh.cells.shape)
     return Mesh(mesh.corners.reshape(-1, mesh.dimension), cells, validate=False)

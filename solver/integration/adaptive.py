@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, chunks
+from ..geometry.reference import Shape
 from .boxes import Boxes
 from .modes import edge_analysis
 from .rules import edge_rule
@@ -15,15 +16,23 @@ from .rules import edge_rule
 Sampler = Callable[[Array, Array], Array]
 """Maps cells (n,) and points (q, vertices) or (n, q, vertices) to values (n, q, components)."""
 
-BOX_ORDER = 12
 # A block has this share of the entries of a work array, so that its many temporaries stay in cache.
 BLOCK_SHARE = 80
-# The cells of a large mesh mostly resolve the data as they are, with fewer points.
-LARGE_MESH, LARGE_MESH_ORDER = 256, 7
-
-
 # Values are kept for later projections on up to this many cells and boxes.
 KEPT_PIECES = 1_024
+
+
+class Orders(NamedTuple):
+    """Counts of Gauss points in each direction."""
+
+    box: int
+    extra: int
+    """The rule that gives the results has this many more than the one that checks."""
+    whole: tuple[tuple[int, int], ...]
+    """From so many cells on, so few: those of a large mesh mostly resolve the data as they are."""
+
+
+ORDERS = {2: Orders(12, 3, ((256, 7),)), 3: Orders(10, 2, ((24, 8), (400, 6), (5_000, 5)))}
 
 
 class Effort(NamedTuple):
@@ -34,6 +43,12 @@ class Effort(NamedTuple):
     first_boxes: int
     """The search starts from at least this many boxes, so that it notices narrow features."""
     most_boxes: int
+
+    def in_dimension(self, dimension: int) -> "Effort":
+        """A box in space has eight times the points, and a cut makes twice the boxes."""
+        if dimension == 2:
+            return self
+        return Effort(self.tolerance**0.5 / 2, self.first_boxes // 8, self.most_boxes // 4)
 
 
 USUAL = Effort(1e-6, 8, 4_000)
@@ -46,7 +61,8 @@ class Block(NamedTuple):
     cells: Array
     points: Array
     weights: Array
-    graded: Array | bool = False
+    graded: Array = np.zeros((1, 1), dtype=bool)
+    """(n, d)."""
 
 
 Samples = list[tuple[Block, Array]]
@@ -56,7 +72,6 @@ Samples = list[tuple[Block, Array]]
 class Partition:
     """Cells that one rule integrates whole, and boxes that cover the others."""
 
-    corners: int
     whole_cells: Array
     whole_order: int
     boxes: Boxes
@@ -65,37 +80,39 @@ class Partition:
     worst_cell: int = 0
 
     @staticmethod
-    def initial(singular_corners: Array, effort: Effort) -> "Partition":
-        cells = np.arange(len(singular_corners))
-        divisions = int(np.ceil(np.sqrt(effort.first_boxes / len(cells))))
+    def initial(shape: Shape, singular_corners: Array, effort: Effort) -> "Partition":
+        cells, orders = np.arange(len(singular_corners)), ORDERS[shape.dimension]
+        divisions = int(np.ceil((effort.first_boxes / len(cells)) ** (1 / shape.dimension)))
         cut = singular_corners.any(axis=1) | (divisions > 1)
-        order = LARGE_MESH_ORDER if len(cells) > LARGE_MESH else BOX_ORDER
-        boxes = Boxes.cover(cells[cut], singular_corners[cut], divisions)
-        return Partition(singular_corners.shape[1], cells[~cut], order, boxes)
+        order = min([orders.box, *(order for count, order in orders.whole if len(cells) > count)])
+        boxes = Boxes.cover(shape, cells[cut], singular_corners[cut], divisions)
+        return Partition(cells[~cut], order, boxes)
 
-    def blocks(self, extra_order: int = 0) -> Iterator[Block]:
-        yield from _whole_blocks(self.whole_cells, self.whole_order + extra_order, self.corners)
-        yield from _box_blocks(self.boxes, BOX_ORDER + extra_order)
+    def blocks(self, finer: bool) -> Iterator[Block]:
+        shape = self.boxes.shape
+        orders = ORDERS[shape.dimension]
+        yield from _whole_blocks(shape, self.whole_cells, self.whole_order + finer * orders.extra)
+        yield from _box_blocks(self.boxes, orders.box + finer * orders.extra)
 
 
-def _uncut(cells: Array, corners: int) -> Boxes:
-    return Boxes.cover(cells, np.zeros((len(cells), corners), dtype=bool))
+def uncut(shape: Shape, cells: Array) -> Boxes:
+    return Boxes.cover(shape, cells, np.zeros((len(cells), shape.corners), dtype=bool))
 
 
 @cache
-def _whole_rule(order: int, corners: int) -> tuple[Array, Array]:
-    return _uncut(np.zeros(1, dtype=int), corners).rule(order)
+def _whole_rule(shape: Shape, order: int) -> tuple[Array, Array]:
+    return uncut(shape, np.zeros(1, dtype=int)).rule(order)
 
 
-def _whole_blocks(cells: Array, order: int, corners: int) -> Iterator[Block]:
+def _whole_blocks(shape: Shape, cells: Array, order: int) -> Iterator[Block]:
     if len(cells):
-        points, weights = _whole_rule(order, corners)
-        for part in chunks(len(cells), BLOCK_SHARE * order**2):
+        points, weights = _whole_rule(shape, order)
+        for part in chunks(len(cells), BLOCK_SHARE * order**shape.dimension):
             yield Block(cells[part], points[0], weights)
 
 
 def _box_blocks(boxes: Boxes, order: int) -> Iterator[Block]:
-    for part in chunks(len(boxes), BLOCK_SHARE * order**2):
+    for part in chunks(len(boxes), BLOCK_SHARE * order**boxes.shape.dimension):
         yield Block(boxes.cells[part], *boxes[part].rule(order), boxes.powers[part] > 1)
 
 
@@ -107,20 +124,24 @@ def resolve(
     What is smaller than ``noise`` (cells,) is taken for rounding, and is not chased. Also gives
     the values on the partition's blocks, unless there are too many to keep.
     """
+    shape = start.boxes.shape
+    order = ORDERS[shape.dimension].box
     kept: list[Samples] = [[], []]
     small = len(start.whole_cells) + len(start.boxes) <= KEPT_PIECES
 
     def measure(blocks: Iterator[Block], samples: Samples) -> Array:
-        rows = [np.empty((0, 3))]
+        rows = [np.empty((0, 1 + shape.dimension))]
         for block in blocks:
             values = sample(block.cells, block.points)
-            rows.append(_sizes(block, values, noise) * importance[block.cells, None])
+            rows.append(
+                _sizes(block, values, noise, shape.dimension) * importance[block.cells, None]
+            )
             samples += [(block, values)] * small
         return np.concatenate(rows)
 
     whole, boxes = start.whole_cells, start.boxes
-    whole_sizes = measure(_whole_blocks(whole, start.whole_order, start.corners), kept[0])
-    sizes = measure(_box_blocks(boxes, BOX_ORDER), kept[1])
+    whole_sizes = measure(_whole_blocks(shape, whole, start.whole_order), kept[0])
+    sizes = measure(_box_blocks(boxes, order), kept[1])
     while True:
         total = whole_sizes[:, 0].sum() + sizes[:, 0].sum()
         missed = whole_sizes[:, 1:].sum() + sizes[:, 1:].sum()
@@ -137,19 +158,19 @@ def resolve(
             break
         fresh = boxes[cut].split(directions[cut])
         if rough.any():
-            promoted = _uncut(whole[rough], start.corners)
-            if start.whole_order == BOX_ORDER:
+            promoted = uncut(shape, whole[rough])
+            if start.whole_order == order:
                 promoted = promoted.split(whole_sizes[rough, 1:] > threshold)
             fresh += promoted
             whole, whole_sizes = whole[~rough], whole_sizes[~rough]
         boxes = boxes[~cut] + fresh
         small = small and len(whole) + len(boxes) <= KEPT_PIECES
         kept = [_without(kept[0], rough), _without(kept[1], cut)] if small else [[], []]
-        sizes = np.concatenate([sizes[~cut], measure(_box_blocks(fresh, BOX_ORDER), kept[1])])
+        sizes = np.concatenate([sizes[~cut], measure(_box_blocks(fresh, order), kept[1])])
     tails = np.concatenate([whole_sizes, sizes])[:, 1:].sum(axis=1)
     worst_cell = int(np.concatenate([whole, boxes.cells])[tails.argmax()])
     unresolved = float(np.sqrt(missed / total)) if missed else 0.0
-    partition = Partition(start.corners, whole, start.whole_order, boxes, unresolved, worst_cell)
+    partition = Partition(whole, start.whole_order, boxes, unresolved, worst_cell)
     return partition, [_joined(each) for each in kept if each] if small else None
 
 
@@ -175,20 +196,34 @@ def _without(samples: Samples, dropped: Array) -> Samples:
     return [] if dropped.all() else [(block, values[~dropped])]
 
 
-def _sizes(block: Block, values: Array, noise: Array) -> Array:
-    """(n, 3): the integral of |v|² over each box, and of its last two modes in t and in s."""
-    order = round(np.sqrt(values.shape[1]))
-    line = edge_rule(2 * order - 1).weights
-    weights = block.weights.reshape(-1, order, order)
-    areas = weights.sum(axis=(1, 2), keepdims=True)
-    # In a graded box it is the function times the root of the Jacobian that is smooth.
-    graded = np.reshape(block.graded, (-1, 1, 1))
-    scale = np.sqrt(np.where(graded, weights / np.outer(line, line), areas))
-    scaled = values.reshape(len(values), order, order, -1).transpose(3, 0, 1, 2) * scale
-    last_modes = edge_analysis(order - 1)[1][-2:]
-    total = ((scaled**2).sum(axis=0) @ line) @ line
-    radial = ((last_modes @ scaled) ** 2).sum(axis=(0, 2)) @ line
-    angular = ((scaled @ last_modes.T) ** 2).sum(axis=(0, 3)) @ line
-    tails = np.column_stack([radial, angular])
-    floor = noise[block.cells, None] ** 2 * areas[:, 0]
-    return np.column_stack([total, np.where(tails > floor, tails, 0.0)])
+@cache
+def _gauss_weights(order: int, dimension: int) -> Array:
+    return reduce(np.kron, [edge_rule(2 * order - 1).weights] * dimension)
+
+
+def _sizes(block: Block, values: Array, noise: Array, dimension: int) -> Array:
+    """(n, 1 + d): the integral of |v|² over each box, and of its last two modes in each axis."""
+    order, count = round(values.shape[1] ** (1 / dimension)), len(values)
+    grid, section = (_gauss_weights(order, each) for each in (dimension, dimension - 1))
+    density = volumes = block.weights.sum(axis=1, keepdims=True)
+    if block.graded.any():
+        # Along a graded axis it is the function times the root of the Jacobian that is smooth.
+        density = (block.weights / grid).reshape(count, *[order] * dimension)
+        for axis, graded in enumerate(block.graded.T, start=1):
+            if not graded.all():
+                mean = np.moveaxis(density, axis, -1) @ _gauss_weights(order, 1)
+                density = np.where(
+                    graded.reshape(-1, *[1] * dimension), density, np.expand_dims(mean, axis)
+                )
+        density = density.reshape(count, -1)
+    scaled = values.transpose(2, 0, 1) * np.sqrt(density)
+    last_modes, tails = edge_analysis(order - 1)[1][-2:], np.empty((count, dimension))
+    for axis in range(dimension):
+        lines = scaled.reshape(len(scaled), -1, order, order ** (dimension - 1 - axis))
+        if axis == dimension - 1:
+            squares = ((lines[..., 0] @ last_modes.T) ** 2).sum(axis=(0, 2))
+        else:
+            squares = ((last_modes @ lines) ** 2).sum(axis=(0, 2))
+        tails[:, axis] = squares.reshape(count, -1) @ section
+    floor = noise[block.cells, None] ** 2 * volumes
+    return np.column_stack([(scaled**2).sum(axis=0) @ grid, np.where(tails > floor, tails, 0.0)])

@@ -2,22 +2,31 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array, chunks, read_only, sum_by
+from ..arrays import Array, chunks, read_only, shown_point, sum_by
 from ..errors import InputError
-from ..geometry.mesh import Mesh
 from .adaptive import KEPT_PIECES, USUAL, Block, Effort, Partition, Sampler, resolve
 from .modes import mean_squares, mode_count, modes_at
 from .rules import cell_rule
 
 HIGHEST_EXACT_DEGREE = 24
-# The rule that gives the results has this many more points a direction than the one that checks.
-EXTRA_ORDER = 3
 # Where more than this share stays unresolved, the function is taken to be not square integrable.
 HOPELESS = 1e-3
+
+
+class Unresolved(InputError):
+    def __init__(self, name: str, cell: int) -> None:
+        super().__init__(name, cell)
+        self.name, self.cell = name, cell
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name} cannot be integrated on cell {self.cell}: "
+            "it jumps inside the cell, is too singular, or oscillates too fast"
+        )
 
 
 class Expansion(NamedTuple):
@@ -28,12 +37,23 @@ class Expansion(NamedTuple):
     remainder: Array
     """(cells,): the mean square of the function less its projection."""
 
-    def cut(self, degree: int) -> "Expansion":
-        kept, dropped = (
-            self.coefficients[:, : mode_count(degree)],
-            self.coefficients[:, mode_count(degree) :],
-        )
+    def cut(self, count: int) -> "Expansion":
+        kept, dropped = self.coefficients[:, :count], self.coefficients[:, count:]
         return Expansion(kept, self.remainder + mean_squares(dropped))
+
+
+class Cells(Protocol):
+    """A mesh, or its boundary faces."""
+
+    cells: Array
+
+    @property
+    def shape(self) -> Any: ...
+
+    @property
+    def volumes(self) -> Any: ...
+
+    def locate(self, barycentric: Array, cells: Array) -> Array: ...
 
 
 class CellFunction:
@@ -45,7 +65,7 @@ class CellFunction:
     def __init__(
         self,
         name: str,
-        mesh: Mesh,
+        mesh: Cells,
         sample: Sampler,
         degree: int | None,
         importance: Array,
@@ -55,6 +75,7 @@ class CellFunction:
         effort: Effort = USUAL,
         start: Partition | None = None,
     ) -> None:
+        effort = effort.in_dimension(mesh.shape.dimension)
         self.name, self.mesh, self._sample, self._effort = name, mesh, sample, effort
         self.exact_degree = None if degree is None or degree > HIGHEST_EXACT_DEGREE else degree
         self.partition: Partition | None = None
@@ -66,14 +87,11 @@ class CellFunction:
                 self._finite_sample,
                 importance * mesh.volumes,
                 np.zeros(len(mesh.cells)) if noise is None else noise,
-                start or Partition.initial(singular_corners, effort),
+                start or Partition.initial(mesh.shape, singular_corners, effort),
                 effort,
             )
             if not self.partition.unresolved < HOPELESS:
-                raise InputError(
-                    f"{name} cannot be integrated on cell {self.partition.worst_cell}: "
-                    "it jumps inside the cell, is too singular, or oscillates too fast"
-                )
+                raise Unresolved(name, self.partition.worst_cell)
 
     @property
     def unresolved(self) -> float:
@@ -82,17 +100,17 @@ class CellFunction:
         return missed if missed > self._effort.tolerance else 0.0
 
     def expansion(self, degree: int) -> Expansion:
-        known = self._expansion
-        if known is None or known.coefficients.shape[1] < mode_count(degree):
+        known, count = self._expansion, mode_count(degree, self.mesh.shape)
+        if known is None or known.coefficients.shape[1] < count:
             samples = self._kept_samples if self.partition else None
             known = self._expansion = self._expand(samples or self._samples(degree), degree)
-        return known if known.coefficients.shape[1] == mode_count(degree) else known.cut(degree)
+        return known if known.coefficients.shape[1] == count else known.cut(count)
 
     def rival_expansion(self, degree: int) -> Expansion:
         """The same by a rule with fewer points. The difference measures the quadrature error."""
         if self.partition is None:
             return self.expansion(degree)
-        return self._expand(self._rival_samples or self._samples(degree, extra_order=0), degree)
+        return self._expand(self._rival_samples or self._samples(degree, finer=False), degree)
 
     def hat_weighted_squares(self, centres: Array) -> Array:
         """(cells, 3): the mean of φ_z (v - c_z)² on each cell, for its corners z and a scalar v."""
@@ -109,31 +127,29 @@ class CellFunction:
         usable = np.abs(values) < 1e140
         if usable.all():
             return values
-        # Graded points can round onto the singular corner itself, where they carry no weight.
-        at_corner = np.broadcast_to(points.max(axis=-1) > 1 - 1e-9, values.shape[:2])
+        # Graded points can round onto the singular corner or edge, where they carry no weight.
+        nearest = np.sort(points)[..., 1 - self.mesh.shape.dimension :].sum(axis=-1)
+        at_corner = np.broadcast_to(nearest > 1 - 1e-9, values.shape[:2])
         bad = np.argwhere(~usable.all(axis=2) & ~at_corner)
         if len(bad):
             row, column = bad[0]
-            x, y = self.mesh.locate(points, cells)[row, column]
+            place = shown_point(self.mesh.locate(points, cells)[row, column])
             raise InputError(
-                f"{self.name} is not a finite real number at ({x:.6g}, {y:.6g}) "
-                f"in cell {cells[row]}"
+                f"{self.name} is not a finite real number at {place} in cell {cells[row]}"
             )
         return np.where(usable, values, 0.0)
 
-    def _blocks(self, degree: int, extra_order: int) -> Iterator[Block]:
+    def _blocks(self, degree: int, finer: bool) -> Iterator[Block]:
         if self.partition is not None:
-            yield from self.partition.blocks(extra_order)
+            yield from self.partition.blocks(finer)
             return
-        rule = cell_rule(2 * max(degree, self.exact_degree or 0), self.mesh.cells.shape[1])
+        rule = cell_rule(2 * max(degree, self.exact_degree or 0), self.mesh.shape)
         cells = np.arange(len(self.mesh.cells))
         for part in chunks(len(cells), 16 * len(rule.weights)):
             yield Block(cells[part], rule.points, rule.weights[None])
 
-    def _samples(
-        self, degree: int, extra_order: int = EXTRA_ORDER
-    ) -> Iterator[tuple[Block, Array]]:
-        for block in self._blocks(degree, extra_order):
+    def _samples(self, degree: int, finer: bool = True) -> Iterator[tuple[Block, Array]]:
+        for block in self._blocks(degree, finer):
             yield block, self._finite_sample(block.cells, block.points)
 
     @cached_property
@@ -153,7 +169,7 @@ class CellFunction:
             remainder[:] += np.bincount(block.cells, squares, count)
 
         for block, values in samples:
-            modes = modes_at(block.points, degree)
+            modes = modes_at(block.points, degree, self.mesh.shape)
             weights = block.weights[0 if block.points.ndim == 2 else ..., :, None]
             moments = np.swapaxes(modes * weights, -1, -2) @ values
             if not coefficients.size:

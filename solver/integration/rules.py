@@ -7,7 +7,7 @@ import basix
 import numpy as np
 
 from ..arrays import Array, read_only
-from ..geometry.reference import bilinear_weights
+from ..geometry.reference import QUADRILATERAL, Shape, bilinear_weights
 
 
 class Rule(NamedTuple):
@@ -22,16 +22,23 @@ def with_first_coordinate(reference_points: Array) -> Array:
     return np.column_stack([1 - reference_points.sum(axis=1), reference_points])
 
 
+def basix_cell(shape: Shape) -> basix.CellType:
+    return basix.CellType[shape.name.lower()]
+
+
 @cache
 def cell_rule(degree: int, corners: int = 3) -> Rule:
-    """Exact for this degree on a triangle, or with four corners in each direction of the square."""
-    if corners == 4:
+    """Exact for this degree on a simplex, or on the square in each direction.
+
+    ``corners`` is 3 or 4 in the plane, or the ``shape`` of any mesh.
+    """
+    if corners == QUADRILATERAL:
         line = edge_rule(degree)
         grid = np.stack(np.meshgrid(*2 * [2 * line.points - 1]), axis=-1).reshape(-1, 2)
         return Rule(
             read_only(bilinear_weights(grid)), read_only(np.kron(line.weights, line.weights))
         )
-    points, weights = map(np.array, basix.make_quadrature(basix.CellType.triangle, degree))
+    points, weights = map(np.array, basix.make_quadrature(basix_cell(Shape(corners)), degree))
     return Rule(read_only(with_first_coordinate(points)), read_only(weights / weights.sum()))
 
 
@@ -40,3 +47,8 @@ def edge_rule(degree: int) -> Rule:
     """Gauss-Legendre on (0, 1), exact for polynomials of this degree."""
     points, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     return Rule(read_only((points + 1) / 2), read_only(weights / 2))
+
+
+def facet_rule(degree: int, shape: Shape) -> Rule:
+    """The same on an edge of a plane ``shape``, or on a face of a tetrahedron."""
+    return edge_rule(degree) if shape.dimension == 2 else cell_rule(degree)

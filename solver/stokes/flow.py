@@ -43,6 +43,8 @@ class StokesProblem:
         beta: float | None = None,
         thorough: bool = False,
     ) -> None:
+        if getattr(mesh, "dimension", 2) != 2:
+            raise InputError("Stokes flow is supported in two dimensions, and the mesh has three")
         for name, pair in ("f", f), ("dirichlet", dirichlet):
             if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
                 raise InputError(f"for Stokes, {name} must list two components")

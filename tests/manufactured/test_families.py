@@ -30,7 +30,7 @@ MEMBERS = HARMONIC | {
     "corner, cut off": families.corner(0.3, 1.0, -2.0) * families.radial_cutoff(9),
     "corner, on lines": families.corner(0.3, 1.0, -2.0) * ENVELOPE,
     "over kappa": families.peak(0.5, 1.5, 0.7) * ENVELOPE * families.OVER_KAPPA,
-    "bubble": families.SQUARED_BUBBLE * families.amplitude(3.0),
+    "bubble": families.squared_bubble(2) * families.amplitude(3.0),
 }
 CARTESIAN = {R: sympy.sqrt(X**2 + Y**2), PHI: sympy.atan2(Y, X)}
 
@@ -112,7 +112,7 @@ def test_over_kappa_meets_the_interface_conditions_on_its_lines():
 
 
 def test_the_squared_bubble_leaves_no_value_and_no_flux_on_the_edges():
-    u = symbolic(families.SQUARED_BUBBLE) * sympy.Function("g")(X, Y)
+    u = symbolic(families.squared_bubble(2)) * sympy.Function("g")(X, Y)
     for term in (u, u.diff(X), u.diff(Y)):
         assert [term.subs(edge) for edge in ({X: 0}, {Y: 0}, {Y: 1 - X})] == [0, 0, 0]
 

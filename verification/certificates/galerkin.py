@@ -14,7 +14,7 @@ import sympy
 from ...manufactured.expressions.parser import KAPPA
 from ...solver.discrete.elements import reference_element
 from ..storage.case import Case
-from .arithmetic import Arithmetic, Exact, rational
+from .arithmetic import Arithmetic, Exact, Unsupported, rational
 from .simplex import Simplex, dot, slope
 
 flint: Any
@@ -159,9 +159,11 @@ class System:
         if degree < 3 or len(weights) == 1:
             return value({node: flint.fmpq(weight, degree) for node, weight in weights.items()})
         # From degree 3 on, the element interpolates at irrational points.
+        if len(weights) > 2:
+            raise Unsupported
         (start, _), (end, weight) = weights.items()
         fractions = [
-            rational(t) for t in (0, *reference_element(self._case.element).side_fractions, 1)
+            rational(t) for t in (0, *reference_element(self._case.element).edge_fractions, 1)
         ]
         here = flint.fmpq(weight, degree)
         result = sum(

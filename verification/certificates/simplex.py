@@ -10,12 +10,11 @@ import flint
 import numpy as np
 import sympy
 
-from ...manufactured.expressions.parser import KAPPA, X, Y, parse
+from ...manufactured.expressions.parser import AXES, KAPPA, parse
 from ..storage.case import Case
 from .arithmetic import Arithmetic, evaluate, rational
 
 flint: Any
-AXES = X, Y
 FRAME = [[sympy.Symbol(f"_frame{i}{j}") for j in range(len(AXES))] for i in range(len(AXES))]
 HATS = sympy.symbols("_hat:4")
 

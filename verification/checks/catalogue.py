@@ -15,8 +15,9 @@ def checks_of(estimator: Estimator) -> list[Claim]:
     """Those that it skips are among them. A claim of its own replaces the check of that name."""
     claims = [claim for claim in estimator.claims if claim.element in (None, estimator.element)]
     shared = frozenset.intersection(*map(frozenset, [c.assumes for c in claims] or [()]))
+    dimensions = {each for claim in claims for each in estimator.scope(claim).dimensions}
     checks: list[Claim] = [
-        replace(check, assumes=shared)
+        replace(check, assumes=shared, dimensions=dimensions or None)
         for check in (INDICATORS, SOLVER, *INVARIANCES, *INGREDIENTS, EXACT_ZERO)
     ]
     bounds = [c for c in claims if isinstance(c, UpperBound) and c.standing == "proved"]

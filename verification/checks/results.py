@@ -91,6 +91,12 @@ class Share(Comparison):
 
 def part_checks(bound: UpperBound) -> list[Share]:
     return [
-        Share(name=name, conforming=conforming, constant=bound.constant, assumes=bound.assumes)
+        Share(
+            name=name,
+            conforming=conforming,
+            constant=bound.constant,
+            assumes=bound.assumes,
+            dimensions=bound.dimensions,
+        )
         for name, conforming in (("conforming-part", True), ("nonconforming-part", False))
     ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...solver import Mesh, Problem, StokesProblem
-from ...solver.arrays import Array
+from ...solver.arrays import Array, rotation
 from ...solver.data.fields import Field, common_degree
 from ...solver.galerkin import AnyProblem, scalars
 from ...solver.problem import arguments_of
@@ -33,22 +33,28 @@ class Image:
 
     def __init__(self, original: AnyProblem, similarity: Similarity) -> None:
         mesh, self.similarity = original.mesh, similarity
-        cos, sin = np.cos(similarity.angle), np.sin(similarity.angle)
-        self.turn = np.array([[cos, -sin], [sin, cos]])
-        self.shift = np.ptp(mesh.points, axis=0).max() * np.array([0.7, -1.3]) * bool(sin)
-        count, corners = mesh.cells.shape
-        numbers, self.order, turns = np.arange(len(mesh.points)), np.arange(count), 0
+        self.turn = np.eye(mesh.dimension)
+        for first in range(mesh.dimension - 1):
+            self.turn = rotation(similarity.angle, mesh.dimension, first) @ self.turn
+        size = np.ptp(mesh.points, axis=0).max() * bool(similarity.angle)
+        self.shift = size * np.array([0.7, -1.3, 0.4][: mesh.dimension])
+        count, orders = len(mesh.cells), mesh.shape.turns
+        numbers, self.order, turns = (
+            np.arange(len(mesh.points)),
+            np.arange(count),
+            np.zeros(count, int),
+        )
         if similarity.renumbered:
             random = np.random.default_rng(0)
             numbers, self.order = random.permutation(numbers), random.permutation(count)
-            turns = random.integers(1, corners, size=(count, 1))
-        self.corners = (np.zeros((count, 1), dtype=int) + turns + np.arange(corners)) % corners
+            turns = random.integers(1, len(orders), size=count)
+        self.corners = orders[turns]
         points = similarity.length * mesh.points @ self.turn.T + self.shift
         self.mesh = Mesh(
             points[np.argsort(numbers)],
             numbers[self.per_corner(mesh.cells)],
             regions={name: np.argsort(self.order)[cells] for name, cells in mesh.regions.items()},
-            boundaries={name: numbers[pairs] for name, pairs in mesh.boundaries.items()},
+            boundaries={name: numbers[nodes] for name, nodes in mesh.boundaries.items()},
             validate=False,
         )
         self.problem = self._carry(original)

@@ -50,6 +50,9 @@ Blind = Annotated[
     bool,
     typer.Option("--blind", help="Only sample: no errata, directed search or structural checks."),
 ]
+Dimension = Annotated[
+    int | None, typer.Option(metavar="2|3", help="Draw cases of this dimension alone.")
+]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="For one call of an estimator.")]
 Memory = Annotated[float, typer.Option(metavar="GIB", help="For the process of an estimator.")]
 Reports = Annotated[
@@ -87,6 +90,7 @@ def verify(
     claim: ClaimName = None,
     mesh: MeshFile = None,
     blind: Blind = False,
+    dimension: Dimension = None,
     workers: Annotated[
         int | None,
         typer.Option(
@@ -100,7 +104,14 @@ def verify(
     as_json: Json = False,
 ) -> None:
     """Search for cases on which estimators break their claims."""
-    search = {"claim": claim, "mesh": mesh, "examples": examples, "seed": seed, "blind": blind}
+    search = {
+        "claim": claim,
+        "mesh": mesh,
+        "examples": examples,
+        "seed": seed,
+        "blind": blind,
+        "dimension": dimension,
+    }
     where = {"workers": workers, "timeout": timeout, "memory": memory, "folder": out}
     _execute(
         "verdicts.verify",
@@ -129,6 +140,7 @@ def stress(
     claim: ClaimName = None,
     mesh: MeshFile = None,
     blind: Blind = False,
+    dimension: Dimension = None,
     workers: Annotated[
         int | None, typer.Option("--workers", "-n", help="Processes.  [default: every core]")
     ] = None,
@@ -148,6 +160,7 @@ def stress(
         "time": time,
         "seed": seed,
         "blind": blind,
+        "dimension": dimension,
     }
     where = {
         "workers": workers,

@@ -10,7 +10,7 @@ from .. import defaults
 from ..certificates.certificate import certify
 from ..judging.trial import Trial
 from ..loading import load_estimator, load_estimators, shown_path
-from ..measurement import applicable, measure
+from ..measurement import applicable, measure, require_suitable
 from ..reports.text import aligned, show_interval
 from ..runs.counterexamples import save
 from ..runs.worst import worst_case
@@ -24,7 +24,7 @@ from .console import Output, json_text, table
 
 
 def list_estimators() -> Output:
-    rows, entries = [("estimator", "element", "claims", "assumes", "source")], []
+    rows, entries = [("estimator", "element", "dimensions", "claims", "assumes", "source")], []
     for estimator in map(get, names()):
         claims = [
             claim.name + ("" if claim.standing == "proved" else f" ({claim.standing})")
@@ -35,6 +35,7 @@ def list_estimators() -> Output:
             (
                 estimator.name,
                 estimator.element,
+                ", ".join(map(str, estimator.dimensions)),
                 ", ".join(claims),
                 ", ".join(assumes),
                 estimator.source,
@@ -46,6 +47,7 @@ def list_estimators() -> Output:
                 "statement": claim.statement,
                 "standing": claim.standing,
                 "assumes": sorted(claim.assumes),
+                "dimensions": list(estimator.scope(claim).dimensions),
                 "source": claim.source,
             }
             for claim in estimator.claims
@@ -58,6 +60,7 @@ def list_estimators() -> Output:
                 "claim_details": details,
                 "elements": list(estimator.elements),
                 "equation": estimator.equation,
+                "dimensions": list(estimator.dimensions),
                 "assumes": assumes,
                 "handles": sorted(estimator.handles),
                 "source": estimator.source,
@@ -70,6 +73,8 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
     named = load_estimators(addresses)
     case = read_case_file(path, named[0].element if named else None).case
     with naming(path):
+        for each in named:
+            require_suitable(each, case)
         trial = Trial(case, thorough=True)
         measured = measure(
             trial, named or applicable(trial) or applicable(trial, within_hypotheses=False)
@@ -129,7 +134,7 @@ def study(
     if named and not shared:
         elements = " and ".join(sorted({estimator.element for estimator in named}))
         raise InputError(f"a study has one element, but the estimators are for {elements}")
-    subject = load_subject(name, shared, contrast)
+    subject = load_subject(name, shared, contrast, named)
     folder = folder or defaults.STUDIES / subject.name
 
     def keep(study: Study) -> None:

@@ -12,7 +12,7 @@ from ..runs import replay as replaying
 from ..runs.plan import ROUND, Budget, plan, require_positive
 from ..runs.results import Result, Status, overall_status
 from ..runs.runner import run, shard_weight
-from ..runs.targets import Target, on_mesh, select_targets
+from ..runs.targets import Target, select_targets, suited
 from ..storage.meshes import read_mesh
 from ..stress import campaign
 from ..workers.cluster import Cluster
@@ -32,7 +32,7 @@ def _prepare(
     require_positive("workers", 1 if workers is None else workers)
     budget = replace(budget, mesh=mesh and read_mesh(mesh))
     targets = select_targets(addresses, claim, checks=not budget.blind)
-    return on_mesh(targets, budget.mesh, named=bool(addresses)), budget
+    return suited(targets, budget.mesh, budget.dimension, named=bool(addresses)), budget
 
 
 def verify(
@@ -42,6 +42,7 @@ def verify(
     examples: int | None,
     seed: int,
     blind: bool,
+    dimension: int | None,
     workers: int | None,
     timeout: float,
     memory: float,
@@ -52,7 +53,9 @@ def verify(
     limits = Limits(timeout, memory)
     if examples is None:
         examples = defaults.EXAMPLES if addresses else defaults.EXAMPLES_FOR_ALL
-    targets, budget = _prepare(addresses, claim, mesh, Budget(examples, seed, blind), workers)
+    targets, budget = _prepare(
+        addresses, claim, mesh, Budget(examples, seed, blind, dimension=dimension), workers
+    )
     total = sum(map(shard_weight, plan(targets, budget)))
     built_in = all(target.built_in for target in targets)
     # A user's estimator may not be ready to run beside itself.
@@ -71,6 +74,7 @@ def stress(
     time: str | None,
     seed: int,
     blind: bool,
+    dimension: int | None,
     workers: int | None,
     scheduler: str | None,
     timeout: float,
@@ -90,7 +94,9 @@ def stress(
     addresses = [
         os.path.relpath(each) if os.path.isabs(each) and scheduler else each for each in addresses
     ]
-    targets, budget = _prepare(addresses, claim, mesh, Budget(cases, seed, blind, True), workers)
+    targets, budget = _prepare(
+        addresses, claim, mesh, Budget(cases, seed, blind, True, dimension=dimension), workers
+    )
 
     def make_pool() -> Pool:
         if scheduler:

@@ -37,7 +37,7 @@ class SolverGap(NamedTuple):
         if self.boundary > self.residual:
             return (
                 f"the boundary values of u_h are off by {self.boundary:.3g} in the energy norm "
-                "(CR and RQ1 take edge means of the data, and the other elements interpolate it)"
+                "(CR and RQ1 take facet means of the data, and the other elements interpolate it)"
             )
         return f"the discrete residual of u_h has the norm {self.residual:.3g}"
 
@@ -95,10 +95,12 @@ def flux_function(given: Any, mesh: Mesh) -> Function:
         return _checked("flux", mesh, trailing, given)  # pyright: ignore[reportArgumentType]
     modes = _array("flux", given)
     modes = modes[:, None] if modes.ndim == 2 else modes
-    degree = mode_degree(modes.shape[1]) if modes.ndim == 3 else 0
-    if modes.shape != (len(mesh.cells), mode_count(degree), *trailing):
+    degree = mode_degree(modes.shape[1], mesh.shape) if modes.ndim == 3 else 0
+    if modes.shape != (len(mesh.cells), mode_count(degree, mesh.shape), *trailing):
         raise EstimatorFailure(f"gave a flux of shape {modes.shape}, not (cells, modes, d)")
-    return _checked("flux", mesh, trailing, lambda points: modes_at(points, degree) @ modes)
+    return _checked(
+        "flux", mesh, trailing, lambda points: modes_at(points, degree, mesh.shape) @ modes
+    )
 
 
 def adopted(galerkin: AnySolution, u_h: Any) -> tuple[Solution, SolverGap]:
@@ -106,7 +108,7 @@ def adopted(galerkin: AnySolution, u_h: Any) -> tuple[Solution, SolverGap]:
     if not isinstance(galerkin, Solution):
         raise EstimatorFailure("gave its own u_h, which is supported for diffusion alone")
     space, element = galerkin.space, galerkin.space.element
-    points = cell_rule(2 * element.degree + 2, element.corners).points
+    points = cell_rule(2 * element.degree + 2, element.shape).points
     values, basis = valued_function("u_h", u_h, galerkin)(points), element.values(points)
     local = values[:, :1] + (values - values[:, :1]) @ np.linalg.pinv(basis).T
     coefficients = space.assemble(local) / sum_by(space.dofs, np.ones(local.shape), space.size)

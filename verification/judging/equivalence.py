@@ -1,4 +1,4 @@
-"""Judge ``Equivalent()``: follow estimate/error along red refinements of one case.
+"""Judge ``Equivalent()``: follow estimate/error along uniform refinements of one case.
 
 A bounded ratio may still move on coarse meshes. So the drift, the power of h that the ratio follows
 from one mesh to the next, counts against the claim only once it has settled away from zero, and
@@ -16,7 +16,7 @@ from .evidence import CaseEvidence
 from .outcome import Outcome, Verdict
 from .trial import Trial
 
-FEWEST_CELLS, MOST_CELLS = 30, 40_000
+FEWEST_CELLS, MOST_CELLS = 30, {2: 40_000, 3: 150_000}
 # A drift is believed only on a mesh of this size.
 CONVINCING_CELLS = 2_000
 STEADY, DRIFTING, SETTLED = 0.1, 0.2, 0.03
@@ -25,6 +25,7 @@ STEADY, DRIFTING, SETTLED = 0.1, 0.2, 0.03
 def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> Outcome:
     """The outcome's ratio is one over the claim's quotient on the last mesh."""
     ratios: list[float] = []
+    growth, most = 2**trial.case.mesh.dimension, MOST_CELLS[trial.case.mesh.dimension]
     while len(trial.case.mesh.cells) < FEWEST_CELLS:
         trial = trial.finer
     while True:
@@ -43,7 +44,7 @@ def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> 
         if settled and (drifts[-1] > 0) == (ratio < 1):
             reason = f"{claim.quotient} drifts like h^{drifts[-1]:.2f} under refinement: {history}"
             return Outcome(Verdict.VIOLATED, reason=reason)
-        if 4 * cells > MOST_CELLS and (len(drifts) >= 3 or cells > MOST_CELLS):
+        if growth * cells > most and (len(drifts) >= 3 or growth * cells > 4 * most):
             return Outcome(Verdict.UNDECIDED, reason=f"{claim.quotient} is still moving: {history}")
         trial = trial.finer
 

@@ -1,5 +1,6 @@
 """What a claim sees of a trial."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,17 +35,22 @@ class CaseEvidence:
     def _split(self) -> ErrorSplit:
         if not getattr(self.trial.problem, "is_plain", False):
             raise NotApplicable(
-                "the error is split only for diffusion with a cellwise κ on triangles"
+                "the error is split only for diffusion with a cellwise κ on simplices"
             )
         return self.trial.split
 
     @property
     def conforming_error(self) -> Interval:
-        return self._split.conforming
+        return self._share(self._split.conforming, self._split.nonconforming)
 
     @property
     def nonconforming_error(self) -> Interval:
-        return self._split.nonconforming
+        return self._share(self._split.nonconforming, self._split.conforming)
+
+    def _share(self, own: Interval, other: Interval) -> Interval:
+        """The two are orthogonal, so neither has more of the error than the other leaves."""
+        left = math.sqrt(max((self.error.high + self.trial.slack) ** 2 - other.low**2, 0))
+        return Interval(own.low, max(own.low, min(own.high, left)))
 
     @property
     def _exact(self) -> Any:

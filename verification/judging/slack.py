@@ -38,8 +38,9 @@ def absolute_slack(solution: Solution, value_noise: Array | float) -> float:
     weights += problem.reaction.largest if problem.reaction else 0
     rounding = root_sum(mesh.volumes * weights * noise**2)
     rounding += EPSILON * root_sum((mesh.diameters * problem.source.norms) ** 2 / softest)
-    if problem.neumann_edges.any():
+    if problem.neumann_facets.any():
         lost = mesh.diameters[mesh.boundary_cells] * problem.neumann.discarded
-        rounding += root_sum(lost**2 * (mesh.aspect_ratios / softest)[mesh.boundary_cells])
+        weights = mesh.aspect_ratios * mesh.diameters ** (mesh.dimension - 2) / softest
+        rounding += root_sum(lost**2 * weights[mesh.boundary_cells])
     inexact = solution.algebraic_error + problem.source.uncertainty
     return 32 * math.sqrt(stiffest.max() / softest.min()) * rounding + 4 * inexact

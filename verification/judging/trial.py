@@ -21,8 +21,8 @@ from .calls import EstimatorFailure, run_estimator
 from .carried import SolverGap, adopted
 from .slack import absolute_slack, relative_slack
 
-# The error bounds stop being refined at this many triangles more than 1.5 times the case has.
-MOST_REFERENCE_CELLS = 3_000
+# By dimension: the error bounds stop being refined at so many simplices more than 1.5 times the case has.
+MOST_REFERENCE_CELLS = {2: 3_000, 3: 1_500}
 
 
 class Trial:
@@ -102,8 +102,9 @@ class Trial:
 
     def tighten(self) -> bool:
         """Narrow the bounds that came from the data alone. False if there is nothing to gain."""
-        most = MOST_REFERENCE_CELLS + 1.5 * (self.case.mesh.cells.shape[1] - 2) * len(
-            self.case.mesh.cells
+        mesh = self.case.mesh
+        most = MOST_REFERENCE_CELLS[mesh.dimension] + 1.5 * (1 + mesh.is_quadrilateral) * len(
+            mesh.cells
         )
         if self._split is None or len(self._split.gaps) > most:
             return False
@@ -115,7 +116,7 @@ class Trial:
 
     @cached_property
     def finer(self) -> "Trial":
-        """The same problem on the red refinement."""
+        """The same problem on the uniform refinement."""
         return Trial(self.case.refined())
 
     @property

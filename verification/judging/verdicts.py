@@ -44,6 +44,8 @@ def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
     unmet = failed_hypothesis(scope.assumes, trial.problem)
     if scope.element != trial.case.element:
         unmet = f"the claim is for the element {scope.element}"
+    if trial.case.mesh.dimension not in scope.dimensions:
+        unmet = f"the claim is not for {trial.case.mesh.dimension}D"
     if unmet:
         return Outcome(Verdict.NOT_APPLICABLE, reason=unmet)
     try:

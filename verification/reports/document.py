@@ -5,6 +5,7 @@ from typing import Any
 
 from ..judging.outcome import Verdict
 from ..runs.results import Phase, Result, Status
+from ..search.traits import SOLID
 from .text import constants, prominent
 
 
@@ -34,6 +35,7 @@ def result_json(result: Result) -> dict[str, Any]:
         "not_applicable": tally.verdicts[Verdict.NOT_APPLICABLE],
         "stored": tally.searched[Phase.STORED],
         "directed": tally.searched[Phase.DIRECTED],
+        "decided_3d": tally.traits[SOLID],
         "violations": tally.violations,
         "worst_ratio": ratio if ratio is not None and math.isfinite(ratio) else None,
         "constants": constants(result),

@@ -8,6 +8,7 @@ import numpy as np
 from ...solver import Mesh
 from ...solver.arrays import Array
 from ..runs.results import BIN_WIDTH, RATIO_BINS
+from .projection import is_drawn_apart, painted_faces
 
 SIZE, MOST_DRAWN_CELLS = 200, 5_000
 # A domain thinner than this is drawn stretched.
@@ -21,14 +22,21 @@ def _colours(shares: Array) -> list[str]:
     return [to_hex(colour) for colour in colormaps["YlGnBu"](0.08 + 0.77 * shares).tolist()]
 
 
-def _canvas(mesh: Mesh) -> tuple[Array, float]:
-    """The nodes on the canvas, and by how much the thin direction is stretched."""
+def _canvas(mesh: Mesh) -> tuple[Array, Array, float]:
+    """The polygons on the canvas, their cells, and by how much a thin direction is stretched."""
     points = mesh.points - mesh.points.mean(axis=0)
-    turned = points @ np.linalg.svd(points, full_matrices=False)[2].T
-    stretch = float(np.divide(*np.ptp(turned, axis=0))) / THINNEST
-    points = turned * [1, stretch] if stretch > 1.5 else points
-    points = points - (points.min(axis=0) + points.max(axis=0)) / 2
-    return SIZE / 2 + points * [1, -1] * (SIZE - 4) / np.ptp(points, axis=0).max(), stretch
+    axes = np.linalg.svd(points, full_matrices=False)[2]
+    axes[-1] *= np.sign(np.linalg.det(axes))
+    extents = np.ptp(points @ axes.T, axis=0)
+    stretches = np.maximum(extents[0] / (THINNEST * extents), 1)
+    if stretches.max() > 1.5:
+        mesh = Mesh(points @ axes.T * stretches, mesh.cells, validate=False)
+    polygons, cells = (
+        painted_faces(mesh) if mesh.dimension == 3 else (mesh.corners, np.arange(len(mesh.cells)))
+    )
+    low, high = polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1))
+    polygons = (polygons - (low + high) / 2) * [1, -1] * (SIZE - 4) / (high - low).max()
+    return SIZE / 2 + polygons, cells, float(stretches.max())
 
 
 def mesh_figure(mesh: Mesh, title: str, values: Array, top: float | None = None) -> str:
@@ -40,17 +48,17 @@ def mesh_figure(mesh: Mesh, title: str, values: Array, top: float | None = None)
         shares = np.log(values / low) / (np.log(high / low) or 1)
     else:
         shares = np.clip(values / (top or 1), 0, 1)
-    points, stretch = _canvas(mesh)
+    (polygons, owners, stretch), colours = _canvas(mesh), _colours(shares)
     cells = "".join(
-        f'<polygon points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in corners)}" fill="{colour}">'
-        f"<title>cell {cell}: {value:.6g}</title></polygon>"
-        for cell, (corners, colour, value) in enumerate(
-            zip(points[mesh.cells].tolist(), _colours(shares), values, strict=True)
-        )
+        f'<polygon points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in corners)}" fill="{colours[cell]}">'
+        f"<title>cell {cell}: {values[cell]:.6g}</title></polygon>"
+        for corners, cell in zip(polygons.tolist(), owners, strict=True)
     )
     ramp = ", ".join(_colours(np.linspace(0, 1, 5)))
     scale = f'{low:.3g} <i style="background: linear-gradient(90deg, {ramp})"></i> {high:.3g}'
     remark = f"<br>turned, and stretched {stretch:.3g} times" * (stretch > 1.5)
+    if mesh.dimension == 3 and len(mesh.cells) > 1:
+        remark += "<br>cells drawn apart" if is_drawn_apart(mesh) else "<br>the boundary alone"
     return (
         f'<figure><svg class="mesh" viewBox="0 0 {SIZE} {SIZE}" role="img" '
         f'aria-label="{escape(title)}">{cells}</svg><figcaption><b>{escape(title)}</b><br>'

@@ -12,6 +12,7 @@ from ...solver import Interval
 from ..judging.outcome import Outcome, Verdict
 from ..loading import shown_path
 from ..runs.results import Phase, Result, Status, Subject, Tally, overall_status
+from ..search.traits import SOLID
 from ..storage.case import Case
 
 LONGEST_LINE = 200
@@ -20,8 +21,7 @@ LONGEST_LINE = 200
 def describe_case(case: Case) -> list[str]:
     """A few lines. What is cut short stands whole in the saved file."""
     mesh, content = case.mesh, case.to_json()
-    count = len(mesh.cells)
-    lines = [f"{case.element} on {count} {mesh.cell_name}{'s' * (count > 1)}"]
+    lines = [f"{case.element} on {mesh.shape.counted(len(mesh.cells))}"]
     lines += [f"{key} = {_short(value)}" for key, value in content["mesh"].items()]
     for key in ("equation", "kappa", *EXPRESSIONS, "beta", "parameters", "frame"):
         if key in content:
@@ -127,6 +127,8 @@ def facts(result: Result) -> str:
     listed.append(f"{tally.undecided / max(tally.cases, 1):.1%} undecided")
     if tally.verdicts[Verdict.NOT_APPLICABLE]:
         listed.append(f"{tally.verdicts[Verdict.NOT_APPLICABLE]} not applicable")
+    if tally.traits[SOLID]:
+        listed.append(f"{tally.traits[SOLID]} decided in 3D")
     if measured := constants(result):
         listed.append(f"{subject.quotient} from {measured[0]:.3g} to {measured[1]:.3g}")
     elif tally.tightest is not None:

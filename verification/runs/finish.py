@@ -10,6 +10,8 @@ import numpy as np
 from ...estimators import Equivalent
 from ...manufactured.data import Data
 from ...solver import Breakdown, InputError, Mesh
+from ...solver.geometry.grids import CUBE, glued
+from ...solver.geometry.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ..certificates.certificate import certify
 from ..judging import calls
 from ..judging.carried import SolverFault
@@ -35,8 +37,9 @@ FEWEST_SURVEYED, MOST_SURVEYED, ENOUGH_FAILURES = 60, 200, 8
 READABLE_CELLS = 8
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 PLAIN_MESHES = {
-    3: [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])],
-    4: [Mesh(SQUARE, [[0, 1, 2, 3]])],
+    TRIANGLE: [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])],
+    QUADRILATERAL: [Mesh(SQUARE, [[0, 1, 2, 3]])],
+    TETRAHEDRON: [Mesh(np.eye(4, 3, -1), [[0, 1, 2, 3]]), glued(CUBE)],
 }
 
 
@@ -77,7 +80,9 @@ def documented(violation: Violation, target: Target) -> Violation:
 class _Simplifier:
     def __init__(self, target: Target, found: Violation, budget: Budget) -> None:
         self._target, self._found, self._seed = target, found, budget.seed
-        self._population = target.population._replace(mesh=budget.mesh)
+        self._population = target.population.in_dimensions(found.case.mesh.dimension)._replace(
+            mesh=budget.mesh
+        )
         self._cost = COSTS[Style.GENTLE][0] if isinstance(target.claim, Equivalent) else 1
 
     def _fails(self, outcome: Outcome) -> bool:
@@ -164,7 +169,7 @@ class _Simplifier:
         if not can_be_directed(self._target.claim) or self._population.mesh:
             return
         data = Data(equation=scope.equation, u=(0.0, 0.0) if scope.equation == "stokes" else 0.0)
-        for mesh in PLAIN_MESHES.get(best.case.mesh.cells.shape[1], ()):
+        for mesh in PLAIN_MESHES[best.case.mesh.shape]:
             for degree in (2, 4, 6, 8) if "zero-dirichlet" in scope.assumes else (2, 4):
                 with suppress(InputError, Breakdown):
                     case = Case(scope.element, mesh, np.array(1.0), data)

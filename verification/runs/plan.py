@@ -21,7 +21,7 @@ ROUND = 100
 COSTS = {Style.ANY: (1, 0), Style.GENTLE: (25, 0), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
 # The same for the directed search, whose every span takes a hundred estimates or more.
 SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 30, 600, 14
-PROBE_COST = 25
+PROBE_COSTS = {2: 25, 3: 50}
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,24 @@ class Budget:
     mesh: Mesh | None = None
     regressions: Path | None = None
     """A folder of counterexamples that run first."""
+    dimension: int | None = None
+    """Leave out the cases of the other."""
 
     def __post_init__(self) -> None:
         require_positive("examples", self.examples)
         if not isinstance(self.seed, int):
             raise InputError(f"seed must be a whole number, not {self.seed!r}")
+        if self.dimension not in (None, 2, 3):
+            raise InputError(f"the dimension must be 2 or 3, not {self.dimension!r}")
+        if self.mesh and self.dimension not in (None, self.mesh.dimension):
+            raise InputError(
+                f"the mesh has the dimension {self.mesh.dimension}, not {self.dimension}"
+            )
+
+    @property
+    def dimensions(self) -> tuple[int, ...]:
+        dimension = self.mesh.dimension if self.mesh else self.dimension
+        return (dimension,) if dimension else (2, 3)
 
 
 def require_positive(name: str, value: object) -> None:
@@ -56,11 +69,13 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     searched = [target for target in targets if not target.has_counterexample]
     groups: dict[Population, list[Target]] = {}
     for target in sorted(searched, key=lambda target: target.structural):
-        groups.setdefault(target.population._replace(mesh=budget.mesh), []).append(target)
+        population = target.population.in_dimensions(*budget.dimensions)
+        groups.setdefault(population._replace(mesh=budget.mesh), []).append(target)
     directed: dict[tuple[Population, Estimator], list[Target]] = {}
     for target in searched:
         if can_be_directed(target.claim) and not budget.blind:
             population = Population(target.population.scope, Style.SPAN, budget.mesh)
+            population = population.within(budget.dimensions)
             directed.setdefault((population, target.estimator), []).append(target)
     spans = 0
     for start in range(0, budget.examples, ROUND):
@@ -72,7 +87,7 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
                 )
         if start == 0 and budget.mesh is None:
             for (population, _), group in directed.items():
-                probes = probe_spans(population.scope)[: math.ceil(budget.examples / PROBE_COST)]
+                probes = _probes(population, budget.examples)
                 indices = range(len(probes))
                 yield Shard(
                     group,
@@ -97,6 +112,14 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
             spans = due
 
 
+def _probes(population: Population, examples: int) -> tuple[Case, ...]:
+    probes = []
+    for dimension in population.scope.dimensions:
+        scope = population.in_dimensions(dimension).scope
+        probes += probe_spans(scope)[: math.ceil(examples / PROBE_COSTS[dimension])]
+    return tuple(probes)
+
+
 def _count(population: Population, examples: int) -> int:
     cost, first = COSTS[population.style]
     return max(math.ceil(examples / cost), min(examples, first))
@@ -106,7 +129,10 @@ def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     groups: dict[tuple[Case, ...], list[Target]] = {}
     errata = not budget.blind and budget.mesh is None
     for target in targets:
-        if cases := stored_cases(target, errata, budget.regressions):
+        cases = stored_cases(target, errata, budget.regressions)
+        if not target.has_counterexample:
+            cases = tuple(case for case in cases if case.mesh.dimension in budget.dimensions)
+        if cases:
             groups.setdefault(cases, []).append(target)
     for cases, group in groups.items():
         indices = range(len(cases))

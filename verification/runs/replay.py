@@ -8,7 +8,7 @@ from ..judging.outcome import Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
 from ..loading import load_estimator, restored_address
-from ..measurement import require_suitable
+from ..measurement import mismatch, require_suitable
 from ..storage.case import Case
 from ..storage.files import read_case_file
 from ..storage.text import naming
@@ -49,7 +49,7 @@ def replay(
     with naming(path):
         for target in targets if chosen else ():
             require_suitable(target.estimator, case)
-        targets = [t for t in targets if not t.estimator.mismatch(case.element, case.data.equation)]
+        targets = [t for t in targets if not mismatch(t.estimator, case)]
         if check.get("fatal") is True:
             with Processes(1, limits or Limits()) as pool:
                 judged = pool.submit(_Replay(targets, case)).result()

@@ -25,13 +25,25 @@ class Shard(NamedTuple):
     exhaustive: bool = False
     stored: tuple[Case, ...] = ()
 
-    def cases(self) -> Iterator[tuple[Case, Recipe]]:
+    def _case(self, population: Population, index: int) -> tuple[Case, Recipe]:
+        return (
+            (self.stored[index], Recipe()) if self.stored else drawn(population, self.seed, index)
+        )
+
+    def _cases(self, tallies: dict[Target, Tally]) -> Iterator[tuple[Case, Recipe, list[Target]]]:
+        """Each with the targets that it is for. One number may give a case in each dimension."""
         for index in self.indices:
             calls.watch.step(index)
-            if self.stored:
-                yield self.stored[index], Recipe()
-            else:
-                yield drawn(self.population, self.seed, index)
+            groups: dict[tuple[int, ...], list[Target]] = {}
+            for target in self.alive(tallies):
+                dimensions = target.population.scope.dimensions
+                if not self.stored:
+                    dimensions = self.population.within(dimensions).at(index).scope.dimensions
+                elif self.stored[index].mesh.dimension not in dimensions:
+                    continue
+                groups.setdefault(() if self.stored else dimensions, []).append(target)
+            for dimensions, targets in groups.items():
+                yield *self._case(self.population.in_dimensions(*dimensions), index), targets
 
     def run(self) -> list[Tally]:
         tallies = {target: Tally() for target in self.targets}
@@ -43,9 +55,7 @@ class Shard(NamedTuple):
 
     def _judge(self, tallies: dict[Target, Tally]) -> None:
         """Each case is solved once, for all the targets."""
-        for case, recipe in self.cases():
-            if not (alive := self.alive(tallies)):
-                return
+        for case, recipe, alive in self._cases(tallies):
             present = traits(case)
             for target, outcome in zip(alive, examine(case, alive), strict=True):
                 found = Violation(case, confirmed(case, target, outcome), self.phase, recipe)
@@ -62,13 +72,12 @@ class Shard(NamedTuple):
             if recipe.knobs and found.directions is not None and found.score > best:
                 tightest[target] = found, recipe
 
-        for template, recipe in self.cases():
-            if not (alive := self.alive(tallies)):
-                return
+        for template, recipe, alive in self._cases(tallies):
             for target, found in zip(alive, worst_like(template, alive), strict=True):
                 record(target, found, recipe)
         seed, spans = self.seed + self.indices.start, len(self.indices)
         for step, target in enumerate(self.alive(tallies), self.indices.stop):
             if target in tightest:
                 calls.watch.step(step)
-                record(target, *steered(self.population, target, *tightest[target], seed, spans))
+                population = self.population.in_dimensions(tightest[target][0].case.mesh.dimension)
+                record(target, *steered(population, target, *tightest[target], seed, spans))

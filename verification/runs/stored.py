@@ -35,7 +35,7 @@ def _errata_for(scope: Scope) -> tuple[Case, ...]:
     """Those that meet the hypotheses, with the element changed to the scope's. Smallest first."""
     suitable = {}
     for case in map(read_case, errata().values()):
-        same_cells = reference_element(scope.element).corners == case.mesh.cells.shape[1]
+        same_cells = reference_element(scope.element).shape is case.mesh.shape
         if same_cells and case.data.equation == scope.equation:
             problem = case.bind()[0]
             if problem.features <= scope.handles and not failed_hypothesis(scope.assumes, problem):

@@ -123,14 +123,24 @@ def select_targets(addresses: list[str], claim: str | None, checks: bool = True)
     return chosen
 
 
-def on_mesh(targets: list[Target], mesh: Mesh | None, named: bool = True) -> list[Target]:
-    """Those whose element is for the mesh's cells. An estimator that was ``named`` must be."""
-    suited = []
+def suited(
+    targets: list[Target], mesh: Mesh | None, dimension: int | None, named: bool = True
+) -> list[Target]:
+    """Those that are for this mesh or dimension. An estimator that was ``named`` must be."""
+    dimension, kept = mesh.dimension if mesh else dimension, []
     for target in targets:
+        estimator, scope = target.estimator, target.population.scope
+        complaint = dimension and estimator.mismatch(scope.element, scope.equation, dimension)
+        if not complaint and dimension not in (None, *scope.dimensions):
+            if not target.imposed:
+                continue
+            complaint = f"the claim {target.claim.name} of {estimator.name} is not for {dimension}D"
         try:
-            _ = mesh and check_cells(target.population.scope.element, mesh)
-            suited.append(target)
+            _ = complaint or (mesh and check_cells(scope.element, mesh))
         except InputError as error:
-            if named:
-                raise InputError(f"{target.estimator.name}: {error}") from None
-    return suited
+            complaint = f"{estimator.name}: {error}"
+        if not complaint:
+            kept.append(target)
+        elif named:
+            raise InputError(complaint)
+    return kept

@@ -78,6 +78,7 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         handles=estimator.handles,
         equation=estimator.equation,
         name=estimator.name,
+        dimensions=estimator.dimensions,
     )
     found = SpanSearch(span, bare).worst(Target(bare, UpperBound(), None), STEPS, sought=0.0)
     if found.worst is None:

@@ -8,14 +8,14 @@ import numpy as np
 from ...manufactured import families
 from ...manufactured.data import Data
 from ...manufactured.families import Member
-from ...solver import InputError, Mesh, NotApplicable, edge_rule
+from ...solver import InputError, Mesh, NotApplicable, facet_rule
 from ...solver.arrays import Array, dot
 from ...solver.galerkin import scalars
 from ..storage.case import Case
 from ..strategies.flows import flow_data
 from .spans import Span, coefficient_names, with_coefficients
 
-HIGHEST_DEGREE = 16
+HIGHEST_DEGREES = {2: 16, 3: 10}
 
 
 def polynomial_span(case: Case, degree: int, assumes: Collection[str]) -> Span:
@@ -23,11 +23,11 @@ def polynomial_span(case: Case, degree: int, assumes: Collection[str]) -> Span:
 
     For Stokes, u is free of divergence, and the pressure has one degree less.
     """
-    if not 1 <= degree <= HIGHEST_DEGREE:
-        raise InputError(f"degree must be between 1 and {HIGHEST_DEGREE}, not {degree}")
+    if not 1 <= degree <= (highest := HIGHEST_DEGREES[case.mesh.dimension]):
+        raise InputError(f"degree must be between 1 and {highest}, not {degree}")
     template = replace(case, data=_data(case, degree, "zero-dirichlet" in assumes))
-    jumps = case.mesh.interior_edges[
-        np.ptp(case.kappa[case.mesh.edge_cells[case.mesh.interior_edges]], axis=1) > 0
+    jumps = case.mesh.interior_facets[
+        np.ptp(case.kappa[case.mesh.facet_cells[case.mesh.interior_facets]], axis=1) > 0
     ]
     if not len(jumps) and "constant-source" not in assumes:
         return Span(template)
@@ -41,20 +41,28 @@ def polynomial_span(case: Case, degree: int, assumes: Collection[str]) -> Span:
 
 def _data(case: Case, degree: int, zero: bool) -> Data:
     mesh, old, stokes = case.mesh, case.data, case.data.equation == "stokes"
-    lines = _dirichlet_lines(case) if zero else np.zeros((0, 3))
+    lines = _dirichlet_lines(case) if zero else np.zeros((0, mesh.dimension + 1))
     # A velocity is the Curl of a stream function of one degree more, with double zeros.
     spare = degree + stokes - len(lines) * (1 + stokes)
     if spare < 0:
         raise NotApplicable(
             f"no polynomial of degree {degree} vanishes on the boundary, which lies on "
-            f"{len(lines)} lines: it takes degree {degree - spare}"
+            f"{len(lines)} {'lines' if mesh.dimension == 2 else 'planes'}: it takes degree {degree - spare}"
         )
-    axes = _centred(mesh)
-    u = families.lines(lines, squared=stokes) * _polynomial(spare, axes)
+    axes, frame = _centred(mesh), None
+    has_expressions = old.kappa_factor is not None or isinstance(old.reaction, str | tuple)
+    if mesh.dimension == 2:
+        u = _polynomial(spare, axes)
+    else:
+        # Written out, the text would be too long. A frame would move the coefficients too.
+        u, frame = families.whole_polynomial(spare, 3), None if has_expressions else axes
+        if frame is not None:
+            lines = lines @ np.linalg.inv(np.vstack([frame, np.eye(4)[3]]))
+    u = families.lines(lines, squared=stokes) * u
     if stokes:
         pressure = _polynomial(degree - 1, axes)
         return replace(flow_data(u, pressure, zero, None), beta=old.beta)
-    if old.kappa_factor is not None or isinstance(old.reaction, str | tuple):
+    if has_expressions:
         bare = replace(old, u=0.0, f=None, dirichlet=None, neumann=None)
         old = bare.written_out(len(mesh.cells))
         if old.frame is not None:
@@ -66,20 +74,21 @@ def _data(case: Case, degree: int, zero: bool) -> Data:
         kappa_factor=old.kappa_factor,
         reaction=old.reaction,
         parameters=u.parameters,
+        frame=frame,
     )
 
 
 def _dirichlet_lines(case: Case) -> Array:
     mesh = case.mesh
-    walls = mesh.boundary_edges[~scalars(case.bind()[0])[0].neumann_edges]
-    return families.distinct_lines(mesh.points[mesh.edges[walls]])
+    walls = mesh.boundary_facets[~scalars(case.bind()[0])[0].neumann_facets]
+    return families.distinct_lines(mesh.points[mesh.facets[walls]])
 
 
 def _centred(mesh: Mesh) -> Array:
-    """(2, 3): a map of the domain to about (-1, 1)², in which monomials are well conditioned."""
+    """(d, d + 1): a map of the domain to about (-1, 1)^d, in which monomials are well conditioned."""
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
-    axes = np.eye(2)
-    if 4 * mesh.volumes.sum() < np.prod(high - low):
+    axes = np.eye(mesh.dimension)
+    if mesh.dimension**mesh.dimension * mesh.volumes.sum() < np.prod(high - low):
         axes = np.linalg.svd(mesh.points - mesh.points.mean(axis=0), full_matrices=False)[2]
     turned = mesh.points @ axes.T
     frame = np.column_stack([axes, -(turned.min(axis=0) + turned.max(axis=0)) / 2])
@@ -101,9 +110,9 @@ def _conditions(
     cells, misfits = np.arange(len(mesh.cells)), []
     size = max(np.abs(u.gradient(mesh.corners, cells)).max() for u in fields)
     if len(jumps):
-        points = mesh.along_edges(jumps, edge_rule(2 * degree).points)
-        slopes = truth.gradient(points, mesh.edge_cells[jumps, 0])
-        misfits.append(dot(slopes, mesh.edge_normals[jumps, None]).ravel())
+        points = mesh.on_facets(jumps, facet_rule(2 * degree, mesh.shape).points)
+        slopes = truth.gradient(points, mesh.facet_cells[jumps, 0])
+        misfits.append(dot(slopes, mesh.facet_normals[jumps, None]).ravel())
     if "constant-source" in assumes:
         for each in scalars(problem):
             modes = each.source.projection(degree)[:, 1:]

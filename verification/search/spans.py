@@ -23,12 +23,12 @@ from ..storage.case import Case
 
 # Directions whose energy, or whose share of error, is below these are lost in rounding.
 LEAST_ENERGY, LEAST_ERROR = 1e-9, 1e-8
-KEPT_SAMPLES, SHARE_DEGREE = 24, 6
+KEPT_SAMPLES, SHARE_DEGREES = 24, {2: 6, 3: 4}
 
 
 def coefficient_names(case: Case) -> list[str]:
     """The parameters of the polynomial factor, in which the data is linear."""
-    return [name for name in case.data.parameters if re.fullmatch(r"(p_)?c\d+_\d+", name)]
+    return [name for name in case.data.parameters if re.fullmatch(r"(p_)?c\d+(_\d+){1,2}", name)]
 
 
 def with_coefficients(case: Case, values: Array) -> Case:
@@ -70,18 +70,19 @@ class Span:
         problem: Any = self._first.problem
         if not getattr(problem, "is_plain", False):
             raise NotApplicable("the error is split only for diffusion with a cellwise κ")
-        mesh, space = problem.mesh, Space(problem.mesh, f"P{SHARE_DEGREE}")
+        mesh = problem.mesh
+        space = Space(mesh, f"P{SHARE_DEGREES[mesh.dimension]}")
         form, roots = (
             Diffusion(space, problem.kappa, problem.fixed(space)),
             np.sqrt(problem.kappa * mesh.volumes),
         )
-        degree = max(self._trials[0].exact.u.degree, SHARE_DEGREE) - 1
+        degree = max(self._trials[0].exact.u.degree, space.element.degree) - 1
         columns = []
         for trial in self._trials:
             error = trial.exact.gradient.expansion(degree).coefficients - padded(
-                trial.solution.gradient_modes, degree
+                trial.solution.gradient_modes, degree, mesh.shape
             )
-            alpha = padded(space.gradient(form.nearest(error)), degree)
+            alpha = padded(space.gradient(form.nearest(error)), degree, mesh.shape)
             columns.append(
                 [(roots[:, None, None] * each).ravel() for each in (alpha, error - alpha)]
             )
@@ -123,7 +124,7 @@ def _triangular_factors(trials: Sequence[Trial]) -> tuple[Array, Array]:
     if degree is None or degree > HIGHEST_EXACT_DEGREE:
         raise NotApplicable(f"the solution is no polynomial of degree up to {HIGHEST_EXACT_DEGREE}")
     order = 2 * max(degree, first.degree) + (-2 if first.problem.is_plain else 6)
-    rule, count = cell_rule(order, mesh.cells.shape[1]), len(trials)
+    rule, count = cell_rule(order, mesh.shape), len(trials)
 
     def size(trial: Trial, cells: Array) -> list[Array]:
         terms = [exact.energy_vector(rule, cells) for exact in scalars(trial.exact)]

@@ -6,23 +6,34 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...manufactured.data import Pair
-from ...solver.arrays import sum_by
+from ...solver import Mesh
 from ..storage.case import Case
 
 # A trait is named only if chance would give its pattern less often than this.
 SIGNIFICANCE = 0.01
+SOLID = "the mesh is three-dimensional"
+
+
+def has_sliver(mesh: Mesh) -> bool:
+    """A flat tetrahedron with no short edge, and with wide angles at two opposite ones."""
+    lengths, wide = mesh.cell_edge_lengths, mesh.angles > np.radians(150)
+    return bool(
+        ((wide & wide[:, ::-1]).any(axis=1) & (4 * lengths.min(axis=1) > mesh.diameters)).any()
+    )
 
 
 def traits(case: Case) -> list[str]:
     """Each completes the sentence "It fails only where ...". They come from the case alone."""
     mesh, data, kappa = case.mesh, case.data, case.kappa
     extent = np.ptp(mesh.points, axis=0).max()
-    openings = sum_by(mesh.cells, mesh.angles, len(mesh.points))[mesh.boundary_nodes]
     text = str(data.u or data.stream or data.f)
     zero = data.dirichlet in (0.0, Pair(0.0, 0.0)) or (
         data.dirichlet is None and data.f is not None
     )
+    solid = mesh.dimension == 3
     found = {
+        SOLID: solid,
+        "a cell is a sliver": solid and has_sliver(mesh),
         "kappa jumps": kappa.max() > kappa.min(),
         "kappa jumps by 1e4 or more": kappa.max() >= 1e4 * kappa.min(),
         "kappa is above 1": kappa.max() > 1,
@@ -34,8 +45,10 @@ def traits(case: Case) -> list[str]:
         "the data is no polynomial": any(name in text for name in ("sin", "cos", "exp", "atan")),
         "the solution is singular": data.parameters.get("alpha", 1) < 1,
         "only f is known": data.f is not None,
-        "the domain has a hole": len(mesh.points) + len(mesh.cells) <= len(mesh.edges),
-        "the domain is not convex": openings.max() > np.pi + 1e-8,
+        "the domain has a hole": mesh.holes > 0
+        if solid
+        else len(mesh.points) + len(mesh.cells) <= len(mesh.edges),
+        "the domain is not convex": mesh.openings.max() > np.pi + 1e-8,
         "the domain is larger than 3": extent > 3,
         "the domain is smaller than 0.3": extent < 0.3,
         "the mesh has at most 4 cells": len(mesh.cells) <= 4,

@@ -14,6 +14,7 @@ from ...solver import InputError
 from ...solver.arrays import Array
 from ...solver.galerkin import scalars
 from ..judging.trial import Trial
+from .meshes import MESHIO_NAMES
 
 
 def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> None:
@@ -46,7 +47,7 @@ def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> No
             )
     cells: Any = [
         (
-            "quad" if mesh.is_quadrilateral else "triangle",
+            MESHIO_NAMES[mesh.shape],
             np.arange(mesh.cells.size).reshape(mesh.cells.shape),
         )
     ]

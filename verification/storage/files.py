@@ -116,7 +116,7 @@ def _kappa(entries: dict[str, Any]) -> tuple[Any, Cellwise | None]:
 
 
 def _neumann(entries: dict[str, Any], mesh: Mesh) -> tuple[Mesh, dict[str, Any]]:
-    """Names of boundaries, each with its flux or without; or node pairs, which get a name here."""
+    """Names of boundaries, each with its flux or without; or the nodes of facets, which get a name here."""
     given = entries.get("neumann", {})
     given = [given] if isinstance(given, str) else given
     if isinstance(given, dict):
@@ -125,7 +125,7 @@ def _neumann(entries: dict[str, Any], mesh: Mesh) -> tuple[Mesh, dict[str, Any]]
         }
     if not isinstance(given, list):
         raise InputError(
-            '"neumann" must list boundaries or node pairs, or map boundaries to fluxes'
+            '"neumann" must list boundaries or the nodes of facets, or map boundaries to fluxes'
         )
     if all(isinstance(name, str) for name in given):
         return mesh, {name.strip().lower(): None for name in given}

@@ -15,17 +15,23 @@ import numpy as np
 
 from ...solver import InputError, InputWarning, Mesh
 from ...solver.arrays import Array
+from ...solver.geometry.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from .text import LARGEST_FILE, naming, read_text
 from .triangle import read_triangle
 
-CORNERS = {"line": 2, "triangle": 3, "quad": 4}
+MESHIO_NAMES = {TRIANGLE: "triangle", QUADRILATERAL: "quad", TETRAHEDRON: "tetra"}
+# The order in which scikit-fem counts the sides of a simplex.
+SKFEM_SIDES = {
+    TRIANGLE: [[0, 1], [1, 2], [0, 2]],
+    TETRAHEDRON: [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
+}
 # Cell data that numbers regions or boundaries, in the formats that have no names for them.
 LABELS = ("gmsh:physical", "medit:ref", "mat_id", "material", "materialids", "cellentityids")
 LABELS += ("triangle:region", "tetgen:ref", "netgen:index", "nastran:ref", "su2:tag", "region")
 
 
 def read_mesh(path: str | os.PathLike[str]) -> Mesh:
-    """The triangles or quadrilaterals in a file that meshio reads, or in Triangle's .node and .ele.
+    """The cells in a file that meshio reads, or in the .node and .ele of Triangle and TetGen.
 
     Named or numbered groups become ``regions`` and ``boundaries``. What may not be meant gives an
     ``InputWarning``, and what cannot be used an ``InputError``.
@@ -90,7 +96,7 @@ def _shape(block: Any) -> str:
     return (
         re.sub(r"\d+$", "", block.type.lower().removeprefix("vtk_lagrange_"))
         .replace("quadrilateral", "quad")
-        .replace("curve", "line")
+        .replace("tetrahedron", "tetra")
     )
 
 
@@ -98,12 +104,14 @@ def _convert(raw: Any) -> tuple[Mesh, list[str]]:
     dimension = max((block.dim for block in raw.cells if len(block)), default=0)
     blocks = [i for i, block in enumerate(raw.cells) if block.dim == dimension and len(block)]
     shapes = sorted({_shape(raw.cells[i]) for i in blocks})
-    if shapes not in (["triangle"], ["quad"]):
+    shape = next((each for each, name in MESHIO_NAMES.items() if shapes == [name]), None)
+    if shape is None:
         held = " and ".join(shapes) or "no"
         raise InputError(
-            f"the mesh has {held} cells, and must have only triangles or only quadrilaterals"
+            f"the mesh has {held} cells, and must have only triangles, only quadrilaterals "
+            "or only tetrahedra"
         )
-    corners, remarks = CORNERS[shapes[0]], []
+    corners, remarks = shape.corners, []
     if any(raw.cells[i].data.shape[1] > corners for i in blocks):
         remarks.append("its cells are of higher order, and only their corners are used")
     listed = np.concatenate([raw.cells[i].data[:, :corners] for i in blocks]).astype(np.intp)
@@ -113,7 +121,9 @@ def _convert(raw: Any) -> tuple[Mesh, list[str]]:
     _, first, which = np.unique(np.sort(listed), axis=0, return_index=True, return_inverse=True)
     cell_of_row = np.argsort(np.argsort(first))[which.ravel()]
     used, cells = np.unique(listed[np.sort(first)], return_inverse=True)
-    mesh = Mesh(_planar(np.asarray(raw.points)[used]), cells.reshape(-1, corners))
+    mesh = Mesh(
+        _coordinates(np.asarray(raw.points)[used], shape.dimension), cells.reshape(-1, corners)
+    )
     if doubled := len(used) - len(np.unique(mesh.points, axis=0)):
         remarks.append(
             f"{doubled} of its nodes coincide with others. They are kept, so they make a slit; "
@@ -123,21 +133,23 @@ def _convert(raw: Any) -> tuple[Mesh, list[str]]:
     numbers = np.full(len(raw.points), -1)
     numbers[used] = np.arange(len(used))
     boundaries = {}
-    for name, pairs in _named_lines(raw, blocks, listed, numbers, mesh):
-        edges = mesh.find_edges(numbers[pairs][(numbers[pairs] >= 0).all(axis=1)])
-        if len(edges := np.intersect1d(edges, mesh.boundary_edges)):
-            boundaries[name] = mesh.edges[edges]
+    for name, nodes in _named_facets(raw, blocks, listed, numbers, mesh):
+        facets = mesh.find_facets(numbers[nodes][(numbers[nodes] >= 0).all(axis=1)])
+        if len(facets := np.intersect1d(facets, mesh.boundary_facets)):
+            boundaries[name] = mesh.facets[facets]
     return Mesh(
         mesh.points, mesh.cells, regions=regions, boundaries=boundaries, validate=False
     ), remarks
 
 
-def _planar(points: Array) -> Array:
+def _coordinates(points: Array, dimension: int) -> Array:
     """In single precision, a coordinate is taken for the short decimal that it was written from."""
     points = (
         points.astype(str).astype(float) if points.dtype == np.float32 else points.astype(float)
     )
-    if points.ndim != 2 or points.shape[1] != 3:
+    if dimension == 3 and points.shape[1:] != (3,):
+        raise InputError("the mesh has tetrahedra, but its nodes have no three coordinates")
+    if dimension == 3 or points.shape[1:] != (3,):
         return points
     extents = np.ptp(points, axis=0)
     flat = np.flatnonzero(extents <= 1e-12 * extents.max())
@@ -181,19 +193,21 @@ def _groups(raw: Any, blocks: list[int]) -> dict[str, Array]:
     return groups
 
 
-def _named_lines(
+def _named_facets(
     raw: Any, blocks: list[int], listed: Array, numbers: Array, mesh: Mesh
 ) -> Iterator[tuple[str, Array]]:
-    """Node pairs in the file's numbering. They need not be boundary edges."""
-    lines = [i for i, block in enumerate(raw.cells) if block.dim == 1 and len(block)]
-    for name, rows in _groups(raw, lines).items():
-        yield name, np.concatenate([raw.cells[i].data[:, :2] for i in lines])[rows]
+    """Their nodes, in the file's numbering. They need not lie on the boundary."""
+    d = mesh.dimension
+    lower = [i for i, block in enumerate(raw.cells) if block.dim == d - 1 and len(block)]
+    lower = [i for i in lower if _shape(raw.cells[i]) != "quad"]
+    for name, rows in _groups(raw, lower).items():
+        yield name, np.concatenate([raw.cells[i].data[:, :d] for i in lower])[rows]
     for key, data in raw.cell_data.items():
         if key.startswith("skfem:b:"):  # one bit for each side of each cell
             bits = np.concatenate([np.ravel(data[i]) for i in blocks]).astype(int)
-            sides = listed[:, mesh.side_ends if mesh.is_quadrilateral else [[0, 1], [1, 2], [0, 2]]]
+            sides = listed[:, SKFEM_SIDES.get(mesh.shape, mesh.shape.sides)]
             yield key[8:].lower(), sides[(bits[:, None] >> np.arange(sides.shape[1])) & 1 > 0]
-    rim = np.flatnonzero(numbers >= 0)[mesh.edges[mesh.boundary_edges]]
+    rim = np.flatnonzero(numbers >= 0)[mesh.facets[mesh.boundary_facets]]
     marked = {name.lower(): nodes for name, nodes in raw.point_sets.items()}
     markers = raw.point_data.get("triangle:marker", np.zeros(0))
     marked |= {f"{each:g}": np.flatnonzero(markers == each) for each in np.unique(markers) if each}

@@ -1,4 +1,4 @@
-"""The .node and .ele files of Shewchuk's Triangle, which meshio refuses in two dimensions."""
+"""The .node and .ele files of Triangle and TetGen. meshio refuses those in two dimensions."""
 
 from pathlib import Path
 from typing import Any
@@ -39,13 +39,15 @@ def _table(path: Path, least_columns: int) -> tuple[list[int], Array]:
 
 
 def read_triangle(path: Path) -> Any:
-    """A ``meshio.Mesh``. A triangle's first attribute is its region."""
+    """A ``meshio.Mesh``. A cell's first attribute is its region."""
     import meshio
 
     upper = str.upper if path.suffix.isupper() else str
     (_, dimension, attributes, markers, *_), nodes = _table(path.with_suffix(upper(".node")), 3)
     (_, size, regions, *_), rows = _table(path.with_suffix(upper(".ele")), 4)
-    kind = {(2, 3): "triangle", (2, 6): "triangle6", (3, 4): "tetra"}.get((dimension, size))
+    kind = {(2, 3): "triangle", (2, 6): "triangle6", (3, 4): "tetra", (3, 10): "tetra10"}.get(
+        (dimension, size)
+    )
     if kind is None:
         raise InputError(f"cells of {size} nodes in {dimension} dimensions are not supported")
     if (

@@ -9,8 +9,11 @@ import numpy as np
 from ...estimators.hypotheses import Scope
 from ...solver import Mesh
 from ...solver.discrete.elements import reference_element
+from ...solver.geometry.reference import QUADRILATERAL
 
 Option = TypeVar("Option")
+# Of the cases for both dimensions, one in so many is in three. Those are several times dearer.
+SOLID_PERIOD = 4
 
 
 class Style(StrEnum):
@@ -32,6 +35,17 @@ class Population(NamedTuple):
     style: Style = Style.ANY
     mesh: Mesh | None = None
 
+    def in_dimensions(self, *dimensions: int) -> "Population":
+        return self._replace(scope=self.scope._replace(dimensions=dimensions))
+
+    def within(self, dimensions: Iterable[int]) -> "Population":
+        return self.in_dimensions(*sorted(set(self.scope.dimensions).intersection(dimensions)))
+
+    def at(self, index: int) -> "Population":
+        """The part of it from which the case with this number comes. Its dimension is one."""
+        dimensions = self.scope.dimensions
+        return self.in_dimensions(dimensions[-(index % SOLID_PERIOD == SOLID_PERIOD - 1)])
+
 
 class Choices:
     """Small integer draws, for the problems of one population. Each shrinks to its first option.
@@ -46,8 +60,10 @@ class Choices:
         scope, self.style, self.mesh = population
         self._draw, self._knobs = draw, iter(knobs)
         self.assumed, self.handles = scope.assumes, scope.handles
-        self.element = reference_element(scope.element)
-        self.quadrilaterals = self.element.corners == 4
+        (self.dimension,) = scope.dimensions
+        self.solid = self.dimension == 3
+        self.element = reference_element(scope.element, self.dimension)
+        self.quadrilaterals = self.element.shape is QUADRILATERAL
         self.gentle = self.style == Style.GENTLE
         self.moderate = self.style in (Style.SIMPLE, Style.EXACT)
         self.tape: list[int] = []

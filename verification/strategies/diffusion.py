@@ -9,12 +9,11 @@ import numpy as np
 from ...manufactured import families
 from ...manufactured.data import Data, NodeValues
 from ...manufactured.families import Member
-from ...manufactured.sectors import sector_mode
 from ...solver import Mesh
-from ...solver.arrays import Array, cross, dot
+from ...solver.arrays import Array
 from . import profiles
 from .choices import Choices, Style
-from .domains import any_domain, fan, grid
+from .domains import grid
 from .ingredients import (
     Parts,
     conformal_frame,
@@ -22,43 +21,66 @@ from .ingredients import (
     contrast_and_base,
     jumping_kappa,
     manufactured,
+    squared_size,
     unless_identity,
     vanishing_on,
     vanishing_on_walls,
     zero_boundary,
 )
 from .meshes import Geometry, geometry
+from .singularities import at_corner, at_edge, at_point
+from .solids import any_domain, blocks
+
+# By dimension, how the contrast may be shared out among the axes.
+LAYER_SHARES = {
+    2: [(1, 0), (0, 1), (0.5, 0.5)],
+    3: [(1, 0, 0), (0, 0, 1), (0.5, 0.5, 0), (1 / 3,) * 3],
+}
 
 
-def scenarios(choose: Choices) -> list[Callable[[Choices], Parts]]:
+def diffusion(choose: Choices) -> Parts:
+    """A scenario may find that it has no solution on the domain that it drew."""
+    scenarios = _scenarios(choose)
+    parts = choose.pick(scenarios)(choose) or scenarios[0](choose)
+    assert parts is not None
+    return parts
+
+
+def _scenarios(choose: Choices) -> list[Callable[[Choices], Parts | None]]:
     zero, jumps = (
         choose.assumes("zero-dirichlet"),
         not choose.assumes("unit-kappa", "constant-kappa"),
     )
     any_source = not choose.assumes("constant-source")
-    rough_triangles = not choose.gentle and not choose.quadrilaterals
+    rough_simplices = not choose.gentle and not choose.quadrilaterals
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
     weights = {
         _smooth: 4 * (any_source or not zero),
         _given_source: 3 * (not choose.gentle or (zero and not any_source)),
         _harmonic: 1 * (not zero),
-        _corner: 2
+        (at_edge if choose.solid else at_corner): (1 if choose.solid else 2)
         * (not choose.grids_only)
         * (not zero or not choose.assumes("constant-source", "polynomial-source")),
+        at_point: 1 * (choose.solid and not choose.assumes("constant-source", "polynomial-source")),
         _vanishing_on_interfaces: 1 * (jumps and any_source),
         _layered: 2 * (jumps and (any_source or not zero)),
-        _invisible: 1 * (any_source and rough_triangles),
-        _unseen_source: 1 * (any_source and rough_triangles),
-        _boundary_bump: 1 * (not zero and rough_triangles),
+        _invisible: 1 * (any_source and rough_simplices),
+        _unseen_source: 1 * (any_source and rough_simplices),
+        _boundary_bump: 1 * (not zero and rough_simplices),
     }
     if choose.style == Style.SIMPLE:
         weights = {_low_degree: 2, _smooth: int("varying-kappa" in choose.handles and any_source)}
+    elif choose.gentle and choose.solid:
+        weights = {
+            _smooth: int(any_source or not zero),
+            _given_source: int(zero and not any_source),
+        }
     elif choose.style == Style.EXACT:
         weights = {_smooth: 1, _layered: int(jumps)}
     elif choose.style == Style.SPAN:
         weights = {each: weights[each] for each in (_smooth, _vanishing_on_interfaces, _layered)}
     if choose.mesh:
-        for needs_own_domain in _corner, _vanishing_on_interfaces, _layered:
+        for needs_own_domain in at_corner, at_edge, at_point, _vanishing_on_interfaces, _layered:
             weights.pop(needs_own_domain, None)
     return [scenario for scenario, weight in weights.items() for _ in range(weight)]
 
@@ -81,7 +103,7 @@ def _any_kappa(choose: Choices, shape: Geometry) -> Array:
 
 def _solution_size(mesh: Mesh, kappa: Array) -> float:
     """About what a unit source gives. Boundary data of this size does not drown the source."""
-    return 2.0 ** round(math.log2(mesh.volumes.sum() / kappa.max() / 16))
+    return 2.0 ** round(math.log2(squared_size(mesh) / kappa.max() / 16))
 
 
 def _low_degree(choose: Choices) -> Parts:
@@ -124,68 +146,47 @@ def _given_source(choose: Choices) -> Parts:
 def _harmonic(choose: Choices) -> Parts:
     """f = 0, so that all of the error comes from the boundary data."""
     shape = geometry(choose, any_domain(choose))
-    frame = conformal_frame(shape, choose.pick([np.array([1.0, 0.0]), shape.matrix[:, 0]]))
+    along = np.array([0.6, 0.8]) if choose.solid else shape.matrix[:, 0]
+    frame = conformal_frame(shape, choose.pick([np.array([1.0, 0.0]), along]))
+    if choose.solid:
+        axes = np.roll(frame[:, :3], choose.integer(0, 2), axis=1)
+        frame = np.column_stack([axes, -axes @ shape.shift]) + 0.0
     u = profiles.harmonic(choose)
     return shape.mesh, constant_kappa(choose), manufactured(choose, u, frame, zero=False)
-
-
-def _corner(choose: Choices) -> Parts:
-    """r^α at a corner or slit, or where sectors of different κ meet."""
-    domain = fan(choose)
-    kappa = constant_kappa(choose) * np.ones(len(domain.regions))
-    if not choose.gentle and (domain.closed or choose.sometimes()):
-        kappa = jumping_kappa(choose, domain.regions, domain.colours)
-    zero = not choose.assumes("constant-source", "polynomial-source") and zero_boundary(choose)
-    # Only a round cutoff keeps the interface conditions, and it needs a roundish domain to fill.
-    round_cutoff = zero and bool(np.ptp(kappa))
-    shape = geometry(choose, domain, singular=True, stretch=not round_cutoff)
-    sectors = domain.mesh.corners @ shape.matrix.T
-    frame = conformal_frame(shape, sectors[0, 1])
-    sectors = sectors @ frame[:, :2].T
-    gaps = np.arctan2(cross(sectors[:, 1], sectors[:, 2]), dot(sectors[:, 1], sectors[:, 2]))
-    mode = sector_mode(np.append(0, gaps.cumsum()), kappa, domain.closed)
-    if mode is None:
-        return scenarios(choose)[0](choose)
-    u = families.corner(mode.alpha, mode.cosines[shape.origins], mode.sines[shape.origins])
-    rims = sectors[:, 1:]
-    if round_cutoff:
-        distances = cross(rims[:, 0], rims[:, 1]) / np.linalg.norm(rims[:, 1] - rims[:, 0], axis=1)
-        u *= families.radial_cutoff(float(distances.min()))
-    elif zero:
-        u *= families.lines(families.distinct_lines(rims))
-    return shape.mesh, kappa[shape.origins], manufactured(choose, u, frame, zero)
 
 
 def _vanishing_on_interfaces(choose: Choices) -> Parts:
     shape = geometry(choose, any_domain(choose))
     coarse, zero = shape.domain.mesh, zero_boundary(choose)
     kappa = jumping_kappa(choose, shape.domain.regions, shape.domain.colours)
-    first, second = coarse.edge_cells.T
-    edges = np.flatnonzero((second >= 0) & (kappa[first] != kappa[second]))
-    edges = np.union1d(edges, shape.walls) if zero else edges
-    u = profiles.profile(choose, coarse.corners) * vanishing_on(coarse, coarse.corners, edges)
+    first, second = coarse.facet_cells.T
+    facets = np.flatnonzero((second >= 0) & (kappa[first] != kappa[second]))
+    facets = np.union1d(facets, shape.walls) if zero else facets
+    u = profiles.profile(choose, coarse.corners) * vanishing_on(coarse, coarse.corners, facets)
     data = manufactured(choose, u * families.OVER_KAPPA, shape.frame, zero)
     return shape.mesh, kappa[shape.origins], data
 
 
 def _layered(choose: Choices) -> Parts:
-    """κ = κ_x(x) κ_y(y), with a solution that does not vanish on the interfaces."""
-    domain = grid(choose)
+    """κ = κ_x(x) κ_y(y), in space times κ_z(z), with a solution that does not vanish on the interfaces."""
+    domain = (blocks if choose.solid else grid)(choose)
     shape = geometry(choose, domain, shear=False)
     contrast, base = contrast_and_base(choose)
-    share = choose.pick([1, 0, 0.5])
+    shares = choose.pick(LAYER_SHARES[choose.dimension])
     factors = [
         contrast ** (power * np.array([choose.integer(0, 1) for _ in cut[1:]]))
-        for cut, power in zip(domain.cuts, (share, 1 - share), strict=True)
+        for cut, power in zip(domain.cuts, shares, strict=True)
     ]
-    kappa = base * factors[0][domain.blocks[:, 0]] * factors[1][domain.blocks[:, 1]]
+    kappa = base * np.prod(
+        [each[layer] for each, layer in zip(factors, domain.blocks.T, strict=True)], axis=0
+    )
     frames = families.layered_frames(domain.cuts, factors, domain.blocks)
     coarse, zero = domain.mesh, zero_boundary(choose)
-    corners = coarse.corners @ frames[..., :2].transpose(0, 2, 1) + frames[:, None, :, 2]
+    corners = coarse.corners @ frames[..., :-1].transpose(0, 2, 1) + frames[:, None, :, -1]
     u = profiles.profile(choose, corners)
     if zero:
         u *= vanishing_on(coarse, corners, shape.walls)
-    frames = (frames @ np.vstack([shape.frame, [0, 0, 1]]))[shape.origins]
+    frames = (frames @ np.vstack([shape.frame, np.eye(choose.dimension + 1)[-1]]))[shape.origins]
     return shape.mesh, kappa[shape.origins], manufactured(choose, u, frames, zero)
 
 
@@ -194,7 +195,11 @@ def _invisible(choose: Choices) -> Parts:
     mesh = geometry(choose, any_domain(choose)).mesh
     kappa = jumping_kappa(choose, np.arange(len(mesh.cells)), mesh.cells.sum(axis=1) % 2)
     signs = np.append(1, choose.generator().integers(-1, 2, len(mesh.cells) - 1))
-    u = families.SQUARED_BUBBLE * profiles.polynomial(choose, 2) * Member("sign", {"sign": signs})
+    u = (
+        families.squared_bubble(choose.dimension)
+        * profiles.polynomial(choose, 2)
+        * Member("sign", {"sign": signs})
+    )
     return mesh, kappa, manufactured(choose, u, families.cell_frames(mesh), zero=True)
 
 
@@ -210,9 +215,10 @@ def _unseen_source(choose: Choices) -> Parts:
     """A source without moments of low degree, so that an oscillation term must pay for it all."""
     shape = geometry(choose, any_domain(choose))
     mesh, kappa = shape.mesh, _any_kappa(choose, shape)
-    f = families.orthogonal_mode(choose.pick([1, 1, 1, 2, 2, 3, 4, 5, 5, 6]))
+    f = families.orthogonal_mode(choose.pick([1, 1, 1, 2, 2, 3, 4, 5, 5, 6]), choose.dimension)
     # The frame's x is the hat function of the corner after its origin.
-    along = mesh.side_lengths.argmin(axis=1) - 1 + choose.pick([0, 0, 1, 2])
+    corners = (mesh.side_measures.argmin(axis=1) + choose.pick([0, 0, 1, 2])) % mesh.shape.corners
+    along = (mesh.shape.turns[:, 1] == corners[:, None]).argmax(axis=1)
     f *= families.amplitude(_signs(choose, len(mesh.cells)))
     return (
         mesh,
@@ -225,12 +231,34 @@ def _boundary_bump(choose: Choices) -> Parts:
     """Data that is zero at the nodes, so that a boundary term must pay for it all."""
     shape = geometry(choose, any_domain(choose))
     mesh, kappa = shape.mesh, _any_kappa(choose, shape)
-    edges = mesh.boundary_edges[np.argsort(mesh.edge_lengths[mesh.boundary_edges], kind="stable")]
-    edges = edges[len(edges) // 2 :] if choose.sometimes() else edges
-    cells, (origins, signs) = mesh.edge_cells[edges, 0], np.zeros((2, len(mesh.cells)))
-    chosen = _signs(choose, len(edges))
-    origins[cells[chosen != 0]] = mesh.edge_sides[edges[chosen != 0], 0]
-    signs[cells[chosen != 0]] = chosen[chosen != 0]
-    g = families.side_bump(choose.pick([3, 3, 3, 2, 4, 5, 7, 8])) * families.amplitude(signs)
-    frames = families.cell_frames(mesh, origins.astype(int))
+    g, signs, turns = (_on_one_edge if choose.solid and choose.sometimes() else _on_facets)(
+        choose, mesh
+    )
+    g, frames = g * families.amplitude(signs), families.cell_frames(mesh, turns)
     return mesh, kappa, Data(f=0.0, dirichlet=g.text, parameters=g.parameters, frame=frames)
+
+
+def _on_facets(choose: Choices, mesh: Mesh) -> tuple[Member, Array, Array]:
+    """A bump, and for each cell its sign and the turn of its frame."""
+    facets = mesh.boundary_facets[
+        np.argsort(mesh.facet_measures[mesh.boundary_facets], kind="stable")
+    ]
+    facets = facets[len(facets) // 2 :] if choose.sometimes() else facets
+    cells, (origins, signs) = mesh.facet_cells[facets, 0], np.zeros((2, len(mesh.cells)))
+    chosen = _signs(choose, len(facets))
+    origins[cells[chosen != 0]] = mesh.facet_sides[facets[chosen != 0], 0]
+    signs[cells[chosen != 0]] = chosen[chosen != 0]
+    g = families.side_bump(choose.pick([3, 3, 3, 2, 4, 5, 7, 8]))
+    turns = (mesh.shape.turns[:, 0] == origins[:, None]).argmax(axis=1)
+    return g * Member("z" if choose.solid else "1"), signs, turns
+
+
+def _on_one_edge(choose: Choices, mesh: Mesh) -> tuple[Member, Array, Array]:
+    """In space, the data need not vanish where two facets meet."""
+    ends = mesh.edges[choose.generator().choice(mesh.boundary_edges)]
+    fitting = (mesh.cells[:, mesh.shape.turns[:, 1:3]] == ends).all(axis=2)
+    return (
+        families.side_bump(choose.pick([2, 3, 3, 4, 5])),
+        1.0 * fitting.any(axis=1),
+        fitting.argmax(axis=1),
+    )

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...solver import Mesh
 from ...solver.arrays import Array
-from ...solver.geometry.refinement import into_triangles
+from ...solver.geometry.grids import rectangles, without_unused
+from ...solver.geometry.refinement import into_simplices
 from .choices import Choices, Style
 
 
@@ -32,9 +33,9 @@ class Fan(Domain):
 
 @dataclass(frozen=True)
 class Grid(Domain):
-    cuts: tuple[Array, Array]
+    cuts: tuple[Array, ...]
     blocks: Array
-    """(cells, 2): each cell's column and row."""
+    """(cells, d): each cell's column and row, and in space its layer."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,11 @@ def fan(choose: Choices) -> Fan:
         shapes += [(270, False), (270, False), (315, False)]
         shapes += [(360, False)] * 2 * (not choose.assumes("star-shaped"))
     opening, closed = choose.pick(shapes)
-    if choose.assumes("right-isosceles") or not choose.sometimes():
+    if (
+        choose.assumes("right-isosceles")
+        or (choose.solid and choose.regular)
+        or not choose.sometimes()
+    ):
         step = 2 if opening % 90 == 0 and not choose.sometimes() else 1
         rim = SQUARE_RIM[: opening // 45 + 1 : step].astype(float)
     else:
@@ -82,58 +87,49 @@ def _uneven_rim(choose: Choices, opening: int) -> Array:
     return rim
 
 
+LEAST_BLOCKS = {"rectangle": (1, 1), "ell": (2, 2), "slit": (2, 2), "notch": (3, 2), "hole": (3, 3)}
+
+
 def grid(choose: Choices) -> Grid:
     """A rectangle, an L-shape, a slit or notched rectangle, or one with a hole."""
-    least_blocks = {
-        "rectangle": (1, 1),
-        "ell": (2, 2),
-        "slit": (2, 2),
-        "notch": (3, 2),
-        "hole": (3, 3),
-    }
     shapes = ["rectangle"] * 3
     if not choose.assumes("convex"):
         shapes += ["ell"]
     if not choose.assumes("convex", "star-shaped"):
         shapes += ["slit", "notch"] + ["hole"] * 2 * (not choose.assumes("simply-connected"))
     shape = choose.pick(shapes)
-    nx, ny = (least + choose.pick([0, 0, 1, 1, 2]) for least in least_blocks[shape])
-    xs, ys = _cuts(choose, nx), _cuts(choose, ny)
+    more = [0, 0, 1, 1, 2] if not choose.solid else [0, 0, 1] if shape == "rectangle" else [0]
+    return blocks_of(choose, shape, *(least + choose.pick(more) for least in LEAST_BLOCKS[shape]))
+
+
+def blocks_of(choose: Choices, shape: str, nx: int, ny: int) -> Grid:
+    xs, ys = drawn_cuts(choose, nx), drawn_cuts(choose, ny)
     scale = 2.0 ** math.ceil(math.log2(max(xs[-1], ys[-1])))
     cuts = xs / scale, ys / scale
 
     present = np.ones((nx, ny), dtype=bool)
     if shape in ("ell", "notch", "hole"):
         present[1 : nx - (shape != "ell"), 1 : ny - (shape == "hole")] = False
-    blocks = np.argwhere(present)
-    points = np.stack(np.meshgrid(*cuts, indexing="ij"), axis=-1).reshape(-1, 2)
-    column, row = (blocks[:, None] + np.array([[0, 0], [1, 0], [1, 1], [0, 1]])).transpose(2, 0, 1)
-    quadrilaterals = column * (ny + 1) + row
+    blocks, full = np.argwhere(present), rectangles(*cuts)
+    points, quadrilaterals = full.points, full.cells[present.ravel()]
     if shape == "slit":
-        upper_bank = (row == 1) & (column > 1) & (blocks[:, 1:] == 1)
-        quadrilaterals += len(points) * upper_bank
+        column, row = np.divmod(quadrilaterals, ny + 1)
+        quadrilaterals += len(points) * ((row == 1) & (column > 1) & (blocks[:, 1:] == 1))
         points = np.vstack([points, points])
     points, cells, regions = _triangulate(choose, points, quadrilaterals, blocks.sum(axis=1) % 2)
-    whole = _without_unused(points, quadrilaterals) if choose.quadrilaterals else None
+    whole = without_unused(points, quadrilaterals) if choose.quadrilaterals else None
     blocks = blocks[regions]
-    return Grid(
-        _without_unused(points, cells),
-        regions,
-        blocks.sum(axis=1) % 2,
-        cuts,
-        blocks,
-        blocks_mesh=whole,
-    )
+    mesh = without_unused(points, cells)
+    return Grid(mesh, regions, blocks.sum(axis=1) % 2, cuts, blocks, blocks_mesh=whole)
 
 
 def strips(choose: Choices) -> Domain:
     """Thin cells in a square. A stretched domain is thin itself, which keeps its errors small."""
-    columns, rows = choose.pick([1, 2, 3]), choose.pick([4, 8, 16, 32])
-    cuts = np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)
-    points = np.stack(np.meshgrid(*cuts, indexing="ij"), axis=-1).reshape(-1, 2)
+    columns = 1 if choose.solid else choose.pick([1, 2, 3])
+    rows = choose.pick([4, 8, 16] if choose.solid else [4, 8, 16, 32])
+    full = rectangles(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1))
     column, row = np.divmod(np.arange(columns * rows), rows)
-    corners = (column * (rows + 1) + row)[:, None] + np.array([0, rows + 1, rows + 2, 1])
-    points, cells, blocks = _triangulate(choose, points, corners, (column + row) % 2)
+    points, cells, blocks = _triangulate(choose, full.points, full.cells, (column + row) % 2)
     halves = 2 * row[blocks] // rows
     return Domain(Mesh(points, cells, validate=False), halves, halves)
 
@@ -143,28 +139,28 @@ def kite(choose: Choices) -> Domain:
     far = [choose.pick([1, 0.75, 1.5, 0.55, 3]) for _ in "xy"]
     points, single = [[0, 0], [1, 0], far, [0, 1]], np.zeros(2, dtype=int)
     whole = Mesh(points, [[0, 1, 2, 3]], validate=False)
-    return Domain(into_triangles(whole).mesh, single, single, blocks_mesh=whole)
+    return Domain(into_simplices(whole).mesh, single, single, blocks_mesh=whole)
 
 
 @lru_cache(maxsize=4)
-def _given(mesh: Mesh) -> Given:
+def given(mesh: Mesh) -> Given:
     shift, size = mesh.points.min(axis=0), float(np.ptp(mesh.points, axis=0).max())
     size = 2.0 ** math.ceil(math.log2(size))
     unit = Mesh((mesh.points - shift) / size, mesh.cells, validate=False)
-    # The named regions if they divide the mesh, and otherwise its four quarters.
+    # The named regions if they divide the mesh, and otherwise its quarters or eighths.
     regions = np.zeros(len(mesh.cells), dtype=int)
     for label, cells in enumerate(sorted(mesh.regions.values(), key=len, reverse=True), 1):
         regions[cells] = label
     if not np.ptp(regions):
-        regions = (mesh.centroids > np.median(mesh.centroids, axis=0)) @ np.array([1, 3])
-    coarse, parents, _ = into_triangles(unit)
+        regions = (mesh.centroids > np.median(mesh.centroids, axis=0)) @ 3 ** np.arange(
+            mesh.dimension
+        )
+    coarse, parents, _ = into_simplices(unit)
     regions = np.unique(regions, return_inverse=True)[1][parents]
     return Given(coarse, regions, regions % 2, size, shift)
 
 
-def any_domain(choose: Choices) -> Domain:
-    if choose.mesh:
-        return _given(choose.mesh)
+def plane_domain(choose: Choices) -> Domain:
     if choose.grids_only:
         return grid(choose)
     if choose.quadrilaterals:
@@ -173,12 +169,7 @@ def any_domain(choose: Choices) -> Domain:
     return choose.pick(usual + [strips] * (not choose.regular))(choose)
 
 
-def _without_unused(points: Array, cells: Array) -> Mesh:
-    used, numbers = np.unique(cells, return_inverse=True)
-    return Mesh(points[used], numbers.reshape(cells.shape), validate=False)
-
-
-def _cuts(choose: Choices, count: int) -> Array:
+def drawn_cuts(choose: Choices, count: int) -> Array:
     style = (
         "even" if choose.regular or count == 1 else choose.pick(["even", "even", "uneven", "layer"])
     )
@@ -199,7 +190,9 @@ def _triangulate(
 ) -> tuple[Array, Array, Array]:
     """Points, cells, and the block of each cell."""
     count = len(quadrilaterals)
-    style = choose.pick(["rising", "falling", "alternating", "random", "crossed"])
+    style = choose.pick(
+        ["rising", "falling", "alternating", "random", "crossed"][: 5 - choose.solid]
+    )
     if style == "crossed":
         nodes = np.column_stack([quadrilaterals, len(points) + np.arange(count)])
         cells = nodes[:, [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]]

@@ -56,37 +56,45 @@ def jumping_kappa(choose: Choices, regions: Array, colours: Array) -> Array:
     return base * contrast**levels
 
 
-def vanishing_on(mesh: Mesh, corners: Array, edges: Array, squared: bool = False) -> Member:
-    """A product of lines through these edges, where the mesh's cells have these ``corners``."""
-    cells, sides = mesh.edge_cells[edges, :1], mesh.edge_sides[edges, :1]
-    return families.lines(
-        families.distinct_lines(corners[cells, (sides + np.array([1, 2])) % 3]), squared=squared
-    )
+def squared_size(mesh: Mesh) -> float:
+    """The area of the domain, or of a side of a cube of its volume."""
+    return float(mesh.volumes.sum() ** (2 / mesh.dimension))
+
+
+def vanishing_on(mesh: Mesh, corners: Array, facets: Array, squared: bool = False) -> Member:
+    """A product of lines or planes through these facets, where the cells have these ``corners``."""
+    ends = corners[mesh.facet_cells[facets, :1], mesh.shape.sides[mesh.facet_sides[facets, 0]]]
+    return families.lines(families.distinct_lines(ends), squared=squared)
 
 
 def vanishing_on_walls(choose: Choices, shape: Geometry, squared: bool = False) -> Member:
     """A user's mesh may have too many boundary lines for a product. Then a narrow peak serves."""
     coarse = shape.domain.mesh
-    ends = coarse.points[coarse.edges[shape.walls]]
+    ends = coarse.points[coarse.facets[shape.walls]]
     if not choose.mesh or len(families.distinct_lines(ends)) <= MOST_LINES:
         return vanishing_on(coarse, coarse.corners, shape.walls, squared)
     spots = coarse.centroids[choose.generator().integers(len(coarse.cells), size=8), None]
-    steps = ends[:, 1] - ends[:, 0]
-    along = np.clip(dot(spots - ends[:, 0], steps) / dot(steps, steps), 0, 1)
-    rooms = np.linalg.norm(ends[:, 0] + along[..., None] * steps - spots, axis=2).min(axis=1)
-    return families.peak(*spots[rooms.argmax(), 0], width=rooms.max() / 7).renamed("wall_")
+    # A facet is no nearer than its plane, and no nearer than a ball round it.
+    middles = ends.mean(axis=1)
+    radii = np.linalg.norm(ends - middles[:, None], axis=2).max(axis=1)
+    to_planes = np.abs(dot(spots - middles, coarse.facet_normals[shape.walls]))
+    rooms = np.maximum(to_planes, np.linalg.norm(spots - middles, axis=2) - radii).min(axis=1)
+    return families.peak(*spots[rooms.argmax(), 0], rooms.max() / 7).renamed("wall_")
 
 
 def conformal_frame(shape: Geometry, direction: Array) -> Array:
-    """A similarity that turns ``direction`` onto the x axis, and the domain to about unit size."""
+    """A similarity that turns the plane ``direction`` onto the x axis, and the domain to about
+    unit size.
+    """
     reach = np.abs(shape.mesh.points - shape.shift).max()
     cos, sin = direction / (np.linalg.norm(direction) * reach)
-    axes = np.array([[cos, sin], [-sin, cos]])
+    axes = np.eye(len(shape.shift)) / reach
+    axes[:2, :2] = [cos, sin], [-sin, cos]
     return np.column_stack([axes, -axes @ shape.shift]) + 0.0
 
 
 def unless_identity(frame: Array) -> Array | None:
-    return None if np.array_equal(frame, np.eye(2, 3)) else frame
+    return None if np.array_equal(frame, np.eye(*frame.shape[-2:])) else frame
 
 
 def manufactured(choose: Choices, u: Member, frame: Array, zero: bool) -> Data:

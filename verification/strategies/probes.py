@@ -12,13 +12,15 @@ from ...manufactured.data import Data
 from ...manufactured.families import Member
 from ...solver import Mesh, refine
 from ...solver.discrete.elements import reference_element
-from ...solver.geometry.refinement import into_quadrilaterals, into_triangles
+from ...solver.geometry.grids import CUBE, glued, rectangles, without_unused
+from ...solver.geometry.reference import QUADRILATERAL, TETRAHEDRON
+from ...solver.geometry.refinement import into_quadrilaterals, into_simplices
 from ..storage.case import Case
 from .flows import flow_data
 from .ingredients import unless_identity
 from .meshes import NEUMANN
 
-DEGREE, FLOW_DEGREE = 4, 3
+DEGREES, FLOW_DEGREE = {2: 4, 3: 2}, 3
 CONTRAST = 100.0
 
 
@@ -31,10 +33,18 @@ class _Probe(NamedTuple):
 
 
 def _blocks(columns: int, rows: int, ell: bool = False) -> Mesh:
-    x, y = np.meshgrid(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1), indexing="ij")
-    first = np.arange(x.size).reshape(x.shape)[:-1, :-1].reshape(-1, 1)
-    cells, points = first + np.array([0, rows + 1, rows + 2, 1]), np.column_stack([x.flat, y.flat])
-    return Mesh(points[:-1], cells[:-1]) if ell else Mesh(points, cells)
+    mesh = rectangles(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1))
+    return without_unused(mesh.points, mesh.cells[:-1]) if ell else mesh
+
+
+def _solid_probes() -> list[_Probe]:
+    cube = glued(CUBE)
+    return [
+        _Probe(glued(np.eye(4, 3, -1)[None])),
+        _Probe(cube, 2.0**-8),
+        _Probe(cube),
+        _Probe(refine(cube).mesh, checkerboard=True),
+    ]
 
 
 def _probes(quadrilaterals: bool) -> list[_Probe]:
@@ -50,7 +60,7 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
     if quadrilaterals:
         return [*listed, _Probe(into_quadrilaterals(triangle).mesh)]
     crossed = Mesh([*square.points, [0.5, 0.5]], [[0, 2, 4], [2, 3, 4], [3, 1, 4], [1, 0, 4]])
-    listed = [probe._replace(mesh=into_triangles(probe.mesh).mesh) for probe in listed]
+    listed = [probe._replace(mesh=into_simplices(probe.mesh).mesh) for probe in listed]
     return [_Probe(triangle), *listed, _Probe(refine(crossed).mesh)]
 
 
@@ -59,7 +69,8 @@ def probe_spans(scope: Scope) -> tuple[Case, ...]:
     """Those that meet the hypotheses: with zero boundary data, and with free boundary values."""
     if "constant-source" in scope.assumes:
         return ()
-    probes = _probes(reference_element(scope.element).corners == 4)
+    shape = reference_element(scope.element, *scope.dimensions).shape
+    probes = _solid_probes() if shape is TETRAHEDRON else _probes(shape is QUADRILATERAL)
     cases = (case for probe in probes for case in _spans(probe, scope))
     return tuple(case for case in cases if not failed_hypothesis(scope.assumes, case.bind()[0]))
 
@@ -68,8 +79,9 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
     unit, stokes = probe.mesh, scope.equation == "stokes"
     if stokes and probe.checkerboard:
         return
-    rim = unit.edges[unit.boundary_edges]
-    on_top = (unit.points[rim, 1] == 1).all(axis=1)
+    d, rim = unit.dimension, unit.facets[unit.boundary_facets]
+    lengths = np.append(np.ones(d - 1), probe.height)
+    on_top = (unit.points[rim, -1] == 1).all(axis=1)
     conditions = [(True, False), (False, False)]
     conditions += [(True, True)] * bool("neumann" in scope.handles and on_top.any())
     for zero, neumann in conditions:
@@ -78,10 +90,13 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
         kappa, factor = np.ones(len(unit.cells)), Member()
         if probe.checkerboard:
             kappa = CONTRAST ** ((unit.centroids > 0.5).sum(axis=1) % 2)
-            lines, factor = np.vstack([lines, [[1, 0, -0.5], [0, 1, -0.5]]]), families.OVER_KAPPA
-        degree = FLOW_DEGREE if stokes else DEGREE + reference_element(scope.element).order - 1
-        u = families.whole_polynomial(degree) * families.lines(lines, squared=stokes) * factor
-        frame = unless_identity(np.eye(2, 3) / [[1], [probe.height]])
+            lines, factor = (
+                np.vstack([lines, np.c_[np.eye(d), np.full(d, -0.5)]]),
+                families.OVER_KAPPA,
+            )
+        degree = FLOW_DEGREE if stokes else DEGREES[d] + reference_element(scope.element).order - 1
+        u = families.whole_polynomial(degree, d) * families.lines(lines, squared=stokes) * factor
+        frame = unless_identity(np.eye(d, d + 1) / lengths[:, None])
         if stokes:
             data = flow_data(u, families.whole_polynomial(degree), zero, frame)
         else:
@@ -93,5 +108,5 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
                 frame=frame,
             )
         boundaries = {NEUMANN: rim[on_top]} if neumann else None
-        mesh = Mesh(unit.points * [1, probe.height], unit.cells, boundaries=boundaries)
+        mesh = Mesh(unit.points * lengths, unit.cells, boundaries=boundaries)
         yield Case(scope.element, mesh, kappa, data)

@@ -16,8 +16,9 @@ from ...solver import Mesh
 from ...solver.arrays import Array
 from ..storage.case import Case
 from .choices import Choices, Population, Style
-from .diffusion import scenarios
+from .diffusion import diffusion
 from .flows import flow
+from .ingredients import squared_size
 from .meshes import NEUMANN
 
 _integers = cache(st.integers)
@@ -35,9 +36,11 @@ def cases(
     assumes: Iterable[str] = (),
     handles: Iterable[str] = (),
     equation: str = "diffusion",
+    dimensions: Iterable[int] = (2,),
 ) -> st.SearchStrategy[Case]:
     """The arguments are those of ``estimator``. Cases shrink toward few cells and low degree."""
-    return cases_in(Population(checked_scope(element, assumes, handles, equation)))
+    population = Population(checked_scope(element, assumes, handles, equation, dimensions))
+    return st.one_of([cases_in(population.in_dimensions(d)) for d in population.scope.dimensions])
 
 
 @st.composite
@@ -52,9 +55,10 @@ def drawn(population: Population, seed: int, index: int) -> tuple[Case, Recipe]:
     Hypothesis's own generator mostly mutates its earlier draws, and so would reach far fewer
     different cases in the same time.
     """
+    population = population.at(index)
     if index == 0 and population.style == Style.ANY:
         return rebuilt(population, Recipe())  # the simplest case
-    element, assumes, handles, equation = population.scope
+    element, assumes, handles, equation, _ = population.scope
     key = seed, index, element, sorted(assumes | handles), equation, str(population.style)
     choose = Choices(random.Random(repr(key)).randint, population)
     case = _build(choose, population)
@@ -72,7 +76,7 @@ def _build(choose: Choices, population: Population) -> Case:
     scope = population.scope
     if scope.equation == "stokes":
         return Case(scope.element, *flow(choose))
-    mesh, kappa, data = choose.pick(scenarios(choose))(choose)
+    mesh, kappa, data = diffusion(choose)
     if NEUMANN in mesh.boundaries:
         data = replace(data, neumann={NEUMANN: None if data.f is None else _flux(choose, mesh)})
     # Either would leave a manufactured f other than the hypothesis wants it.
@@ -89,7 +93,9 @@ def _build(choose: Choices, population: Population) -> Case:
 
 def _flux(choose: Choices, mesh: Mesh) -> float | tuple[float, ...]:
     """Of about the size that a unit source drives through the boundary."""
-    size = 2.0 ** round(np.log2(mesh.volumes.sum() / mesh.edge_lengths[mesh.boundary_edges].sum()))
+    size = 2.0 ** round(
+        np.log2(mesh.volumes.sum() / mesh.facet_measures[mesh.boundary_facets].sum())
+    )
     if choose.sometimes():
         return tuple((size * choose.generator().integers(-2, 3, len(mesh.cells))).tolist())
     return size * choose.pick([0, 1, -4])
@@ -98,7 +104,7 @@ def _flux(choose: Choices, mesh: Mesh) -> float | tuple[float, ...]:
 def _with_reaction(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Data:
     """From negligible, to a layer far thinner than the cells."""
     strengths = [1, 10, 100] + [1e4, 0.01, 1e6] * (not choose.gentle and not choose.moderate)
-    size = choose.pick(strengths) * float(kappa.min()) / 2.0 ** round(np.log2(mesh.volumes.sum()))
+    size = choose.pick(strengths) * float(kappa.min()) / 2.0 ** round(np.log2(squared_size(mesh)))
     kind = choose.pick(["constant", "patchy", "smooth"])
     if kind == "patchy":
         return replace(

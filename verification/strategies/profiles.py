@@ -1,18 +1,20 @@
 """Members of the smooth families, placed where the domain is."""
 
+from math import comb
+
 import numpy as np
 
 from ...manufactured import families
 from ...manufactured.families import Member
 from ...solver.arrays import Array
-from ...solver.integration.modes import mode_count
 from .choices import Choices, Style
 
-SPAN_DEGREES = (2, 3, 3, 4, 4, 5)
+SPAN_DEGREES = {2: (2, 3, 3, 4, 4, 5), 3: (1, 2, 2, 3)}
+HIGHEST_SOLID_DEGREE = 4
 
 
 def profile(choose: Choices, corners: Array) -> Member:
-    """Any smooth function. ``corners`` (cells, 3, 2) is the mesh in the function's coordinates."""
+    """Any smooth function. ``corners`` is the mesh in the function's coordinates."""
     if choose.style == Style.EXACT:
         return full_polynomial(
             choose, min(choose.element.order, 2 if choose.assumes("constant-source") else 9)
@@ -20,9 +22,11 @@ def profile(choose: Choices, corners: Array) -> Member:
     if choose.assumes("constant-source") or choose.style in (Style.SPAN, Style.SIMPLE):
         return polynomial(choose, 2 if choose.assumes("constant-source") else 5)
     if choose.gentle:
+        if choose.solid:
+            return polynomial(choose, 1)  # it is followed onto meshes of 100,000 cells
         if choose.assumes("polynomial-source") or not choose.sometimes(3):
             return polynomial(choose, 3)
-        return families.plane_wave(*choose.integer(1, 3) * _direction(choose), shift=_phase(choose))
+        return families.plane_wave(*choose.integer(1, 3) * _direction(choose), _phase(choose))
     kinds = ["polynomial"] * 3 + ["ridges"]
     if not choose.assumes("polynomial-source"):
         kinds += ["standing wave", "plane wave", "peak", "front", "boundary layer"]
@@ -34,34 +38,38 @@ def profile(choose: Choices, corners: Array) -> Member:
         return families.lines(np.array(rows), "ridge")
     if kind == "standing wave":
         return families.standing_wave(
-            *(_wavenumber(choose) for _ in "xy"), *(_phase(choose) for _ in "xy")
+            *(draw(choose) for draw in (_wavenumber, _phase) for _ in range(choose.dimension))
         )
     if kind == "plane wave":
-        return families.plane_wave(*_wavenumber(choose) * _direction(choose), shift=_phase(choose))
+        return families.plane_wave(*_wavenumber(choose) * _direction(choose), _phase(choose))
     if kind == "peak":
-        return families.peak(*_spot(choose, corners), width=2.0 ** -choose.integer(1, 6))
+        return families.peak(*_spot(choose, corners), 1 / _sharpness(choose, 6))
     if kind == "front":
-        return families.front(*2.0 ** choose.integer(1, 5) * _line(choose, corners))
-    direction = 2.0 ** choose.integer(1, 7) * _direction(choose)
-    return families.boundary_layer(*direction, shift=-float((corners @ direction).max()))
+        return families.front(*_sharpness(choose, 5) * _line(choose, corners))
+    direction = _sharpness(choose, 7) * _direction(choose)
+    return families.boundary_layer(*direction, -float((corners @ direction).max()))
 
 
 def polynomial(choose: Choices, highest_degree: int) -> Member:
     if choose.style == Style.SPAN:
-        degree = min(choose.pick(SPAN_DEGREES) + choose.element.order - 1, highest_degree + 1)
+        degree = min(
+            choose.pick(SPAN_DEGREES[choose.dimension]) + choose.element.order - 1,
+            highest_degree + 1,
+        )
         degree = min(degree, highest_degree) if choose.assumes("constant-source") else degree
-        return families.whole_polynomial(degree)
+        return families.whole_polynomial(degree, choose.dimension)
     highest_degree = min(highest_degree, 2) if choose.moderate else highest_degree
+    highest_degree = min(highest_degree, HIGHEST_SOLID_DEGREE) if choose.solid else highest_degree
     return full_polynomial(choose, choose.pick([0, *2 * list(range(1, highest_degree + 1))]))
 
 
 def full_polynomial(choose: Choices, degree: int) -> Member:
-    others = [choose.integer(-3, 3) for _ in range(mode_count(degree) - 1)]
-    return families.polynomial([choose.pick([1, -1, 2, 3]), *others])
+    others = [choose.integer(-3, 3) for _ in range(comb(degree + choose.dimension, degree) - 1)]
+    return families.polynomial([choose.pick([1, -1, 2, 3]), *others], choose.dimension)
 
 
 def harmonic(choose: Choices) -> Member:
-    highest = 3 if choose.gentle else 8
+    highest = 3 if choose.gentle else 6 if choose.solid else 8
     if choose.sometimes():
         return families.harmonic_wave(np.pi / 2 * choose.integer(1, highest), _phase(choose))
     weights = choose.pick([(1, 0), (0, 1), (1, 1), (2, -1)])
@@ -69,7 +77,14 @@ def harmonic(choose: Choices) -> Member:
 
 
 def _wavenumber(choose: Choices) -> float:
-    return np.pi / 2 * choose.pick([1, 2, 2, 3, 4, 4, 6, 8, 10, 16, 24])
+    return (
+        np.pi / 2 * choose.pick([1, 2, 2, 3, 4, 4, 6, 8, 10, 16, 24][: 8 if choose.solid else 11])
+    )
+
+
+def _sharpness(choose: Choices, most_halvings: int) -> float:
+    """In space, a feature takes many more points to integrate, and so is four times as wide."""
+    return 2.0 ** choose.integer(1, most_halvings - 2 * choose.solid)
 
 
 def _phase(choose: Choices) -> float:
@@ -78,13 +93,17 @@ def _phase(choose: Choices) -> float:
 
 def _direction(choose: Choices) -> Array:
     directions = [(1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (1, -1), (-1, 0.5), (-0.25, -1)]
-    return np.array(choose.pick(directions), dtype=float)
+    direction = np.array(choose.pick(directions), dtype=float)
+    if choose.solid:
+        return np.roll(np.append(direction, choose.pick([0, 0, 1, -0.5])), choose.integer(0, 2))
+    return direction
 
 
 def _spot(choose: Choices, corners: Array) -> Array:
     """A node, the middle of an edge, or a point inside a cell."""
     weights = choose.pick([(2, 1, 1), (0, 2, 2), (4, 0, 0), (0.5, 1, 2.5)])
-    return np.array(weights) / 4 @ corners[choose.integer(0, 99) % len(corners)]
+    weights = np.append(weights, [2 * (min(weights) > 0)] * choose.solid)
+    return weights / weights.sum() @ corners[choose.integer(0, 99) % len(corners)]
 
 
 def _line(choose: Choices, corners: Array) -> Array:

@@ -47,6 +47,7 @@ def _settings(
         "time": seconds,
         "seed": budget.seed,
         "blind": budget.blind,
+        "dimension": budget.dimension,
         "mesh": mesh and hashlib.sha256(mesh).hexdigest()[:12],
         "timeout": limits.seconds,
         "memory": limits.memory,

@@ -26,7 +26,7 @@ MARKINGS: dict[str, tuple[Callable[[Array, Array, float], Array], float]] = {
     "mean": (lambda indicators, _, theta: mark_mean(indicators, theta), 1.0),
 }
 # The first of these that applies marks the cells, unless another is named.
-DRIVERS = ("cr.a", "p1.eq", "rq1.guaranteed", "cr.hw2", "stokes.aab-eq")
+DRIVERS = ("cr.a", "p1.eq", "p1.ev", "rq1.guaranteed", "cr.hw2", "stokes.aab-eq")
 STAGES = {"CR": ("cr.a", "cr.mp2"), "P1": ("p1.re", "p1.zm", "p1.eq")}
 # A sharper bound is tried only where the cheaper one misses the tolerance by less than this.
 WORTH_SHARPENING = 2.0
@@ -133,7 +133,9 @@ def _default_estimators(trial: Trial, plan: Plan) -> list[Estimator]:
 
 def _guaranteed(estimator: Estimator, trial: Trial) -> bool:
     return any(
-        scope.element == trial.case.element and not failed_hypothesis(scope.assumes, trial.problem)
+        scope.element == trial.case.element
+        and trial.case.mesh.dimension in scope.dimensions
+        and not failed_hypothesis(scope.assumes, trial.problem)
         for scope in map(estimator.scope, estimator.guarantees)
     )
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..measurement import Measurement
+from ..reports.projection import painted_faces
 from .loop import Study
 from .tables import estimator_names
 
@@ -56,10 +57,12 @@ def _convergence(study: Study, axes: Axes) -> None:
     unknowns, errors = np.reshape(pairs, (-1, 2)).T
     axes.plot(unknowns, errors, "k.-", lw=2, label="error")
     if len(unknowns) > 1:
-        rate = (int(study.case.element[1:]) if study.case.element.startswith("P") else 1) / 2
+        rate = (
+            int(study.case.element[1:]) if study.case.element.startswith("P") else 1
+        ) / study.case.mesh.dimension
         span = np.array([np.sqrt(unknowns[0] * unknowns[-1]), unknowns[-1]])
         guide = 0.6 * errors[-1] * (span / span[-1]) ** -rate
-        axes.plot(span, guide, ":", color="grey", label=f"slope −{rate:g}")
+        axes.plot(span, guide, ":", color="grey", label=f"slope −{rate:.2g}")
     _finish(axes, f"{study.name}: convergence of {study.case.element}", "error and estimates")
 
 
@@ -77,22 +80,23 @@ def _efficiency(study: Study, axes: Axes) -> None:
 
 def _mesh(study: Study, axes: Axes) -> None:
     mesh, indicators = study.case.mesh, study.levels[-1].estimates[study.driver].indicators
-    width = min(0.4, 5 / np.sqrt(len(mesh.cells)))
-    cells = PolyCollection(
-        list(mesh.corners), edgecolors="black", linewidths=width, facecolors="white"
-    )
+    polygons, owners = painted_faces(mesh) if mesh.dimension == 3 else (mesh.corners, slice(None))
+    width = min(0.4, 5 / np.sqrt(len(polygons)))
+    cells = PolyCollection(list(polygons), edgecolors="black", linewidths=width, facecolors="white")
     if np.shape(indicators) == (len(mesh.cells),) and 0 < np.max(indicators) < np.inf:
         top = indicators.max()
-        cells.set_array(np.maximum(indicators, 1e-3 * top))
+        cells.set_array(np.maximum(indicators[owners], 1e-3 * top))
         cells.set_norm(LogNorm(np.clip(indicators.min(), 1e-3 * top, top / 2), top, clip=True))
         cells.set_facecolor(None)  # pyright: ignore[reportArgumentType]
         axes.figure.colorbar(cells, ax=axes, label=_literal(f"indicator of {study.driver}"))
     axes.add_collection(cells)
     axes.autoscale_view()
-    extents = np.ptp(mesh.points, axis=0)
+    extents = np.ptp(polygons, axis=(0, 1))
     axes.set_aspect("equal" if extents.max() < 20 * extents.min() else "auto")
     axes.set(
         title=_literal(f"{study.name}: the last mesh, {len(mesh.cells)} cells"),
         xlabel="x",
         ylabel="y",
     )
+    if mesh.dimension == 3:
+        axes.set_axis_off()

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...estimators import Estimator
 from ...manufactured.benchmarks import ARC, BENCHMARKS, Benchmark, benchmark, octagon
 from ...solver import InputError, Interval, refine
 from ...solver.arrays import Array
 from ...solver.discrete.elements import reference_element
+from ...solver.geometry.reference import QUADRILATERAL
 from ...solver.geometry.refinement import into_quadrilaterals
 from ..judging.trial import Trial
 from ..storage.case import Case
@@ -51,7 +53,12 @@ class Subject:
         return case.refined(onto_arc(refinement) if self.curved else refinement)
 
 
-def load_subject(name: str, elements: Sequence[str] = (), contrast: float | None = None) -> Subject:
+def load_subject(
+    name: str,
+    elements: Sequence[str] = (),
+    contrast: float | None = None,
+    estimators: Sequence[Estimator] = (),
+) -> Subject:
     """The element is that of the benchmark's paper or of the file, if it is among ``elements``.
 
     For an element on quadrilaterals, each triangle is cut into three.
@@ -66,7 +73,10 @@ def load_subject(name: str, elements: Sequence[str] = (), contrast: float | None
         case = Case(named.element, named.mesh, named.kappa, named.data)
     subject = Subject(key, case, named)
     element = elements[0] if elements and case.element not in elements else case.element
-    if reference_element(element).corners == 4 and not case.mesh.is_quadrilateral:
+    for estimator in estimators:
+        if mismatch := estimator.mismatch(element, case.data.equation, case.mesh.dimension):
+            raise InputError(mismatch)
+    if reference_element(element).shape is QUADRILATERAL and not case.mesh.is_quadrilateral:
         if subject.curved:
             raise InputError(f"{key} has a curved boundary, which needs an element on triangles")
         return replace(subject, case=case.refined(into_quadrilaterals(case.mesh), element))

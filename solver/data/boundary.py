@@ -1,0 +1,90 @@
+"""Data on the boundary, such as u_D, in what is common to edges and faces."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import EPSILON, Array, cached_array, shown_point
+from ..errors import InputError
+from ..geometry.reference import facet_points
+from ..integration.rules import cell_rule
+from .fields import CellwiseConstant, Field
+
+
+class BoundaryData(ABC):
+    """Arrays with one entry a facet follow the order of ``mesh.boundary_facets``.
+
+    The data is zero on the facets that are not ``active``.
+    """
+
+    def __init__(self, field: Field, active: Array | None) -> None:
+        self._field, self._mesh = field, field.mesh
+        self._count = len(self._mesh.boundary_facets)
+        self.active = np.ones(self._count, dtype=bool) if active is None else active
+        self.noise = 0.0
+        """The size below which values of u_D are only rounding."""
+        self.discarded = np.zeros(self._count)
+        """(facets,): how much of u_D was taken for rounding, and left out."""
+        self.is_zero = isinstance(field, CellwiseConstant) and not field.values.any()
+
+    def values(self, fractions: Array, edges: Array | slice = slice(None)) -> Array:
+        """(facets, q): u_D at these points of boundary facets, by default of all.
+
+        They are fractions of the way, anticlockwise, along an edge; or weights of a face's nodes.
+        """
+        mesh = self._mesh
+        x = mesh.on_facets(mesh.boundary_facets[edges], fractions)
+        values, rows = np.zeros(x.shape[:2]), self.active[edges]
+        if rows.any() and not self.is_zero:
+            chosen = mesh.boundary_facets[edges][rows]
+            with np.errstate(all="ignore"):
+                values[rows] = self._field.across(
+                    x[rows], mesh.facet_cells[chosen, 0], mesh.facet_normals[chosen]
+                )
+        if not np.isfinite(values).all():
+            place = shown_point(x[~np.isfinite(values)][0])
+            raise InputError(f"the boundary value at {place} is not a finite real number")
+        return values
+
+    @cached_array
+    def end_values(self) -> Array:
+        """(facets, d): u_D at each facet's nodes."""
+        return self.values(facet_points(np.eye(self._mesh.dimension)))
+
+    @cached_array
+    def node_values(self) -> Array:
+        """(nodes,): u_D at boundary nodes, and zero at the others."""
+        mesh, values = self._mesh, np.zeros(len(self._mesh.points))
+        values[mesh.facets[mesh.boundary_facets[self.active]]] = self.end_values[self.active]
+        return values
+
+    @cached_array
+    def means(self) -> Array:
+        """(facets,): the mean of u_D."""
+        return self.projection(0)[:, 0]
+
+    @abstractmethod
+    def projection(self, degree: int) -> Array:
+        """(facets, modes): the L² projection on each facet, in its modes."""
+
+    @abstractmethod
+    def oscillation(self, degree: int = 0) -> Array:
+        """(facets,): the norm of what the projection leaves."""
+
+    def _measure_noise(self, points: Array) -> float:
+        """Rounding acts on u_D itself, and through the coordinates on its gradient."""
+        mesh, cells = self._mesh, self._mesh.boundary_cells
+        rule = cell_rule(20 if len(cells) < 16 and mesh.dimension == 2 else 6, mesh.shape)
+        inside = self._field(mesh.locate(rule.points, cells), cells)
+        values = np.hstack([np.where(np.isfinite(inside), inside, 0), self.values(points)])
+        reach = np.abs(mesh.corners[cells]).max(axis=(1, 2))
+        gradients = np.ptp(values, axis=1) / mesh.heights[cells]
+        return 32 * EPSILON * float(np.abs(values).max() + (reach * gradients).max())
+
+    def _check_continuity(self) -> None:
+        nodes = self._mesh.facets[self._mesh.boundary_facets]
+        gaps = np.abs(self.node_values[nodes] - self.end_values) * self.active[:, None]
+        if gaps.max() > 1e3 * self.noise:
+            raise InputError(
+                f"the boundary values jump by {gaps.max():.3g} at node {nodes.flat[gaps.argmax()]}"
+            )

@@ -1,0 +1,257 @@
+"""How the cells of a mesh are connected.
+
+A facet lies between two cells, or on the boundary: it is an edge in the plane, and a face in three
+dimensions. A side is a facet as one cell sees it.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array, cached_array
+from .reference import QUADRILATERAL, TETRAHEDRON, Shape
+
+
+class Topology:
+    points: Array
+    cells: Array
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @cached_property
+    def shape(self) -> Shape:
+        """The kind of its cells."""
+        return TETRAHEDRON if self.dimension == 3 else Shape(self.cells.shape[1])
+
+    @property
+    def is_quadrilateral(self) -> bool:
+        return self.shape is QUADRILATERAL
+
+    @property
+    def cell_name(self) -> str:
+        return self.shape.name.lower()
+
+    def _require_plane(self, name: str, instead: str) -> None:
+        if self.dimension != 2:
+            raise TypeError(f"mesh.{name} is for plane meshes; on tetrahedra use {instead}")
+
+    def _keys(self, nodes: Array) -> Array:
+        """One number for each row of two or three nodes, whatever their order."""
+        columns, count = nodes.T, len(self.points)
+        low, high = np.minimum.reduce(columns), np.maximum.reduce(columns)
+        if len(columns) == 3:
+            low = low * count + sum(columns) - low - high
+        return low * count + high
+
+    def _numbering(self, local: Array) -> tuple[Array, Array]:
+        """A number for each cell's sets of corners; and in flat indices, where each is first and
+        last met.
+        """
+        keys = self._keys(self.cells[:, local].reshape(-1, local.shape[1]))
+        order = np.argsort(keys, kind="stable")
+        opens = np.ones(len(keys) + 1, dtype=bool)
+        opens[1:-1] = keys[order[1:]] != keys[order[:-1]]
+        numbers = np.empty_like(order)
+        numbers[order] = opens[:-1].cumsum() - 1
+        return numbers.reshape(-1, len(local)), np.array([order[opens[:-1]], order[opens[1:]]]).T
+
+    def _find(self, listed: Array, wanted: Array) -> Array:
+        keys, wanted = self._keys(listed), self._keys(np.asarray(wanted))
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, found, -1)
+
+    # Facets
+
+    @cached_property
+    def _facet_numbering(self) -> tuple[Array, Array]:
+        return self._numbering(self.shape.sides)
+
+    @cached_array
+    def cell_facets(self) -> Array:
+        """(cells, sides): the facet of each side."""
+        return self._facet_numbering[0]
+
+    @cached_array
+    def facet_cells(self) -> Array:
+        """(facets, 2): the cells beside each facet. The second is -1 on the boundary."""
+        cells = self._facet_numbering[1] // self.cells.shape[1]
+        cells[cells[:, 0] == cells[:, 1], 1] = -1
+        return cells
+
+    @cached_array
+    def facet_sides(self) -> Array:
+        """(facets, 2): which side the facet is of each of its ``facet_cells``."""
+        return self._facet_numbering[1] % self.cells.shape[1]
+
+    @cached_array
+    def facets(self) -> Array:
+        """(facets, d): their nodes, in the order of the first cell's side."""
+        return self.cells[self.facet_cells[:, :1], self.shape.sides[self.facet_sides[:, 0]]]
+
+    @cached_array
+    def side_orders(self) -> Array:
+        """(cells, sides): in which of the shape's ``facet_orders`` each lists its facet's nodes."""
+        in_place = self.cells[:, self.shape.sides] == self.facets[self.cell_facets]
+        return np.where(in_place.all(axis=2), 0, 1 + in_place.argmax(axis=2))
+
+    @cached_array
+    def neighbours(self) -> Array:
+        """(cells, sides): the cell across each side, or -1."""
+        return self.facet_cells[self.cell_facets].sum(axis=2) - np.arange(len(self.cells))[:, None]
+
+    @cached_array
+    def interior_facets(self) -> Array:
+        """Indices into ``facets``."""
+        return np.flatnonzero(self.facet_cells[:, 1] >= 0)
+
+    @cached_array
+    def boundary_facets(self) -> Array:
+        """Indices into ``facets``."""
+        return np.flatnonzero(self.facet_cells[:, 1] < 0)
+
+    @cached_array
+    def boundary_cells(self) -> Array:
+        """The cell beside each of ``boundary_facets``."""
+        return self.facet_cells[self.boundary_facets, 0]
+
+    @cached_array
+    def boundary_sides(self) -> Array:
+        """Which side of that cell it is."""
+        return self.facet_sides[self.boundary_facets, 0]
+
+    def find_facets(self, nodes: Array) -> Array:
+        """The facet with each row of nodes (n, d), or -1."""
+        return self._find(self.facets, nodes)
+
+    def describe_facet(self, facet: int | np.integer) -> str:
+        if self.dimension == 2:
+            return "the edge from node {} to node {}".format(*self.facets[facet])
+        return "the face with the nodes {}, {} and {}".format(*self.facets[facet])
+
+    # Edges, which in the plane are the facets
+
+    @cached_property
+    def _edge_numbering(self) -> tuple[Array, Array]:
+        return self._facet_numbering if self.dimension == 2 else self._numbering(self.shape.edges)
+
+    @cached_array
+    def cell_edges(self) -> Array:
+        """(cells, edges of a cell)."""
+        return self._edge_numbering[0]
+
+    @cached_array
+    def edges(self) -> Array:
+        """(edges, 2): node pairs, as the edge's first cell has them."""
+        if self.dimension == 2:
+            return self.facets
+        cells, local = np.divmod(self._edge_numbering[1][:, :1], len(self.shape.edges))
+        return self.cells[cells, self.shape.edges[local[:, 0]]]
+
+    def edges_of(self, facets: Array) -> Array:
+        """(faces, 3): the edges of faces. Edge i lies opposite the face's node i."""
+        ends = self.facets[facets][:, Shape.TRIANGLE.sides]
+        return self.find_edges(ends.reshape(-1, 2)).reshape(-1, 3)
+
+    @cached_array
+    def boundary_edges(self) -> Array:
+        """Indices into ``edges``."""
+        facets = self.boundary_facets
+        return facets if self.dimension == 2 else np.unique(self.edges_of(facets))
+
+    @cached_array
+    def interior_edges(self) -> Array:
+        """Indices into ``edges``."""
+        if self.dimension == 2:
+            return self.interior_facets
+        return np.delete(np.arange(len(self.edges)), self.boundary_edges)
+
+    def find_edges(self, pairs: Array) -> Array:
+        """The edge that joins each pair of nodes (n, 2), or -1."""
+        return self._find(self.edges, pairs)
+
+    @cached_array
+    def edge_cells(self) -> Array:
+        self._require_plane("edge_cells", "facet_cells")
+        return self.facet_cells
+
+    @cached_array
+    def edge_sides(self) -> Array:
+        self._require_plane("edge_sides", "facet_sides")
+        return self.facet_sides
+
+    @property
+    def side_ends(self) -> Array:
+        """(sides, 2): the corners at which each side of a cell starts and ends."""
+        self._require_plane("side_ends", "shape.sides")
+        return self.shape.sides
+
+    # Nodes
+
+    @cached_array
+    def boundary_nodes(self) -> Array:
+        """Indices into ``points``."""
+        return np.unique(self.facets[self.boundary_facets])
+
+    @cached_array
+    def on_boundary(self) -> Array:
+        """(nodes,): whether each node lies on the boundary."""
+        mask = np.zeros(len(self.points), dtype=bool)
+        mask[self.boundary_nodes] = True
+        return mask
+
+    @cached_property
+    def _patch_table(self) -> tuple[Array, Array]:
+        nodes = self.cells.ravel()
+        return np.argsort(nodes, kind="stable"), np.append(0, np.cumsum(np.bincount(nodes)))
+
+    def patch(self, node: int) -> Array:
+        """The cells that hold ``node``."""
+        order, offsets = self._patch_table
+        return order[offsets[node] : offsets[node + 1]] // self.cells.shape[1]
+
+    def patches(self) -> list[tuple[Array, Array, Array]]:
+        """All node patches, in batches of equal size: (nodes, cells, the node's corner in each).
+
+        The shapes are (n,), (n, size) and (n, size).
+        """
+        order, offsets = self._patch_table
+        sizes = np.diff(offsets)
+        batches = []
+        for size in np.unique(sizes):
+            nodes = np.flatnonzero(sizes == size)
+            places = order[offsets[nodes, None] + np.arange(size)]
+            batches.append((nodes, *np.divmod(places, self.cells.shape[1])))
+        return batches
+
+    # The domain
+
+    @cached_array
+    def node_components(self) -> Array:
+        """(nodes,): a label for each connected piece of the mesh."""
+        links = np.broadcast_arrays(self.cells[:, :1], self.cells[:, 1:])
+        return component_labels(np.reshape(links, (2, -1)).T, len(self.points))
+
+    @cached_array
+    def cell_components(self) -> Array:
+        """(cells,): the same, where pieces that share no facet count as two."""
+        return component_labels(self.facet_cells[self.interior_facets], len(self.cells))
+
+    @cached_property
+    def holes(self) -> int:
+        """The number of holes, from Euler's formula. Tunnels and cavities both count."""
+        pieces, euler = int(self.node_components.max()) + 1, len(self.points) - len(self.edges)
+        if self.dimension == 2:
+            return pieces - euler - len(self.cells)
+        shells = component_labels(self.edges[self.boundary_edges], len(self.points))
+        cavities = len(np.unique(shells[self.boundary_nodes])) - pieces
+        return pieces + 2 * cavities - euler - len(self.facets) + len(self.cells)
+
+
+def component_labels(links: Array, count: int) -> Array:
+    """Labels 0, 1, ... for the connected components of the graph with edges ``links`` (n, 2)."""
+    graph = coo_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(count, count))
+    return connected_components(graph, directed=False)[1]

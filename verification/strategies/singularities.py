@@ -1,0 +1,95 @@
+"""Singular solutions: at a corner in the plane, and at an edge or a point in space."""
+
+import numpy as np
+
+from ...manufactured import families
+from ...manufactured.families import Member
+from ...manufactured.sectors import SectorMode, sector_mode
+from ...solver.arrays import Array, cross, dot
+from . import profiles
+from .choices import Choices
+from .domains import Fan, fan
+from .ingredients import (
+    Parts,
+    conformal_frame,
+    constant_kappa,
+    jumping_kappa,
+    manufactured,
+    vanishing_on_walls,
+    zero_boundary,
+)
+from .meshes import Geometry, geometry
+from .solids import prisms, with_origin
+
+
+def _sector_kappas(choose: Choices, domain: Fan) -> tuple[Array, bool]:
+    """And whether the boundary data is to be zero."""
+    kappa = constant_kappa(choose) * np.ones(len(domain.regions))
+    if not choose.gentle and (domain.closed or choose.sometimes()):
+        kappa = jumping_kappa(choose, domain.regions, domain.colours)
+    return kappa, not choose.assumes("constant-source", "polynomial-source") and zero_boundary(
+        choose
+    )
+
+
+def _mode(domain: Fan, shape: Geometry, kappa: Array) -> tuple[SectorMode | None, Array, Array]:
+    """The singular function of the deformed fan, its frame, and there the rim of each sector."""
+    sectors = domain.mesh.corners @ shape.matrix[:2, :2].T
+    frame = conformal_frame(shape, sectors[0, 1])
+    sectors = sectors @ frame[:2, :2].T
+    gaps = np.arctan2(cross(sectors[:, 1], sectors[:, 2]), dot(sectors[:, 1], sectors[:, 2]))
+    return sector_mode(np.append(0, gaps.cumsum()), kappa, domain.closed), frame, sectors[:, 1:]
+
+
+def at_corner(choose: Choices) -> Parts | None:
+    """r^α at a corner or slit, or where sectors of different κ meet."""
+    domain = fan(choose)
+    kappa, zero = _sector_kappas(choose, domain)
+    # Only a round cutoff keeps the interface conditions, and it needs a roundish domain to fill.
+    round_cutoff = zero and bool(np.ptp(kappa))
+    shape = geometry(choose, domain, singular=True, stretch=not round_cutoff)
+    mode, frame, rims = _mode(domain, shape, kappa)
+    if mode is None:
+        return None
+    u = families.corner(mode.alpha, mode.cosines[shape.origins], mode.sines[shape.origins])
+    if round_cutoff:
+        distances = cross(rims[:, 0], rims[:, 1]) / np.linalg.norm(rims[:, 1] - rims[:, 0], axis=1)
+        u *= families.radial_cutoff(float(distances.min()))
+    elif zero:
+        u *= families.lines(families.distinct_lines(rims))
+    return shape.mesh, kappa[shape.origins], manufactured(choose, u, frame, zero)
+
+
+def at_edge(choose: Choices) -> Parts | None:
+    """The same along the axis of a prism, times a function of the height."""
+    base = fan(choose)
+    kappa, zero = _sector_kappas(choose, base)
+    if np.ptp(kappa) and choose.assumes("zero-dirichlet"):
+        kappa = np.full(len(kappa), kappa[0])
+    zero = zero and not np.ptp(kappa)
+    domain, sectors, _ = prisms(choose, base, np.array([0.0, 1.0]))
+    shape = geometry(choose, domain, singular=True)
+    mode, frame, rims = _mode(base, shape, kappa)
+    if mode is None:
+        return None
+    sectors, frame[2] = sectors[shape.origins], shape.frame[2]
+    u = families.corner(mode.alpha, mode.cosines[sectors], mode.sines[sectors])
+    if zero:
+        u *= families.lines(families.distinct_lines(rims)) * Member("z*(1 - z)")
+    else:
+        u *= Member(
+            choose.pick(
+                ["1", "z", "z*(1 - z)"][
+                    : 2 if choose.assumes("constant-source", "polynomial-source") else 3
+                ]
+            )
+        )
+    return shape.mesh, kappa[sectors], manufactured(choose, u, frame, zero)
+
+
+def at_point(choose: Choices) -> Parts:
+    """A power of the distance from a node. Its source is singular too."""
+    shape, zero = geometry(choose, with_origin(choose), singular=True), zero_boundary(choose)
+    u = families.point_singularity(choose.pick([1, 0.75, 1.5, 2 / 3]))
+    u *= vanishing_on_walls(choose, shape) if zero else profiles.polynomial(choose, 1)
+    return shape.mesh, constant_kappa(choose), manufactured(choose, u, shape.frame, zero)

@@ -1,0 +1,133 @@
+"""Coarse meshes of tetrahedra, of about unit size."""
+
+from itertools import product
+
+import numpy as np
+
+from ...solver import Mesh
+from ...solver.arrays import Array
+from ...solver.geometry.grids import CUBE, extruded, glued, tetrahedra, without_unused
+from .choices import Choices, Style
+from .domains import Domain, Grid, blocks_of, drawn_cuts, fan, given, grid, plane_domain, strips
+
+SIMPLEX = np.eye(4, 3, -1)
+# A cube in five, with a regular tetrahedron in the middle.
+REGULAR = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1]])
+FIVE = np.array(
+    [REGULAR, *(np.where(np.arange(4)[:, None] == i, 1 - REGULAR[i], REGULAR) for i in range(4))]
+)
+
+
+def any_domain(choose: Choices) -> Domain:
+    """In the dimension that is drawn for."""
+    if choose.mesh:
+        return given(choose.mesh)
+    if not choose.solid:
+        return plane_domain(choose)
+    if choose.gentle:
+        return choose.pick([simplex, cube, cube, octants])(choose)
+    rough = [sliver, scattered, scattered, slabs] * (not choose.regular)
+    return choose.pick([simplex, cube, octants, wedges, wedges, blocks, blocks, blocks, *rough])(
+        choose
+    )
+
+
+def with_origin(choose: Choices) -> Domain:
+    """One that has a node at the origin."""
+    return choose.pick([simplex, cube, octants, octants, wedges])(choose)
+
+
+def _cell_by_cell(mesh: Mesh) -> Domain:
+    cells = np.arange(len(mesh.cells))
+    return Domain(mesh, cells, cells % 2)
+
+
+def simplex(choose: Choices) -> Domain:
+    shapes = [SIMPLEX, CUBE[0], REGULAR]
+    return _cell_by_cell(tetrahedra(choose.pick(shapes), [[0, 1, 2, 3]]))
+
+
+def cube(choose: Choices) -> Domain:
+    mesh = glued(choose.pick([CUBE, FIVE]))
+    halves = 2 * np.arange(len(mesh.cells)) // len(mesh.cells)
+    return Domain(mesh, halves, halves)
+
+
+def octants(choose: Choices) -> Domain:
+    """Two, four or all eight tetrahedra of an octahedron; or six or seven, for a re-entrant edge or corner."""
+    counts = [2, 4, 8] + [6, 7, 7] * (not choose.assumes("convex"))
+    signs = np.array(list(product([1, -1], repeat=3)))[
+        : choose.pick(counts[: 2 if choose.gentle else 6])
+    ]
+    return Domain(
+        glued(signs[:, None] * SIMPLEX), np.arange(len(signs)), (signs < 0).sum(axis=1) % 2
+    )
+
+
+def prisms(choose: Choices, base: Domain, heights: Array) -> tuple[Domain, Array, Array]:
+    """The domain, and each cell's triangle and layer."""
+    shuffled = not choose.regular and choose.sometimes()
+    ranks = choose.generator().permutation(len(base.mesh.points)) if shuffled else None
+    mesh, triangles, layers = extruded(base.mesh, heights, ranks)
+    regions = base.regions[triangles] * len(heights) + layers
+    return Domain(mesh, regions, (base.colours[triangles] + layers) % 2), triangles, layers
+
+
+def wedges(choose: Choices) -> Domain:
+    return prisms(
+        choose, fan(choose), np.linspace(0, 1, 2 if choose.regular else choose.pick([2, 2, 3]))
+    )[0]
+
+
+def slabs(choose: Choices) -> Domain:
+    return prisms(choose, strips(choose), np.array([0.0, 1.0]))[0]
+
+
+def blocks(choose: Choices) -> Grid:
+    """A prism over a grid, with its slit or tunnel; Fichera's corner; or a box with a cavity."""
+    kinds = ["prism"] * 5
+    if choose.style != Style.SPAN and not choose.gentle and not choose.assumes("convex"):
+        kinds += ["corner"] * 2 + ["cavity"] * (not choose.assumes("simply-connected"))
+    kind = choose.pick(kinds)
+    count = {"corner": 2, "cavity": 3}.get(kind, 0)
+    base = blocks_of(choose, "rectangle", count, count) if count else grid(choose)
+    heights = drawn_cuts(choose, count or choose.pick([1, 2] if len(base.regions) <= 8 else [1]))
+    heights *= base.cuts[0][1] if choose.regular else 1 / heights[-1]
+    whole, triangles, layers = prisms(choose, base, heights)
+    places = np.column_stack([base.blocks[triangles], layers])
+    kept = (places != 1).any(axis=1) | (kind == "prism")
+    mesh = without_unused(whole.mesh.points, whole.mesh.cells[kept])
+    return Grid(mesh, whole.regions[kept], whole.colours[kept], (*base.cuts, heights), places[kept])
+
+
+def _twisted_square(choose: Choices) -> Array:
+    """The corners of a sliver: no edge is short, and no face is thin, but there is no volume."""
+    twist = choose.pick([1 / 16] if choose.moderate else [1 / 16, 1 / 128, 1 / 1024])
+    return np.array([[1, 0, twist], [-1, 0, twist], [0, 1, -twist], [0, -1, -twist]])
+
+
+def sliver(choose: Choices) -> Domain:
+    """Alone, or between two pyramids."""
+    points = np.vstack([_twisted_square(choose), [[0, 0, 1], [0, 0, -1]]])
+    cells = np.array([[0, 1, 2, 3], [0, 1, 2, 4], [0, 1, 3, 4], [2, 3, 0, 5], [2, 3, 1, 5]])
+    if choose.assumes("convex") or not choose.sometimes():
+        points, cells = points[:4], cells[:1]
+    return _cell_by_cell(tetrahedra(points, cells))
+
+
+def scattered(choose: Choices) -> Domain:
+    """Delaunay's cells for random points in a tetrahedron. Round an empty ball lies a sliver."""
+    from scipy.spatial import Delaunay
+
+    random, count = choose.generator(), choose.pick([1, 3, 6, 12])
+    points = random.dirichlet(np.full(4, 1.5), count) @ REGULAR
+    if choose.sometimes():
+        turn = np.linalg.qr(random.normal(size=(3, 3)))[0]
+        far = np.linalg.norm(points - 0.5, axis=1) > 0.22
+        points = np.vstack([0.5 + 0.2 * _twisted_square(choose) @ turn, points[far]])
+    points = np.vstack([REGULAR, points])
+    mesh = tetrahedra(points, sorted(map(sorted, Delaunay(points).simplices.tolist())))
+    if choose.moderate and mesh.aspect_ratios.max() > 50:
+        return cube(choose)
+    single = np.zeros(len(mesh.cells), dtype=int)
+    return Domain(mesh, single, single)
