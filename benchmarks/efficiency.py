@@ -1,6 +1,7 @@
 """The range of estimate/error of each built-in over the benchmarks that meet its hypotheses.
 
-Each is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out.
+Each is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out, and so
+are solutions that the element holds exactly, and `fichera`.
 
 python benchmarks/efficiency.py [ELEMENT...]
 """
@@ -19,7 +20,7 @@ from hypercircle.verification.studies.subjects import load_subject
 def main() -> None:
     # By estimator, and by whether κ jumps.
     indices = defaultdict(list)
-    for benchmark in BENCHMARKS:
+    for benchmark in BENCHMARKS.keys() - {"fichera"}:
         for element in sys.argv[1:] or ("CR", "P1", "P2", "P3", "P4", "RQ1"):
             if element != "CR" and (
                 benchmark.startswith(("stokes", "reaction"))
@@ -32,7 +33,9 @@ def main() -> None:
             named = [get(name) for name in names() if name[:6] == benchmark[:6] == "stokes"]
             for uniform in (True, False):
                 for level in run_study(subject, named, Plan(uniform, max_unknowns=3_000)).levels:
-                    for name in level.estimates if level.unknowns >= 100 else ():
+                    for name in (
+                        level.estimates if level.unknowns >= 100 and level.error.low > 1e-8 else ()
+                    ):
                         indices[name, jumps].append(level.efficiency(name))
     print(f"{'':18}{'constant kappa':18}jumping kappa")
     for name in names():

@@ -1,7 +1,7 @@
 """What each estimator costs, in Crouzeix-Raviart solves on the same mesh, and how that scales.
 
 The unit is a diffusion solve for Stokes too. Quadrilaterals are as many as the triangles, and
-their own solve has a row.
+their own solve has a row, as has that of each higher degree.
 
 python benchmarks/estimator_cost.py [ESTIMATOR...]
 """
@@ -90,6 +90,13 @@ def main() -> None:
         best_time(lambda: None, lambda _, m=mesh: solved(m, "RQ1")) for mesh in quadrilaterals()
     )
     print(f"{'(an RQ1 solve)':18}{large / unit:8.2f}{large / small:22.1f}")
+    for element in "P2", "P3", "P4":
+        if any(get(name).element == element for name in sys.argv[1:] or names()):
+            small, large = (
+                best_time(lambda: None, lambda _, m=mesh, e=element: solved(m, e))
+                for mesh in meshes
+            )
+            print(f"{f'(a {element} solve)':18}{large / unit:8.2f}{large / small:22.1f}")
     for name in sys.argv[1:] or names():
         small, large, peak = measure(name, meshes)
         print(f"{name:18}{large / unit:8.2f}{large / small:22.1f}{peak / memory:17.2f}", flush=True)

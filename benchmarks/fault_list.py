@@ -12,18 +12,28 @@ class Fault(NamedTuple):
     module: str
     old: str
     new: str
+    dimensions: tuple[int, ...] = (2,)
 
 
 def _in(estimator: str, module: str, *edits: tuple[str, str, str]) -> list[Fault]:
+    """The estimator is declared for the plane alone, so that no crash in space gives it away."""
     return [Fault(estimator, what, module, old, new) for what, old, new in edits]
+
+
+def _in_space(estimator: str, module: str, *edits: tuple[str, str, str]) -> list[Fault]:
+    """These change nothing in the plane. Only a quarter of the cases can show them."""
+    return [Fault(estimator, f"3D: {what}", module, old, new, (2, 3)) for what, old, new in edits]
 
 
 OVERHEAD = "root_sum(mean_term) + root_sum(oscillation)"
 OSCILLATION = "(mesh.diameters * source.oscillation() / np.pi)"
 TOTAL = 'np.hypot(parts["overhead"], parts["mu"] + parts["boundary"])'
-NODES = "means[mesh.boundary_nodes] = boundary.node_values[mesh.boundary_nodes]"
+NODES = "means[given] = boundary_values(self._space, self.solution.boundary)[given]"
 MIDDLES = "solution.f(mesh.locate((1 - np.eye(3)) / 2))"
-FIXED = "self.fixed[self.dofs[:, :6][self._on_boundary()]] = True"
+FIXED = "self.fixed = space.on_boundary"
+EXTENSION = "extension_energy(space.solution, degree)"
+EV_OSCILLATION = "oscillation += oscillations(solution, degree)"
+FIRST_EDGES = "cell_edge_lengths[:, :3]"
 P1_OSCILLATION = "oscillation = oscillations(solution, LOCAL_DEGREE)"
 
 # fmt: off
@@ -41,7 +51,7 @@ FAULTS = [
         ("root of the area as h", OSCILLATION, OSCILLATION.replace("diameters", "volumes**0.5")),
         ("shortest side as h", "mesh.diameters *", "mesh.side_lengths.min(axis=1) *"),
         ("d^2 for d", "source.means / mesh.dimension", "source.means / mesh.dimension**2"),
-        ("second moment halved", "mesh.volumes / 36", "mesh.volumes / 72"),
+        ("second moment halved", "mesh.volumes / divisor", "mesh.volumes / divisor / 2"),
         ("no kappa on the mean term", "mean_term / solution.kappa", "mean_term"),
         ("kappa for 1/kappa", "oscillation / solution.kappa", "oscillation * solution.kappa"),
         ("largest kappa everywhere", "/ solution.kappa,", "/ solution.kappa.max(),"),
@@ -52,7 +62,7 @@ FAULTS = [
     *_in(
         "cr.a", "crouzeix_raviart.potentials",
         ("boundary nodes averaged", NODES, "pass"),
-        ("boundary nodes set to zero", NODES, "means[mesh.boundary_nodes] = 0"),
+        ("boundary nodes set to zero", NODES, "means[given] = 0"),
         ("no kappa in mu", "self.solution.kappa * self.solution.mesh.volumes", "self.solution.mesh.volumes * 1"),
         ("no area in mu", "self.solution.kappa * self.solution.mesh.volumes", "self.solution.kappa * 1"),
         ("Jacobian transposed", "reference @ self.solution.mesh.hat_gradients[:, 1:]", "reference @ self.solution.mesh.hat_gradients[:, 1:].swapaxes(1, 2)"),
@@ -67,7 +77,7 @@ FAULTS = [
     ),
     *_in(
         "cr.ap2", "crouzeix_raviart.potentials",
-        ("boundary middles averaged", "means[len(mesh.points) + mesh.boundary_edges] =", "_ ="),
+        ("boundary middles averaged", "np.flatnonzero(self._space.on_boundary)", "self.solution.mesh.boundary_nodes"),
     ),
     *_in(
         "cr.mp1red0", "crouzeix_raviart.averaging",
@@ -75,11 +85,11 @@ FAULTS = [
     ),
     *_in(
         "cr.mp1", "crouzeix_raviart.potentials",
-        ("only one boundary node fixed", FIXED, "self.fixed[mesh.boundary_nodes[0]] = True"),
+        ("only one boundary node fixed", FIXED, "self.fixed = np.arange(self.size) == mesh.boundary_nodes[0]"),
     ),
     *_in(
         "cr.mp1red", "crouzeix_raviart.potentials",
-        ("boundary middles left free", FIXED, "self.fixed[mesh.boundary_nodes] = True"),
+        ("boundary middles left free", FIXED, "self.fixed = np.isin(np.arange(self.size), mesh.boundary_nodes)"),
     ),
     *_in(
         "cr.b", "boundary",
@@ -161,7 +171,7 @@ FAULTS = [
     *_in(
         "cr.aab-eq", "achchab.poisson",
         ("oscillation dropped", "16 * mesh.dimension *", "0 *"),
-        ("loads not over d", "(2 * solution.kappa * mesh.volumes)", "(solution.kappa * mesh.volumes)"),
+        ("loads not over d", "(d * solution.kappa * mesh.volumes)", "(solution.kappa * mesh.volumes)"),
     ),
     *_in(
         "cr.aab-star", "achchab.terms",
@@ -197,6 +207,93 @@ FAULTS = [
     *_in(
         "rq1.ainsworth", "rotated_q1.residuals",
         ("Neumann data ignored", "2 * (fluxes - given)", "2 * fluxes"),
+    ),
+    *_in(
+        "p2.ev", "lagrange.equilibration",
+        ("oscillation dropped", EV_OSCILLATION, "pass"),
+        ("Neumann oscillation dropped", "trace_factors(mesh) *", "0 *"),
+        ("boundary term dropped", "misfit, extension,", "misfit, 0 * extension,"),
+        ("kappa for 1/kappa", "mean_squares(misfit) / solution.kappa", "mean_squares(misfit) * solution.kappa"),
+    ),
+    *_in(
+        "p3.ev", "lagrange.equilibration",
+        ("oscillation of too high a degree", EV_OSCILLATION, EV_OSCILLATION.replace("degree", "degree + 1")),
+    ),
+    *_in(
+        "p4.ev", "lagrange.equilibration",
+        ("boundary data interpolated at too high a degree", "extension_energy(solution, degree)", "extension_energy(solution, degree + 1)"),
+    ),
+    *_in(
+        "p2.ev", "lagrange.patch_fluxes",
+        ("mean gradient against the hat", "sources -= dot(flux,", "sources -= dot(padded(flux[:, :1], degree),"),
+        ("far sides left open", "~batch.sides_at_node | neumann[batch.cells]", "~batch.sides_at_node & batch.boundary_sides | neumann[batch.cells] | (np.arange(batch.cells.shape[1]) == 0)[:, None]"),
+    ),
+    *_in(
+        "p3.ev", "lagrange.patch_fluxes",
+        ("source cut to degree k - 1", "solution.source.projection(degree + 1)", "padded(solution.source.projection(degree - 1), degree + 1)"),
+        ("Neumann data cut to its mean", "neumann.projection(degree + 1)", "neumann.projection(degree + 1) * (np.arange(degree + 2) == 0)"),
+    ),
+    *_in(
+        "p4.ev", "lagrange.patch_fluxes",
+        ("Curl left free on Neumann edges", "~batch.sides_at_node | neumann[batch.cells]", "~batch.sides_at_node"),
+    ),
+    *_in(
+        "p2.lower", "lagrange.lower_bound",
+        ("overlap of the patches ignored", "scale**2 * squares", "squares"),
+    ),
+    *_in(
+        "p3.lower", "lagrange.lower_bound",
+        ("Dirichlet values left free", " | on_walls[batch.cells]", ""),
+    ),
+    *_in(
+        "p4.lower", "lagrange.lower_bound",
+        ("no kappa in the residual", "kappa[:, None, None] * solution.gradient_modes", "solution.gradient_modes"),
+        ("Neumann data ignored", "solution.problem.local_load(space)", "space.local_load(solution.source.projection(5))"),
+    ),
+    *_in_space(
+        "cr.a", "crouzeix_raviart.theorem",
+        ("second moment from three edges", "mesh.cell_edge_lengths**2", f"mesh.{FIRST_EDGES}**2"),
+        ("h from three edges", OSCILLATION, OSCILLATION.replace("diameters", f"{FIRST_EDGES}.max(axis=1)")),
+    ),
+    *_in_space(
+        "cr.a", "crouzeix_raviart.averaging",
+        ("boundary term dropped", EXTENSION, f"0 * {EXTENSION}"),
+        ("four nodes taken for P2", "len(space.nodes) > 4", "len(space.nodes) > 3"),
+        ("no kappa on the boundary term", EXTENSION, f"{EXTENSION} / space.solution.kappa"),
+    ),
+    *_in_space(
+        "cr.mp2", "crouzeix_raviart.averaging",
+        ("boundary term over 8, as in the plane", EXTENSION, f"{EXTENSION} / 8"),
+    ),
+    *_in_space(
+        "cr.mp2", "crouzeix_raviart.potentials",
+        ("boundary middles left free", "factorised(self._space, local, self.fixed)", "factorised(self._space, local, self.fixed & (np.arange(self.size) < len(self.solution.mesh.points)))"),
+    ),
+    *_in_space(
+        "cr.ap2", ".solver.data.cones",
+        ("extension from the faces alone, as in the plane", "moments[rows], 1 / 12", "moments[rows], 0"),
+    ),
+    *_in_space(
+        "cr.aab-eq", "achchab.poisson",
+        ("loads over 2, not d", "(d * solution.kappa * mesh.volumes)", "(2 * solution.kappa * mesh.volumes)"),
+        ("centroid at a third", "points - 1 / (d + 1)", "points - 1 / 3"),
+    ),
+    *_in_space(
+        "p1.za", "courant.averaging",
+        ("an area for the volume", "return mesh.volumes *", "return mesh.volumes ** (2 / mesh.dimension) *"),
+    ),
+    *_in_space(
+        "p1.ev", ".solver.discrete.hybrid",
+        ("order of a face's nodes ignored", "self._reorderings[self._mesh.side_orders]", "self._reorderings[0]"),
+        ("Neumann faces taken for Dirichlet", "mesh.boundary_facets[~neumann]", "mesh.boundary_facets"),
+    ),
+    *_in_space(
+        "p2.ev", ".solver.discrete.flux",
+        ("determinant as twice the volume", "factorial(mesh.dimension) * mesh.volumes", "2 * mesh.volumes"),
+    ),
+    *_in_space(
+        "p2.ev", "courant.common",
+        ("h from three edges", "solution.mesh.diameters", f"solution.mesh.{FIRST_EDGES}.max(axis=1)"),
     ),
 ]
 # fmt: on

@@ -14,6 +14,7 @@ import types
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from fnmatch import fnmatch
 from functools import cache
 from importlib import import_module
@@ -27,6 +28,7 @@ from hypercircle.estimators import Equivalent, Estimator, LowerBound, UpperBound
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
 from hypercircle.solver.discrete.elements import reference_element
+from hypercircle.solver.geometry.grids import CUBE, glued
 from hypercircle.solver.geometry.reference import QUADRILATERAL
 from hypercircle.verification import Case, defaults
 from hypercircle.verification.judging.calls import EstimatorFailure
@@ -59,7 +61,7 @@ def _functions(owner: Any, path: str) -> Iterator[types.FunctionType]:
 
 def _edits(fault: Fault) -> list[tuple[types.FunctionType, types.CodeType, types.CodeType]]:
     """Each function of the module, with its code as it is and as the fault makes it."""
-    module = import_module(f"hypercircle.estimators.{fault.module}")
+    module = import_module(f".{fault.module}", "hypercircle.estimators")
     path = str(module.__file__)
     source = Path(path).read_text("utf-8")
     if source.count(fault.old) != 1:
@@ -94,6 +96,7 @@ def faulty(fault: Fault) -> Estimator:
         handles=sound.handles,
         equation=sound.equation,
         name="mine",
+        dimensions=fault.dimensions,
     )
 
 
@@ -145,16 +148,18 @@ def search(faults: list[Fault], seed: int, blind: bool = False) -> list[tuple[st
 
 
 def fixed_mesh_test(estimator: Estimator) -> bool:
-    """The usual test: a sine on four uniform meshes. The bound holds, or the index is steady."""
+    """The usual test: a sine on uniform meshes. The bound holds, or the index is steady."""
     quadrilaterals = reference_element(estimator.element).shape is QUADRILATERAL
     mesh = Mesh(SQUARE, [[0, 1, 2, 3]] if quadrilaterals else [[0, 1, 2], [0, 2, 3]])
-    data = Data(u="sin(pi*x)*sin(pi*y)", dirichlet=0.0)
+    data, meshes = Data(u="sin(pi*x)*sin(pi*y)", dirichlet=0.0), 4
+    if 3 in estimator.dimensions:
+        mesh, data, meshes = glued(CUBE), replace(data, u=f"{data.u}*sin(pi*z)"), 3
     if estimator.equation == "stokes":
         data = Data(
             equation="stokes", stream="(sin(pi*x)*sin(pi*y))^2", p="x*y", dirichlet=(0.0, 0.0)
         )
     indices = []
-    for _ in range(4):
+    for _ in range(meshes):
         mesh = refine(mesh).mesh
         trial = Trial(Case(estimator.element, mesh, np.array(1.0), data))
         try:
@@ -177,7 +182,8 @@ def main() -> None:
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     sound = [
-        Fault(name, "no fault", "", "", "") for name in dict.fromkeys(f.estimator for f in FAULTS)
+        Fault(name, "no fault", "", "", "", get(name).dimensions)
+        for name in dict.fromkeys(f.estimator for f in FAULTS)
     ]
     faults = [
         f

@@ -63,9 +63,11 @@ def script_on(case: Case) -> float:
         return _solve_and_integrate(u, case.kappa[:, None], mesh, given)
 
 
-def skfem_solve(points: np.ndarray, cells: np.ndarray) -> float:
-    """The largest unknown of the Crouzeix-Raviart solution for f = 1."""
-    basis = skfem.Basis(skfem.MeshTri(points.T.copy(), cells.T.copy()), skfem.ElementTriCR())
+def skfem_solve(points: np.ndarray, cells: np.ndarray, element: str = "CR") -> float:
+    """The largest unknown of the solution for f = 1."""
+    kind = "Tri" if points.shape[1] == 2 else "Tet"
+    mesh = getattr(skfem, f"Mesh{kind}")(points.T.copy(), cells.T.copy())
+    basis = skfem.Basis(mesh, getattr(skfem, f"Element{kind}{element}")())
     system = skfem.condense(laplace.assemble(basis), unit_load.assemble(basis), D=basis.get_dofs())
     return float(skfem.solve(*system).max())
 

@@ -52,7 +52,7 @@ def seconds(work: Callable[..., Any], *arguments: Any, **options: Any) -> float:
 def cases() -> None:
     """Of the usual stream of cases, those with 96 to 160 cells. No kind of case is left out."""
     targets = select_targets(["cr.a"], "upper-bound")
-    population = targets[0].population
+    population = targets[0].population.in_dimensions(2)
     sized = (i for i in itertools.count() if 96 <= len(drawn(population, 0, i)[0].kappa) <= 160)
     indices = list(itertools.islice(sized, 2 * CASES))
 
@@ -115,7 +115,17 @@ def solves() -> None:
 def _stress(workers: int) -> tuple[float, list[float]]:
     """The cases a second after the first quarter of the shards, and the memory along the way."""
     with tempfile.TemporaryDirectory() as folder:
-        words = ["stress", "cr.a", "--claim", "upper-bound", "--blind", "--out", folder]
+        words = [
+            "stress",
+            "cr.a",
+            "--claim",
+            "upper-bound",
+            "--blind",
+            "--dimension",
+            "2",
+            "--out",
+            folder,
+        ]
         words += ["--cases", str(workers * STRESS_CASES), "-n", str(workers)]
         run, memory = (
             psutil.Popen([*COMMAND, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL),

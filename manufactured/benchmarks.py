@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import compress, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -138,20 +138,13 @@ def _stokes_singular() -> Benchmark:
 
 
 def _fichera() -> Benchmark:
-    """(-1, 1)³ less [0, 1)³, with zero data. u is like ρ^(2/3) at each of the three re-entrant
-    edges, and like r^(2/3) at their corner.
+    """(-1, 1)³ less [0, 1)³, with f = 1. u is singular at three edges, and at their corner.
 
-    The edge along +z has the L-shape's singular function, times (z/r)² where z > 0.
+    The energy is from benchmarks/fichera_energy.py.
     """
     signs = np.array(list(product([-1, 1], repeat=3))[:-1])
     mesh = glued((signs[:, None, None] * CUBE).reshape(-1, 4, 3))
-    terms = [
-        f"{z}^2*({x}^2+{y}^2)^(1/3)*cos(2/3*atan2({x}-{y}, -{x}-{y}))/(x^2+y^2+z^2)"
-        for z, x, y in ("xyz", "yzx", "zxy")
-    ]
-    sums = (" + ".join(compress(terms, octant > 0)) or "0" for octant in mesh.centroids)
-    u = tuple(f"(1-x^2)*(1-y^2)*(1-z^2)*({each})" for each in sums)
-    return Benchmark("Fichera", "CR", mesh, Data(u=u, dirichlet=0.0))
+    return Benchmark("Fichera", "CR", mesh, Data(f=1.0), energy=Interval(0.397958, 0.397976))
 
 
 BENCHMARKS: dict[str, Callable[[], Benchmark]] = {

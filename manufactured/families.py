@@ -179,6 +179,12 @@ def orthogonal_mode(degree: int, dimension: int = 2) -> Member:
     return lines(np.array([[1, 0, -(1 + root) / 2] for root in roots]), "mode")
 
 
+def dented(dimension: int) -> Member:
+    """In ``cell_frames``, 1 but for a narrow dent to 0 at the centroid."""
+    dent = peak(*[1 / (dimension + 1)] * dimension, 1 / 32 if dimension == 2 else 1 / 16)
+    return Member(f"(1 - {dent.text})", dent.parameters)
+
+
 def side_bump(degree: int) -> Member:
     """In ``cell_frames``, zero on two sides. On the third, orthogonal to degree ``degree`` - 3."""
     rows = [[1, -1, -root] for root in _jacobi_roots(degree - 2, 1, 1)]

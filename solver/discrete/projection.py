@@ -55,7 +55,8 @@ class Diffusion:
     ) -> None:
         self.space, self._weights = space, weights[:, None, None]
         self.fixed = space.on_boundary if fixed is None else fixed
-        iterate = solves == 1 and space.element.name == "CR" and space.size >= ITERATED_UNKNOWNS
+        # From degree 3 on, the error on so many cells may be below what an iteration reaches.
+        iterate = solves == 1 and space.element.degree <= 2 and space.size >= ITERATED_UNKNOWNS
         self.factors = factorised(space, space.stiffness(weights), self.fixed, iterate)
 
     def apply(self, values: Array) -> Array:

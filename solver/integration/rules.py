@@ -1,4 +1,4 @@
-"""Fixed quadrature rules. Their weights sum to one, so they give means."""
+"""Fixed quadrature rules. Their weights are positive and sum to one, so they give means."""
 
 from functools import cache
 from typing import NamedTuple
@@ -38,8 +38,13 @@ def cell_rule(degree: int, corners: int = 3) -> Rule:
         return Rule(
             read_only(bilinear_weights(grid)), read_only(np.kron(line.weights, line.weights))
         )
-    points, weights = map(np.array, basix.make_quadrature(basix_cell(Shape(corners)), degree))
-    return Rule(read_only(with_first_coordinate(points)), read_only(weights / weights.sum()))
+    cell = basix_cell(Shape(corners))
+    points, weights = map(np.array, basix.make_quadrature(cell, degree))
+    points = with_first_coordinate(points)
+    # A square could get a negative integral, and data may be singular on the rim.
+    if min(weights.min(), points.min()) < 1e-14:
+        return cell_rule(degree + 1, corners)
+    return Rule(read_only(points), read_only(weights / weights.sum()))
 
 
 @cache

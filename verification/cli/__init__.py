@@ -218,7 +218,12 @@ def worst(
     estimator: Annotated[
         str, typer.Option("--estimator", "-e", metavar="ESTIMATOR", help=ESTIMATOR)
     ],
-    degree: Annotated[int, typer.Option(help="The highest total degree of u.")] = defaults.DEGREE,
+    degree: Annotated[
+        int | None,
+        typer.Option(
+            help=f"The highest total degree of u.  [default: {defaults.DEGREES[2]}, and in 3D {defaults.DEGREES[3]}]"
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option(help="Where the worst case goes.")] = defaults.WORST_CASES,
     as_json: Json = False,
 ) -> None:

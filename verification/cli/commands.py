@@ -97,9 +97,10 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
 
 
-def worst(path: Path, address: str, degree: int, folder: Path) -> Output:
+def worst(path: Path, address: str, degree: int | None, folder: Path) -> Output:
     estimator = load_estimator(address)
     case = read_case_file(path, estimator.element).case
+    degree = defaults.DEGREES[case.mesh.dimension] if degree is None else degree
     with naming(path):
         found = worst_case(case, estimator, address, degree)
     saved, document = save(found.found, found.target.subject, None, folder), found.to_json()

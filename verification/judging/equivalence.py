@@ -16,10 +16,10 @@ from .evidence import CaseEvidence
 from .outcome import Outcome, Verdict
 from .trial import Trial
 
-FEWEST_CELLS, MOST_CELLS = 30, {2: 40_000, 3: 150_000}
+FEWEST_CELLS, MOST_CELLS = 30, {2: 40_000, 3: 300_000}
 # A drift is believed only on a mesh of this size.
 CONVINCING_CELLS = 2_000
-STEADY, DRIFTING, SETTLED = 0.1, 0.2, 0.03
+STEADY, DRIFTING, SETTLED, DYING = 0.1, 0.2, 0.03, 0.6
 
 
 def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> Outcome:
@@ -37,7 +37,11 @@ def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> 
         ratios = [*ratios, ratio] if ratio else []
         drifts = [math.log2(coarse / fine) for coarse, fine in pairwise(ratios)]
         moves = [abs(drift) if claim.two_sided else max(-drift, 0) for drift in drifts]
-        if len(drifts) >= 2 and moves[-1] < STEADY and moves[-2] < DRIFTING:
+        if (
+            len(drifts) >= 2
+            and moves[-1] < STEADY
+            and (moves[-2] < DRIFTING or (growth == 8 and _is_dying(drifts)))
+        ):
             return Outcome(Verdict.HOLDS, ratio=1 / ratio)
         history = f"{', '.join(f'{each:.3g}' for each in ratios)} up to {cells} cells"
         settled = cells >= CONVINCING_CELLS and _has_settled(drifts) and moves[-1]
@@ -62,6 +66,14 @@ def _quotient(trial: Trial, estimator: Estimator, claim: Equivalent) -> float | 
     if not measurable.any():
         return None
     return float((np.where(above > trial.slack, above, 0)[measurable] / below[measurable]).max())
+
+
+def _is_dying(drifts: list[float]) -> bool:
+    """Whether it has about halved twice, as that of a term one order higher does.
+
+    In space the mesh that would confirm a small drift has millions of cells.
+    """
+    return len(drifts) >= 3 and all(0 < b / a < DYING for a, b in pairwise(drifts[-3:]) if a)
 
 
 def _has_settled(drifts: list[float]) -> bool:

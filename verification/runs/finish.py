@@ -10,7 +10,7 @@ import numpy as np
 from ...estimators import Equivalent
 from ...manufactured.data import Data
 from ...solver import Breakdown, InputError, Mesh
-from ...solver.geometry.grids import CUBE, glued
+from ...solver.geometry.grids import CUBE, SIMPLEX, glued
 from ...solver.geometry.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ..certificates.certificate import certify
 from ..judging import calls
@@ -39,7 +39,7 @@ SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 PLAIN_MESHES = {
     TRIANGLE: [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])],
     QUADRILATERAL: [Mesh(SQUARE, [[0, 1, 2, 3]])],
-    TETRAHEDRON: [Mesh(np.eye(4, 3, -1), [[0, 1, 2, 3]]), glued(CUBE)],
+    TETRAHEDRON: [Mesh(SIMPLEX, [[0, 1, 2, 3]]), glued(CUBE)],
 }
 
 

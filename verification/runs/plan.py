@@ -10,6 +10,7 @@ from ...solver import InputError, Mesh
 from ..search.directed import can_be_directed
 from ..storage.case import Case
 from ..strategies.choices import Population, Style
+from ..strategies.data_probes import data_spans
 from ..strategies.probes import probe_spans
 from .results import Phase
 from .shards import Shard
@@ -21,7 +22,7 @@ ROUND = 100
 COSTS = {Style.ANY: (1, 0), Style.GENTLE: (25, 0), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
 # The same for the directed search, whose every span takes a hundred estimates or more.
 SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 30, 600, 14
-PROBE_COSTS = {2: 25, 3: 50}
+PROBE_COSTS = {2: 23, 3: 100}
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,8 @@ def _probes(population: Population, examples: int) -> tuple[Case, ...]:
     probes = []
     for dimension in population.scope.dimensions:
         scope = population.in_dimensions(dimension).scope
-        probes += probe_spans(scope)[: math.ceil(examples / PROBE_COSTS[dimension])]
+        count = math.ceil(examples / PROBE_COSTS[dimension])
+        probes += probe_spans(scope)[:count] + data_spans(scope)[: count // 2]
     return tuple(probes)
 
 

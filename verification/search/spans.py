@@ -1,4 +1,4 @@
-"""All combinations of a few manufactured solutions on one mesh. Each is solved only once."""
+"""All combinations of a few solutions, or of a few sets of data, on one mesh. Each is solved only once."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import NotApplicable, Solution, StokesSolution, cell_rule
+from ...solver import NotApplicable, Solution, StokesSolution, cell_rule, solve
 from ...solver.arrays import EPSILON, Array, chunks
 from ...solver.data.fields import CellwiseConstant, Field, common_degree
 from ...solver.discrete.projection import Diffusion
@@ -23,7 +23,7 @@ from ..storage.case import Case
 
 # Directions whose energy, or whose share of error, is below these are lost in rounding.
 LEAST_ENERGY, LEAST_ERROR = 1e-9, 1e-8
-KEPT_SAMPLES, SHARE_DEGREES = 24, {2: 6, 3: 4}
+KEPT_SAMPLES, HIGH_DEGREES = 24, {2: 6, 3: 4}
 
 
 def coefficient_names(case: Case) -> list[str]:
@@ -49,7 +49,7 @@ class Span:
         if not trials:
             raise NotApplicable("no polynomial solution meets the hypotheses")
         self._first = trials[0].solution
-        energies, errors = _triangular_factors(trials)
+        energies, errors = (_triangular_factors if trials[0].exact else _reference_factors)(trials)
         sizes = np.hypot(*(np.linalg.norm(each, axis=0) for each in (energies, errors)))
         kept = np.flatnonzero(np.linalg.norm(energies, axis=0))  # a constant has only rounding
         if not len(kept):
@@ -71,17 +71,21 @@ class Span:
         if not getattr(problem, "is_plain", False):
             raise NotApplicable("the error is split only for diffusion with a cellwise κ")
         mesh = problem.mesh
-        space = Space(mesh, f"P{SHARE_DEGREES[mesh.dimension]}")
+        space = Space(mesh, f"P{HIGH_DEGREES[mesh.dimension]}")
         form, roots = (
             Diffusion(space, problem.kappa, problem.fixed(space)),
             np.sqrt(problem.kappa * mesh.volumes),
         )
-        degree = max(self._trials[0].exact.u.degree, space.element.degree) - 1
+        exact = self._trials[0].exact
+        degree = max(exact.u.degree if exact else 0, space.element.degree) - 1
         columns = []
         for trial in self._trials:
-            error = trial.exact.gradient.expansion(degree).coefficients - padded(
-                trial.solution.gradient_modes, degree, mesh.shape
+            error = (
+                trial.exact.gradient.expansion(degree).coefficients
+                if exact
+                else _reference_gradient(trial)
             )
+            error = error - padded(trial.solution.gradient_modes, degree, mesh.shape)
             alpha = padded(space.gradient(form.nearest(error)), degree, mesh.shape)
             columns.append(
                 [(roots[:, None, None] * each).ravel() for each in (alpha, error - alpha)]
@@ -112,6 +116,25 @@ class Span:
         problem.components = tuple(each.problem for each in components)
         pressure = weights @ np.array([each.pressure for each in self._solutions])
         return StokesSolution(problem, components, pressure)
+
+
+def _reference_gradient(trial: Trial) -> Array:
+    """Where only the data is given, a solution of high degree stands for u. It only steers."""
+    return solve(trial.problem, f"P{HIGH_DEGREES[trial.case.mesh.dimension]}").gradient_modes
+
+
+def _reference_factors(trials: Sequence[Trial]) -> tuple[Array, Array]:
+    """As ``_triangular_factors``, for plain diffusion with no known solution."""
+    mesh, kappa = trials[0].case.mesh, trials[0].case.kappa
+    degree, roots = HIGH_DEGREES[mesh.dimension] - 1, np.sqrt(kappa * mesh.volumes)[:, None, None]
+    gradients = np.array([roots * _reference_gradient(each) for each in trials])
+    own = np.array(
+        [roots * padded(each.solution.gradient_modes, degree, mesh.shape) for each in trials]
+    )
+    energies, errors = (
+        np.linalg.qr(each.reshape(len(trials), -1).T, "r") for each in (gradients, gradients - own)
+    )
+    return energies, errors  # pyright: ignore[reportReturnType]
 
 
 def _triangular_factors(trials: Sequence[Trial]) -> tuple[Array, Array]:

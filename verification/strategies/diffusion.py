@@ -31,6 +31,7 @@ from .meshes import Geometry, geometry
 from .singularities import at_corner, at_edge, at_point
 from .solids import any_domain, blocks
 
+MOST_DENTED_CELLS = {2: 32, 3: 6}
 # By dimension, how the contrast may be shared out among the axes.
 LAYER_SHARES = {
     2: [(1, 0), (0, 1), (0.5, 0.5)],
@@ -212,9 +213,19 @@ def _signs(choose: Choices, count: int) -> Array:
 
 
 def _unseen_source(choose: Choices) -> Parts:
-    """A source without moments of low degree, so that an oscillation term must pay for it all."""
+    """A source without moments of low degree, so that an oscillation term must pay for it all.
+
+    Or one that is nearly constant, but of which the midpoint rule sees nothing.
+    """
     shape = geometry(choose, any_domain(choose))
     mesh, kappa = shape.mesh, _any_kappa(choose, shape)
+    if len(mesh.cells) <= MOST_DENTED_CELLS[choose.dimension] and choose.sometimes(4):
+        f = families.dented(choose.dimension)
+        return (
+            mesh,
+            kappa,
+            Data(f=f.text, parameters=f.parameters, frame=families.cell_frames(mesh)),
+        )
     f = families.orthogonal_mode(choose.pick([1, 1, 1, 2, 2, 3, 4, 5, 5, 6]), choose.dimension)
     # The frame's x is the hat function of the corner after its origin.
     corners = (mesh.side_measures.argmin(axis=1) + choose.pick([0, 0, 1, 2])) % mesh.shape.corners

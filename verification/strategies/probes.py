@@ -12,7 +12,7 @@ from ...manufactured.data import Data
 from ...manufactured.families import Member
 from ...solver import Mesh, refine
 from ...solver.discrete.elements import reference_element
-from ...solver.geometry.grids import CUBE, glued, rectangles, without_unused
+from ...solver.geometry.grids import CUBE, SIMPLEX, glued, rectangles, without_unused
 from ...solver.geometry.reference import QUADRILATERAL, TETRAHEDRON
 from ...solver.geometry.refinement import into_quadrilaterals, into_simplices
 from ..storage.case import Case
@@ -25,11 +25,12 @@ CONTRAST = 100.0
 
 
 class _Probe(NamedTuple):
-    """``mesh`` is of unit size, and is then squeezed to this ``height``."""
+    """``mesh`` is of unit size, and is then squeezed to this ``height``, and sheared."""
 
     mesh: Mesh
     height: float = 1.0
     checkerboard: bool = False
+    shear: float = 0.0
 
 
 def _blocks(columns: int, rows: int, ell: bool = False) -> Mesh:
@@ -40,7 +41,7 @@ def _blocks(columns: int, rows: int, ell: bool = False) -> Mesh:
 def _solid_probes() -> list[_Probe]:
     cube = glued(CUBE)
     return [
-        _Probe(glued(np.eye(4, 3, -1)[None])),
+        _Probe(glued(SIMPLEX[None])),
         _Probe(cube, 2.0**-8),
         _Probe(cube),
         _Probe(refine(cube).mesh, checkerboard=True),
@@ -61,7 +62,8 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
         return [*listed, _Probe(into_quadrilaterals(triangle).mesh)]
     crossed = Mesh([*square.points, [0.5, 0.5]], [[0, 2, 4], [2, 3, 4], [3, 1, 4], [1, 0, 4]])
     listed = [probe._replace(mesh=into_simplices(probe.mesh).mesh) for probe in listed]
-    return [_Probe(triangle), *listed, _Probe(refine(crossed).mesh)]
+    obtuse = listed[3]._replace(shear=1.0)
+    return [_Probe(triangle), *listed, _Probe(refine(crossed).mesh), obtuse]
 
 
 @cache
@@ -80,7 +82,8 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
     if stokes and probe.checkerboard:
         return
     d, rim = unit.dimension, unit.facets[unit.boundary_facets]
-    lengths = np.append(np.ones(d - 1), probe.height)
+    matrix = np.eye(d)
+    matrix[[0, -1], -1] = probe.shear, probe.height
     on_top = (unit.points[rim, -1] == 1).all(axis=1)
     conditions = [(True, False), (False, False)]
     conditions += [(True, True)] * bool("neumann" in scope.handles and on_top.any())
@@ -96,7 +99,7 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
             )
         degree = FLOW_DEGREE if stokes else DEGREES[d] + reference_element(scope.element).order - 1
         u = families.whole_polynomial(degree, d) * families.lines(lines, squared=stokes) * factor
-        frame = unless_identity(np.eye(d, d + 1) / lengths[:, None])
+        frame = unless_identity(np.linalg.inv(matrix) @ np.eye(d, d + 1))
         if stokes:
             data = flow_data(u, families.whole_polynomial(degree), zero, frame)
         else:
@@ -108,5 +111,5 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
                 frame=frame,
             )
         boundaries = {NEUMANN: rim[on_top]} if neumann else None
-        mesh = Mesh(unit.points * lengths, unit.cells, boundaries=boundaries)
+        mesh = Mesh(unit.points @ matrix.T, unit.cells, boundaries=boundaries)
         yield Case(scope.element, mesh, kappa, data)

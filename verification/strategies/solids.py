@@ -6,16 +6,18 @@ import numpy as np
 
 from ...solver import Mesh
 from ...solver.arrays import Array
-from ...solver.geometry.grids import CUBE, extruded, glued, tetrahedra, without_unused
+from ...solver.geometry.grids import (
+    CUBE,
+    CUBE_IN_FIVE,
+    REGULAR,
+    SIMPLEX,
+    extruded,
+    glued,
+    tetrahedra,
+    without_unused,
+)
 from .choices import Choices, Style
 from .domains import Domain, Grid, blocks_of, drawn_cuts, fan, given, grid, plane_domain, strips
-
-SIMPLEX = np.eye(4, 3, -1)
-# A cube in five, with a regular tetrahedron in the middle.
-REGULAR = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1]])
-FIVE = np.array(
-    [REGULAR, *(np.where(np.arange(4)[:, None] == i, 1 - REGULAR[i], REGULAR) for i in range(4))]
-)
 
 
 def any_domain(choose: Choices) -> Domain:
@@ -48,7 +50,7 @@ def simplex(choose: Choices) -> Domain:
 
 
 def cube(choose: Choices) -> Domain:
-    mesh = glued(choose.pick([CUBE, FIVE]))
+    mesh = glued(choose.pick([CUBE, CUBE_IN_FIVE]))
     halves = 2 * np.arange(len(mesh.cells)) // len(mesh.cells)
     return Domain(mesh, halves, halves)
 

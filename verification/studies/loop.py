@@ -30,8 +30,9 @@ DRIVERS = ("cr.a", "p1.eq", "p1.ev", "rq1.guaranteed", "cr.hw2", "stokes.aab-eq"
 STAGES = {"CR": ("cr.a", "cr.mp2"), "P1": ("p1.re", "p1.zm", "p1.eq")}
 # A sharper bound is tried only where the cheaper one misses the tolerance by less than this.
 WORTH_SHARPENING = 2.0
-# Enough for efficiency indices to three digits, where the error is known only between bounds.
-ERROR_WIDTH = 2e-3
+# By dimension, where the error is known only between bounds. In the plane that gives efficiency
+# indices to three digits. In space those would take minutes.
+ERROR_WIDTHS = {2: 2e-3, 3: 3e-2}
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def run_study(
     )
     while True:
         used = _stages(trial, estimators, plan.goal(trial)) if plan.staged else estimators
-        level = measure(trial, used, ERROR_WIDTH)
+        level = measure(trial, used, ERROR_WIDTHS[case.mesh.dimension])
         study.case = case
         study.levels.append(level)
         report(study)

@@ -1,0 +1,85 @@
+"""Spans of data on a few standard meshes.
+
+A polynomial solution cannot be singular, and must meet the interface conditions. Given data need not.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from ...estimators.hypotheses import Scope, failed_hypothesis
+from ...manufactured import families
+from ...manufactured.data import Data
+from ...solver import Mesh, refine
+from ...solver.arrays import Array
+from ...solver.discrete.elements import reference_element
+from ...solver.geometry.grids import CUBE_IN_FIVE, glued, rectangles
+from ...solver.geometry.reference import TETRAHEDRON, TRIANGLE
+from ...solver.geometry.refinement import into_simplices
+from ..storage.case import Case
+
+CONTRAST = 1e4
+
+
+def _sources(mesh: Mesh) -> Data:
+    """One value in each cell."""
+    names = tuple(f"c{cell}_0" for cell in range(len(mesh.cells)))
+    return Data(f=names, parameters=dict.fromkeys(names, 1.0))
+
+
+def _node_values(mesh: Mesh) -> Data:
+    """Boundary data that is linear on each facet, and so costs no boundary term."""
+    hats = ["(1 - x - y)", "x", "y"]
+    terms = [
+        [
+            f"c{node}_1*{hat}"
+            for node, hat in zip(nodes, hats, strict=True)
+            if mesh.on_boundary[node]
+        ]
+        for nodes in mesh.cells
+    ]
+    parameters = {f"c{node}_1": 1.0 for node in mesh.boundary_nodes}
+    texts = tuple(" + ".join(each) or "0" for each in terms)
+    return Data(f=0.0, dirichlet=texts, parameters=parameters, frame=families.cell_frames(mesh))
+
+
+def _polygon(count: int) -> Mesh:
+    """A regular one, in sectors round its centre."""
+    angles, rim = 2 * np.pi * np.arange(count) / count, 1 + np.arange(count)
+    points = np.vstack([[0, 0], np.column_stack([np.cos(angles), np.sin(angles)]).round(15)])
+    return Mesh(points, np.column_stack([0 * rim, rim, np.roll(rim, -1)]))
+
+
+def _plane() -> Iterator[tuple[Mesh, Array, Data]]:
+    square, hexagon = _polygon(4), _polygon(6)
+    yield hexagon, np.ones(6), _sources(hexagon)
+    yield square, CONTRAST ** (np.arange(4) % 2), _node_values(square)
+    yield square, np.ones(4), _sources(square)
+    blocks = into_simplices(rectangles(range(3), range(3))).mesh
+    sheared = Mesh(blocks.points @ [[1, 0], [3, 1]], blocks.cells)
+    yield sheared, CONTRAST ** (blocks.centroids @ [1, -1] > 0), _node_values(sheared)
+    for mesh in (
+        into_simplices(rectangles(range(2), range(2))).mesh,
+        refine(_polygon(3)).mesh,
+        into_simplices(rectangles(range(4), range(3))).mesh,
+    ):
+        yield mesh, np.ones(len(mesh.cells)), _sources(mesh)
+
+
+def _solid() -> Iterator[tuple[Mesh, Array, Data]]:
+    """The stiff core of this cube meets the boundary only in its edges."""
+    mesh, cubic = glued(CUBE_IN_FIVE), families.whole_polynomial(3, 3)
+    kappa = CONTRAST ** (mesh.neighbours >= 0).all(axis=1)
+    yield mesh, kappa, Data(f=0.0, dirichlet=cubic.text, parameters=cubic.parameters)
+    yield mesh, np.ones(len(kappa)), _sources(mesh)
+
+
+@cache
+def data_spans(scope: Scope) -> tuple[Case, ...]:
+    """Those that meet the hypotheses."""
+    shape = reference_element(scope.element, *scope.dimensions).shape
+    if scope.equation != "diffusion" or shape not in (TRIANGLE, TETRAHEDRON):
+        return ()
+    cases = (Case(scope.element, *parts) for parts in (_plane if shape is TRIANGLE else _solid)())
+    return tuple(case for case in cases if not failed_hypothesis(scope.assumes, case.bind()[0]))
