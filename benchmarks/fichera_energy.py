@@ -1,7 +1,7 @@
 """Proven bounds on ‖∇u‖² for the benchmark `fichera`, from which its conforming errors follow.
 
 The problem is solved on the sixth x < y < z of the domain, with no flux through the planes of
-symmetry. The mesh is graded toward the coordinate planes.
+symmetry. The mesh is graded toward the coordinate planes. By default it takes four minutes.
 
 python benchmarks/fichera_energy.py [DEGREE] [LAYERS]
 """

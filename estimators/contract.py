@@ -116,7 +116,10 @@ class Estimator:
     def mismatch(self, element: str, equation: str, dimension: int = 2) -> str | None:
         """Why it is for another kind of solution altogether."""
         if dimension not in self.dimensions:
-            return f"{self.name} does not support the dimension {dimension}: it is for {5 - dimension}D alone, not for {dimension}D"
+            return (
+                f"{self.name} does not support the dimension {dimension}: "
+                f"it is for {self.dimensions[0]}D alone, not for {dimension}D"
+            )
         if equation != self.equation:
             return f"{self.name} is for the equation {self.equation}, not for {equation}"
         if element not in self.elements:

@@ -144,7 +144,7 @@ def _fichera() -> Benchmark:
     """
     signs = np.array(list(product([-1, 1], repeat=3))[:-1])
     mesh = glued((signs[:, None, None] * CUBE).reshape(-1, 4, 3))
-    return Benchmark("Fichera", "CR", mesh, Data(f=1.0), energy=Interval(0.397958, 0.397976))
+    return Benchmark("Fichera", "CR", mesh, Data(f=1.0), energy=Interval(0.3979666, 0.3979702))
 
 
 BENCHMARKS: dict[str, Callable[[], Benchmark]] = {

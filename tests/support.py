@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
+from hypercircle.solver.geometry.grids import CUBE, glued
 from hypercircle.verification import Case, cases
 from hypercircle.verification.judging.trial import Trial
 
@@ -18,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-P", "-m", "hypercircle.verification"]
 SQUARE = {"points": [[0, 0], [1, 0], [1, 1], [0, 1]], "cells": [[0, 1, 2], [0, 2, 3]]}
 BUBBLE = "x*(1-x)*y*(1-y)"
+CUBE_BUBBLE = f"{BUBBLE}*z*(1-z)"
 
 
 def grid(xs, ys, without=()):
@@ -66,6 +68,23 @@ def star(closed=True):
     rim = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]]
     rim += [] if closed else [[1, 0]]
     return Mesh([[0, 0], *rim], [[0, 1 + i, 1 + (i + 1) % len(rim)] for i in range(8)])
+
+
+def cube(n=1, without=()):
+    """n³ cubes of six tetrahedra in the unit cube, less the blocks (i, j, k) in ``without``."""
+    blocks = np.array([each for each in np.ndindex(n, n, n) if each not in without])
+    return glued((blocks[:, None, None] + CUBE).reshape(-1, 4, 3) / n)
+
+
+def crooked_cube(n=2):
+    """Bent, and numbered at random. Its boundary "wall" was the face x = 0."""
+    mesh, random = cube(n), np.random.default_rng(0)
+    numbers, (x, y, z) = random.permutation(len(mesh.points)), mesh.points.T
+    points = np.column_stack([x + y * z / 5, y + x * x / 7, z * (1 + x / 3)])
+    faces = mesh.facets[mesh.boundary_facets]
+    wall = numbers[faces[(x[faces] == 0).all(axis=1)]]
+    cells = random.permuted(numbers[random.permutation(mesh.cells)], axis=1)
+    return Mesh(points[np.argsort(numbers)], cells, boundaries={"wall": wall})
 
 
 def refined(mesh, times):

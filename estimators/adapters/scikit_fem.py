@@ -35,7 +35,7 @@ class SkfemCase:
         self.element: Any = getattr(skfem, f"Element{kind}{solution.element}")()
         # Its own rules for tetrahedra end at a low degree.
         points, weights = cell_rule(intorder, ours.shape)
-        rule = (
+        rule: Any = (
             {"intorder": intorder} if kind == "Tri" else {"quadrature": (points.T[1:], weights / 6)}
         )
         self.basis: Any = skfem.Basis(self.mesh, self.element, **rule)

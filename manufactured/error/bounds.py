@@ -29,7 +29,7 @@ from .fluxes import PlaneFluxes, SolidFluxes
 
 # By dimension: each degree, and on up to how many cells it is used.
 REFERENCE_DEGREES = {2: {5: 5_000, 3: 50_000}, 3: {4: 12, 3: 5_000}}
-RAISED_DEGREES = {4: 500, 5: 150, 6: 50}
+RAISED_DEGREES = {4: 400, 5: 120, 6: 40}
 
 
 class ErrorSplit(NamedTuple):
@@ -46,9 +46,10 @@ class ErrorSplit(NamedTuple):
 
 
 def error_splits(solution: Solution, degree: int | None = None) -> Iterator[ErrorSplit]:
-    """Ever tighter bounds, without end: each comes from a mesh refined where the last was loose.
+    """Ever tighter bounds: each comes from a mesh refined where the last was loose.
 
-    On few tetrahedra, a higher degree gains more than halving some of them does.
+    On few tetrahedra, a higher degree gains more than halving some of them does. Its cost grows so
+    fast that the sequence then ends.
     """
     problem, gradient = solution.problem, solution.gradient_modes
     degree = degree or reference_degree(solution)
@@ -58,6 +59,8 @@ def error_splits(solution: Solution, degree: int | None = None) -> Iterator[Erro
         mesh = problem.mesh
         if mesh.dimension == 3 and len(mesh.cells) <= RAISED_DEGREES.get(degree + 1, 0):
             degree += 1
+        elif mesh.dimension == 3 and len(mesh.cells) > RAISED_DEGREES.get(degree, np.inf):
+            return
         else:
             refinement = refine(mesh, mark_bulk(split.gaps, 0.8))
             problem, gradient = problem.on(*refinement[:2]), transferred(gradient, refinement)

@@ -117,8 +117,8 @@ def _check_jumps(mesh: Mesh, sides: Array, sign: int, tolerance: Array, complain
     if len(wrong):
         worst = wrong[jumps[wrong].argmax()]
         raise InputError(
-            f"{complaint} by {jumps[worst]:.3g} across the {mesh.shape.facet_name} between cells {cells[worst, 0]} "
-            f"and {cells[worst, 1]}, so u does not solve the equation there"
+            f"{complaint} by {jumps[worst]:.3g} across the {mesh.shape.facet_name} between "
+            f"cells {cells[worst, 0]} and {cells[worst, 1]}, so u does not solve the equation there"
         )
 
 

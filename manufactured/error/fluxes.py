@@ -1,4 +1,4 @@
-"""The best fluxes of high degree: in the plane from stream functions, and in space by hybridisation.
+"""The best fluxes of high degree: from stream functions, or in space by hybridisation.
 
 Both kinds hold a flux σ as σ/κ, in modes.
 """

@@ -79,7 +79,7 @@ def _slopes_at_gauss_points(order: int) -> Array:
 
 
 def _face_moments(boundary: FaceTrace, degree: int) -> Array:
-    """(faces, 3, 3). In the collapsed coordinates of ``Boxes``, the first derivative is g - ρ g_ρ."""
+    """(faces, 3, 3). In the coordinates of ``Boxes``, the first derivative is g - ρ g_ρ."""
     element = reference_element(f"P{degree}")
     interpolant = boundary.values(element.nodes)
 

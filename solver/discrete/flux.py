@@ -28,7 +28,7 @@ class Lifting(NamedTuple):
 
 @cache
 def _constraints(degree: int, shape: Shape) -> tuple[Array, Array, Array]:
-    """The basis of RT_degree in modes, its divergences in modes, and its outflows in facet modes."""
+    """The basis of RT_degree, its divergences and its outflows, each in modes."""
     family, variant = basix.ElementFamily.RT, basix.LagrangeVariant.legendre
     element = basix.create_element(family, basix_cell(shape), degree + 1, variant)
 

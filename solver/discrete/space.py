@@ -50,7 +50,7 @@ class Space:
         return dofs
 
     def facet_dofs(self, facets: Array) -> Array:
-        """(facets, k): the unknowns on each, in the order of ``dofs_on_sides`` in its first cell."""
+        """(facets, k): the unknowns on each, ordered as its first cell's ``dofs_on_sides``."""
         local = dofs_on_sides(self.element)[self.mesh.facet_sides[facets, 0]]
         return self.dofs[self.mesh.facet_cells[facets, :1], local]
 

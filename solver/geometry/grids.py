@@ -9,7 +9,7 @@ from ..arrays import Array
 from .mesh import Mesh
 
 # The unit cube in six congruent tetrahedra round its diagonal, by their corners.
-CUBE = np.array([np.cumsum([[0, 0, 0], *steps], axis=0) for steps in permutations(np.eye(3))])
+CUBE = np.array([np.tri(4, 3, -1) @ steps for steps in permutations(np.eye(3))])
 SIMPLEX = np.eye(4, 3, -1)
 # A cube in five, with a regular tetrahedron in the middle.
 REGULAR = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1]])

@@ -52,7 +52,7 @@ class Shape(IntEnum):
 
     @cached_property
     def side_vectors(self) -> Array:
-        """(sides, d): on the reference simplex, outward normals as long as their sides are large."""
+        """(sides, d): the reference simplex's outward normals, times the sides' measures."""
         d = self.dimension
         return read_only(np.vstack([np.ones(d), -np.eye(d)]) / factorial(d - 1))
 

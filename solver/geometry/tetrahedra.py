@@ -49,14 +49,14 @@ def bisected(mesh: Mesh, marked: Array) -> Children:
     due = np.isin(parents, marked)
     while due.any():
         rows = np.flatnonzero(due)
-        steps = points[keys[rows] // KEY] - points[keys[rows] % KEY]
+        steps = np.subtract(*_ends(points, keys[rows]))
         squares = steps[..., 0] ** 2 + steps[..., 1] ** 2 + steps[..., 2] ** 2
         longest = np.where(squares == squares.max(axis=1, keepdims=True), keys[rows], -1).argmax(
             axis=1
         )
         fresh = np.setdiff1d(keys[rows, longest], halved)
         halved = np.append(halved, fresh)
-        points = np.vstack([points, (points[fresh // KEY] + points[fresh % KEY]) / 2])
+        points = np.vstack([points, np.add(*_ends(points, fresh)) / 2])
         order = np.argsort(halved)
         middles = (
             len(mesh.points) + order[np.searchsorted(halved, keys[rows, longest], sorter=order)]
@@ -84,6 +84,10 @@ def smallest_angle(mesh: Mesh) -> float:
     first, second = (np.roll(corners, by, axis=1) - corners for by in (1, -1))
     within = np.arctan2(2 * mesh.facet_measures[:, None], dot(first, second))
     return float(min(within.min(), mesh.angles.min()))
+
+
+def _ends(points: Array, keys: Array) -> tuple[Array, Array]:
+    return points[keys // KEY], points[keys % KEY]
 
 
 def _edge_keys(cells: Array) -> Array:

@@ -5,6 +5,7 @@ dimensions. A side is a facet as one cell sees it.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -127,7 +128,7 @@ class Topology:
         """The facet with each row of nodes (n, d), or -1."""
         return self._find(self.facets, nodes)
 
-    def describe_facet(self, facet: int | np.integer) -> str:
+    def describe_facet(self, facet: Any) -> str:
         if self.dimension == 2:
             return "the edge from node {} to node {}".format(*self.facets[facet])
         return "the face with the nodes {}, {} and {}".format(*self.facets[facet])

@@ -4,8 +4,8 @@ A triangle is the image of the unit square under (t, s) -> (1 - ρ, ρ(1 - s), �
 coordinates counted from an apex, with ρ = t^power. A power above one crowds the points toward the
 apex, and there turns a singularity r^α into something that Gauss rules can integrate.
 
-A tetrahedron is the cone from its apex over such a triangle. A second power crowds the points toward
-the edge between the two apexes.
+A tetrahedron is the cone from its apex over such a triangle. A second power crowds the points
+toward the edge between the two apexes.
 
 The reference square is its own image, unless it is graded: then it is two such triangles.
 """

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from hypercircle.estimators import estimator, get
 from hypercircle.estimators.crouzeix_raviart import theorem
-from hypercircle.manufactured.error.bounds import Solenoidal
+from hypercircle.manufactured.error.fluxes import Solenoidal
 from hypercircle.solver import cell_rule
 from hypercircle.solver.arrays import root_sum
 from hypercircle.solver.discrete.projection import Diffusion

@@ -7,17 +7,19 @@ from hypercircle.estimators import to_ngsolve, to_skfem
 from hypercircle.solver import Mesh, NotApplicable
 from hypercircle.verification.checks.similarity import Image, Similarity
 from hypercircle.verification.judging.carried import adopted
-from support import make_case, square
+from support import crooked_cube, make_case, square
 
-ELEMENTS = ["CR", "P1", "P2", "P3", "P4"]
+ELEMENTS = ["CR", "P1", "P2", "P3", "P4", "CR in 3D", "P1 in 3D", "P2 in 3D"]
 
 
 def shuffled_solution(element):
     from hypercircle.solver import solve
 
     mesh = Mesh(square(3).points ** 1.5, square(3).cells, boundaries={"wall": [[0, 1], [1, 2]]})
+    if "3D" in element:
+        mesh, element = crooked_cube(), element[:2]
     data = {"f": "1 + x*y^2", "dirichlet": "sin(x + 2*y)", "neumann": {"wall": None}}
-    problem = make_case(element, mesh, 1.0 + np.arange(18) % 4, **data).bind()[0]
+    problem = make_case(element, mesh, 1.0 + np.arange(len(mesh.cells)) % 4, **data).bind()[0]
     return solve(Image(problem, Similarity(renumbered=True, angle=1.0)).problem, element)
 
 
@@ -49,7 +51,7 @@ def test_ngsolve(element):
     assert adopted(solution, case.function(own))[1].size > 1e-2
     own.vec.data += form.mat.Inverse(free) * (load.vec - form.mat * own.vec)
     assert adopted(solution, case.function(own))[1].size < 1e-9
-    points = np.array([[0.2, 0.3, 0.5]])
+    points = np.array([[0.2, 0.3, 0.5] if solution.mesh.dimension == 2 else [0.1, 0.2, 0.3, 0.4]])
     assert case.function(ng.grad(own))(points) == pytest.approx(solution.gradients_at(points))
 
 

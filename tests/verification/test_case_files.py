@@ -50,6 +50,7 @@ def test_files_of_format_1_keep_their_meaning():
     assert errors["stokes"].middle == pytest.approx(2 / 35)  # u_h = 0, so this is the energy of u
     assert errors["quadrilateral"].high < 1e-13  # u is in the element's space
     assert errors["reaction"].middle == pytest.approx(np.sqrt(1.5 / 45 + 3 / 900))
+    assert errors["tetrahedra"].middle == pytest.approx(np.sqrt(8 / 15120))
     (result,), seed = replay(SAMPLES / "format-1/counterexample.json", [], None)
     assert (result.tally.verdict, result.status, seed) == ("violated", 1, 7)
 

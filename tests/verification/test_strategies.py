@@ -167,10 +167,12 @@ def test_drawn_cases_pass_the_checks_on_a_case_file(case):
 @settings(max_examples=settings().max_examples // 2)
 @given(data=st.data())
 def test_hypotheses_hold_by_construction(hypothesis, data):
-    corners = data.draw(st.sampled_from(HYPOTHESES[hypothesis].corners))
-    possible = [name for name, each in HYPOTHESES.items() if corners in each.corners]
+    shape = data.draw(st.sampled_from(HYPOTHESES[hypothesis].shapes))
+    possible = [name for name, each in HYPOTHESES.items() if shape in each.shapes]
     assumed = {hypothesis} | data.draw(st.sets(st.sampled_from(possible), max_size=2))
-    case = data.draw(cases("P1" if corners == 3 else "RQ1", assumed, ["neumann"]))
+    case = data.draw(
+        cases("RQ1" if shape == 4 else "P1", assumed, ["neumann"], dimensions=[shape.dimension])
+    )
     assert failed_hypothesis(assumed, case.bind()[0]) is None
 
 

@@ -73,7 +73,8 @@ def _boundary_values(trial: Trial, estimator: Estimator) -> Outcome:
         return verdict(None)
     facet = mesh.boundary_facets[gaps.max(axis=1).argmax()]
     return verdict(
-        f"the potential is off the Dirichlet data by {gaps.max():.3g} on {mesh.describe_facet(facet)}; "
+        f"the potential is off the Dirichlet data by {gaps.max():.3g} "
+        f"on {mesh.describe_facet(facet)}; "
         "look at the boundary nodes, which must take u_D and not an average"
     )
 

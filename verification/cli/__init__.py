@@ -221,7 +221,8 @@ def worst(
     degree: Annotated[
         int | None,
         typer.Option(
-            help=f"The highest total degree of u.  [default: {defaults.DEGREES[2]}, and in 3D {defaults.DEGREES[3]}]"
+            help=f"The highest total degree of u.  "
+            f"[default: {defaults.DEGREES[2]}, and in 3D {defaults.DEGREES[3]}]"
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="Where the worst case goes.")] = defaults.WORST_CASES,

@@ -21,7 +21,7 @@ from .calls import EstimatorFailure, run_estimator
 from .carried import SolverGap, adopted
 from .slack import absolute_slack, relative_slack
 
-# By dimension: the error bounds stop being refined at so many simplices more than 1.5 times the case has.
+# By dimension: the error bounds use so many simplices more than 1.5 times the case has, at most.
 MOST_REFERENCE_CELLS = {2: 3_000, 3: 1_500}
 
 
@@ -109,8 +109,8 @@ class Trial:
         if self._split is None or len(self._split.gaps) > most:
             return False
         try:
-            self._split = next(self._splits, self._split)
-        except (Breakdown, InputError):
+            self._split = next(self._splits)
+        except (Breakdown, InputError, StopIteration):
             return False  # the bounds that we have still stand
         return True
 

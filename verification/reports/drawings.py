@@ -50,8 +50,8 @@ def mesh_figure(mesh: Mesh, title: str, values: Array, top: float | None = None)
         shares = np.clip(values / (top or 1), 0, 1)
     (polygons, owners, stretch), colours = _canvas(mesh), _colours(shares)
     cells = "".join(
-        f'<polygon points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in corners)}" fill="{colours[cell]}">'
-        f"<title>cell {cell}: {values[cell]:.6g}</title></polygon>"
+        f'<polygon points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in corners)}" '
+        f'fill="{colours[cell]}"><title>cell {cell}: {values[cell]:.6g}</title></polygon>'
         for corners, cell in zip(polygons.tolist(), owners, strict=True)
     )
     ramp = ", ".join(_colours(np.linspace(0, 1, 5)))

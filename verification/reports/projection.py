@@ -18,7 +18,7 @@ def is_drawn_apart(mesh: Mesh) -> bool:
 
 
 def painted_faces(mesh: Mesh) -> tuple[Array, Array]:
-    """The corners (n, 3, 2) of the faces that look at the viewer, the far ones first; and their cells."""
+    """The corners (n, 3, 2) of the faces toward the viewer, far ones first; and their cells."""
     cells, sides = np.nonzero(
         (mesh.side_normals @ _EYE > 0) & ((mesh.neighbours < 0) | is_drawn_apart(mesh))
     )

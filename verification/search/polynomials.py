@@ -47,7 +47,8 @@ def _data(case: Case, degree: int, zero: bool) -> Data:
     if spare < 0:
         raise NotApplicable(
             f"no polynomial of degree {degree} vanishes on the boundary, which lies on "
-            f"{len(lines)} {'lines' if mesh.dimension == 2 else 'planes'}: it takes degree {degree - spare}"
+            f"{len(lines)} {'lines' if mesh.dimension == 2 else 'planes'}: "
+            f"it takes degree {degree - spare}"
         )
     axes, frame = _centred(mesh), None
     has_expressions = old.kappa_factor is not None or isinstance(old.reaction, str | tuple)
@@ -85,7 +86,7 @@ def _dirichlet_lines(case: Case) -> Array:
 
 
 def _centred(mesh: Mesh) -> Array:
-    """(d, d + 1): a map of the domain to about (-1, 1)^d, in which monomials are well conditioned."""
+    """(d, d + 1): a map of the domain to about (-1, 1)^d, where monomials behave well."""
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     axes = np.eye(mesh.dimension)
     if mesh.dimension**mesh.dimension * mesh.volumes.sum() < np.prod(high - low):

@@ -1,4 +1,4 @@
-"""All combinations of a few solutions, or of a few sets of data, on one mesh. Each is solved only once."""
+"""All combinations of a few solutions or sets of data on one mesh. Each is solved only once."""
 
 import re
 from collections.abc import Callable, Sequence

@@ -116,7 +116,7 @@ def _kappa(entries: dict[str, Any]) -> tuple[Any, Cellwise | None]:
 
 
 def _neumann(entries: dict[str, Any], mesh: Mesh) -> tuple[Mesh, dict[str, Any]]:
-    """Names of boundaries, each with its flux or without; or the nodes of facets, which get a name here."""
+    """Names of boundaries, with or without fluxes; or the nodes of facets, which get a name."""
     given = entries.get("neumann", {})
     given = [given] if isinstance(given, str) else given
     if isinstance(given, dict):

@@ -1,6 +1,6 @@
 """Spans of data on a few standard meshes.
 
-A polynomial solution cannot be singular, and must meet the interface conditions. Given data need not.
+Unlike a polynomial, the solution for given data may be singular, and suits any coefficient.
 """
 
 from collections.abc import Iterator
@@ -70,7 +70,7 @@ def _plane() -> Iterator[tuple[Mesh, Array, Data]]:
 def _solid() -> Iterator[tuple[Mesh, Array, Data]]:
     """The stiff core of this cube meets the boundary only in its edges."""
     mesh, cubic = glued(CUBE_IN_FIVE), families.whole_polynomial(3, 3)
-    kappa = CONTRAST ** (mesh.neighbours >= 0).all(axis=1)
+    kappa = np.where((mesh.neighbours >= 0).all(axis=1), CONTRAST, 1.0)
     yield mesh, kappa, Data(f=0.0, dirichlet=cubic.text, parameters=cubic.parameters)
     yield mesh, np.ones(len(kappa)), _sources(mesh)
 

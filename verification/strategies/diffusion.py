@@ -31,6 +31,7 @@ from .meshes import Geometry, geometry
 from .singularities import at_corner, at_edge, at_point
 from .solids import any_domain, blocks
 
+Scenario = Callable[[Choices], Parts | None]
 MOST_DENTED_CELLS = {2: 32, 3: 6}
 # By dimension, how the contrast may be shared out among the axes.
 LAYER_SHARES = {
@@ -47,7 +48,7 @@ def diffusion(choose: Choices) -> Parts:
     return parts
 
 
-def _scenarios(choose: Choices) -> list[Callable[[Choices], Parts | None]]:
+def _scenarios(choose: Choices) -> list[Scenario]:
     zero, jumps = (
         choose.assumes("zero-dirichlet"),
         not choose.assumes("unit-kappa", "constant-kappa"),
@@ -55,7 +56,7 @@ def _scenarios(choose: Choices) -> list[Callable[[Choices], Parts | None]]:
     any_source = not choose.assumes("constant-source")
     rough_simplices = not choose.gentle and not choose.quadrilaterals
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
-    weights = {
+    weights: dict[Scenario, int] = {
         _smooth: 4 * (any_source or not zero),
         _given_source: 3 * (not choose.gentle or (zero and not any_source)),
         _harmonic: 1 * (not zero),
@@ -169,7 +170,7 @@ def _vanishing_on_interfaces(choose: Choices) -> Parts:
 
 
 def _layered(choose: Choices) -> Parts:
-    """κ = κ_x(x) κ_y(y), in space times κ_z(z), with a solution that does not vanish on the interfaces."""
+    """κ = κ_x(x) κ_y(y) κ_z(z), with a solution that does not vanish on the interfaces."""
     domain = (blocks if choose.solid else grid)(choose)
     shape = geometry(choose, domain, shear=False)
     contrast, base = contrast_and_base(choose)

@@ -138,7 +138,7 @@ def _simplices(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
 def _split_boundary(
     choose: Choices, coarse: Mesh, mesh: Mesh, singular: bool
 ) -> tuple[Array, Array]:
-    """The coarse Dirichlet facets, and the Neumann facets by their nodes. Whole lines or planes change."""
+    """The coarse Dirichlet facets, and the nodes of the Neumann ones. Whole planes change."""
     walls = coarse.boundary_facets
     if (
         "neumann" not in choose.handles

@@ -56,7 +56,7 @@ def cube(choose: Choices) -> Domain:
 
 
 def octants(choose: Choices) -> Domain:
-    """Two, four or all eight tetrahedra of an octahedron; or six or seven, for a re-entrant edge or corner."""
+    """Some of the eight cells of an octahedron. Six leave a re-entrant edge, and seven a corner."""
     counts = [2, 4, 8] + [6, 7, 7] * (not choose.assumes("convex"))
     signs = np.array(list(product([1, -1], repeat=3)))[
         : choose.pick(counts[: 2 if choose.gentle else 6])

@@ -127,6 +127,11 @@ class _Surface:
         touching = (heights == 0) & (weights >= 0).all(axis=2)
         cells = mesh.boundary_cells[np.column_stack([faces, others])]
 
+        covered = np.flatnonzero(touching[:, 3] & ~heights.any(axis=1))
+        alike = dot(self._normals[faces[covered]], self._normals[others[covered]]) > 0
+        for first, second in cells[covered[alike][:1]]:
+            raise InputError(f"cells {first} and {second} overlap: both lie on one side of a face")
+
         pair, end = np.nonzero(touching[:, :3] & (np.count_nonzero(weights[:, :3], axis=2) > 1))
         shared = (self._nodes[faces[pair]] == self._nodes[others[pair], end][:, None]).any(axis=1)
         for index in np.flatnonzero(~shared & ~self._on_slit(faces[pair]))[:1]:
@@ -136,11 +141,7 @@ class _Surface:
                 f"on {face} of cell {cells[pair[index], 0]}"
             )
 
-        pair = np.flatnonzero(touching[:, 3] & ~heights.any(axis=1))
-        alike = dot(self._normals[faces[pair]], self._normals[others[pair]]) > 0
-        for first, second in cells[pair[alike][:1]]:
-            raise InputError(f"cells {first} and {second} overlap: both lie on one side of a face")
-        for first, second in cells[pair[~self._on_slit(faces[pair])][:1]]:
+        for first, second in cells[covered[~self._on_slit(faces[covered])][:1]]:
             raise InputError(
                 f"cells {first} and {second} do not conform: their faces touch, but are not the "
                 "same, as where a quadrilateral is cut along both of its diagonals"

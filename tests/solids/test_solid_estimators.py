@@ -1,0 +1,194 @@
+"""The ingredients of the bounds on tetrahedra. tests/gate/test_built_ins.py has their claims."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from hypercircle.estimators import Estimator, get, names
+from hypercircle.estimators.crouzeix_raviart.theorem import second_moments
+from hypercircle.estimators.lagrange.patch_fluxes import by_hybridisation, by_stream_functions
+from hypercircle.solver import Mesh, Problem, cell_rule, facet_rule
+from hypercircle.solver.data.extension import extension_squares, side_trace_factors
+from hypercircle.solver.discrete.derivatives import both_traces, divergence
+from hypercircle.solver.discrete.hybrid import Hybrid
+from hypercircle.solver.discrete.projection import boundary_values
+from hypercircle.solver.discrete.space import Space
+from hypercircle.solver.geometry.reference import on_sides
+from hypercircle.solver.integration.modes import facet_modes_at, modes_at
+from hypercircle.verification.judging.trial import Trial
+from hypercircle.verification.judging.verdicts import judge
+from support import CUBE_BUBBLE, crooked_cube, cube, make_case, make_trial, square
+
+SOLID = [name for name in names() if 3 in get(name).dimensions]
+
+
+def test_which_estimators_are_for_three_dimensions():
+    expected = "p1.za p1.zm p1.ev p2.ev p1.lower p2.lower cr.a cr.ap2 cr.mp1 cr.mp2 cr.aab-eq"
+    assert expected.split() == SOLID
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+def test_in_the_plane_hybridisation_finds_the_flux_of_the_stream_functions(degree):
+    mesh = Mesh(square(3).points ** 1.5, square(3).cells, boundaries={"wall": [[0, 1], [1, 2]]})
+    data = {"f": "exp(x*y)", "dirichlet": "x^5", "neumann": {"wall": "sin(9*y)"}}
+    solution = make_case(f"P{degree}", mesh, 10.0 ** (np.arange(18) % 3), **data).solve()
+    expected = by_stream_functions(solution)
+    assert by_hybridisation(solution) == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
+
+
+def defects(problem, flux, degree):
+    """The largest in the divergence, across the faces, and on the Neumann faces."""
+    mesh, points = problem.mesh, facet_rule(2 * degree + 2, problem.mesh.shape).points
+
+    def normal(side, at):
+        return (modes_at(at, degree + 1, mesh.shape) @ flux @ mesh.side_normals[:, side, :, None])[
+            ..., 0
+        ]
+
+    traces = both_traces(mesh, normal, points)
+    given = problem.neumann.projection(degree) @ facet_modes_at(points, degree, mesh.shape).T
+    misfits = (
+        divergence(mesh, flux) + problem.source.projection(degree),
+        traces[mesh.interior_facets].sum(axis=1),
+        (traces[mesh.boundary_facets, 0] - given)[problem.neumann_facets],
+    )
+    return [np.abs(each).max() for each in misfits]
+
+
+def rough_case(element):
+    data = {"f": "exp(x*y - z)", "dirichlet": "x^3*z", "neumann": {"wall": "sin(3*y + z)"}}
+    return make_case(element, crooked_cube(), 10.0 ** (np.arange(48) % 4), **data)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_the_flux_meets_every_moment_of_its_constraints(degree):
+    solution = rough_case(f"P{degree}").solve()
+    assert max(defects(solution.problem, get(f"p{degree}.ev")(solution).flux, degree)) < 1e-8
+
+
+def test_any_field_is_made_admissible():
+    problem, field = rough_case("P2").bind()[0], np.random.default_rng(0).normal(size=(48, 20, 3))
+    hybrid = Hybrid(problem.mesh, problem.kappa, 2, problem.neumann_facets)
+    assert min(defects(problem, field, 2)) > 1
+    repaired = hybrid.admissible(field, problem.source.projection(2), problem.neumann.projection(2))
+    assert max(defects(problem, repaired, 2)) < 1e-9
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_on_a_smooth_solution_the_bounds_are_sharp_and_converge_at_the_rate_k(degree):
+    trials = [Trial(make_case(f"P{degree}", cube(n), u=CUBE_BUBBLE)) for n in (4, 8)]
+    totals, error = (
+        [get(f"p{degree}.ev")(each.solution).total for each in trials],
+        trials[1].error.low,
+    )
+    assert 1 <= totals[1] / error <= 1.1
+    assert 0.8 <= get(f"p{degree}.lower")(trials[1].solution).total / error <= 1
+    assert np.log2(totals[0] / totals[1]) == pytest.approx(degree, abs=0.2)
+
+
+def extension_by_definition(problem, data, degree, cell):
+    """w in one cell, as a function of barycentric points that all have one order of their weights."""
+    mesh, space = problem.mesh, Space(problem.mesh, f"P{degree}")
+    local = boundary_values(space, problem.boundary)[space.dofs[cell]]
+    faces = [
+        set(each) for each in mesh.facets[mesh.boundary_facets[~problem.neumann_facets]].tolist()
+    ]
+
+    def w(points):
+        order = np.argsort(points[0])
+        for dropped in (0, 1):
+            base = set(mesh.cells[cell, order[dropped + 1 :]].tolist())
+            if any(base <= face for face in faces):
+                weights = np.maximum(points - points[:, order[dropped], None], 0)
+                sums = weights.sum(axis=1)
+                foot = weights / sums[:, None]
+                return sums * (data(foot @ mesh.corners[cell]) - space.element.values(foot) @ local)
+        return 0 * points[:, 0]
+
+    return w
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_the_energy_of_the_extension_is_that_of_its_definition(degree):
+    def data(x):
+        return np.sin(x[..., 0] + 2 * x[..., 1]) * np.exp(x[..., 2])
+
+    mesh, rule = crooked_cube(1), cell_rule(24, cube().shape)
+    problem, expected = Problem(mesh, dirichlet=data, neumann={"wall": 0.0}), np.zeros(6)
+    for cell, hats in enumerate(mesh.hat_gradients):
+        w = extension_by_definition(problem, data, degree, cell)
+        for order in permutations(range(4)):
+            flags = np.cumsum(np.eye(4)[list(order)], axis=0) / np.arange(1, 5)[:, None]
+            points = rule.points @ flags[::-1]
+            slopes = (
+                np.array([w(points + step) - w(points - step) for step in 1e-9 * hats.T]) / 2e-9
+            )
+            expected[cell] += mesh.volumes[cell] / 24 * (slopes**2).sum(axis=0) @ rule.weights
+    assert extension_squares(mesh, problem.boundary, degree) == pytest.approx(expected, rel=2e-3)
+
+
+def test_polynomial_and_other_data_have_one_extension():
+    mesh = crooked_cube()
+    known = make_case("CR", mesh, f=0.0, dirichlet="x^4*y - z^3").bind()[0].boundary
+    opaque = Problem(mesh, dirichlet=lambda x: x[..., 0] ** 4 * x[..., 1] - x[..., 2] ** 3).boundary
+    assert extension_squares(mesh, known, 2) == pytest.approx(extension_squares(mesh, opaque, 2))
+
+
+def test_the_trace_constant_and_the_second_moment_on_random_cells():
+    from scipy.linalg import eigh
+
+    random, shape = np.random.default_rng(0), cube().shape
+    rule, on_face, quotients = cell_rule(2, shape), facet_rule(8, shape), []
+    for _ in range(50):
+        mesh = Mesh(random.normal(size=(4, 3)) * 10 ** random.uniform(-1, 1, 3), [[0, 1, 2, 3]])
+        rays = mesh.locate(rule.points)[0] - mesh.centroids
+        assert second_moments(mesh) == pytest.approx(
+            mesh.volumes * ((rays**2).sum(axis=1) @ rule.weights)
+        )
+        space = Space(mesh, "P4")
+        stiffness = space.stiffness(np.ones(1))[0, 1:, 1:]
+        for side, points in enumerate(on_sides(on_face.points, shape)):
+            values = space.element.values(points)[:, 1:]
+            values -= on_face.weights @ values
+            mass = mesh.side_measures[0, side] * (values.T * on_face.weights) @ values
+            quotients.append(
+                eigh(mass, stiffness)[0][-1] ** 0.5 / side_trace_factors(mesh)[0, side]
+            )
+    assert 0.2 < max(quotients) < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "claim"),
+    [
+        pytest.param(name, claim, id=f"{name}-{claim.name}")
+        for name in SOLID
+        for claim in get(name).claims
+        if claim.name != "equivalent" and 3 in get(name).scope(claim).dimensions
+    ],
+)
+def test_a_wrong_factor_breaks_each_claim(name, claim):
+    sound = get(name)
+    trial = make_trial(sound.element, cube(3), u=CUBE_BUBBLE)
+
+    def scaled(factor):
+        def function(solution):
+            own = sound(solution)
+            parts = {
+                key: value * (1 if key == "oscillation" else factor)
+                for key, value in own.parts.items()
+            }
+            return replace(own, total=factor * own.total, parts=parts)
+
+        return Estimator(function, element=sound.element, dimensions=[2, 3])
+
+    assert judge(trial, sound, claim).verdict == "holds"
+    assert "violated" in [judge(trial, scaled(factor), claim).verdict for factor in (0.01, 100)]
+
+
+@pytest.mark.parametrize("name", ["cr.a", "cr.mp2", "p1.ev", "p2.ev"])
+def test_the_bounds_hold_for_rough_boundary_data(name):
+    estimator = get(name)
+    trial = Trial(make_case(estimator.element, cube(2), u="(x^2 + y^2 + z^2)^(3/8)"))
+    assert 1 < estimator(trial.solution).total / trial.error.high < 10
