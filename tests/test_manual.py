@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import pytest
 
@@ -30,6 +31,17 @@ def test_on_each_example_case_a_guaranteed_estimator_bounds_the_error(path):
 def test_the_table_has_each_estimator_with_its_claims(name):
     (row,) = re.findall(rf"^\| `{re.escape(name)}` \|.*", page("estimators.md"), re.MULTILINE)
     assert not [claim.name for claim in get(name).claims if claim.name not in row]
+    assert ("also 3D" in row) == (3 in get(name).dimensions)
+
+
+def test_the_estimator_for_both_dimensions_holds_its_claim():
+    (code,) = re.findall(r"```python\n(.*?)```", page("three-dimensions.md"), re.DOTALL)
+    Path("mine.py").write_text(code)
+    run = command(
+        "verify", "mine.py:residual", "--examples", 100, "--claim", "equivalent", "--json"
+    )
+    (result,) = json.loads(run.stdout)["results"]
+    assert (result["verdict"], result["decided_3d"]) == ("holds", 1)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...solver import Solution, edge_rule
 from ...solver.arrays import chunks, dot, root_sum
-from ...solver.discrete.flux import least_flux
 from ...solver.discrete.linear import solve_batch
 from ...solver.discrete.space import Space
+from ...solver.fluxes.cellwise import least_flux
 from ...solver.geometry.reference import on_sides
 from ...solver.integration.modes import edge_analysis, mean_squares
 from ..boundary import extension_term

@@ -14,10 +14,10 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, contract, dot, rotated
-from ...solver.discrete.flux import least_flux
-from ...solver.discrete.hybrid import Hybrid
 from ...solver.discrete.patches import patch_batches
 from ...solver.discrete.space import Space
+from ...solver.fluxes.cellwise import least_flux
+from ...solver.fluxes.hybrid import Hybrid
 from ...solver.geometry.reference import Shape, on_sides
 from ...solver.integration.modes import (
     analysis,

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...solver import Problem
 from ...solver.arrays import Array, rotated
-from ...solver.discrete.flux import least_flux
-from ...solver.discrete.hybrid import Hybrid
 from ...solver.discrete.projection import Diffusion, boundary_values
 from ...solver.discrete.space import Space
+from ...solver.fluxes.cellwise import least_flux
+from ...solver.fluxes.hybrid import Hybrid
 from ...solver.geometry.topology import component_labels
 from ...solver.integration.modes import padded
 

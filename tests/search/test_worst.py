@@ -15,8 +15,10 @@ from hypercircle.verification.runs.results import Phase
 from hypercircle.verification.runs.runner import Run
 from hypercircle.verification.runs.targets import targets_of
 from hypercircle.verification.runs.worst import worst_case
+from hypercircle.verification.search.directed import worst_like
 from hypercircle.verification.search.engine import steer
 from hypercircle.verification.search.maximise import Goal, maximise
+from hypercircle.verification.strategies.data_probes import data_spans
 from support import BUBBLE, SQUARE, command, make_case, square, write_json
 
 PUBLISHED = get("p1.eq-p4")
@@ -123,10 +125,23 @@ def searched(estimator, blind=False):
 
 def test_the_default_search_directs_upper_and_lower_bounds():
     sound = scaled(1, get("p1.eq"))
-    assert searched(sound).searched[Phase.DIRECTED] == 3 + 2 + 1  # standard, drawn and steered
+    assert searched(sound).searched[Phase.DIRECTED] == 4 + 2 + 1  # standard, drawn and steered
     assert not searched(sound, blind=True).searched
     found = searched(scaled(1, get("p1.re"), LowerBound(0.3))).violation
     assert found.outcome.ratio > 1
+
+
+def test_spans_of_given_data_find_what_no_polynomial_shows():
+    def larger_term(solution):
+        parts = get("cr.a")(solution).parts
+        return max(parts["overhead"], parts["mu"] + parts["boundary"])
+
+    verdicts = []
+    for function in get("cr.a").function, larger_term:
+        targets = targets_of(Estimator(function, element="CR", claims=[UpperBound()]), None)[:1]
+        (found,) = worst_like(data_spans(targets[0].population.scope)[0], targets)
+        verdicts.append((found.outcome.verdict, found.case.data.u))
+    assert verdicts == [("holds", None), ("violated", None)]
 
 
 def test_what_the_directed_search_finds_is_shrunk_and_certified():

@@ -12,9 +12,9 @@ from hypercircle.estimators.lagrange.patch_fluxes import by_hybridisation, by_st
 from hypercircle.solver import Mesh, Problem, cell_rule, facet_rule
 from hypercircle.solver.data.extension import extension_squares, side_trace_factors
 from hypercircle.solver.discrete.derivatives import both_traces, divergence
-from hypercircle.solver.discrete.hybrid import Hybrid
 from hypercircle.solver.discrete.projection import boundary_values
 from hypercircle.solver.discrete.space import Space
+from hypercircle.solver.fluxes.hybrid import Hybrid
 from hypercircle.solver.geometry.reference import on_sides
 from hypercircle.solver.integration.modes import facet_modes_at, modes_at
 from hypercircle.verification.judging.trial import Trial
@@ -89,7 +89,7 @@ def test_on_a_smooth_solution_the_bounds_are_sharp_and_converge_at_the_rate_k(de
 
 
 def extension_by_definition(problem, data, degree, cell):
-    """w in one cell, as a function of barycentric points that all have one order of their weights."""
+    """w in one cell, as a function of points whose barycentric weights all have one order."""
     mesh, space = problem.mesh, Space(problem.mesh, f"P{degree}")
     local = boundary_values(space, problem.boundary)[space.dofs[cell]]
     faces = [

@@ -137,7 +137,7 @@ def test_a_flux_with_a_jump_is_seen():
     def mine(solution):
         return Estimate(1.0, flux=solution.gradients)
 
-    with pytest.raises(AssertionError, match="normal flux jumps .* on the face"):
+    with pytest.raises(AssertionError, match=r"normal flux jumps .* on the face"):
         check(mine, claim="flux-continuity", examples=8)
 
 
@@ -265,7 +265,8 @@ for line in sys.stdin:
     print(json.dumps({"evaluate": "dirichlet", "weights": middle}), flush=True)
     values = json.loads(sys.stdin.readline())["values"]
     parts = {"facets": len(case["facets"]), "outer": sum(b < 0 for _, b in case["facet_cells"])}
-    print(json.dumps({"id": case["id"], "total": sum(v for v, in values), "parts": parts}), flush=True)
+    answer = {"id": case["id"], "total": sum(v for v, in values), "parts": parts}
+    print(json.dumps(answer), flush=True)
 """
     )
     program = external([sys.executable, "program.py"], element="CR", dimensions=[2, 3])

@@ -51,6 +51,7 @@ def test_guaranteed_estimators_bound_the_error_on_every_benchmark(name, element)
     if not subject.curved:
         Trial(subject.case, thorough=True)  # u solves its problem
     guaranteed = [each for each in map(get, built_ins(element)) if each.guarantees]
+    guaranteed = [each for each in guaranteed if subject.case.mesh.dimension in each.dimensions]
     guaranteed = [
         each for each in guaranteed if not failed_hypothesis(each.assumes, subject.case.bind()[0])
     ]

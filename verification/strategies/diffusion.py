@@ -13,7 +13,9 @@ from ...solver import Mesh
 from ...solver.arrays import Array
 from . import profiles
 from .choices import Choices, Style
-from .domains import grid
+from .geometry.domains import grid
+from .geometry.meshes import Geometry, geometry
+from .geometry.solids import any_domain, blocks
 from .ingredients import (
     Parts,
     conformal_frame,
@@ -27,9 +29,7 @@ from .ingredients import (
     vanishing_on_walls,
     zero_boundary,
 )
-from .meshes import Geometry, geometry
 from .singularities import at_corner, at_edge, at_point
-from .solids import any_domain, blocks
 
 Scenario = Callable[[Choices], Parts | None]
 MOST_DENTED_CELLS = {2: 32, 3: 6}

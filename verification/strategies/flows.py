@@ -8,9 +8,9 @@ from ...manufactured.families import Member
 from ...solver.arrays import Array
 from . import profiles
 from .choices import Choices, Style
+from .geometry.meshes import geometry
+from .geometry.solids import any_domain
 from .ingredients import Parts, unless_identity, vanishing_on_walls, zero_boundary
-from .meshes import geometry
-from .solids import any_domain
 
 
 def flow(choose: Choices) -> Parts:

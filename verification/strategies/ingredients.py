@@ -10,7 +10,7 @@ from ...manufactured.families import Member
 from ...solver import Mesh
 from ...solver.arrays import Array, dot
 from .choices import Choices, Style
-from .meshes import Geometry
+from .geometry.meshes import Geometry
 
 MOST_LINES = 12
 Parts = tuple[Mesh, Array, Data]

@@ -17,8 +17,8 @@ from ...solver.geometry.reference import QUADRILATERAL, TETRAHEDRON
 from ...solver.geometry.refinement import into_quadrilaterals, into_simplices
 from ..storage.case import Case
 from .flows import flow_data
+from .geometry.meshes import NEUMANN
 from .ingredients import unless_identity
-from .meshes import NEUMANN
 
 DEGREES, FLOW_DEGREE = {2: 4, 3: 2}, 3
 CONTRAST = 100.0

@@ -18,8 +18,8 @@ from ..storage.case import Case
 from .choices import Choices, Population, Style
 from .diffusion import diffusion
 from .flows import flow
+from .geometry.meshes import NEUMANN
 from .ingredients import squared_size
-from .meshes import NEUMANN
 
 _integers = cache(st.integers)
 

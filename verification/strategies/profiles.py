@@ -23,7 +23,10 @@ def profile(choose: Choices, corners: Array) -> Member:
         return polynomial(choose, 2 if choose.assumes("constant-source") else 5)
     if choose.gentle:
         if choose.solid:
-            return polynomial(choose, 1)  # it is followed onto meshes of 100,000 cells
+            # Of the lowest degree that leaves an error, since it is followed onto large meshes.
+            if choose.assumes("zero-dirichlet"):
+                return polynomial(choose, 1)
+            return full_polynomial(choose, choose.element.order + 1)
         if choose.assumes("polynomial-source") or not choose.sometimes(3):
             return polynomial(choose, 3)
         return families.plane_wave(*choose.integer(1, 3) * _direction(choose), _phase(choose))

@@ -8,7 +8,9 @@ from ...manufactured.sectors import SectorMode, sector_mode
 from ...solver.arrays import Array, cross, dot
 from . import profiles
 from .choices import Choices
-from .domains import Fan, fan
+from .geometry.domains import Fan, fan
+from .geometry.meshes import Geometry, geometry
+from .geometry.solids import prisms, with_origin
 from .ingredients import (
     Parts,
     conformal_frame,
@@ -18,8 +20,6 @@ from .ingredients import (
     vanishing_on_walls,
     zero_boundary,
 )
-from .meshes import Geometry, geometry
-from .solids import prisms, with_origin
 
 
 def _sector_kappas(choose: Choices, domain: Fan) -> tuple[Array, bool]:

@@ -11,15 +11,15 @@ from math import factorial
 import numpy as np
 
 from ..arrays import Array, chunks, contract, sum_by
+from ..discrete.linear import MULTIGRID_UNKNOWNS, Factorisation
+from ..discrete.patches import solve_on_patches
+from ..discrete.projection import hat_functions
 from ..errors import Breakdown
 from ..geometry.mesh import Mesh
 from ..geometry.reference import Shape, facet_points, facet_weights, on_sides
 from ..integration.modes import facet_analysis, facet_modes_at, modes_at
+from .cellwise import least_flux, lifting
 from .drainage import Drainage
-from .flux import least_flux, lifting
-from .linear import MULTIGRID_UNKNOWNS, Factorisation
-from .patches import solve_on_patches
-from .projection import hat_functions
 
 # The diagonal grows by this share, so that a patch with no Dirichlet facet needs no pinning.
 SHIFT = 1e-14

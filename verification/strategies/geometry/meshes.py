@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...manufactured.families import distinct_lines
-from ...solver import Mesh, refine
-from ...solver.arrays import Array, rotation
-from ...solver.geometry.refinement import into_quadrilaterals
-from .choices import Choices, Style
+from ....manufactured.families import distinct_lines
+from ....solver import Mesh, refine
+from ....solver.arrays import Array, rotation
+from ....solver.geometry.refinement import into_quadrilaterals
+from ..choices import Choices, Style
 from .domains import Domain, Fan, Given
 from .quadrilaterals import from_blocks
 from .roughening import jiggled, roughened, steered

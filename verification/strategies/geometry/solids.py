@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from ...solver import Mesh
-from ...solver.arrays import Array
-from ...solver.geometry.grids import (
+from ....solver import Mesh
+from ....solver.arrays import Array
+from ....solver.geometry.grids import (
     CUBE,
     CUBE_IN_FIVE,
     REGULAR,
@@ -16,7 +16,7 @@ from ...solver.geometry.grids import (
     tetrahedra,
     without_unused,
 )
-from .choices import Choices, Style
+from ..choices import Choices, Style
 from .domains import Domain, Grid, blocks_of, drawn_cuts, fan, given, grid, plane_domain, strips
 
 

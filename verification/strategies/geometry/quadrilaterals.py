@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...solver import Mesh, refine
-from ...solver.arrays import Array
-from .choices import Choices
+from ....solver import Mesh, refine
+from ....solver.arrays import Array
+from ..choices import Choices
 from .domains import Domain, Grid
 
 MOST_CELLS = 100

@@ -8,11 +8,11 @@ import basix
 import numpy as np
 
 from ..arrays import Array, chunks
+from ..discrete.linear import solve_batch
 from ..geometry.mesh import Mesh
 from ..geometry.reference import Shape, on_sides
 from ..integration.modes import analysis, facet_analysis, mode_count, mode_degree, padded
 from ..integration.rules import basix_cell
-from .linear import solve_batch
 
 
 class Lifting(NamedTuple):

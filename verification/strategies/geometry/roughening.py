@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...solver import Mesh
-from ...solver.arrays import Array, cross
-from .choices import Choices
+from ....solver import Mesh
+from ....solver.arrays import Array, cross
+from ..choices import Choices
 
 STEERED_NODES = 6
 

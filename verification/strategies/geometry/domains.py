@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...solver import Mesh
-from ...solver.arrays import Array
-from ...solver.geometry.grids import rectangles, without_unused
-from ...solver.geometry.refinement import into_simplices
-from .choices import Choices, Style
+from ....solver import Mesh
+from ....solver.arrays import Array
+from ....solver.geometry.grids import rectangles, without_unused
+from ....solver.geometry.refinement import into_simplices
+from ..choices import Choices, Style
 
 
 @dataclass(frozen=True)

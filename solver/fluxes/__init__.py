@@ -1,0 +1,1 @@
+"""Raviart-Thomas fields with a given divergence: on each cell, on patches, or on the mesh."""
