@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solver import Interval, Problem, Solution, refine
-from ...solver.arrays import Array, root_sum, sum_by
+from ...solver.arrays import EPSILON, Array, root_sum, sum_by
 from ...solver.data.extension import extension_squares, trace_factors
 from ...solver.discrete.projection import Diffusion, boundary_values
 from ...solver.discrete.space import Space
@@ -119,7 +119,8 @@ def split_of(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
         root_sum((cell_norms(alpha_above) + oscillation) ** 2),
     )
 
-    res_above = space.gradient(form.nearest(gradient, boundary_values(space, boundary))) - gradient
+    potential = form.nearest(gradient, boundary_values(space, boundary))
+    res_above = space.gradient(potential) - gradient
     res_below = fluxes.solenoidal(res_above)
     overlap = np.einsum("c,cmi,cmi->", kappa * mesh.volumes, res_above, res_below)
     missed = kappa * extension_squares(mesh, boundary, degree)
@@ -135,4 +136,10 @@ def split_of(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
     for squares in oscillation**2, missed:
         if squares.any():
             gaps += squares * size / root_sum(squares)
-    return ErrorSplit(conforming.meet(conforming), nonconforming.meet(nonconforming), np.sqrt(gaps))
+    # The potential's values are rounded, and a high degree makes a steep gradient of that. It must
+    # not pass for an error where there is none.
+    steepness = degree**2 / mesh.heights * np.abs(potential[space.dofs]).max(axis=1)
+    rounding = 4 * EPSILON * root_sum(kappa * mesh.volumes * steepness**2)
+    parts = (each.meet(each) for each in (conforming, nonconforming))
+    conforming, nonconforming = (Interval(max(low - rounding, 0.0), high) for low, high in parts)
+    return ErrorSplit(conforming, nonconforming, np.sqrt(gaps))

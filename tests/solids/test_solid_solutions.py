@@ -1,16 +1,19 @@
 """Solves and errors on tetrahedra, beside scikit-fem, exact fractions and the two-sided bounds."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from fichera_energy import energy
 from hypothesis import given, settings
 
 from hypercircle.estimators.hypotheses import FEATURES
+from hypercircle.manufactured import NodeValues
 from hypercircle.manufactured.benchmarks import benchmark
 from hypercircle.manufactured.error.bounds import error_splits
 from hypercircle.solver import InputError, Mesh, Problem, StokesProblem, facet_rule, solve
 from hypercircle.solver.discrete import projection
-from hypercircle.solver.geometry.grids import extruded
+from hypercircle.solver.geometry.grids import REGULAR, extruded
 from hypercircle.verification import cases, read_case, write_case
 from hypercircle.verification.certificates.certificate import certify
 from hypercircle.verification.judging.trial import Trial
@@ -162,6 +165,13 @@ def test_drawn_cases_survive_a_file_and_its_checks(case):
     thorough, usual = Trial(case, thorough=True), Trial(case)
     assert thorough.error.low <= usual.error.high + usual.slack
     assert usual.error.low <= thorough.error.high + usual.slack
+
+
+def test_the_rounding_of_a_reference_solution_is_no_error():
+    """The data is linear. At degree 6 its rounding once made a lower bound of 7e-16."""
+    data = NodeValues((-0.0625, 0, 0.0625, -0.03125))
+    solution = make_case("CR", Mesh(REGULAR, [[0, 1, 3, 2]]), f=0.0, dirichlet=data).solve()
+    assert [split.total.low for split in islice(error_splits(solution), 5)] == [0] * 5
 
 
 def test_the_energy_of_fichera_lies_within_cheaper_bounds():
