@@ -138,9 +138,8 @@ class Hybrid:
         fields, loads = zip(*map(self._start, sources, neumann, targets), strict=True)
         loads, multipliers = np.array(loads), np.zeros((corners, *self._dofs.shape))
         # With the far side first. Its multipliers belong to the cell alone.
-        orders = (
-            self._modes * np.arange(corners)[:, None] + np.arange(self._dofs.shape[1])
-        ) % self._dofs.shape[1]
+        local = np.arange(self._dofs.shape[1])
+        orders = np.array([np.roll(local, -self._modes * side) for side in range(corners)])
         far, fixed = np.arange(self._modes), np.repeat(self._dirichlet, self._modes)
         for _, all_cells, all_corners in mesh.patches():
             for part in chunks(len(all_cells), (all_cells.shape[1] * orders.shape[1]) ** 2 // 2):

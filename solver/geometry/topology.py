@@ -32,10 +32,6 @@ class Topology:
     def is_quadrilateral(self) -> bool:
         return self.shape is QUADRILATERAL
 
-    @property
-    def cell_name(self) -> str:
-        return self.shape.name.lower()
-
     def _require_plane(self, name: str, instead: str) -> None:
         if self.dimension != 2:
             raise TypeError(f"mesh.{name} is for plane meshes; on tetrahedra use {instead}")

@@ -25,7 +25,8 @@ STEADY, DRIFTING, SETTLED, DYING = 0.1, 0.2, 0.03, 0.6
 def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> Outcome:
     """The outcome's ratio is one over the claim's quotient on the last mesh."""
     ratios: list[float] = []
-    growth, most = 2**trial.case.mesh.dimension, MOST_CELLS[trial.case.mesh.dimension]
+    dimension = trial.case.mesh.dimension
+    growth, most = 2**dimension, MOST_CELLS[dimension]
     while len(trial.case.mesh.cells) < FEWEST_CELLS:
         trial = trial.finer
     while True:
@@ -37,11 +38,8 @@ def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> 
         ratios = [*ratios, ratio] if ratio else []
         drifts = [math.log2(coarse / fine) for coarse, fine in pairwise(ratios)]
         moves = [abs(drift) if claim.two_sided else max(-drift, 0) for drift in drifts]
-        if (
-            len(drifts) >= 2
-            and moves[-1] < STEADY
-            and (moves[-2] < DRIFTING or (growth == 8 and _is_dying(drifts)))
-        ):
+        dying = dimension == 3 and _is_dying(drifts)
+        if len(drifts) >= 2 and moves[-1] < STEADY and (moves[-2] < DRIFTING or dying):
             return Outcome(Verdict.HOLDS, ratio=1 / ratio)
         history = f"{', '.join(f'{each:.3g}' for each in ratios)} up to {cells} cells"
         settled = cells >= CONVINCING_CELLS and _has_settled(drifts) and moves[-1]

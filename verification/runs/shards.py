@@ -25,25 +25,27 @@ class Shard(NamedTuple):
     exhaustive: bool = False
     stored: tuple[Case, ...] = ()
 
-    def _case(self, population: Population, index: int) -> tuple[Case, Recipe]:
-        return (
-            (self.stored[index], Recipe()) if self.stored else drawn(population, self.seed, index)
-        )
-
     def _cases(self, tallies: dict[Target, Tally]) -> Iterator[tuple[Case, Recipe, list[Target]]]:
         """Each with the targets that it is for. One number may give a case in each dimension."""
         for index in self.indices:
             calls.watch.step(index)
-            groups: dict[tuple[int, ...], list[Target]] = {}
+            groups: dict[int, list[Target]] = {}
             for target in self.alive(tallies):
                 dimensions = target.population.scope.dimensions
-                if not self.stored:
-                    dimensions = self.population.within(dimensions).at(index).scope.dimensions
-                elif self.stored[index].mesh.dimension not in dimensions:
-                    continue
-                groups.setdefault(() if self.stored else dimensions, []).append(target)
-            for dimensions, targets in groups.items():
-                yield *self._case(self.population.in_dimensions(*dimensions), index), targets
+                if self.stored:
+                    dimension = self.stored[index].mesh.dimension
+                else:
+                    (dimension,) = self.population.within(dimensions).at(index).scope.dimensions
+                if dimension in dimensions:
+                    groups.setdefault(dimension, []).append(target)
+            for dimension, targets in groups.items():
+                if self.stored:
+                    yield self.stored[index], Recipe(), targets
+                else:
+                    yield (
+                        *drawn(self.population.in_dimensions(dimension), self.seed, index),
+                        targets,
+                    )
 
     def run(self) -> list[Tally]:
         tallies = {target: Tally() for target in self.targets}

@@ -187,9 +187,8 @@ def _deformation(choose: Choices, most_stretch: float, shear: bool, upright: boo
     matrix = np.eye(choose.dimension)
     if not choose.regular:
         if shear and choose.sometimes(5):
-            matrix[0, -1 if not upright and choose.solid and choose.sometimes() else 1] = (
-                choose.pick([1, -1, 0.5, 3])
-            )
+            slope = choose.pick([1, -1, 0.5, 3])
+            matrix[0, 2 if choose.solid and not upright and choose.sometimes() else 1] = slope
         if choose.sometimes(3):
             room = most_stretch / (matrix[0] @ matrix[0])
             stretch = choose.pick(
