@@ -26,7 +26,8 @@ class Factorisation:
     """The sum of local matrices (n, k, k) at ``dofs`` (n, k), on the unknowns not ``fixed``.
 
     ``multigrid`` allows a large system to be solved by iteration, to about ten digits. Its first
-    coarse space may be given, as the columns of ``coarse`` (unknowns, n).
+    coarse space may be given, as the columns of ``coarse`` (unknowns, n). On tetrahedra,
+    ``slivers`` (n,) marks the cells whose unknowns are too tightly coupled to be smoothed singly.
     """
 
     def __init__(
@@ -36,7 +37,7 @@ class Factorisation:
         fixed: Array,
         multigrid: bool = False,
         coarse: Any = None,
-        dimension: int = 2,
+        slivers: Array | None = None,
     ) -> None:
         self._free = np.flatnonzero(~fixed)
         self._size, count = len(fixed), len(self._free)
@@ -44,8 +45,7 @@ class Factorisation:
         numbers[self._free] = np.arange(count)
         if multigrid and count >= MULTIGRID_UNKNOWNS:
             coarse = None if coarse is None else coarse[self._free]
-            patience = MULTIGRID_ITERATIONS if dimension == 2 else PATIENT_ITERATIONS
-            self._solve = _multigrid_solver(local, numbers[dofs], count, coarse, patience)
+            self._solve = _multigrid_solver(local, numbers[dofs], count, coarse, slivers)
             return
         factorise = _dense_solver if count <= DENSE_UNKNOWNS else _sparse_solver
         direct = factorise(local, numbers[dofs], count) if count else np.copy
@@ -105,8 +105,11 @@ def _sparse_solver(local: Array, numbers: Array, count: int) -> Callable[[Array]
     return _factorised(_upper_triangle(local, numbers, count))
 
 
-def _multigrid_cycle(matrix: Any, coarse: Any) -> Callable[[Array], Array]:
-    """One V-cycle on PyAMG's levels. Its own spends a quarter of its time on residual norms."""
+def _multigrid_cycle(matrix: Any, coarse: Any, coupled: Array) -> Callable[[Array], Array]:
+    """One V-cycle on PyAMG's levels. Its own spends a quarter of its time on residual norms.
+
+    On the finest level, each sweep comes with an exact solve for the ``coupled`` unknowns.
+    """
     import pyamg
     from pyamg.relaxation.relaxation import gauss_seidel
 
@@ -117,13 +120,21 @@ def _multigrid_cycle(matrix: Any, coarse: Any) -> Callable[[Array], Array]:
     *levels, last = hierarchy.levels
     steps += [(level.A, level.P, level.R) for level in levels]
     coarsest = cache(lambda: _factorised(csc_matrix(triu(last.A))))
+    rows = matrix[coupled]
+    block = _factorised(csc_matrix(triu(rows[:, coupled]))) if len(coupled) else None
+
+    def relax(values: Array, load: Array, depth: int) -> None:
+        if block and not depth:
+            values[coupled] += block(load[coupled] - rows @ values)
 
     def cycle(load: Array, depth: int = 0) -> Array:
         if depth == len(steps):
             return coarsest()(load)
         (operator, prolong, restrict), values = steps[depth], np.zeros(len(load))
         gauss_seidel(operator, values, load, sweep="forward")
+        relax(values, load, depth)
         values += prolong @ cycle(restrict @ (load - operator @ values), depth + 1)
+        relax(values, load, depth)
         gauss_seidel(operator, values, load, sweep="backward")
         return values
 
@@ -131,14 +142,16 @@ def _multigrid_cycle(matrix: Any, coarse: Any) -> Callable[[Array], Array]:
 
 
 def _multigrid_solver(
-    local: Array, numbers: Array, count: int, coarse: Any, patience: int
+    local: Array, numbers: Array, count: int, coarse: Any, slivers: Array | None
 ) -> Callable[[Array, float], Array]:
     """Where multigrid stalls, as it may on thin cells, the matrix is factorised after all."""
     from scipy.sparse.linalg import LinearOperator, cg
 
     upper = _upper_triangle(local, numbers, count)
     matrix = (upper + triu(upper, 1).T).tocsr()
-    cycle = LinearOperator(matrix.shape, _multigrid_cycle(matrix, coarse), dtype=float)  # pyright: ignore
+    coupled = np.setdiff1d(numbers[:0] if slivers is None else numbers[slivers], count)
+    patience = MULTIGRID_ITERATIONS if slivers is None else PATIENT_ITERATIONS
+    cycle = LinearOperator(matrix.shape, _multigrid_cycle(matrix, coarse, coupled), dtype=float)  # pyright: ignore
     direct = cache(lambda: _factorised(upper))
 
     def solve(load: Array, tolerance: float) -> Array:

@@ -15,18 +15,29 @@ from .space import Space
 
 # In the plane, a factorisation is the faster up to this size.
 ITERATED_UNKNOWNS = 100_000
+THIN_ASPECT, THIN_SHARE, MOST_THIN_CELLS = 15, 0.15, 10_000
 
 
 def factorised(space: Space, local: Array, fixed: Array, iterate: bool = False) -> Factorisation:
     """A large system on tetrahedra is always solved by multigrid, since its factors fill in."""
     iterate = (iterate or space.mesh.dimension == 3) and space.size >= MULTIGRID_UNKNOWNS
-    if not iterate or space.element.name == "P1":
-        return Factorisation(local, space.dofs, fixed, iterate, dimension=space.mesh.dimension)
+    if not iterate:
+        return Factorisation(local, space.dofs, fixed)
+    if space.element.name == "P1":
+        return Factorisation(local, space.dofs, fixed, iterate, slivers=thinnest_cells(space.mesh))
     coarse = hat_functions(space.mesh, space.dofs, space.element.nodes, fixed)
     # A strip may have no free node.
     return Factorisation(
-        local, space.dofs, fixed, coarse.shape[1] > 0, coarse, space.mesh.dimension
+        local, space.dofs, fixed, coarse.shape[1] > 0, coarse, thinnest_cells(space.mesh)
     )
+
+
+def thinnest_cells(mesh: Mesh) -> Array | None:
+    """The ``slivers`` of a ``Factorisation``. They are few enough to make a cheap direct solve."""
+    if mesh.dimension == 2:
+        return None
+    aspects, share = mesh.aspect_ratios, min(THIN_SHARE, MOST_THIN_CELLS / len(mesh.cells))
+    return aspects > max(THIN_ASPECT, float(np.quantile(aspects, 1 - share)))
 
 
 def hat_functions(mesh: Mesh, dofs: Array, local: Array, fixed: Array) -> Any:

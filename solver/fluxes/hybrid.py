@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array, chunks, contract, sum_by
 from ..discrete.linear import MULTIGRID_UNKNOWNS, Factorisation
 from ..discrete.patches import solve_on_patches
-from ..discrete.projection import hat_functions
+from ..discrete.projection import hat_functions, thinnest_cells
 from ..errors import Breakdown
 from ..geometry.mesh import Mesh
 from ..geometry.reference import Shape, facet_points, facet_weights, on_sides
@@ -127,7 +127,14 @@ class Hybrid:
             hats = hats[np.arange(mesh.shape.corners), mesh.side_orders]
             coarse = hat_functions(mesh, self._dofs, hats.reshape(*self._dofs.shape, -1), fixed)
         iterate = coarse is not None and coarse.shape[1] > 0
-        return Factorisation(self._matrices, self._dofs, fixed, iterate, coarse, mesh.dimension)
+        return Factorisation(
+            self._matrices,
+            self._dofs,
+            fixed,
+            iterate,
+            coarse,
+            thinnest_cells(mesh) if iterate else None,
+        )
 
     def patchwise(self, sources: Array, neumann: Array, targets: Array) -> Array:
         """Σ_z σ_z, where σ_z is the same on the patch of z, with no flux through its far sides.

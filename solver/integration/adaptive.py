@@ -33,6 +33,9 @@ class Orders(NamedTuple):
 
 
 ORDERS = {2: Orders(12, 3, ((256, 7),)), 3: Orders(10, 2, ((24, 8), (400, 6), (5_000, 5)))}
+# With so few points, the last modes are low ones, and far above what the rule misses. In space a box
+# has too many points to waste, so their decay is carried on to the modes that a box would test.
+EXTRAPOLATED_BELOW = 7
 
 
 class Effort(NamedTuple):
@@ -141,6 +144,9 @@ def resolve(
 
     whole, boxes = start.whole_cells, start.boxes
     whole_sizes = measure(_whole_blocks(shape, whole, start.whole_order), kept[0])
+    if shape.dimension == 3 and start.whole_order < EXTRAPOLATED_BELOW:
+        shares = whole_sizes[:, 1:] / np.maximum(whole_sizes[:, :1], np.finfo(float).tiny)
+        whole_sizes[:, 1:] *= np.minimum(shares, 1) ** (order / start.whole_order - 1)
     sizes = measure(_box_blocks(boxes, order), kept[1])
     while True:
         total = whole_sizes[:, 0].sum() + sizes[:, 0].sum()

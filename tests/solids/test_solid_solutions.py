@@ -12,7 +12,7 @@ from hypercircle.manufactured import NodeValues
 from hypercircle.manufactured.benchmarks import benchmark
 from hypercircle.manufactured.error.bounds import error_splits
 from hypercircle.solver import InputError, Mesh, Problem, StokesProblem, facet_rule, solve
-from hypercircle.solver.discrete import projection
+from hypercircle.solver.discrete import linear, projection
 from hypercircle.solver.geometry.grids import REGULAR, extruded
 from hypercircle.verification import cases, read_case, write_case
 from hypercircle.verification.certificates.certificate import certify
@@ -68,6 +68,21 @@ def test_multigrid_gives_the_direct_solution(element, monkeypatch):
     monkeypatch.setattr(projection, "MULTIGRID_UNKNOWNS", np.inf)
     direct = solve(problem, element).coefficients
     assert iterated.coefficients == pytest.approx(direct, abs=1e-10 * direct.max())
+
+
+def test_multigrid_converges_among_slivers(monkeypatch):
+    from scipy.spatial import Delaunay
+
+    points, sizes = np.random.default_rng(0).uniform(size=(800, 3)), []
+    factorised = linear._factorised
+    monkeypatch.setattr(linear, "PATIENT_ITERATIONS", 150)
+    monkeypatch.setattr(
+        linear, "_factorised", lambda upper: sizes.append(upper.shape[0]) or factorised(upper)
+    )
+    solution = solve(Problem(Mesh(points, Delaunay(points).simplices), 1.0), "CR")
+    assert solution.mesh.aspect_ratios.max() > 1_000
+    assert max(sizes) < solution.unknowns / 2
+    assert solution.algebraic_error < 1e-8 * solution.energy_norm
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 4, 5])
