@@ -33,8 +33,8 @@ class Orders(NamedTuple):
 
 
 ORDERS = {2: Orders(12, 3, ((256, 7),)), 3: Orders(10, 2, ((24, 8), (400, 6), (5_000, 5)))}
-# With so few points, the last modes are low ones, and far above what the rule misses. In space a box
-# has too many points to waste, so their decay is carried on to the modes that a box would test.
+# With so few points, the last modes are low ones, and far above what the rule misses. In space a
+# box has too many points to waste, so their decay is carried on to the modes that a box would test.
 EXTRAPOLATED_BELOW = 7
 
 

@@ -84,7 +84,8 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
         efficiency = measured.efficiency(name)
         shown = "" if efficiency is None else f"{efficiency:.4g}"
         rows.append((name, f"{each.total:.8g}", shown, measured.caveats.get(name, "")))
-    size = f"{case.element} on {measured.cells} cells, {measured.unknowns} unknowns"
+    cells = f"{measured.cells} cell{'s' * (measured.cells != 1)}"
+    size = f"{case.element} on {cells}, {measured.unknowns} unknown{'s' * (measured.unknowns != 1)}"
     head = f"{size}: error {show_interval(measured.error, 8)}"
     if measured.pressure_error is not None:
         head += f", pressure error = {measured.pressure_error:.8g}"
