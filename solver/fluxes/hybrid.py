@@ -24,6 +24,9 @@ from .drainage import Drainage
 # The diagonal grows by this share, so that a patch with no Dirichlet facet needs no pinning.
 SHIFT = 1e-14
 MULTIGRID_TOLERANCE = 1e-7
+# The multipliers lose digits as the aspect ratio's fourth power. So a patch with a thin cell is
+# solved again, for the jumps that are left, as long as that halves them.
+THIN_ASPECT, MOST_REPEATS = 30, 3
 
 
 @cache
@@ -98,11 +101,14 @@ class Hybrid:
         given[mesh.boundary_cells, mesh.boundary_sides] = measures * neumann
         return given
 
-    def _start(self, sources: Array, neumann: Array, target: Array) -> tuple[Array, Array]:
-        """The best field of each cell by itself, and the loads (cells, size) of the multipliers."""
-        given = self._on_sides(neumann)
-        field = least_flux(self._mesh, sources, given, np.zeros(given.shape[:2], bool), target)
-        return field, (given - self._outflows(field)).reshape(self._dofs.shape)
+    def _start(self, sources: Array, target: Array) -> Array:
+        """The best field of each cell by itself."""
+        unused = np.zeros((*self._mesh.cells.shape, self._modes))
+        return least_flux(self._mesh, sources, unused, np.zeros(unused.shape[:2], bool), target)
+
+    def _loads(self, field: Array, neumann: Array) -> Array:
+        """(cells, size): those of the multipliers that remove the field's jumps."""
+        return (self._on_sides(neumann) - self._outflows(field)).reshape(self._dofs.shape)
 
     def _correction(self, multipliers: Array) -> Array:
         # A constant multiplier does nothing, but a large one would swamp the rest.
@@ -113,8 +119,8 @@ class Hybrid:
 
     def nearest(self, sources: Array, neumann: Array, target: Array) -> Array:
         """The σ nearest to ``target`` with -div σ = ``sources``, and σ·n = ``neumann`` there."""
-        field, loads = self._start(sources, neumann, target)
-        load = sum_by(self._dofs, loads, self._modes * len(self._dirichlet))
+        field = self._start(sources, target)
+        load = sum_by(self._dofs, self._loads(field, neumann), self._modes * len(self._dirichlet))
         field += self._correction(self._system.solve(load, MULTIGRID_TOLERANCE)[self._dofs])
         return self.admissible(field, sources, neumann)
 
@@ -141,24 +147,42 @@ class Hybrid:
 
         Each argument has a first axis more, for the corner of the cell that z is.
         """
-        mesh, corners = self._mesh, self._mesh.shape.corners
-        fields, loads = zip(*map(self._start, sources, neumann, targets), strict=True)
-        loads, multipliers = np.array(loads), np.zeros((corners, *self._dofs.shape))
+        thin = self._mesh.aspect_ratios > THIN_ASPECT
+        fields = np.array([*map(self._start, sources, targets)])
+        fields, jumps = self._joined(fields, neumann, np.ones_like(thin))
+        for _ in range(MOST_REPEATS if thin.any() else 0):
+            again, left = self._joined(fields, neumann, thin)
+            if not left < jumps / 2:
+                break
+            fields, jumps = again, left
+        return self.admissible(fields.sum(axis=0), sources.sum(axis=0), neumann.sum(axis=0))
+
+    def _joined(self, fields: Array, neumann: Array, chosen: Array) -> tuple[Array, float]:
+        """The fields after one solve on each patch, and the norm of the jumps left in their sum."""
+        multipliers = self._on_patches(np.array([*map(self._loads, fields, neumann)]), chosen)
+        fields = fields + np.array([*map(self._correction, multipliers)])
+        loads = self._loads(fields.sum(axis=0), neumann.sum(axis=0)).reshape(-1, self._modes)
+        jumps = sum_by(self._mesh.cell_facets.ravel(), loads, len(self._dirichlet))
+        return fields, float(np.linalg.norm(jumps[~self._dirichlet]))
+
+    def _on_patches(self, loads: Array, chosen: Array) -> Array:
+        """The multipliers (corners, cells, size) of the patches that have a ``chosen`` cell."""
+        multipliers = np.zeros(loads.shape)
         # With the far side first. Its multipliers belong to the cell alone.
         local = np.arange(self._dofs.shape[1])
-        orders = np.array([np.roll(local, -self._modes * side) for side in range(corners)])
+        orders = np.array([np.roll(local, -self._modes * side) for side in range(len(loads))])
         far, fixed = np.arange(self._modes), np.repeat(self._dirichlet, self._modes)
-        for _, all_cells, all_corners in mesh.patches():
-            for part in chunks(len(all_cells), (all_cells.shape[1] * orders.shape[1]) ** 2 // 2):
-                cells, corner = all_cells[part][..., None], all_corners[part][..., None]
+        for _, all_cells, all_corners in self._mesh.patches():
+            rows = np.flatnonzero(chosen[all_cells].any(axis=1))
+            for part in chunks(len(rows), (all_cells.shape[1] * len(local)) ** 2 // 2):
+                cells, corner = all_cells[rows[part], :, None], all_corners[rows[part], :, None]
                 order = orders[corner[..., 0]]
                 matrices = self._matrices[cells[..., None], order[..., None], order[..., None, :]]
                 dofs = self._dofs[cells, order]
                 multipliers[corner, cells, order] = solve_on_patches(
                     matrices, loads[corner, cells, order], dofs, fixed[dofs], far
                 )
-        field = np.sum(fields, axis=0) + self._correction(multipliers.sum(axis=0))
-        return self.admissible(field, sources.sum(axis=0), neumann.sum(axis=0))
+        return multipliers
 
     def admissible(self, field: Array, sources: Array, neumann: Array) -> Array:
         """A field near this one that meets the constraints, on the reference cell and to rounding.

@@ -17,9 +17,10 @@ from hypercircle.solver.discrete.space import Space
 from hypercircle.solver.fluxes.hybrid import Hybrid
 from hypercircle.solver.geometry.reference import on_sides
 from hypercircle.solver.integration.modes import facet_modes_at, modes_at
+from hypercircle.verification import read_case
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
-from support import CUBE_BUBBLE, crooked_cube, cube, make_case, make_trial, square
+from support import CUBE_BUBBLE, ROOT, crooked_cube, cube, make_case, make_trial, square
 
 SOLID = [name for name in names() if 3 in get(name).dimensions]
 
@@ -192,3 +193,14 @@ def test_the_bounds_hold_for_rough_boundary_data(name):
     estimator = get(name)
     trial = Trial(make_case(estimator.element, cube(2), u="(x^2 + y^2 + z^2)^(3/8)"))
     assert 1 < estimator(trial.solution).total / trial.error.high < 10
+
+
+@pytest.mark.parametrize("repeated", [True, False])
+def test_on_thin_cells_the_patch_fluxes_need_a_second_solve(repeated, monkeypatch):
+    if not repeated:
+        monkeypatch.setattr("hypercircle.solver.fluxes.hybrid.MOST_REPEATS", 0)
+    case, totals = read_case(ROOT / "tests/samples/thin-tetrahedra.json"), []
+    for shift in range(4):
+        mesh = Mesh(case.mesh.points, np.roll(case.mesh.cells, shift, axis=1))
+        totals.append(get("p1.ev")(make_case("P1", mesh, f=1.0).solve()).total)
+    assert (np.ptp(totals) < 1e-9 * totals[0]) == repeated

@@ -1,7 +1,9 @@
 """Three dimensions as a user meets them: declarations, searches, files and commands."""
 
+import gc
 import json
 import sys
+import weakref
 from collections import Counter
 from pathlib import Path
 
@@ -273,3 +275,14 @@ for line in sys.stdin:
     solid, plane = (program(make_case("CR", mesh, u="x").solve()) for mesh in (cube(), square()))
     assert (solid.total, solid.parts) == (pytest.approx(6), {"facets": 18, "outer": 12})
     assert (plane.total, plane.parts) == (pytest.approx(2), {"facets": 5, "outer": 4})
+
+
+def test_a_large_trial_frees_the_earlier_ones(request):
+    gc.disable()
+    request.addfinalizer(gc.enable)
+    earlier = Trial(make_case("P1", cube(2), u="sin(x*y*z)"))
+    assert earlier.informative
+    problem = weakref.ref(earlier.problem)
+    del earlier
+    Trial(make_case("P1", cube(15), u="x*y*z"))
+    assert problem() is None

@@ -1,5 +1,6 @@
 """One case, solved once, with everything that is known of its error."""
 
+import gc
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
@@ -23,12 +24,17 @@ from .slack import absolute_slack, relative_slack
 
 # By dimension: the error bounds use so many simplices more than 1.5 times the case has, at most.
 MOST_REFERENCE_CELLS = {2: 3_000, 3: 1_500}
+LARGE_CELLS = 20_000
 
 
 class Trial:
     """``thorough`` integrates from a much finer start, and checks that u solves its problem."""
 
     def __init__(self, case: Case, *, thorough: bool = False) -> None:
+        if len(case.mesh.cells) >= LARGE_CELLS:
+            # Earlier trials linger in reference cycles, and Python counts objects, not bytes. In a
+            # worker their gigabytes would be held against the next estimator.
+            gc.collect()
         self.case = case
         self.problem, truth = case.bind(thorough)
         self.exact: Any = None
