@@ -89,4 +89,5 @@ class ManufacturedForce(Field):
 
     def noise(self) -> Array:
         viscous = sum(map(_centroid_slopes, self._velocity)) / self.mesh.diameters
-        return 1e-13 * (viscous + _centroid_slopes(self._pressure))
+        cancelled = self._velocity[self._axis].cancellation(2)
+        return 1e-13 * (viscous + _centroid_slopes(self._pressure)) + cancelled

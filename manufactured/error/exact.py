@@ -62,6 +62,7 @@ class ExactSolution:
         self._adaptive: dict[str, Any] = {
             "singular_corners": u.rough_corners,
             "effort": problem.effort,
+            "noise": np.full(len(problem.kappa), u.cancellation(1)),
             # Whatever feature the load vector saw, the error must see too.
             "start": problem.source.partition,
         }
@@ -135,7 +136,8 @@ class ExactSolution:
         difference = partial(self._difference, solution)
         degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
         noise = 100 * self.u.value_noise / self.problem.mesh.heights
-        return energy_distance(self.problem, difference, degree, noise=noise, **self._adaptive)
+        adaptive = self._adaptive | {"noise": self._adaptive["noise"] + noise}
+        return energy_distance(self.problem, difference, degree, **adaptive)
 
     def greens_terms(self, space: Space) -> tuple[Array, Array]:
         """(cells, size): a_T(u, φ_i) - ∮ a ∂u/∂n φ_i on simplices, and the doubt in that."""

@@ -45,6 +45,13 @@ class SmoothField(Field):
         smooth = np.isfinite(self.gradient(corners, cells)).all(axis=2)
         return ~(smooth & np.isfinite(self.laplacian(corners, cells)))
 
+    def cancellation(self, order: int) -> float:
+        """The rounding in the value, gradient or Laplacian, if its terms cancel everywhere."""
+        return 0.0
+
+    def noise(self) -> Array:
+        return np.full(len(self.mesh.cells), self.cancellation(0))
+
     @cached_property
     def value_noise(self) -> Array:
         """(cells,): the change in value that rounding of it, and of its coordinates, can make."""
@@ -57,7 +64,7 @@ class SmoothField(Field):
         slopes = np.abs(self.gradient(points, cells) @ inverse)
         sizes = np.abs(points) @ np.abs(axes).swapaxes(-1, -2) + np.abs(shifts)
         noise = np.abs(self.evaluate(points, cells)) + dot(slopes, sizes)
-        return EPSILON * np.where(np.isfinite(noise), noise, 0).max(axis=1)
+        return EPSILON * np.where(np.isfinite(noise), noise, 0).max(axis=1) + self.noise()
 
 
 class FormulaField(SmoothField):
@@ -148,6 +155,7 @@ class StreamVelocity(SmoothField):
         super().__init__(stream.mesh)
         self._stream, self._axis, self.frame = stream, axis, stream.frame
         self.degree = None if stream.degree is None else max(stream.degree - 1, 0)
+        self._cancellations: dict[int, float] = {}
 
     def _derive(self, x: Array, cells: Array, order: int) -> Array:
         def compute(chosen: Formula, place: Place) -> list[Any]:
@@ -161,3 +169,19 @@ class StreamVelocity(SmoothField):
 
         sign = -1 if self._axis else 1
         return sign * self._stream.collect(x, cells, 2 if order == 1 else 1, compute)
+
+    def cancellation(self, order: int) -> float:
+        """In a frame, a flow along one axis leaves only rounding in the other component."""
+        if self.frame is None:
+            return 0.0
+        if order not in self._cancellations:
+            own = self._largest(order)
+            other = StreamVelocity(self._stream, 1 - self._axis)._largest(order)
+            self._cancellations[order] = 1e-13 * other if own < 1e-6 * other else 0.0
+        return self._cancellations[order]
+
+    def _largest(self, order: int) -> float:
+        mesh, count = self.mesh, len(self.mesh.cells)
+        inside = mesh.locate(cell_rule(20 if count < 16 else 4, mesh.shape).points)
+        sizes = np.abs(self._derive(np.hstack([inside, mesh.corners]), np.arange(count), order))
+        return float(sizes[np.isfinite(sizes)].max(initial=0))

@@ -79,7 +79,8 @@ class BoundaryData(ABC):
         values = np.hstack([np.where(np.isfinite(inside), inside, 0), self.values(points)])
         reach = np.abs(mesh.corners[cells]).max(axis=(1, 2))
         gradients = np.ptp(values, axis=1) / mesh.heights[cells]
-        return 32 * EPSILON * float(np.abs(values).max() + (reach * gradients).max())
+        measured = 32 * EPSILON * (np.abs(values).max() + (reach * gradients).max())
+        return float(max(measured, self._field.noise()[cells].max()))
 
     def _check_continuity(self) -> None:
         nodes = self._mesh.facets[self._mesh.boundary_facets]

@@ -81,3 +81,12 @@ def test_the_inf_sup_bound():
     assert inf_sup_bound(lshape()) == pytest.approx(0.160182, abs=1e-6)
     assert inf_sup_bound(star(closed=False)) is None
     assert inf_sup_bound(grid(range(4), range(4), without=[(1, 1)])) is None
+
+
+@pytest.mark.parametrize("profile", ["exp({})", "sin({})", "tanh(8*({}))", "({})^4"])
+def test_a_component_that_cancels_to_rounding_is_not_taken_for_rough_data(profile):
+    frame = np.array([[1.3, 0.1, 0], [0.2, 0.3, -0.5]])
+    framed = make_flow(square(2), stream=profile.format("3*x - y"), p="0", frame=frame)
+    plain = make_flow(square(2), stream=profile.format("3.7*x + 0.5"), p="0")
+    assert framed.error == pytest.approx(plain.error, rel=1e-7)
+    assert framed.exact.components[0].energy_norm < 1e-12 * plain.error.low
