@@ -91,7 +91,10 @@ def _upper_triangle(local: Array, numbers: Array, count: int) -> csc_matrix:
     columns = np.maximum(numbers[:, first], numbers[:, second])
     values = local[:, first, second]
     kept = (columns < count) & (values != 0)
-    return csc_matrix((values[kept], (rows[kept], columns[kept])), shape=(count, count))
+    upper = csc_matrix((values[kept], (rows[kept], columns[kept])), shape=(count, count))
+    # QDLDL silently gives wrong solutions if an entry is stored twice.
+    upper.sum_duplicates()
+    return upper
 
 
 def _factorised(upper: csc_matrix) -> Callable[[Array], Array]:
