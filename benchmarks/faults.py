@@ -105,10 +105,14 @@ _FIXED: dict[tuple[Any, ...], list[Tally]] = {}
 
 class HastyShard(Shard):
     def run(self) -> list[Tally]:
-        """The errata and the standard meshes give the same for every seed, so they run once."""
-        if not self.stored:
+        """The errata, the standard meshes and the large ones run for the first seed alone."""
+        if not self.stored and self.phase != Phase.LARGE:
             return super().run()
-        key = self.phase, *((target.estimator, target.claim.name) for target in self.targets)
+        key = (
+            self.phase,
+            self.population,
+            *((target.estimator, target.claim.name) for target in self.targets),
+        )
         if key not in _FIXED:
             _FIXED[key] = super().run()
         return _FIXED[key]

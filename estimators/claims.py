@@ -13,6 +13,7 @@ from ..solver.discrete.space import Space
 from ..solver.galerkin import AnySolution
 from ..solver.integration.expansion import Expansion
 from .hypotheses import checked_dimensions, checked_hypotheses
+from .oscillation import data_oscillation
 
 if TYPE_CHECKING:
     from .contract import Estimate
@@ -147,17 +148,24 @@ class _Bound(Comparison):
 
 @dataclass(frozen=True)
 class UpperBound(_Bound):
-    """error <= constant * estimate."""
+    """error <= constant * estimate. With ``up_to="oscillation"``, that of the data is added."""
 
     _: KW_ONLY
     name: str = "upper-bound"
+    up_to: Literal["oscillation"] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.up_to not in (None, "oscillation"):
+            raise InputError(f'up_to must be "oscillation" or None, not {self.up_to!r}')
 
     @property
     def labels(self) -> tuple[str, str]:
-        return "error", self._times("estimate")
+        return "error", self._times("estimate") + (" + oscillation" if self.up_to else "")
 
     def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
-        return evidence.error, self.constant * evidence.estimate.total
+        allowance = data_oscillation(evidence.solution) if self.up_to else 0.0
+        return evidence.error, self.constant * evidence.estimate.total + allowance
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .claims import Claim, UpperBound
 from .hypotheses import FEATURES, Scope, checked_names, checked_scope
 
 STRUCTURAL_CHECKS = (
+    "repeatable",
     "indicators",
     "solver",
     "renumbering",
@@ -35,7 +36,8 @@ STRUCTURAL_CHECKS = (
 class Estimate:
     """``total`` estimates the energy error itself, not its square.
 
-    ``indicators`` (cells,) are the local η_T, not squared. They need not sum to the total.
+    ``indicators`` are the local η, not squared: one for each cell, or for each facet, edge or node,
+    or for each interior one. They need not sum to the total.
     ``parts`` names the terms that make it up.
 
     The rest is checked if it is given: an equilibrated ``flux`` near κ∇u, a conforming
@@ -60,7 +62,11 @@ class Estimate:
             )
         object.__setattr__(self, "total", float(total))
         if self.indicators is not None:
-            object.__setattr__(self, "indicators", np.asarray(self.indicators, dtype=float))
+            object.__setattr__(self, "indicators", np.array(self.indicators, dtype=float))
+        # Copies, since an estimator may fill the same arrays again in its next call.
+        for name in ("flux", "potential", "u_h"):
+            if isinstance(carried := getattr(self, name), np.ndarray):
+                object.__setattr__(self, name, carried.copy())
         parts = {name: float(value) for name, value in (self.parts or {}).items()}
         object.__setattr__(self, "parts", parts)
 
@@ -87,14 +93,16 @@ class Estimator:
         source: str = "",
         skips: Mapping[str, str] | None = None,
         dimensions: Iterable[int] = (2,),
+        quadrature: int | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"an estimator must be a function, not {function!r}")
         functools.update_wrapper(self, function, updated=())
         self.function = function
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
-        scope = checked_scope(element, assumes, handles, equation, dimensions)
-        self.element, self.assumes, self.handles, self.equation, self.dimensions = scope
+        scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature)
+        self.element, self.assumes, self.handles, self.equation, self.dimensions = scope[:5]
+        self.quadrature = scope.quadrature
         self.claims = _checked_claims(claims)
         self.elements = tuple(
             dict.fromkeys([self.element, *(self.scope(c).element for c in self.claims)])
@@ -104,14 +112,17 @@ class Estimator:
         self.skips = _checked_skips(skips or {})
         """The structural checks that it does not promise, each with its reason."""
 
-    def scope(self, claim: Claim) -> Scope:
-        """The problems for which it makes this claim."""
+    def scope(self, claim: Claim | None = None) -> Scope:
+        """The problems for which it makes this claim, or by default any."""
+        claim = claim or Claim(name="")
         assumes = {*self.assumes, *claim.assumes}
         dimensions = claim.dimensions or self.dimensions
         if not set(dimensions) <= set(self.dimensions):
             raise InputError(f"the claim {claim.name} is for a dimension that {self.name} lacks")
         element = claim.element or self.element
-        return checked_scope(element, assumes, self.handles, self.equation, dimensions)
+        return checked_scope(
+            element, assumes, self.handles, self.equation, dimensions, self.quadrature
+        )
 
     def mismatch(self, element: str, equation: str, dimension: int = 2) -> str | None:
         """Why it is for another kind of solution altogether."""
@@ -141,7 +152,7 @@ class Estimator:
     def guarantees(self) -> list[UpperBound]:
         """The claims, held as proved, that the estimate is at least the error."""
         bounds = [claim for claim in self.claims if isinstance(claim, UpperBound)]
-        return [bound for bound in bounds if bound.standing == "proved" and bound.constant <= 1]
+        return [b for b in bounds if b.standing == "proved" and b.constant <= 1 and not b.up_to]
 
     def __repr__(self) -> str:
         return f"<estimator {self.name} for {self.element}>"
@@ -182,11 +193,13 @@ def estimator(
     source: str = "",
     skips: Mapping[str, str] | None = None,
     dimensions: Iterable[int] = (2,),
+    quadrature: int | None = None,
 ) -> Callable[[EstimatorFunction], Estimator]:
     """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
 
     ``assumes`` narrows the cases on which its ``claims`` are checked, and ``handles`` widens them.
-    It gets tetrahedra only if ``dimensions`` holds 3.
+    It gets tetrahedra only if ``dimensions`` holds 3. If it integrates data with a fixed rule,
+    ``quadrature`` is that rule's degree, and it gets only data that the rule integrates exactly.
     With ``equation="stokes"`` it gets a ``StokesSolution``. ``source`` cites it. ``skips`` maps
     the names of structural checks that it does not promise to the reasons.
     """
@@ -201,4 +214,5 @@ def estimator(
         source=source,
         skips=skips,
         dimensions=dimensions,
+        quadrature=quadrature,
     )

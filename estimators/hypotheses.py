@@ -14,8 +14,10 @@ from ..solver.geometry.reference import QUADRILATERAL, TRIANGLE, Shape
 from ..solver.geometry.tetrahedra import smallest_angle
 from ..solver.spelling import nearest
 from ..solver.stokes.inf_sup import inf_sup_bound
+from .degrees import DataDegrees, has_source_degree
 
 SHAPE_REGULAR_ANGLE = 15.0
+QUASI_UNIFORM_RATIO = 20.0
 
 
 class Hypothesis(NamedTuple):
@@ -26,7 +28,7 @@ class Hypothesis(NamedTuple):
 
 
 def _simply_connected(mesh: Mesh) -> bool:
-    return mesh.holes == 0 and not mesh.node_components.any()
+    return not (mesh.holes or mesh.cell_components.any() or len(mesh.touching_nodes))
 
 
 def _convex(mesh: Mesh) -> bool:
@@ -69,8 +71,7 @@ def _every_component(holds: Callable[[Problem], bool]) -> Callable[[Any], bool]:
 
 
 def _constant_source(problem: Problem) -> bool:
-    source = problem.source
-    return problem.f.degree == 0 or bool((source.oscillation() <= 1e-13 * source.norms).all())
+    return has_source_degree(problem, 0)
 
 
 def _polynomial_source(problem: Problem) -> bool:
@@ -105,6 +106,10 @@ HYPOTHESES = {
     "shape-regular": Hypothesis(
         f"no angle under {SHAPE_REGULAR_ANGLE:g} degrees", lambda p: _shape_regular(p.mesh)
     ),
+    "quasi-uniform": Hypothesis(
+        f"no diameter over {QUASI_UNIFORM_RATIO:g} times the smallest height of any cell",
+        lambda p: bool(p.mesh.diameters.max() <= QUASI_UNIFORM_RATIO * p.mesh.heights.min()),
+    ),
     "polynomial-source": Hypothesis(
         "f is a polynomial on each cell", _every_component(_polynomial_source)
     ),
@@ -138,6 +143,38 @@ class Scope(NamedTuple):
     handles: frozenset[str] = frozenset()
     equation: str = "diffusion"
     dimensions: tuple[int, ...] = (2,)
+    quadrature: int | None = None
+    """The degree of the fixed rule that must integrate the data exactly."""
+    oscillation_free: bool = False
+
+    @property
+    def degrees(self) -> DataDegrees:
+        """All that the scope asks of the degree of the data."""
+        order, limits = reference_element(self.element).order, self._exactly_integrated
+        if "constant-source" in self.assumes:
+            limits = limits.meet(DataDegrees(source=0))
+        if self.oscillation_free:
+            limits = limits.meet(DataDegrees.without_oscillation(order))
+        return limits
+
+    @property
+    def _exactly_integrated(self) -> DataDegrees:
+        if self.quadrature is None:
+            return DataDegrees()
+        element = reference_element(self.element)
+        # Unless the map to a quadrilateral is affine, its Jacobian takes up one degree.
+        bilinear = element.shape is QUADRILATERAL and self.assumes.isdisjoint(
+            ["rectangles", "parallelograms"]
+        )
+        return DataDegrees.of_rule(self.quadrature - bilinear, element.degree, element.order)
+
+    def unmet(self, problem: AnyProblem) -> str | None:
+        """A sentence on why the problem fails the hypotheses, or is beyond the rule."""
+        if failed := failed_hypothesis(self.assumes, problem):
+            return failed
+        if data := self._exactly_integrated.exceeded_by(problem):
+            return f"a rule of degree {self.quadrature} does not integrate {data} exactly"
+        return None
 
 
 def checked_dimensions(dimensions: Iterable[int]) -> tuple[int, ...]:
@@ -153,7 +190,14 @@ def checked_scope(
     handles: Iterable[str],
     equation: str,
     dimensions: Iterable[int] = (2,),
+    quadrature: int | None = None,
 ) -> Scope:
+    if quadrature is not None and (
+        not isinstance(quadrature, Integral) or isinstance(quadrature, bool) or quadrature < 1
+    ):
+        raise InputError(
+            f"quadrature must be the degree of a rule, a whole number from 1 on, not {quadrature!r}"
+        )
     (equation,) = checked_names(equation, ("diffusion", "stokes"), "equation")
     scope = Scope(
         element_name(element),
@@ -161,6 +205,7 @@ def checked_scope(
         checked_names(handles, FEATURES, "feature"),
         equation,
         checked_dimensions(dimensions),
+        None if quadrature is None else int(quadrature),
     )
     for dimension in scope.dimensions:
         shape = reference_element(scope.element, dimension).shape
@@ -176,6 +221,11 @@ def checked_scope(
             raise InputError("on quadrilaterals, kappa is constant on each cell")
     if equation == "stokes" and (scope.element != "CR" or scope.handles or 3 in scope.dimensions):
         raise InputError('Stokes has the element "CR" in two dimensions, and handles nothing more')
+    if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:
+        raise InputError(
+            f"a rule of degree {quadrature} integrates no load of {scope.element} exactly, so with "
+            "zero-dirichlet every solution would be zero; drop that, or use a higher degree"
+        )
     return scope
 
 

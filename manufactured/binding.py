@@ -7,7 +7,7 @@ import numpy as np
 
 from ..solver import InputError, Mesh, Problem, StokesProblem
 from ..solver.arrays import Array, finite_numbers
-from ..solver.data.fields import CellwiseConstant, Field, NodalField, cell_values
+from ..solver.data.fields import CellwiseConstant, Field, NodalField, SealedField, cell_values
 from .data import Cellwise, Data, NodeValues, Pair
 from .expressions.field import FormulaField, SmoothField, StreamVelocity
 from .sources import ManufacturedFlux, ManufacturedForce, ManufacturedSource
@@ -46,15 +46,20 @@ class _Binder:
         factor = None if data.kappa_factor is None else self.smooth("kappa", data.kappa_factor)
         reaction = None if data.reaction is None else self.field("reaction", data.reaction)
         u = None if data.u is None else self.smooth("u", data.u)
+        # What is made from u is sealed, so that an estimator cannot read the answer off its data.
         neumann = {
-            name: ManufacturedFlux(u, kappa, factor) if u else self.field("neumann", g or 0.0)
+            name: SealedField(ManufacturedFlux(u, kappa, factor))
+            if u
+            else self.field("neumann", g or 0.0)
             for name, g in (data.neumann or {}).items()
         }
+        f = SealedField(ManufacturedSource(u, kappa, factor, reaction)) if u else None
+        dirichlet = SealedField(u) if u else 0.0
         problem = Problem(
             self.mesh,
-            ManufacturedSource(u, kappa, factor, reaction) if u else self.field("f", data.f or 0.0),
+            f or self.field("f", data.f or 0.0),
             kappa=kappa,
-            dirichlet=(u or 0.0)
+            dirichlet=dirichlet
             if data.dirichlet is None
             else self.field("dirichlet", data.dirichlet),
             kappa_factor=factor,
@@ -74,10 +79,10 @@ class _Binder:
             stream = self.smooth("stream", data.stream)
             velocity = tuple(StreamVelocity(stream, axis) for axis in (0, 1))
         pressure = self.smooth("p", data.p or 0.0)
-        dirichlet = velocity
+        dirichlet: list[Field] = list(map(SealedField, velocity))
         if data.dirichlet is not None:
             dirichlet = [self.field("dirichlet", each) for each in cast(Pair, data.dirichlet)]
-        force = [ManufacturedForce(velocity, pressure, axis) for axis in (0, 1)]
+        force = [SealedField(ManufacturedForce(velocity, pressure, axis)) for axis in (0, 1)]
         problem = StokesProblem(
             self.mesh, force, dirichlet=dirichlet, beta=data.beta, thorough=thorough
         )

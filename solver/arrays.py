@@ -17,6 +17,7 @@ EPSILON = float(np.finfo(float).eps)
 CHUNK_ENTRIES = 2**20
 
 Owner = TypeVar("Owner")
+Value = TypeVar("Value")
 
 
 def read_only(array: Array) -> Array:
@@ -32,6 +33,21 @@ def cached_array(compute: Callable[[Owner], Array]) -> "cached_property[Array]":
         return read_only(compute(owner))
 
     return cached_property(frozen)
+
+
+class ReadOnlyArrays:
+    """Each array that becomes an attribute is made read-only, for the same reason."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__(name, freeze(value))
+
+
+def freeze(value: Value) -> Value:
+    """An array, or those in a tuple, as read-only. Anything else stays as it is."""
+    for each in value if isinstance(value, tuple) else (value,):
+        if isinstance(each, np.ndarray):
+            read_only(each)
+    return value
 
 
 def finite_numbers(values: object, name: str) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, read_only, sum_by
+from .arrays import Array, ReadOnlyArrays, read_only, sum_by
 from .data.coefficients import Coefficient
 from .data.face_trace import TRACES
 from .data.fields import CellwiseConstant, Field, FieldLike, RefinedField, as_field, cell_values
@@ -23,7 +23,7 @@ from .integration.adaptive import THOROUGH, USUAL
 from .integration.modes import facet_analysis
 
 
-class Problem:
+class Problem(ReadOnlyArrays):
     """-div(a ∇u) + b u = f, with u = ``dirichlet`` on the boundary.
 
     ``kappa`` is a number, or one number a cell. So are the other data, which may also be functions

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..estimators import Estimator
 from ..solver import Mesh
 from . import defaults
-from .loading import address_of, as_estimator, load_estimator
+from .loading import address_of, as_estimator, is_importing, load_estimator
 from .reports.text import describe_run
 from .runs.plan import Budget
 from .runs.results import Status, overall_status
@@ -43,6 +43,8 @@ def check(
     A ``blind`` search only samples. A ``dimension`` leaves out the cases of the other.
     """
     __tracebackhide__ = True
+    if is_importing.get():
+        return  # a script that checks at its top level is being loaded for a replay
     targets = given_targets(estimator, claim, checks=not blind)
     if not targets:
         name = getattr(estimator, "name", estimator)

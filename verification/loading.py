@@ -7,6 +7,8 @@ import os
 import sys
 import traceback
 from collections.abc import Container
+from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 
@@ -19,7 +21,10 @@ OWN_FOLDERS = [
     Path(__file__).parents[1] / name
     for name in ("solver", "manufactured", "estimators", "verification")
 ]
+MAIN_GUARD = 'if __name__ == "__main__":'
 _loaded_files: dict[Path, ModuleType] = {}
+is_importing = ContextVar("is_importing", default=False)
+"""Whether a user's file is running only so that its estimator can be taken from it."""
 
 
 def describe_exception(error: BaseException) -> str:
@@ -43,16 +48,38 @@ def load_estimator(address: str) -> Estimator:
         raise InputError(f"name the function too, as in {address}:my_estimator")
     if not colon:
         return get(address)
+    token = is_importing.set(True)
     try:
         module = _load_file(Path(place)) if place.endswith(".py") else _load_module(place)
     except (Exception, SystemExit) as error:
         reason = error if isinstance(error, InputError) else describe_exception(error)
+        if isinstance(error, SystemExit):
+            reason = f"it exits as it is imported; put what runs it under {MAIN_GUARD}"
         raise InputError(f"cannot load {place}: {reason}") from None
+    finally:
+        is_importing.reset(token)
     if not hasattr(module, attribute):
         known = [name for name, value in vars(module).items() if isinstance(value, Estimator)]
         hint = nearest(attribute, known) or f"; its estimators are {', '.join(known) or 'none'}"
+        with suppress(OSError, TypeError):
+            if "__main__" in inspect.getsource(module):
+                hint += f"; an estimator must be defined outside {MAIN_GUARD}"
         raise InputError(f"{place} has no {attribute!r}{hint}")
     return as_estimator(getattr(module, attribute), address)
+
+
+def code_of(address: str) -> Path | None:
+    """The file or package that loading this address would run. Finding it runs nothing."""
+    place = address.rpartition(":")[0]
+    if place.endswith(".py"):
+        return Path(place).resolve()
+    _search_first(Path.cwd())
+    with suppress(ImportError, ValueError):
+        if found := importlib.util.find_spec(place.partition(".")[0]):
+            locations = [*(found.submodule_search_locations or ())]
+            origin = locations[0] if locations else found.has_location and found.origin
+            return Path(origin).resolve() if origin else None
+    return None
 
 
 def load_estimators(addresses: list[str]) -> list[Estimator]:

@@ -60,9 +60,7 @@ def applicable(trial: Trial, within_hypotheses: bool = True) -> list[Estimator]:
     found = []
     for estimator in map(get, names()):
         suits = not mismatch(estimator, trial.case)
-        if suits and not (
-            within_hypotheses and failed_hypothesis(estimator.assumes, trial.problem)
-        ):
+        if suits and not (within_hypotheses and estimator.scope().unmet(trial.problem)):
             with suppress(NotApplicable):
                 checked_estimate(trial, estimator)
                 found.append(estimator)
@@ -72,6 +70,7 @@ def applicable(trial: Trial, within_hypotheses: bool = True) -> list[Estimator]:
 def checked_estimate(trial: Trial, estimator: Estimator) -> Estimate:
     """Any failure is raised with the estimator's name."""
     require_suitable(estimator, trial.case)
+    trial.paced = False  # the user chose this mesh
     try:
         return trial.estimate(estimator)
     except NotApplicable as error:
@@ -93,7 +92,9 @@ def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> M
             checked_estimate(trial, estimator), flux=None, potential=None, u_h=None
         )
         bounds = [name for bound in estimator.guarantees for name in bound.assumes]
-        if unmet := failed_hypothesis({*estimator.assumes, *bounds}, trial.problem):
+        if unmet := estimator.scope().unmet(trial.problem) or failed_hypothesis(
+            bounds, trial.problem
+        ):
             caveats[estimator.name] = unmet
     for _ in range(MOST_TIGHTENINGS if trial.exact is None else 0):
         if trial.error.width <= width * trial.error.high + trial.slack or not trial.tighten():

@@ -54,8 +54,8 @@ class ClaimCheck:
         if tally.tightest and target.subject.labels and self.claim.standing != "refuted":
             item.user_properties.append(("hypercircle_tightest_ratio", tally.tightest))
         optional = target.structural or self.claim.standing == "open"
-        if result.status == Status.NOTHING_DECIDED and optional:
-            pytest.skip(tally.doubt or "no case had anything to check")
+        if result.status == Status.NOTHING_DECIDED and optional and not tally.claim_failure:
+            pytest.skip(tally.why_undecided)
         if result.status != Status.AS_CLAIMED:
             raise AssertionError(text)
         print(text)

@@ -21,8 +21,16 @@ class ChildFailure(RuntimeError):
     """An external estimator crashed, hung or broke the protocol. The message says how."""
 
 
+class ChildExhausted(ChildFailure):
+    """It ran out of time, or was killed as the system kills a process that is out of memory."""
+
+
 class ChildEnded(Exception):
     """The process is gone. The message says how, as in "was killed by SIGSEGV"."""
+
+    @property
+    def killed(self) -> bool:
+        return str(self).endswith("SIGKILL")
 
 
 class Child:

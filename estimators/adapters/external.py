@@ -18,7 +18,7 @@ from ...solver.galerkin import AnySolution, scalars
 from ...solver.geometry.reference import facet_points
 from ...solver.spelling import nearest
 from ..contract import Estimate, Estimator
-from .child import Child, ChildEnded, ChildFailure
+from .child import Child, ChildEnded, ChildExhausted, ChildFailure
 
 PROTOCOL = 1
 ANSWER_KEYS = ("total", "indicators", "parts", "potential", "u_h", "error", "not_applicable", "id")
@@ -33,22 +33,29 @@ def external(
 ) -> Estimator:
     """The estimator that ``command`` computes. The declaration is as for ``estimator``.
 
-    ``timeout`` is in seconds, for one case. ``files`` are those that it needs beyond the ones in
-    the command, so that a stress run can ship them and notice a change.
+    ``timeout`` is in the program's own seconds, for one case. ``files`` are those that it needs
+    beyond the ones in the command, so that a stress run can ship them and notice a change.
     """
     words = shlex.split(command) if isinstance(command, str) else list(map(str, command))
     if not words or not shutil.which(words[0]):
         raise InputError(f"the program {words[0] if words else ''!r} is not found")
-    program = _Program(words, timeout, [*filter(os.path.isfile, words[1:]), *map(str, files)])
+    program = Program(words, timeout, [*filter(os.path.isfile, words[1:]), *map(str, files)])
     name = Path(program.files[0] if program.files else words[0]).stem
     return Estimator(program, name=declaration.pop("name", name), **declaration)
 
 
-class _Program:
+class Program:
     def __init__(self, words: list[str], timeout: float, files: list[str]) -> None:
-        self._words, self._timeout, self.files = words, timeout, files
+        self._words, self.timeout, self.files = words, timeout, files
         self._folder, self._child, self._count = Path.cwd(), None, 0
+        self._prepared: tuple[AnySolution, str] | None = None
         atexit.register(self.close)
+
+    def prepare(self, solution: AnySolution) -> None:
+        """Encode the next case. That is our work, so callers do it before they start a clock."""
+        if self._prepared is None or self._prepared[0] is not solution:
+            message = {"protocol": PROTOCOL, "id": self._count + 1, **case_message(solution)}
+            self._prepared = solution, _encoded(message)
 
     def close(self) -> None:
         child, self._child = self._child, None
@@ -56,11 +63,14 @@ class _Program:
             child.close(grace=1)
 
     def __call__(self, solution: AnySolution) -> Estimate:
+        self.prepare(solution)
+        assert self._prepared is not None
+        line, self._prepared = self._prepared[1], None
         if self._child is None:
             self._child = Child(self._words, self._folder)
         self._count += 1
         try:
-            answer = self._converse(self._child, solution)
+            answer = self._converse(self._child, solution, line)
         except BaseException:
             self.close()
             raise
@@ -78,17 +88,18 @@ class _Program:
             **carried,
         )
 
-    def _converse(self, child: Child, solution: AnySolution) -> dict[str, Any]:
-        deadline = time.monotonic() + self._timeout
+    def _converse(self, child: Child, solution: AnySolution, line: str) -> dict[str, Any]:
+        seconds_left = self.timeout
         child.forget_errors()
-        message = {"protocol": PROTOCOL, "id": self._count, **case_message(solution)}
         while True:
-            child.send(json.dumps(message, default=np.ndarray.tolist))
+            deadline = time.monotonic() + seconds_left
+            child.send(line)
             answer = self._receive(child, deadline)
+            seconds_left = deadline - time.monotonic()
             if "evaluate" not in answer:
                 break
             try:
-                message = {"values": _evaluate(solution, answer)}
+                line = _encoded({"values": _evaluate(solution, answer)})
             except (KeyError, TypeError, ValueError, IndexError) as error:
                 _fail(child, f"asked for values wrongly ({type(error).__name__}: {error})")
         for key in answer.keys() - set(ANSWER_KEYS):
@@ -103,13 +114,12 @@ class _Program:
         line = ""
         while not line.strip():
             if time.monotonic() > deadline:
-                _fail(
-                    child, f"did not answer within {self._timeout:g} s (does it flush its output?)"
-                )
+                what = f"did not answer within {self.timeout:g} s (does it flush its output?)"
+                _fail(child, what, exhausted=True)
             try:
                 line = child.receive(0.2) or ""
             except ChildEnded as ending:
-                _fail(child, str(ending))
+                _fail(child, str(ending), ending.killed)
         try:
             answer = json.loads(line.lstrip("\ufeff"))
         except (ValueError, RecursionError):
@@ -119,10 +129,14 @@ class _Program:
         return answer
 
 
-def _fail(child: Child, what: str) -> NoReturn:
+def _encoded(message: dict[str, Any]) -> str:
+    return json.dumps(message, default=np.ndarray.tolist)
+
+
+def _fail(child: Child, what: str, exhausted: bool = False) -> NoReturn:
     child.close()
     errors = child.errors()
-    raise ChildFailure(
+    raise (ChildExhausted if exhausted else ChildFailure)(
         f"failed: its program {what}" + f"\nIts standard error:\n{errors}" * bool(errors)
     )
 

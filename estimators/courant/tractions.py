@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...solver import Solution
+from ...solver import Problem, Solution
 from ...solver.arrays import Array
 from ...solver.discrete.linear import Factorisation
 from ...solver.geometry.reference import SIDE_END, SIDE_START
@@ -33,6 +33,15 @@ def traction_moments(solution: Solution) -> Array:
     return mean_moments[..., None] + balancing_flows(solution, imbalances)
 
 
+def floating_fans(problem: Problem) -> Array:
+    """(fans,): whether each of ``mesh.fans`` has no Dirichlet facet at its node."""
+    mesh, dirichlet = problem.mesh, ~problem.neumann_facets
+    corners = mesh.shape.sides[mesh.boundary_sides[dirichlet]]
+    floating = np.ones(mesh.fans.max() + 1, dtype=bool)
+    floating[mesh.fans[mesh.boundary_cells[dirichlet, None], corners]] = False
+    return floating
+
+
 def balancing_flows(solution: Solution, imbalances: Array) -> Array:
     """(cells, 3, 2): flows w (σ_T - σ_T') out of each side, at its start and its end.
 
@@ -51,11 +60,11 @@ def balancing_flows(solution: Solution, imbalances: Array) -> Array:
     weights = np.repeat(1 / resistances, 2)
     laplacians = weights[:, None, None] * np.array([[1.0, -1.0], [-1.0, 1.0]])
 
-    # Off the Dirichlet edges only differences count. Rounding is left in its stiffest cell.
+    # In a fan with no Dirichlet edge only differences count. Rounding is left in its stiffest cell.
     by_kappa = np.argsort(-np.repeat(kappa, 3), kind="stable")
-    stiffest = by_kappa[np.unique(mesh.cells.ravel()[by_kappa], return_index=True)[1]]
+    stiffest = by_kappa[np.unique(mesh.fans.ravel()[by_kappa], return_index=True)[1]]
     fixed = np.zeros(outside + 1, dtype=bool)
-    fixed[outside] = fixed[np.delete(stiffest, mesh.edges[mesh.boundary_edges[~neumann]])] = True
+    fixed[outside] = fixed[stiffest[floating_fans(solution.problem)]] = True
     sigma = Factorisation(laplacians, links.reshape(-1, 2), fixed).solve(np.append(imbalances, 0))
 
     flows = (sigma[links[..., 0]] - sigma[links[..., 1]]) / resistances[:, None]

@@ -39,7 +39,7 @@ class Correction(NamedTuple):
 
 def neumann_form(solution: Solution) -> Diffusion:
     """∫ ∇λ·∇μ/κ in the Crouzeix-Raviart space. One edge is pinned, where 1/κ is largest."""
-    if solution.mesh.node_components.any():
+    if solution.mesh.cell_components.any():
         raise NotApplicable("the domain is in several pieces, so it has no Poincaré constant")
     pinned = np.arange(solution.space.size) == solution.mesh.cell_edges[solution.kappa.argmin(), 0]
     return Diffusion(solution.space, 1 / solution.kappa, pinned)

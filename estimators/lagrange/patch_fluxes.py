@@ -5,6 +5,9 @@ On the patch of z, σ_z is the field in RT_k nearest to φ_z κ∇u_h with
     -div σ_z = Π_k (φ_z f) - κ∇u_h·∇φ_z,
 
 with σ_z·n = Π_k (φ_z g) on Neumann facets, and σ_z·n = 0 on the sides opposite z.
+
+Where the domain touches itself in z, one hat function spans several fans of cells, and the discrete
+equations do not balance each by itself. What a fan has too much flows off in one global field.
 """
 
 from functools import cache
@@ -13,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solver import Solution
-from ...solver.arrays import Array, contract, dot, rotated
+from ...solver.arrays import Array, contract, dot, rotated, sum_by
 from ...solver.discrete.patches import patch_batches
 from ...solver.discrete.space import Space
 from ...solver.fluxes.cellwise import least_flux
@@ -27,7 +30,7 @@ from ...solver.integration.modes import (
     modes_at,
     padded,
 )
-from ..courant.tractions import balancing_flows
+from ..courant.tractions import balancing_flows, floating_fans
 
 
 class PatchData(NamedTuple):
@@ -37,6 +40,8 @@ class PatchData(NamedTuple):
     neumann: Array
     """(corners, boundary facets, modes)."""
     targets: Array
+    surplus: Array
+    """(cells,): the constant source that was taken out of the fans that do not balance."""
 
 
 @cache
@@ -60,19 +65,46 @@ def patch_data(solution: Solution) -> PatchData:
     sources -= dot(flux, mesh.hat_gradients.swapaxes(0, 1)[:, :, None])
     given = solution.problem.neumann.projection(degree + 1)
     neumann = dot(on_side[:, mesh.boundary_sides], given[:, None])
-    return PatchData(sources, neumann, on_cell[:, None, :, : flux.shape[1]] @ flux)
+    surplus = _surplus(solution, sources[..., 0], neumann[..., 0])
+    sources[..., 0] -= surplus
+    return PatchData(sources, neumann, on_cell[:, None, :, : flux.shape[1]] @ flux, surplus.sum(0))
+
+
+def _surplus(solution: Solution, sources: Array, neumann: Array) -> Array:
+    """(corners, cells): the mean imbalance of each floating fan at a touching node."""
+    mesh = solution.mesh
+    if not solution.problem.neumann_facets.any() or not len(mesh.touching_nodes):
+        return np.zeros(sources.shape)
+    floating, fans = floating_fans(solution.problem), mesh.fans.T
+    outflows = mesh.facet_measures[mesh.boundary_facets] * neumann
+    totals = sum_by(fans, mesh.volumes * sources, len(floating))
+    totals += sum_by(fans[:, mesh.boundary_cells], outflows, len(floating))
+    means = totals / sum_by(fans, np.broadcast_to(mesh.volumes, fans.shape), len(floating))
+    return (floating * means)[fans] * np.isin(mesh.cells.T, mesh.touching_nodes)
+
+
+def _surplus_flux(solution: Solution, surplus: Array) -> Array | float:
+    """The least field in RT_0 that carries the ``surplus`` to the Dirichlet boundary."""
+    if not surplus.any():
+        return 0.0
+    mesh, neumann = solution.mesh, solution.problem.neumann_facets
+    no_flux, no_target = np.zeros((len(neumann), 1)), np.zeros((len(surplus), 1, mesh.dimension))
+    flux = Hybrid(mesh, solution.kappa, 0, neumann).nearest(surplus[:, None], no_flux, no_target)
+    return padded(flux, solution.degree + 1, mesh.shape)
 
 
 def by_hybridisation(solution: Solution) -> Array:
     """(cells, modes, d): Σ σ_z - κ∇u_h, in any dimension."""
     mesh, degree, data = solution.mesh, solution.degree, patch_data(solution)
     hybrid = Hybrid(mesh, solution.kappa, degree, solution.problem.neumann_facets)
-    return hybrid.patchwise(*data) - padded(data.targets.sum(axis=0), degree + 1, mesh.shape)
+    flux = hybrid.patchwise(data.sources, data.neumann, data.targets)
+    flux += _surplus_flux(solution, data.surplus)
+    return flux - padded(data.targets.sum(axis=0), degree + 1, mesh.shape)
 
 
-def _first_misfits(solution: Solution) -> Array:
+def _first_misfits(solution: Solution, data: PatchData) -> Array:
     """(3 corners, cells, modes, 2): σ_z - φ_z κ∇u_h, for a σ_z with constant interior outflows."""
-    mesh, degree, (sources, neumann, targets) = solution.mesh, solution.degree, patch_data(solution)
+    mesh, degree, (sources, neumann, targets, _) = solution.mesh, solution.degree, data
     normal_fluxes = np.zeros((3, *mesh.cells.shape, degree + 1))
     normal_fluxes[:, mesh.boundary_cells, mesh.boundary_sides] = neumann
     outflows = -mesh.volumes * sources[..., 0] - dot(normal_fluxes[..., 0], mesh.side_lengths)
@@ -92,7 +124,8 @@ def by_stream_functions(solution: Solution) -> Array:
     So one is built cell by cell, and a scalar problem in P_(k+1) finds the best. That stays
     accurate on the thinnest cells.
     """
-    mesh, weights, misfits = solution.mesh, 1 / solution.kappa, _first_misfits(solution)
+    mesh, weights, data = solution.mesh, 1 / solution.kappa, patch_data(solution)
+    misfits = _first_misfits(solution, data)
     space = Space(mesh, f"P{solution.degree + 1}")
     loads = np.array([space.local_flux_load(weights[:, None, None] * rotated(m)) for m in misfits])
     neumann = np.isin(mesh.cell_edges, mesh.boundary_edges[solution.problem.neumann_edges])
@@ -104,4 +137,5 @@ def by_stream_functions(solution: Solution) -> Array:
             matrices, loads[batch.corners, batch.cells], fixed
         )
     curl = rotated(space.local_gradient(stream.sum(axis=0)))
-    return misfits.sum(axis=0) + padded(curl, solution.degree + 1)
+    misfit = misfits.sum(axis=0) + padded(curl, solution.degree + 1)
+    return misfit + _surplus_flux(solution, data.surplus)

@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solver import Interval, Problem, Solution, refine
+from ...solver import Breakdown, Interval, Problem, Solution, refine
 from ...solver.arrays import EPSILON, Array, root_sum, sum_by
 from ...solver.data.extension import extension_squares, trace_factors
 from ...solver.discrete.projection import Diffusion, boundary_values
 from ...solver.discrete.space import Space
 from ...solver.geometry.marking import mark_bulk
-from ...solver.geometry.refinement import Refinement
+from ...solver.geometry.refinement import Refinement, untied
 from ...solver.integration.modes import analysis, mean_squares, mode_degree, modes_at, padded
 from .fluxes import PlaneFluxes, SolidFluxes
 
@@ -51,7 +51,7 @@ def error_splits(solution: Solution, degree: int | None = None) -> Iterator[Erro
     On few tetrahedra, a higher degree gains more than halving some of them does. Its cost grows so
     fast that the sequence then ends.
     """
-    problem, gradient = solution.problem, solution.gradient_modes
+    problem, gradient = untied_problem(solution.problem), solution.gradient_modes
     degree = degree or reference_degree(solution)
     split = split_of(problem, gradient, degree)
     while True:
@@ -70,6 +70,12 @@ def error_splits(solution: Solution, degree: int | None = None) -> Iterator[Erro
             split.nonconforming.meet(finer.nonconforming),
             finer.gaps,
         )
+
+
+def untied_problem(problem: Problem) -> Problem:
+    """Potentials and stream functions must be free to jump where the domain touches itself."""
+    mesh = untied(problem.mesh)
+    return problem if mesh is problem.mesh else problem.on(mesh, np.arange(len(mesh.cells)))
 
 
 def reference_degree(solution: Solution) -> int:
@@ -128,6 +134,9 @@ def split_of(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
         lower_bound(float(overlap), res_below),
         root_sum(cell_norms(res_above) ** 2),
     ).widened(root_sum(missed))
+
+    if not np.isfinite(sum(conforming) + sum(nonconforming) + overlap + residual @ alpha):
+        raise Breakdown("a bound on the error is not a finite number")
 
     # The last two terms enter the bounds to first order, and the differences only to second.
     size = conforming.high + nonconforming.high

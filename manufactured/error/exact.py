@@ -6,7 +6,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...solver import Interval, NotApplicable, Problem, Solution, StokesProblem, StokesSolution
+from ...solver import (
+    Breakdown,
+    Interval,
+    NotApplicable,
+    Problem,
+    Solution,
+    StokesProblem,
+    StokesSolution,
+)
 from ...solver.arrays import Array, root_sum
 from ...solver.data.face_trace import TRACES
 from ...solver.data.fields import Field, RefinedField
@@ -26,10 +34,12 @@ from ..sources import ManufacturedFlux
 
 def bounds_of(squares: Squares) -> Interval:
     total, doubt = squares.values.sum(), squares.doubts.sum()
+    if not np.isfinite(total + doubt):
+        raise Breakdown("the error is not a finite number")
     return Interval(float(np.sqrt(max(total - doubt, 0))), float(np.sqrt(total + doubt)))
 
 
-def _energy_terms(problem: Problem, sample: Any, cells: Array, points: Array) -> Array:
+def energy_terms(problem: Problem, sample: Any, cells: Array, points: Array) -> Array:
     """(n, q, terms): their squares sum to (a |∇v|² + b v²)/κ."""
     roots = np.sqrt(problem.diffusion_at(cells, points) / problem.kappa[cells, None])
     parts = [roots[..., None] * sample(cells, points, 1)]
@@ -47,7 +57,7 @@ def energy_distance(problem: Problem, sample: Any, degree: int | None, **adaptiv
     else:
         degree = None
 
-    weighted = partial(_energy_terms, problem, sample)
+    weighted = partial(energy_terms, problem, sample)
     squares = squared_norms("the error", problem.mesh, weighted, degree, problem.kappa, **adaptive)
     return Squares(problem.kappa * squares.values, problem.kappa * squares.doubts)
 
@@ -129,7 +139,7 @@ class ExactSolution:
         problem, mesh = self.problem, self.problem.mesh
         sample = self._sample if less is None else partial(self._difference, less)
         weights = self._weights[cells, None] * densities(mesh, rule.points, cells) * rule.weights
-        terms = _energy_terms(problem, sample, cells, rule.points)
+        terms = energy_terms(problem, sample, cells, rule.points)
         return (np.sqrt(weights)[..., None] * terms).ravel()
 
     def _from_samples(self, solution: Solution) -> Squares:

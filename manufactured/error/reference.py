@@ -5,17 +5,19 @@ the distance from u_h to w.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...solver import Interval, Problem, Solution, mark_bulk, refine, solve
+from ...solver import Interval, Problem, Solution, cell_rule, mark_bulk, refine, solve
 from ...solver.arrays import Array
 from ...solver.data.fields import Field
 from ...solver.geometry.refinement import into_simplices
+from ...solver.integration.modes import padded
 from ...solver.integration.norms import Squares
-from .bounds import reference_degree, split_of
-from .exact import bounds_of, energy_distance
+from .bounds import reference_degree, split_of, untied_problem
+from .exact import bounds_of, energy_distance, energy_terms
 
 
 class ErrorBounds(NamedTuple):
@@ -47,8 +49,7 @@ class _LessReaction(Field):
 
 def reference_bounds(solution: Solution) -> Iterator[ErrorBounds]:
     """Ever tighter bounds, without end."""
-    mesh, parents, _ = into_simplices(solution.mesh)
-    problem, degree = solution.problem.on(mesh, parents), reference_degree(solution)
+    (problem, parents), degree = _on_simplices(solution), reference_degree(solution)
     known = Interval(0.0, np.inf)
     while True:
         w = solve(problem, f"P{degree}")
@@ -59,11 +60,41 @@ def reference_bounds(solution: Solution) -> Iterator[ErrorBounds]:
         problem, parents = problem.on(mesh, finer_parents), parents[finer_parents]
 
 
-def reference_cell_errors(solution: Solution) -> Array:
-    """(cells,): the distance to one reference solution. It is for pictures, and is no bound."""
+def _on_simplices(solution: Solution) -> tuple[Problem, Array]:
+    """The problem of the reference solutions, and the cell that holds each of its cells."""
     mesh, parents, _ = into_simplices(solution.mesh)
-    w = solve(solution.problem.on(mesh, parents), f"P{reference_degree(solution)}")
+    problem = solution.problem if mesh is solution.mesh else solution.problem.on(mesh, parents)
+    return untied_problem(problem), parents
+
+
+def reference_cell_errors(solution: Solution, degree: int | None = None) -> Array:
+    """(cells,): the distance to one reference solution of this degree. It is no bound."""
+    problem, parents = _on_simplices(solution)
+    w = solve(problem, f"P{degree or reference_degree(solution)}")
+    if solution.problem.is_plain:
+        own = padded(solution.gradient_modes, w.degree - 1, w.mesh.shape)
+        return np.sqrt(w.energies(w.gradient_modes - own))
     return np.sqrt(np.bincount(parents, _distance(w, solution, parents).values))
+
+
+def reference_vectors(solution: Solution, degree: int) -> tuple[Array, Array]:
+    """Vectors about as long as a reference solution and as its distance to u_h, in energy.
+
+    Both are linear in the data.
+    """
+    problem, parents = _on_simplices(solution)
+    w, mesh = solve(problem, f"P{degree}"), problem.mesh
+    if solution.problem.is_plain:
+        roots = np.sqrt(problem.kappa * mesh.volumes)[:, None, None]
+        gap = w.gradient_modes - padded(solution.gradient_modes, degree - 1, mesh.shape)
+        return (roots * w.gradient_modes).ravel(), (roots * gap).ravel()
+    rule, cells = cell_rule(2 * degree, mesh.shape), np.arange(len(mesh.cells))
+    roots = np.sqrt(np.outer(problem.kappa * mesh.volumes, rule.weights))[..., None]
+    size, distance = (
+        (roots * energy_terms(problem, sample, cells, rule.points)).ravel()
+        for sample in (partial(_sample, w), partial(_difference, w, solution, parents))
+    )
+    return size, distance
 
 
 def _guaranteed_error(problem: Problem, w: Solution, degree: int) -> tuple[float, Array]:
@@ -76,13 +107,19 @@ def _guaranteed_error(problem: Problem, w: Solution, degree: int) -> tuple[float
     return float(np.hypot(split.conforming.high, stretch * split.nonconforming.high)), split.gaps
 
 
-def _distance(w: Solution, solution: Solution, parents: Array) -> Squares:
-    def difference(cells: Array, points: Array, order: int) -> Array:
-        there = solution.mesh.weights_of(w.mesh.locate(points, cells), parents[cells])
-        if order:
-            return w.gradients_at(points, cells) - solution.gradients_at(there, parents[cells])
-        return w.values_at(points, cells) - solution.values_at(there, parents[cells])
+def _sample(function: Solution, cells: Array, points: Array, order: int) -> Array:
+    return (function.gradients_at if order else function.values_at)(points, cells)
 
+
+def _difference(
+    w: Solution, solution: Solution, parents: Array, cells: Array, points: Array, order: int
+) -> Array:
+    there = solution.mesh.weights_of(w.mesh.locate(points, cells), parents[cells])
+    return _sample(w, cells, points, order) - _sample(solution, parents[cells], there, order)
+
+
+def _distance(w: Solution, solution: Solution, parents: Array) -> Squares:
+    difference = partial(_difference, w, solution, parents)
     degree = None if solution.mesh.is_quadrilateral else w.degree
     noise = 1e-13 * np.abs(w.vertex_values).max(axis=1) / w.mesh.heights
     return energy_distance(w.problem, difference, degree, noise=noise)

@@ -2,14 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add, mul
 from typing import Any
 
 import numpy as np
 
 from ...solver import InputError, Mesh, cell_rule
-from ...solver.arrays import EPSILON, Array, dot
+from ...solver.arrays import EPSILON, Array, cached_array, dot
 from ...solver.data.fields import Field
 from .formula import Formula, formula
 from .place import Place
@@ -36,7 +36,7 @@ class SmoothField(Field):
     def laplacian(self, x: Array, cells: Array) -> Array:
         return self._derive(x, cells, 2)[0]
 
-    @cached_property
+    @cached_array
     def rough_corners(self) -> Array:
         """(cells, vertices): where the first or second derivatives are not finite."""
         if self.degree is not None:
@@ -52,7 +52,7 @@ class SmoothField(Field):
     def noise(self) -> Array:
         return np.full(len(self.mesh.cells), self.cancellation(0))
 
-    @cached_property
+    @cached_array
     def value_noise(self) -> Array:
         """(cells,): the change in value that rounding of it, and of its coordinates, can make."""
         mesh, cells = self.mesh, np.arange(len(self.mesh.cells))

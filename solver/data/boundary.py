@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import EPSILON, Array, cached_array, shown_point
+from ..arrays import EPSILON, Array, ReadOnlyArrays, cached_array, shown_point
 from ..errors import InputError
 from ..geometry.reference import facet_points
 from ..integration.rules import cell_rule
 from .fields import CellwiseConstant, Field
 
 
-class BoundaryData(ABC):
+class BoundaryData(ReadOnlyArrays, ABC):
     """Arrays with one entry a facet follow the order of ``mesh.boundary_facets``.
 
     The data is zero on the facets that are not ``active``.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, shown_point
+from ..arrays import Array, ReadOnlyArrays, shown_point
 from ..errors import InputError
 from ..geometry.bilinear import densities
 from ..integration.adaptive import Effort
@@ -11,7 +11,7 @@ from ..integration.rules import cell_rule
 from .fields import Field
 
 
-class Coefficient:
+class Coefficient(ReadOnlyArrays):
     """``scale`` (cells,) times a field. Every sampled value is checked for its sign."""
 
     def __init__(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, read_only
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..geometry.reference import TRIANGLE, facet_weights, on_sides
@@ -93,7 +93,7 @@ class FaceTrace(BoundaryData):
     @property
     def edges(self) -> Array:
         """Indices into ``mesh.edges``, of those that have data."""
-        return self._rims[0]
+        return read_only(self._rims[0])
 
     def edge_values(self, fractions: Array, chosen: Array | slice = slice(None)) -> Array:
         """(n, q): the data at ``fractions`` of the way along these of its ``edges``."""

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, dot, finite_numbers
+from ..arrays import Array, ReadOnlyArrays, dot, finite_numbers
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 
 
-class Field(ABC):
+class Field(ReadOnlyArrays, ABC):
     """A function on a mesh. ``degree`` is its polynomial degree on a cell, if it has one."""
 
     degree: int | None = None
@@ -108,11 +108,41 @@ class RefinedField(Field):
         return self._coarse.across(x, self._parents[cells], normals)
 
     def singular_corners(self) -> Array:
-        singular_nodes = self._coarse.mesh.cells[self._coarse.singular_corners()]
-        return np.isin(self.mesh.cells, singular_nodes)
+        coarse = self._coarse.mesh
+        singular = np.isin(coarse.cells, coarse.cells[self._coarse.singular_corners()])
+        result = np.zeros(self.mesh.cells.shape, dtype=bool)
+        cells, corners = np.nonzero(singular[self._parents])
+        places = coarse.corners[self._parents[cells], corners, None]
+        np.logical_or.at(result, cells, (self.mesh.corners[cells] == places).all(axis=2))
+        return result
 
     def noise(self) -> Array:
         return self._coarse.noise()[self._parents]
+
+
+class SealedField(Field):
+    """A field that gives its values, and holds nothing that leads to what it was made from."""
+
+    def __init__(self, field: Field) -> None:
+        super().__init__(field.mesh)
+        self.degree = field.degree
+        # Closures, since a bound method would show its owner.
+        self._evaluate = lambda x, cells: field.evaluate(x, cells)
+        self._across = lambda x, cells, normals: field.across(x, cells, normals)
+        self._singular_corners = lambda: field.singular_corners().copy()
+        self._noise = lambda: field.noise()
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        return self._evaluate(x, cells)
+
+    def across(self, x: Array, cells: Array, normals: Array) -> Array:
+        return self._across(x, cells, normals)
+
+    def singular_corners(self) -> Array:
+        return self._singular_corners()
+
+    def noise(self) -> Array:
+        return self._noise()
 
 
 FieldLike = Field | ArrayLike | Callable[[Array], ArrayLike]

@@ -18,17 +18,18 @@ class NeumannData(Field):
         super().__init__(mesh)
         self.parts = dict(parts)
         self.degree = common_degree(parts.values())
-        self._part_of_facet = np.full(len(mesh.facets), -1)
+        part_of_facet = np.full(len(mesh.facets), -1)
         for index, name in enumerate(parts):
             if name not in mesh.boundaries:
                 raise InputError(
                     f"the mesh has no boundary {name!r}{nearest(name, mesh.boundaries)}"
                 )
             facets = mesh.find_facets(mesh.boundaries[name])
-            if (self._part_of_facet[facets] >= 0).any():
+            if (part_of_facet[facets] >= 0).any():
                 shared = "an edge" if mesh.dimension == 2 else "a face"
                 raise InputError(f"the Neumann boundary {name!r} shares {shared} with another one")
-            self._part_of_facet[facets] = index
+            part_of_facet[facets] = index
+        self._part_of_facet = part_of_facet
         self.facets = self._part_of_facet[mesh.boundary_facets] >= 0
         """(boundary facets,): which have such data."""
         if self.facets.any():

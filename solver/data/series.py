@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPSILON, Array, sum_by
+from ..arrays import EPSILON, Array, ReadOnlyArrays, freeze, sum_by
 from ..errors import InputError
 from ..integration.modes import edge_analysis, edge_modes_at
 from ..integration.rules import edge_rule
@@ -52,7 +52,7 @@ def _modes_at_samples() -> Array:
     return edge_modes_at(edge_rule(2 * PANEL_DEGREE + 4).points, PANEL_DEGREE).T
 
 
-class EdgeSeries:
+class EdgeSeries(ReadOnlyArrays):
     """On edges of these ``lengths``. It is zero until it is fitted."""
 
     def __init__(self, lengths: Array) -> None:
@@ -82,7 +82,7 @@ class EdgeSeries:
             # Differentiation would magnify the modes that are only rounding.
             rounding = np.abs(coefficients) <= np.maximum(self.noise, 2 * tails)[:, None]
             lost = np.abs(coefficients * rounding).sum(axis=1) * widths
-            self.discarded += sum_by(edges[done], lost[done], count)
+            self.discarded = self.discarded + sum_by(edges[done], lost[done], count)
             coefficients[rounding] = 0
             finished.append((edges[done], starts[done], widths[done], coefficients[done]))
             edges, starts, widths = edges[~done], starts[~done], widths[~done]
@@ -102,7 +102,7 @@ class EdgeSeries:
         lengths = (panels.widths * self._lengths[panels.edges])[:, None]
         modes = _modes_at_samples()
         slopes = panels.coefficients @ differentiation(PANEL_DEGREE) / lengths
-        return TraceSamples(
+        samples = TraceSamples(
             panels.edges,
             panels.starts[:, None] + panels.widths[:, None] * rule.points,
             lengths * rule.weights,
@@ -110,6 +110,7 @@ class EdgeSeries:
             slopes @ modes,
             slopes @ differentiation(PANEL_DEGREE) @ modes / lengths,
         )
+        return freeze(samples)
 
     def integrate(self, integrand: Array) -> Array:
         """(edges,): the integral over each edge of values at the ``samples``."""

@@ -8,7 +8,7 @@ from typing import Any
 import basix
 import numpy as np
 
-from ..arrays import Array, cached_array
+from ..arrays import Array, ReadOnlyArrays, cached_array
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..geometry.reference import SIMPLICES, Shape
@@ -29,7 +29,7 @@ def _basix_element(name: str, shape: Shape) -> Any:
 atexit.register(_basix_element.cache_clear)
 
 
-class Element:
+class Element(ReadOnlyArrays):
     """Conforming Lagrange ("P1", "P2", ...) or Crouzeix-Raviart ("CR") on a simplex."""
 
     def __init__(self, name: str, shape: Shape) -> None:
@@ -38,9 +38,9 @@ class Element:
         self.degree = int(name[1:]) if self.conforming else 1
         self.order = self.degree
         """The degree of the polynomials that it holds in full."""
-        self.nodes = with_first_coordinate(np.array(_basix_element(name, shape).points))
+        nodes = with_first_coordinate(np.array(_basix_element(name, shape).points))
+        self.nodes = np.where(np.abs(nodes) < 1e-12, 0, nodes)
         """(size, d + 1): the barycentric point at which each basis function is one."""
-        self.nodes[np.abs(self.nodes) < 1e-12] = 0
         self.size = len(self.nodes)
         self.corner_dofs = self._inside(np.arange(shape.corners)[:, None])
         self.edge_dofs = self._inside(shape.edges)

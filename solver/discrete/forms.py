@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cross, dot
+from ..arrays import Array, ReadOnlyArrays, cross, dot
 from ..geometry.bilinear import tangents
 from ..integration.modes import mode_degree, modes_at
 from ..integration.norms import rational_rules
@@ -56,7 +56,7 @@ def quadrilateral_stiffness(space: Space, weights: Array) -> tuple[Array, Array]
     return matrices, errors
 
 
-class Form:
+class Form(ReadOnlyArrays):
     """``stiffness`` takes constants to zero, and ``mass`` is None where there is no reaction."""
 
     def __init__(

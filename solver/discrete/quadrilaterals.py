@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array, cached_array
+from ..arrays import Array, ReadOnlyArrays, cached_array
 from ..geometry.reference import QUADRILATERAL, SQUARE_CORNERS, bilinear_weights, square_coordinates
 from ..integration.modes import analysis
 
@@ -20,7 +20,7 @@ def _monomials(points: Array) -> Array:
     return (powers[..., 0, :, None] * powers[..., 1, None, :]).reshape(*points.shape[:-1], 9)
 
 
-class QuadrilateralElement:
+class QuadrilateralElement(ReadOnlyArrays):
     """Rotated Q1 with edge means ("RQ1") or midpoint values, or the biquadratic "Q2".
 
     With p and s the coordinates across and along side k, the rotated basis function of that side is
@@ -39,15 +39,16 @@ class QuadrilateralElement:
         self.degree = 4 if self.conforming else 2
         """The total degree on the square."""
         self.order = 2 if self.conforming else 1
-        # The coefficient of x^i y^j in each basis function.
-        self._powers = np.zeros((3, 3, self.size))
+        powers = np.zeros((3, 3, self.size))
         if self.conforming:
             monomials = np.polynomial.polynomial.polyvander2d(nodes[:, 0], nodes[:, 1], [2, 2])
-            self._powers = np.linalg.inv(monomials).reshape(3, 3, -1)
+            powers = np.linalg.inv(monomials).reshape(3, 3, -1)
         else:
             turning = ROTATED_Q1[name] * (nodes[:, 0] ** 2 - nodes[:, 1] ** 2)
-            self._powers[0, 0], self._powers[2, 0], self._powers[0, 2] = 1 / 4, turning, -turning
-            self._powers[1, 0], self._powers[0, 1] = nodes.T / 2
+            powers[0, 0], powers[2, 0], powers[0, 2] = 1 / 4, turning, -turning
+            powers[1, 0], powers[0, 1] = nodes.T / 2
+        self._powers = powers
+        """The coefficient of x^i y^j in each basis function."""
         count = 4 * self.conforming
         self.corner_dofs = np.arange(count).reshape(4, -1)
         self.edge_dofs = self.side_dofs = count + np.arange(4)[:, None]

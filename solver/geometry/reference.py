@@ -60,16 +60,16 @@ class Shape(IntEnum):
     def turns(self) -> Array:
         """(n, corners): the orders of the corners that keep the orientation, its own first."""
         if self.dimension == 2:
-            return np.add.outer(*2 * [np.arange(self.corners)]) % self.corners
+            return read_only(np.add.outer(*2 * [np.arange(self.corners)]) % self.corners)
         orders = np.array(list(permutations(range(4))))
-        return orders[np.linalg.det(np.eye(4)[orders]) > 0]
+        return read_only(orders[np.linalg.det(np.eye(4)[orders]) > 0])
 
     @cached_property
     def facet_orders(self) -> Array:
         """(n, d): how a cell may list a facet's nodes: as they are, and each swap of two."""
         if self.dimension == 2:
-            return np.array([[0, 1], [1, 0]])
-        return np.array([[0, 1, 2], [0, 2, 1], [2, 1, 0], [1, 0, 2]])
+            return read_only(np.array([[0, 1], [1, 0]]))
+        return read_only(np.array([[0, 1, 2], [0, 2, 1], [2, 1, 0], [1, 0, 2]]))
 
     @cached_property
     def facet_name(self) -> str:

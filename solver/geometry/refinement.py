@@ -165,3 +165,17 @@ def taken_apart(mesh: Mesh) -> Mesh:
     """The same cells with nodes of their own, so that every side is on the boundary."""
     cells = np.arange(mesh.cells.size).reshape(mesh.cells.shape)
     return Mesh(mesh.corners.reshape(-1, mesh.dimension), cells, validate=False)
+
+
+def untied(mesh: Mesh) -> Mesh:
+    """The same cells, with a node of its own for each fan where the domain touches itself.
+
+    A point ties no functions of H¹ together, so the problem on this mesh is the same one.
+    """
+    if not len(mesh.touching_nodes):
+        return mesh
+    points = np.empty((mesh.fans.max() + 1, mesh.dimension))
+    points[mesh.fans] = mesh.corners
+    facets = mesh.fans[mesh.facet_cells[:, :1], mesh.shape.sides[mesh.facet_sides[:, 0]]]
+    boundaries = {name: facets[mesh.find_facets(nodes)] for name, nodes in mesh.boundaries.items()}
+    return Mesh(points, mesh.fans, regions=mesh.regions, boundaries=boundaries, validate=False)

@@ -224,6 +224,24 @@ class Topology:
             batches.append((nodes, *np.divmod(places, self.cells.shape[1])))
         return batches
 
+    @cached_array
+    def fans(self) -> Array:
+        """(cells, vertices): a label for each set of cells at a node that facets join there.
+
+        A node has one such fan, unless the domain touches itself in it.
+        """
+        inner, corners = self.interior_facets, self.cells.shape[1]
+        beside = self.facet_cells[inner, :, None]
+        places = (self.cells[beside] == self.facets[inner, None, :, None]).argmax(axis=3)
+        links = (corners * beside + places).swapaxes(1, 2).reshape(-1, 2)
+        return component_labels(links, self.cells.size).reshape(self.cells.shape)
+
+    @cached_array
+    def touching_nodes(self) -> Array:
+        """Indices into ``points``, of the nodes with several ``fans``."""
+        owners = self.cells.flat[np.unique(self.fans, return_index=True)[1]]
+        return np.flatnonzero(np.bincount(owners) > 1)
+
     # The domain
 
     @cached_array

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, chunks
+from ..arrays import Array, chunks, freeze
 from ..geometry.reference import Shape
 from .boxes import Boxes
 from .modes import edge_analysis
@@ -81,6 +81,9 @@ class Partition:
     unresolved: float = 0.0
     """The relative size of what the partition misses."""
     worst_cell: int = 0
+
+    def __post_init__(self) -> None:
+        freeze((self.whole_cells, *vars(self.boxes).values()))
 
     @staticmethod
     def initial(shape: Shape, singular_corners: Array, effort: Effort) -> "Partition":

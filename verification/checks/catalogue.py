@@ -8,7 +8,8 @@ from ..judging.verdicts import Check
 from ..strategies.choices import Style
 from .ingredients import INGREDIENTS
 from .invariance import INVARIANCES
-from .results import EXACT_ZERO, INDICATORS, SOLVER, part_checks
+from .repetition import REPEATABLE
+from .results import EXACT_ZERO, INDICATORS, SOLVER, Share, part_checks
 
 
 def checks_of(estimator: Estimator) -> list[Claim]:
@@ -18,7 +19,7 @@ def checks_of(estimator: Estimator) -> list[Claim]:
     dimensions = {each for claim in claims for each in estimator.scope(claim).dimensions}
     checks: list[Claim] = [
         replace(check, assumes=shared, dimensions=dimensions or None)
-        for check in (INDICATORS, SOLVER, *INVARIANCES, *INGREDIENTS, EXACT_ZERO)
+        for check in (REPEATABLE, INDICATORS, SOLVER, *INVARIANCES, *INGREDIENTS, EXACT_ZERO)
     ]
     bounds = [c for c in claims if isinstance(c, UpperBound) and c.standing == "proved"]
     checks += part_checks(bounds[0]) if bounds else ()
@@ -28,5 +29,19 @@ def checks_of(estimator: Estimator) -> list[Claim]:
 
 def style_of(claim: Claim) -> Style:
     if isinstance(claim, Check):
-        return Style.EXACT if claim.name == EXACT_ZERO.name else Style.SIMPLE
+        styles = {EXACT_ZERO.name: Style.EXACT, REPEATABLE.name: Style.FEW}
+        return styles.get(claim.name, Style.SIMPLE)
     return Style.GENTLE if isinstance(claim, Equivalent) else Style.ANY
+
+
+def suits_large_meshes(claim: Claim) -> bool:
+    """Of the checks, those that a fault of size breaks, and that need no further solve but one."""
+    if isinstance(claim, Check):
+        return claim.name in (INDICATORS.name, SOLVER.name, "renumbering") or any(
+            claim.name == each.name for each in INGREDIENTS
+        )
+    return not isinstance(claim, Share)
+
+
+def is_invariance(claim: Claim) -> bool:
+    return isinstance(claim, Check) and any(claim.name == each.name for each in INVARIANCES)

@@ -1,11 +1,21 @@
 """What the structural checks share."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
 from ...estimators import Estimate, Estimator
+from ...manufactured.data import Data, NodeValues
+from ...solver import NotApplicable
 from ...solver.arrays import root_sum
-from ...solver.galerkin import scalars
-from ..judging.carried import SolverFault
+from ...solver.galerkin import AnySolution, scalars
+from ..judging.carried import SolverFault, adopted
 from ..judging.outcome import Outcome, Verdict
+from ..judging.sequences import approximate_trial, with_enough_cells
 from ..judging.trial import Trial
+from ..judging.verdicts import SOLVER_GAIN
+from ..storage.case import Case
 
 # An estimator may iterate, or take the root of a difference, and so lose half of the digits.
 AGREEMENT = 1e-6
@@ -19,19 +29,29 @@ def verdict(complaint: str | None, informative: bool = True) -> Outcome:
     return Outcome(Verdict.HOLDS, informative=bool(informative))
 
 
-def quadrature_doubt(trial: Trial) -> float:
-    """‖h κ^(-1/2) (f - Π_1 f)‖: about what a fixed rule of low order can miss."""
+def quadrature_doubt(trial: Trial, estimator: Estimator, degree: int = 1) -> float:
+    """‖h κ^(-1/2) (f - Π f)‖: about what a fixed rule misses that sees f up to this degree.
+
+    A rule that is declared misses nothing.
+    """
+    if estimator.quadrature:
+        return 0.0
     mesh, kappa = trial.case.mesh, trial.case.kappa
-    misses = [each.source.oscillation(1) for each in scalars(trial.problem)]
+    misses = [each.source.oscillation(degree) for each in scalars(trial.problem)]
     return sum(root_sum((mesh.diameters * each) ** 2 / kappa) for each in misses)
 
 
 def require_galerkin(trial: Trial, estimator: Estimator) -> None:
-    """Raises ``SolverFault`` if the estimator brings a u_h that is not the Galerkin solution."""
+    """Raises ``SolverFault`` if the estimator brings a u_h that is not the Galerkin solution.
+
+    Its load may come from the centroid rule, and its solve from an iteration.
+    """
     gap = trial.as_solved_by(estimator).solver_gap
-    allowed = AGREEMENT * trial.solution.energy_norm + ROUNDING_GAIN * trial.rounding
-    if gap.size and gap.size > allowed + quadrature_doubt(trial):
-        raise SolverFault(str(gap))
+    if gap.size:
+        allowed = AGREEMENT * trial.solution.energy_norm + ROUNDING_GAIN * trial.rounding
+        allowed += quadrature_doubt(trial, estimator, 0)
+        if (gap.boundary if gap.converged else gap.size) > allowed:
+            raise SolverFault(str(gap))
 
 
 def sound_estimate(trial: Trial, estimator: Estimator) -> Estimate:
@@ -39,3 +59,38 @@ def sound_estimate(trial: Trial, estimator: Estimator) -> Estimate:
     if "solver" not in estimator.skips:
         require_galerkin(trial, estimator)
     return trial.estimate(estimator)
+
+
+def solver_doubt(solution: AnySolution, estimate: Estimate, estimator: Estimator) -> float:
+    """How far an estimator of the error's size may be moved by the iteration for its own u_h."""
+    if estimate.u_h is None:
+        return 0.0
+    gap = adopted(solution, estimate.u_h)[1]
+    if gap.converged or "solver" in estimator.skips:
+        return SOLVER_GAIN * gap.size
+    # The rest of the gap is from its quadrature, which is the same in every call.
+    return SOLVER_GAIN * min(gap.size, AGREEMENT * solution.energy_norm)
+
+
+def plain_companion(case: Case, estimator: Estimator) -> Case:
+    """The same mesh and κ, with the simplest data that leaves an error."""
+    if case.data.equation == "stokes":
+        return replace(case, data=Data(equation="stokes", u=(0.0, 0.0), p="x", beta=case.data.beta))
+    data = Data(f=1.0, neumann=dict.fromkeys(case.data.neumann or {}, 0.0))
+    if estimator.scope().degrees.source < 0:
+        values = np.arange(len(case.mesh.points)) % 3.0
+        data = replace(data, f=0.0, dirichlet=NodeValues(tuple(values.tolist())))
+    return replace(case, data=data)
+
+
+def magnification(trial: Trial, estimator: Estimator) -> float:
+    """How many times the error the estimator gives on this mesh, and at least 1.
+
+    It magnifies its rounding, and the error of its solver, as much.
+    """
+    case = plain_companion(with_enough_cells(trial.case), estimator)
+    companion = trial.variant(f"companion {case.data.f}", lambda: approximate_trial(case))
+    try:
+        return max(companion.estimate(estimator).total / (companion.error.high or math.inf), 1.0)
+    except NotApplicable:
+        return 1.0

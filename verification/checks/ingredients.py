@@ -16,7 +16,14 @@ from ..judging.carried import Function, flux_function, valued_function
 from ..judging.outcome import Outcome
 from ..judging.trial import Trial
 from ..judging.verdicts import Check
-from .common import AGREEMENT, ROUNDING_GAIN, quadrature_doubt, sound_estimate, verdict
+from .common import (
+    AGREEMENT,
+    ROUNDING_GAIN,
+    quadrature_doubt,
+    solver_doubt,
+    sound_estimate,
+    verdict,
+)
 
 
 @cache
@@ -90,7 +97,8 @@ def _flux(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
         return dot(function(points), mesh.side_normals[:, side, None])
 
     size = np.abs(function(on_sides(_rule(mesh.shape).points, mesh.shape)[0])).max()
-    floor = ROUNDING_GAIN * trial.rounding + quadrature_doubt(trial)
+    floor = ROUNDING_GAIN * trial.rounding + quadrature_doubt(trial, estimator)
+    floor += solver_doubt(trial.solution, trial.estimate(estimator), estimator)
     floor *= np.sqrt(trial.case.kappa.max() / mesh.volumes.min())
     return both_traces(mesh, normal, _rule(mesh.shape).points), AGREEMENT * size + floor
 

@@ -8,12 +8,21 @@ import numpy as np
 
 from ...estimators import Estimate, Estimator
 from ...estimators.hypotheses import failed_hypothesis
-from ...solver import NotApplicable, solve
-from ..judging.calls import run_estimator
+from ...solver import solve
+from ..judging.calls import Declined, EstimatorFailure, run_estimator
+from ..judging.indicators import Place, place_of, places
 from ..judging.outcome import Outcome
 from ..judging.trial import Trial
 from ..judging.verdicts import Check
-from .common import AGREEMENT, ROUNDING_GAIN, quadrature_doubt, sound_estimate, verdict
+from .common import (
+    AGREEMENT,
+    ROUNDING_GAIN,
+    magnification,
+    quadrature_doubt,
+    solver_doubt,
+    sound_estimate,
+    verdict,
+)
 from .similarity import Image, Similarity
 
 
@@ -27,47 +36,71 @@ class Invariance:
 
     def __call__(self, trial: Trial, estimator: Estimator) -> Outcome:
         before = sound_estimate(trial, estimator)
-        allowed = ROUNDING_GAIN * trial.rounding + AGREEMENT * before.total
+        rounding, place = ROUNDING_GAIN * trial.rounding, place_of(trial, estimator)
         for similarity in self.similarities:
             if trial.problem.equation == "stokes" and similarity.kappa != 1:
-                raise NotApplicable("Stokes has the viscosity 1")
+                raise Declined("Stokes has the viscosity 1")
             image = Image(trial.problem, similarity)
             if unmet := failed_hypothesis(estimator.assumes, image.problem):
-                raise NotApplicable(f"once it is changed, {unmet}")
-            after = run_estimator(estimator, solve(image.problem, trial.case.element))
-            # A fixed rule that is not symmetric meets other points of a renumbered cell.
-            doubt = quadrature_doubt(trial) if similarity.renumbered else 0.0
-            if complaint := self._complaint(before, after, image, allowed + doubt):
-                return verdict(f"{complaint}; {self.advice}")
-        return verdict(None, informative=before.total > allowed)
+                raise Declined(f"once it is changed, {unmet}")
+            solution = solve(image.problem, trial.case.element)
+            try:
+                after = run_estimator(estimator, solution)
+            except EstimatorFailure as error:
+                error.args = (f"{error}, once the case was {similarity}",)
+                raise
+            change = _Change(before, after, image, place, self.symbol)
+            if change.beyond(rounding):
+                factor = similarity.energy_factor(image.mesh.dimension)
+                noise = rounding + solver_doubt(trial.solution, before, estimator)
+                noise += solver_doubt(solution, after, estimator) / factor
+                # A fixed rule that is not symmetric meets other points of a renumbered cell.
+                noise += quadrature_doubt(trial, estimator) if similarity.renumbered else 0.0
+                if complaint := change.beyond(noise * magnification(trial, estimator)):
+                    return verdict(f"{complaint}; {self.advice}")
+        return verdict(None, informative=before.total > rounding)
 
-    def _complaint(
-        self, before: Estimate, after: Estimate, image: Image, allowed: float
-    ) -> str | None:
+
+@dataclass(frozen=True)
+class _Change:
+    """The estimates of a problem and of its image. ``place`` is where the first has indicators."""
+
+    before: Estimate
+    after: Estimate
+    image: Image
+    place: Place | None
+    symbol: str
+
+    def beyond(self, noise: float) -> str | None:
+        """What changes by more than this, and than the digits that an estimator may lose."""
+        before, after, image = self.before, self.after, self.image
         factor = image.similarity.energy_factor(image.mesh.dimension)
 
         def differ(old: float, new: float) -> bool:
-            return not abs(new / factor - old) <= allowed + AGREEMENT * abs(old)
+            return not abs(new / factor - old) <= noise + AGREEMENT * (before.total + abs(old))
 
         if differ(before.total, after.total):
             parts = [
-                f"; its part {name!r} {self._change(old, after.parts[name], image, brief=True)}"
+                f"; its part {name!r} {self._change(old, after.parts[name], brief=True)}"
                 for name, old in before.parts.items()
                 if name in after.parts and differ(old, after.parts[name])
             ]
-            return f"the estimate {self._change(before.total, after.total, image)}{''.join(parts)}"
-        if not np.shape(before.indicators) == np.shape(after.indicators) == image.order.shape:
+            return f"the estimate {self._change(before.total, after.total)}{''.join(parts)}"
+        if self.place is None or np.shape(after.indicators) != before.indicators.shape:
             return None
-        old, new = before.indicators[image.order], after.indicators
+        (moved,) = (each for each in places(image.mesh) if each.name == self.place.name)
+        old, new = self.place.shares(before.indicators)[image.order], moved.shares(after.indicators)
         cell = np.abs(new / factor - old).argmax()
         if np.isfinite(old).all() and differ(old[cell], new[cell]):
-            change = self._change(old[cell], new[cell], image)
-            return f"the indicator of cell {image.order[cell]} {change}"
+            what = f"the indicator of cell {image.order[cell]}"
+            if self.place.name != "cell":
+                what += f", as shared out from its {self.place.entity}s,"
+            return f"{what} {self._change(old[cell], new[cell])}"
         return None
 
-    def _change(self, old: float, new: float, image: Image, brief: bool = False) -> str:
-        similarity = image.similarity
-        factor = similarity.energy_factor(image.mesh.dimension)
+    def _change(self, old: float, new: float, brief: bool = False) -> str:
+        similarity = self.image.similarity
+        factor = similarity.energy_factor(self.image.mesh.dimension)
         scale = abs(similarity.length * similarity.data * similarity.kappa)
         if scale == 1 or min(old, new) <= 0:
             return f"changes from {old:.8g} to {new:.8g}" + (

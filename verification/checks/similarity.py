@@ -24,6 +24,16 @@ class Similarity:
     data: float = 1.0
     kappa: float = 1.0
 
+    def __str__(self) -> str:
+        changes = {
+            "renumbered": self.renumbered,
+            "rotated": self.angle,
+            f"dilated by {self.length:g}": self.length != 1,
+            f"given {self.data:g} times its data": self.data != 1,
+            f"given {self.kappa:g} times its kappa": self.kappa != 1,
+        }
+        return " and ".join(name for name, made in changes.items() if made)
+
     def energy_factor(self, dimension: int) -> float:
         return abs(self.data) * self.kappa**0.5 * self.length ** (dimension / 2)
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from .. import defaults
+from .faults import report_fault
 
 app = typer.Typer(
     help="Try to break finite element a posteriori error estimators.",
     epilog="Exit status: 0, all is as claimed; 1, a claim is violated; 2, bad input or usage; "
-    "3, nothing was decided.",
+    "3, too little was decided; 4, hypercircle itself failed.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -53,6 +54,9 @@ Blind = Annotated[
 Dimension = Annotated[
     int | None, typer.Option(metavar="2|3", help="Draw cases of this dimension alone.")
 ]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", "-v", help="Give the details also if no estimator is named.")
+]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="For one call of an estimator.")]
 Memory = Annotated[float, typer.Option(metavar="GIB", help="For the process of an estimator.")]
 Reports = Annotated[
@@ -63,11 +67,33 @@ Reports = Annotated[
 
 def _execute(command: str, as_json: bool, **arguments: Any) -> None:
     """``command`` is a module of this package, a dot, and a function."""
-    from . import console
-
     module, name = command.split(".")
-    work = getattr(import_module(f".{module}", __name__), name)
-    raise typer.Exit(console.execute(lambda: work(**arguments), as_json))
+    try:
+        from . import console
+
+        work = getattr(import_module(f".{module}", __name__), name)
+        status = console.execute(lambda: work(**arguments), as_json)
+    except Exception as error:
+        status = report_fault(error)
+    raise typer.Exit(status)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hypercircle {version('hypercircle')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command("list")
@@ -101,6 +127,7 @@ def verify(
     memory: Memory = defaults.MEMORY,
     out: Annotated[Path, typer.Option(help="Where counterexamples go.")] = defaults.COUNTEREXAMPLES,
     reports: Reports = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Search for cases on which estimators break their claims."""
@@ -118,6 +145,7 @@ def verify(
         as_json,
         addresses=estimators or [],
         reports=reports or [],
+        verbose=verbose,
         **search,
         **where,
     )
@@ -150,6 +178,7 @@ def stress(
     timeout: Timeout = defaults.TIMEOUT,
     memory: Memory = defaults.MEMORY,
     reports: Reports = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """A long search that goes on after violations. The same command resumes it."""
@@ -174,6 +203,7 @@ def stress(
         as_json,
         addresses=estimators or [],
         reports=reports or [],
+        verbose=verbose,
         **search,
         **where,
     )

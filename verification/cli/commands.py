@@ -1,46 +1,39 @@
 """The commands that show and measure, and give no verdict."""
 
 import sys
+import textwrap
 from pathlib import Path
 from typing import Any
 
-from ...estimators import get, names
+from ...estimators import Estimator, get, names
 from ...solver import InputError
 from .. import defaults
 from ..certificates.certificate import certify
+from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
 from ..loading import load_estimator, load_estimators, shown_path
 from ..measurement import applicable, measure, require_suitable
-from ..reports.text import aligned, show_interval
+from ..reports.text import aligned, show_interval, table
 from ..runs.counterexamples import save
 from ..runs.worst import worst_case
 from ..storage.export import write_vtu
 from ..storage.files import read_case_file
 from ..storage.text import naming
+from ..storage.writing import write_text
 from ..studies.loop import Plan, Study, run_study
 from ..studies.subjects import load_subject
 from ..studies.tables import study_json, study_rows, write_csv
-from .console import Output, json_text, table
+from .console import Output, json_text
+
+# Of the last column, so that the table fits 100.
+LIST_WIDTH = 58
+TIE = "\N{NO-BREAK SPACE}"
 
 
 def list_estimators() -> Output:
-    rows, entries = [("estimator", "element", "dimensions", "claims", "assumes", "source")], []
+    entries = []
     for estimator in map(get, names()):
-        claims = [
-            claim.name + ("" if claim.standing == "proved" else f" ({claim.standing})")
-            for claim in estimator.claims
-        ]
         assumes = sorted(estimator.assumes)
-        rows.append(
-            (
-                estimator.name,
-                estimator.element,
-                ", ".join(map(str, estimator.dimensions)),
-                ", ".join(claims),
-                ", ".join(assumes),
-                estimator.source,
-            )
-        )
         details = [
             {
                 "name": claim.name,
@@ -66,7 +59,25 @@ def list_estimators() -> Output:
                 "source": estimator.source,
             }
         )
-    return Output(table(rows), {"estimators": entries})
+    rows = [row for name in names() for row in _listed(get(name))]
+    text = table([("estimator", "element", "dimensions", "claims, hypotheses and source"), *rows])
+    return Output(text, {"estimators": entries})
+
+
+def _listed(estimator: Estimator) -> list[tuple[str, ...]]:
+    """Its rows. No line breaks inside the name of a claim and its standing."""
+    claims = [
+        claim.name if claim.standing == "proved" else f"{claim.name}{TIE}({claim.standing})"
+        for claim in estimator.claims
+    ]
+    assumes = [f"assumes {', '.join(sorted(estimator.assumes))}"] if estimator.assumes else []
+    text = "; ".join([", ".join(claims), *assumes, estimator.source])
+    lines = textwrap.wrap(text, LIST_WIDTH, break_on_hyphens=False)
+    first = estimator.name, estimator.element, ", ".join(map(str, estimator.dimensions))
+    return [
+        (*(("", "", "") if number else first), line.replace(TIE, " "))
+        for number, line in enumerate(lines)
+    ]
 
 
 def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool) -> Output:
@@ -76,9 +87,8 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
         for each in named:
             require_suitable(each, case)
         trial = Trial(case, thorough=True)
-        measured = measure(
-            trial, named or applicable(trial) or applicable(trial, within_hypotheses=False)
-        )
+        estimators = named or applicable(trial) or applicable(trial, within_hypotheses=False)
+        measured = measure(trial, estimators)
     rows = [("estimator", "estimate", "efficiency", "")]
     for name, each in measured.estimates.items():
         efficiency = measured.efficiency(name)
@@ -94,7 +104,7 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
         certificate = certify(trial)
         head, document["certificate"] = f"{head}\n{certificate}", certificate._asdict()
     if vtu:
-        write_vtu(vtu, trial, measured.estimates)
+        write_vtu(vtu, trial, {each.name: cell_indicators(trial, each) for each in estimators})
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
 
 
@@ -142,7 +152,7 @@ def study(
     def keep(study: Study) -> None:
         """After every level, so that an interrupted study keeps what it has."""
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "study.json").write_text(json_text(study_json(study)), encoding="utf-8")
+        write_text(folder / "study.json", json_text(study_json(study)))
         write_csv(study, folder / "study.csv")
 
     def report(study: Study) -> None:

@@ -6,24 +6,32 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from datetime import timedelta
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...solver import Breakdown, InputError, InputWarning
 from ..judging.calls import EstimatorFailure
+from ..loading import code_of, shown_path
+from ..runs.progress import FINISHING, Advance, Step
 from ..runs.results import Status
+from ..workers.supervision import WorkLost
+from .faults import complain
 
 SECONDS_BETWEEN_LINES = 10
 INTERRUPTED = 130
+NOTHING = Step()
 
 
 class Output(NamedTuple):
     text: str
     document: dict[str, Any]
     status: Status = Status.AS_CLAIMED
+    complaint: str = ""
+    """What could not be written. The results are printed all the same."""
 
 
 def execute(command: Callable[[], Output], as_json: bool) -> int:
@@ -33,15 +41,23 @@ def execute(command: Callable[[], Output], as_json: bool) -> int:
             warnings.showwarning = partial(_show_warning, warnings.showwarning)
             output = command()
     except InputError as error:
-        return _complain(str(error), Status.BAD_INPUT)
+        return complain(str(error), Status.BAD_INPUT)
     except EstimatorFailure as error:
-        return _complain(str(error), Status.VIOLATED)
+        return complain(str(error), Status.VIOLATED)
     except KeyboardInterrupt:
-        return _complain("interrupted", INTERRUPTED)
+        return complain("interrupted", INTERRUPTED)
+    except WorkLost:
+        raise  # no estimator was to blame
     except Breakdown as error:
-        return _complain(str(error), Status.NOTHING_DECIDED)
-    print(json_text(output.document) if as_json else output.text)
-    return int(output.status)
+        return complain(str(error), Status.NOTHING_DECIDED)
+    try:
+        print(json_text(output.document) if as_json else output.text, flush=True)
+    except OSError as error:
+        # Python would try again as it ends.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            return complain(f"cannot write the output: {error.strerror}", Status.BAD_INPUT)
+    return complain(output.complaint, Status.BAD_INPUT) if output.complaint else int(output.status)
 
 
 def _show_warning(usual: Callable[..., None], message: Any, category: type, *place: Any) -> None:
@@ -53,11 +69,6 @@ def _show_warning(usual: Callable[..., None], message: Any, category: type, *pla
 
 def json_text(document: dict[str, Any]) -> str:
     return json.dumps(_finite(document), indent=1)
-
-
-def _complain(message: str, status: int) -> int:
-    print("error:", " ".join(message.split()), file=sys.stderr)
-    return int(status)
 
 
 def _finite(value: Any) -> Any:
@@ -86,24 +97,26 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def progress(
-    total: int | None, done: int = 0, seconds: float | None = None
-) -> Iterator[Callable[[int], None]]:
-    """Toward a ``total`` of cases, or for so many ``seconds``, whichever ends first.
+    total: Step | None, done: Step = NOTHING, seconds: float | None = None
+) -> Iterator[Advance]:
+    """Toward a ``total`` of work, or for so many ``seconds``, whichever ends first.
 
     It is a bar on a terminal, and elsewhere a plain line now and then.
     """
-    started, before = time.monotonic(), done
+    started, work, cases = time.monotonic(), done.work, done.cases
 
-    def state(steps: int) -> tuple[float, str]:
-        nonlocal done
-        done += steps
+    def state(step: Step) -> tuple[float, str]:
+        nonlocal work, cases
+        work, cases = work + step.work, cases + step.cases
+        if step is FINISHING:
+            return 1.0, step.phase
         elapsed = max(time.monotonic() - started, 1e-9)
-        rate = (done - before) / elapsed
-        ends = [(total - done) / rate] if total and rate else []
-        left = max(min([*ends, seconds - elapsed] if seconds else ends, default=0), 0)
-        text = f"{done}{f' of {total}' * bool(total)} cases, {rate:.0f} a second"
-        share = max(done / total if total else 0, elapsed / seconds if seconds else 0)
-        return share, f"{text}, {timedelta(seconds=round(left))} left"
+        rate = (work - done.work) / elapsed
+        ends = [(total.work - work) / rate] if total and rate else []
+        left = min([*ends, seconds - elapsed] if seconds else ends, default=0)
+        share = max(work / total.work if total and work else 0, elapsed / seconds if seconds else 0)
+        remaining = f", about {timedelta(seconds=math.ceil(left))} left" if left > 1e-3 else ""
+        return share, f"{int(100 * share)}%, {step.phase}, {cases} cases sampled{remaining}"
 
     if sys.stderr.isatty():
         from rich.console import Console
@@ -114,17 +127,17 @@ def progress(
         ) as bar:
             task = bar.add_task("starting", total=1)
 
-            def move(steps: int) -> None:
-                share, text = state(steps)
+            def move(step: Step) -> None:
+                share, text = state(step)
                 bar.update(task, completed=share, description=text)
 
             yield move
         return
     last_line = started
 
-    def advance(steps: int) -> None:
+    def advance(step: Step) -> None:
         nonlocal last_line
-        text = state(steps)[1]
+        text = state(step)[1]
         if time.monotonic() - last_line > SECONDS_BETWEEN_LINES:
             print(text, file=sys.stderr, flush=True)
             last_line = time.monotonic()
@@ -132,6 +145,17 @@ def progress(
     yield advance
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+def announce_import(address: str) -> None:
+    """A case file may come from a stranger, and importing the code that it names runs that code."""
+    path, name = code_of(address), address.rpartition(":")[0]
+    shown = name if name.endswith(".py") or path is None else f"{name} from {shown_path(path)}"
+    print(f"importing {shown}, which the case file names", file=sys.stderr, flush=True)
+    if sys.stdin and sys.stdin.isatty() and path and not path.is_relative_to(Path.cwd().resolve()):
+        print(
+            "It lies outside the working folder. Run it? [y/N] ",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise InputError(f"{shown} was not imported; name an estimator of your own with -e")

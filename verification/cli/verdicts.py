@@ -4,26 +4,36 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from ...solver import InputError
 from .. import defaults
 from ..reports.document import run_json
 from ..reports.files import check_destinations, write_reports
+from ..reports.summary import summarise_run
 from ..reports.text import describe_run
 from ..runs import replay as replaying
 from ..runs.plan import ROUND, Budget, plan, require_positive
+from ..runs.progress import total_of
 from ..runs.results import Result, Status, overall_status
-from ..runs.runner import run, shard_weight
+from ..runs.runner import run
 from ..runs.targets import Target, select_targets, suited
 from ..storage.meshes import read_mesh
 from ..stress import campaign
 from ..workers.cluster import Cluster
 from ..workers.pools import InProcess, Pool, Processes, available_cores
 from ..workers.supervision import Limits
-from .console import Output, progress
+from .console import Output, announce_import, progress
 
 
-def _verdicts(results: list[Result], seed: int | None, reports: list[Path]) -> Output:
-    write_reports(reports, results, seed)
-    return Output(describe_run(results, seed), run_json(results, seed), overall_status(results))
+def _verdicts(
+    results: list[Result], seed: int | None, reports: list[Path], brief: bool = False
+) -> Output:
+    text = (summarise_run if brief else describe_run)(results, seed)
+    output = Output(text, run_json(results, seed), overall_status(results))
+    try:
+        write_reports(reports, results, seed)
+    except InputError as error:
+        return output._replace(complaint=str(error))
+    return output
 
 
 def _prepare(
@@ -48,6 +58,7 @@ def verify(
     memory: float,
     folder: Path,
     reports: list[Path],
+    verbose: bool,
 ) -> Output:
     check_destinations(reports)
     limits = Limits(timeout, memory)
@@ -56,14 +67,16 @@ def verify(
     targets, budget = _prepare(
         addresses, claim, mesh, Budget(examples, seed, blind, dimension=dimension), workers
     )
-    total = sum(map(shard_weight, plan(targets, budget)))
+    total = total_of(plan(targets, budget))
     built_in = all(target.built_in for target in targets)
     # A user's estimator may not be ready to run beside itself.
-    workers = workers or (max(min(available_cores(), total // (2 * ROUND)), 1) if built_in else 1)
+    workers = workers or (
+        max(min(available_cores(), total.cases // (2 * ROUND)), 1) if built_in else 1
+    )
     pool = InProcess() if built_in and workers == 1 else Processes(workers, limits)
     with pool, progress(total) as advance:
         results = run(targets, budget, folder, pool, advance)
-    return _verdicts(results, seed, reports)
+    return _verdicts(results, seed, reports, brief=not addresses and not verbose)
 
 
 def stress(
@@ -81,6 +94,7 @@ def stress(
     memory: float,
     folder: Path,
     reports: list[Path],
+    verbose: bool,
 ) -> Output:
     check_destinations(reports)
     limits, seconds = (
@@ -104,17 +118,17 @@ def stress(
         return Processes(workers or available_cores(), limits)
 
     results = campaign.stress(targets, budget, seconds, limits, folder, make_pool, progress)
-    return _verdicts(results, seed, reports)
+    return _verdicts(results, seed, reports, brief=not addresses and not verbose)
 
 
 def report(folder: Path, reports: list[Path]) -> Output:
     check_destinations(reports)
     results, seed, finished = campaign.stored_results(folder)
-    text, document, status = _verdicts(results, seed, reports)
+    text, document, status, complaint = _verdicts(results, seed, reports)
     if not finished:
         text += "\nThe run has not ended. Its own command resumes it."
         status = Status.NOTHING_DECIDED if status == Status.AS_CLAIMED else status
-    return Output(text, document | {"finished": finished}, status)
+    return Output(text, document | {"finished": finished}, status, complaint)
 
 
 def replay(
@@ -126,4 +140,5 @@ def replay(
     reports: list[Path],
 ) -> Output:
     check_destinations(reports)
-    return _verdicts(*replaying.replay(path, addresses, claim, Limits(timeout, memory)), reports)
+    limits = Limits(timeout, memory)
+    return _verdicts(*replaying.replay(path, addresses, claim, limits, announce_import), reports)

@@ -1,29 +1,43 @@
 """The one place from which an estimator is called."""
 
 import math
+from weakref import WeakKeyDictionary
 
 from ...estimators import Estimate, Estimator
-from ...estimators.adapters.child import ChildFailure
+from ...estimators.adapters.child import ChildExhausted, ChildFailure
+from ...estimators.adapters.external import Program
 from ...solver import NotApplicable
 from ...solver.galerkin import AnySolution
+from .. import defaults
 from ..loading import describe_exception
+from .pace import LARGE_CELLS, Pace
 
 
 class EstimatorFailure(Exception):
-    """The estimator raised, or returned something that cannot be a norm."""
+    """The estimator raised, or returned something that cannot be a norm.
 
-    def __init__(self, message: str, fatal: bool = False) -> None:
+    If it is ``exhausted``, it ran out of time or memory.
+    """
+
+    def __init__(self, message: str, fatal: bool = False, exhausted: bool = False) -> None:
         super().__init__(message)
-        self.fatal = fatal
+        self.fatal, self.exhausted = fatal, exhausted
+
+
+class Declined(NotApplicable):
+    """The case is not one for this estimator or claim, so it counts neither for nor against."""
 
 
 class Watch:
     """Is told where the work stands. A worker process puts in one that tells its supervisor."""
 
+    seconds, gibibytes = defaults.TIMEOUT, defaults.MEMORY
+    """What one call may take."""
+
     def step(self, index: int) -> None:
         """The work moves on to another case."""
 
-    def calling(self, estimator: Estimator) -> None:
+    def calling(self, estimator: Estimator, cells: int) -> None:
         """May raise ``EstimatorFailure``, if this call is known to end the process."""
 
     def returned(self) -> None:
@@ -31,19 +45,41 @@ class Watch:
 
 
 watch = Watch()
+_paces: WeakKeyDictionary[Estimator, Pace] = WeakKeyDictionary()
 
 
-def run_estimator(estimator: Estimator, solution: AnySolution) -> Estimate:
-    """Raises ``EstimatorFailure``, or ``NotApplicable`` where the formula is not defined."""
-    watch.calling(estimator)
+def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = True) -> Estimate:
+    """Raises ``EstimatorFailure``, or ``Declined`` where the formula is not defined.
+
+    A ``paced`` call raises ``TooLarge`` on a large mesh that takes too much time or memory.
+    """
+    cells, program = len(solution.mesh.cells), estimator.function
+    pace = _paces.setdefault(estimator, Pace()) if paced else Pace()
+    seconds = min(watch.seconds, program.timeout if isinstance(program, Program) else math.inf)
+    pace.admit(cells, seconds, watch.gibibytes)
+    if isinstance(program, Program):
+        program.prepare(solution)
+    try:
+        with pace.measuring(cells):
+            return _watched(estimator, solution)
+    except EstimatorFailure as error:
+        if paced and error.exhausted and cells >= LARGE_CELLS:
+            reason = f"on {cells:,} cells the estimator {str(error).splitlines()[0]}"
+            raise pace.give_up(cells, reason) from None
+        raise
+
+
+def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
+    watch.calling(estimator, len(solution.mesh.cells))
     try:
         estimate = estimator(solution)
-    except NotApplicable:
-        raise
+    except NotApplicable as error:
+        raise Declined(str(error)) from None
     except ChildFailure as error:
-        raise EstimatorFailure(str(error), fatal=True) from None
+        raise EstimatorFailure(str(error), True, isinstance(error, ChildExhausted)) from None
     except (Exception, SystemExit) as error:
-        raise EstimatorFailure(f"raised {describe_exception(error)}") from None
+        exhausted = isinstance(error, MemoryError)
+        raise EstimatorFailure(f"raised {describe_exception(error)}", False, exhausted) from None
     finally:
         watch.returned()
     if not 0 <= estimate.total < math.inf:

@@ -15,6 +15,8 @@ from .calls import EstimatorFailure
 Function = Callable[[Array], Array]
 # Evaluating a function in another library's basis loses some digits.
 IN_SPACE = 1e-8
+# Twice the relative residual at which SciPy's iterations stop by default.
+CONVERGED = 2e-5
 
 
 class SolverFault(Exception):
@@ -28,6 +30,8 @@ class SolverGap(NamedTuple):
     """The dual norm of its discrete residual."""
     boundary: float = 0.0
     """What its boundary values add."""
+    converged: bool = True
+    """Whether it meets the usual stopping test of an iteration, |b - A x| <= ``CONVERGED`` |b|."""
 
     @property
     def size(self) -> float:
@@ -123,5 +127,10 @@ def adopted(galerkin: AnySolution, u_h: Any) -> tuple[Solution, SolverGap]:
     sizes = [
         root_sum(form.energies(each[space.dofs])) for each in (difference - harmonic, harmonic)
     ]
+    free = ~form.fixed
+    residual, load = (
+        np.linalg.norm(form.apply(each * free)[free])
+        for each in (difference, galerkin.coefficients)
+    )
     solution = Solution(galerkin.problem, space, coefficients, galerkin.algebraic_error, True)
-    return solution, SolverGap(*sizes)
+    return solution, SolverGap(sizes[0], sizes[1], bool(residual <= CONVERGED * load))

@@ -1,84 +1,217 @@
-"""Judge ``Equivalent()``: follow estimate/error along uniform refinements of one case.
-
-A bounded ratio may still move on coarse meshes. So the drift, the power of h that the ratio follows
-from one mesh to the next, counts against the claim only once it has settled away from zero, and
-takes the ratio away from one. A dominant term of higher order drifts too, but toward one.
-"""
+"""Judge ``Equivalent()`` and ``Stable``: follow a quotient along refinement sequences."""
 
 import math
-from itertools import pairwise
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...estimators import Equivalent, Estimator
+from ...estimators import Equivalent, Estimator, Stable
+from ...estimators.hypotheses import Scope
+from ...solver import NotApplicable
+from ...solver.arrays import Array
+from ..search.traits import GRADED
+from .calls import EstimatorFailure
 from .carried import SolverFault
-from .evidence import CaseEvidence
-from .outcome import Outcome, Verdict
+from .drift import Drift, rates
+from .evidence import CaseEvidence, inside_claim
+from .outcome import Outcome, Verdict, failed, not_applicable
+from .pace import LARGE_CELLS, TooLarge
+from .sequences import Sequence, sequences, start_of
 from .trial import Trial
 
-FEWEST_CELLS, MOST_CELLS = 30, {2: 40_000, 3: 300_000}
-# A drift is believed only on a mesh of this size.
+# On a uniform mesh of this size the data is resolved, so no oscillation excuses a side that is 0.
 CONVINCING_CELLS = 2_000
-STEADY, DRIFTING, SETTLED, DYING = 0.1, 0.2, 0.03, 0.6
+# So many times the slack: what can be divided by, and what is surely more than its rounding.
+MEASURABLE, SURELY_THERE = 100, 1e6
+# An own u_h may be off by this share of the error. On two meshes in a row, more ends the sequence.
+SOLVER_SHARE = 0.1
+
+
+class Quotient(NamedTuple):
+    name: str
+    sides: Callable[[CaseEvidence], tuple[ArrayLike, ArrayLike]]
+    two_sided: bool
+
+
+def _indicator_sides(evidence: CaseEvidence) -> tuple[float, float]:
+    estimate = evidence.estimate
+    if estimate.indicators is None or not np.isfinite(estimate.indicators).all():
+        raise NotApplicable("the estimate has no indicators to follow")
+    return estimate.total, float(np.linalg.norm(estimate.indicators))
+
+
+INDICATORS = Quotient("estimate/(norm of the indicators)", _indicator_sides, False)
 
 
 def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> Outcome:
-    """The outcome's ratio is one over the claim's quotient on the last mesh."""
-    ratios: list[float] = []
-    dimension = trial.case.mesh.dimension
-    growth, most = 2**dimension, MOST_CELLS[dimension]
-    while len(trial.case.mesh.cells) < FEWEST_CELLS:
-        trial = trial.finer
-    while True:
-        cells, ratio = len(trial.case.mesh.cells), _quotient(trial, estimator, claim)
-        if ratio is None or not (ratio or claim.two_sided):
-            return Outcome(Verdict.HOLDS, reason="there is nothing to measure")
-        if not ratio and cells >= CONVINCING_CELLS:
-            return Outcome(Verdict.VIOLATED, reason=f"on {cells} cells {claim.quotient} is 0")
-        ratios = [*ratios, ratio] if ratio else []
-        drifts = [math.log2(coarse / fine) for coarse, fine in pairwise(ratios)]
-        moves = [abs(drift) if claim.two_sided else max(-drift, 0) for drift in drifts]
-        dying = dimension == 3 and _is_dying(drifts)
-        if len(drifts) >= 2 and moves[-1] < STEADY and (moves[-2] < DRIFTING or dying):
-            return Outcome(Verdict.HOLDS, ratio=1 / ratio)
-        history = f"{', '.join(f'{each:.3g}' for each in ratios)} up to {cells} cells"
-        settled = cells >= CONVINCING_CELLS and _has_settled(drifts) and moves[-1]
-        if settled and (drifts[-1] > 0) == (ratio < 1):
-            reason = f"{claim.quotient} drifts like h^{drifts[-1]:.2f} under refinement: {history}"
-            return Outcome(Verdict.VIOLATED, reason=reason)
-        if growth * cells > most and (len(drifts) >= 3 or growth * cells > 4 * most):
-            return Outcome(Verdict.UNDECIDED, reason=f"{claim.quotient} is still moving: {history}")
-        trial = trial.finer
+    """The outcome's ratio is one over the claim's quotient, on the last uniform mesh."""
+    scope, own = estimator.scope(claim), Quotient(claim.quotient, claim.sides, claim.two_sided)
+    outcomes: list[Outcome] = []
+    if failure := _first_failure(trial, estimator, own):
+        return failure
+    for sequence in sequences(trial, scope):
+        outcome = _Follower(sequence, estimator, scope, own).outcome()
+        if outcome.verdict == Verdict.HOLDS and not isinstance(claim, Stable):
+            local = _Follower(sequence, estimator, scope, INDICATORS).outcome(outcome.cells)
+            outcome = local if local.verdict == Verdict.VIOLATED else outcome
+        if outcome.verdict == Verdict.VIOLATED:
+            return outcome
+        outcomes.append(outcome)
+    # The uniform sequence is the last. The others may have nothing to measure.
+    worst = next((each for each in outcomes if each.verdict == Verdict.UNDECIDED), outcomes[-1])
+    graded = any(each.verdict == Verdict.HOLDS and each.informative for each in outcomes[:-1])
+    return replace(worst, cells=max(each.cells for each in outcomes), traits=(GRADED,) * graded)
 
 
-def _quotient(trial: Trial, estimator: Estimator, claim: Equivalent) -> float | None:
-    """The largest one that is not a quotient of rounding, or None if all are."""
-    trial = trial.as_solved_by(estimator)
-    if (
-        "solver" not in estimator.skips
-        and trial.solver_gap.size > trial.slack + trial.error.high / 100
-    ):
-        raise SolverFault(str(trial.solver_gap))
-    above, below = np.broadcast_arrays(*claim.sides(CaseEvidence(trial, estimator)))
-    measurable = below > 100 * trial.slack
-    if not measurable.any():
+def _first_failure(trial: Trial, estimator: Estimator, quotient: Quotient) -> Outcome | None:
+    """If there is no number on the first mesh, the case's own is shown where it has none either."""
+    failure = None
+    with suppress(NotApplicable, SolverFault):
+        for each in (start_of(trial), trial):
+            if not isinstance(found := _sides(each, estimator, quotient), Outcome):
+                break
+            failure = found
+            if failure.failure == "fatal":
+                break
+    return failure
+
+
+def _sides(trial: Trial, estimator: Estimator, quotient: Quotient) -> Array | Outcome:
+    """(2, n), with n = 0 where there is no error to measure; or the failure to give numbers."""
+    try:
+        measured = trial.as_solved_by(estimator)
+        if measured.error.high <= MEASURABLE * measured.slack:
+            return np.zeros((2, 0))
+        with inside_claim():
+            pair = quotient.sides(CaseEvidence(measured, estimator))
+            sides = np.array(np.broadcast_arrays(*pair), dtype=float).reshape(2, -1)
+    except EstimatorFailure as error:
+        return replace(failed(error), elsewhere=trial.case)
+    if np.isfinite(sides).all():
+        return sides
+    reason = f"a side of {quotient.name} is not a finite number"
+    return Outcome(Verdict.VIOLATED, reason=reason, failure="error", elsewhere=trial.case)
+
+
+class _Follower:
+    """One quotient along one sequence."""
+
+    def __init__(
+        self, sequence: Sequence, estimator: Estimator, scope: Scope, quotient: Quotient
+    ) -> None:
+        self._sequence, self._estimator, self._scope = sequence, estimator, scope
+        self._quotient = quotient
+        self._values: list[float] = []
+        self._errors: list[float] = []
+        self._cells: list[int] = []
+        self._is_local = False
+
+    def outcome(self, steady_cells: int = 0) -> Outcome:
+        """A steady quotient ends the sequence, from a mesh of ``steady_cells`` on."""
+        try:
+            outcome = self._follow(steady_cells)
+        except TooLarge as error:
+            verdict = Verdict.HOLDS if self._drift.is_steady else Verdict.UNDECIDED
+            outcome = Outcome(verdict, reason=str(error), obstacle="size")
+        except (NotApplicable, SolverFault) as error:
+            outcome = not_applicable(error)
+        return replace(outcome, cells=max(self._cells, default=0))
+
+    def _follow(self, steady_cells: int) -> Outcome:
+        gaps_in_a_row = 0
+        for trial, may_end, is_last in self._sequence.levels():
+            if unmet := self._scope.unmet(trial.problem):
+                raise NotApplicable(f"once it is refined, {unmet}")
+            cells = len(trial.case.mesh.cells)
+            sides = _sides(trial, self._estimator, self._quotient)
+            if isinstance(sides, Outcome):
+                return sides
+            trial = trial.as_solved_by(self._estimator)
+            value = self._largest_quotient(sides, trial.slack)
+            gaps_in_a_row = gaps_in_a_row + 1 if self._solver_interferes(trial) else 0
+            if gaps_in_a_row > 1 or (gaps_in_a_row and is_last):
+                raise SolverFault(str(trial.solver_gap))
+            if gaps_in_a_row:
+                self._restart()
+            elif value is None or not 0 < value < math.inf:
+                if outcome := self._degenerate(value, trial, is_last):
+                    return outcome
+            else:
+                self._values.append(value)
+                self._errors.append(trial.error.middle)
+                self._cells.append(cells)
+                if outcome := self._conclusion(may_end and cells >= steady_cells, is_last):
+                    return outcome
+        raise AssertionError("the last level gives an outcome")
+
+    def _restart(self) -> None:
+        self._values, self._errors, self._cells = [], [], []
+
+    def _solver_interferes(self, trial: Trial) -> bool:
+        allowed = trial.slack + SOLVER_SHARE * trial.error.high
+        return "solver" not in self._estimator.skips and trial.solver_gap.size > allowed
+
+    def _largest_quotient(self, sides: Array, slack: float) -> float | None:
+        """Of those that are not quotients of rounding, or None if all are."""
+        above, below = sides
+        self._is_local = len(above) > 1
+        # The slack is for numbers of the error's size, and a side may be any multiple of that. So
+        # a single pair is taken as it is, unless only growth counts, as it does for rounding.
+        if self._is_local or not self._quotient.two_sided:
+            kept = (below > MEASURABLE * slack) | (above > SURELY_THERE * slack)
+            above, below = np.where(above > slack, above, 0)[kept], below[kept]
+        if not ((above > 0) | (below > 0)).any():
+            return None
+        with np.errstate(all="ignore"):
+            return float(np.where(above > 0, above / np.maximum(below, 0), 0).max())
+
+    def _degenerate(self, value: float | None, trial: Trial, is_last: bool) -> Outcome | None:
+        """A quotient that is no positive number. A coarse mesh may hide the error from a side."""
+        name, cells = self._quotient.name, len(trial.case.mesh.cells)
+        if value is None:
+            steady = self._drift.is_steady or self._drift.dies_out
+            if len(self._values) >= 2 and not steady:
+                return self._undecided()
+            return Outcome(Verdict.HOLDS, reason="there is nothing to measure", informative=steady)
+        if not value and not self._quotient.two_sided:
+            return Outcome(Verdict.HOLDS, reason=f"{name} is 0")
+        if not self._sequence.resolves_data:
+            return Outcome(Verdict.HOLDS, reason="there is nothing to measure", informative=False)
+        if cells >= CONVINCING_CELLS or is_last:
+            reason = f"on {cells:,} cells {name} is {'infinite' if value else 0}"
+            return Outcome(Verdict.VIOLATED, reason=f"{reason}, {self._sequence.description}")
+        self._restart()
         return None
-    return float((np.where(above > trial.slack, above, 0)[measurable] / below[measurable]).max())
 
+    @property
+    def _drift(self) -> Drift:
+        steps, errors = (
+            rates(each, self._sequence.halvings) for each in (self._values, self._errors)
+        )
+        return Drift(steps, errors, self._quotient.two_sided)
 
-def _is_dying(drifts: list[float]) -> bool:
-    """Whether it has about halved twice, as that of a term one order higher does.
+    def _conclusion(self, may_end: bool, is_last: bool) -> Outcome | None:
+        drift, name, where = self._drift, self._quotient.name, self._sequence.description
+        # The largest of many local quotients may leap by chance.
+        if drift.leaps and self._cells[0] >= LARGE_CELLS and not self._is_local:
+            reason = f"{name} is steady and then leaps {where}: {self._history}"
+            return Outcome(Verdict.VIOLATED, reason=f"{reason}; look at what depends on the size")
+        if (may_end and drift.is_steady) or (is_last and drift.dies_out):
+            return Outcome(Verdict.HOLDS, ratio=1 / self._values[-1])
+        if is_last and drift.persists:
+            reason = f"{name} drifts like h^{drift.steps[-1]:.2f} {where}: {self._history}"
+            return Outcome(Verdict.VIOLATED, reason=reason)
+        return self._undecided() if is_last else None
 
-    In space the mesh that would confirm a small drift has millions of cells.
-    """
-    return len(drifts) >= 3 and all(0 < b / a < DYING for a, b in pairwise(drifts[-3:]) if a)
+    def _undecided(self) -> Outcome:
+        moving = f"{self._quotient.name} is still moving {self._sequence.description}"
+        return Outcome(Verdict.UNDECIDED, reason=f"{moving}: {self._history}")
 
-
-def _has_settled(drifts: list[float]) -> bool:
-    """A term of higher order that is still fading also drifts, but toward zero ever faster."""
-    if len(drifts) < 3 or min(drifts[-3:]) * max(drifts[-3:]) <= 0:
-        return False
-    first, second, third = map(abs, drifts[-3:])
-    earlier, later = first - second, second - third
-    fading = later > 1e-3 and later > 0.75 * earlier
-    return third > DRIFTING and abs(later) < SETTLED and not fading
+    @property
+    def _history(self) -> str:
+        values = ", ".join(f"{each:.3g}" for each in self._values)
+        return f"{values}, from {self._cells[0]:,} to {self._cells[-1]:,} cells"

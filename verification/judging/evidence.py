@@ -1,17 +1,35 @@
 """What a claim sees of a trial."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from ...estimators import Estimate, Estimator, get
 from ...manufactured.error.bounds import ErrorSplit
-from ...solver import Interval, NotApplicable
+from ...solver import Breakdown, Interval, NotApplicable
 from ...solver.arrays import Array
 from ...solver.discrete.space import Space
 from ...solver.galerkin import AnySolution
-from ...solver.integration.expansion import Expansion
+from ...solver.integration.expansion import Expansion, Unresolved
+from ..loading import describe_exception
+from .calls import Declined, EstimatorFailure
 from .trial import Trial
+
+
+class ClaimFailure(Exception):
+    """The function of a claim raised. That says nothing on whether the claim is true."""
+
+
+@contextmanager
+def inside_claim() -> Iterator[None]:
+    try:
+        yield
+    except (NotApplicable, EstimatorFailure, Breakdown, Unresolved):
+        raise
+    except Exception as error:
+        raise ClaimFailure(f"the claim's own function raised {describe_exception(error)}") from None
 
 
 @dataclass(frozen=True)
@@ -55,7 +73,7 @@ class CaseEvidence:
     @property
     def _exact(self) -> Any:
         if self.trial.exact is None:
-            raise NotApplicable("the claim needs the exact solution, and the case gives only f")
+            raise Declined("the claim needs the exact solution, and the case gives only f")
         return self.trial.exact
 
     @property
@@ -67,7 +85,8 @@ class CaseEvidence:
 
     @property
     def cell_pressure_errors(self) -> Array:
-        return self._exact.cell_pressure_errors(self.solution)
+        exact, _ = self._exact, self.trial.pressure_error  # which must be finite
+        return exact.cell_pressure_errors(self.solution)
 
     def error_of(self, solution: AnySolution) -> Interval:
         return self._exact.error(solution)

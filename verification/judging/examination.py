@@ -11,6 +11,13 @@ from .outcome import Outcome, Verdict
 from .trial import Trial
 from .verdicts import judge
 
+# Threads may change the last digits of an estimate, and so tip a bound that is attained.
+CLEAR_EXCESS = 1e-6
+STATE_ADVICE = (
+    "look for state between calls: a global, a cache, a work array that is not cleared, "
+    "or random numbers without a seed"
+)
+
 
 class Pairing(Protocol):
     @property
@@ -34,11 +41,23 @@ def examine(case: Case, targets: Sequence[Pairing], thorough: bool = False) -> l
 
 
 def confirmed(case: Case, target: Pairing, outcome: Outcome | None = None) -> Outcome:
-    """A violation counts only if it survives much finer quadrature, as a replay will use."""
+    """A violation must recur, and survive the much finer quadrature that a replay will use.
+
+    If the very same computation passes the second time, the estimator has state between calls.
+    """
     outcome = outcome or examine(case, [target])[0]
-    if outcome.verdict != Verdict.VIOLATED or outcome.sides is None:
+    once_is_enough = outcome.failure == "fatal" or target.claim.name == "repeatable"
+    if outcome.verdict != Verdict.VIOLATED or once_is_enough:
         return outcome
-    (again,) = examine(case, [target], thorough=True)
+    (again,) = examine(case, [target], thorough=outcome.sides is not None)
     if again.verdict == Verdict.VIOLATED:
         return again
-    return Outcome(Verdict.UNDECIDED, reason=again.reason or "a violation did not recur")
+    same = again if outcome.sides is None else examine(case, [target])[0]
+    clear = outcome.sides is None or (outcome.ratio or 0) > 1 + CLEAR_EXCESS
+    if same.verdict == Verdict.HOLDS and clear:
+        seen = outcome.reason.split("; ")[0] or f"the ratio was {outcome.ratio:.6g}"
+        reason = f"{target.claim.name} failed once ({seen}), and then held on the same case"
+        return Outcome(Verdict.VIOLATED, reason=f"{reason}; {STATE_ADVICE}", failure="unrepeatable")
+    why = again.reason or "it held with finer quadrature"
+    reason = f"a violation was seen, and not confirmed: {why}"
+    return Outcome(Verdict.UNDECIDED, reason=reason, obstacle="unconfirmed")

@@ -5,6 +5,8 @@ from enum import StrEnum
 from typing import Literal
 
 from ...solver import Interval
+from ..storage.case import Case
+from .calls import Declined, EstimatorFailure
 
 
 class Verdict(StrEnum):
@@ -25,5 +27,28 @@ class Outcome:
     """A lower bound on smaller/larger. None where both are only rounding."""
     informative: bool = True
     """Whether there was anything to get wrong. Any estimator is right where there is no error."""
-    failure: Literal["", "error", "fatal"] = ""
-    """Whether the estimator gave no number. A fatal one cost a process, so it is not retried."""
+    failure: Literal["", "error", "fatal", "unrepeatable"] = ""
+    """Whether the estimator gave no number, or not the same one twice.
+
+    A fatal one cost a process, so it is not retried.
+    """
+    obstacle: Literal["", "declined", "claim", "size", "unconfirmed"] = ""
+    """What kept a case from a verdict: it is not for this estimator, the claim's own function
+    raised, the mesh is too large, or a failure was seen and not confirmed.
+    """
+    cells: int = 0
+    """Of the largest mesh that it rests on, where that is not the case's own."""
+    traits: tuple[str, ...] = ()
+    """What those other meshes had."""
+    elsewhere: Case | None = None
+    """The case on which it failed, where that is not the one that was judged."""
+
+
+def failed(error: EstimatorFailure) -> Outcome:
+    kind = "fatal" if error.fatal else "error"
+    return Outcome(Verdict.VIOLATED, reason=f"the estimator {error}", failure=kind)
+
+
+def not_applicable(error: Exception) -> Outcome:
+    obstacle = "declined" if isinstance(error, Declined) else ""
+    return Outcome(Verdict.NOT_APPLICABLE, reason=str(error), obstacle=obstacle)

@@ -1,12 +1,11 @@
 """One case, solved once, with everything that is known of its error."""
 
 import gc
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from ...estimators import Estimate, Estimator
 from ...manufactured.binding import Flow
@@ -15,7 +14,7 @@ from ...manufactured.error.conditions import check_solution
 from ...manufactured.error.exact import ExactFlow, ExactSolution
 from ...manufactured.error.reference import ErrorBounds, reference_bounds, reference_cell_errors
 from ...solver import Breakdown, InputError, Interval, NotApplicable, solve
-from ...solver.arrays import Array
+from ...solver.arrays import Array, root_sum
 from ...solver.galerkin import scalars
 from ..storage.case import Case
 from .calls import EstimatorFailure, run_estimator
@@ -24,18 +23,28 @@ from .slack import absolute_slack, relative_slack
 
 # By dimension: the error bounds use so many simplices more than 1.5 times the case has, at most.
 MOST_REFERENCE_CELLS = {2: 3_000, 3: 1_500}
-LARGE_CELLS = 20_000
+COLLECTED_CELLS = 20_000
 
 
 class Trial:
-    """``thorough`` integrates from a much finer start, and checks that u solves its problem."""
+    """``thorough`` integrates from a much finer start, and checks that u solves its problem.
 
-    def __init__(self, case: Case, *, thorough: bool = False) -> None:
-        if len(case.mesh.cells) >= LARGE_CELLS:
+    With a ``reference_degree``, an unknown solution is replaced by the Galerkin solution of that
+    degree. The error is then cheap and good to a few per cent, but it is no bound.
+    """
+
+    paced = True
+    """Whether an estimator is spared a mesh that is too large for it."""
+
+    def __init__(
+        self, case: Case, *, thorough: bool = False, reference_degree: int | None = None
+    ) -> None:
+        if len(case.mesh.cells) >= COLLECTED_CELLS:
             # Earlier trials linger in reference cycles, and Python counts objects, not bytes. In a
             # worker their gigabytes would be held against the next estimator.
             gc.collect()
-        self.case = case
+        self.case, self._reference_degree = case, reference_degree
+        self._variants: dict[str, Trial] = {}
         self.problem, truth = case.bind(thorough)
         self.exact: Any = None
         """An ``ExactSolution`` or an ``ExactFlow``, where the solution is known."""
@@ -55,7 +64,7 @@ class Trial:
         """Raises ``EstimatorFailure``, or ``NotApplicable`` where the formula is not defined."""
         if estimator not in self._estimates:
             try:
-                self._estimates[estimator] = run_estimator(estimator, self.solution)
+                self._estimates[estimator] = run_estimator(estimator, self.solution, self.paced)
             except (NotApplicable, EstimatorFailure) as error:
                 self._estimates[estimator] = error
         result = self._estimates[estimator]
@@ -70,7 +79,7 @@ class Trial:
             return self
         if estimator not in self._adopted:
             other = copy(self)
-            for derived in ("_exact_error", "slack", "rounding", "finer"):
+            for derived in ("_point_error", "slack", "rounding"):
                 vars(other).pop(derived, None)
             other.solution, other.solver_gap = adopted(self.solution, estimate.u_h)
             other._estimates, other._adopted = {estimator: estimate}, {estimator: other}
@@ -82,19 +91,27 @@ class Trial:
     def pressure_error(self) -> float | None:
         if not isinstance(self.exact, ExactFlow):
             return None
-        return float(np.linalg.norm(self.exact.cell_pressure_errors(self.solution)))
+        errors = self.exact.cell_pressure_errors(self.solution)
+        return _require_finite(root_sum(errors**2), "the error of the pressure")
 
     def cell_errors(self) -> Array:
         """(cells,): exact if the solution is known, and otherwise approximate."""
         return (self.exact.cell_errors if self.exact else reference_cell_errors)(self.solution)
 
     @cached_property
-    def _exact_error(self) -> Interval | None:
-        return self.exact.error(self.solution) if self.exact else None
+    def _point_error(self) -> Interval | None:
+        if self.exact:
+            return self.exact.error(self.solution)
+        if self._reference_degree is None:
+            return None
+        error = root_sum(reference_cell_errors(self.solution, self._reference_degree) ** 2)
+        return Interval(error, error)
 
     @property
     def error(self) -> Interval:
-        return self._exact_error or self.split.total
+        error = self._point_error or self.split.total
+        _require_finite(sum(error), "the error")
+        return error
 
     @property
     def split(self) -> Any:
@@ -120,10 +137,11 @@ class Trial:
             return False  # the bounds that we have still stand
         return True
 
-    @cached_property
-    def finer(self) -> "Trial":
-        """The same problem on the uniform refinement."""
-        return Trial(self.case.refined())
+    def variant(self, name: str, make: Callable[[], "Trial"]) -> "Trial":
+        """A related trial, which all the claims on this one share."""
+        if name not in self._variants:
+            self._variants[name] = make()
+        return self._variants[name]
 
     @property
     def informative(self) -> bool:
@@ -138,4 +156,12 @@ class Trial:
     def rounding(self) -> float:
         """The part of the slack that needs no error."""
         noises = [truth.u.value_noise if truth else 0.0 for truth in scalars(self.exact)]
-        return sum(map(absolute_slack, scalars(self.solution), noises))
+        rounding = sum(map(absolute_slack, scalars(self.solution), noises))
+        return _require_finite(rounding, "the allowance for rounding")
+
+
+def _require_finite(value: float, name: str) -> float:
+    """Every comparison with NaN is false, which would read as a verdict."""
+    if not math.isfinite(value):
+        raise Breakdown(f"{name} is not a finite number")
+    return value

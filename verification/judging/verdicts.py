@@ -8,14 +8,13 @@ import numpy as np
 
 from ...estimators import Estimator
 from ...estimators.claims import Claim, Comparison, Equivalent, Quantity
-from ...estimators.hypotheses import failed_hypothesis
 from ...solver import Breakdown, Interval, NotApplicable
-from ..loading import describe_exception
-from .calls import EstimatorFailure
+from .calls import Declined, EstimatorFailure
 from .carried import SolverFault
 from .equivalence import follow_refinement
-from .evidence import CaseEvidence
-from .outcome import Outcome, Verdict
+from .evidence import CaseEvidence, ClaimFailure, inside_claim
+from .outcome import Outcome, Verdict, failed, not_applicable
+from .pace import TooLarge
 from .slack import relative_slack, shape_slack
 from .trial import Trial
 
@@ -41,34 +40,33 @@ class Check(Claim):
 
 def judge(trial: Trial, estimator: Estimator, claim: Claim) -> Outcome:
     scope = estimator.scope(claim)
-    unmet = failed_hypothesis(scope.assumes, trial.problem)
+    unmet = scope.unmet(trial.problem)
     if scope.element != trial.case.element:
         unmet = f"the claim is for the element {scope.element}"
     if trial.case.mesh.dimension not in scope.dimensions:
         unmet = f"the claim is not for {trial.case.mesh.dimension}D"
     if unmet:
-        return Outcome(Verdict.NOT_APPLICABLE, reason=unmet)
+        return not_applicable(Declined(unmet))
     try:
         if isinstance(claim, Check):
             return claim.examine(trial, estimator)
         if isinstance(claim, Equivalent):
-            outcome = follow_refinement(trial, estimator, claim)
-        else:
-            assert isinstance(claim, Comparison)
-            trial = trial.as_solved_by(estimator)
-            outcome = _decide(CaseEvidence(trial, estimator), claim)
+            return follow_refinement(trial, estimator, claim)
+        assert isinstance(claim, Comparison)
+        trial = trial.as_solved_by(estimator)
+        outcome = _decide(CaseEvidence(trial, estimator), claim)
         return replace(outcome, informative=trial.informative)
     except (NotApplicable, SolverFault) as error:
-        return Outcome(Verdict.NOT_APPLICABLE, reason=str(error))
+        return not_applicable(error)
     except EstimatorFailure as error:
         return failed(error)
+    except ClaimFailure as error:
+        cells = trial.case.mesh.shape.counted(len(trial.case.mesh.cells))
+        return Outcome(Verdict.UNDECIDED, reason=f"{error}, on a case of {cells}", obstacle="claim")
+    except TooLarge as error:
+        return Outcome(Verdict.UNDECIDED, reason=str(error), obstacle="size")
     except Breakdown as error:
         return Outcome(Verdict.UNDECIDED, reason=f"the error could not be bounded: {error}")
-
-
-def failed(error: EstimatorFailure) -> Outcome:
-    kind = "fatal" if error.fatal else "error"
-    return Outcome(Verdict.VIOLATED, reason=f"the estimator {error}", failure=kind)
 
 
 def _decide(evidence: CaseEvidence, claim: Comparison) -> Outcome:
@@ -92,14 +90,11 @@ def _decide(evidence: CaseEvidence, claim: Comparison) -> Outcome:
 def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
     mesh, pure = evidence.solution.mesh, getattr(claim, "pure", False)
     relative = shape_slack(mesh) if pure else relative_slack(mesh)
-    try:
+    with inside_claim():
         smaller, larger = _worst_pair(*claim.sides(evidence), relative)
-    except (NotApplicable, EstimatorFailure, Breakdown):
-        raise
-    except Exception as error:
-        return Outcome(Verdict.VIOLATED, reason=f"the claim raised {describe_exception(error)}")
     if not math.isfinite(sum(smaller + larger)):
-        return Outcome(Verdict.VIOLATED, reason="a side of the claim is not a finite number")
+        reason = "a side of the claim is not a finite number"
+        return Outcome(Verdict.VIOLATED, reason=reason, failure="error")
     # Relative rounding acts on the numbers compared. The case's slack counts it up to the error.
     slack, size = relative * smaller.high, smaller.high
     if not pure:

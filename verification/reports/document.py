@@ -6,6 +6,7 @@ from typing import Any
 from ..judging.outcome import Verdict
 from ..runs.results import Phase, Result, Status
 from ..search.traits import SOLID
+from .coverage import not_covered
 from .text import constants, prominent
 
 
@@ -23,6 +24,7 @@ def result_json(result: Result) -> dict[str, Any]:
     ratio = max(filter(None, [tally.tightest, outcome and outcome.ratio]), default=None)
     ratio = outcome.ratio if outcome and tally.violations == 1 else ratio
     idle_check = subject.structural and result.status == Status.NOTHING_DECIDED
+    doubt = tally.doubt if tally.verdict == Verdict.HOLDS else tally.why_undecided
     return {
         "estimator": subject.estimator,
         "claim": subject.claim,
@@ -35,6 +37,8 @@ def result_json(result: Result) -> dict[str, Any]:
         "not_applicable": tally.verdicts[Verdict.NOT_APPLICABLE],
         "stored": tally.searched[Phase.STORED],
         "directed": tally.searched[Phase.DIRECTED],
+        "large": tally.searched[Phase.LARGE],
+        "largest_mesh": tally.largest or None,
         "decided_3d": tally.traits[SOLID],
         "violations": tally.violations,
         "worst_ratio": ratio if ratio is not None and math.isfinite(ratio) else None,
@@ -42,10 +46,12 @@ def result_json(result: Result) -> dict[str, Any]:
         "sides": outcome and outcome.sides,
         "reason": result.complaint
         or subject.skipped
-        or (outcome.reason if outcome else tally.doubt)
+        or (outcome.reason if outcome else doubt)
         or None,
         "found_by": violation and str(violation.phase),
         "hints": list(violation.hints) if violation else [],
+        "warnings": result.warnings,
+        "not_covered": not_covered([result]),
         "certificate": violation and violation.certificate and violation.certificate._asdict(),
         "counterexample": result.counterexample and str(result.counterexample.resolve()),
         "fatal_cases": [str(path.resolve()) for path in result.fatal_cases],

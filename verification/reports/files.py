@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...solver import InputError
 from ..runs.results import Result
+from ..storage.writing import write_text
 from .page import html_report
 from .tables import csv_report, markdown_report
 
@@ -26,7 +27,6 @@ def write_reports(paths: Iterable[Path], results: list[Result], seed: int | None
     for path in paths:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            text = FORMATS[path.suffix.lower()](results, seed)
-            path.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+            write_text(path, FORMATS[path.suffix.lower()](results, seed))
         except OSError as error:
             raise InputError(f"cannot write the report {path}: {error.strerror}") from None

@@ -9,7 +9,7 @@ import numpy as np
 from ..judging.outcome import Verdict
 from ..runs.results import Result, Status, overall_status
 from .drawings import histogram, mesh_figure
-from .text import aligned, conclusion, facts, headline, violation_sections, when_found
+from .text import aligned, caveats, conclusion, facts, headline, violation_sections, when_found
 
 GENERAL = ("upper-bound", "lower-bound", "equivalent")
 LEGEND = "✓ holds · ✗ violated · ⊘ violated, and not claimed · "
@@ -28,6 +28,7 @@ def html_report(results: list[Result], seed: int | None) -> str:
         "Counterexamples": "".join(alarms),
         "How near each claim came to failing": _ratios(results),
         "What the search covered": _coverage(results),
+        "What it did not": "".join(f"<p>{escape(each)}</p>" for each in caveats(results)),
         "Counterexamples to refuted and open claims": "".join(expected),
     }
     return (

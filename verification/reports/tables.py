@@ -6,7 +6,16 @@ import re
 
 from ..runs.results import Result, Status
 from .document import result_json
-from .text import aligned, conclusion, facts, headline, prominent, violation_sections, when_found
+from .text import (
+    aligned,
+    caveats,
+    conclusion,
+    facts,
+    headline,
+    prominent,
+    violation_sections,
+    when_found,
+)
 
 CSV_COLUMNS = ("estimator", "claim", "standing", "verdict", "as_claimed", "cases", "undecided")
 CSV_COLUMNS += ("not_applicable", "violations", "worst_ratio", "reason", "counterexample")
@@ -58,8 +67,10 @@ def markdown_report(results: list[Result], seed: int | None) -> str:
         holding = sum(result.status == Status.AS_CLAIMED for result in checks)
         skipped = sum(bool(result.subject.skipped) for result in checks)
         lines += ["", f"Structural checks: {holding} hold, and {skipped} are skipped."]
+    lines += ["", *(f"- {_plain(each)}" for each in said)] if (said := caveats(results)) else []
     for result in results:
-        if result.tally.violation and result.subject.standing != "refuted":
+        expected = result.subject.standing == "refuted" and result.status == Status.AS_CLAIMED
+        if result.tally.violation and not expected:
             title = _plain(f"{headline(result)} {when_found(result.tally)}")
             lines += ["", f"### {title}", "", _fenced(aligned(violation_sections(result)))]
     return "\n".join(lines) + "\n"

@@ -1,7 +1,10 @@
 """Results as text for a person."""
 
 import math
+import re
 import shlex
+import sys
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
@@ -14,6 +17,7 @@ from ..loading import shown_path
 from ..runs.results import Phase, Result, Status, Subject, Tally, overall_status
 from ..search.traits import SOLID
 from ..storage.case import Case
+from .coverage import not_covered
 
 LONGEST_LINE = 200
 
@@ -63,7 +67,15 @@ def show_interval(bounds: Interval, digits: int = 6) -> str:
 def replay_command(result: Result) -> str:
     assert result.counterexample is not None
     words = ["hypercircle", "replay", shown_path(result.counterexample)]
-    return shlex.join(words) + ("" if result.subject.address else " -e FILE.py:FUNCTION")
+    line = " ".join(map(_quoted, words))
+    return line if result.subject.address else f"{line} -e FILE.py:FUNCTION"
+
+
+def _quoted(word: str) -> str:
+    """cmd and PowerShell share only double quotes, which no Windows path can hold."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"'
 
 
 def constants(result: Result) -> tuple[float, float] | None:
@@ -83,12 +95,15 @@ def headline(result: Result) -> str:
 def when_found(tally: Tally) -> str:
     assert tally.violation is not None
     sampled = tally.verdicts.total()
+    if tally.violation.outcome.failure == "unrepeatable":
+        return "by state between calls"
     if tally.violations > 1 or (tally.violation.phase == Phase.STORED and sampled):
         return f"{tally.violations} time{'s' * (tally.violations > 1)} in {tally.cases} cases"
     return {
         Phase.STORED: "on a stored case",
         Phase.SAMPLING: f"on {'case 1' if sampled == 1 else f'1 of {sampled} cases'}",
         Phase.DIRECTED: f"by directed search, beside {sampled} sampled cases",
+        Phase.LARGE: f"on a large mesh, beside {sampled} sampled cases",
     }[tally.violation.phase]
 
 
@@ -108,8 +123,15 @@ def violation_sections(result: Result) -> dict[str, list[str]]:
             for path in dict.fromkeys([result.counterexample, *result.fatal_cases])
             if path
         ],
-        "replay": [replay_command(result)] if result.counterexample else [],
+        "replay": _replay_lines(result),
     }
+
+
+def _replay_lines(result: Result) -> list[str]:
+    if not result.counterexample:
+        return []
+    advice = "for that, define the estimator at the top level of a file"
+    return [replay_command(result), *([] if result.subject.address else [advice])]
 
 
 def aligned(sections: dict[str, list[str]]) -> list[str]:
@@ -143,8 +165,9 @@ def describe_result(result: Result) -> str:
     if tally.violation:
         body = aligned(violation_sections(result))
         return "\n  ".join([f"{headline(result)} {when_found(tally)}", *complaint, *body])
-    doubt = [tally.doubt or "no case had an error to estimate"] * (tally.verdict != Verdict.HOLDS)
-    return "\n  ".join([f"{headline(result)}: {facts(result)}", *complaint, *doubt])
+    doubt = [] if tally.verdict == Verdict.HOLDS else [tally.why_undecided]
+    warnings = [f"warning: {each}" for each in result.warnings]
+    return "\n  ".join([f"{headline(result)}: {facts(result)}", *complaint, *doubt, *warnings])
 
 
 def prominent(results: list[Result]) -> list[Result]:
@@ -153,31 +176,69 @@ def prominent(results: list[Result]) -> list[Result]:
     return [r for r in results if alone or not r.subject.structural or r.tally.violation]
 
 
-def _describe_checks(results: list[Result]) -> list[str]:
-    """One line for those that hold, and one for each that is skipped."""
+def _describe_checks(results: list[Result], said: set[str], in_full: bool) -> list[str]:
+    """Those that hold and are skipped; ``in_full``, also the rest. No warning is ``said`` twice."""
     holding = [r.subject.claim for r in results if r.tally.verdict == Verdict.HOLDS]
     lines = [f"structural checks hold: {', '.join(holding)}"] * bool(holding)
     lines += [
         f"{r.subject.claim} skipped: {r.subject.skipped}" for r in results if r.subject.skipped
     ]
+    idle: dict[str, list[str]] = {}
+    for result in results if in_full else ():
+        if result.tally.verdict != Verdict.HOLDS and not result.subject.skipped:
+            idle.setdefault(result.tally.why_undecided, []).append(result.subject.claim)
+    reasons = [f"{', '.join(names)}: {reason}" for reason, names in idle.items()]
+    lines += ["\n  ".join(["structural checks that could not run:", *reasons])] if idle else []
+    warnings = dict.fromkeys(each for r in results for each in r.warnings if each not in said)
+    lines += [f"warning: {each}" for each in warnings if in_full]
     return [f"{results[0].subject.estimator}: {line}" for line in lines]
 
 
 def conclusion(results: list[Result], seed: int | None) -> str:
     failed = sum(result.status == Status.VIOLATED for result in results)
     count = len(prominent(results))
+    undecided = [r for r in prominent(results) if r.status == Status.NOTHING_DECIDED]
     said = {
         Status.AS_CLAIMED: "All is as claimed",
         Status.VIOLATED: f"Not as claimed: {failed} of {count}",
-        Status.NOTHING_DECIDED: "Nothing was decided" + " for some claims" * (count > 1),
+        Status.NOTHING_DECIDED: "Nothing was decided"
+        + (" for some claims" if count > 1 else "")
+        + (", or too little" if any(r.tally.informative for r in undecided) else ""),
     }[overall_status(results)]
     return f"{said}{'' if seed is None else f' (seed {seed})'}."
 
 
+def by_estimator(results: list[Result]) -> list[list[Result]]:
+    groups = groupby(results, lambda r: (r.subject.estimator, r.subject.address))
+    return [list(group) for _, group in groups]
+
+
+def caveats(results: list[Result]) -> list[str]:
+    """For a report: the claims that were not decided, the warnings, and what was not covered."""
+    lines = []
+    for own in by_estimator(results):
+        undecided = [r for r in prominent(own) if r.status == Status.NOTHING_DECIDED]
+        said = [f"{r.subject.claim} is undecided: {r.tally.why_undecided}" for r in undecided]
+        said += dict.fromkeys(warning for result in own for warning in result.warnings)
+        if overall_status(own) == Status.AS_CLAIMED and (gaps := not_covered(own)):
+            said.append(f"not covered: {', '.join(gaps)}")
+        lines += [f"{own[0].subject.estimator}: {line}" for line in said]
+    return lines
+
+
 def describe_run(results: list[Result], seed: int | None) -> str:
     lines, shown = [], set(map(id, prominent(results)))
-    for _, group in groupby(results, lambda r: (r.subject.estimator, r.subject.address)):
-        own = list(group)
-        lines += [describe_result(result) for result in own if id(result) in shown]
-        lines += _describe_checks([result for result in own if id(result) not in shown])
+    for own in by_estimator(results):
+        details = [result for result in own if id(result) in shown]
+        checks = [result for result in own if id(result) not in shown]
+        said = {warning for result in details for warning in result.warnings}
+        lines += map(describe_result, details)
+        lines += _describe_checks(checks, said, overall_status(own) != Status.VIOLATED)
+        if overall_status(own) == Status.AS_CLAIMED and (gaps := not_covered(own)):
+            lines.append(f"{own[0].subject.estimator}: not covered: {', '.join(gaps)}")
     return "\n".join([*lines, conclusion(results, seed)])
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -2,34 +2,49 @@
 
 import hashlib
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
+from ...solver import InputError, InputWarning
 from ..loading import stored_address
 from ..storage.files import case_text
+from ..storage.writing import write_text
 from .results import Result, Subject, Violation
 from .targets import file_stem
 
 
 def save_findings(result: Result, seed: int, folder: Path) -> None:
+    """A violation that cannot be saved is reported all the same."""
     tally = result.tally
-    result.counterexample = tally.violation and save(tally.violation, result.subject, seed, folder)
-    result.fatal_cases = [save(each, result.subject, seed, folder) for each in tally.fatal]
+    try:
+        found = tally.violation
+        result.counterexample = found and save(found, result.subject, seed, folder)
+        result.fatal_cases = [save(each, result.subject, seed, folder) for each in tally.fatal]
+    except InputError as error:
+        warnings.warn(str(error), InputWarning, stacklevel=1)
 
 
 def save(violation: Violation, subject: Subject, seed: int | None, folder: Path) -> Path:
     """It goes elsewhere sooner than be lost."""
     try:
         return _write(violation, subject, seed, folder)
+    except OSError as error:
+        complaint = f"cannot save a case in {folder}: {error.strerror}"
+    try:
+        path = _write(violation, subject, seed, Path(tempfile.mkdtemp(prefix="hypercircle-")))
     except OSError:
-        return _write(violation, subject, seed, Path(tempfile.mkdtemp(prefix="hypercircle-")))
+        raise InputError(f"{complaint}; nor in a temporary folder") from None
+    warnings.warn(f"{complaint}; it is in {path.parent}", InputWarning, stacklevel=1)
+    return path
 
 
 def _write(violation: Violation, subject: Subject, seed: int | None, folder: Path) -> Path:
     check: dict[str, Any] = {
         "estimator": subject.address and stored_address(subject.address, folder),
         "name": subject.estimator,
-        "claim": subject.claim,
+        # Whatever claim showed it, this is the check that shows it again.
+        "claim": "repeatable" if violation.outcome.failure == "unrepeatable" else subject.claim,
         "seed": seed,
         "imposed": subject.imposed or None,
         "fatal": violation.outcome.failure == "fatal" or None,
@@ -38,5 +53,5 @@ def _write(violation: Violation, subject: Subject, seed: int | None, folder: Pat
     digest = hashlib.sha256(text.encode()).hexdigest()[:8]
     path = folder / f"{file_stem(subject.estimator, subject.claim)}-{digest}.json"
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    write_text(path, text)
     return path

@@ -16,8 +16,11 @@ from ..certificates.certificate import certify
 from ..judging import calls
 from ..judging.carried import SolverFault
 from ..judging.examination import confirmed, examine
+from ..judging.indicators import cell_indicators
 from ..judging.outcome import Outcome, Verdict
+from ..judging.pace import LARGE_CELLS
 from ..judging.trial import Trial
+from ..loading import describe_exception
 from ..search.directed import SpanSearch, can_be_directed, worst_like
 from ..search.engine import shrink
 from ..search.polynomials import polynomial_span
@@ -29,12 +32,15 @@ from ..strategies.problems import Recipe, drawn
 from .plan import COSTS, Budget
 from .results import Phase, Violation
 from .targets import Target
+from .unresolved import quadrature_hints
 
 # In cases. A count, unlike a time, gives repeatable results.
 SHRINK_BUDGET, SPAN_SHRINK_BUDGET = 200, 20
 FEWEST_SURVEYED, MOST_SURVEYED, ENOUGH_FAILURES = 60, 200, 8
 # Up to this many cells, data that differs from cell to cell is still readable when written out.
 READABLE_CELLS = 8
+# No picture is drawn of a larger mesh, and no certificate is within reach there.
+MOST_DOCUMENTED_CELLS = 5_000
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 PLAIN_MESHES = {
     TRIANGLE: [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])],
@@ -53,21 +59,29 @@ class Finishing(NamedTuple):
         return [self.target]
 
     def run(self) -> Violation:
-        if self.violation.outcome.failure == "fatal":
+        if self.violation.outcome.failure in ("fatal", "unrepeatable"):
             return self.violation
-        if self.target.has_counterexample:
-            return documented(self.violation, self.target)
-        return _Simplifier(*self).simplest()
+        try:
+            if self.target.has_counterexample:
+                return documented(self.violation, self.target)
+            return _Simplifier(*self).simplest()
+        except Exception as error:
+            return unshrunk(self.violation, error)
+
+
+def unshrunk(violation: Violation, error: Exception) -> Violation:
+    """A fault of our own must not cost the user a violation that was already confirmed."""
+    hint = f"the case could not be shrunk, by a fault of hypercircle: {describe_exception(error)}"
+    return replace(violation, hints=(*violation.hints, hint))
 
 
 def documented(violation: Violation, target: Target) -> Violation:
     """With its certificate, and with what a picture of it needs."""
     with suppress(InputError, Breakdown, calls.EstimatorFailure, SolverFault):
-        if violation.outcome.failure:
+        if violation.outcome.failure or len(violation.case.mesh.cells) > MOST_DOCUMENTED_CELLS:
             return violation
         trial = Trial(violation.case, thorough=True)
-        indicators = trial.estimate(target.estimator).indicators
-        if np.shape(indicators) == violation.case.kappa.shape and np.isfinite(indicators).all():
+        if (indicators := cell_indicators(trial, target.estimator)) is not None:
             violation = replace(violation, indicators=tuple(indicators.tolist()))
         measured = trial.as_solved_by(target.estimator)
         violation = replace(violation, cell_errors=tuple(measured.cell_errors().tolist()))
@@ -95,7 +109,8 @@ class _Simplifier:
 
     def _violation(self, case: Case) -> Violation | None:
         outcome = confirmed(case, self._target)
-        return replace(self._found, case=case, outcome=outcome) if self._fails(outcome) else None
+        violation = replace(self._found, case=case, outcome=outcome).where_it_failed()
+        return violation if self._fails(outcome) else None
 
     def simplest(self) -> Violation:
         found = self._found
@@ -117,6 +132,12 @@ class _Simplifier:
         others = [traits(case) for case in (best.case, *cases)]
         failed, passed = ([traits(case) for case, _ in each] for each in (failing, passing))
         hints = diagnosis(failed, passed, others)
+        if self._target.claim.name == "repeatable":
+            hints = []  # which cases fail depends on their order, and not on what they are
+        elif found.phase == Phase.LARGE and len(best.case.mesh.cells) >= LARGE_CELLS:
+            hints = ["fails only on large meshes: look at chunks, index types and iteration counts"]
+        elif self._cost == 1:
+            hints += quadrature_hints(self._target, best.case, self._population, self._seed)
         return replace(best, hints=tuple(hints))
 
     def _survey(self) -> tuple[list[tuple[Case, Recipe]], list[tuple[Case, Recipe]]]:
@@ -140,7 +161,11 @@ class _Simplifier:
             (worst[template],) = worst_like(template, [self._target])
             return self._fails(worst[template].outcome)
 
-        population = self._population._replace(style=Style.SPAN)
+        scope = self._population.scope
+        if getattr(self._target.claim, "up_to", None):
+            free = scope._replace(oscillation_free=True)
+            scope = scope if free.degrees.exceeded_by(self._found.case.bind()[0]) else free
+        population = self._population._replace(scope=scope, style=Style.SPAN)
         return [
             worst[each].case
             for each in shrink(population, self._found.recipe, fails, SPAN_SHRINK_BUDGET)

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...estimators import Estimator
+from ...estimators import Equivalent, Estimator
+from ...estimators.hypotheses import Scope
 from ...solver import InputError, Mesh
+from .. import defaults
+from ..checks.catalogue import suits_large_meshes
 from ..search.directed import can_be_directed
 from ..storage.case import Case
 from ..strategies.choices import Population, Style
@@ -19,10 +22,13 @@ from .targets import Target
 
 ROUND = 100
 # For each style, one case counts as so many of the budget, after a first few that count as one.
-COSTS = {Style.ANY: (1, 0), Style.GENTLE: (25, 0), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
+COSTS = {Style.ANY: (1, 0), Style.GENTLE: (25, 8), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
+COSTS[Style.FEW] = 20, 10
 # The same for the directed search, whose every span takes a hundred estimates or more.
 SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 30, 600, 14
 PROBE_COSTS = {2: 23, 3: 100}
+# The budget from which on each of the large meshes is tried.
+LARGE_MESH_BUDGETS = (1, 40, 100)
 
 
 @dataclass(frozen=True)
@@ -75,9 +81,9 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     directed: dict[tuple[Population, Estimator], list[Target]] = {}
     for target in searched:
         if can_be_directed(target.claim) and not budget.blind:
-            population = Population(target.population.scope, Style.SPAN, budget.mesh)
-            population = population.within(budget.dimensions)
-            directed.setdefault((population, target.estimator), []).append(target)
+            for scope in _directed_scopes(target):
+                population = Population(scope, Style.SPAN, budget.mesh).within(budget.dimensions)
+                directed.setdefault((population, target.estimator), []).append(target)
     spans = 0
     for start in range(0, budget.examples, ROUND):
         stop = min(start + ROUND, budget.examples)
@@ -111,6 +117,34 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
                     budget.exhaustive,
                 )
             spans = due
+        # As late as a usual run allows, since a small counterexample is the better one.
+        if start < min(budget.examples, defaults.EXAMPLES) <= stop:
+            yield from _large_shards(searched, budget)
+
+
+def _directed_scopes(target: Target) -> list[Scope]:
+    """A bound up to oscillation is tightest on data that has none."""
+    scope = target.population.scope
+    up_to = getattr(target.claim, "up_to", None)
+    return [scope._replace(oscillation_free=True), scope] if up_to else [scope]
+
+
+def _large_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
+    """An estimator for both dimensions meets only the smallest of the large meshes in 3D."""
+    if budget.blind or budget.mesh:
+        return
+    count = sum(budget.examples >= least for least in LARGE_MESH_BUDGETS)
+    groups: dict[tuple[Scope, int], list[Target]] = {}
+    for target in filter(lambda each: suits_large_meshes(each.claim), targets):
+        population = target.population.within(budget.dimensions)
+        for place, dimension in enumerate(population.scope.dimensions):
+            scope = population.in_dimensions(dimension).scope
+            if place == 0 or not isinstance(target.claim, Equivalent):
+                groups.setdefault((scope, 1 if place else count), []).append(target)
+    for (scope, sizes), group in groups.items():
+        yield Shard(
+            group, Phase.LARGE, Population(scope), budget.seed, range(sizes), budget.exhaustive
+        )
 
 
 def _probes(population: Population, examples: int) -> tuple[Case, ...]:

@@ -1,5 +1,6 @@
 """Judge one case file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from ..workers.pools import Processes
 from ..workers.supervision import Limits
 from .finish import documented
 from .results import Result, Violation
+from .state import first_call_matters
 from .stored import errata
 from .targets import Target, select_targets, targets_of
 
@@ -34,17 +36,22 @@ class _Replay(NamedTuple):
 
 
 def replay(
-    path: Path, addresses: list[str], claim: str | None, limits: Limits | None = None
+    path: Path,
+    addresses: list[str],
+    claim: str | None,
+    limits: Limits | None = None,
+    before_import: Callable[[str], None] = lambda address: None,
 ) -> tuple[list[Result], int | None]:
     """The results, and the seed of the run that saved the file.
 
     The estimator and the claim default to the file's. For a plain case, they default to every
     built-in whose element and hypotheses suit it. ``path`` may be the name of an erratum.
+    ``before_import`` gets the address of each estimator that the file names, unless it is built in.
     """
     path = path if path.exists() else errata().get(str(path), path)
     named = [load_estimator(address) for address in addresses]
     case, check = read_case_file(path, named[0].element if named else None)
-    targets = _targets(path, check, addresses, claim)
+    targets = _targets(path, check, addresses, claim, before_import)
     chosen = bool(addresses or check)
     with naming(path):
         for target in targets if chosen else ():
@@ -57,6 +64,9 @@ def replay(
             judged = _Replay(targets, case).run()
     results = []
     for target, found in zip(targets, judged, strict=True):
+        if target.claim.name == "repeatable" and found.outcome.verdict == Verdict.HOLDS:
+            outcome = first_call_matters(target, case, limits or Limits())
+            found = Violation(case, outcome) if outcome else found
         result = Result(target.subject)
         result.tally.record(found)
         result.tally.informative = int(found.outcome.verdict == Verdict.HOLDS)
@@ -74,17 +84,24 @@ def replay(
 
 
 def _targets(
-    path: Path, check: dict[str, Any], addresses: list[str], claim: str | None
+    path: Path,
+    check: dict[str, Any],
+    addresses: list[str],
+    claim: str | None,
+    before_import: Callable[[str], None],
 ) -> list[Target]:
     repairs = []
     if check and not addresses:
         if "estimator" not in check:
             raise InputError(
                 f"{path}: its estimator {check.get('name')!r} was defined inside a function; "
-                "name one with -e FILE.py:FUNCTION"
+                "define it at the top level of a file, and name it with -e FILE.py:FUNCTION"
             )
         addresses = [restored_address(check["estimator"], path.parent)]
         repairs = [check["repaired"]] if "repaired" in check else []
+        for address in [*addresses, *(each["estimator"] for each in repairs)]:
+            if ":" in address:
+                before_import(address)
     if not addresses or claim is not None or "claim" not in check:
         return select_targets(addresses, claim, checks=False)
     wanted = [(address, check["claim"], check.get("imposed") is True) for address in addresses]

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, StrEnum
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,9 @@ from ..strategies.problems import Recipe
 
 # Ratios are counted in bins of this width, with one more for all from RATIO_BINS widths on.
 BIN_WIDTH, RATIO_BINS = 0.05, 24
-MOST_FATAL_CASES = 20
+MOST_FATAL_CASES, MOST_NOTES = 20, 3
+# A bound whose sides never come nearer than this ratio says little.
+LOOSE_RATIO = 0.02
 
 
 class Status(IntEnum):
@@ -30,6 +32,7 @@ class Phase(StrEnum):
     STORED = "stored"
     SAMPLING = "sampling"
     DIRECTED = "directed"
+    LARGE = "large"
 
 
 class Subject(NamedTuple):
@@ -48,6 +51,8 @@ class Subject(NamedTuple):
     imposed: bool = False
     skipped: str = ""
     """The estimator's reason for not promising this check."""
+    bound: bool = False
+    """Whether it holds the estimate against the error."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,11 @@ class Violation:
     hints: tuple[str, ...] = ()
     cell_errors: tuple[float, ...] = ()
     indicators: tuple[float, ...] = ()
+
+    def where_it_failed(self) -> "Violation":
+        """With the case on which the failure happened, if that was made from the one judged."""
+        case = self.outcome.elsewhere or self.case
+        return replace(self, case=case, outcome=replace(self.outcome, elsewhere=None))
 
 
 @dataclass
@@ -82,24 +92,41 @@ class Tally:
     violation: Violation | None = None
     fatal: list[Violation] = field(default_factory=list)
     """The first cases that each cost a process."""
+    declined: int = 0
+    """The sampled cases that were not for this estimator."""
+    largest: int = 0
+    """The cells of the largest mesh that was decided."""
+    claim_failure: str = ""
+    """What the claim's own function raised first."""
+    notes: list[str] = field(default_factory=list)
+    """On meshes that were too large, and on failures that were not confirmed."""
 
     def record(self, found: Violation, traits: Iterable[str] = ()) -> None:
         """``found`` is kept only if its outcome is a violation."""
         outcome = found.outcome
         if found.phase == Phase.SAMPLING:
             self.verdicts[outcome.verdict] += 1
+            self.declined += outcome.obstacle == "declined"
+        if outcome.obstacle == "claim":
+            self.claim_failure = self.claim_failure or outcome.reason
+        elif outcome.obstacle in ("size", "unconfirmed"):
+            self._note([outcome.reason])
+        elif found.phase == Phase.LARGE and outcome.verdict == Verdict.UNDECIDED:
+            self._note([f"on a large mesh, {outcome.reason}"])
         if outcome.verdict not in (Verdict.HOLDS, Verdict.VIOLATED):
             self.doubt = self.doubt or outcome.reason
             return
         if found.phase != Phase.SAMPLING:
             self.searched[found.phase] += 1
         self.informative += outcome.informative
-        self.traits.update(traits)
+        self.traits.update({*traits, *outcome.traits})
+        self.largest = max(self.largest, outcome.cells, len(found.case.mesh.cells))
         if outcome.ratio:
             self._widen(Interval(outcome.ratio, outcome.ratio))
             self.histogram[math.floor(min(outcome.ratio / BIN_WIDTH - 1e-7, RATIO_BINS))] += 1
         if outcome.verdict == Verdict.VIOLATED:
             self.violations += 1
+            found = found.where_it_failed()
             self._keep(found, [found] * (outcome.failure == "fatal"))
 
     def add(self, later: "Tally") -> None:
@@ -107,11 +134,18 @@ class Tally:
             getattr(self, name).update(getattr(later, name))
         self.informative += later.informative
         self.violations += later.violations
+        self.declined += later.declined
+        self.largest = max(self.largest, later.largest)
         self.doubt = self.doubt or later.doubt
+        self.claim_failure = self.claim_failure or later.claim_failure
+        self._note(later.notes)
         if later.ratios:
             self._widen(later.ratios)
         if later.violation:
             self._keep(later.violation, later.fatal)
+
+    def _note(self, notes: list[str]) -> None:
+        self.notes = list(dict.fromkeys(self.notes + notes))[:MOST_NOTES]
 
     def _widen(self, ratios: Interval) -> None:
         ends = ratios + (self.ratios or ())
@@ -136,11 +170,32 @@ class Tally:
         return self.verdicts[Verdict.UNDECIDED]
 
     @property
+    def shortfall(self) -> str:
+        """Why the cases that hold are too few for a pass."""
+        decided, sampled = self.verdicts[Verdict.HOLDS], self.verdicts.total()
+        if 10 * decided < sampled:
+            return f"only {decided} of {sampled} cases were decided, which is under a tenth"
+        if 2 * decided < (accepted := sampled - self.declined):
+            return (
+                f"only {decided} of the {accepted} cases that the estimator accepted were decided, "
+                "which is under half"
+            )
+        return ""
+
+    @property
+    def why_undecided(self) -> str:
+        if self.claim_failure or not self.informative:
+            return self.claim_failure or self.doubt or "no case had an error to estimate"
+        return f"{self.shortfall}: {self.doubt}"
+
+    @property
     def verdict(self) -> Verdict:
         if self.violation:
             return Verdict.VIOLATED
+        if self.claim_failure:
+            return Verdict.UNDECIDED
         if self.informative:
-            return Verdict.HOLDS
+            return Verdict.UNDECIDED if self.shortfall else Verdict.HOLDS
         every_case_missed = self.verdicts[Verdict.NOT_APPLICABLE] == self.cases
         return Verdict.NOT_APPLICABLE if every_case_missed else Verdict.UNDECIDED
 
@@ -156,11 +211,22 @@ class Result:
 
     @property
     def status(self) -> Status:
-        standing, verdict = self.subject.standing, self.tally.verdict
-        if self.complaint or (standing == "proved" and verdict == Verdict.VIOLATED):
+        standing, verdict, found = self.subject.standing, self.tally.verdict, self.tally.violation
+        # An estimator that gives no number refutes nothing, whatever the claim's standing.
+        alarm = found and (standing == "proved" or found.outcome.failure)
+        if self.complaint or (alarm and standing != "open"):
             return Status.VIOLATED
         decided = verdict in (Verdict.HOLDS, Verdict.VIOLATED)
         return Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED
+
+    @property
+    def warnings(self) -> list[str]:
+        tally, loose = self.tally, []
+        ratio, informative = tally.tightest or 0.0, tally.verdict == Verdict.HOLDS
+        one_case = tally.cases == 1 and not tally.searched
+        if self.subject.bound and informative and ratio < LOOSE_RATIO and not one_case:
+            loose = [f"the ratio of its sides never passed {ratio:.2g}, so this bound says little"]
+        return loose + tally.notes
 
 
 def overall_status(results: list[Result]) -> Status:
@@ -169,5 +235,6 @@ def overall_status(results: list[Result]) -> Status:
         return Status.VIOLATED
     claims = [result for result in results if not result.subject.structural] or results
     gates = [result for result in claims if result.subject.standing != "open"] or claims
+    gates = gates + [result for result in results if result.tally.claim_failure]
     decided = gates and all(result.status == Status.AS_CLAIMED for result in gates)
     return Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED

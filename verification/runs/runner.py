@@ -1,27 +1,32 @@
 """Run the shards of a plan, and add their tallies up in its order. So workers change no result."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ...estimators import Estimator
+from ..checks.catalogue import is_invariance
 from ..judging.outcome import Verdict
+from ..workers.messages import WorkerFault
 from ..workers.pools import InProcess, Pool
 from ..workers.supervision import WorkLost
 from .counterexamples import save_findings
-from .finish import Finishing
+from .finish import Finishing, unshrunk
 from .plan import Budget, plan
-from .results import Phase, Result, Tally, Violation
+from .progress import FINISHING, Advance, Step, step_of
+from .results import Phase, Result, Status, Tally, Violation
 from .shards import Shard
+from .state import Repetition, first_call_matters
 from .targets import Target
-
-Advance = Callable[[int], None]
 
 
 class Run:
     def __init__(self, targets: list[Target], budget: Budget, pool: Pool | None = None) -> None:
         self.budget, self._pool = budget, pool or InProcess()
+        self.advance: Advance = lambda step: None
         self._results = {target: Result(target.subject) for target in targets}
         self._by_estimator: dict[Estimator, list[Result]] = {}
         for target, result in self._results.items():
@@ -38,29 +43,33 @@ class Run:
         return plan(list(self._results), self.budget)
 
     def is_alive(self, target: Target) -> bool:
-        """An estimator that has cost a process is not run again, unless the run is exhaustive."""
+        """An estimator that has cost a process or keeps state sits out, unless the run is exhaustive."""
         if self.budget.exhaustive:
             return True
         siblings = self.results_of(target.estimator)
         return not self._results[target].tally.violation and not any(
-            r.tally.fatal for r in siblings
+            r.tally.fatal or _keeps_state(r) for r in siblings
         )
 
     def search(self, shards: Iterable[Shard]) -> Iterator[tuple[Shard, list[Tally]]]:
         """Each shard with its tallies, once they are added. Failed targets are left out of it."""
-        pending: deque[tuple[Shard, Future[list[Tally]] | None]] = deque()
+        pending: deque[tuple[Step, Shard, Future[list[Tally]] | None]] = deque()
 
         def oldest() -> tuple[Shard, list[Tally]]:
-            shard, future = pending.popleft()
+            step, shard, future = pending.popleft()
+            tallies = []
             if future is None or not any(map(self.is_alive, shard.targets)):
                 _ = future and future.cancel()
-                return shard, []
-            self.add(shard, future.result())
-            return shard, future.result()
+            else:
+                tallies = _tallies(shard, future)
+                self.add(shard, tallies)
+            self.advance(step)
+            return shard, tallies
 
-        for shard in shards:
-            shard = shard._replace(targets=list(filter(self.is_alive, shard.targets)))
-            pending.append((shard, self._pool.submit(shard) if shard.targets else None))
+        for planned in shards:
+            shard = planned._replace(targets=list(filter(self.is_alive, planned.targets)))
+            future = self._pool.submit(shard) if shard.targets else None
+            pending.append((step_of(planned), shard, future))
             if len(pending) >= self._pool.window:
                 yield oldest()
         while pending:
@@ -74,6 +83,8 @@ class Run:
 
     def finish(self) -> None:
         """Shrink and certify each violation, and hold each refuted claim to its standing."""
+        self.advance(FINISHING)
+        self._blame_state()
         self._drop_repeated_failures()
         futures = {
             target: self._pool.submit(Finishing(target, result.tally.violation, self.budget))
@@ -81,27 +92,80 @@ class Run:
             if result.tally.violation
         }
         for target, future in futures.items():
+            tally = self._results[target].tally
             try:
-                _accept(self._results[target].tally, future.result())
-            except WorkLost:
-                continue  # it stays as it was found
+                _accept(tally, future.result())
+            except (WorkLost, WorkerFault) as error:
+                tally.violation = tally.violation and unshrunk(tally.violation, error)
+            self.advance(FINISHING)
         for target, result in self._results.items():
+            if result.tally.claim_failure:
+                continue
             if target.has_counterexample and not result.tally.violation:
                 name = target.claim.counterexample
                 result.complaint = f"its stored counterexample {name!r} no longer violates it"
             elif target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
                 result.complaint = "it has no stored counterexample, and the search found none"
 
+    def _blame_state(self) -> None:
+        """State between calls fails check after check, each with a hint that misleads."""
+        for estimator in self._by_estimator:
+            own = {t: r for t, r in self._results.items() if t.estimator is estimator}
+            failed = {t: r for t, r in own.items() if r.status == Status.VIOLATED}
+            if "repeatable" in estimator.skips or not (found := self._unrepeatable(failed)):
+                continue
+            check = next((r for t, r in own.items() if t.claim.name == "repeatable"), None)
+            for result in own.values() if check else failed.values():
+                if check is None:
+                    result.tally.violation = found
+                elif result is not check and result.subject.standing != "refuted":
+                    cases = Counter({Verdict.UNDECIDED: max(result.tally.cases, 1)})
+                    result.tally = Tally(cases, doubt="its answers depend on earlier calls")
+            if check:
+                check.tally.violation, check.tally.violations = found, check.tally.violations or 1
+
+    def _unrepeatable(self, failed: dict[Target, Result]) -> Violation | None:
+        found = {t: r.tally.violation for t, r in failed.items() if r.tally.violation}
+        for target, violation in sorted(found.items(), key=lambda pair: not pair[0].structural):
+            if _keeps_state(failed[target]) or violation.outcome.failure == "unrepeatable":
+                return violation
+        suspects = [(t, v) for t, v in found.items() if not v.outcome.failure and not t.built_in]
+        for target, violation in suspects[:1]:
+            with suppress(WorkLost, WorkerFault):
+                if outcome := self._pool.submit(Repetition([target], violation.case)).result():
+                    return replace(violation, outcome=outcome)
+        # A cache that is keyed too coarsely mistakes the image of a case for the case.
+        for target, violation in [each for each in suspects if is_invariance(each[0].claim)][:1]:
+            with suppress(WorkerFault):
+                if outcome := first_call_matters(target, violation.case, self._pool.limits):
+                    return replace(violation, outcome=outcome)
+        return None
+
     def _drop_repeated_failures(self) -> None:
         """An estimator that gives no number fails every check. Saying so once is enough."""
         failed = set()
         for target, result in sorted(self._results.items(), key=lambda pair: pair[0].structural):
             violation = result.tally.violation
-            if violation and violation.outcome.failure:
+            if violation and violation.outcome.failure in ("error", "fatal"):
                 if target.structural and target.estimator in failed:
                     result.tally = Tally(doubt=violation.outcome.reason)
                 if target.claim.standing == "proved":
                     failed.add(target.estimator)
+
+
+def _keeps_state(result: Result) -> bool:
+    found = result.tally.violation
+    return result.subject.claim == "repeatable" and found is not None and not found.outcome.failure
+
+
+def _tallies(shard: Shard, future: "Future[list[Tally]]") -> list[Tally]:
+    """On a large mesh, the system may end a worker for the memory of hypercircle's own solve."""
+    try:
+        return future.result()
+    except WorkLost as error:
+        if shard.phase != Phase.LARGE:
+            raise
+        return [Tally(notes=[f"the large meshes were left out: {error}"]) for _ in shard.targets]
 
 
 def _accept(tally: Tally, finished: Violation) -> None:
@@ -114,22 +178,17 @@ def _accept(tally: Tally, finished: Violation) -> None:
     tally.doubt = f"a violation is not confirmed, by a fault of hypercircle: {finished.certificate}"
 
 
-def shard_weight(shard: Shard) -> int:
-    """For progress, in sampled cases. The other phases count as none."""
-    return len(shard.indices) * (shard.phase == Phase.SAMPLING)
-
-
 def run(
     targets: list[Target],
     budget: Budget,
     folder: Path,
     pool: Pool | None = None,
-    advance: Advance = lambda cases: None,
+    advance: Advance = lambda step: None,
 ) -> list[Result]:
     """Search, and save what is found in ``folder``."""
     work = Run(targets, budget, pool)
-    for shard, _ in work.search(work.shards()):
-        advance(shard_weight(shard))
+    work.advance = advance
+    deque(work.search(work.shards()), maxlen=0)
     work.finish()
     for result in work.results:
         save_findings(result, budget.seed, folder)

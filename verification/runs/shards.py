@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...estimators import Equivalent
 from ..judging import calls
 from ..judging.examination import confirmed, examine
+from ..judging.pace import TooLarge
 from ..search.directed import Found, steered, worst_like
 from ..search.traits import traits
 from ..storage.case import Case
 from ..strategies.choices import Population
+from ..strategies.large import LAST_SIZE, large_case
 from ..strategies.problems import Recipe, drawn
 from .results import Phase, Tally, Violation
 from .targets import Target
@@ -49,7 +52,8 @@ class Shard(NamedTuple):
 
     def run(self) -> list[Tally]:
         tallies = {target: Tally() for target in self.targets}
-        (self._direct if self.phase == Phase.DIRECTED else self._judge)(tallies)
+        ways = {Phase.DIRECTED: self._direct, Phase.LARGE: self._enlarge}
+        ways.get(self.phase, self._judge)(tallies)
         return list(tallies.values())
 
     def alive(self, tallies: dict[Target, Tally]) -> list[Target]:
@@ -58,10 +62,32 @@ class Shard(NamedTuple):
     def _judge(self, tallies: dict[Target, Tally]) -> None:
         """Each case is solved once, for all the targets."""
         for case, recipe, alive in self._cases(tallies):
-            present = traits(case)
-            for target, outcome in zip(alive, examine(case, alive), strict=True):
-                found = Violation(case, confirmed(case, target, outcome), self.phase, recipe)
-                tallies[target].record(found, present)
+            self._record(tallies, case, recipe, alive)
+
+    def _record(
+        self, tallies: dict[Target, Tally], case: Case, recipe: Recipe, targets: list[Target]
+    ) -> None:
+        present = traits(case)
+        for target, outcome in zip(targets, examine(case, targets), strict=True):
+            found = Violation(case, confirmed(case, target, outcome), self.phase, recipe)
+            tallies[target].record(found, present)
+
+    def _enlarge(self, tallies: dict[Target, Tally]) -> None:
+        """A refinement sequence from the smallest of the large meshes ends as large as the last."""
+        scope = self.population.scope
+        for size in self.indices:
+            calls.watch.step(size)
+            alive = self.alive(tallies)
+            followed = [each for each in alive if isinstance(each.claim, Equivalent)]
+            groups = [(size, [each for each in alive if each not in followed])]
+            groups += [(0, followed)] if size == LAST_SIZE else []
+            for start, targets in filter(lambda group: group[1], groups):
+                try:
+                    self._record(tallies, large_case(scope, start, self.seed), Recipe(), targets)
+                except (TooLarge, MemoryError) as error:
+                    reason = str(error) or "hypercircle ran out of memory on a large mesh"
+                    for target in targets:
+                        tallies[target].add(Tally(notes=[reason]))
 
     def _direct(self, tallies: dict[Target, Tally]) -> None:
         """The worst case in each span, and last the tightest of those after steering."""

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from ...estimators.claims import Comparison
-from ...estimators.hypotheses import Scope, failed_hypothesis
+from ...estimators.hypotheses import Scope
 from ...solver import InputError, InputWarning
 from ...solver.discrete.elements import reference_element
 from ..storage.case import Case
@@ -38,7 +38,7 @@ def _errata_for(scope: Scope) -> tuple[Case, ...]:
         same_cells = reference_element(scope.element).shape is case.mesh.shape
         if same_cells and case.data.equation == scope.equation:
             problem = case.bind()[0]
-            if problem.features <= scope.handles and not failed_hypothesis(scope.assumes, problem):
+            if problem.features <= scope.handles and not scope.unmet(problem):
                 suitable[replace(case, element=scope.element)] = None
     return tuple(sorted(suitable, key=lambda case: len(case.mesh.cells)))
 

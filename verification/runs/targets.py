@@ -62,6 +62,7 @@ class Target:
             self.structural,
             self.imposed,
             self.estimator.skips.get(claim.name, "") if may_skip else "",
+            isinstance(claim, UpperBound | LowerBound),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

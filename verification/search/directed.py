@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...estimators import Estimate, Estimator, LowerBound, UpperBound
 from ...estimators.claims import Claim
-from ...estimators.hypotheses import failed_hypothesis
+from ...estimators.oscillation import data_oscillation
 from ...solver import Breakdown, InputError, NotApplicable
 from ...solver.arrays import Array
 from ..checks.results import Share, part_checks
@@ -60,6 +60,7 @@ class SpanSearch:
     def __init__(self, span: Span, estimator: Estimator) -> None:
         self._span, self._estimator = span, estimator
         self._known: dict[bytes, Estimate] = {}
+        self._oscillations: dict[bytes, float] = {}
         self._latest = 1.0 * span.has_error
 
     def _estimate(self, coordinates: Array) -> Estimate:
@@ -69,6 +70,15 @@ class SpanSearch:
             norm = None if estimate.indicators is None else np.linalg.norm(estimate.indicators)
             self._known[key] = Estimate(estimate.total, norm, estimate.parts)
         return self._known[key]
+
+    def _with_oscillation(self, constant: float, coordinates: Array) -> Estimate:
+        """It goes in as a part whose name means nothing, and so counts for each share too."""
+        own, key = self._estimate(coordinates), coordinates.tobytes()
+        if key not in self._oscillations:
+            self._oscillations[key] = data_oscillation(self._span.solution(coordinates))
+        added = self._oscillations[key] / constant
+        parts = {**(own.parts or {"estimate": own.total}), "oscillation of the data": added}
+        return Estimate(own.total + added, None, parts)
 
     def _mixtures(self, steps: int, sought: float) -> Iterator[Array]:
         """A total is tightest where both shares are, so mix the worst direction of each."""
@@ -93,12 +103,16 @@ class SpanSearch:
                 self._mixtures(steps, sought) if isinstance(claim, UpperBound) and steps > 1 else ()
             )
             goal, sought = _goal(span, claim), sought * claim.constant
-            worst = maximise(self._estimate, goal, steps, sought, mixtures)
+            estimate = self._estimate
+            if not isinstance(claim, LowerBound) and claim.up_to:
+                estimate = partial(self._with_oscillation, claim.constant)
+            worst = maximise(estimate, goal, steps, sought, mixtures)
         except calls.EstimatorFailure as error:
             case = span.case(self._latest)
             outcome = confirmed(case, target)
-            if not outcome.failure:
-                outcome = Outcome(Verdict.UNDECIDED, reason=f"only during the search, it {error}")
+            if outcome.verdict != Verdict.VIOLATED:
+                reason = f"only during the directed search, the estimator {error}"
+                outcome = Outcome(Verdict.UNDECIDED, reason=reason, obstacle="unconfirmed")
             return Found(case, outcome)
         case = span.case(worst.coordinates)
         outcome = confirmed(case, target)
@@ -121,9 +135,7 @@ def worst_like(
 
     @cache
     def search() -> SpanSearch:
-        if unmet := failed_hypothesis(
-            estimator.scope(targets[0].claim).assumes, template.bind()[0]
-        ):
+        if unmet := estimator.scope(targets[0].claim).unmet(template.bind()[0]):
             raise NotApplicable(unmet)
         return SpanSearch(Span(template, directions), estimator)
 

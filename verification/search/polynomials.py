@@ -8,11 +8,12 @@ import numpy as np
 from ...manufactured import families
 from ...manufactured.data import Data
 from ...manufactured.families import Member
-from ...solver import InputError, Mesh, NotApplicable, facet_rule
+from ...solver import InputError, NotApplicable, facet_rule
 from ...solver.arrays import Array, dot
 from ...solver.galerkin import scalars
 from ..storage.case import Case
 from ..strategies.flows import flow_data
+from ..strategies.ingredients import centred_frame
 from .spans import Span, coefficient_names, with_coefficients
 
 HIGHEST_DEGREES = {2: 16, 3: 10}
@@ -50,7 +51,7 @@ def _data(case: Case, degree: int, zero: bool) -> Data:
             f"{len(lines)} {'lines' if mesh.dimension == 2 else 'planes'}: "
             f"it takes degree {degree - spare}"
         )
-    axes, frame = _centred(mesh), None
+    axes, frame = centred_frame(mesh), None
     has_expressions = old.kappa_factor is not None or isinstance(old.reaction, str | tuple)
     if mesh.dimension == 2:
         u = _polynomial(spare, axes)
@@ -83,17 +84,6 @@ def _dirichlet_lines(case: Case) -> Array:
     mesh = case.mesh
     walls = mesh.boundary_facets[~scalars(case.bind()[0])[0].neumann_facets]
     return families.distinct_lines(mesh.points[mesh.facets[walls]])
-
-
-def _centred(mesh: Mesh) -> Array:
-    """(d, d + 1): a map of the domain to about (-1, 1)^d, where monomials behave well."""
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
-    axes = np.eye(mesh.dimension)
-    if mesh.dimension**mesh.dimension * mesh.volumes.sum() < np.prod(high - low):
-        axes = np.linalg.svd(mesh.points - mesh.points.mean(axis=0), full_matrices=False)[2]
-    turned = mesh.points @ axes.T
-    frame = np.column_stack([axes, -(turned.min(axis=0) + turned.max(axis=0)) / 2])
-    return frame * 2 / np.ptp(turned, axis=0)[:, None]
 
 
 def _polynomial(degree: int, frame: Array) -> Member:

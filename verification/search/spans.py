@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...manufactured.error.reference import reference_vectors
 from ...solver import NotApplicable, Solution, StokesSolution, cell_rule, solve
 from ...solver.arrays import EPSILON, Array, chunks
 from ...solver.data.fields import CellwiseConstant, Field, common_degree
@@ -24,11 +25,12 @@ from ..storage.case import Case
 # Directions whose energy, or whose share of error, is below these are lost in rounding.
 LEAST_ENERGY, LEAST_ERROR = 1e-9, 1e-8
 KEPT_SAMPLES, HIGH_DEGREES = 24, {2: 6, 3: 4}
+COEFFICIENT = re.compile(r"([pfdn]_)?c\d+(_\d+){1,2}")
 
 
 def coefficient_names(case: Case) -> list[str]:
     """The parameters of the polynomial factor, in which the data is linear."""
-    return [name for name in case.data.parameters if re.fullmatch(r"(p_)?c\d+(_\d+){1,2}", name)]
+    return list(filter(COEFFICIENT.fullmatch, case.data.parameters))
 
 
 def with_coefficients(case: Case, values: Array) -> Case:
@@ -71,7 +73,7 @@ class Span:
         if not getattr(problem, "is_plain", False):
             raise NotApplicable("the error is split only for diffusion with a cellwise κ")
         mesh = problem.mesh
-        space = Space(mesh, f"P{HIGH_DEGREES[mesh.dimension]}")
+        space = Space(mesh, f"P{_reference_degree(self._trials[0])}")
         form, roots = (
             Diffusion(space, problem.kappa, problem.fixed(space)),
             np.sqrt(problem.kappa * mesh.volumes),
@@ -118,22 +120,20 @@ class Span:
         return StokesSolution(problem, components, pressure)
 
 
-def _reference_gradient(trial: Trial) -> Array:
+def _reference_degree(trial: Trial) -> int:
     """Where only the data is given, a solution of high degree stands for u. It only steers."""
-    return solve(trial.problem, f"P{HIGH_DEGREES[trial.case.mesh.dimension]}").gradient_modes
+    return max(HIGH_DEGREES[trial.case.mesh.dimension], trial.solution.degree + 1)
+
+
+def _reference_gradient(trial: Trial) -> Array:
+    return solve(trial.problem, f"P{_reference_degree(trial)}").gradient_modes
 
 
 def _reference_factors(trials: Sequence[Trial]) -> tuple[Array, Array]:
-    """As ``_triangular_factors``, for plain diffusion with no known solution."""
-    mesh, kappa = trials[0].case.mesh, trials[0].case.kappa
-    degree, roots = HIGH_DEGREES[mesh.dimension] - 1, np.sqrt(kappa * mesh.volumes)[:, None, None]
-    gradients = np.array([roots * _reference_gradient(each) for each in trials])
-    own = np.array(
-        [roots * padded(each.solution.gradient_modes, degree, mesh.shape) for each in trials]
-    )
-    energies, errors = (
-        np.linalg.qr(each.reshape(len(trials), -1).T, "r") for each in (gradients, gradients - own)
-    )
+    """As ``_triangular_factors``, for diffusion with no known solution."""
+    degree = _reference_degree(trials[0])
+    columns = np.array([reference_vectors(trial.solution, degree) for trial in trials])
+    energies, errors = (np.linalg.qr(each, "r") for each in columns.transpose(1, 2, 0))
     return energies, errors  # pyright: ignore[reportReturnType]
 
 

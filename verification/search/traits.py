@@ -11,7 +11,7 @@ from ..storage.case import Case
 
 # A trait is named only if chance would give its pattern less often than this.
 SIGNIFICANCE = 0.01
-SOLID = "the mesh is three-dimensional"
+SOLID, GRADED = "the mesh is three-dimensional", "the mesh is graded"
 
 
 def has_sliver(mesh: Mesh) -> bool:
@@ -48,12 +48,13 @@ def traits(case: Case) -> list[str]:
         "the domain has a hole": mesh.holes > 0
         if solid
         else len(mesh.points) + len(mesh.cells) <= len(mesh.edges),
+        "the domain touches itself": len(mesh.touching_nodes) > 0,
         "the domain is not convex": mesh.openings.max() > np.pi + 1e-8,
         "the domain is larger than 3": extent > 3,
         "the domain is smaller than 0.3": extent < 0.3,
         "the mesh has at most 4 cells": len(mesh.cells) <= 4,
         "the mesh has an interior node": len(mesh.boundary_nodes) < len(mesh.points),
-        "the mesh is graded": mesh.diameters.max() > 8 * mesh.diameters.min(),
+        GRADED: mesh.diameters.max() > 8 * mesh.diameters.min(),
         "a cell is thinner than 1:10": mesh.aspect_ratios.max() > 10,
         "a cell has an obtuse angle": mesh.angles.max() > np.pi / 2 + 1e-8,
     }

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...estimators import Estimate
 from ...solver import InputError
 from ...solver.arrays import Array
 from ...solver.galerkin import scalars
 from ..judging.trial import Trial
 from .meshes import MESHIO_NAMES
+from .writing import replacing
 
 
-def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> None:
+def write_vtu(path: Path, trial: Trial, indicators: Mapping[str, Array | None]) -> None:
     """Each cell gets nodes of its own, so that a nonconforming u_h keeps its jumps."""
     import meshio
 
@@ -39,12 +39,10 @@ def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> No
         on_cells["error"] = trial.exact.cell_errors(solution)
     if trial.problem.equation == "stokes":
         on_cells["pressure"] = solution.pressure
-    for name, estimate in estimates.items():
-        if np.shape(estimate.indicators) == mesh.volumes.shape:
+    for name, values in indicators.items():
+        if values is not None:
             # meshio writes a name into the XML as it is.
-            on_cells["indicator " + re.sub(r"[^\w .+-]", "_", name, flags=re.ASCII)] = (
-                estimate.indicators
-            )
+            on_cells["indicator " + re.sub(r"[^\w .+-]", "_", name, flags=re.ASCII)] = values
     cells: Any = [
         (
             MESHIO_NAMES[mesh.shape],
@@ -55,7 +53,7 @@ def write_vtu(path: Path, trial: Trial, estimates: Mapping[str, Estimate]) -> No
         at_corners(mesh.corners), cells, on_points, {k: [v] for k, v in on_cells.items()}
     )
     try:
-        with redirect_stderr(io.StringIO()):
-            meshio.write(path, grid, "vtu")
+        with redirect_stderr(io.StringIO()), replacing(path) as draft:
+            meshio.write(draft, grid, "vtu")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None

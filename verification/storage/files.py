@@ -15,6 +15,7 @@ from ...solver.spelling import nearest
 from .case import FORMAT, Case
 from .meshes import read_mesh
 from .text import checked_object, naming, read_json
+from .writing import write_text
 
 KEYS = (
     "format",
@@ -253,4 +254,4 @@ def case_text(case: Case, check: dict[str, Any] | None = None) -> str:
 
 
 def write_case(case: Case, path: str | os.PathLike[str]) -> None:
-    Path(path).write_text(case_text(case), encoding="utf-8")
+    write_text(Path(path), case_text(case))

@@ -24,6 +24,8 @@ class Style(StrEnum):
     """Data of low degree and moderate conditioning, so that two estimates can agree closely."""
     EXACT = "exact"
     """As moderate, with a solution that lies in the element's space."""
+    FEW = "few"
+    """As ``ANY``, for a check that needs only a few."""
     SPAN = "span"
     """A solution with a whole polynomial as a factor, whose coefficients a search can set."""
 
@@ -57,7 +59,8 @@ class Choices:
     def __init__(
         self, draw: Callable[[int, int], int], population: Population, knobs: Iterable[float] = ()
     ) -> None:
-        scope, self.style, self.mesh = population
+        scope, style, self.mesh = population
+        self.style, self.degrees = Style.ANY if style == Style.FEW else style, scope.degrees
         self._draw, self._knobs = draw, iter(knobs)
         self.assumed, self.handles = scope.assumes, scope.handles
         (self.dimension,) = scope.dimensions
@@ -107,7 +110,7 @@ class Choices:
 
     @property
     def regular(self) -> bool:
-        return self.gentle or self.assumes("right-isosceles", "shape-regular")
+        return self.gentle or self.assumes("right-isosceles", "shape-regular", "quasi-uniform")
 
     @property
     def grids_only(self) -> bool:

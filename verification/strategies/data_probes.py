@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ...estimators.hypotheses import Scope, failed_hypothesis
+from ...estimators.hypotheses import Scope
 from ...manufactured import families
 from ...manufactured.data import Data
 from ...solver import Mesh, refine
@@ -18,6 +18,7 @@ from ...solver.geometry.grids import CUBE_IN_FIVE, glued, rectangles
 from ...solver.geometry.reference import TETRAHEDRON, TRIANGLE
 from ...solver.geometry.refinement import into_simplices
 from ..storage.case import Case
+from .limited import suitable_spans
 
 CONTRAST = 1e4
 
@@ -82,4 +83,4 @@ def data_spans(scope: Scope) -> tuple[Case, ...]:
     if scope.equation != "diffusion" or shape not in (TRIANGLE, TETRAHEDRON):
         return ()
     cases = (Case(scope.element, *parts) for parts in (_plane if shape is TRIANGLE else _solid)())
-    return tuple(case for case in cases if not failed_hypothesis(scope.assumes, case.bind()[0]))
+    return suitable_spans(cases, scope)

@@ -1,6 +1,5 @@
 """Diffusion problems. Each scenario builds one kind, and meets the hypotheses as it does so."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,7 +22,7 @@ from .ingredients import (
     contrast_and_base,
     jumping_kappa,
     manufactured,
-    squared_size,
+    solution_size,
     unless_identity,
     vanishing_on,
     vanishing_on_walls,
@@ -53,7 +52,7 @@ def _scenarios(choose: Choices) -> list[Scenario]:
         choose.assumes("zero-dirichlet"),
         not choose.assumes("unit-kappa", "constant-kappa"),
     )
-    any_source = not choose.assumes("constant-source")
+    any_source = choose.degrees.source > 0
     rough_simplices = not choose.gentle and not choose.quadrilaterals
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
     weights: dict[Scenario, int] = {
@@ -80,7 +79,10 @@ def _scenarios(choose: Choices) -> list[Scenario]:
     elif choose.style == Style.EXACT:
         weights = {_smooth: 1, _layered: int(jumps)}
     elif choose.style == Style.SPAN:
-        weights = {each: weights[each] for each in (_smooth, _vanishing_on_interfaces, _layered)}
+        weights = {each: weights[each] for each in (_vanishing_on_interfaces, _layered)}
+        weights = {_smooth: 4} | weights
+        if choose.degrees.limited:
+            weights[_given_source] = 4  # for its κ, under which the data is then replaced
     if choose.mesh:
         for needs_own_domain in at_corner, at_edge, at_point, _vanishing_on_interfaces, _layered:
             weights.pop(needs_own_domain, None)
@@ -103,21 +105,16 @@ def _any_kappa(choose: Choices, shape: Geometry) -> Array:
     return jumping_kappa(choose, shape.domain.regions, shape.domain.colours)[shape.origins]
 
 
-def _solution_size(mesh: Mesh, kappa: Array) -> float:
-    """About what a unit source gives. Boundary data of this size does not drown the source."""
-    return 2.0 ** round(math.log2(squared_size(mesh) / kappa.max() / 16))
-
-
 def _low_degree(choose: Choices) -> Parts:
-    """A piecewise linear source and cubic boundary data, for which any usual rule is exact."""
+    """A piecewise linear source and cubic boundary data, of which a low rule misses little."""
     shape = geometry(choose, any_domain(choose))
     kappa, cells = _any_kappa(choose, shape), len(shape.mesh.cells)
-    f = profiles.full_polynomial(choose, 0 if choose.assumes("constant-source") else 1)
+    f = profiles.full_polynomial(choose, 1 if choose.degrees.source > 0 else 0)
     if choose.sometimes():
         f *= families.amplitude(choose.generator().choice([1.0, -1.0, 2.0, 0.5], cells))
     data = Data(f=f.text, parameters=f.parameters, frame=unless_identity(shape.frame))
     if not choose.assumes("zero-dirichlet") and not choose.sometimes(4):
-        size = families.amplitude(_solution_size(shape.mesh, kappa))
+        size = families.amplitude(solution_size(shape.mesh, kappa))
         g = (size * profiles.full_polynomial(choose, choose.integer(1, 3))).renamed("d_")
         data = replace(data, dirichlet=g.text, parameters={**f.parameters, **g.parameters})
     return shape.mesh, kappa, data
@@ -131,14 +128,14 @@ def _given_source(choose: Choices) -> Parts:
     kind = choose.pick(["constant", "cellwise", "smooth"])
     if kind == "constant":
         data = Data(f=1.0)
-    elif kind == "cellwise" or choose.assumes("constant-source"):
+    elif kind == "cellwise" or choose.degrees.source <= 0:
         values = choose.generator().choice([0.0, 0.0, 1.0, -1.0, 2.0], len(mesh.cells))
         data = Data(f=(1.0, *values[1:].tolist()))
     else:
         f = profiles.profile(choose, corners)
         data = Data(f=f.text, parameters=f.parameters, frame=unless_identity(shape.frame))
     if not zero_boundary(choose):
-        size = _solution_size(mesh, kappa)
+        size = solution_size(mesh, kappa)
         values = choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
         data = Data(f=0.0) if choose.sometimes(3) else data
         data = replace(data, dirichlet=NodeValues(tuple((size * values).tolist())))

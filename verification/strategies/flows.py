@@ -19,7 +19,7 @@ def flow(choose: Choices) -> Parts:
     coarse, zero, simple = (
         shape.domain.mesh,
         zero_boundary(choose),
-        choose.assumes("constant-source"),
+        choose.degrees.source <= 0,
     )
     exact, span = choose.style == Style.EXACT, choose.style == Style.SPAN
     if exact:

@@ -19,7 +19,7 @@ Parts = tuple[Mesh, Array, Data]
 def zero_boundary(choose: Choices) -> bool:
     if choose.assumes("zero-dirichlet"):
         return True
-    either = not choose.assumes("constant-source") and choose.style != Style.EXACT
+    either = choose.degrees.source > 0 and choose.style != Style.EXACT
     if choose.style == Style.SPAN:
         return either and choose.integer(0, 2) == 0  # free boundary values make the richer span
     return either and not choose.sometimes()
@@ -59,6 +59,28 @@ def jumping_kappa(choose: Choices, regions: Array, colours: Array) -> Array:
 def squared_size(mesh: Mesh) -> float:
     """The area of the domain, or of a side of a cube of its volume."""
     return float(mesh.volumes.sum() ** (2 / mesh.dimension))
+
+
+def solution_size(mesh: Mesh, kappa: Array) -> float:
+    """About what a unit source gives. Boundary data of this size does not drown the source."""
+    return 2.0 ** round(math.log2(squared_size(mesh) / kappa.max() / 16))
+
+
+def flux_size(mesh: Mesh) -> float:
+    """About what a unit source drives through the boundary."""
+    mean = mesh.volumes.sum() / mesh.facet_measures[mesh.boundary_facets].sum()
+    return 2.0 ** round(np.log2(mean))
+
+
+def centred_frame(mesh: Mesh) -> Array:
+    """(d, d + 1): a map of the domain to about (-1, 1)^d, where monomials behave well."""
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    axes = np.eye(mesh.dimension)
+    if mesh.dimension**mesh.dimension * mesh.volumes.sum() < np.prod(high - low):
+        axes = np.linalg.svd(mesh.points - mesh.points.mean(axis=0), full_matrices=False)[2]
+    turned = mesh.points @ axes.T
+    frame = np.column_stack([axes, -(turned.min(axis=0) + turned.max(axis=0)) / 2])
+    return frame * 2 / np.ptp(turned, axis=0)[:, None]
 
 
 def vanishing_on(mesh: Mesh, corners: Array, facets: Array, squared: bool = False) -> Member:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators.hypotheses import Scope, failed_hypothesis
+from ...estimators.hypotheses import Scope
 from ...manufactured import families
 from ...manufactured.data import Data
 from ...manufactured.families import Member
@@ -19,6 +19,7 @@ from ..storage.case import Case
 from .flows import flow_data
 from .geometry.meshes import NEUMANN
 from .ingredients import unless_identity
+from .limited import suitable_spans
 
 DEGREES, FLOW_DEGREE = {2: 4, 3: 2}, 3
 CONTRAST = 100.0
@@ -69,12 +70,10 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
 @cache
 def probe_spans(scope: Scope) -> tuple[Case, ...]:
     """Those that meet the hypotheses: with zero boundary data, and with free boundary values."""
-    if "constant-source" in scope.assumes:
-        return ()
     shape = reference_element(scope.element, *scope.dimensions).shape
     probes = _solid_probes() if shape is TETRAHEDRON else _probes(shape is QUADRILATERAL)
     cases = (case for probe in probes for case in _spans(probe, scope))
-    return tuple(case for case in cases if not failed_hypothesis(scope.assumes, case.bind()[0]))
+    return suitable_spans(cases, scope)
 
 
 def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:

@@ -9,17 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from hypothesis import strategies as st
 
-from ...estimators.hypotheses import checked_scope
+from ...estimators.hypotheses import Scope, checked_scope
 from ...manufactured import families
 from ...manufactured.data import Data
 from ...solver import Mesh
 from ...solver.arrays import Array
+from ...solver.discrete.elements import reference_element
 from ..storage.case import Case
 from .choices import Choices, Population, Style
 from .diffusion import diffusion
 from .flows import flow
 from .geometry.meshes import NEUMANN
-from .ingredients import squared_size
+from .ingredients import flux_size, squared_size
+from .limited import drawn_within_limits, span_within_limits
 
 _integers = cache(st.integers)
 
@@ -37,9 +39,11 @@ def cases(
     handles: Iterable[str] = (),
     equation: str = "diffusion",
     dimensions: Iterable[int] = (2,),
+    quadrature: int | None = None,
 ) -> st.SearchStrategy[Case]:
     """The arguments are those of ``estimator``. Cases shrink toward few cells and low degree."""
-    population = Population(checked_scope(element, assumes, handles, equation, dimensions))
+    scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature)
+    population = Population(scope)
     return st.one_of([cases_in(population.in_dimensions(d)) for d in population.scope.dimensions])
 
 
@@ -58,7 +62,7 @@ def drawn(population: Population, seed: int, index: int) -> tuple[Case, Recipe]:
     population = population.at(index)
     if index == 0 and population.style == Style.ANY:
         return rebuilt(population, Recipe())  # the simplest case
-    element, assumes, handles, equation, _ = population.scope
+    element, assumes, handles, equation, *_ = population.scope
     key = seed, index, element, sorted(assumes | handles), equation, str(population.style)
     choose = Choices(random.Random(repr(key)).randint, population)
     case = _build(choose, population)
@@ -73,7 +77,38 @@ def rebuilt(population: Population, recipe: Recipe) -> tuple[Case, Recipe]:
 
 
 def _build(choose: Choices, population: Population) -> Case:
-    scope = population.scope
+    case, limits = _unlimited(choose, population.scope), choose.degrees
+    if not limits.limited:
+        return case
+    if choose.style == Style.SPAN:
+        # Where the element holds every admissible polynomial, their span has no error.
+        useful = min(limits.source + 2, limits.dirichlet) > choose.element.order
+        if useful and case.data.f is None and not limits.exceeded_by(case.bind()[0]):
+            return case
+        return span_within_limits(case, population.scope)
+    if choose.style == Style.EXACT:
+        return _exact_within_limits(choose, case)
+    if limits.exceeded_by(case.bind()[0]) or (choose.gentle and _is_solved_exactly(case)):
+        return drawn_within_limits(choose, case)
+    return case
+
+
+def _is_solved_exactly(case: Case) -> bool:
+    truth = case.bind()[1]
+    degree = getattr(truth, "degree", None)
+    return degree is not None and degree <= reference_element(case.element).order
+
+
+def _exact_within_limits(choose: Choices, case: Case) -> Case:
+    """A reaction or a Neumann boundary may take a solution of the element's space beyond them."""
+    plain = replace(case.data, reaction=None, neumann=None)
+    candidates = (replace(case, data=data) for data in (case.data, plain))
+    within = (each for each in candidates if not choose.degrees.exceeded_by(each.bind()[0]))
+    zero = (0.0, 0.0) if case.data.equation == "stokes" else 0.0
+    return next(within, None) or replace(case, data=Data(equation=case.data.equation, u=zero))
+
+
+def _unlimited(choose: Choices, scope: Scope) -> Case:
     if scope.equation == "stokes":
         return Case(scope.element, *flow(choose))
     mesh, kappa, data = diffusion(choose)
@@ -92,10 +127,7 @@ def _build(choose: Choices, population: Population) -> Case:
 
 
 def _flux(choose: Choices, mesh: Mesh) -> float | tuple[float, ...]:
-    """Of about the size that a unit source drives through the boundary."""
-    size = 2.0 ** round(
-        np.log2(mesh.volumes.sum() / mesh.facet_measures[mesh.boundary_facets].sum())
-    )
+    size = flux_size(mesh)
     if choose.sometimes():
         return tuple((size * choose.generator().integers(-2, 3, len(mesh.cells))).tolist())
     return size * choose.pick([0, 1, -4])

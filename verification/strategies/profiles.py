@@ -15,12 +15,12 @@ HIGHEST_SOLID_DEGREE = 4
 
 def profile(choose: Choices, corners: Array) -> Member:
     """Any smooth function. ``corners`` is the mesh in the function's coordinates."""
+    # The highest degree of a solution whose source and boundary values keep to their limits.
+    highest = min(choose.degrees.source + 2, choose.degrees.dirichlet)
     if choose.style == Style.EXACT:
-        return full_polynomial(
-            choose, min(choose.element.order, 2 if choose.assumes("constant-source") else 9)
-        )
-    if choose.assumes("constant-source") or choose.style in (Style.SPAN, Style.SIMPLE):
-        return polynomial(choose, 2 if choose.assumes("constant-source") else 5)
+        return full_polynomial(choose, int(min(choose.element.order, highest)))
+    if choose.degrees.limited or choose.style in (Style.SPAN, Style.SIMPLE):
+        return polynomial(choose, int(min(highest, 3 if choose.gentle else 5)))
     if choose.gentle:
         if choose.solid:
             # Of the lowest degree that leaves an error, since it is followed onto large meshes.
@@ -59,7 +59,7 @@ def polynomial(choose: Choices, highest_degree: int) -> Member:
             choose.pick(SPAN_DEGREES[choose.dimension]) + choose.element.order - 1,
             highest_degree + 1,
         )
-        degree = min(degree, highest_degree) if choose.assumes("constant-source") else degree
+        degree = min(degree, highest_degree) if choose.degrees.limited else degree
         return families.whole_polynomial(degree, choose.dimension)
     highest_degree = min(highest_degree, 2) if choose.moderate else highest_degree
     highest_degree = min(highest_degree, HIGHEST_SOLID_DEGREE) if choose.solid else highest_degree

@@ -13,8 +13,9 @@ from ...solver import InputError
 from ..loading import restored_address, stored_address
 from ..runs.counterexamples import save_findings
 from ..runs.plan import Budget
+from ..runs.progress import Advance, Step, total_of
 from ..runs.results import Result
-from ..runs.runner import Advance, Run, shard_weight
+from ..runs.runner import Run
 from ..runs.targets import Target
 from ..workers.pools import Pool
 from ..workers.sources import digest, own_digest, source_files
@@ -22,8 +23,8 @@ from ..workers.supervision import Limits
 from .store import Store, opened
 
 UNLIMITED = 10**15
-Progress = Callable[[int | None, int, float | None], AbstractContextManager[Advance]]
-"""From the total of cases, those done, and the seconds left."""
+Progress = Callable[[Step | None, Step, float | None], AbstractContextManager[Advance]]
+"""From all the work, that which is done, and the seconds left."""
 
 
 def parse_duration(text: str) -> float:
@@ -91,8 +92,7 @@ def stress(
                 if not store.settings:
                     store.begin(settings, [_movable(target, folder) for target in targets])
                 work = Run(targets, budget, pool)
-                _search(work, targets, store, seconds, progress)
-                work.finish()
+                _search_and_finish(work, targets, store, seconds, progress)
             store.finish(work.results)
     return stored_results(folder)[0]
 
@@ -101,7 +101,7 @@ def _movable(target: Target, folder: Path) -> Any:
     return target.subject._replace(address=stored_address(str(target.address), folder))
 
 
-def _search(
+def _search_and_finish(
     work: Run, targets: list[Target], store: Store, seconds: float | None, progress: Progress
 ) -> None:
     for result, stored in zip(work.results, store.results(), strict=True):
@@ -109,21 +109,20 @@ def _search(
     count, elapsed = store.progress()
     started, numbers = time.monotonic() - elapsed, {target: i for i, target in enumerate(targets)}
     shards = work.shards()
-    done = sum(map(shard_weight, itertools.islice(shards, count)))
-    total = None if work.budget.examples == UNLIMITED else sum(map(shard_weight, work.shards()))
-    if seconds is not None and elapsed >= seconds:
-        return
-    with progress(total, done, seconds and seconds - elapsed) as advance:
-        for number, (shard, tallies) in enumerate(work.search(shards), count):
+    done = total_of(itertools.islice(shards, count))
+    total = None if work.budget.examples == UNLIMITED else total_of(work.shards())
+    remaining = shards if seconds is None or elapsed < seconds else ()
+    with progress(total, done, seconds and seconds - elapsed) as work.advance:
+        for number, (shard, tallies) in enumerate(work.search(remaining), count):
             elapsed = time.monotonic() - started
             store.add_shard(
                 number,
                 elapsed,
                 dict(zip(map(numbers.__getitem__, shard.targets), tallies, strict=True)),
             )
-            advance(shard_weight(shard))
             if seconds is not None and elapsed >= seconds:
-                return
+                break
+        work.finish()
 
 
 def stored_results(folder: Path) -> tuple[list[Result], int, bool]:

@@ -29,8 +29,11 @@ def tally_from(record: Record) -> Tally:
     def counter(name: str, key: Any) -> Counter[Any]:
         return Counter({key(text): count for text, count in record[name].items()})
 
+    # A store from before these were told apart counts every case that did not apply as declined.
+    declined = record["verdicts"].get(Verdict.NOT_APPLICABLE, 0)
     return Tally(
-        **record
+        **{"declined": declined}
+        | record
         | {
             "verdicts": counter("verdicts", Verdict),
             "searched": counter("searched", Phase),
@@ -55,6 +58,7 @@ def _violation_record(violation: Violation) -> Record:
 def _violation_from(record: Record) -> Violation:
     outcome = record["outcome"]
     sides = outcome["sides"] and tuple(Interval(*side) for side in outcome["sides"])
+    outcome = outcome | {"traits": tuple(outcome.get("traits", ()))}
     return Violation(
         case_from_json(record["case"]),
         Outcome(**outcome | {"verdict": Verdict(outcome["verdict"]), "sides": sides}),

@@ -87,13 +87,15 @@ def opened(folder: Path, write: bool = False) -> Iterator[Store]:
     path = folder if folder.is_file() and not write else folder / FILE_NAME
     if not write and not path.is_file():
         raise InputError(f"{folder} holds no stress run: there is no {FILE_NAME}")
-    connections = []
+    connections, locked = [], False
     try:
         if write:
             folder.mkdir(parents=True, exist_ok=True)
             # A lock on a file of its own ends with its process, and leaves the store to readers.
             connections.append(sqlite3.connect(folder / "stress.lock", timeout=0))
+            connections[0].execute("PRAGMA journal_mode = OFF")
             connections[0].execute("BEGIN EXCLUSIVE")
+            locked = True
         connections.append(sqlite3.connect(path, timeout=30))
         _check_format(connections[-1], path, write)
         yield Store(connections[-1])
@@ -106,6 +108,10 @@ def opened(folder: Path, write: bool = False) -> Iterator[Store]:
     finally:
         for connection in connections:
             connection.close()
+        # What a full disk left empty is no store, and no run holds the lock on it.
+        if locked and path.is_file() and not path.stat().st_size:
+            path.unlink()
+            (folder / "stress.lock").unlink(missing_ok=True)
 
 
 def _check_format(connection: sqlite3.Connection, path: Path, write: bool) -> None:

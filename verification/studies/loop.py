@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...estimators import Estimator, get
-from ...estimators.hypotheses import failed_hypothesis
 from ...solver import InputError, mark_bulk, mark_by_area, mark_maximum, mark_mean
 from ...solver.arrays import Array
 from ...solver.discrete.space import Space
 from ...solver.stokes.flow import stokes_unknowns
 from .. import defaults
+from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
 from ..measurement import Measurement, applicable, checked_estimate, measure
 from ..storage.case import Case
@@ -107,7 +107,7 @@ def run_study(
             kind = "a guaranteed bound" if _guaranteed(judge, trial) else "not a guaranteed bound"
             study.stopped = f"{judge.name} = {total:.4g}, {kind}, meets the tolerance"
             return study
-        case = subject.refined(case, None if study.uniform else _marked(level, study, plan))
+        case = subject.refined(case, None if study.uniform else _marked(trial, estimators[0], plan))
         if _unknowns(case) > plan.max_unknowns:
             missed = ", and the tolerance is not met" * (plan.tolerance is not None)
             study.stopped = f"the next mesh would have {_unknowns(case)} unknowns{missed}"
@@ -136,7 +136,7 @@ def _guaranteed(estimator: Estimator, trial: Trial) -> bool:
     return any(
         scope.element == trial.case.element
         and trial.case.mesh.dimension in scope.dimensions
-        and not failed_hypothesis(scope.assumes, trial.problem)
+        and not scope.unmet(trial.problem)
         for scope in map(estimator.scope, estimator.guarantees)
     )
 
@@ -158,20 +158,19 @@ def _stages(trial: Trial, estimators: list[Estimator], goal: float) -> list[Esti
     return estimators
 
 
-def _marked(level: Measurement, study: Study, plan: Plan) -> Array | None:
-    driver, (mark, usual) = study.driver, MARKINGS[plan.marking]
-    indicators = level.estimates[driver].indicators
-    if indicators is None:
-        raise InputError(f"{driver} gives no indicators, so it cannot mark cells; use --uniform")
-    if (
-        indicators.shape != (level.cells,)
-        or not (np.isfinite(indicators) & (indicators >= 0)).all()
-    ):
-        raise InputError(f"{driver} must give {level.cells} finite, non-negative indicators")
+def _marked(trial: Trial, driver: Estimator, plan: Plan) -> Array | None:
+    (mark, usual), mesh = MARKINGS[plan.marking], trial.case.mesh
+    if trial.estimate(driver).indicators is None:
+        raise InputError(
+            f"{driver.name} gives no indicators, so it cannot mark cells; use --uniform"
+        )
+    if (indicators := cell_indicators(trial, driver)) is None:
+        raise InputError(
+            f"{driver.name} must give {len(mesh.cells)} finite, non-negative indicators, or one "
+            "for each facet, edge or node"
+        )
     # Indicators that are all zero, as where u_h = 0, point nowhere.
-    return (
-        mark(indicators, study.case.mesh.volumes, plan.theta or usual) if indicators.any() else None
-    )
+    return mark(indicators, mesh.volumes, plan.theta or usual) if indicators.any() else None
 
 
 def _unknowns(case: Case) -> int:

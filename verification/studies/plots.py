@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from ..measurement import Measurement
 from ..reports.projection import painted_faces
+from ..storage.writing import replacing
 from .loop import Study
 from .tables import estimator_names
 
@@ -21,7 +22,8 @@ def write_plots(study: Study, folder: Path) -> None:
     for name, draw in ("convergence", _convergence), ("efficiency", _efficiency), ("mesh", _mesh):
         figure = Figure(figsize=(8, 5), dpi=120, layout="constrained")
         draw(study, figure.subplots())
-        figure.savefig(folder / f"{name}.png")
+        with replacing(folder / f"{name}.png") as draft:
+            figure.savefig(draft)
 
 
 def _literal(text: str) -> str:

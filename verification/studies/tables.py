@@ -7,6 +7,7 @@ from typing import Any
 
 from ..measurement import Measurement
 from ..reports.tables import spreadsheet_text
+from ..storage.writing import replacing
 from .loop import Study
 
 
@@ -72,7 +73,7 @@ def study_json(study: Study) -> dict[str, Any]:
 def write_csv(study: Study, path: Path) -> None:
     names = estimator_names(study)
     titles = list(map(spreadsheet_text, names))
-    with path.open("w", newline="", encoding="utf-8") as stream:
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)
         writer.writerow(
             [

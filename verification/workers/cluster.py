@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from ...solver import Breakdown, InputError
 from ..loading import describe_exception, import_root
 from ..runs.targets import Target
-from .messages import Task
+from .messages import Task, WorkerFault
 from .pools import TASKS_A_WORKER, Pool
 from .sources import own_digest, source_files
 from .supervision import Limits, Supervisor
@@ -83,7 +83,7 @@ def _cluster_failure(error: Exception) -> Breakdown:
 def _relay(target: "Future[Any]", source: "Future[Any]") -> None:
     try:
         target.set_result(source.result())
-    except (InputError, Breakdown) as error:
+    except (InputError, Breakdown, WorkerFault) as error:
         target.set_exception(error)
     except Exception as error:
         target.set_exception(_cluster_failure(error))

@@ -8,7 +8,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 NO_ESTIMATOR = -1
-_LAYOUT = struct.Struct("4q")
+_LAYOUT = struct.Struct("5q")
+
+
+class WorkerFault(Exception):
+    """hypercircle itself raised in a worker process. The note holds the traceback."""
 
 
 class Task(Protocol):
@@ -27,6 +31,7 @@ class Position(NamedTuple):
     """The number of the first target whose estimator is running."""
     call: int = 0
     """How often that estimator has been called in this step."""
+    cells: int = 0
 
     def write(self, memory: mmap.mmap) -> None:
         _LAYOUT.pack_into(memory, 0, *self)
@@ -37,12 +42,17 @@ class Position(NamedTuple):
 
 
 class Casualty(NamedTuple):
-    """From this call on, to the end of its step, the estimator is not run but fails at once."""
+    """From this call on, to the end of its step, the estimator is not run but fails at once.
+
+    One that is ``exhausted`` on a large mesh fails on every mesh of that size instead.
+    """
 
     step: int
     estimator: int
     call: int
+    cells: int
     reason: str
+    exhausted: bool
 
 
 def encode(value: Any) -> str:

@@ -24,6 +24,7 @@ def available_cores() -> int:
 
 class Pool(ABC):
     window = 1
+    limits = Limits()
 
     @abstractmethod
     def submit(self, task: Task) -> "Future[Any]": ...
@@ -52,7 +53,7 @@ class InProcess(Pool):
 class Processes(Pool):
     def __init__(self, workers: int, limits: Limits) -> None:
         self.window = 1 if workers == 1 else TASKS_A_WORKER * workers
-        self._threads = ThreadPoolExecutor(workers)
+        self.limits, self._threads = limits, ThreadPoolExecutor(workers)
         self._supervisors = [Supervisor(limits, sys.path) for _ in range(workers)]
         self._idle: queue.LifoQueue[Supervisor] = queue.LifoQueue()
         for supervisor in self._supervisors:

@@ -61,14 +61,15 @@ class Supervisor:
         deaths = Counter[tuple[int, ...]]()
         while True:
             try:
-                value, error = self._attempt(encode((pickled_task, casualties)))
+                value, error = self._attempt(encode((pickled_task, casualties, self._limits)))
             except (ChildEnded, _Stopped) as death:
                 place = Position.read(self._memory)[1:]
                 self._discard()
                 deaths[place] += 1
                 if place[1] != NO_ESTIMATOR and (isinstance(death, _Stopped) or deaths[place] > 1):
                     crash = "ended its process: it " * isinstance(death, ChildEnded)
-                    casualties.append(Casualty(*place, f"{crash}{death}"))  # pyright: ignore
+                    exhausted = isinstance(death, _Stopped) or death.killed
+                    casualties.append(Casualty(*place, f"{crash}{death}", exhausted))  # pyright: ignore
                 elif deaths[place] == MOST_LOSSES:
                     raise WorkLost(f"outside any estimator, a worker process {death}") from None
                 continue
@@ -98,7 +99,9 @@ class Supervisor:
         descriptor, name = tempfile.mkstemp(prefix="hypercircle-")
         try:
             with os.fdopen(descriptor, "r+b") as file:
-                file.truncate(mmap.PAGESIZE)
+                # Written out, since touching a hole on a full disk would kill the process.
+                file.write(bytes(mmap.PAGESIZE))
+                file.flush()
                 self._memory = mmap.mmap(file.fileno(), 0)
             Position().write(self._memory)
             command = [sys.executable, "-P", "-m", f"{__package__}.worker", name]

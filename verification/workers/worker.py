@@ -14,41 +14,50 @@ from typing import Any
 import psutil
 
 from ...estimators import Estimator
-from ...solver import Breakdown, InputError, InputWarning, NotApplicable
+from ...solver import Breakdown, InputError, InputWarning
 from ..judging import calls
-from .messages import NO_ESTIMATOR, Casualty, Position, Task, decode, encode
+from ..judging.pace import LARGE_CELLS
+from .messages import NO_ESTIMATOR, Casualty, Position, Task, WorkerFault, decode, encode
+from .supervision import Limits
 
 # An estimator that ends its process more often than this in one task sits out the rest of it.
 MOST_CASUALTIES = 20
 
 
 class _SharedWatch(calls.Watch):
-    def __init__(self, memory: mmap.mmap, task: Task, casualties: list[Casualty]) -> None:
+    def __init__(
+        self, memory: mmap.mmap, task: Task, casualties: list[Casualty], limits: Limits
+    ) -> None:
+        self.seconds, self.gibibytes = limits.seconds, limits.memory
         self._memory, self._casualties = memory, casualties
         self._numbers = {
             target.estimator: i for i, target in reversed(list(enumerate(task.targets)))
         }
         self._ticks, self._step, self._calls = Position.read(memory).ticks, -1, Counter[int]()
 
-    def _publish(self, number: int = NO_ESTIMATOR) -> None:
+    def _publish(self, number: int = NO_ESTIMATOR, cells: int = 0) -> None:
         self._ticks += 1
-        Position(self._ticks, self._step, number, self._calls[number]).write(self._memory)
+        Position(self._ticks, self._step, number, self._calls[number], cells).write(self._memory)
 
     def step(self, index: int) -> None:
         self._step = index
         self._calls.clear()
         self._publish()
 
-    def calling(self, estimator: Estimator) -> None:
+    def calling(self, estimator: Estimator, cells: int) -> None:
         number = self._numbers.get(estimator, NO_ESTIMATOR)
         self._calls[number] += 1
         own = [each for each in self._casualties if each.estimator == number]
         for each in own:
-            if each.step == self._step and each.call <= self._calls[number]:
-                raise calls.EstimatorFailure(each.reason, fatal=True)
+            if each.exhausted and each.cells >= LARGE_CELLS:
+                doomed = cells >= each.cells
+            else:
+                doomed = each.step == self._step and each.call <= self._calls[number]
+            if doomed:
+                raise calls.EstimatorFailure(each.reason, True, each.exhausted)
         if len(own) >= MOST_CASUALTIES and self._step > own[-1].step:
-            raise NotApplicable("it had ended its process too often in this shard")
-        self._publish(number)
+            raise calls.Declined("it had ended its process too often in this shard")
+        self._publish(number, cells)
 
     def returned(self) -> None:
         self._publish()
@@ -66,14 +75,16 @@ def _read_requests(descriptor: int, requests: "queue.Queue[str]") -> None:
 
 def _answer(request: str, memory: mmap.mmap) -> tuple[Any, Exception | None]:
     try:
-        pickled, casualties = decode(request)
+        pickled, casualties, limits = decode(request)
         task = pickle.loads(pickled)  # this imports the estimators
-        calls.watch = _SharedWatch(memory, task, casualties)
+        calls.watch = _SharedWatch(memory, task, casualties, limits)
         return task.run(), None
     except (InputError, Breakdown) as error:
         return None, error
-    except Exception:
-        return None, RuntimeError(f"in a worker process:\n{traceback.format_exc()}")
+    except Exception as error:
+        fault = WorkerFault(f"{type(error).__name__}: {error}")
+        fault.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        return None, fault
 
 
 def main(position_file: str) -> None:

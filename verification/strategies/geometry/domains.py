@@ -88,16 +88,21 @@ def _uneven_rim(choose: Choices, opening: int) -> Array:
 
 
 LEAST_BLOCKS = {"rectangle": (1, 1), "ell": (2, 2), "slit": (2, 2), "notch": (3, 2), "hole": (3, 3)}
+LEAST_BLOCKS |= {"bow tie": (2, 2), "pinched ring": (3, 3)}
 
 
 def grid(choose: Choices) -> Grid:
-    """A rectangle, an L-shape, a slit or notched rectangle, or one with a hole."""
+    """A rectangle, an L-shape, a slit or notched rectangle, one with a hole, or blocks that
+    touch in a node.
+    """
     shapes = ["rectangle"] * 3
     if not choose.assumes("convex"):
         shapes += ["ell"]
     if not choose.assumes("convex", "star-shaped"):
         shapes += ["slit", "notch"] + ["hole"] * 2 * (not choose.assumes("simply-connected"))
     shape = choose.pick(shapes)
+    if shape == "hole" and choose.sometimes(3):
+        shape = choose.pick(["bow tie", "pinched ring"])
     more = [0, 0, 1, 1, 2] if not choose.solid else [0, 0, 1] if shape == "rectangle" else [0]
     return blocks_of(choose, shape, *(least + choose.pick(more) for least in LEAST_BLOCKS[shape]))
 
@@ -108,8 +113,11 @@ def blocks_of(choose: Choices, shape: str, nx: int, ny: int) -> Grid:
     cuts = xs / scale, ys / scale
 
     present = np.ones((nx, ny), dtype=bool)
-    if shape in ("ell", "notch", "hole"):
-        present[1 : nx - (shape != "ell"), 1 : ny - (shape == "hole")] = False
+    if shape in ("ell", "bow tie"):
+        present[1:, 1:] = False
+    elif shape in ("notch", "hole", "pinched ring"):
+        present[1:-1, 1 : ny - (shape != "notch")] = False
+    present[0, 0] = shape not in ("bow tie", "pinched ring")
     blocks, full = np.argwhere(present), rectangles(*cuts)
     points, quadrilaterals = full.points, full.cells[present.ravel()]
     if shape == "slit":

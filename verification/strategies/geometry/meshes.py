@@ -148,6 +148,9 @@ def _split_boundary(
         return walls, np.zeros((0, mesh.dimension), dtype=int)
     lines = distinct_lines(coarse.points[coarse.facets[walls]])
     chosen = np.array([choose.sometimes() for _ in lines]) & ((lines[:, -1] != 0) | (not singular))
+    # Without Dirichlet data, a touching node would tie together what the equation keeps apart.
+    touching = coarse.points[coarse.touching_nodes]
+    chosen &= (np.abs(touching @ lines[:, :-1].T + lines[:, -1]) > 1e-12).all(axis=0)
     if chosen.all():
         chosen[choose.integer(0, len(lines) - 1)] = False
 
@@ -173,7 +176,7 @@ def _refined(choose: Choices, domain: Domain, most_cells: int) -> tuple[Mesh, Ar
             origins = origins[parents]
     # Bisection keeps right isosceles cells so, but may halve the angles of others.
     may_grade = not choose.regular or (not choose.solid and mesh.angles.min() > np.radians(44))
-    if may_grade and choose.sometimes(3):
+    if may_grade and not choose.assumes("quasi-uniform") and choose.sometimes(3):
         node = 0 if isinstance(domain, Fan) else choose.integer(0, min(len(mesh.points) - 1, 99))
         for _ in range(choose.integer(1, 10)):
             if len(mesh.cells) <= most_cells:

@@ -56,11 +56,16 @@ def cube(choose: Choices) -> Domain:
 
 
 def octants(choose: Choices) -> Domain:
-    """Some of the eight cells of an octahedron. Six leave a re-entrant edge, and seven a corner."""
+    """Some of the eight cells of an octahedron. Six leave a re-entrant edge, and seven a corner.
+
+    Two opposite ones touch in a node.
+    """
     counts = [2, 4, 8] + [6, 7, 7] * (not choose.assumes("convex"))
     signs = np.array(list(product([1, -1], repeat=3)))[
         : choose.pick(counts[: 2 if choose.gentle else 6])
     ]
+    if len(signs) == 2 and not choose.assumes("convex", "simply-connected") and choose.sometimes():
+        signs[1] = -signs[0]
     return Domain(
         glued(signs[:, None] * SIMPLEX), np.arange(len(signs)), (signs < 0).sum(axis=1) % 2
     )

@@ -1,0 +1,53 @@
+"""The oscillation of the data: what a bound that sees only its projections must add."""
+
+import numpy as np
+
+from ..solver import NotApplicable, Solution, StokesSolution
+from ..solver.arrays import root_sum, sum_by
+from ..solver.data.extension import extension_squares, trace_factors
+from ..solver.galerkin import AnySolution, scalars
+from ..solver.geometry.refinement import into_simplices
+
+
+def data_oscillation(solution: AnySolution) -> float:
+    """osc(f, g) + osc(u_D), for an element of order k. It is zero on oscillation-free data.
+
+        osc(f, g)² = Σ_T ((h_T/π) ‖f - Π_(k-1) f‖ + Σ_Neumann C_t ‖g - Π_(k-1) g‖)²/κ,
+
+    with the constants of Payne and Weinberger and of the trace inequality. osc(u_D) is the energy
+    of the extension of u_D less its interpolant in P_k (Carstensen and Merdon, Theorem 5.1).
+    """
+    loads, boundary = np.linalg.norm([_terms(each) for each in scalars(solution)], axis=0)
+    if boundary and isinstance(solution, StokesSolution):
+        if solution.problem.beta is None:
+            raise NotApplicable("the oscillation of a boundary velocity needs an inf-sup bound")
+        # The extension w must be made free of divergence, and ‖div w‖ <= √2 ‖∇w‖.
+        boundary *= 1 + np.sqrt(2) / solution.problem.beta
+    return float(loads + boundary)
+
+
+def _terms(solution: Solution) -> tuple[float, float]:
+    problem, mesh, order = solution.problem, solution.mesh, solution.space.element.order
+    softest = stiffest = problem.kappa
+    if problem.diffusion:
+        softest, stiffest = problem.diffusion.smallest, problem.diffusion.largest
+    loads = mesh.diameters / np.pi * _source_misfits(solution, order - 1)
+    if problem.neumann_facets.any():
+        on_facets = trace_factors(mesh) * problem.neumann.oscillation(order - 1)
+        loads += sum_by(mesh.boundary_cells, on_facets, len(loads))
+    if problem.reaction:
+        # The extension has ‖w‖ <= h ‖∇w‖ on each cell.
+        stiffest = stiffest + problem.reaction.largest * mesh.diameters**2
+    if mesh.is_quadrilateral and not problem.boundary.is_zero:
+        mesh, parents, _ = into_simplices(mesh)
+        problem, stiffest = problem.on(mesh, parents), stiffest[parents]
+    extension = stiffest * extension_squares(mesh, problem.boundary, order)
+    return root_sum(loads**2 / softest), root_sum(extension)
+
+
+def _source_misfits(solution: Solution, degree: int) -> np.ndarray:
+    source = solution.source
+    if not solution.mesh.is_quadrilateral:
+        return source.oscillation(degree)
+    # There ``oscillation`` is about a constant over det DF, and would not vanish for a constant.
+    return source.distance(lambda cells, points: source.means[cells, None], 0)

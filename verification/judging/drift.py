@@ -1,0 +1,85 @@
+"""Decide from a few refinements whether a quotient stays bounded.
+
+Its drift is the power of h that it follows from one mesh to the next. The drift does not feel a
+constant factor. A bounded quotient may drift too, while a term of higher order gives way, or while
+the error passes from one rate to another. So the rules ask where the drift is heading.
+"""
+
+import math
+from itertools import pairwise
+
+# A power of h below RESOLUTION is not told from none.
+STEADY, RESOLUTION = 0.1, 0.2
+# A term of half an order more, the slowest that is usual, shrinks by 0.71 in each step.
+SLOWEST_DECAY = 0.75
+SETTLED_RATE, LEAP = 0.02, 0.5
+
+
+def rates(values: list[float], halvings: int) -> list[float]:
+    """The power of h that each step follows."""
+    return [math.log2(coarse / fine) / halvings for coarse, fine in pairwise(values)]
+
+
+class Drift:
+    """Only growth harms a quotient that is not ``two_sided``. ``errors`` are the error's rates."""
+
+    def __init__(self, steps: list[float], errors: list[float], two_sided: bool) -> None:
+        self.steps, self._errors, self._two_sided = steps, errors, two_sided
+
+    def _harm(self, drift: float) -> float:
+        return abs(drift) if self._two_sided else max(-drift, 0)
+
+    def _heading(self, decay: float) -> float:
+        """Where the drift ends, if its changes go on shrinking by this factor."""
+        return self.steps[-1] + (self.steps[-1] - self.steps[-2]) * decay / (1 - decay)
+
+    @property
+    def _decay(self) -> float:
+        """The last change of the drift, over the one before."""
+        earlier, later = (b - a for a, b in pairwise(self.steps[-3:]))
+        return later / earlier if earlier else math.inf
+
+    @property
+    def is_steady(self) -> bool:
+        """It is small, and stays under the resolution even if it settles as slowly as it may."""
+        return (
+            len(self.steps) >= 2
+            and self._harm(self.steps[-1]) < STEADY
+            and self._harm(self._heading(SLOWEST_DECAY)) < RESOLUTION
+        )
+
+    @property
+    def dies_out(self) -> bool:
+        """Its limit by Aitken's extrapolation is under the resolution."""
+        if len(self.steps) < 3:
+            return False
+        if self._decay < 0:
+            # It has turned, so its last steps say more than their trend does.
+            return self._harm(sum(self.steps[-2:]) / 2) < RESOLUTION
+        return self._harm(self._heading(min(self._decay, SLOWEST_DECAY))) < RESOLUTION
+
+    @property
+    def persists(self) -> bool:
+        """It keeps its sign and stays above the resolution, while the error's rate has settled."""
+        if len(self.steps) < 3 or min(self.steps[-3:]) * max(self.steps[-3:]) <= 0:
+            return False
+        if abs(self._errors[-1] - self._errors[-2]) > SETTLED_RATE:
+            return False
+        before, last = map(self._harm, self.steps[-2:])
+        if before - last <= 1e-3:
+            return before > RESOLUTION
+        # A term of higher order that begins to give way lowers the drift ever faster.
+        decaying = 0 <= self._decay <= SLOWEST_DECAY
+        return (
+            decaying and last - (before - last) * SLOWEST_DECAY / (1 - SLOWEST_DECAY) > RESOLUTION
+        )
+
+    @property
+    def leaps(self) -> bool:
+        """It is steady in one step and far from it in the last, and the error does neither."""
+        return (
+            len(self.steps) >= 2
+            and min(map(abs, self.steps)) < STEADY
+            and self._harm(self.steps[-1]) > LEAP
+            and max(self._errors) - min(self._errors) < SETTLED_RATE
+        )

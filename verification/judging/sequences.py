@@ -1,0 +1,163 @@
+"""The refinement sequences that start from a case: uniform, graded and local ones."""
+
+import itertools
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimators.hypotheses import Scope
+from ...manufactured.data import Data
+from ...solver import refine
+from ...solver.arrays import Array, shown_point
+from ...solver.discrete.elements import reference_element
+from ...solver.galerkin import scalars
+from ..storage.case import Case
+from .pace import LARGE_CELLS
+from .trial import Trial
+
+FEWEST_CELLS = 30
+# By dimension: the cells of a uniform sequence, and the steps that the others take.
+MOST_CELLS = {2: 40_000, 3: 300_000}
+HALVINGS_A_STEP, GRADED_STEPS = {2: 4, 3: 2}, 6
+# Of the reference solution. In 3D the largest meshes leave no room for two.
+UNIFORM_EXTRA_DEGREES = {2: 2, 3: 1}
+FEWEST_LOCAL_STEPS, LOCAL_STEPS = {2: 4, 3: 3}, {2: 7, 3: 4}
+
+
+class Level(NamedTuple):
+    trial: Trial
+    may_end: bool = True
+    """Whether a quotient that is steady here can be taken to stay so."""
+    is_last: bool = False
+
+
+class Sequence(NamedTuple):
+    """From one level to the next, the smallest cells are halved so many times."""
+
+    description: str
+    levels: Callable[[], Iterator[Level]]
+    halvings: int = 1
+    resolves_data: bool = False
+    """Whether every cell gets small, so that the oscillation of the data fades."""
+
+
+def sequences(trial: Trial, scope: Scope) -> list[Sequence]:
+    """The cheap ones come first."""
+    start = start_of(trial)
+    uniform = Sequence("under uniform refinement", lambda: _uniform(start), resolves_data=True)
+    mesh = start.case.mesh
+    if "quasi-uniform" in scope.assumes or mesh.is_quadrilateral:
+        return [uniform]
+    node, halvings = _focus(start), HALVINGS_A_STEP[mesh.dimension]
+    place = f"on meshes graded toward {shown_point(mesh.points[node])}"
+    listed = [Sequence(place, lambda: _graded(start, node, False), halvings)]
+    if scope.equation == "diffusion" and scope.degrees.source >= 0:
+        cell = int(mesh.patch(node)[0])
+        part = f"the cell round {shown_point(mesh.centroids[cell])}"
+        shrinking = f"{place}, with a source on the smallest cells alone"
+        listed += [
+            Sequence(shrinking, lambda: _graded(start, node, True), halvings),
+            Sequence(f"with a source on {part}, refined only there", lambda: _local(start, cell)),
+        ]
+    return [*listed, uniform]
+
+
+def start_of(trial: Trial) -> Trial:
+    """The first mesh, on which every sequence builds."""
+
+    def make() -> Trial:
+        case = with_enough_cells(trial.case)
+        return approximate_trial(case, UNIFORM_EXTRA_DEGREES[case.mesh.dimension])
+
+    return trial.variant("start", make)
+
+
+def approximate_trial(case: Case, extra_degrees: int = 2) -> Trial:
+    """Two degrees more hold the bubbles that make the reference's distance equivalent to e."""
+    return Trial(case, reference_degree=reference_element(case.element).order + extra_degrees)
+
+
+def with_enough_cells(case: Case) -> Case:
+    while len(case.mesh.cells) < FEWEST_CELLS:
+        case = case.refined()
+    return case
+
+
+def _uniform(trial: Trial) -> Iterator[Level]:
+    """One that starts on a large mesh is followed to the end, for what only size brings out."""
+    mesh = trial.case.mesh
+    growth, most = 2**mesh.dimension, MOST_CELLS[mesh.dimension]
+    to_the_end, extra = len(mesh.cells) >= LARGE_CELLS, UNIFORM_EXTRA_DEGREES[mesh.dimension]
+    if mesh.dimension == 3 and trial.solution.degree + (trial.exact is None) > 2:
+        most //= growth  # a cubic would have millions of unknowns there
+    for steps in itertools.count():
+        following = growth * len(trial.case.mesh.cells)
+        is_last = following > most and (steps >= 3 or following > 2 * most)
+        yield Level(trial, is_last or not to_the_end, is_last)
+        if is_last:
+            return
+        trial = trial.variant(
+            "finer", lambda coarse=trial.case: approximate_trial(coarse.refined(), extra)
+        )
+
+
+def _focus(start: Trial) -> int:
+    """A node where the solution is singular, if there is one. Else one that the mesh picks."""
+    mesh = start.case.mesh
+    singular = mesh.cells[scalars(start.problem)[0].f.singular_corners()]
+    if not len(singular) and mesh.dimension == 2:
+        singular = mesh.boundary_nodes[mesh.openings > 1.01 * np.pi]
+    nodes = np.unique(singular) if len(singular) else np.arange(len(mesh.points))
+    return int(nodes[zlib.crc32(mesh.points.tobytes()) % len(nodes)])
+
+
+def _halved(case: Case, marked: Array, keep: int | None = None) -> tuple[Case, Array]:
+    """The marked cells at half their size, and which cells came from them.
+
+    A tetrahedron takes three bisections for that. With a node to ``keep`` to, only the cells at it
+    are cut again.
+    """
+    for _ in range(3 if case.mesh.dimension == 3 else 1):
+        refinement = refine(case.mesh, marked)
+        case, marked = case.refined(refinement), marked[refinement.parents]
+        if keep is not None:
+            marked = (case.mesh.cells == keep).any(axis=1)
+    return case, marked
+
+
+def _with_source(case: Case, support: Array) -> Case:
+    """Constant on these cells, and of a size that keeps the error near one. All else is zero."""
+    size = case.mesh.diameters[support].max() ** -(1 + case.mesh.dimension / 2)
+    neumann = dict.fromkeys(case.data.neumann or {}, 0.0)
+    return replace(case, data=Data(f=tuple((size * support).tolist()), neumann=neumann))
+
+
+def _graded(trial: Trial, node: int, shrinking_source: bool) -> Iterator[Level]:
+    def finer(case: Case) -> Trial:
+        at_node = (case.mesh.cells == node).any(axis=1)
+        for _ in range(HALVINGS_A_STEP[case.mesh.dimension]):
+            case, at_node = _halved(case, at_node, node)
+        return approximate_trial(_with_source(case, at_node) if shrinking_source else case)
+
+    for step in range(1, GRADED_STEPS + 1):
+        trial = trial.variant(f"graded {shrinking_source}", partial(finer, trial.case))
+        yield Level(trial, is_last=step == GRADED_STEPS)
+
+
+def _local(start: Trial, cell: int) -> Iterator[Level]:
+    """The error outside the source stays, and only jumps can see it."""
+
+    def finer(case: Case) -> Trial:
+        return approximate_trial(_halved(case, np.array(case.data.f) != 0)[0])
+
+    mesh, trial = start.case.mesh, start
+    case = _with_source(start.case, np.arange(len(mesh.cells)) == cell)
+    for step in range(1, LOCAL_STEPS[mesh.dimension] + 1):
+        trial = trial.variant("local", partial(finer, case))
+        case = trial.case
+        may_end = step >= FEWEST_LOCAL_STEPS[mesh.dimension]
+        yield Level(trial, may_end, step == LOCAL_STEPS[mesh.dimension])

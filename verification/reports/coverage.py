@@ -1,0 +1,37 @@
+"""What a pass did not cover. It follows from the cases that were decided, not from the plan."""
+
+from ..judging.outcome import Verdict
+from ..runs.results import Phase, Result
+from ..search.traits import GRADED, SOLID
+
+KINDS = {
+    SOLID: "3D",
+    "there are Neumann edges": "Neumann data",
+    "the boundary data is not zero": "non-zero Dirichlet data",
+    "there is a reaction term": "reaction",
+    "kappa jumps": "jumps in kappa",
+    "kappa jumps by 1e4 or more": "high contrast",
+    "kappa varies inside cells": "kappa varying inside cells",
+    "the data is no polynomial": "non-polynomial data",
+    "the domain is not convex": "non-convex domains",
+    "the domain has a hole": "holes",
+    GRADED: "graded meshes",
+    "a cell is thinner than 1:10": "thin cells",
+}
+
+
+def not_covered(results: list[Result]) -> list[str]:
+    """The kinds of case on which none of these claims was seen to hold. A replay has none."""
+    claims = [r for r in results if not r.subject.structural] or results
+    held = [r for r in claims if r.tally.verdict == Verdict.HOLDS and r.tally.traits]
+    if not held:
+        return []
+    met = {trait for result in held for trait in result.tally.traits}
+    gaps = [kind for trait, kind in KINDS.items() if trait not in met]
+    if "jumps in kappa" in gaps:
+        gaps.remove("high contrast")
+    if not any(result.tally.searched[Phase.DIRECTED] for result in held):
+        gaps.append("the worst data on a mesh")
+    if largest := max(result.tally.largest for result in held):
+        gaps.append(f"meshes over {largest:,} cells")
+    return gaps

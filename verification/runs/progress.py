@@ -1,0 +1,50 @@
+"""How much of a run each shard is, so that progress covers every phase."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from ...estimators import Equivalent
+from ..strategies.choices import Style
+from .results import Phase
+from .shards import Shard
+
+# Measured, in about the time that one estimator takes for one sampled case.
+CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.GENTLE: 25}
+SPAN_WORK, LARGE_MESH_WORK = 15, (4, 20, 150)
+
+
+class Step(NamedTuple):
+    """Work that is done, and the sampled ``cases`` in it."""
+
+    phase: str = "starting"
+    work: float = 0.0
+    cases: int = 0
+
+
+Advance = Callable[[Step], None]
+NAMES = {
+    Phase.STORED: "stored cases",
+    Phase.DIRECTED: "directed search",
+    Phase.LARGE: "large meshes",
+}
+FINISHING = Step("shrinking and certifying")
+
+
+def step_of(shard: Shard) -> Step:
+    """From the shard as it was planned, so that the steps add up also if targets drop out."""
+    count, estimators = len(shard.indices), len({each.estimator for each in shard.targets})
+    if shard.phase == Phase.LARGE:
+        followed = any(isinstance(each.claim, Equivalent) for each in shard.targets)
+        work = sum(LARGE_MESH_WORK[:count]) * (1 + followed)
+    elif shard.phase == Phase.DIRECTED:
+        work = SPAN_WORK * count
+    else:
+        work = CASE_WORK[shard.population.style] * count
+    cases = count if shard.phase == Phase.SAMPLING else 0
+    # Several estimators share the solve and the error.
+    return Step(NAMES.get(shard.phase, "sampling"), work * (1 + estimators) / 2, cases)
+
+
+def total_of(shards: Iterable[Shard]) -> Step:
+    steps = list(map(step_of, shards))
+    return Step(work=sum(step.work for step in steps), cases=sum(step.cases for step in steps))

@@ -1,0 +1,56 @@
+"""Tell whether a violation needs data that a fixed quadrature rule does not resolve."""
+
+from collections.abc import Iterator
+
+from ...estimators.hypotheses import Scope
+from ...solver.discrete.elements import reference_element
+from ..judging.examination import examine
+from ..judging.outcome import Outcome, Verdict
+from ..search.directed import can_be_directed, worst_like
+from ..storage.case import Case
+from ..strategies.choices import Population
+from ..strategies.data_probes import data_spans
+from ..strategies.limited import span_within_limits
+from ..strategies.problems import drawn
+from .targets import Target
+
+SAMPLES, SPANS, FEWEST_PASSES = 40, 4, 10
+
+
+def quadrature_hints(target: Target, case: Case, population: Population, seed: int) -> list[str]:
+    """A hint, if the claim holds on data that the lowest rule integrates, unlike the case's."""
+    if target.built_in or target.estimator.quadrature:
+        return []
+    scope = _lowest_rule(population.scope)
+    if not scope.unmet(case.bind()[0]):
+        return []
+    passes = 0
+    for outcome in _outcomes(target, case, population._replace(scope=scope), seed):
+        if outcome.verdict == Verdict.VIOLATED:
+            return []
+        passes += outcome.verdict == Verdict.HOLDS and outcome.informative
+    if passes < FEWEST_PASSES:
+        return []
+    return [
+        f"fails only on unresolved data: it holds on {passes} cases that a rule of degree "
+        f"{scope.quadrature} integrates exactly",
+        "if the estimator integrates data with a fixed rule, declare its degree with quadrature=",
+        "if not, look at its terms for the oscillation of f and of the boundary data",
+    ]
+
+
+def _lowest_rule(scope: Scope) -> Scope:
+    """With the rule that just integrates a constant source."""
+    least = reference_element(scope.element).degree
+    scopes = (scope._replace(quadrature=degree) for degree in (least, least + 1))
+    return next(each for each in scopes if each.degrees.source >= 0)
+
+
+def _outcomes(target: Target, case: Case, population: Population, seed: int) -> Iterator[Outcome]:
+    for index in range(SAMPLES):
+        yield from examine(drawn(population, seed, index)[0], [target])
+    if can_be_directed(target.claim):
+        scope = population.scope
+        own = [span_within_limits(case, scope)] if case.data.kappa_factor is None else []
+        for template in [*own, *data_spans(scope)[:SPANS]]:
+            yield worst_like(template, [target])[0].outcome
