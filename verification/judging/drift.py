@@ -10,8 +10,8 @@ from itertools import pairwise
 
 # A power of h below RESOLUTION is not told from none.
 STEADY, RESOLUTION = 0.1, 0.2
-# A term of half an order more, the slowest that is usual, shrinks by 0.71 in each step.
-SLOWEST_DECAY = 0.75
+# In each step, a term of one order more halves. One of half an order more shrinks by 0.71.
+USUAL_DECAY, SLOWEST_DECAY = 0.5, 0.75
 SETTLED_RATE, LEAP = 0.02, 0.5
 
 
@@ -39,24 +39,27 @@ class Drift:
         earlier, later = (b - a for a, b in pairwise(self.steps[-3:]))
         return later / earlier if earlier else math.inf
 
+    def _stays_under(self, size: float) -> bool:
+        """It is under this size, and is not heading beyond the resolution.
+
+        One that grows is taken to settle as slowly as it may.
+        """
+        if len(self.steps) < 2 or self._harm(self.steps[-1]) >= size:
+            return False
+        growing = self._harm(self.steps[-1]) > self._harm(self.steps[-2])
+        return self._harm(self._heading(SLOWEST_DECAY if growing else USUAL_DECAY)) < RESOLUTION
+
     @property
     def is_steady(self) -> bool:
-        """It is small, and stays under the resolution even if it settles as slowly as it may."""
-        return (
-            len(self.steps) >= 2
-            and self._harm(self.steps[-1]) < STEADY
-            and self._harm(self._heading(SLOWEST_DECAY)) < RESOLUTION
-        )
+        return self._stays_under(STEADY)
 
     @property
     def dies_out(self) -> bool:
-        """Its limit by Aitken's extrapolation is under the resolution."""
-        if len(self.steps) < 3:
-            return False
-        if self._decay < 0:
-            # It has turned, so its last steps say more than their trend does.
-            return self._harm(sum(self.steps[-2:]) / 2) < RESOLUTION
-        return self._harm(self._heading(min(self._decay, SLOWEST_DECAY))) < RESOLUTION
+        """It stays under the resolution, or its limit by Aitken's extrapolation does."""
+        if self._stays_under(RESOLUTION):
+            return True
+        converges = len(self.steps) >= 3 and -1 < self._decay <= SLOWEST_DECAY
+        return converges and self._harm(self._heading(self._decay)) < RESOLUTION
 
     @property
     def persists(self) -> bool:

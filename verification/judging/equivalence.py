@@ -64,7 +64,9 @@ def follow_refinement(trial: Trial, estimator: Estimator, claim: Equivalent) -> 
     # The uniform sequence is the last. The others may have nothing to measure.
     worst = next((each for each in outcomes if each.verdict == Verdict.UNDECIDED), outcomes[-1])
     graded = any(each.verdict == Verdict.HOLDS and each.informative for each in outcomes[:-1])
-    return replace(worst, cells=max(each.cells for each in outcomes), traits=(GRADED,) * graded)
+    followed = sum(bool(each.cells) for each in outcomes)
+    cells, traits = max(each.cells for each in outcomes), (GRADED,) if graded else ()
+    return replace(worst, cells=cells, sequences=followed, traits=traits)
 
 
 def _first_failure(trial: Trial, estimator: Estimator, quotient: Quotient) -> Outcome | None:
@@ -84,7 +86,8 @@ def _sides(trial: Trial, estimator: Estimator, quotient: Quotient) -> Array | Ou
     """(2, n), with n = 0 where there is no error to measure; or the failure to give numbers."""
     try:
         measured = trial.as_solved_by(estimator)
-        if measured.error.high <= MEASURABLE * measured.slack:
+        # The Galerkin solution's, since that of an own u_h may be all from its iteration.
+        if trial.error.high <= MEASURABLE * trial.slack:
             return np.zeros((2, 0))
         with inside_claim():
             pair = quotient.sides(CaseEvidence(measured, estimator))
@@ -132,7 +135,8 @@ class _Follower:
                 return sides
             trial = trial.as_solved_by(self._estimator)
             value = self._largest_quotient(sides, trial.slack)
-            gaps_in_a_row = gaps_in_a_row + 1 if self._solver_interferes(trial) else 0
+            interferes = value is not None and self._solver_interferes(trial)
+            gaps_in_a_row = gaps_in_a_row + 1 if interferes else 0
             if gaps_in_a_row > 1 or (gaps_in_a_row and is_last):
                 raise SolverFault(str(trial.solver_gap))
             if gaps_in_a_row:

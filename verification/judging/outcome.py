@@ -38,6 +38,8 @@ class Outcome:
     """
     cells: int = 0
     """Of the largest mesh that it rests on, where that is not the case's own."""
+    sequences: int = 0
+    """How many refinement sequences were followed."""
     traits: tuple[str, ...] = ()
     """What those other meshes had."""
     elsewhere: Case | None = None

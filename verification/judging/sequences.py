@@ -20,12 +20,12 @@ from .pace import LARGE_CELLS
 from .trial import Trial
 
 FEWEST_CELLS = 30
-# By dimension: the cells of a uniform sequence, and the steps that the others take.
+# By dimension: the most cells of a uniform sequence, and how fast a graded one shrinks its cells.
 MOST_CELLS = {2: 40_000, 3: 300_000}
 HALVINGS_A_STEP, GRADED_STEPS = {2: 4, 3: 2}, 6
 # Of the reference solution. In 3D the largest meshes leave no room for two.
 UNIFORM_EXTRA_DEGREES = {2: 2, 3: 1}
-FEWEST_LOCAL_STEPS, LOCAL_STEPS = {2: 4, 3: 3}, {2: 7, 3: 4}
+FEWEST_LOCAL_STEPS, LOCAL_STEPS = 4, 7
 
 
 class Level(NamedTuple):
@@ -56,13 +56,14 @@ def sequences(trial: Trial, scope: Scope) -> list[Sequence]:
     place = f"on meshes graded toward {shown_point(mesh.points[node])}"
     listed = [Sequence(place, lambda: _graded(start, node, False), halvings)]
     if scope.equation == "diffusion" and scope.degrees.source >= 0:
-        cell = int(mesh.patch(node)[0])
-        part = f"the cell round {shown_point(mesh.centroids[cell])}"
         shrinking = f"{place}, with a source on the smallest cells alone"
-        listed += [
-            Sequence(shrinking, lambda: _graded(start, node, True), halvings),
-            Sequence(f"with a source on {part}, refined only there", lambda: _local(start, cell)),
-        ]
+        listed.append(Sequence(shrinking, lambda: _graded(start, node, True), halvings))
+        # In 3D, the error outside the source would come to the fore only on millions of cells.
+        if mesh.dimension == 2:
+            cell = int(mesh.patch(node)[0])
+            part = f"the cell round {shown_point(mesh.centroids[cell])}"
+            local = f"with a source on {part}, refined only there"
+            listed.append(Sequence(local, lambda: _local(start, cell)))
     return [*listed, uniform]
 
 
@@ -115,18 +116,16 @@ def _focus(start: Trial) -> int:
     return int(nodes[zlib.crc32(mesh.points.tobytes()) % len(nodes)])
 
 
-def _halved(case: Case, marked: Array, keep: int | None = None) -> tuple[Case, Array]:
-    """The marked cells at half their size, and which cells came from them.
+def _halved(case: Case, chosen: Callable[[Case], Array]) -> Case:
+    """With the ``chosen`` cells (a mask) at half their size.
 
-    A tetrahedron takes three bisections for that. With a node to ``keep`` to, only the cells at it
-    are cut again.
+    A tetrahedron takes three bisections for that, some of which its neighbours may bring about.
     """
-    for _ in range(3 if case.mesh.dimension == 3 else 1):
-        refinement = refine(case.mesh, marked)
-        case, marked = case.refined(refinement), marked[refinement.parents]
-        if keep is not None:
-            marked = (case.mesh.cells == keep).any(axis=1)
-    return case, marked
+    dimension = case.mesh.dimension
+    largest = 1.01 * case.mesh.volumes[chosen(case)].max() / 2**dimension
+    while (marked := chosen(case) & (case.mesh.volumes > largest)).any():
+        case = case.refined(refine(case.mesh, marked))
+    return case
 
 
 def _with_source(case: Case, support: Array) -> Case:
@@ -137,11 +136,13 @@ def _with_source(case: Case, support: Array) -> Case:
 
 
 def _graded(trial: Trial, node: int, shrinking_source: bool) -> Iterator[Level]:
+    def at_node(case: Case) -> Array:
+        return (case.mesh.cells == node).any(axis=1)
+
     def finer(case: Case) -> Trial:
-        at_node = (case.mesh.cells == node).any(axis=1)
         for _ in range(HALVINGS_A_STEP[case.mesh.dimension]):
-            case, at_node = _halved(case, at_node, node)
-        return approximate_trial(_with_source(case, at_node) if shrinking_source else case)
+            case = _halved(case, at_node)
+        return approximate_trial(_with_source(case, at_node(case)) if shrinking_source else case)
 
     for step in range(1, GRADED_STEPS + 1):
         trial = trial.variant(f"graded {shrinking_source}", partial(finer, trial.case))
@@ -152,12 +153,12 @@ def _local(start: Trial, cell: int) -> Iterator[Level]:
     """The error outside the source stays, and only jumps can see it."""
 
     def finer(case: Case) -> Trial:
-        return approximate_trial(_halved(case, np.array(case.data.f) != 0)[0])
+        return approximate_trial(_halved(case, lambda each: np.array(each.data.f) != 0))
 
     mesh, trial = start.case.mesh, start
     case = _with_source(start.case, np.arange(len(mesh.cells)) == cell)
-    for step in range(1, LOCAL_STEPS[mesh.dimension] + 1):
+    for step in range(1, LOCAL_STEPS + 1):
         trial = trial.variant("local", partial(finer, case))
         case = trial.case
-        may_end = step >= FEWEST_LOCAL_STEPS[mesh.dimension]
-        yield Level(trial, may_end, step == LOCAL_STEPS[mesh.dimension])
+        may_end = step >= FEWEST_LOCAL_STEPS
+        yield Level(trial, may_end, step == LOCAL_STEPS)

@@ -144,8 +144,11 @@ def aligned(sections: dict[str, list[str]]) -> list[str]:
 
 def facts(result: Result) -> str:
     subject, tally = result.subject, result.tally
-    unit = "refinement sequence" if subject.quotient else "case"
-    listed = [f"{tally.cases} {unit}{'s' * (tally.cases != 1)}"]
+    listed = [f"{tally.cases} case{'' if tally.cases == 1 else 's'}"]
+    if tally.sequences:
+        listed[0] += (
+            f" in {tally.sequences} refinement sequence{'s' if tally.sequences > 1 else ''}"
+        )
     listed.append(f"{tally.undecided / max(tally.cases, 1):.1%} undecided")
     if tally.verdicts[Verdict.NOT_APPLICABLE]:
         listed.append(f"{tally.verdicts[Verdict.NOT_APPLICABLE]} not applicable")
@@ -155,7 +158,7 @@ def facts(result: Result) -> str:
         listed.append(f"{subject.quotient} from {measured[0]:.3g} to {measured[1]:.3g}")
     elif tally.tightest is not None:
         listed.append(f"tightest ratio {tally.tightest:.4g}")
-    extra = " and ".join(f"{count} {phase}" for phase, count in sorted(tally.searched.items()))
+    extra = ", ".join(f"{count} {phase}" for phase, count in sorted(tally.searched.items()))
     return ", ".join(listed) + f" (also {extra})" * bool(extra)
 
 

@@ -94,6 +94,7 @@ class Tally:
     """The first cases that each cost a process."""
     declined: int = 0
     """The sampled cases that were not for this estimator."""
+    sequences: int = 0
     largest: int = 0
     """The cells of the largest mesh that was decided."""
     claim_failure: str = ""
@@ -107,6 +108,7 @@ class Tally:
         if found.phase == Phase.SAMPLING:
             self.verdicts[outcome.verdict] += 1
             self.declined += outcome.obstacle == "declined"
+            self.sequences += outcome.sequences
         if outcome.obstacle == "claim":
             self.claim_failure = self.claim_failure or outcome.reason
         elif outcome.obstacle in ("size", "unconfirmed"):
@@ -135,6 +137,7 @@ class Tally:
         self.informative += later.informative
         self.violations += later.violations
         self.declined += later.declined
+        self.sequences += later.sequences
         self.largest = max(self.largest, later.largest)
         self.doubt = self.doubt or later.doubt
         self.claim_failure = self.claim_failure or later.claim_failure

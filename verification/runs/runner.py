@@ -43,7 +43,7 @@ class Run:
         return plan(list(self._results), self.budget)
 
     def is_alive(self, target: Target) -> bool:
-        """An estimator that has cost a process or keeps state sits out, unless the run is exhaustive."""
+        """Unless the run is exhaustive, an estimator that costs a process or has state sits out."""
         if self.budget.exhaustive:
             return True
         siblings = self.results_of(target.estimator)

@@ -73,7 +73,8 @@ def _scenarios(choose: Choices) -> list[Scenario]:
         weights = {_low_degree: 2, _smooth: int("varying-kappa" in choose.handles and any_source)}
     elif choose.gentle and choose.solid:
         weights = {
-            _smooth: int(any_source or not zero),
+            _smooth: 2 * (any_source or not zero),
+            _harmonic: int(not zero),
             _given_source: int(zero and not any_source),
         }
     elif choose.style == Style.EXACT:

@@ -27,11 +27,11 @@ def drawn_within_limits(choose: Choices, case: Case) -> Case:
     mesh, limits, zero = case.mesh, choose.degrees, zero_boundary(choose)
     highest, frame = HIGHEST_DEGREES[mesh.dimension], centred_frame(mesh)
 
-    def polynomial(limit: float, cellwise: bool = False) -> Member:
+    def polynomial(limit: float, cellwise: bool = False, least: int = 0) -> Member:
         if limit < 0:
             return Member("0")
         degree = int(min(limit, highest))
-        degree -= choose.integer(0, degree) if choose.sometimes(3) else 0
+        degree -= choose.integer(0, max(degree - least, 0)) if choose.sometimes(3) else 0
         if not cellwise:
             return profiles.full_polynomial(choose, degree)
         shape = comb(degree + mesh.dimension, degree), len(mesh.cells)
@@ -48,8 +48,12 @@ def drawn_within_limits(choose: Choices, case: Case) -> Case:
     size = solution_size(mesh, case.kappa)
     data = Data(f=f.text, parameters=f.parameters, frame=frame, reaction=_constant_reaction(case))
     if not zero or limits.source < 0:
-        if choose.gentle or choose.sometimes():
-            g = (families.amplitude(size) * polynomial(limits.dirichlet)).renamed("d_")
+        # A polynomial that the element holds would add nothing to the error.
+        if limits.dirichlet > choose.element.order and (choose.gentle or choose.sometimes()):
+            g = (
+                families.amplitude(size)
+                * polynomial(limits.dirichlet, least=choose.element.order + 1)
+            ).renamed("d_")
             data = replace(data, dirichlet=g.text, parameters={**f.parameters, **g.parameters})
         else:
             values = size * choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
