@@ -22,6 +22,7 @@ from ...solver.discrete.space import Space
 from ...solver.fluxes.cellwise import least_flux
 from ...solver.fluxes.hybrid import Hybrid
 from ...solver.geometry.reference import Shape, on_sides
+from ...solver.geometry.refinement import untied
 from ...solver.integration.modes import (
     analysis,
     facet_analysis,
@@ -126,7 +127,8 @@ def by_stream_functions(solution: Solution) -> Array:
     """
     mesh, weights, data = solution.mesh, 1 / solution.kappa, patch_data(solution)
     misfits = _first_misfits(solution, data)
-    space = Space(mesh, f"P{solution.degree + 1}")
+    # A stream function may jump where the domain touches itself.
+    space = Space(untied(mesh), f"P{solution.degree + 1}")
     loads = np.array([space.local_flux_load(weights[:, None, None] * rotated(m)) for m in misfits])
     neumann = np.isin(mesh.cell_edges, mesh.boundary_edges[solution.problem.neumann_edges])
     stream = np.zeros(loads.shape)

@@ -8,6 +8,7 @@ import numpy as np
 from ...solver import cell_rule, edge_rule
 from ...solver.arrays import Array, cross, root_sum
 from ...solver.discrete.elements import reference_element
+from ...solver.discrete.forms import Form
 from ...solver.geometry.bilinear import densities
 from ...solver.geometry.reference import QUADRILATERAL, on_sides, square_coordinates
 from ...solver.integration.modes import edge_modes_at
@@ -103,7 +104,9 @@ def _lemma_6(case: Evidence) -> tuple[float, float]:
     form, errors = reference.biquadratics(
         solution, 1 / solution.kappa, mesh.boundary_edges[solution.problem.neumann_edges]
     )
-    form.fixed[mesh.cells[solution.kappa.argmin(), 0]] |= not form.fixed.any()
+    if not form.fixed.any():
+        pinned = np.arange(len(form.fixed)) == mesh.cells[solution.kappa.argmin(), 0]
+        form = Form(form.space, form.stiffness, None, pinned)
     space, local = form.space, solution.coefficients[solution.space.dofs]
     slopes = (
         solution.space.element.derivatives(RULE.points)[:, :, None],

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...estimators import Estimate, Estimator
 from ...estimators.hypotheses import failed_hypothesis
-from ...solver import solve
 from ..judging.calls import Declined, EstimatorFailure, run_estimator
 from ..judging.indicators import Place, place_of, places
 from ..judging.outcome import Outcome
@@ -40,10 +39,9 @@ class Invariance:
         for similarity in self.similarities:
             if trial.problem.equation == "stokes" and similarity.kappa != 1:
                 raise Declined("Stokes has the viscosity 1")
-            image = Image(trial.problem, similarity)
+            image, solution = Image.solved(trial, similarity)
             if unmet := failed_hypothesis(estimator.assumes, image.problem):
                 raise Declined(f"once it is changed, {unmet}")
-            solution = solve(image.problem, trial.case.element)
             try:
                 after = run_estimator(estimator, solution)
             except EstimatorFailure as error:

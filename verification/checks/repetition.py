@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...estimators import Estimate, Estimator
-from ...solver import NotApplicable, solve
+from ...solver import NotApplicable
 from ...solver.galerkin import AnySolution
 from ..judging.calls import EstimatorFailure, run_estimator
 from ..judging.examination import STATE_ADVICE
@@ -20,9 +20,10 @@ from .similarity import Image, Similarity
 
 def look_alikes(trial: Trial, estimator: Estimator) -> Iterator[tuple[str, AnySolution]]:
     """Other solutions that a cache or a work array could mistake for this one."""
-    image = Image(trial.problem, Similarity(renumbered=True, length=2.0, data=4.0))
-    yield "another mesh of the same size", solve(image.problem, trial.case.element)
-    yield "other data on the same mesh", plain_companion(trial.case, estimator).solve()
+    similarity = Similarity(renumbered=True, length=2.0, data=4.0)
+    yield "another mesh of the same size", Image.solved(trial, similarity)[1]
+    companion = plain_companion(trial.case, estimator)
+    yield "other data on the same mesh", trial.variant(f"plain {companion.data.f}", companion.solve)
 
 
 def run_aside(estimator: Estimator, solution: AnySolution) -> None:

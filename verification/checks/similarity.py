@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import Mesh, Problem, StokesProblem
+from ...solver import Mesh, Problem, StokesProblem, solve
 from ...solver.arrays import Array, rotation
 from ...solver.data.fields import Field, common_degree
-from ...solver.galerkin import AnyProblem, scalars
+from ...solver.galerkin import AnyProblem, AnySolution, scalars
 from ...solver.problem import arguments_of
+from ..judging.trial import Trial
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,16 @@ class Image:
             validate=False,
         )
         self.problem = self._carry(original)
+
+    @staticmethod
+    def solved(trial: Trial, similarity: Similarity) -> tuple["Image", AnySolution]:
+        """Once for all the estimators on a trial."""
+
+        def make() -> tuple[Image, AnySolution]:
+            image = Image(trial.problem, similarity)
+            return image, solve(image.problem, trial.case.element)
+
+        return trial.variant(str(similarity), make)
 
     def per_corner(self, values: Array) -> Array:
         return np.take_along_axis(values[self.order], self.corners, axis=1)

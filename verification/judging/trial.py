@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from ...estimators import Estimate, Estimator
 from ...manufactured.binding import Flow
@@ -24,6 +24,8 @@ from .slack import absolute_slack, relative_slack
 # By dimension: the error bounds use so many simplices more than 1.5 times the case has, at most.
 MOST_REFERENCE_CELLS = {2: 3_000, 3: 1_500}
 COLLECTED_CELLS = 20_000
+
+Variant = TypeVar("Variant")
 
 
 class Trial:
@@ -44,7 +46,7 @@ class Trial:
             # worker their gigabytes would be held against the next estimator.
             gc.collect()
         self.case, self._reference_degree = case, reference_degree
-        self._variants: dict[str, Trial] = {}
+        self._variants: dict[str, object] = {}
         self.problem, truth = case.bind(thorough)
         self.exact: Any = None
         """An ``ExactSolution`` or an ``ExactFlow``, where the solution is known."""
@@ -137,11 +139,11 @@ class Trial:
             return False  # the bounds that we have still stand
         return True
 
-    def variant(self, name: str, make: Callable[[], "Trial"]) -> "Trial":
-        """A related trial, which all the claims on this one share."""
+    def variant(self, name: str, make: Callable[[], Variant]) -> Variant:
+        """A related trial or solution, which all the claims on this one share."""
         if name not in self._variants:
             self._variants[name] = make()
-        return self._variants[name]
+        return cast(Variant, self._variants[name])
 
     @property
     def informative(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...estimators import Equivalent, Estimator
+from ...estimators import Equivalent, Estimator, LowerBound, UpperBound
 from ...estimators.hypotheses import Scope
 from ...solver import InputError, Mesh
 from .. import defaults
@@ -14,6 +14,7 @@ from ..search.directed import can_be_directed
 from ..storage.case import Case
 from ..strategies.choices import Population, Style
 from ..strategies.data_probes import data_spans
+from ..strategies.large import LAST_SIZE
 from ..strategies.probes import probe_spans
 from .results import Phase
 from .shards import Shard
@@ -27,8 +28,9 @@ COSTS[Style.FEW] = 20, 10
 # The same for the directed search, whose every span takes a hundred estimates or more.
 SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 30, 600, 14
 PROBE_COSTS = {2: 23, 3: 100}
-# The budget from which on each of the large meshes is tried.
-LARGE_MESH_BUDGETS = (1, 40, 100)
+# The budget from which on each of the large meshes is tried: for a claim on the error itself, and
+# for the other claims and the checks.
+LARGE_MESH_BUDGETS = {True: (1, 40, 100), False: (1, 200, 400)}
 
 
 @dataclass(frozen=True)
@@ -133,18 +135,22 @@ def _large_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     """An estimator for both dimensions meets only the smallest of the large meshes in 3D."""
     if budget.blind or budget.mesh:
         return
-    count = sum(budget.examples >= least for least in LARGE_MESH_BUDGETS)
     groups: dict[tuple[Scope, int], list[Target]] = {}
     for target in filter(lambda each: suits_large_meshes(each.claim), targets):
         population = target.population.within(budget.dimensions)
+        on_error = isinstance(target.claim, UpperBound | LowerBound | Equivalent)
+        sizes = [
+            i for i, least in enumerate(LARGE_MESH_BUDGETS[on_error]) if budget.examples >= least
+        ]
         for place, dimension in enumerate(population.scope.dimensions):
-            scope = population.in_dimensions(dimension).scope
-            if place == 0 or not isinstance(target.claim, Equivalent):
-                groups.setdefault((scope, 1 if place else count), []).append(target)
-    for (scope, sizes), group in groups.items():
-        yield Shard(
-            group, Phase.LARGE, Population(scope), budget.seed, range(sizes), budget.exhaustive
-        )
+            for size in sizes[: 1 if place else None]:
+                # A refinement sequence passes through all the sizes by itself.
+                if size == LAST_SIZE or not isinstance(target.claim, Equivalent):
+                    scope = population.in_dimensions(dimension).scope
+                    groups.setdefault((scope, size), []).append(target)
+    for (scope, size), group in sorted(groups.items(), key=lambda pair: pair[0][1]):
+        indices = range(size, size + 1)
+        yield Shard(group, Phase.LARGE, Population(scope), budget.seed, indices, budget.exhaustive)
 
 
 def _probes(population: Population, examples: int) -> tuple[Case, ...]:

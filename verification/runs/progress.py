@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from ...estimators import Equivalent
 from ..strategies.choices import Style
 from .results import Phase
 from .shards import Shard
 
 # Measured, in about the time that one estimator takes for one sampled case.
-CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.GENTLE: 25}
-SPAN_WORK, LARGE_MESH_WORK = 15, (4, 20, 150)
+CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.GENTLE: 40}
+SPAN_WORK, LARGE_MESH_WORK = 20, (8, 30, 300)
 
 
 class Step(NamedTuple):
@@ -34,8 +33,7 @@ def step_of(shard: Shard) -> Step:
     """From the shard as it was planned, so that the steps add up also if targets drop out."""
     count, estimators = len(shard.indices), len({each.estimator for each in shard.targets})
     if shard.phase == Phase.LARGE:
-        followed = any(isinstance(each.claim, Equivalent) for each in shard.targets)
-        work = sum(LARGE_MESH_WORK[:count]) * (1 + followed)
+        work = LARGE_MESH_WORK[shard.indices.start]
     elif shard.phase == Phase.DIRECTED:
         work = SPAN_WORK * count
     else:

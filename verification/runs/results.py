@@ -199,8 +199,10 @@ class Tally:
             return Verdict.UNDECIDED
         if self.informative:
             return Verdict.UNDECIDED if self.shortfall else Verdict.HOLDS
-        every_case_missed = self.verdicts[Verdict.NOT_APPLICABLE] == self.cases
-        return Verdict.NOT_APPLICABLE if every_case_missed else Verdict.UNDECIDED
+        missed = self.verdicts[Verdict.NOT_APPLICABLE]
+        # A few cases that could not be computed do not make a claim apply.
+        applies = self.verdicts[Verdict.HOLDS] or missed < self.undecided
+        return Verdict.UNDECIDED if applies else Verdict.NOT_APPLICABLE
 
 
 @dataclass

@@ -11,10 +11,12 @@ from ..search.directed import Found, steered, worst_like
 from ..search.traits import traits
 from ..storage.case import Case
 from ..strategies.choices import Population
-from ..strategies.large import LAST_SIZE, large_case
+from ..strategies.large import large_case
 from ..strategies.problems import Recipe, drawn
 from .results import Phase, Tally, Violation
 from .targets import Target
+
+OUT_OF_MEMORY = "hypercircle itself ran out of memory on a large mesh"
 
 
 class Shard(NamedTuple):
@@ -74,20 +76,21 @@ class Shard(NamedTuple):
 
     def _enlarge(self, tallies: dict[Target, Tally]) -> None:
         """A refinement sequence from the smallest of the large meshes ends as large as the last."""
-        scope = self.population.scope
-        for size in self.indices:
-            calls.watch.step(size)
-            alive = self.alive(tallies)
-            followed = [each for each in alive if isinstance(each.claim, Equivalent)]
-            groups = [(size, [each for each in alive if each not in followed])]
-            groups += [(0, followed)] if size == LAST_SIZE else []
-            for start, targets in filter(lambda group: group[1], groups):
-                try:
-                    self._record(tallies, large_case(scope, start, self.seed), Recipe(), targets)
-                except (TooLarge, MemoryError) as error:
-                    reason = str(error) or "hypercircle ran out of memory on a large mesh"
-                    for target in targets:
-                        tallies[target].add(Tally(notes=[reason]))
+        (size,) = self.indices
+        calls.watch.step(size)
+        starts: dict[int, list[Target]] = {}
+        for target in self.alive(tallies):
+            starts.setdefault(0 if isinstance(target.claim, Equivalent) else size, []).append(
+                target
+            )
+        for start, targets in starts.items():
+            try:
+                case = large_case(self.population.scope, start, self.seed)
+                self._record(tallies, case, Recipe(), targets)
+            except (TooLarge, MemoryError) as error:
+                reason = str(error) if isinstance(error, TooLarge) else OUT_OF_MEMORY
+                for target in targets:
+                    tallies[target].add(Tally(notes=[reason]))
 
     def _direct(self, tallies: dict[Target, Tally]) -> None:
         """The worst case in each span, and last the tightest of those after steering."""
