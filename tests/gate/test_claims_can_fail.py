@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pytest
 
-from hypercircle.estimators import Equivalent, Estimator, get, names
+from hypercircle.estimators import Equivalent, Estimate, Estimator, get, names
+from hypercircle.estimators.achchab import terms
 from hypercircle.estimators.courant import residual_claims
 from hypercircle.estimators.hierarchical.comparisons import Comparisons
 from hypercircle.estimators.hierarchical.spaces import Hierarchy
@@ -15,12 +16,15 @@ from hypercircle.solver import Solution
 from hypercircle.verification.judging.verdicts import judge
 from support import BUBBLE, make_flow, make_trial, quadrilaterals, square
 
-CLAIMS = [
-    pytest.param(name, claim, id=f"{name}-{claim.name}")
-    for name in names()
-    for claim in get(name).claims
-    if claim.standing != "refuted" and not isinstance(claim, Equivalent)
-]
+CLAIMS, CONSTANTS = (
+    [
+        pytest.param(name, claim, id=f"{name}-{claim.name}")
+        for name in names()
+        for claim in get(name).claims
+        if claim.standing != "refuted" and isinstance(claim, Equivalent) == followed
+    ]
+    for followed in (False, True)
+)
 
 
 def scaled(estimator, factor):
@@ -113,3 +117,40 @@ def test_a_fault_breaks_it(name, claim):
     assert any(
         each.verdict == "violated" and each.sides for each in faulty_outcomes(estimator, claim)
     )
+
+
+def times_h(estimator, power):
+    return Estimator(
+        lambda solution: scaled(estimator, solution.mesh.diameters.min() ** power)(solution),
+        element=estimator.element,
+        equation=estimator.equation,
+    )
+
+
+def drifting_outcomes(estimator, claim):
+    for power in (-1, 1):
+        yield judge(fresh(estimator, claim), times_h(estimator, power), claim)
+    for term in (terms.star_problems, terms.star_jumps):
+
+        def faulty(solution, *others, sound=term):
+            return sound(solution, *others) / solution.mesh.diameters.min() ** 2
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(terms, term.__name__, faulty)
+            outcome = judge(fresh(estimator, claim), estimator, claim)
+        yield outcome
+
+
+@pytest.mark.parametrize(("name", "claim"), CONSTANTS)
+def test_a_fault_makes_its_constant_drift(name, claim):
+    estimator = get(name)
+    sound = judge(fresh(estimator, claim), estimator, claim)
+    assert (sound.verdict, sound.informative) == ("holds", True)
+    assert any("drifts like" in each.reason for each in drifting_outcomes(estimator, claim))
+
+
+@pytest.mark.parametrize(("name", "constant"), [("cr.ddpv", "c4"), ("cr.aab-star", "c1")])
+def test_a_zeroed_estimator_is_not_reliable(name, constant):
+    (claim,) = [each for each in get(name).claims if each.name == constant]
+    zeroed = Estimator(lambda s: Estimate(0, parts={"oscillation": 0}), element="CR")
+    assert "is infinite" in judge(fresh(get(name), claim), zeroed, claim).reason

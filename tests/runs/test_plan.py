@@ -4,6 +4,8 @@ from collections import defaultdict
 
 from hypercircle.estimators.hypotheses import Scope
 from hypercircle.verification.runs.plan import Budget, plan
+from hypercircle.verification.runs.progress import FINISHING, total_of
+from hypercircle.verification.runs.runner import run
 from hypercircle.verification.runs.targets import select_targets
 from hypercircle.verification.search.engine import shrink
 from hypercircle.verification.strategies.choices import Population
@@ -39,3 +41,15 @@ def test_hypothesis_shrinks_a_case_from_its_recipe():
     smallest, *_, start = shrink(ANY, recipe, fails, 200)
     assert start == case
     assert len(smallest.kappa) <= 12
+
+
+def test_progress_covers_every_phase_and_ends_at_the_total(tmp_path):
+    targets, budget, steps = select_targets(["p1.eq"], "upper-bound"), Budget(2, 0), []
+    run(targets, budget, tmp_path, advance=steps.append)
+    assert {step.phase for step in steps if step.work} == {
+        "sampling",
+        "directed search",
+        "large meshes",
+    }
+    assert sum(step.work for step in steps) == total_of(plan(targets, budget)).work
+    assert steps[-1] is FINISHING

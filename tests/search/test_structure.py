@@ -1,5 +1,6 @@
 """Each structural check passes a sound estimator, and names what is wrong with a faulty one."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +43,16 @@ def part(name):
     return lambda e, s: replace(e, parts={**e.parts, name: e.parts[name] / 20})
 
 
+CALLS = itertools.count(1)
 FAULTS = [
+    ("repeatable", "cr.a", total(lambda t, s: t * next(CALLS)), "state between calls"),
+    (
+        "repeatable",
+        "cr.a",
+        lambda e, s: replace(e, indicators=np.roll(e.indicators, next(CALLS))),
+        "indicators",
+    ),
+    ("indicators", "cr.a", lambda e, s: replace(e, indicators=0 * e.indicators), "vanish"),
     ("indicators", "cr.a", lambda e, s: replace(e, indicators=e.indicators[1:]), "shape (17,)"),
     ("indicators", "cr.a", lambda e, s: replace(e, indicators=-e.indicators), "cell 0 is -"),
     ("indicators", "cr.a", lambda e, s: replace(e, indicators=e.indicators * np.nan), "is nan"),

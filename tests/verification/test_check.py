@@ -1,4 +1,3 @@
-import itertools
 import re
 import shlex
 
@@ -79,16 +78,6 @@ def test_a_run_that_decides_nothing_fails():
     assert "not today" in message
     assert "Nothing was decided" in message
     assert "makes no claim" in failure(Estimator(declines, element="CR"))
-
-
-def test_a_violation_that_does_not_recur_is_counted_as_undecided(capsys):
-    calls = itertools.count()
-
-    def flaky(solution):
-        return get("cr.a")(solution).total * (next(calls) > 0)
-
-    check(Estimator(flaky, element="CR", claims=[UpperBound()]), examples=10, blind=True)
-    assert "10.0% undecided" in capsys.readouterr().out
 
 
 def test_a_refuted_claim_must_fail_and_an_open_one_may():

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -52,7 +53,25 @@ def test_list():
     listed = document("list")["estimators"]
     assert [entry["name"] for entry in listed] == names()
     assert all(entry["element"] and entry["claims"] for entry in listed)
-    assert "upper-bound (refuted)" in command("list").stdout
+    text = command("list").stdout
+    assert "upper-bound (refuted)" in text
+    assert max(map(len, text.splitlines())) <= 100
+
+
+def test_version():
+    assert command("--version").stdout == f"hypercircle {version('hypercircle')}\n"
+
+
+def test_with_no_estimator_named_there_is_one_table():
+    options = "verify", "--claim", "upper-bound", "--examples", 1, "--blind", "--dimension", 2
+    lines = command(*options).stdout.splitlines()
+    assert len(lines) < 60
+    assert max(map(len, lines)) <= 100
+    assert not [line for line in lines if "violated" in line.lower()]
+    assert [line.split() for line in lines if line.startswith("p1.eq-p4")] == [
+        ["p1.eq-p4", "ok", "upper-bound"]
+    ]
+    assert "p1.eq-p4: upper-bound violated" in command(*options, "--verbose").stdout
 
 
 def test_verify_passes_proved_and_refuted_claims_alike():

@@ -5,8 +5,9 @@ import pytest
 
 from hypercircle.estimators import Equivalent, Estimator, Stable, get
 from hypercircle.verification import check
+from hypercircle.verification.judging.drift import Drift
 from hypercircle.verification.judging.verdicts import judge
-from support import BUBBLE, make_trial, square
+from support import BUBBLE, lshape, make_trial, square
 
 
 def residual(volume_power=1.0, jump_power=1.0):
@@ -79,3 +80,52 @@ def test_an_estimate_that_stays_zero_is_a_violation():
 
 def test_a_case_without_an_error_says_nothing():
     assert outcome(lambda solution: 1.0, u="x + y").ratio is None
+
+
+def with_largest_h(solution):
+    mesh = solution.mesh
+    return mesh.diameters.max() * np.sqrt(mesh.edge_lengths @ solution.flux_jumps**2)
+
+
+@pytest.mark.parametrize(
+    ("function", "verdict"),
+    [(residual(), "holds"), (residual(1.5, 1.5), "violated"), (with_largest_h, "violated")],
+)
+def test_the_verdict_is_the_same_for_any_multiple(function, verdict):
+    trial = make_trial("P1", square(), u=BUBBLE)
+    for factor in (1e-20, 1e-3, 1e3, 1e20):
+        multiple = Estimator(lambda s, factor=factor: factor * float(function(s)), element="P1")
+        assert judge(trial, multiple, Equivalent()).verdict == verdict
+
+
+def test_quasi_uniform_opts_out_of_graded_meshes():
+    declared = {"element": "P1", "claims": [Equivalent()]}
+    check(
+        Estimator(with_largest_h, **declared, assumes=["unit-kappa", "quasi-uniform"]), examples=8
+    )
+
+
+def test_a_singular_solution_is_followed_toward_its_corner():
+    def smallest_h(solution):
+        return with_largest_h(solution) * solution.mesh.diameters.min()
+
+    trial = make_trial("P1", lshape(), u="r^(2/3)*sin(2*phi/3)")
+    assert judge(trial, residual(), Equivalent()).verdict == "holds"
+    assert "toward (0, 0)" in judge(trial, Estimator(smallest_h, element="P1"), Equivalent()).reason
+
+
+@pytest.mark.parametrize(
+    ("steps", "errors", "expected"),
+    [
+        ([0.3, 0.15, 0.07], [1, 1, 1], "dies out"),
+        ([1.0, 0.5, 0.25], [1, 1, 1], "dies out"),
+        ([0.58, 0.54, 0.52], [1, 1, 1], "persists"),
+        ([0.6, 0.8, 0.95], [0, 0, 0], "persists"),
+        ([1.6, 0.55, 0.03], [1, 1, 1], ""),  # on its way to -0.5
+        ([0.49, 0.47, 0.44], [1, 1, 1], ""),  # a term of higher order begins to give way
+        ([0.3, 0.33, 0.33], [0.7, 0.63, 0.58], ""),  # the error is passing to a singular rate
+    ],
+)
+def test_where_a_drift_is_heading(steps, errors, expected):
+    drift = Drift(steps, errors, two_sided=True)
+    assert (drift.dies_out, drift.persists) == (expected == "dies out", expected == "persists")

@@ -49,7 +49,9 @@ MeshFile = Annotated[
 ]
 Blind = Annotated[
     bool,
-    typer.Option("--blind", help="Only sample: no errata, directed search or structural checks."),
+    typer.Option(
+        "--blind", help="Only sample: no errata, directed search, large meshes or checks."
+    ),
 ]
 Dimension = Annotated[
     int | None, typer.Option(metavar="2|3", help="Draw cases of this dimension alone.")

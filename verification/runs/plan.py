@@ -40,7 +40,7 @@ class Budget:
     examples: int
     seed: int
     blind: bool = False
-    """Sampling alone: no stored cases, and no directed search."""
+    """Sampling alone: no stored cases, directed search or large meshes."""
     exhaustive: bool = False
     """Go on after a violation."""
     mesh: Mesh | None = None
