@@ -41,7 +41,7 @@ def test_the_estimator_for_both_dimensions_holds_its_claim():
         "verify", "mine.py:residual", "--examples", 100, "--claim", "equivalent", "--json"
     )
     (result,) = json.loads(run.stdout)["results"]
-    assert (result["verdict"], result["decided_3d"]) == ("holds", 1)
+    assert (result["verdict"], result["decided_3d"]) == ("holds", 2)
 
 
 @pytest.mark.parametrize(

@@ -146,7 +146,8 @@ def test_a_fault_makes_its_constant_drift(name, claim):
     estimator = get(name)
     sound = judge(fresh(estimator, claim), estimator, claim)
     assert (sound.verdict, sound.informative) == ("holds", True)
-    assert any("drifts like" in each.reason for each in drifting_outcomes(estimator, claim))
+    outcomes = drifting_outcomes(estimator, claim)
+    assert any(each.verdict == "violated" and not each.failure for each in outcomes)
 
 
 @pytest.mark.parametrize(("name", "constant"), [("cr.ddpv", "c4"), ("cr.aab-star", "c1")])

@@ -43,13 +43,13 @@ def test_an_example_estimator_passes(address, needs, carried):
         pytest.skip("GNU Octave is not installed")
     finished = command("verify", address, "--examples", 30)
     assert finished.returncode == 0, finished.stdout + finished.stderr
-    assert carried in finished.stdout.split("structural checks hold")[1]
+    assert carried in finished.stdout.split("structural checks hold")[1].splitlines()[0]
 
 
 def test_the_pytest_example():
     words = [sys.executable, "-m", "pytest", "-k", "upper-bound", "--hypercircle-profile=quick"]
     assert (
-        "1 passed, 28 deselected, 1 xfailed"
+        "1 passed, 30 deselected, 1 xfailed"
         in subprocess.run(words, capture_output=True, text=True, check=True).stdout
     )
 

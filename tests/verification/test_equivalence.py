@@ -84,7 +84,7 @@ def test_a_case_without_an_error_says_nothing():
 
 def with_largest_h(solution):
     mesh = solution.mesh
-    return mesh.diameters.max() * np.sqrt(mesh.edge_lengths @ solution.flux_jumps**2)
+    return np.sqrt(mesh.diameters.max() * mesh.edge_lengths @ solution.flux_jumps**2)
 
 
 @pytest.mark.parametrize(

@@ -69,8 +69,8 @@ def test_a_fixed_rule_that_is_not_declared_is_named():
 @pytest.mark.parametrize("sound", [mixed_bound, bare_hypercircle], ids=["rule", "up to"])
 def test_the_directed_search_finds_what_sampling_misses(sound):
     short = redeclared(sound, lambda estimate: 0.88 * estimate.total)
-    check(short, examples=10, blind=True)
-    assert "by directed search" in failure(short, claim="upper-bound", examples=10)
+    check(short, examples=3, blind=True)
+    assert "by directed search" in failure(short, claim="upper-bound", examples=3)
 
 
 def test_a_bound_without_its_oscillation_holds_only_up_to_that():

@@ -66,15 +66,18 @@ class Drift:
         """It keeps its sign and stays above the resolution, while the error's rate has settled."""
         if len(self.steps) < 3 or min(self.steps[-3:]) * max(self.steps[-3:]) <= 0:
             return False
-        if abs(self._errors[-1] - self._errors[-2]) > SETTLED_RATE:
+        # A falling rate is a singularity taking over, and the quotient may be changing its level.
+        # A rising one is the data being resolved, which moves the drift about as much.
+        rise = self._errors[-1] - self._errors[-2]
+        if not -SETTLED_RATE <= rise <= STEADY:
             return False
-        before, last = map(self._harm, self.steps[-2:])
+        least, (before, last) = RESOLUTION + max(rise, 0), map(self._harm, self.steps[-2:])
         if before - last <= 1e-3:
-            return before > RESOLUTION
+            return before > least
         # A term of higher order that begins to give way lowers the drift ever faster.
-        decaying = 0 <= self._decay <= SLOWEST_DECAY
+        limit = self._heading(SLOWEST_DECAY)
         return (
-            decaying and last - (before - last) * SLOWEST_DECAY / (1 - SLOWEST_DECAY) > RESOLUTION
+            0 <= self._decay <= SLOWEST_DECAY and limit * self.steps[-1] > 0 and abs(limit) > least
         )
 
     @property

@@ -38,7 +38,7 @@ def result_json(result: Result) -> dict[str, Any]:
         "stored": tally.searched[Phase.STORED],
         "directed": tally.searched[Phase.DIRECTED],
         "large": tally.searched[Phase.LARGE],
-        "largest_mesh": tally.largest or None,
+        "largest_mesh": None if violation else tally.largest or None,
         "decided_3d": tally.traits[SOLID],
         "violations": tally.violations,
         "worst_ratio": ratio if ratio is not None and math.isfinite(ratio) else None,
