@@ -1,6 +1,7 @@
 """Right estimators that share no code with the built-ins are not accused, and wrong ones are."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,10 @@ from hypercircle.estimators.oscillation import data_oscillation
 from hypercircle.solver import InputError
 from hypercircle.verification import check
 from hypercircle.verification.judging.verdicts import judge
+from hypercircle.verification.runs.plan import Budget
+from hypercircle.verification.runs.runner import run
+from hypercircle.verification.runs.targets import targets_of
+from hypercircle.verification.runs.worst import worst_case
 from support import BUBBLE, make_case, make_trial, quadrilaterals, square
 
 
@@ -66,11 +71,19 @@ def test_a_fixed_rule_that_is_not_declared_is_named():
     assert "quadrature=" not in failure(short, claim="upper-bound", examples=30)
 
 
-@pytest.mark.parametrize("sound", [mixed_bound, bare_hypercircle], ids=["rule", "up to"])
+@pytest.mark.parametrize(
+    "sound", [redeclared(mixed_bound, quadrature=1), bare_hypercircle], ids=["rule", "up to"]
+)
 def test_the_directed_search_finds_what_sampling_misses(sound):
-    short = redeclared(sound, lambda estimate: 0.88 * estimate.total)
-    check(short, examples=3, blind=True)
-    assert "by directed search" in failure(short, claim="upper-bound", examples=3)
+    def tightest(blind):
+        budget = Budget(60, 0, blind, mesh=square(3))
+        return run(targets_of(sound, None, checks=False), budget, Path("out"))[0].tally.tightest
+
+    sampled, directed = tightest(blind=True), tightest(blind=False)
+    assert 1.01 * sampled < directed < 1
+    short = redeclared(sound, lambda estimate: 1.005 * sampled * estimate.total)
+    options = {"mesh": square(3), "examples": 60, "claim": "upper-bound"}
+    assert "by directed search" in failure(short, **options)
 
 
 def test_a_bound_without_its_oscillation_holds_only_up_to_that():
@@ -131,3 +144,15 @@ def test_a_case_beyond_the_rule_is_not_judged():
 def test_a_bad_declaration_is_named(declare, cause):
     with pytest.raises(InputError, match=cause):
         declare()
+
+
+def test_worst_keeps_to_the_rule_too():
+    def dimension(quadrature):
+        mine = redeclared(get("p1.eq"), quadrature=quadrature)
+        found = worst_case(make_case("P1", square(2), f=1.0), mine, "mine", 5)
+        return found.dimension, found.found.case.solve()
+
+    free, (limited, solution) = dimension(None)[0], dimension(4)
+    assert 3 < limited < free
+    assert solution.source.oscillation(2).max() < 1e-9 * solution.source.norms.max()
+    assert solution.boundary.oscillation(2).max() < 1e-9 * solution.energy_norm

@@ -12,7 +12,7 @@ from itertools import pairwise
 STEADY, RESOLUTION = 0.1, 0.2
 # In each step, a term of one order more halves. One of half an order more shrinks by 0.71.
 USUAL_DECAY, SLOWEST_DECAY = 0.5, 0.75
-SETTLED_RATE, LEAP = 0.02, 0.5
+FLAT, SETTLED_RATE, LEAP = 0.005, 0.02, 0.5
 
 
 def rates(values: list[float], halvings: int) -> list[float]:
@@ -72,7 +72,7 @@ class Drift:
         if not -SETTLED_RATE <= rise <= STEADY:
             return False
         least, (before, last) = RESOLUTION + max(rise, 0), map(self._harm, self.steps[-2:])
-        if before - last <= 1e-3:
+        if before - last <= FLAT:
             return before > least
         # A term of higher order that begins to give way lowers the drift ever faster.
         limit = self._heading(SLOWEST_DECAY)

@@ -57,9 +57,7 @@ def place_of(trial: Trial, estimator: Estimator) -> Place | None:
     for _ in range(MOST_REFINEMENTS):
         if len(candidates) < 2:
             break
-        paced, case = trial.paced, trial.case
-        trial = trial.variant("refined", lambda case=case: Trial(case.refined()))
-        trial.paced = paced
+        trial = trial.finer
         try:
             names = [place.name for place in fitting(trial)]
         except NotApplicable:

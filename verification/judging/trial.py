@@ -139,6 +139,13 @@ class Trial:
             return False  # the bounds that we have still stand
         return True
 
+    @property
+    def finer(self) -> "Trial":
+        """The same problem on the uniform refinement."""
+        finer = self.variant("refined", lambda: Trial(self.case.refined()))
+        finer.paced = self.paced
+        return finer
+
     def variant(self, name: str, make: Callable[[], Variant]) -> Variant:
         """A related trial or solution, which all the claims on this one share."""
         if name not in self._variants:

@@ -198,7 +198,7 @@ class _Simplifier:
             for degree in (2, 4, 6, 8) if "zero-dirichlet" in scope.assumes else (2, 4):
                 with suppress(InputError, Breakdown):
                     case = Case(scope.element, mesh, np.array(1.0), data)
-                    span = polynomial_span(case, degree, scope.assumes)
+                    span = polynomial_span(case, degree, scope.assumes, scope.degrees)
                     found = SpanSearch(span, self._target.estimator).worst(self._target)
                     if self._fails(found.outcome):
                         violation = replace(best, case=found.case, outcome=found.outcome)

@@ -68,7 +68,7 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         if isinstance(c, UpperBound) and c.element in (None, case.element)
     ]
     assumes = {*estimator.assumes, *(bounds[0].assumes if bounds else ())}
-    span = polynomial_span(case, degree, assumes)
+    span = polynomial_span(case, degree, assumes, estimator.scope().degrees)
     if not span.has_error.any():
         raise NotApplicable(f"{case.element} is exact for every such polynomial of degree {degree}")
     # The ratio is wanted also where a hypothesis on the mesh or on κ fails.

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...estimators.degrees import DataDegrees
 from ...manufactured import families
 from ...manufactured.data import Data
 from ...manufactured.families import Member
@@ -17,12 +18,15 @@ from ..strategies.ingredients import centred_frame
 from .spans import Span, coefficient_names, with_coefficients
 
 HIGHEST_DEGREES = {2: 16, 3: 10}
+UNLIMITED = DataDegrees()
 
 
-def polynomial_span(case: Case, degree: int, assumes: Collection[str]) -> Span:
+def polynomial_span(
+    case: Case, degree: int, assumes: Collection[str], limits: DataDegrees = UNLIMITED
+) -> Span:
     """Every polynomial u up to this total degree that meets the hypotheses and the interfaces.
 
-    For Stokes, u is free of divergence, and the pressure has one degree less.
+    Its data keeps to the ``limits``. For Stokes, u is free of divergence, and the pressure has one degree less.
     """
     if not 1 <= degree <= (highest := HIGHEST_DEGREES[case.mesh.dimension]):
         raise InputError(f"degree must be between 1 and {highest}, not {degree}")
@@ -30,10 +34,11 @@ def polynomial_span(case: Case, degree: int, assumes: Collection[str]) -> Span:
     jumps = case.mesh.interior_facets[
         np.ptp(case.kappa[case.mesh.facet_cells[case.mesh.interior_facets]], axis=1) > 0
     ]
-    if not len(jumps) and "constant-source" not in assumes:
+    limits = limits.meet(DataDegrees(source=0)) if "constant-source" in assumes else limits
+    if not len(jumps) and not limits.limited:
         return Span(template)
     units = np.eye(len(coefficient_names(template)))
-    columns = [_conditions(with_coefficients(template, u), degree, jumps, assumes) for u in units]
+    columns = [_conditions(with_coefficients(template, u), degree, jumps, limits) for u in units]
     misfits, sizes = np.array([each[0] for each in columns]), max(each[1] for each in columns)
     left, lengths, _ = np.linalg.svd(np.linalg.qr(misfits.T, "r").T)  # pyright: ignore
     directions = left.T[np.count_nonzero(lengths > 1e-12 * sizes) :]
@@ -92,9 +97,7 @@ def _polynomial(degree: int, frame: Array) -> Member:
     return Member(full.text.translate({ord("x"): x, ord("y"): y}), full.parameters)
 
 
-def _conditions(
-    case: Case, degree: int, jumps: Array, assumes: Collection[str]
-) -> tuple[Array, float]:
+def _conditions(case: Case, degree: int, jumps: Array, limits: DataDegrees) -> tuple[Array, float]:
     """What must vanish, as gradients; and the size of the gradient itself."""
     mesh, (problem, truth) = case.mesh, case.bind()
     fields = getattr(truth, "velocity", [truth])
@@ -104,8 +107,15 @@ def _conditions(
         points = mesh.on_facets(jumps, facet_rule(2 * degree, mesh.shape).points)
         slopes = truth.gradient(points, mesh.facet_cells[jumps, 0])
         misfits.append(dot(slopes, mesh.facet_normals[jumps, None]).ravel())
-    if "constant-source" in assumes:
-        for each in scalars(problem):
-            modes = each.source.projection(degree)[:, 1:]
-            misfits.append((modes * (mesh.diameters / case.kappa)[:, None]).ravel())
-    return np.concatenate(misfits), size
+    lengths = mesh.diameters[mesh.boundary_cells]
+    for each in scalars(problem):
+        parts = (
+            (each.source, limits.source, mesh.diameters / case.kappa),
+            (each.neumann, limits.neumann, 1 / case.kappa[mesh.boundary_cells]),
+            (each.boundary, limits.dirichlet, 1 / lengths),
+        )
+        for data, limit, weights in parts:
+            if limit < degree:
+                allowed = data.projection(int(limit)).shape[1] if limit >= 0 else 0
+                misfits.append((data.projection(degree)[:, allowed:] * weights[:, None]).ravel())
+    return np.concatenate([np.zeros(1), *misfits]), size
