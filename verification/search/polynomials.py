@@ -26,7 +26,8 @@ def polynomial_span(
 ) -> Span:
     """Every polynomial u up to this total degree that meets the hypotheses and the interfaces.
 
-    Its data keeps to the ``limits``. For Stokes, u is free of divergence, and the pressure has one degree less.
+    Its data keeps to the ``limits``. For Stokes, u is free of divergence, and the pressure has
+    one degree less.
     """
     if not 1 <= degree <= (highest := HIGHEST_DEGREES[case.mesh.dimension]):
         raise InputError(f"degree must be between 1 and {highest}, not {degree}")
