@@ -1,14 +1,11 @@
 """Run the shards of a plan, and add their tallies up in its order. So workers change no result."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from ...estimators import Estimator
-from ..checks.catalogue import is_invariance
 from ..judging.outcome import Verdict
 from ..workers.messages import WorkerFault
 from ..workers.pools import InProcess, Pool
@@ -17,9 +14,9 @@ from .counterexamples import save_findings
 from .finish import Finishing, unshrunk
 from .plan import Budget, plan
 from .progress import FINISHING, Advance, Step, step_of
-from .results import Phase, Result, Status, Tally, Violation
+from .results import Phase, Result, Tally, Violation
 from .shards import Shard
-from .state import Repetition, first_call_matters
+from .state import blame_state, keeps_state
 from .targets import Target
 
 
@@ -48,7 +45,7 @@ class Run:
             return True
         siblings = self.results_of(target.estimator)
         return not self._results[target].tally.violation and not any(
-            r.tally.fatal or _keeps_state(r) for r in siblings
+            r.tally.fatal or keeps_state(r) for r in siblings
         )
 
     def search(self, shards: Iterable[Shard]) -> Iterator[tuple[Shard, list[Tally]]]:
@@ -84,7 +81,10 @@ class Run:
     def finish(self) -> None:
         """Shrink and certify each violation, and hold each refuted claim to its standing."""
         self.advance(FINISHING)
-        self._blame_state()
+        for estimator in self._by_estimator:
+            own = {t: r for t, r in self._results.items() if t.estimator is estimator}
+            if "repeatable" not in estimator.skips:
+                blame_state(own, self._pool)
         self._drop_repeated_failures()
         futures = {
             target: self._pool.submit(Finishing(target, result.tally.violation, self.budget))
@@ -107,40 +107,6 @@ class Run:
             elif target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
                 result.complaint = "it has no stored counterexample, and the search found none"
 
-    def _blame_state(self) -> None:
-        """State between calls fails check after check, each with a hint that misleads."""
-        for estimator in self._by_estimator:
-            own = {t: r for t, r in self._results.items() if t.estimator is estimator}
-            failed = {t: r for t, r in own.items() if r.status == Status.VIOLATED}
-            if "repeatable" in estimator.skips or not (found := self._unrepeatable(failed)):
-                continue
-            check = next((r for t, r in own.items() if t.claim.name == "repeatable"), None)
-            for result in own.values() if check else failed.values():
-                if check is None:
-                    result.tally.violation = found
-                elif result is not check and result.subject.standing != "refuted":
-                    cases = Counter({Verdict.UNDECIDED: max(result.tally.cases, 1)})
-                    result.tally = Tally(cases, doubt="its answers depend on earlier calls")
-            if check:
-                check.tally.violation, check.tally.violations = found, check.tally.violations or 1
-
-    def _unrepeatable(self, failed: dict[Target, Result]) -> Violation | None:
-        found = {t: r.tally.violation for t, r in failed.items() if r.tally.violation}
-        for target, violation in sorted(found.items(), key=lambda pair: not pair[0].structural):
-            if _keeps_state(failed[target]) or violation.outcome.failure == "unrepeatable":
-                return violation
-        suspects = [(t, v) for t, v in found.items() if not v.outcome.failure and not t.built_in]
-        for target, violation in suspects[:1]:
-            with suppress(WorkLost, WorkerFault):
-                if outcome := self._pool.submit(Repetition([target], violation.case)).result():
-                    return replace(violation, outcome=outcome)
-        # A cache that is keyed too coarsely mistakes the image of a case for the case.
-        for target, violation in [each for each in suspects if is_invariance(each[0].claim)][:1]:
-            with suppress(WorkerFault):
-                if outcome := first_call_matters(target, violation.case, self._pool.limits):
-                    return replace(violation, outcome=outcome)
-        return None
-
     def _drop_repeated_failures(self) -> None:
         """An estimator that gives no number fails every check. Saying so once is enough."""
         failed = set()
@@ -151,11 +117,6 @@ class Run:
                     result.tally = Tally(doubt=violation.outcome.reason)
                 if target.claim.standing == "proved":
                     failed.add(target.estimator)
-
-
-def _keeps_state(result: Result) -> bool:
-    found = result.tally.violation
-    return result.subject.claim == "repeatable" and found is not None and not found.outcome.failure
 
 
 def _tallies(shard: Shard, future: "Future[list[Tally]]") -> list[Tally]:

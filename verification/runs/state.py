@@ -1,11 +1,13 @@
 """Find out whether an estimator's violations come from state that it keeps between calls."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from ...estimators import Estimate
 from ...solver import Breakdown, InputError
+from ..checks.catalogue import is_invariance
 from ..checks.repetition import REPEATABLE, difference, look_alikes, run_aside
 from ..judging.calls import EstimatorFailure
 from ..judging.examination import STATE_ADVICE
@@ -13,12 +15,57 @@ from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
 from ..storage.case import Case
-from ..workers.pools import Processes
-from ..workers.supervision import Limits
+from ..workers.messages import WorkerFault
+from ..workers.pools import Pool, Processes
+from ..workers.supervision import Limits, WorkLost
+from .results import Result, Status, Tally, Violation
 from .targets import Target
 
 
-class Repetition(NamedTuple):
+def keeps_state(result: Result) -> bool:
+    found = result.tally.violation
+    return result.subject.claim == REPEATABLE.name and bool(found and not found.outcome.failure)
+
+
+def blame_state(results: dict[Target, Result], pool: Pool) -> None:
+    """One estimator's state fails check after check, each with a hint that misleads.
+
+    So that finding replaces its other results; or, if the check is not in the run, its violations.
+    """
+    failed = {t: r for t, r in results.items() if r.status == Status.VIOLATED}
+    if not (found := _unrepeatable(failed, pool)):
+        return
+    check = next((r for t, r in results.items() if t.claim.name == REPEATABLE.name), None)
+    if check is None:
+        for result in failed.values():
+            result.tally.violation = found
+        return
+    for result in results.values():
+        if result is not check and result.subject.standing != "refuted":
+            cases = Counter({Verdict.UNDECIDED: max(result.tally.cases, 1)})
+            result.tally = Tally(cases, doubt="its answers depend on earlier calls")
+    check.tally.violation, check.tally.violations = found, check.tally.violations or 1
+
+
+def _unrepeatable(failed: dict[Target, Result], pool: Pool) -> Violation | None:
+    found = {t: r.tally.violation for t, r in failed.items() if r.tally.violation}
+    for target, violation in sorted(found.items(), key=lambda pair: not pair[0].structural):
+        if keeps_state(failed[target]) or violation.outcome.failure == "unrepeatable":
+            return violation
+    suspects = [(t, v) for t, v in found.items() if not v.outcome.failure and not t.built_in]
+    for target, violation in suspects[:1]:
+        with suppress(WorkLost, WorkerFault):
+            if outcome := pool.submit(_Repetition([target], violation.case)).result():
+                return replace(violation, outcome=outcome)
+    # A cache that is keyed too coarsely mistakes the image of a case for the case.
+    for target, violation in [each for each in suspects if is_invariance(each[0].claim)][:1]:
+        with suppress(WorkerFault):
+            if outcome := first_call_matters(target, violation.case, pool.limits):
+                return replace(violation, outcome=outcome)
+    return None
+
+
+class _Repetition(NamedTuple):
     """The check ``repeatable`` on the case of another violation."""
 
     targets: list[Target]
