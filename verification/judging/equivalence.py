@@ -19,8 +19,8 @@ from .carried import SolverFault
 from .drift import Drift, rates
 from .evidence import CaseEvidence, inside_claim
 from .outcome import Outcome, Verdict, failed, not_applicable
-from .pace import LARGE_CELLS, TooLarge
-from .sequences import Sequence, sequences, start_of
+from .pace import TooLarge
+from .sequences import LARGE_START, Sequence, sequences, start_of
 from .trial import Trial
 
 # On a uniform mesh of this size the data is resolved, so no oscillation excuses a side that is 0.
@@ -201,7 +201,7 @@ class _Follower:
     def _conclusion(self, may_end: bool, is_last: bool) -> Outcome | None:
         drift, name, where = self._drift, self._quotient.name, self._sequence.description
         # The largest of many local quotients may leap by chance.
-        if drift.leaps and self._cells[0] >= LARGE_CELLS and not self._is_local:
+        if drift.leaps and self._cells[0] >= LARGE_START and not self._is_local:
             reason = f"{name} is steady and then leaps {where}: {self._history}"
             return Outcome(Verdict.VIOLATED, reason=f"{reason}; look at what depends on the size")
         if (may_end and drift.is_steady) or (is_last and drift.dies_out):

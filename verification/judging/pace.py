@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ...solver import Breakdown
 
-# From this size on, running out of time or memory says nothing against an estimator.
-LARGE_CELLS = 1_000
+# Beyond the sampled meshes, running out of time or memory says nothing against an estimator.
+LARGE_CELLS = 500
 
 
 class TooLarge(Breakdown):
@@ -51,8 +51,9 @@ class Pace:
                 )
 
     def _expected(self, field: str, cells: int) -> float:
-        """By the power of the cells that the last two costs follow, from 1 to 3."""
-        *earlier, last = self._costs
+        """By the power of the cells that the costs follow, from 1 to 3. Near sizes give noise."""
+        last = self._costs[-1]
+        earlier = [each for each in self._costs if 3 * each.cells < last.cells]
         power, latest = 1.0, getattr(last, field)
         if earlier and (before := getattr(earlier[-1], field)) and latest:
             power = math.log(latest / before, last.cells / earlier[-1].cells)

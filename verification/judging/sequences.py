@@ -16,10 +16,9 @@ from ...solver.arrays import Array, shown_point
 from ...solver.discrete.elements import reference_element
 from ...solver.galerkin import scalars
 from ..storage.case import Case
-from .pace import LARGE_CELLS
 from .trial import Trial
 
-FEWEST_CELLS = 30
+FEWEST_CELLS, LARGE_START = 30, 1_000
 # By dimension: the most cells of a uniform sequence, and how fast a graded one shrinks its cells.
 MOST_CELLS = {2: 40_000, 3: 300_000}
 HALVINGS_A_STEP, GRADED_STEPS = {2: 4, 3: 2}, 6
@@ -92,7 +91,7 @@ def _uniform(trial: Trial) -> Iterator[Level]:
     """One that starts on a large mesh is followed to the end, for what only size brings out."""
     mesh = trial.case.mesh
     growth, most = 2**mesh.dimension, MOST_CELLS[mesh.dimension]
-    to_the_end, extra = len(mesh.cells) >= LARGE_CELLS, UNIFORM_EXTRA_DEGREES[mesh.dimension]
+    to_the_end, extra = len(mesh.cells) >= LARGE_START, UNIFORM_EXTRA_DEGREES[mesh.dimension]
     if mesh.dimension == 3 and trial.solution.degree + (trial.exact is None) > 2:
         most //= growth  # a cubic would have millions of unknowns there
     for steps in itertools.count():
