@@ -4,6 +4,7 @@ The estimators of a seed share their cases. The standard meshes and the large on
 the seed, so only the first seed has them.
 
 python benchmarks/false_alarms.py [--built-ins] [--examples N] [--seeds 10] [--first-seed 1]
+    [--sampling]
 """
 
 import argparse
@@ -26,6 +27,7 @@ def main() -> None:
     parser.add_argument("--examples", type=int, default=defaults.EXAMPLES)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--sampling", action="store_true", help="leave out the directed search")
     options = parser.parse_args()
     estimators = map(get, names()) if options.built_ins else OUTSIDERS
     targets = [t for each in estimators for t in targets_of(each, None) if not t.has_counterexample]
@@ -33,7 +35,9 @@ def main() -> None:
     for seed in range(options.first_seed, options.first_seed + options.seeds):
         work = Run(targets, Budget(options.examples, seed))
         shards = (s for s in work.shards() if seed == 1 or not (s.stored or s.phase == Phase.LARGE))
-        for _ in work.search(shards):
+        for _ in work.search(
+            s for s in shards if not options.sampling or s.phase == Phase.SAMPLING
+        ):
             pass
         alarms = [
             each
