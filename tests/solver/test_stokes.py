@@ -29,10 +29,15 @@ def peer_solution(mesh):
     for dofs, wall in zip(flows.facet_dofs, WALL, strict=True):
         start[dofs] = wall(flows.doflocs[:, dofs].T)
     matrix = bmat([[viscous, leaks.T], [leaks, None]], "csr")
+    # Each piece of the mesh has a constant of its own in the pressure.
+    pieces = [mesh.cell_components == label for label in np.unique(mesh.cell_components)]
     # The rounding of the net flux ends up as divergence in the pinned cell, so take the largest.
-    fixed = np.append(flows.get_dofs().all(), flows.N + mesh.volumes.argmax())
+    pinned = [flows.N + (mesh.volumes * piece).argmax() for piece in pieces]
+    fixed = np.append(flows.get_dofs().all(), pinned)
     values = skfem.solve(*skfem.condense(matrix, load, start, D=fixed))
-    pressure = values[flows.N :] - np.average(values[flows.N :], weights=mesh.volumes)
+    pressure = values[flows.N :]
+    for piece in pieces:
+        pressure[piece] -= np.average(pressure[piece], weights=mesh.volumes[piece])
     return np.moveaxis(flows.interpolate(values[: flows.N]).grad[..., 0], -1, 0), pressure
 
 
