@@ -69,7 +69,9 @@ class Drift:
         # A falling rate is a singularity taking over, and the quotient may be changing its level.
         # A rising one is the data being resolved, which moves the drift about as much.
         rise = self._errors[-1] - self._errors[-2]
-        if not -SETTLED_RATE <= rise <= STEADY:
+        # An error that has stopped shrinking has no rate left to lose.
+        still_falls = rise < -SETTLED_RATE and abs(self._errors[-1]) > SETTLED_RATE
+        if still_falls or rise > STEADY:
             return False
         least, (before, last) = RESOLUTION + max(rise, 0), map(self._harm, self.steps[-2:])
         if before - last <= FLAT:
