@@ -124,6 +124,7 @@ def test_a_singular_solution_is_followed_toward_its_corner():
         ([1.6, 0.55, 0.03], [1, 1, 1], ""),  # on its way to -0.5
         ([0.49, 0.47, 0.44], [1, 1, 1], ""),  # a term of higher order begins to give way
         ([0.3, 0.33, 0.33], [0.7, 0.63, 0.58], ""),  # the error is passing to a singular rate
+        ([0.89, 0.97, 0.99], [0.115, 0.033, 0.01], "persists"),  # the error has stopped shrinking
     ],
 )
 def test_where_a_drift_is_heading(steps, errors, expected):
