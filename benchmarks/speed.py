@@ -40,7 +40,7 @@ from hypercircle.verification.strategies.problems import drawn
 
 CASES, SCRIPT_CASES, STRESS_CASES = 200, 40, 4_000
 COMMAND = [sys.executable, "-m", "hypercircle.verification"]
-FAULT_STEP = 8
+FAULT_STEP, ALARM_PATIENCE = 8, 15
 BOUNDS = "dg1.bound rt0.bound th.bound q1.majorant p1.majorant elasticity.bound goal.product"
 
 
@@ -209,25 +209,27 @@ def inside() -> None:
 
 
 def _until_a_counterexample(index: int) -> float:
+    """Infinite if there is none within the ``ALARM_PATIENCE``."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         Path("mine.py").write_text(f"import faults\nmine = faults.faulty(faults.FAULTS[{index}])")
         environment = os.environ | {"PYTHONPATH": str(beside_release.ROOT / "benchmarks")}
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        start = time.perf_counter()
+        start, taken = time.perf_counter(), np.inf
         with subprocess.Popen(
             [*COMMAND, "verify", "mine.py:mine"], env=environment, **quiet
         ) as run:
-            while run.poll() is None and not any(Path().rglob("mine-*.json")):
+            while taken == np.inf and time.perf_counter() - start < ALARM_PATIENCE:
                 time.sleep(0.05)
-            taken = time.perf_counter() - start
+                taken = time.perf_counter() - start if any(Path().rglob("mine-*.json")) else taken
             run.terminate()
-        return taken if any(Path().rglob("mine-*.json")) else np.inf
+        return taken
 
 
 def alarms() -> None:
     """From the start of `verify` to the first shrunk counterexample, on every eighth fault."""
-    times = list(map(_until_a_counterexample, range(0, len(FAULTS), FAULT_STEP)))
-    figures = f"{np.median(times):.1f} s; from {min(times):.1f} to {max(times):.1f} s"
+    times = np.array([_until_a_counterexample(i) for i in range(0, len(FAULTS), FAULT_STEP)])
+    figures = f"{np.median(times):.1f} s; the least is {times.min():.1f} s, and "
+    figures += f"{np.isinf(times).sum()} of {len(times)} take over {ALARM_PATIENCE} s"
     show("the median time to a counterexample / 3 s", f"{np.median(times) / 3:.1f}  ({figures})")
 
 

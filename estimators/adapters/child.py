@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Self
 
 import psutil
 
@@ -34,24 +34,10 @@ class ChildEnded(Exception):
 
 
 class Child:
-    """Its standard error is kept for ``errors``, or else shared with this process."""
+    """The ``process`` has a session of its own, and pipes. Piped errors are kept for ``errors``."""
 
-    def __init__(
-        self,
-        command: Sequence[str],
-        folder: Path | None = None,
-        environment: Mapping[str, str] | None = None,
-        keep_errors: bool = True,
-    ) -> None:
-        self._process = subprocess.Popen(
-            command,
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE if keep_errors else None,
-            start_new_session=True,
-        )
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        self._process = process
         self._outbox: queue.Queue[str | None] = queue.Queue()
         # Bounded, so that a child that prints without end is held up and does not fill memory.
         self._inbox: queue.Queue[bytes] = queue.Queue(16)
@@ -59,8 +45,26 @@ class Child:
         self._closing, self._closed = threading.Lock(), False
         _start(self._write, self._process.stdin)
         _start(self._read, self._process.stdout)
-        self._error_reader = (
-            _start(self._read_errors, self._process.stderr) if keep_errors else None
+        self._error_reader = _start(self._read_errors, process.stderr) if process.stderr else None
+
+    @classmethod
+    def running(
+        cls,
+        command: Sequence[str],
+        folder: Path | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> Self:
+        pipe = subprocess.PIPE
+        return cls(
+            subprocess.Popen(
+                command,
+                cwd=folder,
+                env=environment,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                start_new_session=True,
+            )
         )
 
     def _write(self, stream: IO[bytes]) -> None:

@@ -117,7 +117,9 @@ class Program:
         prepared, evaluator = self.prepare(solution), Evaluator(solution)
         try:
             if self._child is None:
-                self._child = Child(self._words, self._folder, {**os.environ, **self._variables})
+                self._child = Child.running(
+                    self._words, self._folder, {**os.environ, **self._variables}
+                )
             self._count += 1
             answer = self._converse(self._child, prepared, evaluator)
         except BaseException:

@@ -1,6 +1,5 @@
 """The source and the boundary flux of any equation, from its formulas."""
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,13 +8,13 @@ import numpy as np
 
 from ...solver import SystemProblem
 from ...solver.arrays import Array, dot
+from ...solver.data.components import sealed_components
 from ...solver.data.fields import Field, SealedField, common_degree
 from ...solver.equations.operator import Operator, checked_coefficients
 from ..binder import Binder, ExactFields
-from ..expressions.field import SmoothField
+from ..expressions.field import KEPT_NUMBERS, SmoothField
+from ..expressions.samples import KeptSamples
 from .sizes import centroid_slopes, highest_degree, without_cancelled
-
-KEPT_SAMPLES = 6
 
 
 def bind(binder: Binder) -> tuple[SystemProblem, ExactFields | None]:
@@ -32,7 +31,7 @@ def bind(binder: Binder) -> tuple[SystemProblem, ExactFields | None]:
         u = tuple(binder.smooth("u", each) for each in binder.listed("u", data.u))
         operator, axes = Operator(pde, mesh, coefficients), range(len(u))
         strong = _StrongForm(operator, u)
-        f = [SealedField(_Source(strong, axis)) for axis in axes]
+        f = sealed_components([_Source(strong, axis) for axis in axes])
         neumann = {name: [SealedField(_Flux(operator, u, i)) for i in axes] for name in names}
         dirichlet = list(map(SealedField, u)) if data.dirichlet is None else dirichlet
 
@@ -58,28 +57,31 @@ def jets_of(u: Sequence[SmoothField], x: Array, cells: Array) -> Array:
 
 
 class _StrongForm:
-    """All components of f. They are asked for at the same points, so the latest are kept."""
+    """All components of f. They are asked for at the same points, so they are kept."""
 
     def __init__(self, operator: Operator, u: Sequence[SmoothField]) -> None:
         self.operator, self.u = operator, u
         self._needs_jets = operator.lowest_derivative < 2
-        self._latest: deque[tuple[Array, Array, Array]] = deque(maxlen=KEPT_SAMPLES)
+        self._kept = KeptSamples(KEPT_NUMBERS)
 
     @cached_property
     def _is_singular(self) -> bool:
         return any(each.rough_corners.any() for each in self.u)
 
     def __call__(self, x: Array, cells: Array) -> Array:
-        for points, rows, values in self._latest:
-            if np.array_equal(rows, cells) and np.array_equal(points, x):
-                return values
-        hessians = np.stack([each.hessian(x, cells) for each in self.u], axis=2)
+        if (kept := self._kept.get(x, cells)) is not None:
+            return kept
+        # The points vary fastest in memory, as they do in each derivative.
+        d = x.shape[-1]
+        hessians = np.empty((len(x), len(self.u), d, d, x.shape[1])).transpose(0, 4, 1, 2, 3)
+        for axis, each in enumerate(self.u):
+            hessians[:, :, axis] = each.hessian(x, cells)
         jets = jets_of(self.u, x, cells) if self._needs_jets else None
         values = self.operator.strong(jets, hessians, cells)
         if self._is_singular:
             sizes = self.operator.stiffest[cells, None] * np.abs(hessians).max(axis=(2, 3, 4))
             values = without_cancelled(values, sizes[..., None])
-        self._latest.append((x.copy(), cells.copy(), values))
+        self._kept.put(x, cells, values)
         return values
 
 

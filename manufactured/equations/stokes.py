@@ -6,6 +6,7 @@ import numpy as np
 
 from ...solver import StokesProblem
 from ...solver.arrays import Array
+from ...solver.data.components import sealed_components
 from ...solver.data.fields import Field, SealedField
 from ..binder import Binder, ExactFields
 from ..expressions.field import SmoothField, StreamVelocity
@@ -25,7 +26,7 @@ def bind(binder: Binder) -> tuple[StokesProblem, ExactFields]:
     dirichlet: list[Field] = list(map(SealedField, velocity))
     if data.dirichlet is not None:
         dirichlet = binder.fields("dirichlet", data.dirichlet)
-    force = [SealedField(ManufacturedForce(velocity, pressure, axis)) for axis in (0, 1)]
+    force = sealed_components([ManufacturedForce(velocity, pressure, axis) for axis in (0, 1)])
     problem = StokesProblem(
         binder.mesh, force, dirichlet=dirichlet, beta=data.beta, thorough=binder.thorough
     )

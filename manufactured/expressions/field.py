@@ -1,7 +1,7 @@
 """Formulas bound to a mesh and to parameter values."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial, reduce
 from itertools import combinations_with_replacement
 from operator import add, mul
@@ -14,10 +14,14 @@ from ...solver.data.fields import Field
 from .formula import Formula, formula
 from .limits import with_limits
 from .place import LAPLACIAN, Derivative, Place
+from .samples import KeptSamples
 
-# In blocks of a rule. These hold the thorough rules on a small mesh.
-KEPT_GRADIENTS = 40
+# In numbers. They hold the thorough rules on a small mesh.
+KEPT_NUMBERS = 2**22
 GRADIENT: list[Derivative] = [(0,), (1,), (2,)]
+CURVATURES: list[Derivative] = [
+    by for order in (2, 3) for by in combinations_with_replacement((0, 1), order)
+]
 
 
 class SmoothField(Field):
@@ -110,7 +114,8 @@ class FormulaField(SmoothField):
         super().__init__(mesh)
         self._values, self.frame = values, frame
         # A source's derivatives come with gradients, which the error wants at the same points.
-        self._gradients: dict[Hashable, tuple[Array, Array]] = {}
+        self._gradients = KeptSamples(KEPT_NUMBERS)
+        self._curvatures = KeptSamples(KEPT_NUMBERS)
         numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
         self._formula_of_cell = np.array([numbers[text] for text in texts])
         self.formulas: list[Formula] = []
@@ -131,16 +136,25 @@ class FormulaField(SmoothField):
         gradient = GRADIENT[: x.shape[-1]]
         if wanted != gradient and len(wanted[0]) != 2:
             return self._evaluate(x, cells, wanted)
-        key = x.shape, cells.tobytes(), x[:, :2].tobytes(), x[:, -1].tobytes()
-        if wanted == gradient:
-            kept = self._gradients.pop(key, None)
-            if kept and np.array_equal(kept[0], x):
-                return kept[1]
-        if wanted == gradient or len(self._gradients) >= KEPT_GRADIENTS:
+        if wanted == gradient and (kept := self._gradients.take(x, cells)) is not None:
+            return kept
+        if wanted == gradient or not self._gradients.has_room:
             return self._evaluate(x, cells, wanted)
         values = self._evaluate(x, cells, [*wanted, *gradient])
-        self._gradients[key] = x.copy(), values[len(wanted) :]
+        self._gradients.put(x, cells, values[len(wanted) :].copy())
         return values[: len(wanted)]
+
+    def as_stream(self, x: Array, cells: Array, wanted: Sequence[Derivative]) -> Array:
+        """Third derivatives are for a force. Both its components, and the error, share them."""
+        if len(wanted[0]) < 2:
+            return self._evaluate(x, cells, wanted)
+        values = self._curvatures.get(x, cells)
+        if values is None:
+            if len(wanted[0]) == 2:
+                return self._evaluate(x, cells, wanted)
+            values = self._evaluate(x, cells, CURVATURES)
+            self._curvatures.put(x, cells, values)
+        return values[list(map(CURVATURES.index, wanted))]
 
     def _evaluate(self, x: Array, cells: Array, wanted: Sequence[Derivative]) -> Array:
         laplacian = LAPLACIAN in wanted
@@ -153,7 +167,7 @@ class FormulaField(SmoothField):
                 try:
                     place = self._place(chosen, x[rows], cells[rows])
                     jet = chosen.jet(place, order, laplacian)
-                    entries = [place.derivative(jet, by) for by in wanted]
+                    entries = place.derivatives(jet, wanted)
                 except (OverflowError, ZeroDivisionError):
                     entries = [np.nan] * len(wanted)
             for component, entry in enumerate(map(np.asarray, entries)):
@@ -202,7 +216,7 @@ class StreamVelocity(SmoothField):
         if LAPLACIAN in wanted:
             return self.derivatives(x, cells, [(0, 0), (1, 1)]).sum(axis=0, keepdims=True)
         higher = [tuple(sorted((*by, 1 - self._axis))) for by in wanted]
-        return (-1 if self._axis else 1) * self._stream._evaluate(x, cells, higher)
+        return (-1 if self._axis else 1) * self._stream.as_stream(x, cells, higher)
 
     def cancellation(self, order: int) -> float:
         """In a frame, a flow along one axis leaves only rounding in the other component."""

@@ -79,14 +79,23 @@ class Place:
         shares = np.clip(rounding / np.maximum(np.abs(rays).max(axis=0), 1e-300), NUDGE, 1e-3)
         return _Inside(list(points + shares * rays), self._symbols, self.axes)
 
-    def derivative(self, jet: Jet, by: Derivative, own: Derivative = ()) -> Value:
-        """By the chain rule: the derivative ``by`` the mesh's coordinates of the entry ``own``."""
-        if self.axes is None or by in ((), LAPLACIAN):
-            return jet.get(tuple(sorted(by + own)), 0.0)
-        return total(
-            weight * self.derivative(jet, by[1:], (*own, axis))
-            for axis, weight in enumerate(self.axes[:, by[0]])
-        )
+    def derivatives(self, jet: Jet, wanted: Iterable[Derivative]) -> list[Value]:
+        """By the mesh's coordinates. The chain rule turns one axis at a time."""
+        axes, known = self.axes, dict[tuple[Derivative, Derivative], Value]()
+
+        def turned(by: Derivative, own: Derivative) -> Value:
+            if axes is None or by in ((), LAPLACIAN):
+                return jet.get(tuple(sorted(by + own)), 0.0)
+            if (by, own) not in known:
+                known[by, own] = total(
+                    weight * turned(by[1:], tuple(sorted((*own, axis))))
+                    for axis, weight in enumerate(axes[:, by[0]])
+                )
+            return known[by, own]
+
+        values = [turned(by, ()) for by in wanted]
+        known.clear()  # ``turned`` refers to itself, and would hold them until a collection
+        return values
 
     def trace(self, second: Jet) -> Value:
         """The Laplacian, from the second derivatives."""

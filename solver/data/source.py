@@ -14,6 +14,7 @@ from ..quadrature.modes import mean_squares, modes_at
 from ..quadrature.norms import squared_norms
 from ..quadrature.rational import interpolated
 from ..quadrature.rules import cell_rule
+from .components import Component
 from .fields import Field
 
 
@@ -36,8 +37,10 @@ class Source:
             )[..., None]
 
         self._degree = None if f.degree is None else f.degree + mesh.shape.map_degree
-        self._function = CellFunction(
-            "f", mesh, weighted, self._degree, self._importance, **self._adaptive
+        self._function = (
+            f.function(weighted, self._importance, effort)
+            if isinstance(f, Component)
+            else CellFunction("f", mesh, weighted, self._degree, self._importance, **self._adaptive)
         )
         self.partition = self._function.partition
 

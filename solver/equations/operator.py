@@ -179,7 +179,7 @@ class Operator(ReadOnlyArrays):
         leading = (
             form[:, :, 1:, :, 1:].transpose(0, 3, 4, 2, 1).reshape(len(form), -1, form.shape[1])
         )
-        result = -hessians.reshape(*hessians.shape[:2], -1) @ leading
+        result = hessians.reshape(*hessians.shape[:2], -1) @ -leading
         if jets is not None:
             result += self.apply(jets, cells)[..., 0]
             result -= np.einsum("niaj,nqja->nqi", form[:, :, 1:, :, 0], jets[..., 1:])

@@ -1,6 +1,7 @@
 """A function on a mesh, integrated accurately and expanded in modes."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypedDict
 
@@ -9,7 +10,7 @@ import numpy as np
 from ..arrays import Array, chunks, read_only, shown_point, sum_by
 from ..errors import InputError
 from ..mesh.cell import Cell
-from .adaptive import KEPT_PIECES, USUAL, Block, Effort, Partition, Sampler, resolve
+from .adaptive import KEPT_PIECES, USUAL, Block, Effort, Partition, Sampler, Samples, resolve
 from .modes import mean_squares, mode_count, modes_at
 from .rules import cell_rule
 
@@ -99,6 +100,18 @@ class CellFunction:
             if not self.partition.unresolved < HOPELESS:
                 raise Unresolved(name, self.partition.worst_cell)
 
+    def component(self, axis: int, sample: Sampler) -> "CellFunction":
+        """One entry of the values, on the same rule. ``sample`` gives that entry alone."""
+
+        def sliced(samples: Samples | None) -> Samples | None:
+            return samples and [(block, values[..., axis, None]) for block, values in samples]
+
+        part = copy(self)
+        part._sample, part._expansion = sample, None
+        part._lower_order_samples = sliced(self._lower_order_samples)
+        part._kept_samples = sliced(self._kept_samples)
+        return part
+
     @property
     def unresolved(self) -> float:
         """The relative size of what the rule misses, where that is more than it aimed at."""
@@ -159,7 +172,7 @@ class CellFunction:
             yield block, self._finite_sample(block.cells, block.points)
 
     @cached_property
-    def _kept_samples(self) -> list[tuple[Block, Array]] | None:
+    def _kept_samples(self) -> Samples | None:
         assert self.partition is not None
         pieces = len(self.partition.whole_cells) + len(self.partition.boxes)
         return list(self._samples(0)) if pieces <= KEPT_PIECES[self.mesh.shape.dimension] else None

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ from typing import Annotated
 import typer
 
 from .. import defaults
+from ..runs.workers.launch import spare_worker
 from .codes import CODES
 from .faults import report_fault
 from .options import (
@@ -114,7 +116,10 @@ def verify(
     out: Annotated[Path, typer.Option(help="Where counterexamples go.")] = defaults.COUNTEREXAMPLES,
 ) -> None:
     """Search for cases on which estimators break their claims."""
-    _execute("verdicts.verify", search.as_json, search=search, examples=examples, folder=out)
+    # A user's estimator always runs in a worker.
+    supervised = any(":" in each for each in search.estimators or [])
+    with spare_worker() if supervised else nullcontext():
+        _execute("verdicts.verify", search.as_json, search=search, examples=examples, folder=out)
 
 
 @app.command()

@@ -30,7 +30,11 @@ from .options import Search
 
 # In the units of a ``Step``: about three times what it costs to start one.
 WORK_A_WORKER = 300
-ALONE = "note: the estimator may not be fit to run beside itself, so one worker starts again"
+ALONE = "the estimator may not be fit to run beside itself, so one worker starts again"
+
+
+def _note(text: str) -> None:
+    print("note:", text, file=sys.stderr, flush=True)
 
 
 def _verdicts(
@@ -69,7 +73,7 @@ def verify(search: Search, examples: int | None, folder: Path) -> Output:
     usual = defaults.EXAMPLES if search.estimators else defaults.EXAMPLES_FOR_ALL
     targets, budget, limits = _prepare(search, usual if examples is None else examples)
     if examples is None and budget.mesh and (fewer := default_examples(budget.mesh, usual)) < usual:
-        print("note:", budget_notice(budget.mesh, fewer), file=sys.stderr, flush=True)
+        _note(budget_notice(budget.mesh, fewer))
         budget = replace(budget, examples=fewer)
     total = planned_total(targets, budget)
     built_in = all(target.built_in for target in targets)
@@ -77,13 +81,14 @@ def verify(search: Search, examples: int | None, folder: Path) -> Output:
     def searched(workers: int) -> list[Result]:
         pool = InProcess() if built_in and workers == 1 else Processes(workers, limits)
         with pool, progress(total) as advance:
-            return run(targets, budget, folder, pool, advance, workers > 1 and not search.workers)
+            wary = workers > 1 and not search.workers
+            return run(targets, budget, folder, pool, advance, wary, _note)
 
     worthwhile = math.ceil(total.work / budget_share(budget.mesh) / WORK_A_WORKER)
     try:
         results = searched(search.workers or max(min(affordable_workers(), worthwhile), 1))
     except NeedsOneWorker:
-        print(ALONE, file=sys.stderr, flush=True)
+        _note(ALONE)
         results = searched(1)
     return _concluded(search, results)
 

@@ -45,18 +45,23 @@ def save_witnesses(witnesses: Sequence[Case], counterexample: Path) -> list[Path
 def save(violation: Finding, subject: Subject, seed: int | None, folder: Path) -> Path:
     """It goes elsewhere sooner than be lost."""
     try:
-        return _write(violation, subject, seed, folder)
+        return write_finding(violation, subject, seed, folder)[0]
     except OSError as error:
         complaint = f"cannot save a case in {folder}: {error.strerror}"
     try:
-        path = _write(violation, subject, seed, Path(tempfile.mkdtemp(prefix="hypercircle-")))
+        path, _ = write_finding(
+            violation, subject, seed, Path(tempfile.mkdtemp(prefix="hypercircle-"))
+        )
     except OSError:
         raise InputError(f"{complaint}; nor in a temporary folder") from None
     warnings.warn(f"{complaint}; it is in {path.parent}", InputWarning, stacklevel=1)
     return path
 
 
-def _write(violation: Finding, subject: Subject, seed: int | None, folder: Path) -> Path:
+def write_finding(
+    violation: Finding, subject: Subject, seed: int | None, folder: Path
+) -> tuple[Path, bool]:
+    """The file, and whether no earlier run had saved it. Raises ``OSError``."""
     check: dict[str, object] = {
         "estimator": subject.address and stored_address(subject.address, folder),
         "name": subject.estimator,
@@ -70,5 +75,6 @@ def _write(violation: Finding, subject: Subject, seed: int | None, folder: Path)
     digest = hashlib.sha256(text.encode()).hexdigest()[:8]
     path = folder / f"{file_stem(subject.estimator, subject.claim)}-{digest}.json"
     folder.mkdir(parents=True, exist_ok=True)
+    is_new = not path.exists()
     write_text(path, text)
-    return path
+    return path, is_new

@@ -38,6 +38,8 @@ from .unresolved import quadrature_hints
 # In cases. A count, unlike a time, gives repeatable results.
 SHRINK_BUDGET, SPAN_SHRINK_BUDGET = 200, 20
 FEWEST_SURVEYED, MOST_SURVEYED, ENOUGH_FAILURES = 60, 200, 8
+# On so few cells there is little left to shrink, so only the simplest sampled case is tried.
+SMALL_CELLS = 4
 # Up to this many cells, data that differs from cell to cell is still readable when written out.
 READABLE_CELLS = 8
 # No picture is drawn of a larger mesh, and no certificate is within reach there.
@@ -49,23 +51,44 @@ PLAIN_MESHES = {
     TETRAHEDRON: [Mesh(SIMPLEX, [[0, 1, 2, 3]]), glued(CUBE)],
 }
 
+Sampled = list[tuple[Case, Recipe]]
+
+
+class Shrunk(NamedTuple):
+    violation: Finding
+    traits: list[list[str]]
+    """Of the failing cases that were passed on the way to it."""
+
+
+class Shrinking(NamedTuple):
+    """The first half of a ``Finishing``. It gives the case, but no hints."""
+
+    targets: list[Target]
+    violation: Finding
+    budget: Budget
+
+    def run(self) -> Shrunk:
+        return _Simplifier(self.targets[0], self.violation, self.budget).shrunk()
+
 
 class Finishing(NamedTuple):
     target: Target
     violation: Finding
     budget: Budget
+    shrunk: Shrunk | None = None
 
     @property
     def targets(self) -> list[Target]:
         return [self.target]
 
     def run(self) -> Finding:
-        if self.violation.outcome.failure in ("fatal", "unrepeatable"):
+        if self.violation.outcome.failure == "unrepeatable":
             return self.violation
         try:
             if self.target.has_counterexample:
                 return documented(self.violation, self.target)
-            return _Simplifier(*self).simplest()
+            simplifier = _Simplifier(self.target, self.violation, self.budget)
+            return simplifier.explained(self.shrunk or simplifier.shrunk())
         except Exception as error:
             return unshrunk(self.violation, error)
 
@@ -99,6 +122,7 @@ class _Simplifier:
             mesh=budget.mesh
         )
         self._cost = COSTS[target.claim.style][0] if target.claim.quotient else 1
+        self._surveyed: list[tuple[Case, Recipe, Outcome]] = []
 
     def _fails(self, outcome: Outcome) -> bool:
         """In the same way: by its numbers, or by giving none."""
@@ -113,24 +137,24 @@ class _Simplifier:
         violation = replace(self._found, case=case, outcome=outcome).where_it_failed()
         return violation if self._fails(outcome) else None
 
-    def simplest(self) -> Finding:
+    def shrunk(self) -> Shrunk:
         found = self._found
-        failing, passing = self._survey()
         cases = [found.case]
         if found.phase == Phase.DIRECTED:
             cases = self._shrunk_spans() + cases
-        if found.phase == Phase.SAMPLING or failing:
-            recipe = found.recipe if found.phase == Phase.SAMPLING else failing[0][1]
-            cases = (
-                shrink(self._scope, recipe, self._case_fails, SHRINK_BUDGET // self._cost) + cases
-            )
+        if recipe := self._failing_recipe():
+            budget = SHRINK_BUDGET // self._cost
+            cases = shrink(self._scope, recipe, self._case_fails, budget) + cases
         cases.sort(key=lambda case: len(case.mesh.cells))
         best = next(filter(None, map(self._violation, cases)), found)
         best = documented(self._readable(best), self._target)
         if best.certificate and best.certificate.method != "rational":
             best = next(self._polynomial_violations(best), best)
-        others = [traits(case) for case in (best.case, *cases)]
-        failed, passed = ([traits(case) for case, _ in each] for each in (failing, passing))
+        return Shrunk(best, [traits(case) for case in (best.case, *cases)])
+
+    def explained(self, shrunk: Shrunk) -> Finding:
+        found, (best, others) = self._found, shrunk
+        failed, passed = ([traits(case) for case, _ in each] for each in self._survey())
         hints = diagnosis(failed, passed, others)
         if self._target.claim.name == "repeatable":
             hints = []  # which cases fail depends on their order, and not on what they are
@@ -140,14 +164,24 @@ class _Simplifier:
             hints += quadrature_hints(self._target, best.case, self._scope, self._seed)
         return replace(best, hints=tuple(hints))
 
-    def _survey(self) -> tuple[list[tuple[Case, Recipe]], list[tuple[Case, Recipe]]]:
+    def _failing_recipe(self) -> Recipe | None:
+        """That of a sampled case, since only those can be shrunk."""
+        if self._found.phase == Phase.SAMPLING:
+            return self._found.recipe
+        small = len(self._found.case.mesh.cells) <= SMALL_CELLS
+        failing, _ = self._survey(1 if small else MOST_SURVEYED)
+        return failing[0][1] if failing else None
+
+    def _survey(self, most: int = MOST_SURVEYED) -> tuple[Sampled, Sampled]:
         """The failures and the passes among the first sampled cases."""
         failing, passing = [], []
-        for index in range(MOST_SURVEYED if self._cost == 1 else 0):
+        for index in range(most if self._cost == 1 else 0):
             if index >= FEWEST_SURVEYED and (len(failing) >= ENOUGH_FAILURES or not failing):
                 break
-            case, recipe = drawn(self._scope, self._seed, index)
-            (outcome,) = examine(case, [self._target])
+            if index == len(self._surveyed):
+                case, recipe = drawn(self._scope, self._seed, index)
+                self._surveyed.append((case, recipe, examine(case, [self._target])[0]))
+            case, recipe, outcome = self._surveyed[index]
             if self._fails(outcome):
                 failing.append((case, recipe))
             elif outcome.verdict == Verdict.HOLDS and outcome.informative:

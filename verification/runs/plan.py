@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, starmap, zip_longest
 from pathlib import Path
 
 from ...estimators import Estimator
@@ -33,6 +34,10 @@ START_COSTS = {2: 34, 3: 140}
 # The same for the directed search, whose every span takes a hundred estimates or more.
 SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 30, 600, 14
 PROBE_COSTS = {2: 23, 3: 100}
+# Measured, in about the time that one estimator takes for one sampled case.
+CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.GENTLE: 40}
+CASE_WORK |= {Style.FAMILY: 80, Style.SMOOTH: 40, Style.SINGULAR: 200}
+SHARD_WORK = 20
 # The budget from which on each of the large meshes is tried: for a claim on the error itself, and
 # for the other claims and the checks.
 LARGE_MESH_BUDGETS = {True: (1, 40, 100), False: (1, 200, 400)}
@@ -113,9 +118,7 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     spans, share = 0, budget_share(budget.mesh)
     for start in range(0, budget.examples, ROUND):
         stop = min(start + ROUND, budget.examples)
-        for scope, group in groups.items():
-            if indices := range(_count(scope, start, share), _count(scope, stop, share)):
-                yield Shard(group, Phase.SAMPLING, scope, budget.seed, indices, budget.exhaustive)
+        yield from _sampling_shards(groups, budget, start, stop)
         if start == 0 and budget.mesh is None:
             for (scope, _), group in directed.items():
                 probes = _probes(scope, budget.examples)
@@ -147,6 +150,29 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
         # As late as a usual run allows, since a small counterexample is the better one.
         if start < min(budget.examples, defaults.EXAMPLES) <= stop:
             yield from _large_shards(searched, budget)
+
+
+def _sampling_shards(
+    groups: dict[Scope, list[Target]], budget: Budget, start: int, stop: int
+) -> Iterator[Shard]:
+    """A violation is known only when its shard ends. So a gate takes short ones, in turn."""
+    share = budget_share(budget.mesh)
+
+    def pieces(scope: Scope, group: list[Target]) -> Iterator[Shard]:
+        indices = range(_count(scope, start, share), _count(scope, stop, share))
+        length = ROUND if budget.exhaustive else math.ceil(SHARD_WORK / CASE_WORK[scope.style])
+        for first in range(0, len(indices), length):
+            piece = indices[first : first + length]
+            yield Shard(group, Phase.SAMPLING, scope, budget.seed, piece, budget.exhaustive)
+
+    yield from filter(None, chain(*zip_longest(*starmap(pieces, groups.items()))))
+
+
+def goes_deeper(shard: Shard) -> bool:
+    """Whether it comes after the first round of cases and the standard ones."""
+    if shard.phase == Phase.SAMPLING:
+        return shard.indices.start >= _count(shard.scope, ROUND, 1.0)
+    return not shard.stored
 
 
 def _directed_scopes(scope: Scope, bound: Bound) -> list[Scope]:

@@ -4,15 +4,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...estimators.scope import Style
 from ..search.finding import Phase
-from .plan import Budget, plan
+from .plan import CASE_WORK, Budget, plan
 from .shards import Shard
 from .targets import Target
 
-# Measured, in about the time that one estimator takes for one sampled case.
-CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.GENTLE: 40}
-CASE_WORK |= {Style.FAMILY: 80, Style.SMOOTH: 40, Style.SINGULAR: 200}
+# In the units of ``CASE_WORK``.
 SPAN_WORK, LARGE_MESH_WORK = 20, (8, 30, 300)
 # Beyond so many examples a plan only repeats itself, and is too long to walk through.
 LONGEST_WALK = 20_000

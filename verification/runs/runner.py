@@ -1,18 +1,20 @@
 """Run the shards of a plan, and add their tallies up in its order. So workers change no result."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
+from typing import NamedTuple
 
 from ...estimators import Estimator
 from ..judging.outcome import Verdict
 from ..search.finding import Finding, Phase
+from .alarms import Alarms
 from .counterexamples import save_findings
 from .finish import Finishing, unshrunk
-from .plan import Budget, plan
+from .plan import Budget, goes_deeper, plan
 from .progress import FINISHING, Advance, Step, step_of
-from .results import Result, Tally
+from .results import Result, Status, Tally
 from .shards import Shard
 from .state import blame_state, fails_only_in_company, keeps_state
 from .targets import Target
@@ -25,10 +27,17 @@ class NeedsOneWorker(Exception):
     """A violation was found that an estimator might not show if it ran alone."""
 
 
+class _Pending(NamedTuple):
+    step: Step
+    shard: Shard
+    future: "Future[list[Tally]] | None"
+
+
 class Run:
     def __init__(self, targets: list[Target], budget: Budget, pool: Pool | None = None) -> None:
         self.budget, self._pool = budget, pool or InProcess()
         self.advance: Advance = lambda step: None
+        self.alarms: Alarms | None = None
         self._results = {target: Result(target.subject) for target in targets}
         self._by_estimator: dict[Estimator, list[Result]] = {}
         for target, result in self._results.items():
@@ -53,34 +62,61 @@ class Run:
             r.tally.fatal or keeps_state(r) for r in siblings
         )
 
+    def _is_wanted(self, shard: Shard, target: Target) -> bool:
+        """Once a proved claim has failed, the checks only say where. One round does that."""
+        spared = target.structural and goes_deeper(shard) and not self.budget.exhaustive
+        if spared and any(
+            r.status == Status.VIOLATED and not r.subject.structural
+            for r in self.results_of(target.estimator)
+        ):
+            return False
+        return self.is_alive(target)
+
+    def _wanted(self, shard: Shard) -> list[Target]:
+        return [each for each in shard.targets if self._is_wanted(shard, each)]
+
     def search(self, shards: Iterable[Shard]) -> Iterator[tuple[Shard, list[Tally]]]:
         """Each shard with its tallies, once they are added. Failed targets are left out of it."""
-        pending: deque[tuple[Step, Shard, Future[list[Tally]] | None]] = deque()
+        pending: deque[_Pending] = deque()
 
         def oldest() -> tuple[Shard, list[Tally]]:
             step, shard, future = pending.popleft()
             tallies = []
-            if future and any(map(self.is_alive, shard.targets)):
+            if future and self._wanted(shard):
                 tallies = _tallies(shard, future)
                 self.add(shard, tallies)
-            elif future:
-                future.cancel()
+                if self.alarms:  # the future may not have called back yet
+                    self.alarms.read(shard.targets)
+            if not self.budget.exhaustive and any(each.violation for each in tallies):
+                for _ in range(len(pending)):
+                    pending.append(self._narrowed(pending.popleft()))
             self.advance(step)
             return shard, tallies
 
         for planned in shards:
-            shard = planned._replace(targets=list(filter(self.is_alive, planned.targets)))
-            future = self._pool.submit(shard) if shard.targets else None
-            pending.append((step_of(planned), shard, future))
+            pending.append(self._submitted(step_of(planned), planned))
             if len(pending) >= self._pool.window:
                 yield oldest()
         while pending:
             yield oldest()
 
+    def _submitted(self, step: Step, planned: Shard) -> _Pending:
+        shard = planned._replace(targets=self._wanted(planned))
+        future = self._pool.submit(shard) if shard.targets else None
+        if future and self.alarms:
+            self.alarms.watch(shard, future)
+        return _Pending(step, shard, future)
+
+    def _narrowed(self, waiting: _Pending) -> _Pending:
+        """Without the targets that have failed since, if no worker has begun it."""
+        step, shard, future = waiting
+        stale = future and self._wanted(shard) != shard.targets and future.cancel()
+        return self._submitted(step, shard) if stale else waiting
+
     def add(self, shard: Shard, tallies: list[Tally]) -> None:
-        alive = list(map(self.is_alive, shard.targets))
-        for target, tally, counts in zip(shard.targets, tallies, alive, strict=True):
-            if counts:
+        wanted = self._wanted(shard)
+        for target, tally in zip(shard.targets, tallies, strict=True):
+            if target in wanted:
                 self._results[target].tally.add(tally)
 
     def finish(self) -> None:
@@ -93,7 +129,7 @@ class Run:
         self._drop_repeated_failures()
         # After a hang, other workers may hang too, and a fatal case is not shrunk anyway.
         futures = {
-            target: self._pool.submit(Finishing(target, result.tally.violation, self.budget))
+            target: self._finishing(target, result.tally.violation)
             for target, result in self._results.items()
             if result.tally.violation and result.tally.violation.outcome.failure != "fatal"
         }
@@ -113,8 +149,9 @@ class Run:
             elif target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
                 result.complaint = "it has no stored counterexample, and the search found none"
 
-    def needs_one_worker(self) -> bool:
-        return fails_only_in_company(self._results, self._pool)
+    def _finishing(self, target: Target, violation: Finding) -> "Future[Finding]":
+        begun = self.alarms and self.alarms.finishing(target, violation)
+        return begun or self._pool.submit(Finishing(target, violation, self.budget))
 
     def _drop_repeated_failures(self) -> None:
         """An estimator that gives no number fails every check. Saying so once is enough."""
@@ -157,14 +194,24 @@ def run(
     pool: Pool | None = None,
     advance: Advance = lambda step: None,
     wary: bool = False,
+    announce: Callable[[str], None] | None = None,
 ) -> list[Result]:
-    """Search, and save what is found in ``folder``. If ``wary``, raises ``NeedsOneWorker``."""
+    """Search, and save what is found in ``folder``. If ``wary``, raises ``NeedsOneWorker``.
+
+    With ``announce``, each estimator's first counterexample is saved and named at once.
+    """
+    pool = pool or InProcess()
     work = Run(targets, budget, pool)
-    work.advance = advance
+    work.advance, work.alarms = advance, announce and Alarms(budget, pool, folder, announce)
     deque(work.search(work.shards()), maxlen=0)
     work.finish()
-    if wary and work.needs_one_worker():
-        raise NeedsOneWorker
-    for result in work.results:
+    if work.alarms:
+        work.alarms.settle()
+    crowded = wary and fails_only_in_company(dict(zip(targets, work.results, strict=True)), pool)
+    for result in [] if crowded else work.results:
         save_findings(result, budget.seed, folder)
+    if work.alarms:
+        work.alarms.withdraw_all_but(work.results)
+    if crowded:
+        raise NeedsOneWorker
     return work.results

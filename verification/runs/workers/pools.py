@@ -5,6 +5,8 @@ import pickle
 import queue
 import sys
 from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import redirect_stdout
 from typing import Self, cast
@@ -39,6 +41,10 @@ class Pool(ABC):
     @abstractmethod
     def submit(self, task: Task[Answer]) -> Future[Answer]: ...
 
+    def submit_first(self, task: Task[Answer]) -> Future[Answer]:
+        """Ahead of the tasks that wait, if the pool can."""
+        return self.submit(task)
+
     def close(self) -> None:
         return
 
@@ -65,6 +71,7 @@ class Processes(Pool):
         self.limits, self._threads = limits, ThreadPoolExecutor(workers)
         self._supervisors = [Supervisor(limits, sys.path) for _ in range(workers)]
         self._idle: queue.LifoQueue[Supervisor] = queue.LifoQueue()
+        self._waiting: deque[tuple[bytes, Future[object]]] = deque()
         for supervisor in self._supervisors:
             self._idle.put(supervisor)
 
@@ -74,7 +81,26 @@ class Processes(Pool):
         return 1 if workers == 1 else TASKS_A_WORKER * workers
 
     def submit(self, task: Task[Answer]) -> Future[Answer]:
-        return cast(Future[Answer], self._threads.submit(self._run, pickle.dumps(task)))
+        return self._queue(task, self._waiting.append)
+
+    def submit_first(self, task: Task[Answer]) -> Future[Answer]:
+        return self._queue(task, self._waiting.appendleft)
+
+    def _queue(
+        self, task: Task[Answer], put: Callable[[tuple[bytes, Future[object]]], None]
+    ) -> Future[Answer]:
+        future = Future[object]()
+        put((pickle.dumps(task), future))
+        self._threads.submit(self._run_next)
+        return cast(Future[Answer], future)
+
+    def _run_next(self) -> None:
+        pickled_task, future = self._waiting.popleft()
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(self._run(pickled_task))
+            except BaseException as error:
+                future.set_exception(error)
 
     def _run(self, pickled_task: bytes) -> object:
         supervisor = self._idle.get()
@@ -88,3 +114,5 @@ class Processes(Pool):
         for supervisor in self._supervisors:
             supervisor.close()
         self._threads.shutdown()
+        for _, future in self._waiting:
+            future.cancel()

@@ -2,7 +2,6 @@
 
 import mmap
 import os
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
@@ -13,13 +12,11 @@ from pathlib import Path
 from ....estimators.adapters.child import Child, ChildEnded
 from ....solver import Breakdown, InputError
 from ... import defaults
+from .launch import launch
 from .messages import NO_ESTIMATOR, Crash, Position, decode, encode
 
 POLL_SECONDS = 0.2
 MOST_LOSSES = 3
-ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
 
 
 class WorkLost(Breakdown):
@@ -106,13 +103,10 @@ class Supervisor:
                 file.flush()
                 self._memory = mmap.mmap(file.fileno(), 0)
             Position().write(self._memory)
-            command = [sys.executable, "-P", "-m", f"{__package__}.worker", name]
-            self._child = child = Child(
-                command, self._folder, os.environ | ONE_THREAD, keep_errors=False
-            )
+            self._child = child = Child(launch(self._folder))
             if self._closed:
                 child.close()
-            child.send(encode(self._path))
+            child.send(encode((name, self._path)))
             child.receive(None)
         finally:
             with suppress(OSError):

@@ -97,7 +97,7 @@ def _release_memory() -> None:
         trim(0)
 
 
-def main(position_file: str) -> None:
+def main() -> None:
     # An estimator may read and print as it likes, so the messages get descriptors of their own.
     incoming, answers = os.dup(0), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -106,9 +106,11 @@ def main(position_file: str) -> None:
     warnings.simplefilter("ignore", InputWarning)
     requests: queue.Queue[str] = queue.Queue()
     threading.Thread(target=_read_requests, args=(incoming, requests), daemon=True).start()
+    position_file, path = decode(requests.get())
     with open(position_file, "r+b") as file:
         memory = mmap.mmap(file.fileno(), 0)
-    sys.path[:0] = [folder for folder in decode(requests.get()) if folder not in sys.path]
+    sys.path[:0] = [folder for folder in path if folder not in sys.path]
+    gc.freeze()  # the libraries' objects stay, so no collection need walk them
     print(encode("ready"), file=answers, flush=True)
     released = time.monotonic()
     while True:
@@ -119,4 +121,4 @@ def main(position_file: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()
