@@ -1,49 +1,58 @@
 """The range of estimate/error of each built-in over the benchmarks that meet its hypotheses.
 
 Each is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out, and so
-are solutions that the element holds exactly, and `fichera`.
+are solutions that the element holds exactly, goals, and `fichera`.
 
-python benchmarks/efficiency.py [ELEMENT...]
+python benchmarks/efficiency.py [ESTIMATOR...]
 """
 
 import sys
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
-from hypercircle.estimators import get, names
+from hypercircle.estimators import Estimator, get, names
 from hypercircle.manufactured.solutions.benchmarks import BENCHMARKS
+from hypercircle.solver import InputError, NotApplicable
+from hypercircle.verification.measurement import applicable
 from hypercircle.verification.studies.loop import Plan, run_study
-from hypercircle.verification.studies.subjects import load_subject
+from hypercircle.verification.studies.subjects import StudySubject, load_subject
 
 
-def main() -> None:
-    # By estimator, and by whether κ jumps.
-    indices = defaultdict(list)
-    for benchmark in BENCHMARKS.keys() - {"fichera"}:
-        for element in sys.argv[1:] or ("CR", "P1", "P2", "P3", "P4", "RQ1", "Q1", "Q2"):
-            if element != "CR" and (
-                benchmark.startswith(("stokes", "reaction"))
-                or (benchmark == "sector" and element in ("RQ1", "Q1", "Q2"))
-            ):
-                continue
+def _studies(element: str) -> Iterator[tuple[StudySubject, list[Estimator]]]:
+    """Each with the estimators to name. If there are none, it takes all that apply."""
+    for benchmark in sorted(BENCHMARKS.keys() - {"fichera"}):
+        with suppress(InputError, NotApplicable):
             subject = load_subject(benchmark, [element])
-            jumps = subject.case.kappa.min() < subject.case.kappa.max()
-            # The Stokes benchmarks have boundary data, so those estimators run only if named.
-            named = [get(name) for name in names() if name[:6] == benchmark[:6] == "stokes"]
+            trial = subject.trial(subject.case)
+            # The Stokes benchmarks have boundary data, which is outside most hypotheses.
+            if subject.case.data.equation == "stokes":
+                yield subject, applicable(trial, within_hypotheses=False)
+            elif applicable(trial) and subject.case.data.goal is None:
+                yield subject, []
+
+
+def ranges(chosen: Sequence[str]) -> dict[str, str]:
+    """For each estimator, the range for a constant κ, and then that for jumps in κ."""
+    indices: dict[tuple[str, bool], list[float]] = defaultdict(list)
+    for element in dict.fromkeys(get(name).element for name in chosen):
+        for subject, named in _studies(element):
+            jumps = bool(subject.case.kappa.min() < subject.case.kappa.max())
             for uniform in (True, False):
                 for level in run_study(subject, named, Plan(uniform, max_unknowns=3_000)).levels:
-                    for name in (
-                        level.estimates if level.unknowns >= 100 and level.error.low > 1e-8 else ()
-                    ):
-                        indices[name, jumps].append(level.efficiency(name))
-    print(f"{'':18}{'constant kappa':18}jumping kappa")
-    for name in names():
-        ranges = [indices[name, jumps] for jumps in (False, True)]
-        cells = [f"{min(found):.2f} to {max(found):.2f}" if found else "" for found in ranges]
-        print(f"{name:18}{cells[0]:18}{cells[1]}")
+                    if level.unknowns >= 100 and level.error.low > 1e-8:
+                        for name in level.estimates:
+                            indices[name, jumps].append(level.efficiency(name))
+    found = {name: filter(None, (indices[name, False], indices[name, True])) for name in chosen}
+    return {
+        name: "; ".join(f"{min(each):.2f}\N{EN DASH}{max(each):.2f}" for each in both)
+        for name, both in found.items()
+    }
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main()
+        for estimator, text in ranges(sys.argv[1:] or names()).items():
+            print(f"{estimator:18}{text}")

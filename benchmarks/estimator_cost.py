@@ -25,6 +25,7 @@ from hypercircle.verification import Case
 SMALL, LARGE = 10_000, 100_000
 DATA = {
     "diffusion": Data(u="x^3*y - 2*x*y^2 + y^4"),
+    "goal": Data(u="x*(1 - x)*y*(1 - y)", dirichlet=0.0, goal=1.0),
     "stokes": Data(equation="stokes", stream="x^3*y^2 - 2*x*y^2 + y^4", p="x*y"),
     "elasticity": Data(equation="elasticity", u=("x^3*y", "x*y^2"), coefficients={"lame": [1, 1]}),
 }
@@ -43,10 +44,25 @@ def quadrilaterals() -> list[Mesh]:
     return [into_quadrilaterals(unstructured_square(n // 3)).mesh for n in (SMALL, LARGE)]
 
 
-def solved(mesh: Mesh, element: str, equation: str = "diffusion") -> Solution:
+def squares() -> list[Mesh]:
+    sides = (np.linspace(0, 1, round(np.sqrt(cells)) + 1) for cells in (SMALL, LARGE))
+    meshes = []
+    for side in sides:
+        nodes = np.arange(len(side) ** 2).reshape(len(side), -1)
+        corners = nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]
+        points = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
+        meshes.append(Mesh(points, np.stack(corners, axis=-1).reshape(-1, 4)))
+    return meshes
+
+
+def solved(mesh: Mesh, element: str, kind: str = "diffusion") -> Solution:
     """From bare arrays, so that nothing is cached that the solve itself does not need."""
     fresh = Mesh(mesh.points, mesh.cells, validate=False)
-    return Case(element, fresh, np.ones(1)[0], DATA[equation]).solve()
+    return Case(element, fresh, np.ones(1)[0], DATA[kind]).solve()
+
+
+def solve_times(meshes: list[Mesh], element: str = "CR") -> list[float]:
+    return [best_time(lambda: None, lambda _, m=mesh: solved(m, element)) for mesh in meshes]
 
 
 def best_time(prepare: Callable[[], Solution | None], work: Callable) -> float:
@@ -69,34 +85,36 @@ def peak_megabytes(work: Callable[[], object]) -> float:
     return peak / 2**20
 
 
-def measure(name: str, meshes: list[Mesh]) -> tuple[float, float, float]:
+def _preparations(name: str, meshes: list[Mesh]) -> list[Callable[[], Solution]]:
     estimator = get(name)
     if estimator.element.startswith(("Q", "RQ1")):
-        meshes = quadrilaterals()
-    prepare = [partial(solved, mesh, estimator.element, estimator.equation) for mesh in meshes]
-    small, large = (best_time(each, estimator) for each in prepare)
-    solution = prepare[1]()
-    return small, large, peak_megabytes(lambda: estimator(solution))
+        meshes = squares() if "parallelograms" in estimator.assumes else quadrilaterals()
+    kind = "goal" if estimator.is_for_goal else estimator.equation
+    return [partial(solved, mesh, estimator.element, kind) for mesh in meshes]
+
+
+def times(name: str, meshes: list[Mesh]) -> list[float]:
+    return [best_time(each, get(name)) for each in _preparations(name, meshes)]
+
+
+def measure(name: str, meshes: list[Mesh]) -> tuple[float, ...]:
+    solution = _preparations(name, meshes)[-1]()
+    return *times(name, meshes), peak_megabytes(lambda: get(name)(solution))
 
 
 def main() -> None:
     meshes = [unstructured_square(cells) for cells in (SMALL, LARGE)]
-    small, unit = (best_time(lambda: None, lambda _, m=mesh: solved(m, "CR")) for mesh in meshes)
+    small, unit = solve_times(meshes)
     memory = peak_megabytes(lambda: solved(meshes[1], "CR"))
     counts = " and ".join(str(len(mesh.cells)) for mesh in meshes)
     print(f"{counts} triangles. One solve takes {unit:.2f} s and {memory:.0f} MB on the larger.")
     print(f"{'':18}{'solves':>8}{'time for 10 x cells':>22}{'memory / solve':>17}")
     print(f"{'(the solve)':18}{1:8.2f}{unit / small:22.1f}{1:17.2f}")
-    small, large = (
-        best_time(lambda: None, lambda _, m=mesh: solved(m, "RQ1")) for mesh in quadrilaterals()
-    )
+    small, large = solve_times(quadrilaterals(), "RQ1")
     print(f"{'(an RQ1 solve)':18}{large / unit:8.2f}{large / small:22.1f}")
     for element in "P2", "P3", "P4":
         if any(get(name).element == element for name in sys.argv[1:] or names()):
-            small, large = (
-                best_time(lambda: None, lambda _, m=mesh, e=element: solved(m, e))
-                for mesh in meshes
-            )
+            small, large = solve_times(meshes, element)
             print(f"{f'(a {element} solve)':18}{large / unit:8.2f}{large / small:22.1f}")
     for name in sys.argv[1:] or names():
         small, large, peak = measure(name, meshes)

@@ -24,7 +24,7 @@ from outsider_kit import (
 )
 
 from hypercircle.estimators import Equivalent, Estimate, Stable, UpperBound, estimator
-from hypercircle.estimators.claims import Evidence
+from hypercircle.estimators.evidence import Evidence
 from hypercircle.solver import Solution, StokesSolution
 
 

@@ -5,15 +5,13 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal, Protocol, TypedDict, TypeVar, Unpack
+from typing import Literal, Protocol, TypedDict, TypeVar, Unpack
 
 from ..solver import InputError, Interval
 from ..solver.arrays import Array
 from ..solver.equations import equation_named
-from ..solver.quadrature.expansion import Expansion
-from ..solver.spaces.space import Space
-from ..solver.system import AnySolution
 from .estimate import Estimate
+from .evidence import Evidence
 from .hypotheses import checked_dimensions, checked_hypotheses
 from .oscillation import data_oscillation
 from .scope import Scope, Style
@@ -22,64 +20,6 @@ Standing = Literal["proved", "refuted", "open"]
 Values = float | Array
 Quantity = Values | Interval
 Decision = TypeVar("Decision")
-
-
-class Evidence(Protocol):
-    """What a claim may look at on one case. Unlike the estimator, it sees the error."""
-
-    @property
-    def solution(self) -> Any:
-        """What the estimator gets. Its class follows from the equation, which the claim knows."""
-        ...
-
-    @property
-    def estimate(self) -> Estimate: ...
-
-    @property
-    def error(self) -> Interval:
-        """The broken energy error. For an estimator of a goal, |J(u) - J(u_h)|."""
-        ...
-
-    @property
-    def goal_error(self) -> Interval:
-        """J(u) - J(u_h), with its sign."""
-        ...
-
-    @property
-    def conforming_error(self) -> Interval:
-        """‖α‖, the part of the error in H¹₀."""
-        ...
-
-    @property
-    def nonconforming_error(self) -> Interval:
-        """‖Res‖, the distance from u_h to the functions in H¹ with the right boundary values."""
-        ...
-
-    @property
-    def cell_errors(self) -> Array:
-        """(cells,): the error on each cell. Not applicable unless the solution is known."""
-        ...
-
-    def exact_gradient(self, degree: int) -> Expansion:
-        """∇u, projected onto polynomials on each cell. Not applicable unless it is known."""
-        ...
-
-    @property
-    def cell_pressure_errors(self) -> Array:
-        """(cells,): ‖p - p_h‖ on each cell, for an incompressible flow."""
-        ...
-
-    def error_of(self, solution: AnySolution) -> Interval:
-        """The error of another function on the same mesh. Not applicable unless u is known."""
-        ...
-
-    def greens_terms(self, space: Space) -> tuple[Array, Array]:
-        """(cells, size): a_T(u, φ_i) - ∮ a ∂u/∂n φ_i, and how far its quadrature may be off."""
-        ...
-
-    def estimate_of(self, name: str) -> Estimate:
-        """A built-in estimator on the same solution."""
-        ...
 
 
 class Judge(Protocol[Decision]):

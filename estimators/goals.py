@@ -5,8 +5,9 @@ import numpy as np
 from ..solver import Interval, Solution, solve
 from ..solver.reconstruction.majorant import goal_bound, majorant, residual_loads, weighted_residual
 from ..solver.spaces.space import Space
-from .claims import Evidence, Inequality, UpperBound
+from .claims import Inequality, UpperBound
 from .contract import Estimate, estimator
+from .evidence import Evidence
 from .lagrange.general import proven
 
 FEATURES = ("goal", "neumann", "tensor-kappa", "robin", "convection", "inexact")

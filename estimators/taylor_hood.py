@@ -5,8 +5,9 @@ import numpy as np
 from ..solver import NotApplicable, StokesSolution
 from ..solver.arrays import Array, root_sum
 from ..solver.quadrature.modes import mean_squares
-from .claims import Evidence, Stable, UpperBound
+from .claims import Stable, UpperBound
 from .contract import Estimate, estimator
+from .evidence import Evidence
 from .lagrange.residual import shared_out
 from .squares import from_squares
 from .stresses import equilibration_squares, extension_slopes, residual_squares

@@ -31,8 +31,9 @@ class Reliable(WorstCase):
     ``up_to="patch-oscillation"``, which adds (Σ_z h_z² min_c ‖f - c‖²)^(1/2) over the patches of
     the free nodes, and is for meshes in which every cell has an interior node.
 
-    >>> Reliable(up_to="patch-oscillation").statement
-    'error <= C (estimate + patch oscillation)'
+    Example:
+        >>> Reliable(up_to="patch-oscillation").statement
+        'error <= C (estimate + patch oscillation)'
     """
 
     up_to: str | None = "oscillation"

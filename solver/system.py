@@ -153,6 +153,11 @@ class SystemSolution:
 
     For a vector u, values have a further axis for its components, after those of the points.
     Points are corner weights (q, vertices) or (cells, q, vertices), as for a ``Solution``.
+
+    Example:
+        >>> problem = SystemProblem("elasticity", mesh, (1.0, 0.0), coefficients={"lame": [2, 1]})
+        >>> solve(problem, "P2").vertex_values.shape
+        (2, 3, 2)
     """
 
     def __init__(

@@ -8,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from make_tables import with_cells
 
 from hypercircle import estimators, manufactured, solver, verification
 from hypercircle.estimators import get, names
@@ -111,3 +112,18 @@ def test_the_estimator_in_the_readme_fails_as_shown():
     Path("test_mine.py").write_text(blocks(readme, "python")[0])
     run = command("verify", "test_mine.py:mine", "--examples", 5)
     assert run.stdout.splitlines()[:12] == blocks(readme, "text")[0].splitlines()[:12]
+
+
+@pytest.mark.slow
+def test_the_first_command_in_the_readme_passes():
+    line = blocks((ROOT / "README.md").read_text("utf-8"), "sh")[0]
+    run = command(*line.split("/bin/hypercircle ")[1].split())
+    assert "All is as claimed" in run.stdout
+
+
+def test_a_measured_figure_goes_into_its_cell_or_into_a_new_row():
+    head = "text\n\n| Estimator | Claims | [Cost](#cost) |\n|---|---|---|\n"
+    old = head + "| `p1.rr` | a | 1 |\n| `cr.a` | b | |\n\nmore"
+    assert with_cells(old, "Cost", "cr.a", ["2"]) == old.replace("| b | |", "| b | 2 |")
+    added = old.replace("| `cr.a`", "| `p1.eq` |  | 3 |\n| `cr.a`")
+    assert with_cells(old, "Cost", "p1.eq", ["3"]) == added

@@ -39,12 +39,19 @@ def parametrize_with_checks(
 ) -> pytest.MarkDecorator:
     """One test for each estimator and each of its claims and structural checks.
 
-        @parametrize_with_checks([mine, "cr.a"])
-        def test_estimators(estimator, check):
-            check(estimator)
+    Parameters:
+        estimators: Estimators, names of built-ins, or "file.py:function".
+        expected_failures: Maps a claim's name, or a test's id such as "mine-dilation", to the
+            reason. It may be a function from the estimator to such a mapping. These tests must
+            fail.
 
-    ``expected_failures`` maps a claim's name, or a test's id such as "mine-dilation", to the
-    reason. It may be a function from the estimator to such a mapping. These tests must fail.
+    Returns:
+        A decorator for a test that takes ``estimator`` and ``check``.
+
+    Example:
+        >>> @parametrize_with_checks(["cr.a"])
+        ... def test_estimators(estimator, check):
+        ...     check(estimator)
     """
     from .testing import parameters
 

@@ -41,11 +41,20 @@ def check(
 ) -> None:
     """Search for a case on which the estimator breaks a claim, or fails a structural check.
 
-    Raises ``AssertionError`` with the shrunk case and its replay command, and saves the case in
-    ``out``. It raises too if nothing could be decided. A pass prints what was tried. ``claim``
-    names the one claim to check, which then must hold. With a ``mesh``, only the data is drawn.
-    A ``blind`` search only samples. A ``dimension`` leaves out the cases of the other.
-    Each claim gets 400 ``examples`` by default, and fewer on a large ``mesh``.
+    A pass prints what was tried.
+
+    Parameters:
+        estimator: An estimator, a built-in's name, or "file.py:function".
+        examples: Sampled cases for each claim. By default 400, and fewer on a large ``mesh``.
+        seed: The same seed gives the same cases.
+        claim: The name of the one claim to check, which then must hold.
+        out: The folder for counterexamples.
+        mesh: Draw only data, on this mesh or mesh file.
+        blind: Only sample.
+        dimension: Draw cases of this dimension alone.
+
+    Raises:
+        AssertionError: With the shrunk case and its replay command, or if too little was decided.
 
     Example:
         >>> check("cr.a", examples=100)  # doctest: +SKIP

@@ -4,9 +4,10 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, root_sum
-from ..claims import Equivalent, Evidence, Stable, UpperBound
+from ..claims import Equivalent, Stable, UpperBound
 from ..contract import Estimate, estimator
 from ..courant.common import MODEL_PROBLEM
+from ..evidence import Evidence
 from ..squares import from_squares
 from ..unknown_constants import Efficient, Reliable
 from . import terms

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...solver import NotApplicable, Solution, StokesSolution
 from ...solver.arrays import Array, root_sum
-from ..claims import Evidence, Stable, UpperBound
+from ..claims import Stable, UpperBound
 from ..contract import Estimate, estimator
 from ..crouzeix_raviart.theorem import overhead_terms
+from ..evidence import Evidence
 from ..squares import from_squares
 from . import terms
 from .poisson import leading_part

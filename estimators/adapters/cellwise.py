@@ -2,21 +2,12 @@
 
 import numpy as np
 
-from ...solver import NotApplicable, Solution
+from ...solver import Solution
 from ...solver.arrays import Array, dot
 from ...solver.data.boundary import BoundaryData
 from ...solver.mesh.bilinear import bilinear_weights, relative_determinants
 from ...solver.mesh.reference import facet_points
 from ...solver.quadrature.modes import facet_modes_at, modes_at
-
-
-def require_diffusion(solution: Solution, adapter: str) -> None:
-    if not isinstance(solution, Solution):
-        raise NotApplicable(f"{adapter} is for diffusion")
-    if not solution.space.element.conforming and solution.element != "CR":
-        raise NotApplicable(f"{adapter} is for Lagrange elements and CR, not {solution.element}")
-    for feature in sorted(solution.problem.features - {"neumann"}):
-        raise NotApplicable(f"{adapter} cannot hand over the feature {feature!r}")
 
 
 def corner_weights(solution: Solution, unit_points: Array) -> Array:

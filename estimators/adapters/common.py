@@ -15,3 +15,12 @@ def require_constant_cells(solution: AnySolution, adapter: str) -> None:
         raise NotApplicable(f"{adapter} is for one kappa on each cell, with no reaction term")
     if len(solution.mesh.split_facets):
         raise NotApplicable(f"{adapter} is for meshes without hanging nodes")
+
+
+def require_diffusion(solution: Solution, adapter: str) -> None:
+    if not isinstance(solution, Solution):
+        raise NotApplicable(f"{adapter} is for diffusion")
+    if not solution.space.element.conforming and solution.element != "CR":
+        raise NotApplicable(f"{adapter} is for Lagrange elements and CR, not {solution.element}")
+    for feature in sorted(solution.problem.features - {"neumann"}):
+        raise NotApplicable(f"{adapter} cannot hand over the feature {feature!r}")

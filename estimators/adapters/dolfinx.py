@@ -11,7 +11,8 @@ import numpy as np
 from ...solver import InputError, Solution
 from ...solver.arrays import Array
 from ...solver.data.boundary import BoundaryData
-from .cellwise import corner_weights, require_diffusion, side_values, source_values, unit_points
+from .cellwise import corner_weights, side_values, source_values, unit_points
+from .common import require_diffusion
 
 Native = Any
 """An object of DOLFINx or UFL, which need not be installed."""

@@ -10,7 +10,8 @@ import numpy as np
 from ...solver import InputError, Solution
 from ...solver.arrays import Array
 from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE, facet_points
-from .cellwise import corner_weights, require_diffusion, source_values, unit_points
+from .cellwise import corner_weights, source_values, unit_points
+from .common import require_diffusion
 
 Native = Any
 """An object of PyMFEM, which need not be installed."""

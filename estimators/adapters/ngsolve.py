@@ -19,9 +19,14 @@ Native = Any
 
 
 def to_ngsolve(solution: AnySolution, source_degree: int = 6) -> "NgsolveCase":
-    """The cells and the nodes keep their numbers. Its boundaries are "dirichlet" and "neumann".
+    """Hand a solution to NGSolve. The cells and the nodes keep their numbers.
 
-    NGSolve cannot call back into Python, so f, β and j are projections of degree ``source_degree``.
+    The boundaries are called "dirichlet" and "neumann".
+
+    Parameters:
+        solution: What the estimator was given.
+        source_degree: NGSolve cannot call back into Python, so f, β and j are projected onto
+            polynomials of this degree.
 
     Returns:
         The case, with NGSolve's ``mesh`` and ``space``, and ``kappa``, ``f`` and ``u_h``.

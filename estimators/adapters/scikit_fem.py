@@ -19,7 +19,11 @@ ELEMENT_NAMES = {"Q1": "1", "Q2": "2", "DG1": "P1", "DG2": "P2", "DG3": "P3", "T
 
 
 def to_skfem(solution: AnySolution, intorder: int = 12) -> "SkfemCase":
-    """The cells and the nodes keep their numbers. ``intorder`` is that of the basis.
+    """Hand a solution to scikit-fem. The cells and the nodes keep their numbers.
+
+    Parameters:
+        solution: What the estimator was given.
+        intorder: The degree of the basis's quadrature rule.
 
     Returns:
         The case, with scikit-fem's ``mesh`` and ``basis``, and ``kappa``, ``f`` and ``u_h``.

@@ -9,8 +9,9 @@ from ...solver import Breakdown, Interval, Solution
 from ...solver.arrays import Array, root_sum
 from ...solver.linear import Factorisation
 from ...solver.quadrature.modes import mean_squares, padded
-from ..claims import Equivalent, Evidence, Inequality, ordering
+from ..claims import Equivalent, Inequality, ordering
 from ..contract import Estimate, estimator
+from ..evidence import Evidence
 from ..squares import from_squares
 from ..unknown_constants import Efficient, Reliable
 from .common import MODEL_PROBLEM, PAPER

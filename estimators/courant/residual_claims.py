@@ -5,7 +5,8 @@ import numpy as np
 from ...solver import Interval, Mesh, Solution
 from ...solver.arrays import Array, root_sum, sum_by
 from ...solver.quadrature.modes import modes_at, padded
-from ..claims import Evidence, Inequality
+from ..claims import Inequality
+from ..evidence import Evidence
 from .common import PAPER
 from .residual_terms import cell_constants, edge_constants, residual_squares, theta
 

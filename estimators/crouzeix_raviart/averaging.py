@@ -6,8 +6,9 @@ from ...solver import Solution
 from ...solver.arrays import Array, dot
 from ...solver.data.extension import extension_energies
 from ..boundary import extension_energy, extension_term
-from ..claims import Evidence, Inequality
+from ..claims import Inequality
 from ..contract import Estimate, estimator
+from ..evidence import Evidence
 from .potentials import Potentials
 from .theorem import CLAIMS, OVERHEAD_CLAIMS, PAPER, mu_below, second_moments
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, dot, sum_by
-from ..claims import Equivalent, Evidence, Inequality
+from ..claims import Equivalent, Inequality
 from ..contract import Estimate, estimator
+from ..evidence import Evidence
 from ..squares import facet_kappas, from_squares
 from ..unknown_constants import Efficient, Reliable
 from .theorem import PAPER

@@ -12,9 +12,10 @@ import numpy as np
 
 from ...solver import Interval, Mesh, Solution
 from ...solver.arrays import Array, root_sum
-from ..claims import Evidence, Inequality, UpperBound, ordering
+from ..claims import Inequality, UpperBound, ordering
 from ..contract import Estimate
 from ..estimate import Carried
+from ..evidence import Evidence
 
 PAPER = "Carstensen and Merdon"
 

@@ -11,12 +11,13 @@ from ...solver.mesh.topology import component_labels
 from ...solver.quadrature.modes import padded
 from ...solver.spaces.space import Space
 from ..boundary import extension_constants, extension_term, trace_constant
-from ..claims import Evidence, Inequality
+from ..claims import Inequality
 from ..contract import Estimate
 from ..courant import common, residual
 from ..crouzeix_raviart import averaging, equilibration, least_squares
 from ..crouzeix_raviart.potentials import Potentials
 from ..crouzeix_raviart.theorem import PAPER
+from ..evidence import Evidence
 from . import erratum
 
 CURL_DEGREE = 8

@@ -8,8 +8,9 @@ from ...solver.arrays import Array, root_sum, sum_by
 from ...solver.mesh.refinement import LOCAL_NODES
 from ...solver.spaces.space import Space
 from ..achchab import poisson, stokes, terms
-from ..claims import Evidence, Inequality
+from ..claims import Inequality
 from ..courant.common import MODEL_PROBLEM
+from ..evidence import Evidence
 from ..hierarchical.comparisons import MOST_UNKNOWNS, comparisons
 from ..hierarchical.estimates import edge_oriented
 from ..hierarchical.spaces import PAPER as HOPPE_AND_WOHLMUTH

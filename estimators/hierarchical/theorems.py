@@ -9,7 +9,8 @@ import numpy as np
 
 from ...solver import Interval
 from ...solver.arrays import Array, dot, root_sum
-from ..claims import Evidence, Inequality, Quantity
+from ..claims import Inequality, Quantity
+from ..evidence import Evidence
 from .comparisons import Comparisons, comparisons
 from .spaces import NODAL, PAPER, Hierarchy
 

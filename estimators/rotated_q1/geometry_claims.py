@@ -7,7 +7,8 @@ from ...solver.arrays import Array, cross
 from ...solver.data.extension import side_trace_factors
 from ...solver.mesh.bilinear import relative_determinants, tangents, twists
 from ...solver.mesh.reference import QUADRILATERAL, on_sides
-from ..claims import Evidence, Inequality
+from ..claims import Inequality
+from ..evidence import Evidence
 from .reference import PAPER
 
 CENTRE = np.full((1, 4), 1 / 4)

@@ -12,7 +12,8 @@ from ...solver.mesh.bilinear import relative_determinants, square_coordinates
 from ...solver.mesh.reference import QUADRILATERAL, on_sides
 from ...solver.quadrature.modes import edge_modes_at
 from ...solver.spaces.elements import reference_element
-from ..claims import Evidence, Inequality
+from ..claims import Inequality
+from ..evidence import Evidence
 from . import reference
 from .reference import PAPER
 from .residuals import EDGE_MEANS, Residuals

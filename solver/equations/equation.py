@@ -62,6 +62,15 @@ class Equation:
     Give it a ``name`` and a ``flux``. The functions must be linear in u, and use only + - * and /,
     since they are called on symbols. ``c`` maps the names in ``coefficients`` to their values.
     A scalar u has a gradient (d,). A ``vector`` u is (d,), and row i of its gradient is ∇u_i.
+
+    Example:
+        >>> class Heat(Equation):
+        ...     name, coefficients = "heat", {"k": Coefficient(low=1, high=10)}
+        ...
+        ...     def flux(self, u, grad_u, c):
+        ...         return c["k"] * grad_u
+        >>> solve(SystemProblem(Heat, mesh, 1.0, coefficients={"k": 2.0}), "P2").unknowns
+        1
     """
 
     name: ClassVar[str]

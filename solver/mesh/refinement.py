@@ -35,13 +35,17 @@ class Refinement(NamedTuple):
 
 
 def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
-    """Cut the ``marked`` cells (indices or a mask; by default all) into smaller ones.
+    """Cut the ``marked`` cells into smaller ones.
 
     A triangle becomes four similar ones. A neighbour with a cut side is cut through its longest
     side too, into two or three. That keeps the mesh conforming and its angles bounded below.
     A quadrilateral becomes four, which leaves hanging nodes; a neighbour is cut too where an edge
     would get two. A marked tetrahedron is halved through its longest edge, and by default each
     becomes eight.
+
+    Parameters:
+        mesh: It stays as it is.
+        marked: Indices of cells, or a mask. By default all are cut.
 
     Returns:
         The new ``mesh``, and for each of its cells the old one, as ``parents``.

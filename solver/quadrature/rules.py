@@ -12,7 +12,9 @@ __all__ = ["Rule", "cell_rule", "edge_rule", "facet_rule"]
 def cell_rule(degree: int, corners: Cell | int = 3) -> Rule:
     """Exact for this degree on a simplex, or on the square in each direction.
 
-    ``corners`` is 3 or 4 in the plane, or the ``shape`` of any mesh.
+    Parameters:
+        degree: Of the polynomials that it integrates exactly.
+        corners: 3 or 4 in the plane, or the ``shape`` of any mesh.
 
     Returns:
         A rule: ``points`` (q, vertices) as corner weights, and ``weights`` (q,) that sum to one.

@@ -78,7 +78,12 @@ class StokesProblem(SystemProblem):
 
 
 class StokesSolution(SystemSolution):
-    """``components`` are the velocity's, each a scalar ``Solution``. ``pressure`` has mean zero."""
+    """``components`` are the velocity's, each a scalar ``Solution``. ``pressure`` has mean zero.
+
+    Example:
+        >>> solve(StokesProblem(mesh, (1.0, 0.0)), "CR").pressure.shape
+        (2,)
+    """
 
     problem: StokesProblem
 

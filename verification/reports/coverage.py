@@ -1,6 +1,6 @@
 """What a pass did not cover. It follows from the cases that were decided, not from the plan."""
 
-from ..judging.constants.worst_cases import WORST_DATA
+from ..judging.constants.worst_cases import HANGING, WORST_DATA
 from ..judging.outcome import Verdict
 from ..runs.results import Result
 from ..search.finding import Phase
@@ -17,7 +17,7 @@ KINDS = {
     "kappa is a tensor": "tensor kappa",
     "there is a Robin boundary": "Robin data",
     "there is convection": "convection",
-    "the mesh has hanging nodes": "hanging nodes",
+    HANGING: "hanging nodes",
     "u_h is not the Galerkin solution": "inexact solutions",
     "the data is no polynomial": "non-polynomial data",
     "the domain is not convex": "non-convex domains",

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...manufactured.data import Components
 from ...solver import Mesh
+from ..judging.constants.worst_cases import HANGING
 from ..judging.equivalence import GRADED
 from ..storage.case import Case
 
@@ -47,7 +48,7 @@ def traits(case: Case) -> list[str]:
         "kappa is a tensor": data.kappa_tensor is not None,
         "there is a Robin boundary": bool(data.robin),
         "there is convection": data.convection is not None,
-        "the mesh has hanging nodes": len(mesh.split_facets) > 0,
+        HANGING: len(mesh.split_facets) > 0,
         "u_h is not the Galerkin solution": data.inexact is not None,
         "the data is no polynomial": any(name in text for name in ("sin", "cos", "exp", "atan")),
         "the solution is singular": data.parameters.get("alpha", 1) < 1,

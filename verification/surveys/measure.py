@@ -27,10 +27,19 @@ def constants(
 ) -> Constants:
     """Measure the constants of reliability and efficiency, and find the claims that hold.
 
-    The result has ``reliability`` (the largest error/estimate), ``efficiency`` (the largest
-    estimate/error), the adaptive ``rate``, the ``claims`` that it could declare, and ``to_json()``.
-    A measured constant is a lower bound on the true one. With a ``case``, only the two constants
-    are measured, on its mesh and for its coefficients.
+    A measured constant is a lower bound on the true one.
+
+    Parameters:
+        estimator: An estimator, a built-in's name, or "file.py:function".
+        case: Measure only the two constants, on its mesh and for its coefficients.
+        dimension: 2 or 3. By default the estimator's first.
+        examples: The budget.
+        seed: The same seed gives the same cases.
+
+    Returns:
+        An object with ``reliability`` (the largest error/estimate), ``efficiency`` (the largest
+        estimate/error), the adaptive ``rate``, the ``claims`` that could be declared, and
+        ``to_json()``.
 
     Example:
         >>> constants("p1.residual").reliability  # doctest: +SKIP

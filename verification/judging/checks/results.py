@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....estimators import Estimate, Estimator, UpperBound
-from ....estimators.claims import Bound, Evidence
+from ....estimators.claims import Bound
+from ....estimators.evidence import Evidence
 from ....estimators.oscillation import data_oscillation
 from ....solver import Interval, NotApplicable
 from ..carried import SolverFault
