@@ -150,6 +150,8 @@ class _Simplifier:
         best = documented(self._readable(best), self._target)
         if best.certificate and best.certificate.method != "rational":
             best = next(self._polynomial_violations(best), best)
+        elif best.certificate and found.phase != Phase.SAMPLING:
+            best = next(self._polynomial_violations(best, len(best.case.mesh.cells) - 1), best)
         return Shrunk(best, [traits(case) for case in (best.case, *cases)])
 
     def explained(self, shrunk: Shrunk) -> Finding:
@@ -224,13 +226,17 @@ class _Simplifier:
         plain = replace(case, data=case.data.written_out(len(case.mesh.cells)))
         return self._violation(plain) or violation
 
-    def _polynomial_violations(self, best: Finding) -> Iterator[Finding]:
+    def _polynomial_violations(
+        self, best: Finding, most_cells: float = np.inf
+    ) -> Iterator[Finding]:
         """Violations with an exact error, on the plainest meshes."""
         scope, old = self._scope, best.case.data
         # An equation with coefficients of its own has no rational certificate to gain.
         if not isinstance(self._target.claim, Bound) or scope.mesh or old.coefficients:
             return
         for mesh in PLAIN_MESHES[best.case.mesh.shape]:
+            if len(mesh.cells) > most_cells:
+                return
             data = scenarios_for(scope.equation).at_rest(mesh)
             for degree in (2, 4, 6, 8) if "zero-dirichlet" in scope.assumes else (2, 4):
                 with suppress(InputError, Breakdown):
