@@ -7,6 +7,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints, autodoc_member_order = "none", "alphabetical"
 html_theme, html_title, html_show_copyright = "furo", project, False
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 
 
 def setup(app: Sphinx) -> None:
