@@ -110,7 +110,7 @@ class Alarms:
         for path in set(self._created) - {each.counterexample for each in results}:
             with suppress(OSError):
                 path.unlink()
-                self._announce(f"{path} is withdrawn, since the run found another cause")
+                self._announce(f"{path} is withdrawn, since the run has found otherwise")
 
 
 def _succeeded(future: "Future[list[Tally]] | Future[Shrunk]") -> bool:

@@ -114,5 +114,5 @@ class Processes(Pool):
         for supervisor in self._supervisors:
             supervisor.close()
         self._threads.shutdown()
-        for _, future in self._waiting:
-            future.cancel()
+        while self._waiting:  # a callback may add another
+            self._waiting.popleft()[1].cancel()
