@@ -64,12 +64,13 @@ class Equation:
     A scalar u has a gradient (d,). A ``vector`` u is (d,), and row i of its gradient is ∇u_i.
 
     Example:
-        >>> class Heat(Equation):
-        ...     name, coefficients = "heat", {"k": Coefficient(low=1, high=10)}
+        >>> class Conduction(Equation):
+        ...     name, coefficients = "conduction", {"k": Coefficient(low=1, high=10)}
         ...
         ...     def flux(self, u, grad_u, c):
         ...         return c["k"] * grad_u
-        >>> solve(SystemProblem(Heat, mesh, 1.0, coefficients={"k": 2.0}), "P2").unknowns
+        >>> problem = SystemProblem(Conduction, mesh, 1.0, coefficients={"k": 2.0})
+        >>> solve(problem, "P2").unknowns
         1
     """
 
