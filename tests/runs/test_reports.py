@@ -3,10 +3,14 @@
 import csv
 import re
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from hypercircle.verification.judging.outcome import Verdict
+from hypercircle.verification.reports.coverage import not_covered
+from hypercircle.verification.runs.results import Result, Subject, Tally
 from support import command
 
 NAME = '=1+1|<img src=x onerror="document.title=1">`[a](b)'
@@ -88,3 +92,17 @@ def test_a_report_that_cannot_be_written_is_refused_before_the_run(name, cause):
     Path("file").touch()
     finished = command("verify", "--examples", 10**9, "--report", name, timeout=60)
     assert (finished.returncode, cause in finished.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("met", "left"),
+    [
+        ("kappa is above 1", ["jumps in kappa"]),
+        ("kappa jumps", ["high contrast"]),
+        ("kappa jumps by 1e4 or more", []),
+    ],
+)
+def test_a_high_contrast_covers_jumps_too(met, left):
+    tally = Tally(Counter([Verdict.HOLDS]), informative=1, traits=Counter([met]))
+    gaps = not_covered([Result(Subject("mine", "robust-contrast", "", "proved"), tally)])
+    assert [each for each in gaps if each in ("jumps in kappa", "high contrast")] == left

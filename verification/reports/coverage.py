@@ -49,8 +49,9 @@ def not_covered(results: list[Result]) -> list[str]:
     features = {feature for result in held for feature in result.subject.features}
     gaps = [kind for kind in gaps if kind not in FEATURES or FEATURES[kind] in features]
     gaps += [each for each in held[0].subject.lacks if all(each in r.subject.lacks for r in held)]
+    # A family may reach a high contrast from a start that has no jump.
     if "jumps in kappa" in gaps:
-        gaps.remove("high contrast")
+        gaps.remove("high contrast" if "high contrast" in gaps else "jumps in kappa")
     if WORST_DATA not in met and not any(r.tally.searched[Phase.DIRECTED] for r in held):
         gaps.append("the worst data on a mesh")
     if largest := max(result.tally.largest for result in held):
