@@ -99,7 +99,7 @@ class Extremes:
             outputs = self._outputs(estimate)
             self._known[key] = (
                 outputs * (outputs > ROUNDING * floor),
-                ERROR_FLOOR * float(floor) + gap,
+                ERROR_FLOOR * float(floor) + self.span.unsolved(weights) + gap,
             )
         return self._known[key]
 

@@ -64,6 +64,25 @@ class DataSpan:
     def error(self, weights: Array) -> float:
         return float(np.linalg.norm(self._errors @ weights))
 
+    def unsolved(self, weights: Array) -> float:
+        """About the energy of the Neumann data that the solves dropped as rounding.
+
+        That rounding is set by the smallest facet. On a strongly graded mesh it can exceed the data
+        on the largest, which an estimator still sees.
+        """
+        return float(np.abs(weights) @ self._dropped)
+
+    @cached_property
+    def _dropped(self) -> Array:
+        mesh, problem = self.mesh, self.data.problem
+        cells, measures = mesh.boundary_cells, mesh.facet_measures[mesh.boundary_facets]
+        weights = mesh.diameters[cells] * measures / problem.softest[cells]
+        squares = [
+            sum(weights @ part.problem.neumann.discarded**2 for part in each.components)
+            for each in self._solutions
+        ]
+        return self._scales * np.sqrt(squares)
+
     def axes(self, chosen: Array | None = None) -> tuple[Array, Array]:
         """As columns, in the span of the ``chosen`` ones: members with orthonormal errors, and
         members without an error.
