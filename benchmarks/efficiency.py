@@ -8,12 +8,12 @@ python benchmarks/efficiency.py [ESTIMATOR...]
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
-from hypercircle.estimators import Estimator, get, names
+from hypercircle.estimators import Estimate, Estimator, get, names
 from hypercircle.manufactured.solutions.benchmarks import BENCHMARKS
 from hypercircle.solver import InputError, NotApplicable
 from hypercircle.verification.measurement import applicable
@@ -34,6 +34,15 @@ def _studies(element: str) -> Iterator[tuple[StudySubject, list[Estimator]]]:
                 yield subject, []
 
 
+def _comparable(subject: StudySubject, estimates: Mapping[str, Estimate]) -> list[str]:
+    """A bound for the polygon is none for the curved domain."""
+    return [
+        name
+        for name, estimate in estimates.items()
+        if not (subject.curved and get(name).guarantees) or "chords" in estimate.parts
+    ]
+
+
 def ranges(chosen: Sequence[str]) -> dict[str, str]:
     """For each estimator, the range for a constant κ, and then that for jumps in κ."""
     indices: dict[tuple[str, bool], list[float]] = defaultdict(list)
@@ -43,7 +52,7 @@ def ranges(chosen: Sequence[str]) -> dict[str, str]:
             for uniform in (True, False):
                 for level in run_study(subject, named, Plan(uniform, max_unknowns=3_000)).levels:
                     if level.unknowns >= 100 and level.error.low > 1e-8:
-                        for name in level.estimates:
+                        for name in _comparable(subject, level.estimates):
                             indices[name, jumps].append(level.efficiency(name))
     found = {name: filter(None, (indices[name, False], indices[name, True])) for name in chosen}
     return {

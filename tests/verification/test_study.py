@@ -199,3 +199,11 @@ def test_outputs_survive_odd_names_and_a_case_with_no_error(tmp_path):
     write_plots(finished, tmp_path)
     write_csv(finished, tmp_path / "study.csv")
     assert (tmp_path / "study.csv").read_text().splitlines()[0].endswith(",'=$\\oops$")
+
+
+@pytest.mark.parametrize(("name", "guaranteed"), [("cr.a", True), ("dg3.bound", False)])
+def test_a_bound_for_the_polygon_is_not_called_guaranteed_on_the_sector(name, guaranteed):
+    subject = load_subject("sector", [get(name).element])
+    study = run_study(subject, [get(name)], Plan(tolerance=100))
+    assert ("not a guaranteed bound" not in study.stopped) == guaranteed
+    assert (study.levels[-1].efficiency(name) >= 1) == guaranteed

@@ -95,6 +95,10 @@ class ArcTrial(Trial):
         )
         return np.outer((solution.normal_fluxes - loads)[cells, sides], np.ones(len(RULE.points)))
 
+    def covers_segments(self, estimator: Estimator) -> bool:
+        """If not, its bound is one for the polygon, and may lie below the error."""
+        return "chords" in self.estimate(estimator).parts
+
     def estimate(self, estimator: Estimator) -> Estimate:
         """An estimate that shows neither its flux nor its overhead stays one for the polygon."""
         estimate, mesh = super().estimate(estimator), self.case.mesh

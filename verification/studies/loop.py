@@ -16,6 +16,7 @@ from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
 from ..measurement import Measurement, applicable, checked_estimate, measure
 from ..storage.case import Case
+from .arc import ArcTrial
 from .subjects import StudySubject
 
 # Each rule, from the indicators and the cells' areas, and its usual parameter.
@@ -129,12 +130,13 @@ def _default_estimators(trial: Trial, plan: Plan) -> list[Estimator]:
 
 
 def _guaranteed(estimator: Estimator, trial: Trial) -> bool:
-    return any(
+    claimed = any(
         scope.element == trial.case.element
         and trial.case.mesh.dimension in scope.dimensions
         and not scope.unmet(trial.problem)
         for scope in map(estimator.scope, estimator.guarantees)
     )
+    return claimed and (not isinstance(trial, ArcTrial) or trial.covers_segments(estimator))
 
 
 def _stages(trial: Trial, estimators: list[Estimator], goal: float) -> list[Estimator]:
