@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, Solution
+from hypercircle.solver.mesh.grids import rectangles
 from hypercircle.solver.mesh.refinement import into_quadrilaterals
 from hypercircle.verification import Case
 
@@ -46,13 +47,7 @@ def quadrilaterals() -> list[Mesh]:
 
 def squares() -> list[Mesh]:
     sides = (np.linspace(0, 1, round(np.sqrt(cells)) + 1) for cells in (SMALL, LARGE))
-    meshes = []
-    for side in sides:
-        nodes = np.arange(len(side) ** 2).reshape(len(side), -1)
-        corners = nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]
-        points = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
-        meshes.append(Mesh(points, np.stack(corners, axis=-1).reshape(-1, 4)))
-    return meshes
+    return [rectangles(side, side) for side in sides]
 
 
 def solved(mesh: Mesh, element: str, kind: str = "diffusion") -> Solution:

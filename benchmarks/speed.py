@@ -214,15 +214,16 @@ def _until_a_counterexample(index: int) -> float:
         Path("mine.py").write_text(f"import faults\nmine = faults.faulty(faults.FAULTS[{index}])")
         environment = os.environ | {"PYTHONPATH": str(beside_release.ROOT / "benchmarks")}
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        start, taken = time.perf_counter(), np.inf
+        start = time.perf_counter()
         with subprocess.Popen(
             [*COMMAND, "verify", "mine.py:mine"], env=environment, **quiet
         ) as run:
-            while taken == np.inf and time.perf_counter() - start < ALARM_PATIENCE:
+            while (taken := time.perf_counter() - start) < ALARM_PATIENCE:
+                if any(Path().rglob("mine-*.json")):
+                    break
                 time.sleep(0.05)
-                taken = time.perf_counter() - start if any(Path().rglob("mine-*.json")) else taken
             run.terminate()
-        return taken
+        return taken if taken < ALARM_PATIENCE else np.inf
 
 
 def alarms() -> None:
