@@ -1,4 +1,4 @@
-"""The tightest ratio of each open claim, over polynomials of high degree on a few small meshes.
+"""The tightest ratio of each open inequality, over polynomials of high degree on small meshes.
 
 These have more data to each cell than the default search can afford.
 """
@@ -6,6 +6,7 @@ These have more data to each cell than the default search can afford.
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hypercircle.estimators.claims import Comparison
 from hypercircle.estimators.hypotheses import failed_hypothesis
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
@@ -34,7 +35,7 @@ DEGREE = {"P1": 10, "RQ1": 7}
 
 def main() -> None:
     for target in select_targets([], None, checks=False):
-        if target.claim.standing != "open":
+        if target.claim.standing != "open" or not isinstance(target.claim, Comparison):
             continue
         element, assumes = target.scope[:2]
         ratios = {}
