@@ -161,3 +161,11 @@ def test_a_name_stays_text_in_latex_and_in_a_spreadsheet():
     assert r"=a\_b \& \textbackslash{}c\%" in latex_table(measured)
     assert r"$\ge 1.23 \cdot 10^{4}$" in latex_table(measured)
     assert csv_table(measured).splitlines()[1].startswith("'=a_b")
+
+
+@pytest.mark.slow
+def test_a_boundary_without_a_dirichlet_part_is_measured_at_degree_two():
+    rim = UNION_JACK.edges[UNION_JACK.boundary_edges]
+    mesh = Mesh(UNION_JACK.points, UNION_JACK.cells, boundaries={"all": rim})
+    measured = constants("p2.majorant", case=make_case("P2", mesh, f=1, robin={"all": 2.0}))
+    assert 0.5 < measured.reliability <= 1 <= measured.efficiency < 3

@@ -112,7 +112,7 @@ class OscillationFreeData:
         self._source = self._sources(int(limits.source))
         self._neumann = {name: self._fluxes(name, int(limits.neumann)) for name in mesh.boundaries}
         self._dirichlet = self._nodes = None
-        if "zero-dirichlet" not in scope.assumes:
+        if "zero-dirichlet" not in scope.assumes and not self.problem.neumann_facets.all():
             self._dirichlet = self._boundary_values(
                 int(min(limits.dirichlet, HIGHEST_DIRICHLET_DEGREE))
             )
