@@ -5,7 +5,7 @@ are eigenvectors. Otherwise its Hessian at a random member stands in, which has 
 Either only proposes members. Every quotient comes from a call of the estimator on one.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -29,6 +29,8 @@ ERROR_FLOOR, PATCH_FLOOR = 1e-7, 1e-4
 ROUNDING = 1e-12
 # Beside the typical estimate/error: what is worth a second look, and what is zero.
 SUSPECT, VANISHING = 1e-2, 1e-6
+# A descent toward a kernel is repeated while it shrinks the estimate so many times.
+DESCENT_GAIN, DESCENT_STEPS, DESCENT_DIFFERENCE = 3, 10, 1e-3
 # So many times the worst quotient of all indicators together, a local one has lost its place.
 MISPLACED, SCREENED_CELLS = 300, 24
 
@@ -42,6 +44,31 @@ class Worst(NamedTuple):
 
 def _largest(candidates: Iterable[Worst]) -> Worst:
     return max(candidates, key=lambda each: each.ratio)
+
+
+def _descended(
+    ratio: Callable[[Array], float],
+    start: Array,
+    directions: Array,
+    steps: int,
+    difference: float,
+    power: int = 1,
+) -> Worst:
+    """Where BFGS takes 1/ratio^power, along the columns of ``directions``.
+
+    A member without an error has the ratio 0, and must not overflow the line search.
+    """
+    from scipy.optimize import minimize
+
+    first = ratio(start)
+    result = minimize(
+        lambda c: (first / max(ratio(start + directions @ c), 1e-3 * first)) ** power,
+        np.zeros(directions.shape[1]),
+        method="BFGS",
+        options={"maxiter": steps, "eps": difference},
+    )
+    weights = start + directions @ result.x
+    return Worst(ratio(weights), weights)
 
 
 class Extremes:
@@ -182,11 +209,34 @@ class Extremes:
             found = worst(
                 [found.weights, *self._ranked(self._forms[output] + added)[: self._tried]]
             )
-        if not self.is_quadratic and VANISHING < 1 / (found.ratio * typical or 1) < SUSPECT:
+
+        def is_suspect(found: Worst) -> bool:
+            return VANISHING < 1 / (found.ratio * typical or 1) < SUSPECT
+
+        if not self.is_quadratic and is_suspect(found):
             found = worst([found.weights, self._ranked(self._central_forms[output] + added)[0]])
+        ratio = partial(self.unreliability, output=output, scale=scale)
+        while is_suspect(found):
+            closer = self._toward_kernel(found, ratio, self._forms[output] + added)
+            if closer.ratio < DESCENT_GAIN * found.ratio:
+                break
+            found = closer
         return found._replace(
             vanishes=found.ratio == np.inf or found.ratio * typical * VANISHING >= 1
         )
+
+    def _toward_kernel(self, found: Worst, ratio: Callable[[Array], float], form: Array) -> Worst:
+        """Differences give the form's kernel to a few digits, and an estimate must vanish to six.
+
+        Each step is scaled to the estimate that is left, so that a descent gains digits at any
+        distance. The form's negative eigenvalues show how far it is from the truth.
+        """
+        squares, vectors = np.linalg.eigh(form)
+        left = 1 / found.ratio
+        lengths = left / np.sqrt(np.maximum(squares, 10 * max(-squares[0], left**2)))
+        start = found.weights / self.span.error(found.weights)
+        directions = self._axes @ vectors * lengths
+        return _descended(ratio, start, directions, DESCENT_STEPS, DESCENT_DIFFERENCE, power=2)
 
     def efficiency(self, output: int = TOTAL) -> Worst:
         members = [*self._units.T, *self._exact.T]
@@ -229,17 +279,8 @@ class Extremes:
 
     def polished(self, found: Worst, reliability: bool, steps: int = 15) -> Worst:
         """Where there is no quadratic form, BFGS goes on from the best member."""
-        from scipy.optimize import minimize
-
         if self.is_quadratic or found.vanishes or not found.ratio:
             return found
-        ratio = partial(self.unreliability if reliability else self.inefficiency)
+        ratio = self.unreliability if reliability else self.inefficiency
         start = found.weights / self.span.error(found.weights)
-        result = minimize(
-            lambda c: found.ratio / (ratio(start + self._axes @ c) or 1e-300),
-            np.zeros(self._axes.shape[1]),
-            method="BFGS",
-            options={"maxiter": steps, "eps": 1e-6},
-        )
-        weights = start + self._axes @ result.x
-        return _largest([found, Worst(ratio(weights), weights)])
+        return _largest([found, _descended(ratio, start, self._axes, steps, 1e-6)])
