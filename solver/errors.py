@@ -13,6 +13,10 @@ class NoGoal(NotApplicable, AttributeError):
     """Only a problem with a goal has a dual, so ``hasattr`` and ``inspect`` pass over that."""
 
 
+class NotIntegrated(InputError):
+    """Quadrature did not resolve some data, which is no fault of whoever asked for the integral."""
+
+
 class InputWarning(UserWarning):
     """The input is usable, but may not mean what its author thinks."""
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, read_only
-from ..errors import InputError
+from ..errors import InputError, NotIntegrated
 from ..mesh.cell import Cell
 from ..mesh.mesh import Mesh
 from ..mesh.reference import TRIANGLE, facet_weights, on_sides
@@ -67,7 +67,7 @@ class FaceTrace(BoundaryData):
             )
         except Unresolved as error:
             face = self._mesh.describe_facet(self._mesh.boundary_facets[error.cell])
-            raise InputError(
+            raise NotIntegrated(
                 f"the boundary data cannot be integrated on {face}: it jumps there, is too "
                 "singular, or oscillates too fast"
             ) from None

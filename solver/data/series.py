@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import EPSILON, Array, ReadOnlyArrays, freeze, sum_by
-from ..errors import InputError
+from ..errors import NotIntegrated
 from ..quadrature.modes import edge_modal_transform, edge_modes_at
 from ..quadrature.rules import edge_rule
 
@@ -87,7 +87,7 @@ class EdgeSeries(ReadOnlyArrays):
             finished.append((edges[done], starts[done], widths[done], coefficients[done]))
             edges, starts, widths = edges[~done], starts[~done], widths[~done]
             if len(edges) > MOST_PANELS + count:
-                raise InputError("the boundary data oscillates too fast to be integrated")
+                raise NotIntegrated("the boundary data oscillates too fast to be integrated")
             if not len(edges):
                 break
             # An uneven cut keeps a kink at a round position from hiding between two panels.

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypedDict
 import numpy as np
 
 from ..arrays import Array, chunks, read_only, shown_point, sum_by
-from ..errors import InputError
+from ..errors import InputError, NotIntegrated
 from ..mesh.cell import Cell
 from .adaptive import KEPT_PIECES, USUAL, Block, Effort, Partition, Sampler, Samples, resolve
 from .modes import mean_squares, mode_count, modes_at
@@ -19,7 +19,7 @@ HIGHEST_EXACT_DEGREE = 24
 HOPELESS = 1e-3
 
 
-class Unresolved(InputError):
+class Unresolved(NotIntegrated):
     def __init__(self, name: str, cell: int) -> None:
         super().__init__(name, cell)
         self.name, self.cell = name, cell

@@ -18,10 +18,12 @@ from hypercircle.estimators import (
     get,
 )
 from hypercircle.solver import NotApplicable
-from hypercircle.verification import check
+from hypercircle.verification import check, read_case
+from hypercircle.verification.judging.examination import examine
 from hypercircle.verification.judging.outcome import Verdict
 from hypercircle.verification.runs.results import Tally
-from support import command
+from hypercircle.verification.runs.targets import select_targets
+from support import ROOT, command
 
 FIRST_ENTRY_STAYS = """
 import numpy as np
@@ -80,6 +82,13 @@ def test_a_claim_that_raises_is_neither_kept_nor_refuted(kind, standing):
     message = failure(times(1, UpperBound(), claim), examples=3, blind=True)
     assert re.search(r"c undecided.*\n.*own function raised ZeroDivisionError", message)
     assert "Nothing was decided" in message
+
+
+def test_an_error_that_cannot_be_integrated_is_no_fault_of_the_claim():
+    case = read_case(ROOT / "tests/samples/peak-on-robin-boundary.json")
+    (outcome,) = examine(case, select_targets(["p1.majorant"], "upper-bound", checks=False))
+    assert (outcome.verdict, outcome.obstacle) == ("undecided", "")
+    assert outcome.reason.startswith("the case could not be computed: the boundary data")
 
 
 def test_an_estimator_that_gives_no_number_refutes_nothing():

@@ -12,7 +12,8 @@ from ...manufactured.error.exact import ExactSolution
 from ...manufactured.error.system import ExactFlow, ExactSystem
 from ...solver import Breakdown, Interval, NotApplicable
 from ...solver.arrays import Array
-from ...solver.quadrature.expansion import Expansion, Unresolved
+from ...solver.errors import NotIntegrated
+from ...solver.quadrature.expansion import Expansion
 from ...solver.spaces.space import Space
 from ...solver.system import AnySolution, SystemSolution
 from ..loading import describe_exception
@@ -30,7 +31,7 @@ class ClaimFailure(Exception):
 def inside_claim() -> Iterator[None]:
     try:
         yield
-    except (NotApplicable, EstimatorFailure, Breakdown, Unresolved):
+    except (NotApplicable, EstimatorFailure, Breakdown, NotIntegrated):
         raise
     except Exception as error:
         raise ClaimFailure(f"the claim's own function raised {describe_exception(error)}") from None
