@@ -178,10 +178,6 @@ class Data:
             raise InputError(
                 'the flux follows from "u", so "neumann" must only list the boundaries'
             )
-        elif self.u is None and self.kappa_factor is not None:
-            raise InputError(
-                'where kappa varies inside cells, give "u": from "f" the error has no bounds'
-            )
 
     @property
     def extensions(self) -> dict[str, Any]:

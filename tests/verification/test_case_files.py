@@ -77,7 +77,6 @@ def test_any_unicode_encoding_line_ending_and_letter_case(encoding):
         ({"mesh": {**SQUARE, "cell": 1}}, "did you mean 'cells'"),
         ({"kappa": True}, "kappa must hold numbers, not true"),
         ({"kappa": "1+x", "kappa_factor": "2+y"}, "kappa must hold constants"),
-        ({"kappa": "1+x", "u": None, "f": 1}, 'where kappa varies inside cells, give "u"'),
         ({"beta": 0.3}, '"beta" belongs to "equation": "stokes"'),
         ({"equation": "stokes"}, "u must list two components"),
         ({"kappa": float("nan")}, "not a finite number"),

@@ -166,8 +166,12 @@ class Trial:
 
     @property
     def has_error(self) -> bool:
-        """Whether it is known or bounded. The data alone bounds it only for a ``Problem``."""
-        return bool(self.exact or self._reference_degree) or isinstance(self.solution, Solution)
+        """Whether it is known or bounded. The data alone bounds it only for a ``Problem`` with one
+        κ on each cell.
+        """
+        if self.exact or self._reference_degree:
+            return True
+        return isinstance(self.solution, Solution) and not self.solution.problem.diffusion
 
     @property
     def _error_size(self) -> float:
@@ -179,6 +183,10 @@ class Trial:
         if not isinstance(self.solution, Solution):
             raise NotApplicable(
                 f'for {self.problem.equation}, the error has no bounds from "f" alone: give "u"'
+            )
+        if self.solution.problem.diffusion:
+            raise NotApplicable(
+                'where kappa varies inside cells, give "u": from "f" the error has no bounds'
             )
         if self._split is None:
             in_energy = error_splits if self.problem.is_plain else reference_bounds

@@ -54,9 +54,8 @@ def error_columns(
     references = [
         solve(data.member(row, problem, None if fine is mesh else parents)) for row in rows
     ]
-    has_values = (
-        not isinstance(problem, Problem) or problem.energy_reaction or mesh.is_quadrilateral
-    )
+    is_plain = isinstance(problem, Problem) and not (problem.energy_reaction or problem.diffusion)
+    has_values = not is_plain or mesh.is_quadrilateral
     points, weights = cell_rule(2 * degree - (0 if has_values else 2), fine.shape)
     roots, own = np.sqrt(np.outer(fine.volumes, weights))[:, :, None, None], np.arange(len(parents))
 
@@ -103,7 +102,8 @@ def _jets(solutions: Sequence[AnySolution], points: Array, cells: Array) -> Arra
 def _energy_terms(problem: AnyProblem, jets: Array, points: Array) -> Array:
     """(cells, q, terms, solutions): their squares sum to the energy density."""
     if isinstance(problem, Problem):
-        slopes = np.sqrt(problem.kappa)[:, None, None, None] * jets[:, :, 1:, 0]
+        diffusion = problem.diffusion_at(np.arange(len(jets)), points)
+        slopes = np.sqrt(diffusion)[..., None, None] * jets[:, :, 1:, 0]
         if problem.kappa_tensor is not None:
             slopes = np.linalg.cholesky(problem.kappa_tensor).swapaxes(1, 2)[:, None] @ slopes
         if not problem.energy_reaction:
