@@ -1,34 +1,71 @@
 """The error of one case beside its estimates, with no verdict."""
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..estimators import Estimate, Estimator, get, names
 from ..estimators.hypotheses import failed_hypothesis
 from ..solver import InputError, Interval, NotApplicable
 from .judging.calls import EstimatorFailure
+from .judging.carried import SolverFault
 from .judging.trial import Trial
 from .storage.case import Case
 
 MOST_TIGHTENINGS = 30
+# Two solutions that differ by less than this share of the error have the same worst cases.
+SAME_SOLUTION = 1e-3
+
+
+class Errors(NamedTuple):
+    """Of one u_h."""
+
+    energy: Interval
+    goal: Interval | None
 
 
 @dataclass(frozen=True)
 class Measurement:
     cells: int
     unknowns: int
-    error: Interval
+    errors: dict[str | None, Errors]
+    """As in ``solutions``. Those of the u_h that the first estimator is for come first."""
     estimates: dict[str, Estimate]
     caveats: dict[str, str]
     """For an estimator whose hypotheses fail, which one."""
     pressure_error: float | None = None
-    goal_error: Interval | None = None
     for_goal: frozenset[str] = frozenset()
-    """The estimators of that error."""
+    """The estimators of the goal's error."""
+
+    @property
+    def error_of(self) -> str | None:
+        """The estimator whose own u_h has the ``error`` and the ``goal_error``, if any."""
+        return next(iter(self.errors))
+
+    @property
+    def error(self) -> Interval:
+        return self.errors[self.error_of].energy
+
+    @property
+    def goal_error(self) -> Interval | None:
+        return self.errors[self.error_of].goal
+
+    @property
+    def has_own_solvers(self) -> bool:
+        return list(self.errors) != [None]
+
+    def solver_of(self, name: str) -> str | None:
+        """The same name if this estimator returned a u_h, and None if it estimates ours."""
+        return name if name in self.errors else None
+
+    def bounds_for(self, name: str) -> Interval:
+        """On what this estimator estimates."""
+        energy, goal = self.errors[self.solver_of(name)]
+        return goal if goal and name in self.for_goal else energy
 
     def error_for(self, name: str) -> float:
-        """What this estimator estimates."""
-        return (self.goal_error if self.goal_error and name in self.for_goal else self.error).middle
+        return self.bounds_for(name).middle
 
     def efficiency(self, name: str) -> float | None:
         return self.estimates[name].total / error if (error := self.error_for(name)) else None
@@ -39,6 +76,9 @@ class Measurement:
                 "total": estimate.total,
                 "efficiency": self.efficiency(name),
                 "parts": estimate.parts,
+                "error": self.error_for(name),
+                "error_bounds": list(self.bounds_for(name)),
+                "error_of": self.solver_of(name),
             }
             | ({"caveat": self.caveats[name]} if name in self.caveats else {})
             for name, estimate in self.estimates.items()
@@ -49,10 +89,15 @@ class Measurement:
             "unknowns": self.unknowns,
             "error": self.error.middle,
             "error_bounds": list(self.error),
+            "error_of": self.error_of,
             "estimators": estimators,
             **({} if self.pressure_error is None else {"pressure_error": self.pressure_error}),
             **({"goal_error": goal.middle, "goal_error_bounds": list(goal)} if goal else {}),
         }
+
+
+def whose(solver: str | None) -> str:
+    return "hypercircle's u_h" if solver is None else f"the u_h that {solver} returns"
 
 
 def mismatch(estimator: Estimator, case: Case) -> str | None:
@@ -88,6 +133,42 @@ def checked_estimate(trial: Trial, estimator: Estimator) -> Estimate:
         raise EstimatorFailure(f"{estimator.name} {error}") from None
 
 
+def solved_by(trial: Trial, estimator: Estimator) -> Trial:
+    """The trial of the u_h that the estimate is for. Its ``error`` is in the energy norm."""
+    u_h = checked_estimate(trial, estimator).u_h
+    if u_h is None:
+        return trial
+
+    def adopted() -> Trial:
+        # The estimator itself might be for the goal, and then its trial has no energy error.
+        solver = copy(estimator)
+        solver.function = lambda _: Estimate(0.0, u_h=u_h)
+        solver.handles = estimator.handles - {"goal"}
+        return trial.as_solved_by(solver)
+
+    try:
+        return trial.variant(f"solved by {estimator.name}", adopted)
+    except SolverFault as error:
+        raise EstimatorFailure(f"{estimator.name}: {error}") from None
+    except EstimatorFailure as error:
+        raise EstimatorFailure(f"{estimator.name} {error}") from None
+
+
+def solves_otherwise(trial: Trial, estimator: Estimator) -> bool:
+    """Whether the estimator returns a u_h that is not ours, so far as the error shows."""
+    gap = solved_by(trial, estimator).solver_gap.size
+    return gap > 0 and bool(gap > SAME_SOLUTION * trial.error.high + trial.slack)
+
+
+def solutions(trial: Trial, estimators: list[Estimator]) -> dict[str | None, Trial]:
+    """One trial for each u_h, under the name of the estimator that returned it or under None."""
+    found: dict[str | None, Trial] = {}
+    for estimator in estimators:
+        solved = solved_by(trial, estimator)
+        found[None if solved is trial else estimator.name] = solved
+    return found or {None: trial}
+
+
 def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> Measurement:
     """Where no solution is known, the error bounds are refined toward this relative ``width``."""
     estimates, caveats = {}, {}
@@ -105,16 +186,18 @@ def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> M
             bounds, trial.problem
         ):
             caveats[estimator.name] = unmet
-    _tighten(trial, width)
-    goal_error = None
-    if trial.case.data.goal is not None:
-        _tighten(trial.of_goal, width)
-        goal_error = trial.goal_error
+    errors = {name: _errors(each, width) for name, each in solutions(trial, estimators).items()}
     sizes = len(trial.case.mesh.cells), trial.solution.unknowns
     for_goal = frozenset(each.name for each in estimators if each.is_for_goal)
-    return Measurement(
-        *sizes, trial.error, estimates, caveats, trial.pressure_error, goal_error, for_goal
-    )
+    return Measurement(*sizes, errors, estimates, caveats, trial.pressure_error, for_goal)
+
+
+def _errors(trial: Trial, width: float) -> Errors:
+    _tighten(trial, width)
+    if trial.case.data.goal is None:
+        return Errors(trial.error, None)
+    _tighten(trial.of_goal, width)
+    return Errors(trial.error, trial.goal_error)
 
 
 def _tighten(trial: Trial, width: float) -> None:

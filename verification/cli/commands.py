@@ -12,7 +12,7 @@ from ..judging.certificates.certificate import certify
 from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
 from ..loading import load_estimator, load_estimators, shown_path
-from ..measurement import applicable, measure, require_suitable
+from ..measurement import Measurement, applicable, measure, require_suitable, solutions, whose
 from ..reports.text import aligned, counted, show_interval, table
 from ..reports.vtu import write_vtu
 from ..runs.counterexamples import save
@@ -22,7 +22,7 @@ from ..storage.text import naming
 from ..storage.writing import write_text
 from ..studies.loop import Plan, Study, run_study
 from ..studies.subjects import load_subject
-from ..studies.tables import study_json, study_rows, write_csv
+from ..studies.tables import study_json, study_rows, whose_errors, write_csv
 from .console import Output, json_text
 
 # Of the last column, so that the table fits 100.
@@ -80,6 +80,18 @@ def _listed(estimator: Estimator) -> list[tuple[str, ...]]:
     ]
 
 
+def _estimate_rows(measured: Measurement) -> list[list[str]]:
+    """Where an estimator has its own solver, each row says which error its efficiency is for."""
+    rows = [["estimator", "estimate", "efficiency", *["error"] * measured.has_own_solvers, ""]]
+    for name, each in measured.estimates.items():
+        efficiency = measured.efficiency(name)
+        row = [name, f"{each.total:.8g}", "" if efficiency is None else f"{efficiency:.4g}"]
+        if measured.has_own_solvers:
+            row.append(f"{measured.error_for(name):.6g}, of {whose(measured.solver_of(name))}")
+        rows.append([*row, measured.caveats.get(name, "")])
+    return rows
+
+
 def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool) -> Output:
     named = load_estimators(addresses)
     case = read_case_file(path, named[0].element if named else None).case
@@ -89,23 +101,22 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
         trial = Trial(case, thorough=True)
         estimators = named or applicable(trial) or applicable(trial, within_hypotheses=False)
         measured = measure(trial, estimators)
-    rows = [("estimator", "estimate", "efficiency", "")]
-    for name, each in measured.estimates.items():
-        efficiency = measured.efficiency(name)
-        shown = "" if efficiency is None else f"{efficiency:.4g}"
-        rows.append((name, f"{each.total:.8g}", shown, measured.caveats.get(name, "")))
+    rows, solved = _estimate_rows(measured), solutions(trial, estimators)
     size = f"{counted(measured.cells, 'cell')}, {counted(measured.unknowns, 'unknown')}"
     head = f"{case.element} on {size}: error {show_interval(measured.error, 8)}"
     if measured.pressure_error is not None:
         head += f", pressure error = {measured.pressure_error:.8g}"
     if measured.goal_error:
         head += f", goal error {show_interval(measured.goal_error, 8)}"
+    if measured.has_own_solvers:
+        head += f", of {whose(measured.error_of)}"
     document = measured.to_json()
     if certified:
-        certificate = certify(trial)
+        first = solved[measured.error_of]
+        certificate = certify(first, again=first.solver_gap.size <= trial.slack)
         head, document["certificate"] = f"{head}\n{certificate}", certificate._asdict()
     if vtu:
-        write_vtu(vtu, trial, {each.name: cell_indicators(trial, each) for each in estimators})
+        write_vtu(vtu, solved, {each.name: cell_indicators(trial, each) for each in estimators})
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
 
 
@@ -124,9 +135,11 @@ def worst(path: Path, address: str, degree: int | None, folder: Path) -> Output:
         "found": [f"error = {document['error']:.9g}", f"estimate = {found.estimate:.9g}"],
         "check": [str(found.found.certificate)] if found.found.certificate else [],
         "search": [f"{found.dimension} dimensions and {found.evaluations} estimates; {method}"],
-        "caveat": list(found.measured.caveats.values()),
+        "caveat": found.caveats,
         "saved": [shown_path(saved)],
     }
+    if found.measured.has_own_solvers:
+        sections["found"][0] += f", of {whose(estimator.name)}"
     head = f"{estimator.name}: up to degree {degree}, the largest error/estimate {ratio}"
     return Output(
         "\n  ".join([head, *aligned(sections)]), document | {"file": str(saved.resolve())}
@@ -173,6 +186,7 @@ def study(
         f"{subject.name}, {finished.case.element}, refined {refinement}. "
         "Estimators show estimate/error.",
         table(study_rows(finished)),
+        *whose_errors(finished),
         *(f"{name}: {caveat}" for name, caveat in finished.levels[-1].caveats.items()),
         f"Stopped: {finished.stopped}.",
         f"Data and plots are in {folder}",

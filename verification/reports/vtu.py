@@ -16,10 +16,22 @@ from ..storage.meshes import MESHIO_NAMES
 from ..storage.writing import replacing
 
 
-def write_vtu(path: Path, trial: Trial, indicators: Mapping[str, Array | None]) -> None:
-    """Each cell gets nodes of its own, so that a nonconforming u_h keeps its jumps."""
+def _plain(name: str) -> str:
+    """meshio writes a name into the XML as it is."""
+    return re.sub(r"[^\w .+-]", "_", name, flags=re.ASCII)
+
+
+def write_vtu(
+    path: Path, solutions: Mapping[str | None, Trial], indicators: Mapping[str, Array | None]
+) -> None:
+    """Each cell gets nodes of its own, so that a nonconforming u_h keeps its jumps.
+
+    The first of the ``solutions`` gives ``u_h`` and ``error``. If an estimator has its own solver,
+    each is also written under the name of its solver.
+    """
     import meshio
 
+    trial = next(iter(solutions.values()))
     mesh, solution = trial.case.mesh, trial.solution
 
     def at_corners(values: Array) -> Array:
@@ -36,12 +48,17 @@ def write_vtu(path: Path, trial: Trial, indicators: Mapping[str, Array | None]) 
         values = [each.u(mesh.corners) for each in trial.exact.components]
         on_points["u"] = at_corners(np.stack(values, axis=-1))
         on_cells["error"] = trial.cell_errors()
+    if list(solutions) != [None]:
+        for solver, solved in solutions.items():
+            owner = "hypercircle" if solver is None else f"estimator {_plain(solver)}"
+            on_points[f"u_h of {owner}"] = at_corners(solved.solution.vertex_values)
+            if trial.exact:
+                on_cells[f"error of {owner}"] = solved.cell_errors()
     if isinstance(solution, SystemSolution) and trial.problem.pde.incompressible:
         on_cells["pressure"] = solution.pressure
     for name, values in indicators.items():
         if values is not None:
-            # meshio writes a name into the XML as it is.
-            on_cells["indicator " + re.sub(r"[^\w .+-]", "_", name, flags=re.ASCII)] = values
+            on_cells[f"indicator {_plain(name)}"] = values
     numbers = np.arange(mesh.cells.size).reshape(mesh.cells.shape)
     cells: dict[str, ArrayLike] = {MESHIO_NAMES[mesh.shape]: numbers}
     grid = meshio.Mesh(

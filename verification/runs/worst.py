@@ -3,11 +3,13 @@
 import sys
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...estimators import Estimator, UpperBound
 from ...solver import NotApplicable
 from ..judging.calls import EstimatorFailure
 from ..judging.trial import Trial
-from ..measurement import Measurement, measure, require_suitable
+from ..measurement import Measurement, measure, require_suitable, solves_otherwise
 from ..search.directed import SpanSearch
 from ..search.finding import Finding
 from ..search.polynomials import polynomial_span
@@ -28,6 +30,15 @@ class WorstCase:
     dimension: int
     quadratic: bool
     evaluations: int
+    other_solution: bool
+    """Whether the estimator returns another u_h than the one whose error the search followed."""
+
+    @property
+    def caveats(self) -> list[str]:
+        searched = (
+            "the search followed the error of hypercircle's u_h, which is not the estimator's"
+        )
+        return [*self.measured.caveats.values(), *[searched] * self.other_solution]
 
     @property
     def estimate(self) -> float:
@@ -50,12 +61,13 @@ class WorstCase:
             "unbounded": self.unbounded,
             "estimator": self.target.estimator.name,
             "error": self.error,
+            "error_of": self.measured.error_of,
             "estimate": self.estimate,
             "method": "eigenproblem" if self.quadratic else "optimisation",
             "dimension": self.dimension,
             "evaluations": self.evaluations,
             "certificate": self.found.certificate and self.found.certificate._asdict(),
-            "caveat": self.measured.caveats.get(self.target.estimator.name),
+            "caveat": "; ".join(self.caveats) or None,
             "case": self.found.case.to_json(),
         }
 
@@ -91,10 +103,17 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         Trial(found.case, thorough=True),
     )
     measured = measure(trial, [estimator])
-    total, noise = (
-        abs(measured.estimates[estimator.name].total),
-        1e-7 * trial.seen_by(estimator).error.low,
+    total = abs(measured.estimates[estimator.name].total)
+    noise = 1e-7 * measured.bounds_for(estimator.name).magnitude.low
+    # The two may agree on the worst member alone, as where symmetry makes u_h zero.
+    generic = span.case(np.random.default_rng(0).normal(size=len(span.has_error)))
+    other_solution = measured.has_own_solvers and any(
+        solves_otherwise(each, estimator) for each in (trial, Trial(generic))
     )
     violation = documented(found, target)
-    sizes = len(span.has_error), found.worst.quadratic, found.worst.evaluations
-    return WorstCase(target, violation, measured, bool(total < noise), *sizes)
+    sizes = (
+        len(span.has_error),
+        found.worst.quadratic and not other_solution,
+        found.worst.evaluations,
+    )
+    return WorstCase(target, violation, measured, bool(total < noise), *sizes, other_solution)

@@ -14,7 +14,7 @@ from ...solver.galerkin import count_unknowns
 from .. import defaults
 from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
-from ..measurement import Measurement, applicable, checked_estimate, measure
+from ..measurement import Measurement, applicable, checked_estimate, measure, solved_by, whose
 from ..storage.case import Case
 from .arc import ArcTrial
 from .subjects import StudySubject
@@ -53,10 +53,12 @@ class Plan:
         if self.tolerance is None and (self.staged or self.relative):
             raise InputError(f"--{'staged' if self.staged else 'relative'} needs a --tolerance")
 
-    def goal(self, trial: Trial) -> float:
+    def goal(self, trial: Trial, estimator: Estimator) -> float:
         if self.tolerance is None:
             return -math.inf
-        return self.tolerance * (trial.solution.energy_norm if self.relative else 1)
+        if self.relative:
+            return self.tolerance * solved_by(trial, estimator).solution.energy_norm
+        return self.tolerance
 
 
 @dataclass
@@ -93,16 +95,18 @@ def run_study(
     local = all(each.scope().refines_locally for each in estimators)
     study = Study(subject.name, estimators[0].name, case, plan.uniform or not local)
     while True:
-        used = _stages(trial, estimators, plan.goal(trial)) if plan.staged else estimators
+        used = _stages(trial, estimators, plan) if plan.staged else estimators
         level = measure(trial, used, ERROR_WIDTHS[case.mesh.dimension])
         study.case = case
         study.levels.append(level)
         report(study)
         judge = used[-1] if plan.staged else used[0]
         total = abs(level.estimates[judge.name].total)
-        if total <= plan.goal(trial):
+        if total <= plan.goal(trial, judge):
             kind = "a guaranteed bound" if _guaranteed(judge, trial) else "not a guaranteed bound"
             study.stopped = f"{judge.name} = {total:.4g}, {kind}, meets the tolerance"
+            if level.has_own_solvers:
+                study.stopped += f" for {whose(level.solver_of(judge.name))}"
             return study
         case = subject.refined(case, None if study.uniform else _marked(trial, estimators[0], plan))
         if _unknowns(case) > plan.max_unknowns:
@@ -139,14 +143,14 @@ def _guaranteed(estimator: Estimator, trial: Trial) -> bool:
     return claimed and (not isinstance(trial, ArcTrial) or trial.covers_segments(estimator))
 
 
-def _stages(trial: Trial, estimators: list[Estimator], goal: float) -> list[Estimator]:
+def _stages(trial: Trial, estimators: list[Estimator], plan: Plan) -> list[Estimator]:
     """The stopping rule of Carstensen, Bartels and Klose, Section 2: the estimators that it runs.
 
     A cheap guess above the goal says to refine. One below it calls the next, dearer estimator.
     Only a guaranteed bound below the goal stops.
     """
     for count, estimator in enumerate(estimators, start=1):
-        total = abs(checked_estimate(trial, estimator).total)
+        total, goal = abs(checked_estimate(trial, estimator).total), plan.goal(trial, estimator)
         if _guaranteed(estimator, trial):
             settled = total <= goal or total > WORTH_SHARPENING * goal
         else:

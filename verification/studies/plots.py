@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...solver.spaces.elements import reference_element
-from ..measurement import Measurement
+from ..measurement import Measurement, whose
 from ..reports.projection import painted_faces
 from ..storage.writing import replacing
 from .loop import Study
-from .tables import estimator_names
+from .tables import estimator_names, with_other_solutions
 
 
 def write_plots(study: Study, folder: Path) -> None:
@@ -52,13 +52,30 @@ def _finish(axes: Axes, title: str, quantity: str) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
 
 
+def _errors_of_other_solutions(study: Study, axes: Axes) -> None:
+    """Each has the colour of its estimator."""
+    for name in with_other_solutions(study):
+        levels = [level for level in study.levels if level.unknowns and name in level.estimates]
+        axes.plot(
+            [level.unknowns for level in levels],
+            [abs(level.error_for(name)) or np.nan for level in levels],
+            color=colormaps["tab10"](estimator_names(study).index(name) % 10),
+            lw=3,
+            alpha=0.4,
+            label=literal(f"error for {name}"),
+        )
+
+
 def _convergence(study: Study, axes: Axes) -> None:
     _curves(study, axes, lambda level, name: level.estimates[name].total)
     pairs = [
         (level.unknowns, level.error.middle or np.nan) for level in study.levels if level.unknowns
     ]
     unknowns, errors = np.reshape(pairs, (-1, 2)).T
-    axes.plot(unknowns, errors, "k.-", lw=2, label="error")
+    last = study.levels[-1]
+    label = f"error of {whose(last.error_of)}" if last.has_own_solvers else "error"
+    axes.plot(unknowns, errors, "k.-", lw=2, label=literal(label))
+    _errors_of_other_solutions(study, axes)
     if len(unknowns) > 1:
         rate = reference_element(study.case.element).order / study.case.mesh.dimension
         span = np.array([np.sqrt(unknowns[0] * unknowns[-1]), unknowns[-1]])

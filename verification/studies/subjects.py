@@ -17,18 +17,28 @@ from ..storage.case import Case
 from ..storage.files import read_case_file
 from .arc import ArcTrial, onto_arc
 
+NEGLIGIBLE = 1e-6
+
 
 class KnownEnergyTrial(Trial):
-    """For a conforming element and zero boundary data, e² = ‖∇u‖² - ‖∇u_h‖²."""
+    """For a conforming element and zero boundary data, e² = ‖∇u‖² - ‖∇u_h‖².
+
+    That is for the Galerkin solution. Another u_h adds the square of its distance from it.
+    """
 
     def __init__(self, case: Case, energy: Interval) -> None:
         super().__init__(case)
-        self._energy = energy
+        squares = energy.plus(-(self.solution.energy_norm**2))
+        self._galerkin_error = Interval(*(math.sqrt(max(end, 0)) for end in squares))
 
     @property
     def error(self) -> Interval:
-        squares = self._energy.plus(-(self.solution.energy_norm**2))
-        return Interval(*(math.sqrt(max(end, 0)) for end in squares))
+        residual, boundary, _ = self.solver_gap
+        error = self._galerkin_error.hypot(Interval(residual, residual))
+        # Wrong boundary values are not orthogonal to the error.
+        if boundary > NEGLIGIBLE * error.low:
+            return super().error
+        return error.widened(boundary)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import csv
 import math
 from pathlib import Path
 
-from ..measurement import Measurement
+from ..measurement import Measurement, whose
 from ..reports.tables import spreadsheet_text
 from ..storage.writing import replacing
 from .loop import Study
@@ -12,6 +12,35 @@ from .loop import Study
 
 def estimator_names(study: Study) -> list[str]:
     return list(dict.fromkeys(name for level in study.levels for name in level.estimates))
+
+
+def with_other_solutions(study: Study) -> list[str]:
+    """The estimators that are for another u_h than the first one is."""
+    names = (
+        name
+        for level in study.levels
+        for name in level.estimates
+        if level.solver_of(name) != level.error_of
+    )
+    return list(dict.fromkeys(names))
+
+
+def _errors_for(level: Measurement, names: list[str]) -> list[float | None]:
+    return [level.error_for(name) if name in level.estimates else None for name in names]
+
+
+def whose_errors(study: Study) -> list[str]:
+    """A line for each column of errors, if an estimator has returned its own u_h."""
+    if not any(level.has_own_solvers for level in study.levels):
+        return []
+    owners = {"error": [level.error_of for level in study.levels]}
+    for name in with_other_solutions(study):
+        levels = [level for level in study.levels if name in level.estimates]
+        owners[f"error for {name}"] = [level.solver_of(name) for level in levels]
+    return [
+        f"The {column} is that of {' or '.join(map(whose, dict.fromkeys(solvers)))}."
+        for column, solvers in owners.items()
+    ]
 
 
 def rates(study: Study) -> list[float | None]:
@@ -37,7 +66,7 @@ def _other_errors(level: Measurement) -> dict[str, float]:
 
 def study_rows(study: Study) -> list[list[str]]:
     """The estimators' columns are efficiency indices, estimate/error."""
-    names = estimator_names(study)
+    names, others = estimator_names(study), with_other_solutions(study)
     rows = [
         [
             "cells",
@@ -46,6 +75,7 @@ def study_rows(study: Study) -> list[list[str]]:
             *(f"{name} error" for name in _other_errors(study.levels[0])),
             "rate",
             *names,
+            *(f"error for {name}" for name in others),
         ]
     ]
     for level, rate in zip(study.levels, rates(study), strict=True):
@@ -57,6 +87,7 @@ def study_rows(study: Study) -> list[list[str]]:
                 str(level.unknowns),
                 *(f"{error:.5g}" for error in (level.error.middle, *_other_errors(level).values())),
                 *shown,
+                *("" if error is None else f"{error:.5g}" for error in _errors_for(level, others)),
             ]
         )
     return rows
@@ -75,7 +106,8 @@ def study_json(study: Study) -> dict[str, object]:
 
 def write_csv(study: Study, path: Path) -> None:
     names = estimator_names(study)
-    titles = list(map(spreadsheet_text, names))
+    titles, others = list(map(spreadsheet_text, names)), with_other_solutions(study)
+    has_own_solvers = any(level.has_own_solvers for level in study.levels)
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream)
         writer.writerow(
@@ -88,6 +120,8 @@ def write_csv(study: Study, path: Path) -> None:
                 "rate",
                 *(f"{name}_error" for name in _other_errors(study.levels[0])),
                 *titles,
+                *(f"error_for_{name}" for name in others),
+                *["error_of"] * has_own_solvers,
             ]
         )
         for level, rate in zip(study.levels, rates(study), strict=True):
@@ -103,5 +137,7 @@ def write_csv(study: Study, path: Path) -> None:
                     rate,
                     *_other_errors(level).values(),
                     *totals,
+                    *_errors_for(level, others),
+                    *[spreadsheet_text(level.error_of or "")] * has_own_solvers,
                 ]
             )
