@@ -23,12 +23,16 @@ from .span import LEAST_ERROR, DataSpan
 TOTAL, INDICATORS = 0, 1
 # An iteration inside the estimator leaves its square this far from a quadratic form.
 QUADRATIC, STEP = 1e-4, 1e-4
+# Differences of that step give a Hessian to about this share of its largest eigenvalue.
+HESSIAN_NOISE = 10 * STEP
 # An error counts as at least this share of the data, and that on a patch as this share of all.
 ERROR_FLOOR, PATCH_FLOOR = 1e-7, 1e-4
 # Below this share of the data, an estimate is rounding. It must not set the scale.
 ROUNDING = 1e-12
 # Beside the typical estimate/error: what is worth a second look, and what is zero.
 SUSPECT, VANISHING = 1e-2, 1e-6
+# The estimate of an axis without an error, beside the typical one of an axis with the error one.
+EXACT_LENGTH = 10
 # A descent toward a kernel is repeated while it shrinks the estimate so many times.
 DESCENT_GAIN, DESCENT_STEPS, DESCENT_DIFFERENCE = 3, 10, 1e-3
 # So many times the worst quotient of all indicators together, a local one has lost its place.
@@ -88,8 +92,8 @@ class Extremes:
         self.span, self._estimator, self._place, self._most = span, estimator, place, most
         self._units = np.eye(span.size)[:, slice(None) if kind is None else span.kinds == kind]
         axes, self._exact = span.axes(self._units)
-        self._axes = span.telling_axes(axes, most)
-        self.is_whole = self._axes is axes and span.size == span.data.size
+        self._with_error = span.telling_axes(axes, most)
+        self.is_whole = self._with_error is axes and span.size == span.data.size
         """Whether it ranges over all the oscillation-free data."""
         self.latest = self._units.sum(axis=1)
         """The member on which the estimator was last called."""
@@ -112,8 +116,25 @@ class Extremes:
         cells = np.abs(given) if place.name == "cell" else place.shares(given)
         return np.concatenate([[estimate.total, np.linalg.norm(given)], cells])
 
-    def _squares(self, coordinates: Array) -> Array:
-        self.latest = self._axes @ coordinates
+    @cached_property
+    def _axes(self) -> Array:
+        """The members with an error, and those without one on which the estimate is not zero.
+
+        Adding one of the latter changes no error, and may cancel all of an estimate. They are long,
+        so that an eigenvector pays almost nothing for them.
+        """
+        exact, axes = self._exact, self._with_error
+        if not exact.size or not axes.size or not (typical := self.typical(TOTAL)):
+            return axes
+        if max(self._measured(each)[0][TOTAL] for each in exact.T) < SUSPECT * typical:
+            return axes
+        squares, vectors = np.linalg.eigh(self._differences(STEP, exact)[TOTAL])
+        seen = squares > HESSIAN_NOISE * np.abs(squares).max()
+        lengths = EXACT_LENGTH * typical / np.sqrt(squares[seen])
+        return np.hstack([axes, exact @ vectors[:, seen] * lengths])
+
+    def _squares(self, weights: Array) -> Array:
+        self.latest = weights
         return self._outputs(run_estimator(self._estimator, self.span.solution(self.latest))) ** 2
 
     def _measured(self, weights: Array) -> tuple[Array, float]:
@@ -142,36 +163,36 @@ class Extremes:
         """By the parallelogram law."""
         if self._axes.shape[1] < 2:
             return True
-        a, b = np.random.default_rng(0).normal(size=(2, self._axes.shape[1]))
+        a, b = np.random.default_rng(0).normal(size=(2, self._axes.shape[1])) @ self._axes.T
         sides, diagonals = (
             sum(self._squares(c)[:2] for c in pair) for pair in ([a, b], [a + b, a - b])
         )
         return bool(np.all(np.abs(2 * sides - diagonals) <= QUADRATIC * diagonals))
 
-    def _differences(self, step: float) -> Array:
+    def _differences(self, step: float, axes: Array) -> Array:
         """(outputs, axes, axes): half the Hessians of the squares. A ``step`` of 0 polarises."""
-        count = self._axes.shape[1]
+        count = axes.shape[1]
         centre = np.random.default_rng(1).normal(size=count) if step else np.zeros(count)
         steps = (step or 1) * np.eye(count)
-        middle = self._squares(centre) if step else 0.0
-        singles = [self._squares(centre + each) - middle for each in steps]
+        middle = self._squares(axes @ centre) if step else 0.0
+        singles = [self._squares(axes @ (centre + each)) - middle for each in steps]
         forms = np.empty((count, count, len(singles[0])))
         for i, j in zip(*np.triu_indices(count), strict=True):
             if i == j and not step:
                 forms[i, i] = singles[i]
             else:
-                both = self._squares(centre + steps[i] + steps[j]) - middle
+                both = self._squares(axes @ (centre + steps[i] + steps[j])) - middle
                 forms[i, j] = forms[j, i] = (both - singles[i] - singles[j]) / 2
         return forms.transpose(2, 0, 1) / (step or 1) ** 2
 
     @cached_property
     def _forms(self) -> Array:
-        return self._differences(0 if self.is_quadratic else STEP)
+        return self._differences(0 if self.is_quadratic else STEP, self._axes)
 
     @cached_property
     def _central_forms(self) -> Array:
         """Twice the work, for a kernel that is good to eight digits and not to four."""
-        return (self._forms[:2] + self._differences(-STEP)[:2]) / 2
+        return (self._forms[:2] + self._differences(-STEP, self._axes)[:2]) / 2
 
     def _ranked(self, form: Array) -> Array:
         """Members as rows, by rising value of the form."""
@@ -210,11 +231,17 @@ class Extremes:
                 [found.weights, *self._ranked(self._forms[output] + added)[: self._tried]]
             )
 
+        if not self.is_quadratic and found.ratio < np.inf:
+            inside = self._inside_kernel(self._forms[output] + added, output, [STEP])
+            found = worst([found.weights, *inside])
+
         def is_suspect(found: Worst) -> bool:
             return VANISHING < 1 / (found.ratio * typical or 1) < SUSPECT
 
         if not self.is_quadratic and is_suspect(found):
-            found = worst([found.weights, self._ranked(self._central_forms[output] + added)[0]])
+            central = self._central_forms[output] + added
+            inside = self._inside_kernel(central, output, [STEP, -STEP])
+            found = worst([found.weights, self._ranked(central)[0], *inside])
         ratio = partial(self.unreliability, output=output, scale=scale)
         while is_suspect(found):
             closer = self._toward_kernel(found, ratio, self._forms[output] + added)
@@ -224,6 +251,22 @@ class Extremes:
         return found._replace(
             vanishes=found.ratio == np.inf or found.ratio * typical * VANISHING >= 1
         )
+
+    def _inside_kernel(self, form: Array, output: int, steps: list[float]) -> list[Array]:
+        """The members on which the estimate is least, among those on which the Hessian vanishes.
+
+        For a sum of roots it also vanishes where one root grows as another shrinks. A second
+        Hessian, inside the kernel of the first, tells those directions from the estimate's kernel.
+        """
+        members, axes = [], self._axes
+        while True:
+            squares, vectors = np.linalg.eigh(form)
+            flat = squares < HESSIAN_NOISE * np.abs(squares).max()
+            if flat.sum() < 2 or flat.all():
+                return members
+            axes = axes @ vectors[:, flat]
+            form = np.mean([self._differences(step, axes)[output] for step in steps], axis=0)
+            members.append(axes @ np.linalg.eigh(form)[1][:, 0])
 
     def _toward_kernel(self, found: Worst, ratio: Callable[[Array], float], form: Array) -> Worst:
         """Differences give the form's kernel to a few digits, and an estimate must vanish to six.
