@@ -14,6 +14,7 @@ from .. import defaults
 from ..search.finding import Phase
 from ..storage.case import Case
 from ..strategies.families import standard_starts
+from ..strategies.feature_starts import feature_starts
 from ..strategies.large import LAST_SIZE
 from ..strategies.probes import data_spans, probe_spans, rare_cases
 from .shards import Shard
@@ -229,9 +230,14 @@ def _count(scope: Scope, examples: int, share: float) -> int:
 
 
 def starts_of(scope: Scope, claim: WorstCase, examples: int) -> tuple[Case, ...]:
-    """The standard ones. A parameter grows on the start's own mesh, so it needs fewer."""
+    """The standard ones, and one for each feature. A parameter grows on the start's own mesh, so
+    it needs fewer.
+    """
     cost = START_COSTS[scope.dimensions[0]] * (2 if claim.parameter else 1)
-    return standard_starts(scope)[: math.ceil(examples / cost)]
+    starts = standard_starts(scope)[: math.ceil(examples / cost)]
+    if claim.parameter or examples < cost:
+        return starts
+    return tuple(dict.fromkeys(starts + feature_starts(scope)))
 
 
 def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:

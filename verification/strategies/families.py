@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import StrEnum
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class Course(StrEnum):
     TOWARD_EDGE = "toward_edge"
     TOWARD_INTERFACE = "toward_interface"
     ADAPTIVE = "adaptive"
+    CHESSBOARD = "chessboard"
+    """Uniform refinement, after which every other cell is cut: hanging nodes are everywhere."""
+    ALONE = "alone"
+    """The start is not refined."""
+
+
+# The other two are for the starts in which one feature carries the error.
+DRAWN_COURSES = [each for each in Course if each not in (Course.CHESSBOARD, Course.ALONE)]
 
 
 def courses_of(case: Case) -> list[tuple[Course, int]]:
@@ -80,7 +88,7 @@ def family_start(choose: Choices) -> Case:
     if "reaction" in scope.handles and choose.sometimes():
         reaction = choose.pick([1, 10]) * float(case.kappa.min()) / squared_size(case.mesh)
         case = replace(case, data=replace(case.data, reaction=reaction))
-    mesh, courses = case.mesh, [Course.TOWARD_POINT] * 4 + list(Course)
+    mesh, courses = case.mesh, [Course.TOWARD_POINT] * 4 + DRAWN_COURSES
     course, nodes = choose.pick(courses), np.arange(len(mesh.points))
     if course == Course.TOWARD_INTERFACE or choose.sometimes():
         jumps = np.ptp(case.kappa[mesh.facet_cells[mesh.interior_facets]], axis=1) > 0
@@ -108,7 +116,7 @@ def singular_start(choose: Choices) -> Case:
     return _plain_case(choose.scope, geometry(choose, domain).mesh, constant_kappa(choose))
 
 
-def _blocks(count: int, shape_of: Scope, ell: bool = False) -> Mesh:
+def unit_blocks(count: int, shape_of: Scope, ell: bool = False) -> Mesh:
     """Of the unit square or cube. Diagonals run through the middle of each two by two squares."""
     if shape_of.dimensions == (3,):
         return glued(CUBE) if count == 1 else refine(glued(CUBE)).mesh
@@ -120,33 +128,38 @@ def _blocks(count: int, shape_of: Scope, ell: bool = False) -> Mesh:
     return without_unused(mesh.points, cells)
 
 
+def standard_start(
+    scope: Scope,
+    mesh: Mesh,
+    course: Course,
+    focus: tuple[float, ...] = (0, 0),
+    neumann: bool = False,
+    pattern: str = "",
+    sheared: bool = False,
+) -> Case:
+    """On a mesh of the unit square or cube. The Neumann boundary is where x = 1 or y = 1."""
+    facets = mesh.facets[mesh.boundary_facets]
+    if neumann and scope.has_natural_boundaries:
+        chosen = facets[(mesh.points[facets, :2] == 1).all(axis=1).any(axis=1)]
+        mesh = Mesh(mesh.points, mesh.cells, boundaries={NEUMANN: chosen}, validate=False)
+    left, low = mesh.centroids[:, :2].T < 0.5
+    stiff = {"half": left, "quarter": ~left & ~low, "checkerboard": left == low}.get(pattern, 0)
+    jumps = scope.assumes.isdisjoint(["unit-kappa", "constant-kappa"])
+    node = np.linalg.norm(mesh.points - np.resize(focus, mesh.dimension), axis=1).argmin()
+    case = _plain_case(scope, mesh, CONTRAST ** (stiff if jumps else 0))
+    if sheared:
+        points = mesh.points + SHEAR * mesh.points[:, 1:2] * np.eye(mesh.dimension)[0]
+        other = replace(case, mesh=Mesh(points, mesh.cells, boundaries=mesh.boundaries))
+        case = case if scope.unmet(other.bind()[0]) else other
+    if stays_uniform(scope) and course in DRAWN_COURSES:
+        course = Course.UNIFORM
+    return _on_course(case, course, int(node))
+
+
 def _standard(scope: Scope) -> Iterator[Case]:
-    """The most telling come first. The Neumann boundary is where x = 1 or y = 1."""
-
-    def start(
-        mesh: Mesh,
-        course: Course,
-        focus: tuple[float, ...],
-        neumann: bool = False,
-        pattern: str = "",
-        sheared: bool = False,
-    ) -> Case:
-        facets = mesh.facets[mesh.boundary_facets]
-        if neumann and scope.has_natural_boundaries:
-            chosen = facets[(mesh.points[facets, :2] == 1).all(axis=1).any(axis=1)]
-            mesh = Mesh(mesh.points, mesh.cells, boundaries={NEUMANN: chosen}, validate=False)
-        left, low = mesh.centroids[:, :2].T < 0.5
-        stiff = {"half": left, "quarter": ~left & ~low, "checkerboard": left == low}.get(pattern, 0)
-        jumps = scope.assumes.isdisjoint(["unit-kappa", "constant-kappa"])
-        node = np.linalg.norm(mesh.points - np.resize(focus, mesh.dimension), axis=1).argmin()
-        case = _plain_case(scope, mesh, CONTRAST ** (stiff if jumps else 0))
-        if sheared:
-            points = mesh.points + SHEAR * mesh.points[:, 1:2] * np.eye(mesh.dimension)[0]
-            other = replace(case, mesh=Mesh(points, mesh.cells, boundaries=mesh.boundaries))
-            case = case if scope.unmet(other.bind()[0]) else other
-        return _on_course(case, Course.UNIFORM if stays_uniform(scope) else course, int(node))
-
-    one, two, middle = _blocks(1, scope), _blocks(2, scope), (0.5, 0.5)
+    """The most telling come first."""
+    start = partial(standard_start, scope)
+    one, two, middle = unit_blocks(1, scope), unit_blocks(2, scope), (0.5, 0.5)
     if scope.dimensions == (3,):
         yield start(one, Course.TOWARD_POINT, (1, 1), neumann=True)
         yield start(one, Course.UNIFORM, (0, 0), sheared=True)
@@ -158,9 +171,9 @@ def _standard(scope: Scope) -> Iterator[Case]:
     yield start(two, Course.INSIDE_SOURCE, middle)
     yield start(two, Course.UNIFORM, middle, neumann=True, pattern="half")
     yield start(two, Course.TOWARD_POINT, (0.5, 0), pattern="quarter", sheared=True)
-    yield start(_blocks(4, scope), Course.TOWARD_POINT, middle, pattern="half")
+    yield start(unit_blocks(4, scope), Course.TOWARD_POINT, middle, pattern="half")
     yield start(two, Course.INSIDE_SOURCE, (0.5, 0), neumann=True, pattern="half")
-    yield start(_blocks(2, scope, ell=True), Course.ADAPTIVE, middle)
+    yield start(unit_blocks(2, scope, ell=True), Course.ADAPTIVE, middle)
     yield start(two, Course.TOWARD_INTERFACE, middle, pattern="half")
     yield start(one, Course.TOWARD_POINT, (0, 0), neumann=True)
     yield start(without_unused(one.points, one.cells[:1]), Course.UNIFORM, (0, 0))

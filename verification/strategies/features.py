@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
 
 from ...estimators.scope import Scope, Style
 from ...manufactured.data import Inexact
@@ -44,12 +46,17 @@ def with_drawn_features(choose: Choices, case: Case) -> Case:
 
 def with_standard_features(scope: Scope, cases: Iterable[Case]) -> Iterator[Case]:
     """Each case takes the next of the features in turn, and one in each round takes none."""
-    adders = [add for feature, add in _STANDARD.items() if feature in scope.handles]
+    features = [feature for feature in _STANDARD if feature in scope.handles]
     for index, case in enumerate(fit_for(scope, each) for each in cases):
-        turn = index % (len(adders) + 1)
-        for add in adders[turn : turn + 1]:
-            case = _if_suitable(scope, case, add(case))
+        turn = index % (len(features) + 1)
+        for feature in features[turn : turn + 1]:
+            case = with_standard_feature(scope, case, feature)
         yield case
+
+
+def with_standard_feature(scope: Scope, case: Case, feature: str) -> Case:
+    """Unchanged, if the case would then fail the hypotheses."""
+    return _if_suitable(scope, case, _STANDARD[feature](case))
 
 
 def fit_for(scope: Scope, case: Case) -> Case:
@@ -102,7 +109,7 @@ def _exponent(case: Case) -> float | None:
 # A tensor
 
 
-def _stretch(anisotropy: float, angle: float, dimension: int) -> Array:
+def stretch(anisotropy: float, angle: float, dimension: int) -> Array:
     """B, for which B Bᵀ has these largest and smallest eigenvalues."""
     turn = rotation(angle, dimension)
     turn = turn if dimension == 2 else rotation(angle / 2, 3, 1) @ turn
@@ -115,9 +122,9 @@ def _drawn_tensor(choose: Choices, case: Case) -> Case:
     anisotropy, angle = _hardship(choose, ANISOTROPIES), choose.integer(0, 11) * np.pi / 12
     if data.u is None and not choose.gentle and choose.sometimes():
         angles = choose.generator().uniform(0, np.pi, len(mesh.cells))
-        roots = np.array([_stretch(min(anisotropy, 30), each, mesh.dimension) for each in angles])
+        roots = np.array([stretch(min(anisotropy, 30), each, mesh.dimension) for each in angles])
         return _changed(case, kappa_tensor=roots @ roots.swapaxes(1, 2))
-    root = _stretch(anisotropy, angle, mesh.dimension)
+    root = stretch(anisotropy, angle, mesh.dimension)
     smooth = not np.ptp(case.kappa) and not data.varies and _exponent(case) is None
     if data.u is None or smooth:
         return _changed(case, kappa_tensor=root @ root.T)
@@ -133,7 +140,7 @@ def _drawn_tensor(choose: Choices, case: Case) -> Case:
 
 
 def _standard_tensor(case: Case) -> Case:
-    root = _stretch(ANISOTROPIES[1], np.pi / 6, case.mesh.dimension)
+    root = stretch(ANISOTROPIES[1], np.pi / 6, case.mesh.dimension)
     return _changed(case, kappa_tensor=root @ root.T)
 
 
@@ -255,6 +262,17 @@ def _drawn_hanging_nodes(choose: Choices, case: Case) -> Case:
     for _ in range(choose.integer(1, 6 if choose.style == Style.ANY else 2)):
         case = case.refined(refine(case.mesh, case.mesh.patch(node)[:1]))
     return case
+
+
+def as_chessboard(case: Case) -> Case:
+    """Every other cell is cut. On a grid, each interior edge then ends in a hanging node or on the
+    boundary.
+    """
+    mesh = case.mesh
+    first, second = mesh.facet_cells[mesh.interior_facets].T
+    neighbours = coo_array((np.ones(len(first)), (first, second)), shape=(len(mesh.cells),) * 2)
+    steps = shortest_path(neighbours.tocsr(), directed=False, unweighted=True, indices=0)
+    return case.refined(refine(mesh, np.nan_to_num(steps, posinf=0) % 2 == 0))
 
 
 def _standard_hanging_nodes(case: Case) -> Case:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....estimators.scope import Scope
-from ....manufactured.data import Cellwise, Components, Given, NodeValues
+from ....manufactured.data import Cellwise, Components, Data, Given, NodeValues
 from ....solver import Mesh, NotApplicable, Problem
 from ....solver.arrays import Array
 from ....solver.data.fields import CellwiseConstant, Field, NodalField
@@ -49,13 +49,32 @@ def without_data(case: Case) -> Case:
         )
     data = case.data.with_source(0.0, mesh.dimension)
     if isinstance(problem, Problem):
-        if problem.diffusion or (problem.reaction and problem.reaction.field.degree != 0):
+        if problem.reaction and problem.reaction.field.degree != 0:
             raise NotApplicable(
-                "no data is free of oscillation where a coefficient varies in a cell"
+                "no data is free of oscillation where the reaction varies in a cell"
             )
+        if problem.diffusion and problem.diffusion.field.degree not in (0, 1):
+            raise NotApplicable(
+                "no data is free of oscillation where kappa is not affine in a cell"
+            )
+        if problem.diffusion:
+            data = _with_kappa_of(problem, data)
         if problem.reaction:
             data = replace(data, reaction=cellwise(problem.reaction.field(mesh.centroids)))
     return replace(case, data=data)
+
+
+def _with_kappa_of(problem: Problem, data: Data) -> Data:
+    """With the problem's affine factor of κ, written in the coordinates of the data's frame."""
+    mesh, count = problem.mesh, len(problem.mesh.cells)
+    frame = np.eye(mesh.dimension, mesh.dimension + 1) if data.frame is None else data.frame
+    frames, powers = np.broadcast_to(frame, (count, *frame.shape[-2:])), _powers(1, mesh.dimension)
+    at_corners = problem.diffusion_at(np.arange(count), np.eye(mesh.shape.corners))
+    factors = at_corners / problem.kappa[:, None]
+    coefficients = np.linalg.solve(_monomials(frames, powers, mesh.corners), factors[..., None])
+    names = [f"a_{index}" for index in range(len(powers))]
+    parameters = {**data.parameters, **dict(zip(names, coefficients[..., 0].T, strict=True))}
+    return replace(data, kappa_factor=" + ".join(map(_term, names, powers)), parameters=parameters)
 
 
 def cellwise(values: Array) -> Cellwise:
@@ -262,6 +281,8 @@ class OscillationFreeData:
             parameters={**self.template.data.parameters, **parameters},
             frame=self._frames if parameters else None,
         )
+        if self.problem.components[0].diffusion:
+            data = _with_kappa_of(self.problem.components[0], data)
         return replace(self.template, data=data)
 
 

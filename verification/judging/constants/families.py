@@ -14,6 +14,7 @@ from ....solver.mesh.refinement import Refinement, into_quadrilaterals, into_sim
 from ....solver.spaces.elements import CONFORMING_ON_SIMPLICES, reference_element
 from ...storage.case import Case
 from ...strategies.families import Course, stays_uniform
+from ...strategies.features import as_chessboard
 from ..sequences import halved
 from ..trial import Trial
 from . import pools
@@ -27,6 +28,8 @@ TOWARD_EDGE = {2: (1, 3, 5, 7, 9), 3: (1, 2, 3, 4)}
 INSIDE_SOURCE, DEEPER_A_STEP = 6, 3
 # By dimension: a uniform or adaptive family ends with the first mesh of so many cells.
 MOST_CELLS = {2: 5_000, 3: 1_000}
+# Before they are cut, for the lowest order.
+MOST_CHESSBOARD_SQUARES = 1_024
 
 
 class Level(NamedTuple):
@@ -56,6 +59,8 @@ class Family(NamedTuple):
     efficiency_only: bool = False
     most_axes: int = 20
     """That are polarised on each level."""
+    control: Callable[[], Iterator[Level]] | None = None
+    """The same levels without the feature that the family tests. Both have one fixed source."""
 
 
 def ending(levels: Sequence[float]) -> Iterator[tuple[float, bool]]:
@@ -138,6 +143,34 @@ def _uniform(case: Case, pool: pools.Pool) -> Iterator[Level]:
         case = case.refined()
 
 
+def _constant_source(case: Case, steps: Sequence[int], cut: bool) -> Iterator[Level]:
+    """Uniform refinements. If ``cut``, each is made a chessboard."""
+    for step, is_last in ending(steps):
+        case = case.refined() if step else case
+        shown = as_chessboard(case) if cut else case
+        everywhere = np.ones((1, len(shown.mesh.cells)), dtype=bool)
+        yield Level(shown, 2.0**step, pools.constant_on(everywhere), is_last)
+
+
+def _chessboards(start: Case) -> Iterator[Family]:
+    """On a cut cell, a bilinear u_h has no jumps but what f causes. So the jumps at the hanging
+    nodes are all that can see a singular corner. There is no family from a start that is too fine.
+    """
+    most = MOST_CHESSBOARD_SQUARES / reference_element(start.element).order ** 2
+    steps = [step for step in range(9) if 4**step * len(start.mesh.cells) <= most]
+    if len(steps) >= 4:
+        # While the volume term outweighs the jumps, error/estimate rises by up to half an order.
+        rule = Rule(fewest=len(steps), steady=0.52, least=0.6, run=3)
+        yield Family(
+            Course.CHESSBOARD,
+            "with hanging nodes everywhere, since every other cell is cut",
+            "1/h",
+            partial(_constant_source, start, steps, cut=True),
+            rule,
+            control=partial(_constant_source, start, steps, cut=False),
+        )
+
+
 def _inside_source(start: Case, scope: Scope, node: int) -> Iterator[Level]:
     """The error outside the source stays, and only jumps see it. Each level starts from smaller
     cells, so that a jump with too high a power of h fades too.
@@ -188,6 +221,8 @@ def mesh_families(
         else:
             rule = half._replace(least=0.4, total=2.5)
         yield Family(course, where, "1/h", partial(_uniform, start, pools.spread), rule)
+    elif course == Course.CHESSBOARD and "hanging-nodes" in scope.handles:
+        yield from _chessboards(start) if scope.degrees.source >= 0 else ()
     elif stays_uniform(scope):
         return
     elif course == Course.TOWARD_POINT:

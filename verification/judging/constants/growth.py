@@ -12,6 +12,12 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 FADING, BEYOND_WEIGHTS = 0.75, 1e4
+# For ``loses_its_rest``. With the jumps at hanging nodes, the textbook estimator keeps 0.4 of its
+# rest. Without them it keeps under 0.005, which shrinks by 2 to 3 in each step, while
+# error/estimate rises like h^-0.13 on the L-shape and like h^-0.35 at a slit.
+LOST_SHARE, SHRINKING, LEAST_RISE = 0.03, 1.5, 0.05
+# A difference of squares under this share of them is rounding.
+CANCELLED = 1e-9
 
 
 class Trend(Enum):
@@ -78,3 +84,22 @@ def levels_off(values: Sequence[float]) -> bool:
         if min(rests) > 1e-9 * values[-1] ** -power and rests[1] >= FADING * rests[0]:
             return True
     return False
+
+
+def loses_its_rest(estimates: Sequence[float], control: Sequence[float]) -> bool:
+    """Whether the ``estimates`` lack a term that the ``control`` has, as h halves in each step.
+
+    With η² = (a h)² + rest², the first term outweighs the rest on every mesh within reach.
+    Richardson's step η²(h/2) - η²(h)/4 removes it. The rests of a right estimator on two similar
+    families keep their ratio, however light they are.
+    """
+
+    def rests(values: Sequence[float]) -> list[float]:
+        steps = [(fine**2 - coarse**2 / 4, fine**2) for coarse, fine in pairwise(values[-4:])]
+        return [abs(rest) if abs(rest) > CANCELLED * square else 0.0 for rest, square in steps]
+
+    if not all(usual := rests(control)):
+        return False
+    shares = [rest / full for rest, full in zip(rests(estimates), usual, strict=True)]
+    shrinks = all(SHRINKING * fine <= coarse for coarse, fine in pairwise(shares))
+    return shrinks and shares[-1] < LOST_SHARE

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from .curves import ZEROS, Constant, Curve
 from .data import Kind, OscillationFreeData, without_data
 from .extremes import INDICATORS, TOTAL, Extremes, Worst
 from .families import Family, Level, mesh_families, with_interior_nodes
-from .growth import BEYOND_WEIGHTS, Trend, levels_off, trend
+from .growth import BEYOND_WEIGHTS, LEAST_RISE, Trend, levels_off, loses_its_rest, powers, trend
 from .parameters import parameter_families
 from .span import DataSpan
 
@@ -45,6 +46,14 @@ TRAITS = {
 }
 
 
+def _estimates(found: list[tuple[Extremes, Worst]]) -> list[float]:
+    """Of data with the amplitude one, from the quotients error/estimate."""
+    return [
+        extremes.span.error(worst.weights) / extremes.span.amplitude(worst.weights) / worst.ratio
+        for extremes, worst in found
+    ]
+
+
 class Survey:
     """The worst cases of one claim, on the families that start from one case."""
 
@@ -60,6 +69,9 @@ class Survey:
         if len(trial.case.mesh.touching_nodes):
             raise Declined("the domain touches itself, and the claim is for Lipschitz domains")
         self._start = without_data(trial.case)
+        # An estimate may rightly hold the oscillation of κ, which the error does not bound.
+        if self._start.data.kappa_factor is not None and claim.efficiency:
+            raise Declined("where kappa varies inside cells, only reliability is followed")
         if len(self._start.mesh.cells) > MOST_START_CELLS[self._start.mesh.dimension]:
             raise TooLarge(f"a family cannot start from {len(self._start.mesh.cells):,} cells")
         if self._by_patches:
@@ -178,6 +190,8 @@ class Survey:
             count += 1
             for curve in curves:
                 curve.trend = curve.trend or self._trend(curve, True)
+                if self._lacks_a_term(curve, node):
+                    curve.trend = Trend.GROWING
             yield curves
         if obstacles and not count:
             raise obstacles[0]
@@ -215,6 +229,16 @@ class Survey:
                 for curve in curves:
                     curve.trend = curve.trend or Trend.UNCLEAR
                 return
+
+    def _lacks_a_term(self, curve: Curve, node: int) -> bool:
+        """Whether the quotient rises, since the estimate misses what it sees on the control."""
+        control, values = curve.family.control, curve.values
+        if not control or not curve.constant.is_reliability or len(values) < 4 or not min(values):
+            return False
+        if curve.trend == Trend.GROWING or powers(curve.variables, values)[-1] < LEAST_RISE:
+            return False
+        usual = [self._worst_on(level, node, curve) for level in islice(control(), len(values))]
+        return loses_its_rest(_estimates(curve.found), _estimates(usual))
 
     def _trend(self, curve: Curve, is_last: bool) -> Trend | None:
         rule, found = curve.family.rule, None
