@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,18 @@ class Quotient(NamedTuple):
     name: str
     sides: Callable[[CaseEvidence], tuple[ArrayLike, ArrayLike]]
     two_sided: bool
+
+
+@dataclass(frozen=True)
+class _WatchedEvidence(CaseEvidence):
+    """A claim does not declare whether it is on the pressure, so this notes whether it asks."""
+
+    pressures: list[Array] = field(default_factory=list)
+
+    @property
+    def cell_pressure_errors(self) -> Array:
+        self.pressures.append(super().cell_pressure_errors)
+        return self.pressures[-1]
 
 
 def _indicator_sides(evidence: CaseEvidence) -> tuple[float, float]:
@@ -86,18 +98,27 @@ def _first_failure(trial: Trial, estimator: Estimator, quotient: Quotient) -> Ou
     return failure
 
 
+def _is_rounding(error: float, trial: Trial) -> bool:
+    return error <= MEASURABLE * trial.slack
+
+
 def _sides(trial: Trial, estimator: Estimator, quotient: Quotient) -> Array | Outcome:
     """(2, n), with n = 0 where there is no error to measure; or the failure to give numbers."""
+    nothing = np.zeros((2, 0))
     try:
-        measured = trial.as_solved_by(estimator)
+        evidence = _WatchedEvidence(trial.as_solved_by(estimator), estimator)
         # The Galerkin solution's, since that of an own u_h may be all from its iteration.
-        if trial.error.high <= MEASURABLE * trial.slack:
-            return np.zeros((2, 0))
+        is_exact = _is_rounding(trial.error.high, trial)
+        if is_exact and _is_rounding(trial.pressure_error or 0, trial):
+            return nothing
         with inside_claim():
-            pair = quotient.sides(CaseEvidence(measured, estimator))
+            pair = quotient.sides(evidence)
             sides = np.array(np.broadcast_arrays(*pair), dtype=float).reshape(2, -1)
     except EstimatorFailure as error:
         return replace(failed(error), elsewhere=trial.case)
+    # A velocity may be exact to rounding long before its pressure is.
+    if is_exact and not evidence.pressures:
+        return nothing
     if np.isfinite(sides).all():
         return sides
     reason = f"a side of {quotient.name} is not a finite number"
@@ -113,7 +134,7 @@ class _Follower:
         self._sequence, self._estimator, self._scope = sequence, estimator, scope
         self._quotient = quotient
         self._values: list[float] = []
-        self._errors: list[float] = []
+        self._trials: list[Trial] = []
         self._cells: list[int] = []
         self._is_local = False
 
@@ -150,14 +171,14 @@ class _Follower:
                     return outcome
             else:
                 self._values.append(value)
-                self._errors.append(trial.error.middle)
+                self._trials.append(trial)
                 self._cells.append(cells)
                 if outcome := self._conclusion(may_end and cells >= steady_cells, is_last):
                     return outcome
         raise AssertionError("the last level gives an outcome")
 
     def _restart(self) -> None:
-        self._values, self._errors, self._cells = [], [], []
+        self._values, self._trials, self._cells = [], [], []
 
     def _solver_interferes(self, trial: Trial) -> bool:
         allowed = trial.slack + SOLVER_SHARE * trial.error.high
@@ -194,6 +215,13 @@ class _Follower:
             return Outcome(Verdict.VIOLATED, reason=f"{reason}, {self._sequence.description}")
         self._restart()
         return None
+
+    @property
+    def _errors(self) -> list[float]:
+        """Those whose rate must settle: the pressure's, if the velocity's have come to rounding."""
+        if any(_is_rounding(each.error.high, each) for each in self._trials):
+            return [each.pressure_error or each.error.middle for each in self._trials]
+        return [each.error.middle for each in self._trials]
 
     @property
     def _drift(self) -> Drift:
