@@ -9,9 +9,17 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      # Set the repository variable to what pip should install: a git URL of hypercircle, or a wheel.
-      - run: pip install "${{ vars.HYPERCIRCLE }}"
+      # hypercircle is not on PyPI. Commit the wheel that `hypercircle init` writes, or that of
+      # `pip wheel --no-deps -w .github/hypercircle CLONE`. Or set the variable to a git URL.
+      - run: pip install "${HYPERCIRCLE:-$(ls .github/hypercircle/*.whl)}"
+        env:
+          HYPERCIRCLE: ${{ vars.HYPERCIRCLE }}
       - run: hypercircle verify averaging.py:fixed -n 2 --out found --report found/report.html --report found/summary.md
+      # The counterexamples that you have committed. Status 3 is for one that no longer applies.
+      - run: |
+          for file in .hypercircle/counterexamples/*.json; do
+            test ! -e "$file" || hypercircle replay "$file" || test $? = 3
+          done
       - if: always()
         run: cat found/summary.md >> "$GITHUB_STEP_SUMMARY"
       - if: always()

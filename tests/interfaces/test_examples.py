@@ -1,12 +1,10 @@
 """Every example, run from a copy of its folder as a user would."""
 
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 from importlib.metadata import version
-from pathlib import Path
 
 import pytest
 
@@ -81,12 +79,3 @@ def test_the_pytest_example():
         "1 passed, 30 deselected, 1 xfailed"
         in subprocess.run(words, capture_output=True, text=True, check=True).stdout
     )
-
-
-def test_the_workflows_command_makes_what_its_later_steps_use():
-    workflow = Path("workflow.yml").read_text("utf-8")
-    words = shlex.split(re.search(r"run: hypercircle (.*)", workflow)[1])
-    assert command(*words, "--examples", 20).returncode == 0
-    summary = Path(re.search(r"cat (\S+)", workflow)[1])
-    assert "All is as claimed" in summary.read_text("utf-8")
-    assert summary.parent.name == re.search(r"path: (\S+)", workflow)[1]

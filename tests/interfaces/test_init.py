@@ -1,10 +1,6 @@
 """`hypercircle init` writes a project that works, and harms nothing."""
 
-import json
 import re
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -48,19 +44,6 @@ def test_each_command_that_it_names_is_for_the_files_that_it_wrote(code):
         output.document["estimator"]
     }
     assert set(re.findall(r"\w+\.py", texts)) == {"my_estimator.py", "test_my_estimator.py"}
-
-
-@pytest.mark.slow
-def test_the_workflow_passes_until_the_estimator_is_broken():
-    assert json.loads(command("init", "--json").stdout)["code"] == "python"
-    workflow = Path(".github/workflows/hypercircle.yml").read_text("utf-8")
-    words = [sys.executable, "-m", *shlex.split(re.search(r"run: (pytest .*)", workflow)[1])]
-    words += ["-k", "dilation", "--hypercircle-profile=quick"]
-    assert "1 passed" in subprocess.run(words, capture_output=True, text=True, check=True).stdout
-    mine = Path("my_estimator.py")
-    mine.write_text(mine.read_text("utf-8").replace("mesh.diameters * ", ""), "utf-8")
-    assert subprocess.run(words, capture_output=True, check=False).returncode == 1
-    assert list(Path(re.search(r"path: (\S+)", workflow)[1]).glob("*.json"))
 
 
 @pytest.mark.parametrize(

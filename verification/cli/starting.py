@@ -8,10 +8,12 @@ from pathlib import Path
 
 from ...solver import InputError
 from ...solver.spelling import nearest
+from .. import defaults
 from .codes import ALIASES, CODES, Code
 from .console import Output
+from .wheel import EXAMPLES, wheel_content, wheel_name
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+WHEELS = ".github/hypercircle"
 MODULE = "my_estimator"
 TEST = '''"""One test for each claim and structural check: pytest test_{module}.py"""
 
@@ -31,14 +33,17 @@ jobs:
   verify:
     runs-on: ubuntu-latest
 {setup}
-      # Set this repository variable to a git URL of hypercircle, or to the URL of a wheel.
-      - run: pip install "${{{{ vars.HYPERCIRCLE }}}}"{pip}
+      # hypercircle is not on PyPI. Commit this wheel, or set the repository variable to a git URL.
+      - run: pip install "${{HYPERCIRCLE:-{wheel}}}"{pip}
+        env:
+          HYPERCIRCLE: ${{{{ vars.HYPERCIRCLE }}}}
 {runs}
       - if: always()
         uses: actions/upload-artifact@v4
         with:
           name: counterexamples
-          path: found
+          path: {counterexamples}
+          include-hidden-files: true
           if-no-files-found: ignore
 """
 WITH_PIP = """\
@@ -69,23 +74,25 @@ def init(name: str, folder: Path) -> Output:
         f"test_{MODULE}.py": TEST.format(module=MODULE, estimator=code.estimator),
         ".github/workflows/hypercircle.yml": _workflow(code),
     }
-    files = {folder / each: text for each, text in texts.items()}
-    _write_all_or_none(files)
+    files = {folder / each: text.encode() for each, text in texts.items()}
+    wheel = folder / WHEELS / wheel_name()
+    _write_all_or_none(files | {wheel: wheel_content()})
     steps = [f"cd {shlex.quote(str(folder))}" if folder != Path() else "", code.build]
     steps = [*filter(None, steps), f"hypercircle verify {address}", f"pytest test_{MODULE}.py"]
     needed = {"pip": code.pip, "apt": code.apt, "conda-forge": code.conda}
     lines = [
         "Wrote",
-        *(f"  {path}" for path in files),
+        *(f"  {path}" for path in [*files, wheel]),
         *(f"It needs, from {source}: {' '.join(each)}" for source, each in needed.items() if each),
         "Try it:",
         *(f"  {step}" for step in steps),
         f"Then put your formula into {[*code.companions, f'{MODULE}.py'][0]}, "
         f"and your claims into {MODULE}.py.",
-        "For the workflow, set the repository variable HYPERCIRCLE to a git URL of hypercircle.",
+        "Commit these files. The workflow installs the wheel, a copy of this hypercircle.",
+        f"It first runs the counterexamples that you commit in {defaults.COUNTEREXAMPLES}.",
     ]
     document = {"code": name, "estimator": str(folder / address), "files": list(map(str, files))}
-    return Output("\n".join(lines), dict(document))
+    return Output("\n".join(lines), {**document, "wheel": str(wheel)})
 
 
 def _code_named(given: str) -> str:
@@ -102,30 +109,32 @@ def _workflow(code: Code) -> str:
     runs = [
         f"{apt} {' '.join(code.apt)}" if code.apt else "",
         code.build,
-        f"pytest test_{MODULE}.py --hypercircle-out found",
+        f"pytest test_{MODULE}.py",
     ]
     return WORKFLOW.format(
         setup=WITH_CONDA.format(" ".join(code.conda)) if code.conda else WITH_PIP,
+        wheel=f"{WHEELS}/{wheel_name()}",
+        counterexamples=defaults.COUNTEREXAMPLES.as_posix(),
         pip="".join(f" {package}" for package in code.pip),
         runs="\n".join(f"      - run: {command}" for command in runs if command),
     )
 
 
-def _write_all_or_none(files: dict[Path, str]) -> None:
+def _write_all_or_none(files: dict[Path, bytes]) -> None:
     if taken := [str(path) for path in files if os.path.lexists(path)]:
         raise InputError(
             f"init overwrites nothing, and found {', '.join(taken)}; name another folder with --out"
         )
     with ExitStack() as undo:
-        for path, text in files.items():
+        for path, content in files.items():
             try:
                 for folder in reversed(path.parents):
                     if not folder.exists():
                         folder.mkdir()
                         undo.callback(_remove, folder)
-                with path.open("x", encoding="utf-8") as file:
+                with path.open("xb") as file:
                     undo.callback(_remove, path)
-                    file.write(text)
+                    file.write(content)
             except OSError as error:
                 raise InputError(f"cannot write {path}: {error.strerror}") from None
         undo.pop_all()
