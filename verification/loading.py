@@ -142,6 +142,9 @@ def address_of(estimator: Estimator) -> str | None:
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         scopes.append(frame.f_globals)
+    # As for ``module.mine``, where the function is an adapter's and not the module's own.
+    modules = [each for each in list(sys.modules.values()) if type(each) is ModuleType]
+    scopes += map(vars, modules)
     for scope in scopes:
         for name, value in list(scope.items()):
             if value is estimator and str(scope.get("__file__")).endswith(".py"):

@@ -1,7 +1,7 @@
 """Verification in a test suite: ``check``, and the tests of ``parametrize_with_checks``."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pytest
@@ -15,12 +15,12 @@ from .reports.text import describe_run
 from .runs.plan import Budget, budget_notice, default_examples
 from .runs.results import Status, overall_status
 from .runs.runner import run
-from .runs.targets import Target, suited, targets_of
+from .runs.targets import ClaimNames, Target, suited, targets_of
 from .storage.meshes import read_mesh
 
 
 def _targets(
-    estimator: Estimator | str, claim: str | None = None, checks: bool = True
+    estimator: Estimator | str, claim: ClaimNames = None, checks: bool = True
 ) -> list[Target]:
     if isinstance(estimator, str):
         return targets_of(load_estimator(estimator), estimator, claim, checks=checks)
@@ -33,7 +33,7 @@ def check(
     *,
     examples: int | None = None,
     seed: int = defaults.SEED,
-    claim: str | None = None,
+    claim: str | Sequence[str] | None = None,
     out: str | os.PathLike[str] = defaults.COUNTEREXAMPLES,
     mesh: Mesh | str | os.PathLike[str] | None = None,
     blind: bool = False,
@@ -47,7 +47,7 @@ def check(
         estimator: An estimator, a built-in's name, or "file.py:function".
         examples: Sampled cases for each claim. By default 400, and fewer on a large ``mesh``.
         seed: The same seed gives the same cases.
-        claim: The name of the one claim to check, which then must hold.
+        claim: The name of the claim to check, or a list of names. Each must then hold.
         out: The folder for counterexamples.
         mesh: Draw only data, on this mesh or mesh file.
         blind: Only sample.

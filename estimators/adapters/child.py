@@ -4,6 +4,7 @@ import os
 import queue
 import signal
 import subprocess
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -31,6 +32,11 @@ class ChildEnded(Exception):
     @property
     def killed(self) -> bool:
         return str(self).endswith("SIGKILL")
+
+    @property
+    def from_outside(self) -> bool:
+        """Whether the signal is one that a user or the system sends, and no crash raises."""
+        return str(self).endswith(("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP"))
 
 
 class Child:
@@ -102,6 +108,17 @@ class Child:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(2)
         raise ChildEnded(_ending(self._process.returncode))
+
+    def has_unread_input(self) -> bool:
+        """False where the system does not tell the writer of a pipe. Linux does."""
+        if sys.platform == "win32" or self._process.stdin is None:
+            return False
+        import fcntl
+        import termios
+
+        with suppress(OSError, ValueError):
+            return any(fcntl.ioctl(self._process.stdin, termios.FIONREAD, bytes(4)))
+        return False
 
     def memory(self) -> int:
         """The bytes that it and its descendants hold."""

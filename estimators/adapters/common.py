@@ -1,7 +1,11 @@
-"""What the adapters to other libraries share."""
+"""What the adapters to other libraries and programs share."""
 
-from ...solver import NotApplicable, Solution
+from ...solver import InputError, NotApplicable, Solution
 from ...solver.system import AnySolution
+
+
+class Unavailable(InputError):
+    """A program or a library that an estimator needs does not start. That refutes no claim."""
 
 
 def require_plain(solution: Solution, adapter: str) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 import basix
 import numpy as np
 
-from ...solver import InputError, Solution
+from ...solver import Solution
 from ...solver.arrays import Array
 from ...solver.data.boundary import BoundaryData
 from .cellwise import corner_weights, side_values, source_values, unit_points
-from .common import require_diffusion
+from .common import Unavailable, require_diffusion
 
 Native = Any
 """An object of DOLFINx or UFL, which need not be installed."""
@@ -45,7 +45,7 @@ class DolfinxCase:
         try:
             self._library, self._ufl = import_module("dolfinx"), import_module("ufl")
         except ImportError as error:
-            raise InputError(
+            raise Unavailable(
                 f"to_dolfinx needs DOLFINx ({error}): install conda-forge's fenics-dolfinx"
             ) from None
         require_diffusion(solution, "to_dolfinx")

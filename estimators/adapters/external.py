@@ -18,12 +18,15 @@ from ...solver.system import AnySolution
 from ..contract import Estimate, Estimator
 from .case_message import case_message
 from .child import Child, ChildEnded, ChildExhausted, ChildFailure
+from .common import Unavailable
 from .encoding import BinaryEncoding, Encoding, Message
 from .evaluation import Evaluator
 
 PROTOCOL = 1
 ANSWER_KEYS = ("total", "indicators", "parts", "potential", "u_h", "error", "not_applicable", "id")
 TIMEOUT = 30.0
+GREETING = "hypercircle: ready"
+POLL_SECONDS = 0.2
 
 
 def external(
@@ -68,7 +71,10 @@ class Prepared(NamedTuple):
 
 
 class Program:
-    """It runs in ``folder``, by default the working one, and inherits what ``variables`` lack."""
+    """It runs in ``folder``, by default the working one, and inherits what ``variables`` lack.
+
+    If it ``greets``, it prints ``GREETING`` once it has started, and only then gets a case.
+    """
 
     def __init__(
         self,
@@ -78,6 +84,7 @@ class Program:
         *,
         encoding: type[Encoding] = Encoding,
         noisy: bool = False,
+        greets: bool = False,
         folder: Path | None = None,
         variables: Mapping[str, str] | None = None,
     ) -> None:
@@ -85,6 +92,7 @@ class Program:
         self._encoding, self._noisy, self._variables = encoding, noisy, variables or {}
         self._folder, self._child, self._count = folder or Path.cwd(), None, 0
         self._prepared: Prepared | None = None
+        self._greets, self._is_known_to_start = greets, False
         atexit.register(self.close)
 
     def declared(self, **declaration: Any) -> Estimator:
@@ -93,7 +101,9 @@ class Program:
         return Estimator(self, name=declaration.pop("name", name), **declaration)
 
     def prepare(self, solution: AnySolution) -> Prepared:
-        """Encode the next case. That is our work, so callers do it before they start a clock."""
+        """Start the program, and encode the next case. Callers do so before they start a clock."""
+        if self._child is None:
+            self._child = self._start()
         if self._prepared is None or self._prepared.solution is not solution:
             self._discard()
             case, encoding = case_message(solution), self._encoding()
@@ -101,6 +111,46 @@ class Program:
             message = head | {"scratch": encoding.scratch.as_posix()} | case
             self._prepared = Prepared(solution, encoding, encoding.line(message))
         return self._prepared
+
+    def _launch(self) -> Child:
+        try:
+            return Child.running(self._words, self._folder, {**os.environ, **self._variables})
+        except OSError as error:
+            raise self._unavailable(f"could not be run ({error.strerror})") from None
+
+    def _unavailable(self, what: str, errors: str = "") -> Unavailable:
+        said = f"; it printed: {errors}" if errors else ""
+        return Unavailable(f"the program {self._words[0]} does not start: it {what}{said}")
+
+    def _start(self) -> Child:
+        child = self._launch()
+        if not self._greets:
+            return child
+        try:
+            if _greets_within(child, self.timeout):
+                self._is_known_to_start = True
+                return child
+            what = f"was not ready within {self.timeout:g} s"
+        except ChildEnded as ending:
+            what = str(ending)
+        except BaseException:
+            child.close()
+            raise
+        child.close()
+        raise self._unavailable(what, child.errors())
+
+    def _require_start(self, seconds: float) -> None:
+        """It failed after so many seconds on its first case. Does it end with no case too?"""
+        child = self._launch()
+        try:
+            # With a margin for a busy machine.
+            _greets_within(child, min(1 + 3 * seconds, self.timeout))
+        except ChildEnded as ending:
+            child.close()
+            raise self._unavailable(f"{ending} before it was sent a case", child.errors()) from None
+        finally:
+            child.close()
+        self._is_known_to_start = True
 
     def _discard(self) -> None:
         prepared, self._prepared = self._prepared, None
@@ -115,13 +165,16 @@ class Program:
 
     def __call__(self, solution: AnySolution) -> Estimate:
         prepared, evaluator = self.prepare(solution), Evaluator(solution)
+        assert self._child is not None
+        began = time.monotonic()
         try:
-            if self._child is None:
-                self._child = Child.running(
-                    self._words, self._folder, {**os.environ, **self._variables}
-                )
             self._count += 1
             answer = self._converse(self._child, prepared, evaluator)
+        except ChildFailure as failure:
+            self.close()
+            if not self._is_known_to_start and not isinstance(failure, ChildExhausted):
+                self._require_start(time.monotonic() - began)
+            raise
         except BaseException:
             self.close()
             raise
@@ -173,10 +226,13 @@ class Program:
         line = ""
         while not line:
             if time.monotonic() > deadline:
+                if not self._is_known_to_start and child.has_unread_input():
+                    what = f"did not read its first case within {self.timeout:g} s"
+                    raise self._unavailable(what, child.errors())
                 what = f"did not answer within {self.timeout:g} s (does it flush its output?)"
                 _fail(child, what, exhausted=True)
             try:
-                line = (child.receive(0.2) or "").lstrip("\ufeff").strip()
+                line = (child.receive(POLL_SECONDS) or "").lstrip("\ufeff").strip()
             except ChildEnded as ending:
                 _fail(child, str(ending), ending.killed)
             if self._noisy and line and not line.startswith('{"'):
@@ -188,7 +244,20 @@ class Program:
             answer = None
         if not isinstance(answer, dict):
             _fail(child, f"printed {line[:120]!r}, which is no JSON object")
+        self._is_known_to_start = True
         return answer
+
+
+def _greets_within(child: Child, seconds: float) -> bool:
+    """What else it prints is kept with its errors. Raises ``ChildEnded``."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        line = (child.receive(POLL_SECONDS) or "").strip()
+        if line.endswith(GREETING):
+            return True
+        if line:
+            child.add_to_errors(line)
+    return False
 
 
 def _fail(child: Child, what: str, exhausted: bool = False) -> NoReturn:

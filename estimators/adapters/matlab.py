@@ -8,8 +8,13 @@ from typing import Any
 from ...solver import InputError
 from ..contract import Estimator
 from .encoding import BinaryEncoding
-from .external import TIMEOUT, Program
+from .external import GREETING, TIMEOUT, Program
 from .scripts import INCLUDE, existing_file, found_program
+
+# A release that is too old to serve a case has no jsondecode, and so does not greet.
+GREET = (
+    f"jsondecode('0'); disp('{GREETING}'); if exist('OCTAVE_VERSION', 'builtin'), fflush(1); end;"
+)
 
 
 def matlab(
@@ -26,7 +31,7 @@ def matlab(
         file: The function's own file, ``name.m``. It runs in that file's folder.
         path: Further folders in which to find functions, each with its subfolders.
         program: By default Octave, or MATLAB if only that is found.
-        timeout: In the program's own seconds, for one case. The first includes its start.
+        timeout: In the program's own seconds, for its start and for each case.
         declaration: As for ``estimator``.
 
     Returns:
@@ -47,14 +52,14 @@ def matlab(
             raise InputError(f"there is no folder {folder}")
     found = found_program([program] if program else ["octave-cli", "octave", "matlab"])
     added = [_quoted(INCLUDE), *(f"genpath({_quoted(folder)})" for folder in folders)]
-    code = f"addpath({', '.join(added)}); hypercircle_serve(@{file.stem})"
+    code = f"addpath({', '.join(added)}); {GREET} hypercircle_serve(@{file.stem})"
     octave = "octave" in Path(found).name.lower()
     options = ["--quiet", "--norc", "--no-history", "--eval"] if octave else ["-batch"]
     beside = {*file.parent.glob("*.m"), *(each for top in folders for each in top.rglob("*.m"))}
     files = list(map(str, [file, *sorted(beside - {file})]))
     words = [found, *options, code]
     return Program(
-        words, timeout, files, encoding=BinaryEncoding, noisy=True, folder=file.parent
+        words, timeout, files, encoding=BinaryEncoding, noisy=True, greets=True, folder=file.parent
     ).declared(**declaration)
 
 

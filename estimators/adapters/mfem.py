@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import InputError, Solution
+from ...solver import Solution
 from ...solver.arrays import Array
 from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE, facet_points
 from .cellwise import corner_weights, source_values, unit_points
-from .common import require_diffusion
+from .common import Unavailable, require_diffusion
 
 Native = Any
 """An object of PyMFEM, which need not be installed."""
@@ -45,7 +45,7 @@ class MfemCase:
         try:
             self._library: Native = import_module("mfem.ser")
         except ImportError as error:
-            raise InputError(
+            raise Unavailable(
                 f"to_mfem needs PyMFEM ({error}): install hypercircle's extra 'mfem'"
             ) from None
         require_diffusion(solution, "to_mfem")

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import InputError, NotApplicable, Solution
+from ...solver import NotApplicable, Solution
 from ...solver.arrays import Array
 from ...solver.data.fields import Field
 from ...solver.methods.mixed import MixedSolution
 from ...solver.quadrature.modes import modal_transform, mode_degree
 from ...solver.system import AnySolution, SystemSolution
-from .common import require_constant_cells
+from .common import Unavailable, require_constant_cells
 
 Native = Any
 """An object of NGSolve, whose stubs leave out most of what it has."""
@@ -43,7 +43,7 @@ class NgsolveCase:
         try:
             import ngsolve
         except ImportError:
-            raise InputError(
+            raise Unavailable(
                 "to_ngsolve needs NGSolve: install hypercircle's extra 'ngsolve'"
             ) from None
         require_constant_cells(solution, "to_ngsolve")

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...solver import InputError, NotApplicable, cell_rule
+from ...solver import NotApplicable, cell_rule
 from ...solver.arrays import Array
 from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ...solver.methods.mixed import MixedSolution
 from ...solver.system import AnySolution, SystemSolution
-from .common import require_constant_cells
+from .common import Unavailable, require_constant_cells
 
 CELL_NAMES = {TRIANGLE: "Tri", QUADRILATERAL: "Quad", TETRAHEDRON: "Tet"}
 # Where scikit-fem's differ from ours.
@@ -40,7 +40,7 @@ class SkfemCase:
         try:
             import skfem
         except ImportError:
-            raise InputError(
+            raise Unavailable(
                 "to_skfem needs scikit-fem: install hypercircle's extra 'skfem'"
             ) from None
         require_constant_cells(solution, "to_skfem")

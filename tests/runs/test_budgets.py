@@ -54,10 +54,12 @@ def test_every_core_is_used_unless_the_estimator_minds(name, processes, monkeypa
     monkeypatch.setattr(verdicts, "WORK_A_WORKER", 1)
     Path("mine.py").write_text(USERS_FILE)
     output = verdicts.verify(Search([f"mine.py:{name}"], blind=True), 130, Path("found"))
-    assert output.status == 0, output.text
+    minds = name == "jealous"
+    assert output.status == minds, output.text
+    assert ("not in a second search with one" in output.text) == minds
     assert len(list(Path().glob("*.pid"))) >= processes
-    assert (verdicts.ALONE in capfd.readouterr().err) == (name == "jealous")
-    assert not Path("found").exists()
+    assert (verdicts.ALONE in capfd.readouterr().err) == minds
+    assert Path("found").exists() == minds
 
 
 def test_the_total_of_a_long_plan_needs_no_walk_through_it():

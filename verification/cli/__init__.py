@@ -3,6 +3,7 @@
 import io
 import sys
 from contextlib import nullcontext
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -16,12 +17,13 @@ from .faults import report_fault
 from .options import (
     ESTIMATOR,
     CaseFile,
-    ClaimName,
+    Claims,
     Json,
     Memory,
     Named,
     Reports,
     Search,
+    StrictCommand,
     Timeout,
     with_search,
 )
@@ -36,6 +38,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_command = partial(app.command, cls=StrictCommand)
 
 
 def _execute(command: str, as_json: bool, **arguments: object) -> None:
@@ -86,7 +89,7 @@ def _options(
     pass
 
 
-@app.command()
+@_command()
 def init(
     code: Annotated[str, typer.Argument(metavar="[CODE]", help=f"{', '.join(CODES)}.")] = "python",
     out: Annotated[Path, typer.Option(metavar="DIR", help="Your project's top folder.")] = Path(),
@@ -96,13 +99,13 @@ def init(
     _execute("starting.init", as_json, name=code, folder=out)
 
 
-@app.command("list")
+@_command("list")
 def list_estimators(as_json: Json = False) -> None:
     """Show the built-in estimators and their claims."""
     _execute("commands.list_estimators", as_json)
 
 
-@app.command()
+@_command()
 @with_search
 def verify(
     search: Search,
@@ -122,7 +125,7 @@ def verify(
         _execute("verdicts.verify", search.as_json, search=search, examples=examples, folder=out)
 
 
-@app.command()
+@_command()
 @with_search
 def stress(
     search: Search,
@@ -145,7 +148,7 @@ def stress(
     _execute("verdicts.stress", search.as_json, search=search, **options)
 
 
-@app.command()
+@_command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out of a stress run.")],
     reports: Reports = None,
@@ -155,7 +158,7 @@ def report(
     _execute("verdicts.report", as_json, folder=folder, reports=reports or [])
 
 
-@app.command()
+@_command()
 def estimate(
     case: CaseFile,
     estimators: Named = None,
@@ -178,7 +181,7 @@ def estimate(
     )
 
 
-@app.command()
+@_command()
 def worst(
     case: CaseFile,
     estimator: Annotated[
@@ -198,7 +201,7 @@ def worst(
     _execute("commands.worst", as_json, path=case, address=estimator, degree=degree, folder=out)
 
 
-@app.command()
+@_command()
 def constants(
     estimators: Annotated[
         list[str], typer.Argument(metavar="ESTIMATOR...", help=f"{ESTIMATOR} It needs no claim.")
@@ -229,7 +232,7 @@ def constants(
     _execute("measuring.constants", as_json, addresses=estimators, **options)
 
 
-@app.command()
+@_command()
 def replay(
     file: Annotated[
         Path,
@@ -238,18 +241,18 @@ def replay(
         ),
     ],
     estimators: Named = None,
-    claim: ClaimName = None,
+    claims: Claims = None,
     timeout: Timeout = defaults.TIMEOUT,
     memory: Memory = defaults.MEMORY,
     reports: Reports = None,
     as_json: Json = False,
 ) -> None:
     """Judge a saved case again. This imports the estimator that the file names."""
-    options = {"claim": claim, "timeout": timeout, "memory": memory, "reports": reports or []}
+    options = {"claims": claims, "timeout": timeout, "memory": memory, "reports": reports or []}
     _execute("verdicts.replay", as_json, path=file, addresses=estimators or [], **options)
 
 
-@app.command()
+@_command()
 def study(
     benchmark: Annotated[
         str, typer.Argument(metavar="BENCHMARK", help="A name such as lshape, or a case file.")

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...solver import Breakdown, InputError, InputWarning
-from ..judging.calls import EstimatorFailure
+from ..judging.calls import CannotRun, EstimatorFailure
 from ..loading import code_of, shown_path
 from ..runs.progress import FINISHING, Advance, Step
 from ..runs.results import Status
@@ -41,7 +41,7 @@ def execute(command: Callable[[], Output], as_json: bool) -> int:
         with _stdout_to_stderr(), warnings.catch_warnings():
             warnings.showwarning = partial(_show_warning, warnings.showwarning)
             output = command()
-    except InputError as error:
+    except (InputError, CannotRun) as error:
         return complain(str(error), Status.BAD_INPUT)
     except EstimatorFailure as error:
         return complain(str(error), Status.VIOLATED)

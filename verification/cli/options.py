@@ -2,12 +2,14 @@
 
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from .. import defaults
 
@@ -17,13 +19,13 @@ Named = Annotated[
     list[str] | None,
     typer.Option("--estimator", "-e", metavar="ESTIMATOR", help=f"{ESTIMATOR} May be repeated."),
 ]
-ClaimName = Annotated[
-    str | None,
+Claims = Annotated[
+    list[str] | None,
     typer.Option(
         "--claim",
         metavar="NAME",
         help="Check this claim alone, such as upper-bound. It must hold for each named estimator, "
-        "also for one that does not make it.",
+        "also for one that does not make it. May be repeated.",
     ),
 ]
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.")]
@@ -35,6 +37,19 @@ Reports = Annotated[
 ]
 
 
+class StrictCommand(TyperCommand):
+    """It refuses a second value for an option that takes one. Typer would keep only the last."""
+
+    def parse_args(self, ctx: typer.Context, args: list[str]) -> list[str]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        rest = super().parse_args(ctx, args)
+        for option, count in Counter(given).items():
+            single = isinstance(option, TyperOption) and not (option.multiple or option.is_flag)
+            if single and count > 1:
+                ctx.fail(f"{'/'.join(option.opts)} takes one value, and is given {count} times")
+        return rest
+
+
 @dataclass(frozen=True)
 class Search:
     """What ``verify`` and ``stress`` have in common."""
@@ -44,7 +59,7 @@ class Search:
         typer.Argument(metavar="[ESTIMATOR]...", help=f"{ESTIMATOR} By default all built-ins."),
     ] = None
     seed: Annotated[int, typer.Option(help="The same seed gives the same cases.")] = defaults.SEED
-    claim: ClaimName = None
+    claim: Claims = None
     mesh: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw only data, on this mesh.")
     ] = None

@@ -18,6 +18,7 @@ from ..runs.plan import Budget, budget_notice, budget_share, default_examples, r
 from ..runs.progress import planned_total
 from ..runs.results import Result, Status, overall_status
 from ..runs.runner import NeedsOneWorker, run
+from ..runs.state import with_earlier_violations
 from ..runs.targets import Target, select_targets, suited
 from ..runs.workers.cluster import Cluster
 from ..runs.workers.pools import InProcess, Pool, Processes, affordable_workers, available_cores
@@ -87,9 +88,9 @@ def verify(search: Search, examples: int | None, folder: Path) -> Output:
     worthwhile = math.ceil(total.work / budget_share(budget.mesh) / WORK_A_WORKER)
     try:
         results = searched(search.workers or max(min(affordable_workers(), worthwhile), 1))
-    except NeedsOneWorker:
+    except NeedsOneWorker as crowded:
         _note(ALONE)
-        results = searched(1)
+        results = with_earlier_violations(searched(1), crowded.results)
     return _concluded(search, results)
 
 
@@ -129,11 +130,11 @@ def report(folder: Path, reports: list[Path]) -> Output:
 def replay(
     path: Path,
     addresses: list[str],
-    claim: str | None,
+    claims: list[str] | None,
     timeout: float,
     memory: float,
     reports: list[Path],
 ) -> Output:
     check_destinations(reports)
     limits = Limits(timeout, memory)
-    return _verdicts(*replaying.replay(path, addresses, claim, limits, announce_import), reports)
+    return _verdicts(*replaying.replay(path, addresses, claims, limits, announce_import), reports)

@@ -4,16 +4,20 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 from ...estimators import Estimate, Estimator
 from ...estimators.adapters.child import ChildExhausted, ChildFailure
+from ...estimators.adapters.common import Unavailable
 from ...estimators.adapters.external import Program
 from ...solver import NotApplicable
 from ...solver.system import AnySolution
 from .. import defaults
 from ..loading import describe_exception
 from .pace import LARGE_CELLS, Pace
+
+Violation = TypeVar("Violation")
 
 
 class EstimatorFailure(Exception):
@@ -25,6 +29,13 @@ class EstimatorFailure(Exception):
     def __init__(self, message: str, fatal: bool = False, exhausted: bool = False) -> None:
         super().__init__(message)
         self.fatal, self.exhausted = fatal, exhausted
+
+
+class CannotRun(Exception):
+    """The estimator's program or library does not start, so no case can be judged.
+
+    It is bad input. But an ``InputError`` would only leave the one case undecided.
+    """
 
 
 class Declined(NotApplicable):
@@ -45,6 +56,10 @@ class Watch:
 
     def returned(self) -> None:
         pass
+
+    def kept(self, target: int, violation: Violation | None) -> Violation | None:
+        """This step's violation of a target; or if there is none, one that a lost process saw."""
+        return violation
 
 
 _watch = ContextVar[Watch]("watch")
@@ -73,11 +88,13 @@ def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = Tru
     pace = _paces.setdefault(estimator, Pace()) if paced else Pace()
     seconds = min(watch().seconds, program.timeout if isinstance(program, Program) else math.inf)
     pace.admit(cells, seconds, watch().gibibytes)
-    if isinstance(program, Program):
-        program.prepare(solution)
     try:
+        if isinstance(program, Program):
+            program.prepare(solution)
         with pace.measuring(cells):
             return _watched(estimator, solution)
+    except Unavailable as error:
+        raise CannotRun(f"{estimator.name} cannot run: {error}") from None
     except EstimatorFailure as error:
         if paced and error.exhausted and cells >= LARGE_CELLS:
             reason = f"on {cells:,} cells the estimator {str(error).splitlines()[0]}"
@@ -91,6 +108,8 @@ def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
         estimate = estimator(solution)
     except NotApplicable as error:
         raise Declined(str(error)) from None
+    except Unavailable:
+        raise
     except ChildFailure as error:
         raise EstimatorFailure(str(error), True, isinstance(error, ChildExhausted)) from None
     except (Exception, SystemExit) as error:

@@ -17,7 +17,7 @@ from ...solver.quadrature.expansion import Expansion
 from ...solver.spaces.space import Space
 from ...solver.system import AnySolution, SystemSolution
 from ..loading import describe_exception
-from .calls import Declined, EstimatorFailure
+from .calls import CannotRun, Declined, EstimatorFailure
 from .trial import Trial
 
 Exact = TypeVar("Exact")
@@ -31,7 +31,7 @@ class ClaimFailure(Exception):
 def inside_claim() -> Iterator[None]:
     try:
         yield
-    except (NotApplicable, EstimatorFailure, Breakdown, NotIntegrated):
+    except (NotApplicable, EstimatorFailure, CannotRun, Breakdown, NotIntegrated):
         raise
     except Exception as error:
         raise ClaimFailure(f"the claim's own function raised {describe_exception(error)}") from None

@@ -6,8 +6,9 @@ from typing import Protocol
 from ...estimators import Estimator
 from ...estimators.claims import Claim
 from ...solver import Breakdown, InputError
+from ...solver.errors import CrossedBounds
 from ..storage.case import Case
-from .outcome import Outcome, Verdict
+from .outcome import Outcome, Verdict, crossed
 from .trial import Trial
 from .verdicts import judge
 
@@ -29,15 +30,39 @@ class Pairing(Protocol):
 
 def uncomputed(error: Exception) -> Outcome:
     """A case that the harness itself cannot solve or integrate is never a violation."""
+    if isinstance(error, CrossedBounds):
+        return crossed(error)
     return Outcome(Verdict.UNDECIDED, reason=f"the case could not be computed: {error}")
 
 
 def examine(case: Case, targets: Sequence[Pairing], thorough: bool = False) -> list[Outcome]:
     try:
         trial = Trial(case, thorough=thorough)
-        return [judge(trial, each.estimator, each.claim) for each in targets]
     except (Breakdown, InputError) as error:
         return [uncomputed(error)] * len(targets)
+    return standing(trial, [_judged(trial, each) for each in targets])
+
+
+def standing(trial: Trial, outcomes: list[Outcome]) -> list[Outcome]:
+    """Bounds that crossed for a later claim undo what the earlier ones were judged by."""
+    try:
+        trial.require_uncrossed()
+    except CrossedBounds as error:
+        return [each if each.failure else crossed(error) for each in outcomes]
+    return outcomes
+
+
+def _judged(trial: Trial, target: Pairing) -> Outcome:
+    """What cannot be computed for one claim must not undo the violation of another."""
+    try:
+        return judge(trial, target.estimator, target.claim)
+    except (Breakdown, InputError) as error:
+        return uncomputed(error)
+
+
+def unrepeatable(claim: Claim, seen: str) -> Outcome:
+    reason = f"{claim.name} failed once ({seen}), and then held on the same case"
+    return Outcome(Verdict.VIOLATED, reason=f"{reason}; {STATE_ADVICE}", failure="unrepeatable")
 
 
 def confirmed(case: Case, target: Pairing, outcome: Outcome | None = None) -> Outcome:
@@ -52,12 +77,12 @@ def confirmed(case: Case, target: Pairing, outcome: Outcome | None = None) -> Ou
     (again,) = examine(case, [target], thorough=outcome.sides is not None)
     if again.verdict == Verdict.VIOLATED:
         return again
-    same = again if outcome.sides is None else examine(case, [target])[0]
+    # Twice, since an estimator that is wrong on every other call would fail the first again.
+    same = [again] if outcome.sides is None else (examine(case, [target])[0] for _ in range(2))
     clear = outcome.sides is None or (outcome.ratio or 0) > 1 + CLEAR_EXCESS
-    if same.verdict == Verdict.HOLDS and clear:
+    if clear and any(each.verdict == Verdict.HOLDS for each in same):
         seen = outcome.reason.split("; ")[0] or f"the ratio was {outcome.ratio:.6g}"
-        reason = f"{target.claim.name} failed once ({seen}), and then held on the same case"
-        return Outcome(Verdict.VIOLATED, reason=f"{reason}; {STATE_ADVICE}", failure="unrepeatable")
+        return unrepeatable(target.claim, seen)
     why = again.reason or "it held with finer quadrature"
     reason = f"a violation was seen, and not confirmed: {why}"
     return Outcome(Verdict.UNDECIDED, reason=reason, obstacle="unconfirmed")

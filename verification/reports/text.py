@@ -68,7 +68,10 @@ def show_interval(bounds: Interval, digits: int = 6) -> str:
 
 def replay_command(result: Result) -> str:
     assert result.counterexample is not None
-    words = ["hypercircle", "replay", shown_path(result.counterexample)]
+    path = shown_path(result.counterexample)
+    if path.startswith("-"):
+        path = f"./{path}"
+    words = ["hypercircle", "replay", path, *result.replay_options]
     line = " ".join(map(_quoted, words))
     return line if result.subject.address else f"{line} -e FILE.py:FUNCTION"
 
@@ -133,8 +136,10 @@ def violation_sections(result: Result) -> dict[str, list[str]]:
 def _replay_lines(result: Result) -> list[str]:
     if not result.counterexample:
         return []
-    advice = "for that, define the estimator at the top level of a file"
-    return [replay_command(result), *([] if result.subject.address else [advice])]
+    lines = [replay_command(result)]
+    if not result.subject.address:
+        lines.append("for that, define the estimator at the top level of a file")
+    return lines
 
 
 def aligned(sections: dict[str, list[str]]) -> list[str]:
@@ -170,7 +175,7 @@ def describe_result(result: Result) -> str:
         body = aligned(violation_sections(result))
         return "\n  ".join([f"{headline(result)} {when_found(tally)}", *complaint, *body])
     undecided_reason = [] if tally.verdict == Verdict.HOLDS else [tally.why_undecided]
-    warnings = [f"warning: {each}" for each in result.warnings]
+    warnings = [f"warning: {each}" for each in result.warnings if each not in undecided_reason]
     return "\n  ".join(
         [f"{headline(result)}: {facts(result)}", *complaint, *undecided_reason, *warnings]
     )
@@ -179,7 +184,11 @@ def describe_result(result: Result) -> str:
 def prominent(results: list[Result]) -> list[Result]:
     """The claims, and those structural checks that failed or were asked for by name."""
     alone = all(result.subject.structural for result in results)
-    return [r for r in results if alone or not r.subject.structural or r.tally.violation]
+    return [
+        r
+        for r in results
+        if alone or not r.subject.structural or r.subject.imposed or r.tally.violation
+    ]
 
 
 def _describe_checks(results: list[Result], said: set[str], in_full: bool) -> list[str]:

@@ -14,11 +14,14 @@ from ..storage.files import case_text
 from ..storage.writing import write_text
 from .results import Result, Subject
 from .targets import file_stem
+from .workers.supervision import Limits
 
 
-def save_findings(result: Result, seed: int, folder: Path) -> None:
+def save_findings(result: Result, seed: int, folder: Path, limits: Limits) -> None:
     """A violation that cannot be saved is reported all the same."""
     tally = result.tally
+    if tally.fatal:
+        result.replay_options = limits.options
     try:
         found = tally.violation
         result.counterexample = found and save(found, result.subject, seed, folder)

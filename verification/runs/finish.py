@@ -96,6 +96,8 @@ class Finishing(NamedTuple):
 def unshrunk(violation: Finding, error: Exception) -> Finding:
     """A fault of our own must not cost the user a violation that was already confirmed."""
     hint = f"the case could not be shrunk, by a fault of hypercircle: {describe_exception(error)}"
+    if isinstance(error, calls.CannotRun):
+        hint = f"the case could not be shrunk, since {error}"
     return replace(violation, hints=(*violation.hints, hint))
 
 

@@ -16,9 +16,9 @@ from ..storage.files import Entries, read_case_file, read_check
 from ..storage.text import naming
 from .finish import documented
 from .results import Result
-from .state import first_call_matters
+from .state import first_call_matters, later_call_matters
 from .stored import errata
-from .targets import Target, for_one_mesh, select_targets, targets_of
+from .targets import ClaimNames, Target, for_one_mesh, select_targets, targets_of
 from .workers.pools import Processes
 from .workers.supervision import Limits
 
@@ -26,11 +26,16 @@ from .workers.supervision import Limits
 class _Replay(NamedTuple):
     targets: list[Target]
     case: Case
+    fatal: bool
 
     def run(self) -> list[Finding]:
         trial, judged = Trial(self.case, thorough=True), []
         for target in self.targets:
-            found = Finding(self.case, judge(trial, target.estimator, target.claim))
+            outcome = judge(trial, target.estimator, target.claim)
+            may_be_rare = self.fatal or target.claim.name == "repeatable"
+            if may_be_rare and outcome.verdict == Verdict.HOLDS:
+                outcome = later_call_matters(target, trial) or outcome
+            found = Finding(self.case, outcome)
             wanted = found.outcome.verdict == Verdict.VIOLATED and not found.outcome.failure
             judged.append(documented(found, target) if wanted else found)
         return judged
@@ -39,7 +44,7 @@ class _Replay(NamedTuple):
 def replay(
     path: Path,
     addresses: list[str],
-    claim: str | None,
+    claim: ClaimNames,
     limits: Limits | None = None,
     before_import: Callable[[str], None] = lambda address: None,
 ) -> tuple[list[Result], int | None]:
@@ -49,6 +54,7 @@ def replay(
     built-in whose element and hypotheses suit it. ``path`` may be the name of an erratum.
     ``before_import`` gets the address of each estimator that the file names, unless it is built in.
     """
+    limits = limits or Limits()
     path = path if path.exists() else errata().get(str(path), path)
     if counterexample := read_check(path).get("witness_of"):
         path = path.resolve().parents[1] / counterexample
@@ -62,19 +68,22 @@ def replay(
             require_suitable(target.estimator, case)
         targets = [t for t in targets if not mismatch(t.estimator, case)]
         if check.get("fatal") is True:
-            with Processes(1, limits or Limits()) as pool:
-                judged = pool.submit(_Replay(targets, case)).result()
+            with Processes(1, limits) as pool:
+                judged = pool.submit(_Replay(targets, case, fatal=True)).result()
         else:
-            judged = _Replay(targets, case).run()
+            judged = _Replay(targets, case, fatal=False).run()
     results = []
     for target, found in zip(targets, judged, strict=True):
         if target.claim.name == "repeatable" and found.outcome.verdict == Verdict.HOLDS:
-            outcome = first_call_matters(target, case, limits or Limits())
+            outcome = first_call_matters(target, case, limits)
             found = Finding(case, outcome) if outcome else found
         result = Result(target.subject)
         result.tally.record(found)
         result.tally.informative = int(found.outcome.verdict == Verdict.HOLDS)
         result.counterexample = path if result.tally.violation else None
+        result.replay_options = _options(target, check, path.parent)
+        if result.tally.fatal:
+            result.replay_options += limits.options
         own = (check.get("estimator"), check.get("claim")) == (target.address, target.claim.name)
         if own and target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
             result.complaint = "this counterexample no longer violates it"
@@ -87,11 +96,22 @@ def replay(
     return results, seed if isinstance(seed, int) else None
 
 
+def _options(target: Target, check: Entries, folder: Path) -> tuple[str, ...]:
+    """Those that name the target, as far as the file does not."""
+    options: tuple[str, ...] = ()
+    if "estimator" not in check or restored_address(check["estimator"], folder) != target.address:
+        options += "-e", str(target.address)
+    named = check.get("claim"), check.get("imposed") is True
+    if named != (target.claim.name, target.imposed):
+        options += "--claim", target.claim.name
+    return options
+
+
 def _targets(
     path: Path,
     check: Entries,
     addresses: list[str],
-    claim: str | None,
+    claim: ClaimNames,
     before_import: Callable[[str], None],
 ) -> list[Target]:
     repairs = []

@@ -82,6 +82,8 @@ class Tally:
     """The first constant that was seen to grow, too slowly to tell. It rules a pass out."""
     notes: list[str] = field(default_factory=list)
     """On meshes that were too large, and on failures that were not confirmed."""
+    unconfirmed: str = ""
+    """The first failure that was not confirmed. No other note takes its place."""
 
     def record(self, found: Finding, traits: Iterable[str] = ()) -> None:
         """``found`` is kept only if its outcome is a violation."""
@@ -90,6 +92,8 @@ class Tally:
             self.verdicts[outcome.verdict] += 1
             self.declined += outcome.obstacle == "declined"
             self.sequences += outcome.sequences
+        if outcome.obstacle == "unconfirmed":
+            self.unconfirmed = self.unconfirmed or outcome.reason
         if outcome.obstacle == "claim":
             self.claim_failure = self.claim_failure or outcome.reason
         elif outcome.obstacle == "growth":
@@ -125,6 +129,7 @@ class Tally:
         self.undecided_reason = self.undecided_reason or later.undecided_reason
         self.claim_failure = self.claim_failure or later.claim_failure
         self.slow_growth = self.slow_growth or later.slow_growth
+        self.unconfirmed = self.unconfirmed or later.unconfirmed
         self._note(later.notes)
         if later.ratios:
             self._widen(later.ratios)
@@ -200,6 +205,8 @@ class Result:
     witnesses: list[Path] = field(default_factory=list)
     complaint: str = ""
     """Why a refuted claim does not behave as one."""
+    replay_options: tuple[str, ...] = ()
+    """What a replay needs beyond the counterexample's file."""
 
     @property
     def status(self) -> Status:
@@ -218,14 +225,14 @@ class Result:
         one_case = tally.cases == 1 and not tally.searched
         if self.subject.bound and informative and ratio < LOOSE_RATIO and not one_case:
             loose = [f"the ratio of its sides never passed {ratio:.2g}, so this bound says little"]
-        return loose + tally.notes
+        return list(dict.fromkeys(filter(None, [*loose, *tally.notes, tally.unconfirmed])))
 
 
 def overall_status(results: list[Result]) -> Status:
-    """An open claim or an undecided check fails no gate, unless it is all that there is."""
+    """An open claim or an undecided check fails no gate, unless it is asked for or is alone."""
     if any(result.status == Status.VIOLATED for result in results):
         return Status.VIOLATED
-    claims = [result for result in results if not result.subject.structural] or results
+    claims = [r for r in results if not r.subject.structural or r.subject.imposed] or results
     gates = [result for result in claims if result.subject.standing != "open"] or claims
     gates = gates + [result for result in results if result.tally.claim_failure]
     decided = gates and all(result.status == Status.AS_CLAIMED for result in gates)

@@ -1,4 +1,7 @@
-"""Run the shards of a plan, and add their tallies up in its order. So workers change no result."""
+"""Run the shards of a plan, and add their tallies up in its order. So workers change no result.
+
+Only a violation counts out of that order: none that a worker has reported is dropped.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,15 +19,18 @@ from .plan import Budget, goes_deeper, plan
 from .progress import FINISHING, Advance, Step, step_of
 from .results import Result, Status, Tally
 from .shards import Shard
-from .state import blame_state, fails_only_in_company, keeps_state
+from .state import SETBACKS, blame_state, fails_only_in_company, keeps_state
 from .targets import Target
-from .workers.messages import WorkerFault
 from .workers.pools import InProcess, Pool
 from .workers.supervision import WorkLost
 
 
 class NeedsOneWorker(Exception):
     """A violation was found that an estimator might not show if it ran alone."""
+
+    def __init__(self, results: list[Result]) -> None:
+        super().__init__()
+        self.results = results
 
 
 class _Pending(NamedTuple):
@@ -39,6 +45,8 @@ class Run:
         self.advance: Advance = lambda step: None
         self.alarms: Alarms | None = None
         self._results = {target: Result(target.subject) for target in targets}
+        self._passed_over: list[tuple[Shard, Future[list[Tally]]]] = []
+        self._stopping = False
         self._by_estimator: dict[Estimator, list[Result]] = {}
         for target, result in self._results.items():
             self._by_estimator.setdefault(target.estimator, []).append(result)
@@ -64,7 +72,8 @@ class Run:
 
     def _is_wanted(self, shard: Shard, target: Target) -> bool:
         """Once a proved claim has failed, the checks only say where. One round does that."""
-        spared = target.structural and goes_deeper(shard) and not self.budget.exhaustive
+        optional = target.structural and not target.imposed
+        spared = optional and goes_deeper(shard) and not self.budget.exhaustive
         if spared and any(
             r.status == Status.VIOLATED and not r.subject.structural
             for r in self.results_of(target.estimator)
@@ -81,8 +90,10 @@ class Run:
 
         def oldest() -> tuple[Shard, list[Tally]]:
             step, shard, future = pending.popleft()
-            tallies = []
-            if future and self._wanted(shard):
+            tallies, wanted = [], self._wanted(shard)
+            if future and wanted != shard.targets:
+                self._passed_over.append((shard, future))
+            if future and wanted:
                 tallies = _tallies(shard, future)
                 self.add(shard, tallies)
                 if self.alarms:  # the future may not have called back yet
@@ -97,8 +108,16 @@ class Run:
             pending.append(self._submitted(step_of(planned), planned))
             if len(pending) >= self._pool.window:
                 yield oldest()
+            if self._stopping:
+                break
         while pending:
+            if self._stopping:
+                _drop_unbegun(pending, self._pool.workers)
             yield oldest()
+
+    def stop(self) -> None:
+        """The search ends with the shards that workers have begun, which may hold a violation."""
+        self._stopping = True
 
     def _submitted(self, step: Step, planned: Shard) -> _Pending:
         shard = planned._replace(targets=self._wanted(planned))
@@ -119,9 +138,24 @@ class Run:
             if target in wanted:
                 self._results[target].tally.add(tally)
 
+    def _add_passed_over(self) -> None:
+        """The violations in shards that were begun before their targets were no longer wanted."""
+        for shard, future in self._passed_over:
+            if not future.done() or future.cancelled() or future.exception():
+                continue
+            for target, tally in zip(shard.targets, future.result(), strict=True):
+                own = self._results[target].tally
+                if not tally.violation or own.violation:
+                    continue
+                # An estimator that gives no number fails everything. Saying so once is enough.
+                siblings = [each.tally for each in self.results_of(target.estimator)]
+                if not (_gave_no_number(tally) and any(map(_gave_no_number, siblings))):
+                    own.add(tally)
+
     def finish(self) -> None:
         """Shrink and certify each violation, and hold each refuted claim to its standing."""
         self.advance(FINISHING)
+        self._add_passed_over()
         for estimator in self._by_estimator:
             own = {t: r for t, r in self._results.items() if t.estimator is estimator}
             if "repeatable" not in estimator.skips:
@@ -137,7 +171,7 @@ class Run:
             tally = self._results[target].tally
             try:
                 _accept(tally, future.result())
-            except (WorkLost, WorkerFault) as error:
+            except SETBACKS as error:
                 tally.violation = tally.violation and unshrunk(tally.violation, error)
             self.advance(FINISHING)
         for target, result in self._results.items():
@@ -158,11 +192,25 @@ class Run:
         failed = set()
         for target, result in sorted(self._results.items(), key=lambda pair: pair[0].structural):
             violation = result.tally.violation
-            if violation and violation.outcome.failure in ("error", "fatal"):
+            if violation and _gave_no_number(result.tally):
                 if target.structural and target.estimator in failed:
                     result.tally = Tally(undecided_reason=violation.outcome.reason)
                 if target.claim.standing == "proved":
                     failed.add(target.estimator)
+
+
+def _gave_no_number(tally: Tally) -> bool:
+    return bool(tally.violation and tally.violation.outcome.failure in ("error", "fatal"))
+
+
+def _drop_unbegun(pending: deque[_Pending], workers: int) -> None:
+    """Workers take the shards in their order, so those that wait are the last."""
+    unended = [each.future for each in pending if each.future and not each.future.done()]
+    for future in reversed(unended[workers:]):
+        if pending[-1].future is not future:
+            return
+        pending.pop()
+        future.cancel()
 
 
 def _tallies(shard: Shard, future: "Future[list[Tally]]") -> list[Tally]:
@@ -182,7 +230,7 @@ def _accept(tally: Tally, finished: Finding) -> None:
         return
     tally.verdicts[Verdict.UNDECIDED] += tally.verdicts.pop(Verdict.VIOLATED, 0)
     tally.violation, tally.violations, tally.informative = None, 0, 0
-    tally.undecided_reason = (
+    tally.undecided_reason = tally.unconfirmed = (
         f"a violation is not confirmed, by a fault of hypercircle: {finished.certificate}"
     )
 
@@ -208,10 +256,10 @@ def run(
     if work.alarms:
         work.alarms.settle()
     crowded = wary and fails_only_in_company(dict(zip(targets, work.results, strict=True)), pool)
-    for result in [] if crowded else work.results:
-        save_findings(result, budget.seed, folder)
+    for result in work.results:
+        save_findings(result, budget.seed, folder, pool.limits)
     if work.alarms:
         work.alarms.withdraw_all_but(work.results)
     if crowded:
-        raise NeedsOneWorker
+        raise NeedsOneWorker(work.results)
     return work.results

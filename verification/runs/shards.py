@@ -8,6 +8,7 @@ from ...estimators.scope import Scope, Style
 from ..errors import TooLarge
 from ..judging import calls
 from ..judging.examination import confirmed, examine
+from ..judging.outcome import Verdict
 from ..search.directed import steered, worst_like
 from ..search.finding import Finding, Phase
 from ..search.traits import traits
@@ -70,8 +71,14 @@ class Shard(NamedTuple):
     ) -> None:
         present = traits(case)
         for target, outcome in zip(targets, examine(case, targets), strict=True):
-            found = Finding(case, confirmed(case, target, outcome), self.phase, recipe)
+            found = self._kept(target, Finding(case, outcome, self.phase, recipe))
+            found = replace(found, outcome=confirmed(case, target, found.outcome))
             tallies[target].record(found, present)
+
+    def _kept(self, target: Target, found: Finding) -> Finding:
+        """An estimator with state need not fail again in the worker that replaces a lost one."""
+        violation = found if found.outcome.verdict == Verdict.VIOLATED else None
+        return calls.watch().kept(self.targets.index(target), violation) or found
 
     def _enlarge(self, tallies: dict[Target, Tally]) -> None:
         """A refinement sequence from the smallest of the large meshes ends as large as the last."""
@@ -95,6 +102,7 @@ class Shard(NamedTuple):
         tightest: dict[Target, Finding] = {}
 
         def record(target: Target, found: Finding) -> None:
+            found = self._kept(target, found)
             tallies[target].record(replace(found, phase=self.phase), traits(found.case))
             best = tightest[target].score if target in tightest else 0.0
             if found.recipe.knobs and found.worst and found.score > best:

@@ -1,5 +1,6 @@
 """Find out whether an estimator's violations come from state that it keeps between calls."""
 
+import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
@@ -7,11 +8,11 @@ from typing import NamedTuple
 
 from ...estimators import Estimate
 from ...solver import Breakdown, InputError
-from ..judging.calls import EstimatorFailure
+from ..judging.calls import EstimatorFailure, run_estimator
 from ..judging.checks.catalogue import is_invariance
 from ..judging.checks.repetition import REPEATABLE, difference, look_alikes, run_aside
 from ..judging.examination import STATE_ADVICE, examine
-from ..judging.outcome import Outcome, Verdict
+from ..judging.outcome import Outcome, Verdict, failed
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
 from ..search.finding import Finding
@@ -21,6 +22,16 @@ from .targets import Target
 from .workers.messages import WorkerFault
 from .workers.pools import Pool, Processes
 from .workers.supervision import Limits, WorkLost
+
+# Work that only explains a violation may end so. The violation stands.
+SETBACKS = (WorkLost, WorkerFault, InputError)
+# How long a replay looks for a fault that shows only on some calls.
+MOST_CALLS, MOST_SECONDS = 1_000, 20
+PUT_DOWN_TO_STATE = "it was seen to fail too, which that state may explain"
+NOT_SEEN_ALONE = (
+    "it was seen with several workers, and not in a second search with one, so a replay may pass",
+    "if copies of the estimator share a file, give each its own, or pass -n 1",
+)
 
 
 def keeps_state(result: Result) -> bool:
@@ -33,30 +44,32 @@ def blame_state(results: dict[Target, Result], pool: Pool) -> None:
 
     So that finding replaces its other results; or, if the check is not in the run, its violations.
     """
-    failed = {t: r for t, r in results.items() if r.status == Status.VIOLATED}
-    if not (found := _unrepeatable(failed, pool)):
+    violated = {t: r for t, r in results.items() if r.status == Status.VIOLATED}
+    if not (found := _unrepeatable(violated, pool)):
         return
     check = next((r for t, r in results.items() if t.claim.name == REPEATABLE.name), None)
     if check is None:
-        for result in failed.values():
+        for result in violated.values():
             result.tally.violation = found
         return
     for result in results.values():
         if result is not check and result.subject.standing != "refuted":
             cases = Counter({Verdict.UNDECIDED: max(result.tally.cases, 1)})
-            result.tally = Tally(cases, undecided_reason="its answers depend on earlier calls")
+            seen = PUT_DOWN_TO_STATE if result.tally.violation else ""
+            reason = "its answers depend on earlier calls"
+            result.tally = Tally(cases, undecided_reason=reason, unconfirmed=seen)
     check.tally.violation, check.tally.violations = found, check.tally.violations or 1
 
 
-def _unrepeatable(failed: dict[Target, Result], pool: Pool) -> Finding | None:
-    found = {t: r.tally.violation for t, r in failed.items() if r.tally.violation}
+def _unrepeatable(violated: dict[Target, Result], pool: Pool) -> Finding | None:
+    found = {t: r.tally.violation for t, r in violated.items() if r.tally.violation}
     for target, violation in sorted(found.items(), key=lambda pair: not pair[0].structural):
-        if keeps_state(failed[target]) or violation.outcome.failure == "unrepeatable":
+        if keeps_state(violated[target]) or violation.outcome.failure == "unrepeatable":
             return violation
     suspects = [(t, v) for t, v in found.items() if not v.outcome.failure and not t.built_in]
     if suspects:
         target, violation = suspects[0]
-        with suppress(WorkLost, WorkerFault):
+        with suppress(*SETBACKS):
             if outcome := pool.submit(_Repetition([target], violation.case)).result():
                 return replace(violation, outcome=outcome)
     # A cache that is keyed too coarsely mistakes the image of a case for the case.
@@ -79,10 +92,28 @@ def fails_only_in_company(results: dict[Target, Result], pool: Pool) -> bool:
             continue
         if keeps_state(result) or found.outcome.failure == "unrepeatable":
             return True
-        with suppress(WorkLost, WorkerFault):
+        with suppress(*SETBACKS):
             if not pool.submit(_Recurrence([target], found)).result():
                 return True
     return False
+
+
+def with_earlier_violations(alone: list[Result], in_company: list[Result]) -> list[Result]:
+    """The results of a run with one worker, and the violations that only the run before it saw.
+
+    A pass cannot tell copies that disturb each other from an estimator that is seldom wrong.
+    """
+    with_state = {each.subject.address for each in alone if keeps_state(each)}
+    results = []
+    for later, earlier in zip(alone, in_company, strict=True):
+        found = earlier.tally.violation
+        if found and not later.tally.violation and later.subject.address not in with_state:
+            found = replace(found, hints=(*NOT_SEEN_ALONE, *found.hints))
+            results.append(replace(earlier, tally=replace(earlier.tally, violation=found)))
+        else:
+            later.tally.unconfirmed = later.tally.unconfirmed or earlier.tally.unconfirmed
+            results.append(later)
+    return results
 
 
 class _Recurrence(NamedTuple):
@@ -125,6 +156,25 @@ class _FirstAnswer(NamedTuple):
                 run_aside(estimator, other)
             return difference(trial, estimator, self.alone, trial.estimate(estimator))
         return None
+
+
+def later_call_matters(target: Target, trial: Trial) -> Outcome | None:
+    """An estimator may be wrong, or fail, on only one call in hundreds."""
+    estimator, deadline = target.estimator, time.monotonic() + MOST_SECONDS
+    try:
+        first = trial.estimate(estimator)
+        for call in range(1, MOST_CALLS + 1):
+            later = run_estimator(estimator, trial.solution)
+            if changed := difference(trial, estimator, first, later):
+                reason = f"on the same case {changed}, in repetition {call}; {STATE_ADVICE}"
+                return Outcome(Verdict.VIOLATED, reason=reason, failure="unrepeatable")
+            if time.monotonic() > deadline:
+                break
+    except EstimatorFailure as error:
+        return failed(error)
+    except (InputError, Breakdown):
+        pass  # nothing is learnt
+    return None
 
 
 def first_call_matters(target: Target, case: Case, limits: Limits) -> Outcome | None:

@@ -1,6 +1,7 @@
 """The pairs of an estimator and a claim that a run checks."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,6 +38,8 @@ GENERAL_CLAIMS: dict[str, Claim] = {
         *(*map(Robust, PARAMETERS), AsymptoticallyExact(), OptimalRate()),
     )
 }
+ClaimNames = str | Sequence[str] | None
+"""One name, several, or None for all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +98,11 @@ def file_stem(estimator: str, claim: str) -> str:
 def targets_of(
     estimator: Estimator,
     address: str | None,
-    claim: str | None = None,
+    claim: ClaimNames = None,
     imposed: bool = True,
     checks: bool = True,
 ) -> list[Target]:
-    """The estimator's claims and its structural ``checks``, or only the one that is named."""
+    """The estimator's claims and its structural ``checks``, or only those that are named."""
     own = [Target(estimator, each, address) for each in estimator.claims]
     structural = [
         Target(estimator, each, address, structural=True) for each in checks_of(estimator)
@@ -108,22 +111,34 @@ def targets_of(
         return own + structural if checks and own else own
     known = {name: Target(estimator, each, address) for name, each in GENERAL_CLAIMS.items()}
     known |= {target.claim.name: target for target in own + structural}
-    name = claim.strip().lower()
-    chosen = known.get(claim) or known.get(name)
-    if chosen is None:
-        hint = nearest(name, known) or f"; choose from {', '.join(known)}"
-        raise InputError(f"{estimator.name} has no claim {claim!r}{hint}")
-    if imposed:
-        proved = replace(chosen.claim, standing="proved", counterexample=None)
-        chosen = replace(chosen, claim=proved, imposed=True)
-    return [chosen]
+    chosen: dict[Target, None] = {}
+    for given in _listed(claim):
+        name = given if given in known else given.strip().lower()
+        if name not in known:
+            hint = nearest(name, known) or f"; choose from {', '.join(known)}"
+            raise InputError(f"{estimator.name} has no claim {given!r}{hint}")
+        chosen[known[name]] = None
+    return list(map(_imposed, chosen) if imposed else chosen)
+
+
+def _listed(claim: str | Sequence[str]) -> list[str]:
+    listed = list(claim) if isinstance(claim, list | tuple) else [claim]
+    texts = [each for each in listed if isinstance(each, str)]
+    if not texts or texts != listed:
+        raise InputError(f"claim must be the name of a claim, or a list of such, not {claim!r}")
+    return texts
+
+
+def _imposed(target: Target) -> Target:
+    proved = replace(target.claim, standing="proved", counterexample=None)
+    return replace(target, claim=proved, imposed=True)
 
 
 def load_target(address: str, claim: str, imposed: bool) -> Target:
     return targets_of(load_estimator(address), address, claim, imposed)[0]
 
 
-def select_targets(addresses: list[str], claim: str | None, checks: bool = True) -> list[Target]:
+def select_targets(addresses: list[str], claim: ClaimNames, checks: bool = True) -> list[Target]:
     """With no addresses, all built-ins, and then ``claim`` only picks among their own claims."""
     if addresses:
         loaded = {load_estimator(address): address for address in addresses}
@@ -136,11 +151,15 @@ def select_targets(addresses: list[str], claim: str | None, checks: bool = True)
         return [t for pair in loaded.items() for t in targets_of(*pair, claim, checks=checks)]
     checks = checks or claim is not None
     targets = [t for name in names() for t in targets_of(get(name), name, checks=checks)]
-    chosen = [each for each in targets if claim is None or each.claim.name == claim.strip().lower()]
-    if not chosen:
-        hint = nearest(str(claim), {target.claim.name for target in targets})
-        raise InputError(f"no built-in estimator makes the claim {claim!r}{hint}")
-    return chosen
+    if claim is None:
+        return targets
+    made = {target.claim.name for target in targets}
+    wanted = {given.strip().lower(): given for given in _listed(claim)}
+    for name, given in wanted.items():
+        if name not in made:
+            hint = nearest(given, made)
+            raise InputError(f"no built-in estimator makes the claim {given!r}{hint}")
+    return [target for target in targets if target.claim.name in wanted]
 
 
 def for_one_mesh(targets: list[Target]) -> list[Target]:

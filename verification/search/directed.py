@@ -15,9 +15,11 @@ from ...estimators.scope import Scope
 from ...solver import Breakdown, InputError, NotApplicable
 from ...solver.arrays import Array
 from ..judging import calls
+from ..judging.checks.common import AGREEMENT
 from ..judging.checks.results import Share, part_checks
-from ..judging.examination import Pairing, confirmed, uncomputed
+from ..judging.examination import Pairing, confirmed, uncomputed, unrepeatable
 from ..judging.outcome import Outcome, Verdict
+from ..judging.verdicts import SOLVER_GAIN
 from ..storage.case import Case
 from ..strategies.problems import rebuilt
 from .engine import steer
@@ -76,6 +78,42 @@ class SpanSearch:
             for angle in np.arange(MIXTURES) * np.pi / MIXTURES:
                 yield np.array([np.cos(angle), np.sin(angle)]) @ directions
 
+    def _lapse(self, claim: Bound, goal: Goal, coordinates: Array) -> Outcome | None:
+        """If the estimate that the search got here broke the claim, and a second one does not."""
+        error = float(np.linalg.norm(goal.errors @ coordinates))
+
+        def measured() -> float:
+            if claim.up_to:
+                return claim.measure(self._with_oscillation(claim.constant, coordinates))
+            return claim.measure(self._estimate(coordinates))
+
+        def breaks(estimate: float) -> bool:
+            smaller, larger = (estimate, error) if claim.lower else (error, estimate)
+            return smaller > claim.constant * larger
+
+        if not breaks(first := measured()):
+            return None
+        del self._known[coordinates.tobytes()]
+        second = measured()
+        # An iteration with a warm start moves the estimate by a share of u_h, not of the error.
+        size = max(first, second) + self._span.solution(coordinates).energy_norm
+        if breaks(second) or abs(first - second) <= SOLVER_GAIN * AGREEMENT * size:
+            return None
+        return unrepeatable(claim, f"the estimate was {first:.6g}, and then {second:.6g}")
+
+    def _failure(self, target: Pairing, error: calls.EstimatorFailure) -> Finding:
+        """The estimator gave no number for the latest member."""
+        case = self._span.case(self._latest)
+        outcome = confirmed(case, target)
+        if outcome.verdict == Verdict.VIOLATED:
+            return Finding(case, outcome)
+        try:
+            self._estimate(self._latest)
+        except calls.EstimatorFailure:
+            reason = f"only during the directed search, the estimator {error}"
+            return Finding(case, Outcome(Verdict.UNDECIDED, reason=reason, obstacle="unconfirmed"))
+        return Finding(case, unrepeatable(target.claim, f"the estimator {error}"))
+
     def worst(self, target: Pairing, steps: int = STEPS, sought: float = 1.0) -> Finding:
         """The member that comes nearest to breaking the claim, judged as an ordinary case."""
         span, claim = self._span, target.claim
@@ -90,15 +128,11 @@ class SpanSearch:
             if claim.up_to:
                 estimate = partial(self._with_oscillation, claim.constant)
             worst = maximise(estimate, goal, steps, sought, mixtures)
+            lapse = self._lapse(claim, goal, worst.coordinates)
         except calls.EstimatorFailure as error:
-            case = span.case(self._latest)
-            outcome = confirmed(case, target)
-            if outcome.verdict != Verdict.VIOLATED:
-                reason = f"only during the directed search, the estimator {error}"
-                outcome = Outcome(Verdict.UNDECIDED, reason=reason, obstacle="unconfirmed")
-            return Finding(case, outcome)
+            return self._failure(target, error)
         case = span.case(worst.coordinates)
-        outcome = confirmed(case, target)
+        outcome = lapse or confirmed(case, target)
         if outcome.verdict == Verdict.VIOLATED and outcome.sides:
             noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
             if outcome.sides[0].low - outcome.sides[1].high <= noise:
@@ -136,14 +170,21 @@ def steered(scope: Scope, target: Pairing, start: Finding, seed: int, spans: int
     """The worst case after Hypothesis has moved the nodes and coefficients of the ``start``."""
     assert start.worst is not None
     recipe, directions = start.recipe, start.worst.directions
+    violations: list[Finding] = []
 
     def score(knobs: tuple[float, ...]) -> float:
         """The worst data moves little with the mesh, so only a few directions are searched."""
         template = rebuilt(scope, recipe._replace(knobs=knobs))[0]
         if coefficient_names(template) != coefficient_names(start.case):
             return 0.0
-        return worst_like(template, [target], directions)[0].score
+        (found,) = worst_like(template, [target], directions)
+        if found.outcome.verdict == Verdict.VIOLATED:
+            violations.append(replace(found, recipe=recipe._replace(knobs=knobs)))
+        return found.score
 
     knobs = steer(len(recipe.knobs), score, seed, math.ceil(STEERING_STEPS_A_SPAN * spans))
     template, recipe = rebuilt(scope, recipe._replace(knobs=knobs))
-    return replace(worst_like(template, [target])[0], recipe=recipe)
+    found = replace(worst_like(template, [target])[0], recipe=recipe)
+    if violations and found.outcome.verdict != Verdict.VIOLATED:
+        return violations[0]
+    return found

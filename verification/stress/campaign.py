@@ -123,7 +123,7 @@ def _search_and_finish(
                 dict(zip(map(numbers.__getitem__, shard.targets), tallies, strict=True)),
             )
             if seconds is not None and elapsed >= seconds:
-                break
+                work.stop()
         work.finish()
 
 
@@ -146,9 +146,10 @@ def stored_results(
                     before_import(address)
                     load_estimator(address)
             results = store.results()
-        seed, finished = store.settings["seed"], store.finished
+        settings, finished = store.settings, store.finished
+    seed, limits = settings["seed"], Limits(settings["timeout"], settings["memory"])
     for result in results:
         address = restored_address(str(result.subject.address), folder)
         result.subject = result.subject._replace(address=address)
-        save_findings(result, seed, folder / "counterexamples")
+        save_findings(result, seed, folder / "counterexamples", limits)
     return results, seed, finished

@@ -60,6 +60,14 @@ class Crash(NamedTuple):
     exhausted: bool
 
 
+class Sighting(NamedTuple):
+    """A violation that a worker sends ahead of its answer, so that it outlives the process."""
+
+    step: int
+    target: int
+    violation: object
+
+
 def encode(value: object) -> str:
     return base64.b64encode(pickle.dumps(value)).decode()
 

@@ -14,6 +14,8 @@ from typing import Self, cast
 import psutil
 from threadpoolctl import threadpool_limits
 
+from ....solver import InputError
+from ...judging.calls import CannotRun
 from .messages import Answer, Task
 from .supervision import Limits, Supervisor
 
@@ -37,6 +39,10 @@ class Pool(ABC):
     @property
     def window(self) -> int:
         return 1
+
+    @property
+    def workers(self) -> int:
+        return max(self.window // TASKS_A_WORKER, 1)
 
     @abstractmethod
     def submit(self, task: Task[Answer]) -> Future[Answer]: ...
@@ -62,7 +68,10 @@ class InProcess(Pool):
         future = Future[Answer]()
         # The matrices are small, so more BLAS threads only spin. Standard output is for the report.
         with threadpool_limits(1), redirect_stdout(sys.stderr):
-            future.set_result(task.run())
+            try:
+                future.set_result(task.run())
+            except CannotRun as error:
+                raise InputError(str(error)) from None
         return future
 
 

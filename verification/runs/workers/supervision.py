@@ -13,7 +13,7 @@ from ....estimators.adapters.child import Child, ChildEnded
 from ....solver import Breakdown, InputError
 from ... import defaults
 from .launch import launch
-from .messages import NO_ESTIMATOR, Crash, Position, decode, encode
+from .messages import NO_ESTIMATOR, Crash, Position, Sighting, decode, encode
 
 POLL_SECONDS = 0.2
 MOST_LOSSES = 3
@@ -35,6 +35,16 @@ class Limits:
             if not value > 0:
                 raise InputError(f"{name} must be a positive number, not {value!r}")
 
+    @property
+    def options(self) -> tuple[str, ...]:
+        """Those that set these limits on the command line."""
+        words: tuple[str, ...] = ()
+        if self.seconds != defaults.TIMEOUT:
+            words += "--timeout", f"{self.seconds:g}"
+        if self.memory != defaults.MEMORY:
+            words += "--memory", f"{self.memory:g}"
+        return words
+
 
 class _Stopped(Exception):
     """The supervisor had to end the process."""
@@ -51,37 +61,49 @@ class Supervisor:
     def run(self, pickled_task: bytes) -> object:
         """After a death the task starts again, with the call that is to blame marked as fatal.
 
-        A process may also be killed from outside. So a crash is blamed only if it recurs.
+        A process may also be killed from outside. Such a death is blamed only if it recurs.
+        The next process is told of the violations that the lost one saw.
         """
         crashes: list[Crash] = []
+        sightings: list[Sighting] = []
         deaths = Counter[tuple[int, ...]]()
         while True:
             try:
-                value, error = self._attempt(encode((pickled_task, crashes, self._limits)))
+                request = encode((pickled_task, crashes, sightings, self._limits))
+                value, error = self._attempt(request, sightings)
             except (ChildEnded, _Stopped) as death:
                 _, step, estimator, call, cells = Position.read(self._memory)
                 place = step, estimator, call, cells
                 self._discard()
                 deaths[place] += 1
-                if estimator != NO_ESTIMATOR and (isinstance(death, _Stopped) or deaths[place] > 1):
+                by_chance = isinstance(death, ChildEnded) and death.from_outside
+                if estimator != NO_ESTIMATOR and (not by_chance or deaths[place] > 1):
                     crash = "ended its process: it " if isinstance(death, ChildEnded) else ""
                     exhausted = isinstance(death, _Stopped) or death.killed
                     crashes.append(
                         Crash(step, estimator, call, cells, f"{crash}{death}", exhausted)
                     )
                 elif deaths[place] == MOST_LOSSES:
-                    raise WorkLost(f"outside any estimator, a worker process {death}") from None
+                    what = f"outside any estimator, a worker process {death}"
+                    if sightings:
+                        what += ", after it had seen a violation"
+                    raise WorkLost(what) from None
                 continue
             if error:
                 raise error
             return value
 
-    def _attempt(self, request: str) -> tuple[object, Exception | None]:
+    def _attempt(self, request: str, sightings: list[Sighting]) -> tuple[object, Exception | None]:
         if self._closed:
             raise WorkLost("the run has ended")
         child = self._child or self._start()
         Position().write(self._memory)
         child.send(request)
+        while isinstance(message := decode(self._next_line(child)), Sighting):
+            sightings.append(message)
+        return message
+
+    def _next_line(self, child: Child) -> str:
         # Counting polls, unlike reading a clock, forgives a machine that has slept.
         last, polls = Position(), 0
         while (answer := child.receive(POLL_SECONDS)) is None:
@@ -92,7 +114,7 @@ class Supervisor:
                     raise _Stopped(f"did not return within {self._limits.seconds:g} s")
                 if child.memory() > self._limits.memory * 2**30:
                     raise _Stopped(f"took more than {self._limits.memory:g} GiB of memory")
-        return decode(answer)
+        return answer
 
     def _start(self) -> Child:
         descriptor, name = tempfile.mkstemp(prefix="hypercircle-")

@@ -12,6 +12,8 @@ import time
 import traceback
 import warnings
 from collections import Counter
+from collections.abc import Callable
+from typing import cast
 
 import psutil
 
@@ -19,7 +21,7 @@ from ....estimators import Estimator
 from ....solver import Breakdown, InputError, InputWarning
 from ...judging import calls
 from ...judging.pace import LARGE_CELLS
-from .messages import NO_ESTIMATOR, Crash, Position, Task, WorkerFault, decode, encode
+from .messages import NO_ESTIMATOR, Crash, Position, Sighting, Task, WorkerFault, decode, encode
 from .supervision import Limits
 
 # An estimator that ends its process more often than this in one task sits out the rest of it.
@@ -29,10 +31,17 @@ SECONDS_BETWEEN_RELEASES = 10
 
 class _SharedWatch(calls.Watch):
     def __init__(
-        self, memory: mmap.mmap, task: Task[object], crashes: list[Crash], limits: Limits
+        self,
+        memory: mmap.mmap,
+        send: Callable[[object], None],
+        task: Task[object],
+        crashes: list[Crash],
+        sightings: list[Sighting],
+        limits: Limits,
     ) -> None:
         self.seconds, self.gibibytes = limits.seconds, limits.memory
-        self._memory, self._crashes = memory, crashes
+        self._memory, self._send, self._crashes = memory, send, crashes
+        self._sightings = {(each.step, each.target): each.violation for each in sightings}
         self._numbers = {
             target.estimator: i for i, target in reversed(list(enumerate(task.targets)))
         }
@@ -65,6 +74,12 @@ class _SharedWatch(calls.Watch):
     def returned(self) -> None:
         self._publish()
 
+    def kept(self, target: int, violation: calls.Violation | None) -> calls.Violation | None:
+        if violation is None:
+            return cast(calls.Violation | None, self._sightings.get((self._step, target)))
+        self._send(Sighting(self._step, target, violation))
+        return violation
+
 
 def _read_requests(descriptor: int, requests: "queue.Queue[str]") -> None:
     """When the input closes the supervisor is gone, so end at once, even inside an estimator."""
@@ -76,14 +91,18 @@ def _read_requests(descriptor: int, requests: "queue.Queue[str]") -> None:
     os._exit(0)
 
 
-def _answer(request: str, memory: mmap.mmap) -> tuple[object, Exception | None]:
+def _answer(
+    request: str, memory: mmap.mmap, send: Callable[[object], None]
+) -> tuple[object, Exception | None]:
     try:
-        pickled, crashes, limits = decode(request)
+        pickled, crashes, sightings, limits = decode(request)
         task = pickle.loads(pickled)  # this imports the estimators
-        with calls.watched_by(_SharedWatch(memory, task, crashes, limits)):
+        with calls.watched_by(_SharedWatch(memory, send, task, crashes, sightings, limits)):
             return task.run(), None
     except (InputError, Breakdown) as error:
         return None, error
+    except calls.CannotRun as error:
+        return None, InputError(str(error))
     except Exception as error:
         fault = WorkerFault(f"{type(error).__name__}: {error}")
         fault.add_note(f"In a worker process:\n{traceback.format_exc()}")
@@ -111,10 +130,14 @@ def main() -> None:
         memory = mmap.mmap(file.fileno(), 0)
     sys.path[:0] = [folder for folder in path if folder not in sys.path]
     gc.freeze()  # the libraries' objects stay, so no collection need walk them
-    print(encode("ready"), file=answers, flush=True)
+
+    def send(message: object) -> None:
+        print(encode(message), file=answers, flush=True)
+
+    send("ready")
     released = time.monotonic()
     while True:
-        print(encode(_answer(requests.get(), memory)), file=answers, flush=True)
+        send(_answer(requests.get(), memory, send))
         if time.monotonic() - released > SECONDS_BETWEEN_RELEASES:
             _release_memory()
             released = time.monotonic()
