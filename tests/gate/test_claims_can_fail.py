@@ -1,4 +1,7 @@
-"""Every claim that a built-in must meet is broken by some fault, so none holds for nothing."""
+"""Every claim that a built-in must meet is broken by some fault, so none holds for nothing.
+
+Where the claim's constant is known, the fault is a factor of at most 2, unless it is marked slack.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -9,28 +12,45 @@ import pytest
 from hypercircle.estimators import Equivalent, Estimate, Estimator, get, names
 from hypercircle.estimators.achchab import terms
 from hypercircle.estimators.courant import residual_claims
+from hypercircle.estimators.hierarchical import theorems
 from hypercircle.estimators.hierarchical.comparisons import Comparisons
 from hypercircle.estimators.hierarchical.spaces import Hierarchy
 from hypercircle.estimators.rotated_q1 import geometry_claims, lemmas, reference
 from hypercircle.estimators.scope import Style
-from hypercircle.solver import Solution
+from hypercircle.solver import Mesh, Solution
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.strategies.families import standard_starts
 from hypercircle.verification.strategies.problems import drawn
-from support import BUBBLE, make_trial, quadrilaterals, square
-
-CLAIMS, CONSTANTS = (
-    [
-        pytest.param(name, claim, id=f"{name}-{claim.name}")
-        for name in names()
-        for claim in get(name).claims
-        if claim.standing != "refuted"
-        and isinstance(claim, Equivalent) == followed
-        and not claim.style.starts_a_family
-    ]
-    for followed in (False, True)
+from support import (
+    BUBBLE,
+    CUBE_BUBBLE,
+    cube,
+    make_case,
+    make_trial,
+    quadrilaterals,
+    refined,
+    square,
+    star,
 )
+
+STANDING = [
+    (name, claim)
+    for name in names()
+    for claim in get(name).claims
+    if claim.standing != "refuted" and not claim.style.starts_a_family
+]
+INEQUALITIES = [
+    pytest.param(name, claim, dimension, id=f"{name}-{claim.name}-{dimension}D")
+    for name, claim in STANDING
+    if not isinstance(claim, Equivalent)
+    for dimension in get(name).scope(claim).dimensions
+]
+CONSTANTS = [
+    pytest.param(name, claim, id=f"{name}-{claim.name}")
+    for name, claim in STANDING
+    if isinstance(claim, Equivalent)
+]
 
 
 def scaled(estimator, factor):
@@ -47,16 +67,14 @@ def scaled(estimator, factor):
         equation=estimator.equation,
         claims=estimator.claims,
         handles=estimator.handles,
+        dimensions=estimator.dimensions,
     )
 
 
 def with_wrong_solution(trial):
     solution = trial.solution
-    if type(solution) is Solution:
-        noise = np.random.default_rng(0).normal(size=solution.space.size)
-        trial.solution = Solution(
-            solution.problem, solution.space, solution.coefficients + 1e-3 * noise
-        )
+    noise = np.random.default_rng(0).uniform(0.99, 1.01, solution.space.size)
+    trial.solution = Solution(solution.problem, solution.space, noise * solution.coefficients)
     return trial
 
 
@@ -80,6 +98,44 @@ def fresh(estimator, claim):
     return make_trial(scope.element, mesh, u=u)
 
 
+TRIANGLE = Mesh([[0, 0], [1, 0], [0.5, 0.75**0.5]], [[0, 1, 2]])
+TRIANGLE_BUBBLE = "y*(sqrt(3)*x - y)*(sqrt(3)*(1 - x) - y)"
+TETRAHEDRON = Mesh([[1, 1, 1], [1, -1, -1], [-1, -1, 1], [-1, 1, -1]], [[0, 1, 2, 3]])
+TETRAHEDRON_BUBBLE = "(1 + x + y + z)*(1 + x - y - z)*(1 - x + y - z)*(1 - x - y + z)"
+TRAPEZOID = Mesh([[0, 0], [1, 0], [0.6, 0.5], [0.4, 0.5]], [[0, 1, 2, 3]])
+# Most bounds are tightest on regular simplices.
+TIGHT_CASES = {
+    2: [
+        (refined(TRIANGLE, 1), TRIANGLE_BUBBLE),
+        (TRIANGLE, TRIANGLE_BUBBLE),
+        (square(1), BUBBLE),
+        (star(), "(1 - x^2)*(1 - y^2)"),
+        (square(8), BUBBLE),
+    ],
+    3: [
+        (refined(TETRAHEDRON, 1), TETRAHEDRON_BUBBLE),
+        (TETRAHEDRON, "x^2 + y^2 + z^2"),
+        (cube(3), CUBE_BUBBLE),
+    ],
+}
+
+
+def cases_for(estimator, claim, dimension):
+    scope = estimator.scope(claim)
+    if dimension == 2:
+        yield fresh(estimator, claim).case
+    if scope.element.startswith(("Q", "RQ1")):
+        yield make_case(scope.element, TRAPEZOID, f=1.0)
+        return
+    for mesh, u in TIGHT_CASES[dimension]:
+        data = {
+            "diffusion": {"u": u, "goal": 1.0 if estimator.is_for_goal else None},
+            "stokes": {"stream": f"({u})^2"},
+            "elasticity": {"u": [u, 0, 0][:dimension], "coefficients": {"lame": [1, 1]}},
+        }
+        yield make_case(scope.element, mesh, equation=scope.equation, **data[scope.equation])
+
+
 def multiply(patch, owner, name, factor):
     sound = vars(owner)[name]
     if isinstance(sound, property | cached_property):
@@ -89,53 +145,94 @@ def multiply(patch, owner, name, factor):
         patch.setattr(owner, name, lambda *arguments: factor * sound(*arguments))
 
 
-# Some claims speak of an estimator's ingredients, and not of its result.
+# Some claims speak of an estimator's ingredients, and not of its result. Where a claim takes the
+# root of an ingredient, a factor of 4 is one of 2 in its side.
 INGREDIENTS = {
-    "p1.re": [(residual_claims, "cell_constants", 30), (residual_claims, "edge_constants", 30)],
-    "cr.hw": [
-        (Hierarchy, "interpolation_constant", 0.3),
-        (Hierarchy, "loads", 0.9),
-        (Hierarchy, "e1", np.arange(6)),
-        (Hierarchy, "e3", 100),
-        (Hierarchy, "e1", 0.01),
-        (Hierarchy, "e1", 100),
-        (Hierarchy, "nonconformity", 0),
-        (Hierarchy, "angle_gap", 100),
-        (Hierarchy, "bubble_energies", 1e4),
-        (Hierarchy, "bubble_energies", 1e-4),
-        (Hierarchy, "vertex_nonconformity", 0.1),
-        (Comparisons, "projection", 0.9),
-    ],
-    "rq1.": [
-        (reference, "projection", 1.1),
-        (lemmas, "_linear_jumps", 1.1),
-        (geometry_claims, "distortion", 0.5),
-        (geometry_claims, "metric_ratios", np.linspace(1, 2, len(geometry_claims.PROBES))),
-        (geometry_claims, "_largest_quotients", 10),
-    ],
+    "p1.re": {
+        "edge-constant": (residual_claims, "edge_constants", 1.1),
+        "cell-efficiency": (residual_claims, "cell_constants", 2),
+        "edge-efficiency": (residual_claims, "edge_constants", 2),
+    },
+    "cr.hw2": {
+        "error-equation": (Hierarchy, "loads", 0.9),
+        "sum": (Hierarchy, "e1", 1.1),
+        "orthogonality": (Hierarchy, "e1", np.linspace(1, 2, 6)),
+        "orthogonal-part": (Hierarchy, "interpolation_constant", 0.5),
+        "conforming-solution": (Hierarchy, "interpolation_constant", 0.5),
+        "saturated-bound": (theorems, "_e2", 0.5),
+    },
+    "cr.hw4": {
+        "interpolation": (Hierarchy, "interpolation_constant", 0.5),
+        "separation": (theorems, "_e4", 0.5),
+        "angle": (Hierarchy, "angle_constant", 0.5),
+        "e3-above": (Hierarchy, "e3", 0.5),
+        "e3-below": (Hierarchy, "e3", 2),
+        "e4-above": (theorems, "_e4", 0.35),  # slack: the tightest ratio found is 0.39
+        "e4-below": (theorems, "_e4", 2),
+        "saturated-bound": (theorems, "_e4", 0.2),  # slack: a quarter breaks it on no case here
+    },
+    "cr.hw-edge": {
+        "split": (Comparisons, "projection", 0.9),
+        "residual-above": (Hierarchy, "splitting_constant", 4),
+        "residual-below": (Hierarchy, "bubble_energies", 1 / 4),
+        "vertex-averaging": (Hierarchy, "vertex_nonconformity", 0.5),
+        "edge-jumps": (Hierarchy, "edge_nonconformity", 2),
+    },
+    "rq1.ainsworth": {
+        "cell-projection": (reference, "projection", 1.1),
+        "volume-residual": (reference, "projection", 1.1),
+        "edge-projection": (lemmas, "_linear_jumps", 1.1),
+        "jump-residual": (lemmas, "_linear_jumps", 1.1),
+        "determinant": (geometry_claims, "distortion", 0.5),
+        "metric": (
+            geometry_claims,
+            "metric_ratios",
+            np.linspace(1, 2, len(geometry_claims.PROBES)),
+        ),
+    },
+    "rq1.guaranteed": {
+        "poincare-constant": (geometry_claims, "_largest_quotients", 2),
+        "trace-constant": (geometry_claims, "_largest_quotients", 2),
+    },
+}
+# No case was found that brings these within 2. Each factor is within 2 of the one that its
+# tightest ratio calls for.
+SLACK = {
+    ("p1.rr", "upper-bound", 2): 7,  # 0.21, and 0.15 on the cases here
+    ("p1.re", "efficiency", 2): 2.1,  # 0.50
+    ("cr.a", "overhead-efficiency", 3): 2.6,  # 0.40
+    ("cr.aab-eq", "upper-bound", 2): 2.7,  # 0.39
+    ("cr.aab-eq", "upper-bound", 3): 7.2,  # 0.14
 }
 
 
-def faulty_outcomes(estimator, claim):
-    for factor in (0.01, 100):
-        yield judge(fresh(estimator, claim), scaled(estimator, factor), claim)
-    yield judge(with_wrong_solution(fresh(estimator, claim)), estimator, claim)
-    for prefix, faults in INGREDIENTS.items():
-        for fault in faults if estimator.name.startswith(prefix) else ():
-            with pytest.MonkeyPatch.context() as patch:
-                multiply(patch, *fault)
-                outcome = judge(fresh(estimator, claim), estimator, claim)
-            yield outcome
+def faulty_outcomes(case, estimator, claim):
+    if claim.name == "nodal-kernel":
+        yield judge(with_wrong_solution(Trial(case, thorough=True)), estimator, claim)
+    elif fault := INGREDIENTS.get(estimator.name, {}).get(claim.name):
+        with pytest.MonkeyPatch.context() as patch:
+            multiply(patch, *fault)
+            outcome = judge(Trial(case, thorough=True), estimator, claim)
+        yield outcome
+    else:
+        trial = Trial(case, thorough=True)
+        factor = SLACK.get((estimator.name, claim.name, case.mesh.dimension), 2)
+        for each in (1 / factor, factor):
+            yield judge(trial, scaled(estimator, each), claim)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "claim"), CLAIMS)
-def test_a_fault_breaks_it(name, claim):
+@pytest.mark.parametrize(("name", "claim", "dimension"), INEQUALITIES)
+def test_a_small_fault_breaks_it(name, claim, dimension):
     estimator = get(name)
-    assert judge(fresh(estimator, claim), estimator, claim).verdict == "holds"
-    assert any(
-        each.verdict == "violated" and each.sides for each in faulty_outcomes(estimator, claim)
-    )
+
+    def is_broken(case):
+        outcomes = faulty_outcomes(case, estimator, claim)
+        return any(each.verdict == "violated" and each.sides for each in outcomes)
+
+    broken = next(filter(is_broken, cases_for(estimator, claim, dimension)), None)
+    assert broken, "the claim holds with the fault too"
+    assert judge(Trial(broken, thorough=True), estimator, claim).verdict == "holds"
 
 
 def times_h(estimator, power):

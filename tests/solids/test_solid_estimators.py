@@ -1,12 +1,11 @@
 """The ingredients of the bounds on tetrahedra. tests/gate/test_built_ins.py has their claims."""
 
-from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 import pytest
 
-from hypercircle.estimators import Estimator, get, names
+from hypercircle.estimators import get, names
 from hypercircle.estimators.crouzeix_raviart.theorem import second_moments
 from hypercircle.estimators.lagrange.patch_fluxes import by_hybridisation, by_stream_functions
 from hypercircle.solver import Mesh, Problem, cell_rule, facet_rule
@@ -19,8 +18,7 @@ from hypercircle.solver.spaces.derivatives import both_traces
 from hypercircle.solver.spaces.space import Space
 from hypercircle.verification import read_case
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.judging.verdicts import judge
-from support import CUBE_BUBBLE, ROOT, crooked_cube, cube, divergence, make_case, make_trial, square
+from support import CUBE_BUBBLE, ROOT, crooked_cube, cube, divergence, make_case, square
 
 IN_3D = [name for name in names() if 3 in get(name).dimensions]
 
@@ -159,38 +157,6 @@ def test_the_trace_constant_and_the_second_moment_on_random_cells():
                 eigh(mass, stiffness)[0][-1] ** 0.5 / side_trace_factors(mesh)[0, side]
             )
     assert 0.2 < max(quotients) < 1
-
-
-@pytest.mark.parametrize(
-    ("name", "claim"),
-    [
-        pytest.param(name, claim, id=f"{name}-{claim.name}")
-        for name in IN_3D
-        for claim in get(name).claims
-        if not claim.quotient and 3 in get(name).scope(claim).dimensions
-    ],
-)
-def test_a_wrong_factor_breaks_each_claim(name, claim):
-    sound = get(name)
-    solid = {"u": [CUBE_BUBBLE, 0, 0], "coefficients": {"lame": [1, 1]}}
-    data = solid if sound.equation == "elasticity" else {"u": CUBE_BUBBLE}
-    trial = make_trial(sound.element, cube(3), equation=sound.equation, **data)
-
-    def scaled(factor):
-        def function(solution):
-            own = sound(solution)
-            parts = {
-                key: value * (1 if key == "oscillation" else factor)
-                for key, value in own.parts.items()
-            }
-            return replace(own, total=factor * own.total, parts=parts)
-
-        return Estimator(
-            function, element=sound.element, equation=sound.equation, dimensions=[2, 3]
-        )
-
-    assert judge(trial, sound, claim).verdict == "holds"
-    assert "violated" in [judge(trial, scaled(factor), claim).verdict for factor in (0.01, 100)]
 
 
 @pytest.mark.parametrize("name", ["cr.a", "cr.mp2", "p1.ev", "p2.ev"])
