@@ -1,7 +1,7 @@
 """Find out which claims on unknown constants hold, each in its strongest form."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -29,11 +29,22 @@ from ..storage.case import Case
 from ..strategies.families import stays_uniform
 from ..strategies.problems import drawn
 from .findings import Constants, Largest, Property, Series
-from .witnesses import largest_of
+from .witnesses import OTHER_SOLUTION, has_other_solution, largest_of, with_whole_oscillation
 
 PARAMETERS = ("contrast", "aspect", "degree", "reaction")
+# The properties that have a constant: its name, and its quotient.
+CONSTANTS = {
+    "reliable": ("reliability", Constant.RELIABILITY),
+    "efficient": ("efficiency", Constant.EFFICIENCY),
+}
+WEIGHTED_OSCILLATION = (
+    "error/estimate has the patch oscillation beside the estimate. As a parameter grows, it is "
+    "weighted by the usual estimate/error."
+)
 # A drawn case counts as so many examples.
 DRAWN_COST = 200
+# An own solver is compared with ours on so many meshes, since the first may have no unknown.
+SOLVER_TRIALS = 5
 # What each weaker form adds to "yes".
 CONDITIONS = {
     "patch-oscillation": "up to patch oscillation",
@@ -124,22 +135,71 @@ def _shown(attempts: list[_Attempt]) -> _Attempt:
     return attempts[-1] if attempts[-1].holds else attempts[0]
 
 
-def _property(name: str, attempts: list[_Attempt]) -> Property:
+def _series(curve: Curve, setting: str, bounds: Mapping[int, float]) -> Series:
+    """On some levels, lower ``bounds`` stand for its values. A mesh alone is put at its size."""
+    family, levels = curve.family, range(len(curve.found))
+    return Series(
+        constant=curve.constant,
+        family=family.description,
+        variable=family.variable or "cells",
+        variables=curve.variables if family.variable else list(map(float, curve.cells)),
+        values=[bounds.get(level, curve.values[level]) for level in levels],
+        cells=curve.cells,
+        certified=[level in bounds for level in levels],
+        setting=setting,
+        grows=curve.trend == Trend.GROWING,
+        is_infinite=curve.is_infinite,
+    )
+
+
+def _followed(attempt: _Attempt) -> list[Curve]:
+    """Local efficiency follows estimate/error again, which has its own row."""
+    curves = [each for each in attempt.curves if each.found]
+    if vars(attempt.claim).get("local"):
+        return [c for c in curves if c.constant == Constant.LOCAL or c.trend == Trend.GROWING]
+    if vars(attempt.claim).get("up_to") == "patch-oscillation":
+        return list(map(with_whole_oscillation, curves))
+    return curves
+
+
+def _property(
+    estimator: Estimator, name: str, attempts: list[_Attempt]
+) -> tuple[Property, Largest | None]:
+    """Its series hold every number that its answer, its reason and its constant quote."""
     shown, reason = _shown(attempts), "" if attempts[0].holds else attempts[0].outcome.reason
     if shown.outcome.failure:
-        return Property(name, Verdict.NOT_APPLICABLE, "not measured", reason)
-    series = [
-        Series(c.constant, c.family.description, c.family.variable, c.variables, c.values, c.cells)
-        for c in shown.curves
-        if c.family.rule and c.found
-    ]
+        return Property(name, Verdict.NOT_APPLICABLE, "not measured", reason), None
+    parameter, curves = vars(shown.claim).get("parameter"), _followed(shown)
+    setting = f"as {parameter} grows" if parameter else ""
+    largest, bounds = None, {}
+    if name in CONSTANTS:
+        largest, bounds = largest_of(estimator, curves, CONSTANTS[name][1])
+    series = []
+    for number, curve in enumerate(curves):
+        own = {level: value for (owner, level), value in bounds.items() if owner == number}
+        series.append(_series(curve, setting, own))
+        if shown is attempts[0]:
+            reason = reason.replace(_listed(curve.values), _listed(series[-1].values))
+    if shown is not attempts[0]:
+        refuting = (each for each in attempts[0].curves if each.trend == Trend.GROWING)
+        series += [_series(each, setting or "with no condition", {}) for each in refuting]
     claim = shown.claim if shown.holds else None
-    return Property(name, shown.outcome.verdict, shown.answer, reason, claim, series)
+    return Property(name, shown.outcome.verdict, shown.answer, reason, claim, series), largest
 
 
-def _largest(estimator: Estimator, attempt: _Attempt, constant: Constant) -> Largest | None:
-    curves = [each for each in attempt.curves if each.constant == constant and each.found]
-    return largest_of(estimator, curves, vars(attempt.claim).get("up_to")) if curves else None
+def _listed(values: list[float]) -> str:
+    """As a reason quotes them."""
+    return f": {', '.join(f'{each:.3g}' for each in values)}, from"
+
+
+def _notes(estimator: Estimator, reliable: _Attempt) -> list[str]:
+    notes = []
+    if vars(reliable.claim).get("up_to") == "patch-oscillation":
+        notes.append(WEIGHTED_OSCILLATION)
+    spans = [extremes.span for curve in reliable.curves for extremes, _ in curve.found]
+    if any(has_other_solution(estimator, span) for span in spans[:SOLVER_TRIALS]):
+        notes.append(OTHER_SOLUTION)
+    return notes
 
 
 def along_families(
@@ -147,6 +207,7 @@ def along_families(
 ) -> Constants:
     """Each property is ``report``ed as soon as it is known."""
     inquiry, properties = _Inquiry(estimator, dimension, budget), dict[str, Property]()
+    largest = dict[str, Largest]()
     if obstacle := Reliable().obstacle(estimator.scope()):
         raise NotApplicable(f"{estimator.name}: {obstacle}")
 
@@ -156,19 +217,18 @@ def along_families(
 
     def settle(name: str, *forms: Claim) -> _Attempt:
         attempts = inquiry.strongest(forms)
-        if name in ("reliable", "efficient") and attempts[-1].outcome.failure:
+        if name in CONSTANTS and attempts[-1].outcome.failure:
             raise EstimatorFailure(f"{estimator.name}: {attempts[-1].outcome.reason}")
-        found(_property(name, attempts))
+        settled, constant = _property(estimator, name, attempts)
+        if constant:
+            largest[CONSTANTS[name][0]] = constant
+        found(settled)
         return _shown(attempts)
 
     meshes = [[]] if stays_uniform(estimator.scope()) else [[], ["quasi-uniform"]]
     forms = product(meshes, ["oscillation", "patch-oscillation"])
     reliable = settle("reliable", *(Reliable(up_to, assumes=each) for each, up_to in forms))
     efficient = settle("efficient", *(Efficient(assumes=each) for each in meshes))
-    pairs = {
-        "reliability": _largest(estimator, reliable, Constant.RELIABILITY),
-        "efficiency": _largest(estimator, efficient, Constant.EFFICIENCY),
-    }
     settle("locally efficient", replace(efficient.claim, local=True))
     # Robustness takes its oscillation from here.
     inquiry = _Inquiry(estimator, dimension, budget)
@@ -183,5 +243,5 @@ def along_families(
     settle("asymptotically exact", AsymptoticallyExact())
     adaptive = settle("optimal adaptive rate", OptimalRate())
     rate = 1 / max(adaptive.ratios) if adaptive.holds else None
-    largest = {name: each for name, each in pairs.items() if each}
-    return Constants(estimator.name, estimator.element, dimension, largest, properties, rate)
+    notes = _notes(estimator, reliable)
+    return Constants(estimator.name, estimator.element, dimension, largest, properties, rate, notes)

@@ -11,10 +11,11 @@ from ..storage.case import Case
 LOWER_BOUNDS = (
     "A measured constant is a lower bound on the true one: it is the worst that was found."
 )
+QUOTIENTS = {"reliability": "error/estimate", "efficiency": "estimate/error"}
 
 
 class Series(NamedTuple):
-    """One constant along one family."""
+    """One constant along one family. The table, the CSV and the plot all show these."""
 
     constant: str
     family: str
@@ -22,6 +23,22 @@ class Series(NamedTuple):
     variables: list[float]
     values: list[float]
     cells: list[int]
+    certified: list[bool]
+    """Whether each value rests on bounds for the error."""
+    setting: str
+    """Empty on the families that give the estimator's two constants. Else what they leave out."""
+    grows: bool
+    is_infinite: bool
+    """Whether the last value divides by what is zero to rounding."""
+
+    def kind(self, level: int) -> str:
+        return kind_of(self.certified[level], self.is_infinite and level == len(self.values) - 1)
+
+
+def kind_of(certified: bool, unbounded: bool) -> str:
+    if unbounded:
+        return "unbounded"
+    return "lower bound" if certified else "approximate"
 
 
 class Largest(NamedTuple):
@@ -80,18 +97,22 @@ class Constants:
     """The s in error ~ unknowns^(-s) under adaptive refinement, if that is optimal."""
     notes: list[str] = field(default_factory=list)
 
-    def _value(self, name: str) -> float | None:
+    @property
+    def series(self) -> list[Series]:
+        return [series for found in self.properties.values() for series in found.series]
+
+    def value(self, name: str) -> float | None:
         return min(self.largest[name].value, sys.float_info.max) if name in self.largest else None
 
     @property
     def reliability(self) -> float | None:
         """The largest error/estimate that was found. It is always finite."""
-        return self._value("reliability")
+        return self.value("reliability")
 
     @property
     def efficiency(self) -> float | None:
         """The largest estimate/error that was found. It is always finite."""
-        return self._value("efficiency")
+        return self.value("efficiency")
 
     @property
     def claims(self) -> list[Claim]:

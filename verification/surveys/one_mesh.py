@@ -7,6 +7,7 @@ from ...solver import NotApplicable
 from ...solver.spaces.elements import reference_element
 from ...solver.system import AnyProblem
 from ..judging.calls import EstimatorFailure
+from ..judging.carried import SolverFault
 from ..judging.constants import pools
 from ..judging.constants.data import OscillationFreeData, without_data
 from ..judging.constants.extremes import TOTAL, Extremes
@@ -16,6 +17,7 @@ from ..judging.constants.span import DataSpan
 from ..measurement import require_suitable
 from ..storage.case import Case
 from .findings import Constants, Largest
+from .witnesses import OTHER_SOLUTION, certified, has_other_solution
 
 # Polarisation takes half the square of the functions in estimates, each over all the cells.
 FEWEST_FUNCTIONS, MOST_FUNCTIONS, MOST_WORK = 16, 400, 6e7
@@ -59,18 +61,23 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
         efficiency = extremes.polished(extremes.efficiency(), reliability=False)
     except EstimatorFailure as error:
         raise EstimatorFailure(f"{estimator.name} {error}") from None
+    except SolverFault as error:
+        raise EstimatorFailure(f"{estimator.name}: {error}") from None
     if not reliability.ratio:
         raise NotApplicable(f"{case.element} is exact for all such data on this mesh")
     if efficiency.ratio <= BEYOND_WEIGHTS * extremes.typical(TOTAL):
         efficiency = efficiency._replace(vanishes=False)
-    largest = {
-        name: Largest(worst.ratio, span.case(worst.weights), unbounded=worst.vanishes)
-        for name, worst in (("reliability", reliability), ("efficiency", efficiency))
-    }
+    largest, is_other = {}, has_other_solution(estimator, span)
+    for name, worst in ("reliability", reliability), ("efficiency", efficiency):
+        largest[name] = Largest(worst.ratio, span.case(worst.weights), unbounded=worst.vanishes)
+        if is_other and (own := certified(estimator, extremes, worst, worst is reliability)):
+            largest[name] = own
     searched = f"all {data.size}" if extremes.is_whole else f"only {len(rows)} of the {data.size:,}"
     method = "as eigenvalues" if extremes.is_quadratic else "by optimisation, so they may be larger"
     cells = mesh.shape.counted(len(mesh.cells))
     notes = [f"on {cells}, over {searched} dimensions of the data, {method}"]
+    if is_other:
+        notes.append(OTHER_SOLUTION)
     if unmet := scope.unmet(data.problem):
         notes.append(f"the case is outside the hypotheses: {unmet}")
     return Constants(estimator.name, case.element, mesh.dimension, largest, notes=notes)

@@ -9,10 +9,14 @@ from collections.abc import Sequence
 
 from ..reports.tables import spreadsheet_text
 from ..reports.text import table
-from .findings import LOWER_BOUNDS, Constants, declaration
+from .findings import LOWER_BOUNDS, QUOTIENTS, Constants, declaration, kind_of
 
 WIDTH = 100
-QUOTIENTS = {"reliability": "error/estimate", "efficiency": "estimate/error"}
+APPROXIMATE = "approximately"
+SCOPE = (
+    "That is for well-shaped cells and moderate coefficients. The indented figures are the largest "
+    "beyond those, and rest on approximate errors."
+)
 LATEX_SIGNS = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -40,10 +44,29 @@ def _answer(each: Constants, name: str) -> str:
     return each.properties[name].answer + rate
 
 
-def rows_of(measured: Sequence[Constants]) -> list[list[str]]:
+def _beyond(each: Constants, name: str) -> dict[str, str]:
+    """By setting, the largest values of the series that the constant does not account for."""
+    largest: dict[str, float] = {}
+    for series in (series for series in each.series if series.constant == QUOTIENTS[name]):
+        value = math.inf if series.is_infinite else max(series.values)
+        setting = series.setting or APPROXIMATE
+        largest[setting] = max(value, largest.get(setting, 0.0))
+    constant = each.largest.get(name)
+    if not constant or constant.unbounded or largest.get(APPROXIMATE, 0.0) <= constant.value:
+        largest.pop(APPROXIMATE, None)
+    return {
+        setting: "unbounded" if value == math.inf else f"{value:.3g}"
+        for setting, value in largest.items()
+    }
+
+
+def rows_of(measured: Sequence[Constants], with_settings: bool = False) -> list[list[str]]:
     rows = [["", *(f"{e.estimator} ({e.element}, {e.dimension}D)" for e in measured)]]
     for name, quotient in QUOTIENTS.items():
         rows.append([f"largest {quotient}", *(_constant(each, name) for each in measured)])
+        beyond = [_beyond(each, name) for each in measured if with_settings]
+        for setting in dict.fromkeys(setting for own in beyond for setting in own):
+            rows.append([f"  {setting}", *(own.get(setting, "") for own in beyond)])
     names = measured[0].properties
     return rows + [[name, *(_answer(each, name) for each in measured)] for name in names]
 
@@ -70,8 +93,9 @@ def _remarks(each: Constants) -> list[str]:
 
 def screen(measured: Sequence[Constants]) -> str:
     remarks = [line for each in measured for line in _remarks(each)]
-    lines = [table(rows_of(measured)), *remarks, "", LOWER_BOUNDS]
+    lines = [table(rows_of(measured, with_settings=True)), *remarks, "", LOWER_BOUNDS]
     if measured[0].properties:
+        lines.append(textwrap.fill(SCOPE, WIDTH))
         lines.append('"Yes" means that no growth was found. Declare the claims, and run verify.')
     return "\n".join(lines)
 
@@ -80,18 +104,20 @@ def csv_table(measured: Sequence[Constants]) -> str:
     """One row for each value: the largest first, and then the levels of every family."""
     stream = io.StringIO()
     writer = csv.writer(stream)
-    writer.writerow(
-        ["estimator", "property", "quotient", "family", "variable", "at", "cells", "value"]
-    )
+    columns = ["estimator", "property", "quotient", "family", "variable", "at", "cells", "value"]
+    writer.writerow([*columns, "kind", "setting", "curve"])
     for each in measured:
         title = spreadsheet_text(each.estimator)
         for name, largest in each.largest.items():
             cells = len(largest.witness.mesh.cells)
-            writer.writerow([title, name, QUOTIENTS[name], "", "", "", cells, largest.value])
-        for name, found in each.properties.items():
-            for series in found.series:
-                levels = zip(series.variables, series.cells, series.values, strict=True)
-                writer.writerows([title, name, *series[:3], *level] for level in levels)
+            figures = cells, each.value(name), kind_of(largest.certified, largest.unbounded)
+            writer.writerow([title, name, QUOTIENTS[name], "", "", "", *figures, "", ""])
+        curves = [(name, s) for name, found in each.properties.items() for s in found.series]
+        for number, (name, series) in enumerate(curves, 1):
+            levels = zip(series.variables, series.cells, series.values, strict=True)
+            for level, figures in enumerate(levels):
+                labels = series.kind(level), series.setting, number
+                writer.writerow([title, name, *series[:3], *figures, *labels])
     return stream.getvalue()
 
 
@@ -101,6 +127,8 @@ def _escaped(text: str) -> str:
 
 def _latex_cell(text: str) -> str:
     """Powers and bounds are set as mathematics."""
+    if text.startswith(" "):
+        return rf"\quad {_escaped(text.strip())}"
     if bound := re.fullmatch(r"(>= )?([\d.]+)(?:e([-+]\d+))?", text):
         sign, power = r"\ge " * bool(bound[1]), bound[3] and rf" \cdot 10^{{{int(bound[3])}}}"
         return f"${sign}{bound[2]}{power or ''}$"
@@ -112,10 +140,12 @@ def _latex_cell(text: str) -> str:
 
 def latex_table(measured: Sequence[Constants]) -> str:
     """It needs no package."""
-    head, *rows = rows_of(measured)
+    head, *rows = rows_of(measured, with_settings=True)
     lines = [r"\begin{table}", r"\centering", rf"\begin{{tabular}}{{{'l' * len(head)}}}", r"\hline"]
     lines += [" & ".join(map(_escaped, head)) + r" \\", r"\hline"]
     lines += [" & ".join(map(_latex_cell, row)) + r" \\" for row in rows]
     caption = f"Worst cases over oscillation-free data, found by hypercircle. {LOWER_BOUNDS}"
+    if measured[0].properties:
+        caption += f" {SCOPE}"
     lines += [r"\hline", r"\end{tabular}", rf"\caption{{{caption}}}", r"\end{table}"]
     return "\n".join(lines) + "\n"

@@ -16,6 +16,8 @@ RESOLUTION = 0.02
 # From one mesh to the next, the changes shrink by no less than this.
 SLOWEST_DECAY = 0.75
 RESOLVING_CELLS = 1_500
+# Extrapolation does not tell a limit under this share of the last value from zero.
+LEAST_LIMIT = 0.1
 
 
 def _is_smooth(trial: Trial) -> bool:
@@ -29,6 +31,16 @@ def _is_smooth(trial: Trial) -> bool:
         and not (plain.unmet(problem) or problem.features)
         and case.data.f is not None
     )
+
+
+def _limit(values: list[float]) -> float:
+    """By Aitken's extrapolation, since a quotient may fall with any power of h."""
+    earlier, later = np.diff(values[-3:]).tolist()
+    decay = later / earlier if earlier else 0.0
+    if not 0 < decay <= SLOWEST_DECAY:
+        decay = 1 / 2
+    limit = values[-1] + later * decay / (1 - decay)
+    return limit if limit * values[-1] > LEAST_LIMIT * values[-1] ** 2 else 0.0
 
 
 def follow_to_limit(trial: Trial, estimator: Estimator, scope: Scope) -> Outcome:
@@ -55,7 +67,7 @@ def follow_to_limit(trial: Trial, estimator: Estimator, scope: Scope) -> Outcome
         if distance < 5 * RESOLUTION and abs(limit - 1) < RESOLUTION / 2:
             return Outcome(Verdict.HOLDS, ratio=1 / values[-1], cells=cells, sequences=1)
         if distance > RESOLUTION + (1 if is_last else 10) * reach:
-            reason = f"estimate/error tends to about {limit:.3g}, and not to 1: {history}"
+            reason = f"estimate/error tends to about {_limit(values):.3g}, and not to 1: {history}"
             return Outcome(Verdict.VIOLATED, reason=reason, witnesses=(start.case, level.case))
         if is_last:
             return Outcome(
