@@ -235,7 +235,10 @@ def test_displacements_keep_the_traction_continuous_where_the_material_jumps():
 
 
 def test_the_directed_search_finds_a_bound_for_elasticity_that_is_too_small():
-    work = Run(targets_of(elastic_bound(0.1), None, checks=False), Budget(30, 0))
+    sound = get("elasticity.bound")
+    declared = {key: getattr(sound, key) for key in ("element", "equation", "assumes", "handles")}
+    halved = Estimator(lambda s: sound(s).total / 2, claims=[UpperBound()], **declared)
+    work = Run(targets_of(halved, None, checks=False), Budget(30, 0))
     list(work.search(shard for shard in work.shards() if shard.phase == Phase.DIRECTED))
     found = work.results[0].tally.violation
     assert (found.phase, found.case.data.equation) == (Phase.DIRECTED, "elasticity")
