@@ -1,7 +1,8 @@
 """The range of estimate/error of each built-in over the benchmarks that meet its hypotheses.
 
 Each is refined uniformly and adaptively to 3,000 unknowns. Meshes under 100 are left out, and so
-are solutions that the element holds exactly, goals, and `fichera`.
+are solutions that the element holds exactly, goals, and `fichera`. So is `sector`, for an estimate
+of the error on the polygon alone.
 
 python benchmarks/efficiency.py [ESTIMATOR...]
 """
@@ -17,29 +18,28 @@ from hypercircle.estimators import Estimate, Estimator, get, names
 from hypercircle.manufactured.solutions.benchmarks import BENCHMARKS
 from hypercircle.solver import InputError, NotApplicable
 from hypercircle.verification.measurement import applicable
-from hypercircle.verification.studies.loop import Plan, run_study
+from hypercircle.verification.studies.loop import Plan, driver_among, run_study
 from hypercircle.verification.studies.subjects import StudySubject, load_subject
 
 
-def _studies(element: str) -> Iterator[tuple[StudySubject, list[Estimator]]]:
-    """Each with the estimators to name. If there are none, it takes all that apply."""
+def _studies(element: str, chosen: Sequence[str]) -> Iterator[tuple[StudySubject, list[Estimator]]]:
+    """Each with the estimator that marks by default, and then the chosen ones that apply."""
     for benchmark in sorted(BENCHMARKS.keys() - {"fichera"}):
         with suppress(InputError, NotApplicable):
             subject = load_subject(benchmark, [element])
-            trial = subject.trial(subject.case)
             # The Stokes benchmarks have boundary data, which is outside most hypotheses.
-            if subject.case.data.equation == "stokes":
-                yield subject, applicable(trial, within_hypotheses=False)
-            elif applicable(trial) and subject.case.data.goal is None:
-                yield subject, []
+            is_flow = subject.case.data.equation == "stokes"
+            defined = applicable(subject.trial(subject.case), within_hypotheses=not is_flow)
+            wanted = [each for each in defined if each.name in chosen]
+            if wanted and subject.case.data.goal is None:
+                driver = driver_among(defined)
+                yield subject, [driver, *(each for each in wanted if each is not driver)]
 
 
 def _comparable(subject: StudySubject, estimates: Mapping[str, Estimate]) -> list[str]:
-    """A bound for the polygon is none for the curved domain."""
+    """An estimate for the polygon does not see the error on the rest of a curved domain."""
     return [
-        name
-        for name, estimate in estimates.items()
-        if not (subject.curved and get(name).guarantees) or "chords" in estimate.parts
+        name for name, each in estimates.items() if not subject.curved or "chords" in each.parts
     ]
 
 
@@ -47,7 +47,7 @@ def ranges(chosen: Sequence[str]) -> dict[str, str]:
     """For each estimator, the range for a constant κ, and then that for jumps in κ."""
     indices: dict[tuple[str, bool], list[float]] = defaultdict(list)
     for element in dict.fromkeys(get(name).element for name in chosen):
-        for subject, named in _studies(element):
+        for subject, named in _studies(element, chosen):
             jumps = bool(subject.case.kappa.min() < subject.case.kappa.max())
             for uniform in (True, False):
                 for level in run_study(subject, named, Plan(uniform, max_unknowns=3_000)).levels:

@@ -119,13 +119,18 @@ def run_study(
         trial = subject.trial(case)
 
 
+def driver_among(built_ins: list[Estimator]) -> Estimator:
+    """The one that marks the cells if none is named."""
+    return next((get(name) for name in DRIVERS if get(name) in built_ins), built_ins[0])
+
+
 def _default_estimators(trial: Trial, plan: Plan) -> list[Estimator]:
     """Where no built-in's hypotheses hold, those whose formula is defined."""
     defined = applicable(trial) or applicable(trial, within_hypotheses=False)
     if not defined:
         raise InputError("no built-in estimator is defined for this case; name one with -e")
     if not plan.staged:
-        driver = next((get(name) for name in DRIVERS if get(name) in defined), None)
+        driver = driver_among(defined)
         return sorted(defined, key=lambda each: each is not driver)
     stages = [get(name) for name in STAGES.get(trial.case.element, ())]
     if stages and stages[-1] in defined:
