@@ -3,6 +3,7 @@
 import warnings
 from contextlib import contextmanager
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,10 @@ SOLID = (
     np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, -2.0]]),
     np.array([[0, 1, 2, 3], [0, 2, 1, 4]]),
 )
+# The unit square, with the nodes in three rows from the bottom.
+GRID = np.array([[x, y] for y in (0, 0.5, 1) for x in (0, 0.5, 1)])
+QUADS = np.array([[0, 1, 4, 3], [1, 2, 5, 4], [3, 4, 7, 6], [4, 5, 8, 7]])
+TRIANGLES = np.vstack([QUADS[:, :3], QUADS[:, [0, 2, 3]]])
 
 
 def library(name):
@@ -43,6 +48,20 @@ def measures(mesh):
         for name, nodes in mesh.boundaries.items()
     }
     return mesh.volumes.sum(), regions, boundaries
+
+
+def lines(mesh):
+    """For each boundary, the whole sides of the unit square that it is made of."""
+    found = {}
+    for name, nodes in mesh.boundaries.items():
+        ends, sides = mesh.points[nodes], []
+        for (axis, letter), value in product(enumerate("xy"), (0, 1)):
+            along = ends[(ends[..., axis] == value).all(axis=1), :, 1 - axis]
+            if len(along):
+                assert np.ptp(along, axis=1).sum() == 1, name
+                sides.append(f"{letter}={value}")
+        found[name] = " ".join(sides)
+    return found
 
 
 def assert_measures(mesh, *expected):
@@ -93,6 +112,12 @@ def dolfinx(points, cells, kind, /, **tags):
 
 def exodus(points, cells, kind, sides, container="NETCDF3_64BIT_OFFSET"):
     """The blocks "Steel" and 20, of one cell each, and the side set "Wall" with these sides."""
+    blocks = {(10, "Steel"): (kind, cells[:1]), 20: (kind, cells[1:2])}
+    return exodus_with(points, blocks, {(3, "Wall"): sides}, container=container)
+
+
+def exodus_with(points, blocks, side_sets=(), node_sets=(), container="NETCDF3_CLASSIC", **arrays):
+    """Each key is a number, or a number and a name. Nodes count from 0, and elements from 1."""
     with library("netCDF4").Dataset("mesh.exo", "w", format=container) as file:
 
         def put(name, array):
@@ -101,17 +126,26 @@ def exodus(points, cells, kind, sides, container="NETCDF3_64BIT_OFFSET"):
             axes = [file.createDimension(f"{name}{i}", n).name for i, n in enumerate(array.shape)]
             file.createVariable(name, array.dtype, axes)[:] = array
 
+        def declared(prefix, entities):
+            keys = [key if isinstance(key, tuple) else (key, "") for key in entities]
+            if keys:
+                put(f"{prefix}_prop1", [number for number, _ in keys])
+                texts = np.array([text for _, text in keys], "S8")
+                put(f"{prefix}_names", texts.view("S1").reshape(-1, 8))
+            return [(i, each) for i, each in enumerate(dict(entities).values(), 1) if len(each)]
+
         for axis, values in zip("xyz", points.T, strict=False):
             put(f"coord{axis}", values)
-        for block in (1, 2):
-            put(f"connect{block}", cells[block - 1 : block] + 1)
-            file[f"connect{block}"].elem_type = kind
-        put("eb_prop1", [10, 20])
-        put("eb_names", np.array([b"Steel", b""], "S8").view("S1").reshape(2, 8))
-        put("ss_prop1", [3])
-        put("ss_names", np.array([b"Wall"], "S8").view("S1").reshape(1, 8))
-        put("elem_ss1", [cell for cell, _ in sides])
-        put("side_ss1", [side for _, side in sides])
+        for index, (kind, cells) in declared("eb", blocks):
+            put(f"connect{index}", np.add(cells, 1))
+            file[f"connect{index}"].elem_type = kind
+        for index, sides in declared("ss", side_sets):
+            put(f"elem_ss{index}", [cell for cell, _ in sides])
+            put(f"side_ss{index}", [side for _, side in sides])
+        for index, nodes in declared("ns", node_sets):
+            put(f"node_ns{index}", np.add(nodes, 1))
+        for name, array in arrays.items():
+            put(name, array)
     return "mesh.exo"
 
 

@@ -58,7 +58,9 @@ def written(name, points, cells, **data):
 )
 def test_a_gmsh_file_as_it_comes(ending, encoding, capfd):
     Path("part.msh").write_text(GMSH, encoding, newline=ending)
-    mesh = read_mesh("part.msh")
+    # Any other warning is an error.
+    with pytest.warns(InputWarning, match="'diagonal' is left out: edges inside the domain"):
+        mesh = read_mesh("part.msh")
     assert mesh.points.tolist() == SQUARE["points"]
     assert mesh.volumes.tolist() == [0.5, 0.5]
     assert {k: v.tolist() for k, v in mesh.regions.items()} == {
@@ -70,6 +72,7 @@ def test_a_gmsh_file_as_it_comes(ending, encoding, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.filterwarnings("ignore:.*diagonal")
 def test_a_case_names_its_regions_and_boundaries():
     Path("models").mkdir()
     Path("models/part.msh").write_text(GMSH)
@@ -138,7 +141,6 @@ POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [2, 0, 0], [0, 0,
         ({"a.msh": GMSH[:200]}, "cannot be read as gmsh"),
         ({"a.vtu": "<html>"}, "cannot be read as vtu"),
         ({"a.docx": "text"}, "is no mesh format"),
-        ({"a.msh": GMSH.replace('"air"', '"STEEL"')}, "differ only in case"),
         ({"a.node": NODE}, "a.ele: the file cannot be read"),
         ({"a.node": NODE, "a.ele": ELE[:-11]}, "announces 2 rows, and has 1"),
         ({"a.node": NODE, "a.ele": ELE.replace("3 4", "3 9")}, "node 9, which is not listed"),

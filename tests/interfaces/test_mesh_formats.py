@@ -44,7 +44,8 @@ SAMPLES = {
     "medit.mesh": ((0.1, {"0": 0.05, "3": 0.05}, {"5": 1}), ""),
     "old.vol": ((2, {"steel": 1, "air #2": 1}, {"right": 1, "bottom": 2}), ""),
     "solid.msh": (TETRAHEDRA, ""),
-    "solid.1.ele": ((1 / 2, {"1000001": 1 / 6, "1000002": 1 / 3}, TETRAHEDRA[2]), ""),
+    "solid.1.ele": ((1 / 2, {"1000001": 1 / 6, "1000002": 1 / 3}, TETRAHEDRA[2]),
+                    "'9' is left out: faces inside"),
     "numbered/coordinates.dat": ((2, {}, {"dirichlet": 2, "neumann": 2}), ""),
     "marked.xml": ((2, {"4": 1}, {"6": 1}), ""),
     "octave.mat": ((2, {}, {}), ""),
@@ -162,7 +163,8 @@ def test_dolfins_facet_markers_count_only_if_their_numbering_is_certain(numberin
 def test_dolfinx_tags_in_the_plane_and_in_space():
     cells = ("Triangle", [[3, 0, 2]], [4])
     facets = ("PolyLine", [[1, 0], [2, 1], [0, 2]], [1, 2, 3])
-    mesh = read_mesh(dolfinx(*PLANE, "Triangle", cells=cells, ft=facets))
+    mesh, remarks = read(dolfinx(*PLANE, "Triangle", cells=cells, ft=facets))
+    assert "'3' is left out" in remarks
     assert_measures(mesh, 2, {"4": 1}, {"1": 2, "2": 1})
     assert mesh.regions["4"].tolist() == [1]
     cells, faces = (

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -20,13 +20,14 @@ from .listing import (
     SIDES,
     TETRA,
     Listing,
-    Name,
     Shape,
+    is_free,
     node_places,
     places,
     rows_by_value,
     shape_by_nodes,
 )
+from .names import Name
 from .scanning import numbers, whole
 from .source import Source
 
@@ -40,6 +41,11 @@ BEAMS, DISCRETE = r"(?:b|pipe)[23]([123])", r"mass|rotaryi|heatcap|spring|dashpo
 FACES = SIDES | {TETRA: [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}
 GENERATING = "ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "import"
 MOST_PLACED_ROWS = 20_000_000
+
+
+Key = tuple[str, str]
+"""The instance, and the name of a set in it."""
+Piece = TypeVar("Piece")
 
 
 class _Block(NamedTuple):
@@ -86,6 +92,11 @@ def read(source: Source) -> Listing:
         assembly.place(name, part)
     assembly.place("", model)
     assembly.fill(listing)
+    placed = {card.option("part") for card, _ in instances} or parts.keys()
+    for name in [name for name, part in parts.items() if part.sets and name not in placed]:
+        listing.leave_out(
+            "a part and its sets count only through an instance", Name(name, kind="part")
+        )
     return listing
 
 
@@ -177,7 +188,7 @@ class _Labels:
     def __init__(self, kind: str) -> None:
         self.kind, self.count = kind, 0
         self.numbers: dict[str, tuple[int, Array]] = {}
-        self.sets: dict[tuple[str, str], Array] = {}
+        self.sets: dict[Key, Array] = {}
 
     def place(self, instance: str, numbers: Array) -> int:
         if instance in self.numbers:
@@ -226,12 +237,22 @@ class _Labels:
         self.sets[instance, name] = np.unique(np.concatenate([before, *members]))
 
 
-def _names(keys: list[tuple[str, str]]) -> Iterator[tuple[tuple[str, str], list[Name]]]:
+def _names(keys: Collection[Key], kind: str) -> Iterator[tuple[Key, list[Name]]]:
     """A set of an instance is instance.name. It is also just name, unless the model has one."""
     uses, own = Counter(name for _, name in keys), {name for owner, name in keys if not owner}
     for instance, name in keys:
-        names = [Name(f"{instance}.{name}", is_alias=uses[name] == 1)] if instance else []
-        yield (instance, name), names + ([] if instance and name in own else [Name(name)])
+        names = [Name(f"{instance}.{name}", uses[name] == 1, kind)] if instance else []
+        yield (
+            (instance, name),
+            names + ([] if instance and name in own else [Name(name, kind=kind)]),
+        )
+
+
+def _unite(surfaces: dict[Key, list[Piece]], keys: list[Key], union: Key) -> None:
+    """Each piece is kept once, so that unions of unions do not grow without bound."""
+    pieces = {id(piece): piece for key in keys for piece in surfaces.get(key, [])}
+    if pieces:
+        surfaces[union] = [*pieces.values()]
 
 
 class _Assembly:
@@ -240,8 +261,10 @@ class _Assembly:
         self._points: list[Array] = []
         self._blocks: list[_Block] = []
         """With indices in place of the numbers."""
-        self._faces: dict[tuple[str, str], list[tuple[str, Array]]] = defaultdict(list)
-        self._aliases: list[tuple[str, Array]] = []
+        self._faces: dict[Key, list[tuple[str, Array]]] = defaultdict(list)
+        self._node_surfaces: dict[Key, list[Array]] = defaultdict(list)
+        self._unread_surfaces: list[Key] = []
+        self._aliases: list[tuple[Name, Array]] = []
 
     def place(self, instance: str, part: _Part, card: Card | None = None) -> None:
         table = np.concatenate([np.zeros((0, 4)), *part.nodes])
@@ -252,8 +275,12 @@ class _Assembly:
         self._points.append(_moved(table[:, 1:], card) if card else table[:, 1:])
         listed = np.concatenate([labels[:0], *(block.numbers for block in part.blocks)])
         first = self._elements.place(instance, listed)
-        for name in {instance, card.option("part") if card else instance} - {""}:
-            self._aliases.append((name, first + np.arange(len(listed))))
+        if instance:
+            cells = first + np.arange(len(listed))
+            self._aliases.append(
+                (Name(card.option("part") if card else instance, True, "part"), cells)
+            )
+            self._aliases.append((Name(instance, True, "instance"), cells))
         for shape, given, nodes in part.blocks:
             if shape != POINT:
                 indices = first_node + node_places(labels, nodes)
@@ -269,7 +296,7 @@ class _Assembly:
         if card.keyword.endswith("section"):
             cells = self._elements.sets.get((instance, card.options.get("elset", "")))
             if cells is not None and "material" in card.options:
-                self._aliases.append((card.options["material"], cells))
+                self._aliases.append((Name(card.options["material"], True, "material"), cells))
             return
         of_nodes = card.keyword in ("node", "nset")
         labels, key = (self._nodes, "nset") if of_nodes else (self._elements, "elset")
@@ -288,46 +315,73 @@ class _Assembly:
     def _define_surface(self, instance: str, card: Card) -> None:
         name, kind = card.option("name"), card.options.get("type", "element")
         rows = [row for _, line in card.lines if (row := fields(line))]
-        if "combine" in card.options or "crop" in card.options:
-            if card.options.get("combine") == "union":
-                parts = [self._faces.get((instance, word), []) for word in set(chain(*rows))]
-                self._faces[instance, name] = [*{id(f): f for f in chain(*parts)}.values()]
+        if card.options.get("combine") == "union":
+            self._unite_surfaces(instance, name, [*dict.fromkeys(chain(*rows))])
+        elif "combine" in card.options or "crop" in card.options:
+            self._unread_surfaces.append((instance, name))
         elif kind == "node":
-            self._nodes.extend(instance, name, self._nodes.named(instance, [r[0] for r in rows]))
-        elif kind == "element":
+            nodes = self._nodes.named(instance, [row[0] for row in rows])
+            self._node_surfaces[instance, name] += [np.zeros(0, dtype=int), *nodes]
+        elif kind == "element" and rows:
             by_face: dict[str, list[str]] = defaultdict(list)
             for word, *face in rows:
                 by_face[face[0] if face else ""].append(word)
             for face, words in by_face.items():
                 cells = np.concatenate([*self._elements.named(instance, words)])
                 self._faces[instance, name].append((face, cells))
+        else:
+            self._unread_surfaces.append((instance, name))
+
+    def _unite_surfaces(self, instance: str, name: str, words: list[str]) -> None:
+        known, keys = {*self._faces, *self._node_surfaces}, []
+        for word in words:
+            owner, _, rest = word.rpartition(".")
+            keys.append((instance, word) if (instance, word) in known else (owner, rest))
+        if not keys or not known.issuperset(keys):
+            self._unread_surfaces.append((instance, name))
+            return
+        _unite(self._faces, keys, (instance, name))
+        _unite(self._node_surfaces, keys, (instance, name))
 
     def fill(self, listing: Listing) -> None:
         listing.add_nodes(np.concatenate(self._points), 0)
         top = max((block.shape.dimension for block in self._blocks), default=0)
         blocks = self._joined_blocks(top)
         members: dict[Name, list[Array]] = defaultdict(list)
-        for key, names in _names(list(self._elements.sets)):
+        for key, names in _names(self._elements.sets, "elset"):
             for name in names:
                 members[name].append(self._elements.sets[key])
-        for text, cells in self._aliases:
-            members[Name(text, is_alias=True)].append(cells)
+        for name, cells in self._aliases:
+            members[name].append(cells)
         for shape, indices, nodes in blocks:
             rows = {
                 n: np.flatnonzero(np.isin(indices, np.concatenate(m))) for n, m in members.items()
             }
             listing.add(shape, nodes, rows)
-        for key, names in _names(list(self._faces)):
-            for face, cells in self._faces[key]:
-                for shape, indices, nodes in blocks:
-                    chosen = nodes[np.isin(indices, cells)]
-                    if shape.dimension < top:
-                        listing.add_group(shape, chosen, *names)
-                    elif shape in FACES and len(chosen):
-                        listing.add_group(FACETS[top], _sides(shape, chosen, face), *names)
-        for key, names in _names(list(self._nodes.sets)):
+        for block in blocks:
+            self._add_surfaces(listing, block, top)
+        for key, names in _names(self._node_surfaces, "surface"):
+            for name in names:
+                listing.node_sets[name] += self._node_surfaces[key]
+        for key, names in _names(self._nodes.sets, "nset"):
             for name in names:
                 listing.node_sets[name].append(self._nodes.sets[key])
+        for _, names in _names(self._unread_surfaces, "surface"):
+            cause = "only surfaces that list elements or nodes are read, and unions of those"
+            listing.leave_out(cause, *names)
+
+    def _add_surfaces(self, listing: Listing, block: _Block, top: int) -> None:
+        shape, indices, nodes = block
+        for key, names in _names(self._faces, "surface"):
+            listing.declare(*names)
+            for face, cells in self._faces[key]:
+                chosen = np.isin(indices, cells)
+                if shape.dimension < top:
+                    listing.add_group(shape, nodes[chosen], *names)
+                elif face in ("spos", "sneg") and chosen.any():
+                    listing.leave_out_shell_faces(*names)
+                elif shape in FACES and chosen.any():
+                    listing.add_group(FACETS[top], _sides(block, chosen, face), *names)
 
     def _joined_blocks(self, top: int) -> list[_Block]:
         """One for each kind of element."""
@@ -346,13 +400,12 @@ class _Assembly:
         return joined
 
 
-def _sides(shape: Shape, cells: Array, face: str) -> Array:
+def _sides(block: _Block, chosen: Array, face: str) -> Array:
     """With no ``face``, a surface has all those that are free."""
-    sides = cells[:, FACES[shape]]
+    shape = block.shape
     if face in ("", "edge"):
-        return sides.reshape(-1, shape.dimension)
-    if face in ("spos", "sneg"):  # the top or bottom of a shell, which is no boundary
-        return sides[:0, 0]
+        sides = block.nodes[:, FACES[shape]]
+        return sides[is_free(sides) & chosen[:, None]]
     if not re.fullmatch(f"[se][1-{len(FACES[shape])}]", face):
         raise InputError(f"a {shape.name} cell has no face {face.upper()}")
-    return sides[:, int(face[1]) - 1]
+    return block.nodes[chosen][:, FACES[shape][int(face[1]) - 1]]

@@ -1,5 +1,6 @@
 """The XML of legacy DOLFIN, with markers in it or in files such as NAME_physical_region.xml."""
 
+import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
@@ -9,6 +10,7 @@ from ....solver import InputError
 from ....solver.arrays import Array
 from ..text import naming
 from .listing import FACETS, TETRA, TRIANGLE, Listing, Shape
+from .names import Name
 from .scanning import integer, numbers, whole
 from .source import Source
 from .tags import Tagger, is_tag
@@ -33,8 +35,14 @@ def read(source: Source) -> Listing:
     tagger, markers = Tagger(listing, {}), _Markers(shape, cells)
     for key, file, element in _marker_elements(source, mesh):
         with naming(file):
+            dimension = integer(element.get("dim", "0"))
             found = markers.read(element)
-        if found is None:
+        if dimension < shape.dimension - 1:
+            cause = "only markers of cells and facets are read"
+            listing.leave_out_part(
+                cause, f"list of dimension {dimension}", Name(file, kind="markers")
+            )
+        elif found is None:
             listing.remarks.append(
                 f"the markers in {file} are left out: they go by DOLFIN's numbering of the facets, "
                 "which differs between its versions. Save them as XDMF"
@@ -42,6 +50,10 @@ def read(source: Source) -> Listing:
         elif len(found[1]):
             marked_shape, nodes, values = found
             tagger.add(marked_shape, nodes[values < UNMARKED], {key: values[values < UNMARKED]})
+    for entry in mesh.findall("data/*"):
+        if re.search("indicator|marker|domain", name := entry.get("name", "")):
+            cause = "markers are read from <domains>, and not from <data>"
+            listing.leave_out(cause, Name(name, kind="array"))
     return listing
 
 

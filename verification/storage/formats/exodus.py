@@ -9,30 +9,22 @@ import numpy as np
 
 from ....solver import InputError
 from ....solver.arrays import Array
-from .listing import (
-    FACETS,
-    HEXAHEDRON,
-    LINE,
-    POINT,
-    PYRAMID,
-    QUAD,
-    SIDES,
-    TETRA,
-    TRIANGLE,
-    WEDGE,
-    Listing,
-    Name,
-    Shape,
-    names_of,
-)
+from .exodus_sides import Block, SideSet, add_side_sets
+from .listing import HEXAHEDRON, LINE, POINT, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Listing
+from .names import Name, names_of
 from .scanning import whole
 from .source import DENSEST_PACKING, MOST_NUMBERS, Source, decoded, optional_library, refusing
 
 # By the first three letters of the type.
 TYPES = {"tri": TRIANGLE, "qua": QUAD, "she": QUAD, "tet": TETRA, "hex": HEXAHEDRON, "wed": WEDGE}
 TYPES |= {"pyr": PYRAMID, "bar": LINE, "bea": LINE, "tru": LINE, "edg": LINE, "sph": POINT}
-FACES = SIDES | {TETRA: [[0, 1, 3], [1, 2, 3], [0, 3, 2], [0, 2, 1]]}
-WANTED = r"coord[xyz]?|connect\d+|(eb|ss|ns)_(prop1|names)|(elem_ss|side_ss|node_ns)\d+"
+TYPES |= {"rod": LINE, "cir": POINT}
+SHELLS = {2: LINE, 3: TRIANGLE, 6: TRIANGLE, 7: TRIANGLE}
+"""By the number of nodes. The others are quadrilaterals."""
+# By the prefix of their arrays.
+KINDS = {"eb": "block", "ss": "sideset", "ns": "nodeset"}
+UNREAD_KINDS = {"els": "element set", "es": "edge set", "fs": "face set"}
+WANTED = r"coord[xyz]?|connect\d+|(eb|ss|ns|els|es|fs)_(prop1|names)|(elem_ss|side_ss|node_ns)\d+"
 
 
 def read(source: Source) -> Listing:
@@ -48,17 +40,25 @@ def read(source: Source) -> Listing:
         kind, nodes = types[f"connect{index}"], arrays[f"connect{index}"]
         if kind[:3] not in TYPES:
             raise InputError(f"its element type {kind.upper()!r} is not supported")
-        shape = {"shell2": LINE, "shell3": TRIANGLE}.get(kind, TYPES[kind[:3]])
+        shape = TYPES[kind[:3]]
+        if kind.startswith("she"):
+            shape = SHELLS.get(nodes.shape[-1], QUAD)
         listing.add_group(shape, nodes, *names)
-        blocks.append((shape, kind, nodes))
+        blocks.append(Block(shape, kind, nodes))
     sets = [
-        (names, whole(arrays[f"elem_ss{index}"]), whole(arrays.get(f"side_ss{index}", [])))
+        SideSet(names, whole(arrays[f"elem_ss{index}"]), whole(arrays.get(f"side_ss{index}", [])))
         for index, names in _entities(arrays, "ss", "elem_ss")
     ]
-    _add_side_sets(listing, blocks, sets, in_space=points.shape[1] == 3)
+    add_side_sets(listing, blocks, sets, in_space=points.shape[1] == 3)
     for index, names in _entities(arrays, "ns", "node_ns"):
         for name in names:
             listing.node_sets[name].append(whole(arrays[f"node_ns{index}"]).ravel())
+    for kind in KINDS | UNREAD_KINDS:
+        for index in range(1, 1 + np.size(arrays.get(f"{kind}_prop1", []))):
+            names = _names(arrays, kind, index)
+            listing.declare(*names)
+            if kind in UNREAD_KINDS:
+                listing.leave_out("only blocks, side sets and node sets are read", *names)
     return listing
 
 
@@ -86,38 +86,14 @@ def _load(source: Source) -> tuple[dict[str, Array], dict[str, str]]:
 
 def _entities(arrays: dict[str, Array], kind: str, prefix: str) -> Iterator[tuple[int, list[Name]]]:
     """The blocks or sets that are not empty: the place of each, from 1, and its names."""
-    labels, texts = whole(arrays.get(f"{kind}_prop1", [])).ravel(), arrays.get(f"{kind}_names", [])
     for index in sorted(int(name[len(prefix) :]) for name in arrays if name.startswith(prefix)):
         if f"{prefix}{index}" not in arrays:
             raise InputError(f"the name of an array {prefix} is damaged")
-        text = np.asarray(texts[index - 1]).tobytes() if 0 < index <= len(texts) else b""
-        label = int(labels[index - 1]) if 0 < index <= len(labels) else index
-        yield index, names_of(label, decoded(text.split(b"\0")[0]).strip())
+        yield index, _names(arrays, kind, index)
 
 
-def _add_side_sets(
-    listing: Listing,
-    blocks: list[tuple[Shape, str, Array]],
-    sets: list[tuple[list[Name], Array, Array]],
-    in_space: bool,
-) -> None:
-    count = sum(len(nodes) for _, _, nodes in blocks)
-    for _, cells, sides in sets:
-        if cells.ndim != 1 or cells.shape != sides.shape or ((cells < 1) | (cells > count)).any():
-            raise InputError("a side set refers to an element that it lacks")
-    lowest = min((sides.min(initial=3) for _, _, sides in sets), default=3)
-    first = 1
-    for shape, kind, nodes in blocks:
-        # The first two sides of a shell are its top and bottom. In space a triangle is a shell,
-        # but not every program counts so.
-        is_shell = "shell" in kind or (shape == TRIANGLE and in_space and lowest >= 3)
-        for names, cells, sides in sets if shape.dimension == listing.dimension else ():
-            local = sides - (3 if is_shell else 1)
-            chosen = (first <= cells) & (cells < first + len(nodes)) & (local >= 0)
-            if shape in FACES and chosen.any():
-                if local[chosen].max() >= len(FACES[shape]):
-                    raise InputError(f"a side set refers to a side that a {shape.name} cell lacks")
-                corners = np.array(FACES[shape])[local[chosen]]
-                facets = nodes[cells[chosen, None] - first, corners]
-                listing.add_group(FACETS[shape.dimension], facets, *names)
-        first += len(nodes)
+def _names(arrays: dict[str, Array], kind: str, index: int) -> list[Name]:
+    labels, texts = np.ravel(arrays.get(f"{kind}_prop1", [])), arrays.get(f"{kind}_names", [])
+    text = np.asarray(texts[index - 1]).tobytes() if 0 < index <= len(texts) else b""
+    label = int(whole(labels[index - 1])) if 0 < index <= len(labels) else index
+    return names_of(label, decoded(text.split(b"\0")[0]).strip(), (KINDS | UNREAD_KINDS)[kind])

@@ -16,10 +16,12 @@ def read(source: Source) -> Listing:
     for dimension, cell, facet in LAYOUTS if min(nodes, cells, facets) >= 0 else ():
         rows = nodes * (dimension + 1) + cells * (cell.corners + 1) + facets * (facet.corners + 1)
         if len(words) == 3 + rows:
-            listing.add_nodes(stream.table(nodes, dimension + 1)[:, :-1], 1)
+            points = stream.table(nodes, dimension + 1)
+            listing.add_nodes(points[:, :-1], 1)
             for shape, count in (cell, cells), (facet, facets):
                 table = stream.table(count, shape.corners + 1)
                 listing.add(shape, table[:, :-1], labelled(table[:, -1]))
+            listing.leave_out_node_markers(points[:, -1])
             return listing
     raise InputError(
         f"it announces {nodes} nodes, {cells} cells and {facets} boundary facets, "

@@ -26,10 +26,10 @@ from .listing import (
     Listing,
     Shape,
     labelled,
-    names_of,
     places,
     rows_by_value,
 )
+from .names import Name, names_of
 from .scanning import whole
 from .source import Source
 from .tags import Tagger, is_tag
@@ -73,10 +73,13 @@ def read(source: Source) -> Listing:
     data, tagger = dict(_element_data(file)), Tagger(listing, {})
     # In version 4.0, meshio numbers the elements from 0 and their data from 1.
     shift = int(any(0 in block.numbers for block in blocks))
+    values = {key: np.append(given, np.nan) for key, (_, given) in data.items()}
     for block in blocks:
         rows = {key: places(numbers, block.numbers + shift) for key, (numbers, _) in data.items()}
-        tags = {key: data[key][1][each] for key, each in rows.items() if (each >= 0).all()}
-        tagger.add(block.shape, block.nodes, tags if len(block.nodes) else {}, block.groups)
+        # An element without data has the row -1.
+        tags = {key: values[key][each] for key, each in rows.items() if (each >= 0).any()}
+        tagger.add(block.shape, block.nodes, tags, block.groups)
+    listing.declare(*(Name(text) for each in names.values() for text in each.values() if text))
     if any(block.groups for block in blocks):
         _require_cells(listing)
     elif names:

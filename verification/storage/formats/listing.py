@@ -1,5 +1,6 @@
 """What a mesh file lists, in the file's own numbering of the nodes."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from ....solver import InputError
 from ....solver.arrays import Array
+from .names import Name, listed, names_of
 from .scanning import whole
 
 
@@ -43,13 +45,6 @@ PERIODIC = "it is periodic, but is read as a plain mesh, in which the paired sid
 ONE_PARTITION = "it holds only a part of a partitioned mesh, so the cuts count as boundaries"
 
 
-class Name(NamedTuple):
-    """An alias is a second name, which a mesh gets only if a case uses it."""
-
-    text: str
-    is_alias: bool = False
-
-
 Groups = dict[Name, Array]
 """Rows of a block of cells."""
 
@@ -65,6 +60,11 @@ class Listing:
         self.node_sets: dict[Name, list[Array]] = defaultdict(list)
         self.of_higher_order: set[Shape] = set()
         self.remarks: list[str] = []
+        self.declared: dict[Name, None] = {}
+        """All sets that the file mentions, even if they are empty."""
+        self.left_out: dict[str, dict[Name, None]] = defaultdict(dict)
+        """By the cause."""
+        self.explained: set[Name] = set()
         self._counts: dict[Shape, int] = defaultdict(int)
 
     @property
@@ -83,6 +83,7 @@ class Listing:
 
     def add(self, shape: Shape, nodes: Array, groups: Groups | None = None) -> None:
         """Each row of ``nodes`` begins with the corners."""
+        self.declare(*groups or ())
         if not len(nodes):
             return
         if nodes.ndim != 2 or nodes.shape[1] < shape.corners:
@@ -98,6 +99,36 @@ class Listing:
     def add_group(self, shape: Shape, nodes: Array, *names: Name) -> None:
         self.add(shape, nodes, dict.fromkeys(names, np.arange(len(nodes))))
 
+    def declare(self, *names: Name) -> None:
+        self.declared |= dict.fromkeys(names)
+
+    def leave_out(self, cause: str, *names: Name) -> None:
+        self.explained.update(names)
+        for name in names:
+            if not name.is_alias:
+                self.left_out[cause][name] = None
+
+    def leave_out_part(self, cause: str, part: str, *names: Name) -> None:
+        """The rest of the sets stays. If there is no rest, that needs no second remark."""
+        self.leave_out(cause, *(name._replace(kind=f"{part} in the {name.kind}") for name in names))
+        self.explained.update(names)
+
+    def leave_out_shell_faces(self, *names: Name) -> None:
+        self.leave_out_part("only the edges of a shell are boundaries", "top or bottom", *names)
+
+    def leave_out_node_markers(self, markers: Array) -> None:
+        """They add nothing to a list of facets. Where all nodes have one, it is Gmsh's entity."""
+        if FACETS.get(self.dimension) not in self.cells and 0 in markers:
+            names = labelled(markers, unmarked=0, kind="node marker")
+            self.leave_out("only a list of facets marks boundaries in this format", *names)
+
+    def all_remarks(self) -> list[str]:
+        remarks = dict.fromkeys(self.remarks)
+        for cause, names in self.left_out.items():
+            verb = "is" if len(names) == 1 else "are"
+            remarks[f"{listed(names)} {verb} left out: {cause}"] = None
+        return list(remarks)
+
 
 def rows_by_value(values: Array) -> Iterator[tuple[float, Array]]:
     """Each distinct value, as an ``int`` if it is whole, and the rows that have it."""
@@ -107,22 +138,27 @@ def rows_by_value(values: Array) -> Iterator[tuple[float, Array]]:
         yield int(value) if float(value).is_integer() else value, rows
 
 
-def names_of(label: float, name: str | None) -> list[Name]:
-    """A group goes by its name, or else by its number."""
-    return [Name(name), Name(str(label), is_alias=True)] if name else [Name(str(label))]
-
-
 def labelled(
-    labels: Array, names: Mapping[int, str] | None = None, unmarked: int | None = None
+    labels: Array,
+    names: Mapping[int, str] | None = None,
+    unmarked: int | None = None,
+    kind: str = "group",
 ) -> Groups:
-    """From one label for each row. Rows with the label ``unmarked`` are in no group."""
+    """From one label for each row. Rows with the label ``unmarked``, or NaN, are in no group."""
     parts: dict[Name, list[Array]] = defaultdict(list)
     for label, rows in rows_by_value(labels):
-        if label != unmarked:
+        if label != unmarked and not math.isnan(label):
             given = (names or {}).get(label) if isinstance(label, int) else None
-            for name in names_of(label, given):
+            for name in names_of(label, given, kind):
                 parts[name].append(rows)
     return {name: np.concatenate(rows) for name, rows in parts.items()}
+
+
+def is_free(sides: Array) -> Array:
+    """Which of the ``sides`` (cells, sides, nodes) belong to only one cell."""
+    rows = np.sort(sides).reshape(-1, sides.shape[2])
+    _, which, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    return counts[which].reshape(sides.shape[:2]) == 1
 
 
 def shape_by_nodes(dimension: int, count: float) -> Shape:

@@ -16,7 +16,8 @@ from .scanning import numbers
 from .source import LARGEST_MESH_FILE, Source, decoded, refusing
 
 Wanted = Callable[[str], bool]
-Variables = Iterator[tuple[str, Array]]
+Variables = Iterator[tuple[str, Array | None]]
+"""With None for what is wanted, but is no real matrix."""
 
 DAMAGED = "it is damaged, or is no .mat file"
 # The codes of version 5: for the types of data elements, and for the classes of arrays.
@@ -44,8 +45,9 @@ def _from_version_4(content: bytes, wanted: Wanted) -> Variables:
     with refusing(DAMAGED), warnings.catch_warnings(action="ignore"):
         found = loadmat(io.BytesIO(content))
     for name, value in found.items():
-        if wanted(name) and isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
-            yield name, value
+        if wanted(name):
+            is_real = isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
+            yield name, value if is_real else None
 
 
 class _Version5:
@@ -103,6 +105,8 @@ class _Version5:
             for i, (_, data) in enumerate(parts[5:]):
                 key = names[i * length : (i + 1) * length].split(b"\0")[0]
                 yield from self._matrix(data, decoded(key))
+        elif self._wanted(name):
+            yield name, None
 
 
 def _from_hdf5(source: Source, wanted: Wanted) -> Variables:
@@ -112,8 +116,7 @@ def _from_hdf5(source: Source, wanted: Wanted) -> Variables:
         # For an empty matrix, MATLAB saves the shape in place of the entries.
         found = {p: hdf5.dataset(file, p) for p in paths if "MATLAB_empty" not in file[p].attrs}
     for path, values in found.items():
-        if values is not None:
-            yield path.rpartition("/")[2], values.T
+        yield path.rpartition("/")[2], None if values is None else values.T
 
 
 def _keys(entry: object) -> list[str]:
@@ -132,3 +135,5 @@ def _from_octave(text: str, wanted: Wanted) -> Variables:
             if len(values) != math.prod(shape):
                 raise InputError(f"{name} does not have the {shape[0]} rows that it announces")
             yield name.strip(), values.reshape(shape, order="C" if by_rows else "F")
+        elif wanted(name.strip()) and not body.startswith("# type: null"):
+            yield name.strip(), None

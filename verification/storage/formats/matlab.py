@@ -7,16 +7,19 @@ import numpy as np
 
 from ....solver import InputError
 from ....solver.arrays import Array
-from .conversion import constant_axes
-from .listing import FACETS, LINE, Listing, Name, Shape, labelled, shape_by_nodes
+from .listing import FACETS, LINE, Listing, labelled
 from .mat_files import variables
-from .scanning import Lines, whole
+from .matlab_readings import Reading, chosen_facets, chosen_reading
+from .names import Name
+from .scanning import Lines
 from .source import Source
 
 # The names in p1afem, MooAFEM, AFEM, iFEM, DistMesh and the PDE Toolbox, and some plain ones.
 POINTS = "coordinates", "c4n", "node", "nodes", "p", "points", "vertices", "coords"
 CELLS = "elements", "elements3", "elements4", "n4e", "elem", "t", "cells", "triangles", "faces"
 BOUNDARIES = r"(?:dirichlet|neumann|robin|boundary)\w*|(?:n4s)?[dn]b"
+UNREAD = r"boundaries|bd(?:edge|face|node)s?|gamma_?[dnr]"
+"""Other names of boundaries, for which there is no one layout."""
 FILE_NAME = re.compile(r"(.*?)(coordinates|c4n|elements[34]?|n4e)\.(dat|txt|csv)")
 IFEM_FLAGS = {1: "dirichlet", 2: "neumann", 3: "robin"}
 
@@ -25,14 +28,17 @@ def read_tables(source: Source) -> Listing:
     """Each array is a file of its own. They may share a prefix, as in Lshape_c4n.dat."""
     named = FILE_NAME.fullmatch(source.name)
     prefix, arrays = named[1] if named else "", {}
+    unread: list[Name] = []
     wanted = rf"{re.escape(prefix)}(coordinates|c4n|elements[34]?|n4e|{BOUNDARIES})\{source.suffix}"
     for name in sorted(source.neighbours):
         if found := re.fullmatch(wanted, name):
             arrays[found[1]] = _table(source.beside(name).text, name)
+        elif re.fullmatch(rf"{re.escape(prefix)}(?:{UNREAD})\{source.suffix}", name):
+            unread.append(Name(name, kind="file"))
     if not arrays.keys() & POINTS or not arrays.keys() & CELLS:
         lacking = "elements" if arrays.keys() & POINTS else "coordinates"
         raise InputError(f"there is no {prefix}{lacking}{source.suffix} beside it")
-    return _listing(arrays)
+    return _listing(arrays, unread)
 
 
 def _table(text: str, name: str) -> Array:
@@ -44,17 +50,23 @@ def _table(text: str, name: str) -> Array:
 
 def read_workspace(source: Source) -> Listing:
     arrays: dict[str, Array] = {}
+    unread: list[Name] = []
     for name, values in variables(source, _is_wanted):
+        if values is None or values.ndim > 2 or re.fullmatch(UNREAD, name.lower()):
+            if re.fullmatch(f"{BOUNDARIES}|{UNREAD}|bdflag", name.lower()):
+                unread.append(Name(name, kind="array"))
+            continue
         if name.lower() in arrays and not np.array_equal(arrays[name.lower()], values):
             raise InputError(f"it has two arrays called {name}; save only one mesh")
-        if values.ndim <= 2:
-            arrays[name.lower()] = np.atleast_2d(values).astype(values.dtype.newbyteorder("="))
-    return _listing(arrays)
+        arrays[name.lower()] = np.atleast_2d(values).astype(values.dtype.newbyteorder("="))
+    return _listing(arrays, unread)
 
 
 def _is_wanted(name: str) -> bool:
     name = name.lower()
-    return name in (*POINTS, *CELLS, "e", "bdflag") or bool(re.fullmatch(BOUNDARIES, name))
+    return name in (*POINTS, *CELLS, "e", "bdflag") or bool(
+        re.fullmatch(f"{BOUNDARIES}|{UNREAD}", name)
+    )
 
 
 def _only(arrays: Mapping[str, Array], names: tuple[str, ...], what: str) -> str:
@@ -70,69 +82,58 @@ def _only(arrays: Mapping[str, Array], names: tuple[str, ...], what: str) -> str
     return found[0]
 
 
-def _counts_rows(table: Array) -> bool:
-    return np.array_equal(table[:, 0], np.arange(1, len(table) + 1))
-
-
-def _listing(arrays: Mapping[str, Array]) -> Listing:
-    listing, name = Listing(), _only(arrays, CELLS, "cells")
-    points, cells = arrays[_only(arrays, POINTS, "nodes")], whole(arrays[name], "a cell's node")
-    in_columns, regions = len(points) < 4 and points.shape[1] > len(points), None
-    if in_columns:
-        points, cells = points.T, cells.T if len(cells) > 1 else cells
-        # The PDE Toolbox ends each column of t with its subdomain.
-        if name == "t" and cells.shape[1] in ((4, 7) if points.shape[1] == 2 else (5, 11)):
-            cells, regions = cells[:, :-1], labelled(cells[:, -1])
-    else:
-        points, cells = _without_row_numbers(points, cells, name)
-    base = 0 if cells.min() == 0 else 1
-    if not base:
-        listing.remarks.append("its nodes are numbered from 0, and not from 1 as in MATLAB")
-    listing.add_nodes(points, base)
-    solid = cells.shape[1] in (4, 10) and _is_solid(points)
-    shape = shape_by_nodes(3 if solid else 2, cells.shape[1])
-    listing.add(shape, cells, regions)
-    for key, table in arrays.items():
-        if table.size and re.fullmatch(BOUNDARIES, key):
-            _add_boundary(listing, key, table, shape.dimension, in_columns)
-    if in_columns and not solid and len(edges := arrays.get("e", np.zeros(0))) == 7:
-        listing.add(LINE, edges[:2].T, labelled(edges[4]))
-    if (flags := arrays.get("bdflag", np.zeros(0))).size:
-        _add_flagged_sides(listing, shape, cells, flags)
+def _listing(arrays: Mapping[str, Array], unread: list[Name]) -> Listing:
+    name = _only(arrays, CELLS, "cells")
+    reading, remarks = chosen_reading(arrays[_only(arrays, POINTS, "nodes")], arrays[name], name)
+    listing = reading.listing()
+    cause = "a boundary must be a full matrix of nodes, called dirichlet, boundary1 or the like"
+    listing.leave_out(cause, *unread)
+    listing.remarks += remarks
+    for key, array in arrays.items():
+        if not array.size:  # which is how these codes say that there is no such boundary
+            continue
+        if re.fullmatch(BOUNDARIES, key):
+            _add_boundary(listing, reading, key, array)
+        elif key == "e":
+            _add_segments(listing, reading, array, is_expected=name == "t")
+        elif key == "bdflag":
+            _add_flagged_sides(listing, reading, array)
     return listing
 
 
-def _without_row_numbers(points: Array, cells: Array, name: str) -> tuple[Array, Array]:
-    """Some codes begin each row with its number."""
-    counted, width = cells.shape[1] > 3 and _counts_rows(cells), points.shape[1]
-    # Three columns could also be x, y and z, so the cells have to confirm it.
-    confirmed = width == 3 and 2 not in constant_axes(points) and (counted or cells.shape[1] == 3)
-    numbered = (width == 4 or confirmed) and _counts_rows(points)
-    points = points[:, 1:] if numbered else points
-    triangles = (numbered or name == "elements3") and name != "elements4" and not _is_solid(points)
-    return points, cells[:, 1:] if counted and (cells.shape[1] == 5 or triangles) else cells
-
-
-def _is_solid(points: Array) -> bool:
-    return points.shape[1] == 3 and not len(constant_axes(points))
-
-
-def _add_boundary(
-    listing: Listing, key: str, table: Array, dimension: int, in_columns: bool
-) -> None:
-    if len(table) == dimension and (in_columns or table.shape[1] not in (dimension, dimension + 1)):
-        table = table.T
-    if table.shape[1] == dimension + 1 and _counts_rows(table):
-        table = table[:, 1:]
-    if table.shape[1] != dimension:
-        raise InputError(f"each row of {key} must be the {dimension} nodes of a boundary facet")
+def _add_boundary(listing: Listing, reading: Reading, key: str, array: Array) -> None:
+    table, remarks = chosen_facets(reading, array, key)
+    listing.remarks += remarks
     alias = re.sub(r"^boundary_?(?=.)|^n4s", "", key)
     alias = {"db": "dirichlet", "nb": "neumann"}.get(alias, alias)
-    listing.add_group(FACETS[dimension], table, Name(key), Name(alias, is_alias=True))
+    groups = dict.fromkeys([Name(key), Name(alias, is_alias=True)], np.arange(len(table.body)))
+    if table.markers is not None:
+        # One marker for the whole list is only a second name of it.
+        is_alias = not np.ptp(table.markers)
+        parts = labelled(table.markers, kind=key)
+        groups |= {name._replace(is_alias=is_alias): rows for name, rows in parts.items()}
+    listing.add(FACETS[reading.shape.dimension], table.body, groups)
 
 
-def _add_flagged_sides(listing: Listing, shape: Shape, cells: Array, flags: Array) -> None:
+def _add_segments(listing: Listing, reading: Reading, array: Array, is_expected: bool) -> None:
+    """The PDE Toolbox's e: two nodes, two parameters, the segment, and the subdomains beside it."""
+    like_nodes = array.T if reading.nodes.in_columns else array
+    for edges in like_nodes, like_nodes.T:
+        is_fitting = edges.shape[1] == 7 and np.isin(edges[:, :2], listing.node_numbers[0]).all()
+        is_toolbox = is_expected or reading.nodes.in_columns
+        if is_fitting and is_toolbox and reading.shape.dimension == 2:
+            listing.add(LINE, edges[:, :2], labelled(edges[:, 4]))
+            return
+    if is_expected and array.size > 1:
+        cause = "the PDE Toolbox's edges of a plane mesh have 7 entries, and begin with two nodes"
+        listing.leave_out(cause, Name("e", kind="array"))
+
+
+def _add_flagged_sides(listing: Listing, reading: Reading, flags: Array) -> None:
     """In iFEM, flag i of a simplex is for the side opposite its corner i."""
+    shape, cells = reading.shape, reading.cells.body
+    if reading.cells.in_columns and flags.T.shape == cells.shape:
+        flags = flags.T
     if flags.shape != cells.shape or cells.shape[1] != shape.dimension + 1:
         raise InputError("bdFlag must have one entry for each side of each simplex")
     for corner in range(shape.corners):

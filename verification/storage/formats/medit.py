@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from ....solver import InputError
 from .listing import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Listing, labelled
 from .scanning import Stream
@@ -23,7 +25,7 @@ KEYWORDS = {
 def read(source: Source) -> Listing:
     text = re.sub(r'"[^"\n]*"|#.*', " ", source.text)
     parts = re.split(r"(?<!\S)([A-Za-z]\S*)", text)
-    listing, dimension = Listing(), 0
+    listing, dimension, markers = Listing(), 0, np.zeros(0)
     for keyword, body in zip(parts[1::2], parts[2::2], strict=True):
         name, order = re.sub(r"[pq]\d$", "", keyword.lower()), re.search(r"[pqPQ]\d$", keyword)
         words = body.split()
@@ -38,7 +40,9 @@ def read(source: Source) -> Listing:
         elif name == "vertices":
             if dimension not in (2, 3):
                 raise InputError("a Dimension of 2 or 3 must come before the Vertices")
-            listing.add_nodes(stream.table(count, dimension + 1)[:, :-1], 1)
+            table = stream.table(count, dimension + 1)
+            listing.add_nodes(table[:, :-1], 1)
+            markers = table[:, -1]
         else:
             shape, sizes = KEYWORDS[name]
             size = (len(words) - 1) // max(count, 1) - 1
@@ -46,4 +50,5 @@ def read(source: Source) -> Listing:
             table = stream.table(count, size + 1)
             listing.add(shape, table[:, :-1], labelled(table[:, -1]))
         stream.finish()
+    listing.leave_out_node_markers(markers)
     return listing

@@ -21,12 +21,12 @@ from .listing import (
     TRIANGLE,
     WEDGE,
     Listing,
-    Name,
     Shape,
     labelled,
     node_places,
     rows_by_value,
 )
+from .names import Name
 from .scanning import Lines, integer, numbers, whole
 from .source import Source
 
@@ -74,6 +74,7 @@ def read(source: Source) -> Listing:
         lines.finish()
     listing.add_nodes(points, 0)
     for part, named in zip(blocks.values(), sets.values(), strict=True):
+        listing.declare(*map(Name, named))
         for shape, table in part:
             groups = {
                 Name(name): np.flatnonzero(np.isin(table[:, 0], members))

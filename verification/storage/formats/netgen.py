@@ -4,6 +4,7 @@ import re
 
 from ....solver import InputError
 from .listing import HIGHER_ORDER, LINE, PERIODIC, Listing, labelled, rows_by_value, shape_by_nodes
+from .names import Name
 from .scanning import Lines, Rows, integer
 from .source import Source
 
@@ -11,7 +12,7 @@ SURFACES = "surfaceelements", "surfaceelementsgi", "surfaceelementsuv"
 SEGMENTS = "edgesegments", "edgesegmentsgi", "edgesegmentsgi2", "edgesegmentsgi3"
 TABLES = "points", "volumeelements", "identifications", *SURFACES, *SEGMENTS
 # By codimension.
-NAMES = "materials", "bcnames", "cd2names"
+NAMES = "materials", "bcnames", "cd2names", "cd3names"
 
 
 def read(source: Source) -> Listing:
@@ -37,7 +38,12 @@ def read(source: Source) -> Listing:
         codimension = dimension - cell_dimension
         return names.get(NAMES[codimension]) if 0 <= codimension < len(NAMES) else None
 
+    given = (text for each in names.values() for text in each.values())
+    listing.declare(*(Name(text) for text in given if text != "default"))
+    is_solid = len(tables.get("volumeelements", ())) > 0
     for keyword, rows in tables.items():
+        if keyword in SEGMENTS and is_solid:
+            continue  # Netgen numbers all edges of a solid, and only their names are the user's
         if keyword == "points":
             listing.add_nodes(rows.table(3, 2), 1)
         elif keyword == "volumeelements":

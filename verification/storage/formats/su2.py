@@ -12,9 +12,9 @@ from .listing import (
     TRIANGLE,
     WEDGE,
     Listing,
-    Name,
     rows_by_value,
 )
+from .names import Name
 from .scanning import Lines, Rows, integer
 from .source import Source
 
@@ -45,6 +45,7 @@ def read(source: Source) -> Listing:
         elif key == "MARKER_TAG":
             markers += 1
             names = [Name(value.strip("'\"")), Name(str(markers), is_alias=True)]
+            listing.declare(*names)
         elif key == "MARKER_ELEMS":
             _add(listing, lines.rows(integer(first), "facets"), names)
         elif key == "NPERIODIC" or key.startswith("FFD_"):  # no more of the mesh follows

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....solver.arrays import Array
-from .listing import FACETS, SIDES, Groups, Listing, Name, Shape, labelled
+from .listing import FACETS, SIDES, Groups, Listing, Shape, labelled
+from .names import Name
 from .scanning import whole
 
 # The names under which programs save the numbers of regions and boundaries.
@@ -24,41 +25,27 @@ class Tagger:
 
     def __init__(self, listing: Listing, names: Mapping[int, Mapping[int, str]]) -> None:
         self._listing, self._names = listing, names
-        self._owners: dict[tuple[int, Name], str] = {}
 
     def add(
         self, shape: Shape, nodes: Array, tags: Mapping[str, Array], groups: Groups | None = None
     ) -> None:
-        """``tags`` has arrays with one number for each row of ``nodes``."""
+        """``tags`` has arrays with one number for each row of ``nodes``, or NaN for none."""
         groups, sides = dict(groups or {}), {}
         for key, given in tags.items():
             values = np.ravel(given)
             if len(values) != len(nodes) or values.dtype.kind not in "iufb":
-                continue
-            if key.startswith("skfem:s:"):
-                groups[Name(key[8:])] = np.flatnonzero(values)
+                cause = "it must have one number for each cell"
+                self._listing.leave_out(cause, Name(key, kind="array"))
+            elif key.startswith("skfem:s:"):
+                groups[Name(key[8:])] = np.flatnonzero(np.nan_to_num(values))
             elif key.startswith("skfem:b:"):
-                sides[Name(key[8:])] = whole(values, key)
+                sides[Name(key[8:])] = whole(np.nan_to_num(values), key)
             else:
-                for name, rows in self._numbered(shape, key, values).items():
-                    groups[name] = np.union1d(groups.get(name, rows), rows)
+                unmarked = 0 if key.startswith("gmsh") else None
+                groups |= labelled(values, self._names.get(shape.dimension), unmarked, kind=key)
         self._listing.add(shape, nodes, groups)
+        self._listing.declare(*sides)
         for name, bits in sides.items() if shape in SIDES and len(nodes) else ():
             facets = nodes[:, SIDES[shape]]  # scikit-fem sets one bit for each
             chosen = (bits[:, None] >> np.arange(facets.shape[1])) & 1 > 0
             self._listing.add_group(FACETS[shape.dimension], facets[chosen], name)
-
-    def _numbered(self, shape: Shape, key: str, values: Array) -> Groups:
-        """Where two arrays use one number, the first keeps it, and the second's is key:number."""
-        groups, unmarked = {}, 0 if key.startswith("gmsh") else None
-        for name, rows in labelled(values, self._names.get(shape.dimension), unmarked).items():
-            owner = self._owners.setdefault((shape.dimension, name), key)
-            groups[Name(f"{key}:{name.text}", name.is_alias or owner == key)] = rows
-            if owner == key:
-                groups[name] = rows
-            else:
-                self._listing.remarks.append(
-                    f"{owner!r} and {key!r} use the same numbers, so the groups of the second "
-                    f"are named '{key.lower()}:NUMBER'"
-                )
-        return groups

@@ -13,8 +13,9 @@ import numpy as np
 
 from ....solver import InputError
 from ....solver.arrays import Array
-from .listing import QUAD, SHAPES, TRIANGLE, Groups, Listing, Name, Shape, rows_by_value
-from .source import Source, missing_library, refusing
+from .listing import QUAD, SHAPES, TRIANGLE, Groups, Listing, Shape, rows_by_value
+from .names import Name
+from .source import Source, decoded, missing_library, refusing
 from .tags import Tagger, is_tag
 
 if TYPE_CHECKING:
@@ -34,6 +35,15 @@ UNREAD = {
         ),
     },
 }
+# By format: the name of a set that meshio does not hand on.
+UNREAD_SETS = {
+    "permas": rb"(?im)^[ \t]*\$[ne]set\s+name\s*=\s*(\S+)",
+    "mdpa": rb"(?m)^[ \t]*Begin SubModelPart[ \t]+(\S+)",
+    "nastran": rb"(?im)^set[13]?[ ,*]+(\d+)",
+    "ansys": rb"(?m)^\((?:39|45) ?\(\w+ (?!interior)[\w-]+ ([^\s()]+)",
+}
+BOOKKEEPING = r"(?i)gmsh:|vtk|.*(global|original|partition|rank|proc)"
+"""Arrays of whole numbers that programs add of their own accord."""
 # These formats' readers wait for ever at the end of a file that is cut short.
 ENDLESS = {"ansys": "b", "mdpa": "b", "ply": "b", "off": "t", "tecplot": "t"}
 DAMAGED = "it is damaged, cut short, or of a variant that meshio does not read"
@@ -61,6 +71,8 @@ def read(source: Source, name: str) -> Listing:
     announced = re.search(CELL_COUNTS[name], content) if name in CELL_COUNTS else None
     if announced and int(announced[1]) != count:
         raise InputError(f"only {count} of its {int(announced[1])} cells are of a known type")
+    for text in re.findall(UNREAD_SETS[name], content) if name in UNREAD_SETS else ():
+        listing.leave_out("meshio reads no sets in this format", Name(decoded(text), kind="set"))
     return listing
 
 
@@ -134,5 +146,31 @@ def _listing(raw: "meshio.Mesh") -> Listing:
             ids = tags["CellEntityIds"]
             tags["CellEntityIds"] = np.where(ids < -1, -ids, ids)
         tagger.add(*_shape(block), tags, groups)
-    listing.node_sets |= {Name(name): [np.asarray(each)] for name, each in raw.point_sets.items()}
+    listing.declare(*map(Name, raw.cell_sets))
+    _add_node_sets(listing, raw)
+    _leave_out_unknown_arrays(listing, raw)
     return listing
+
+
+def _add_node_sets(listing: Listing, raw: "meshio.Mesh") -> None:
+    for text, members in raw.point_sets.items():
+        listing.node_sets[Name(text, kind="nodeset")].append(np.asarray(members))
+    families = getattr(raw, "point_tags", None)
+    for key, values in raw.point_data.items():
+        if families and key == "point_tags":  # in MED, a node's family lists its groups
+            for family, rows in rows_by_value(np.ravel(values)):
+                for text in families.get(family, []):
+                    listing.node_sets[Name(text, kind="nodeset")].append(rows)
+        elif is_tag(key) and np.asarray(values).dtype.kind in "iu":
+            listing.leave_out_node_markers(np.ravel(values))
+
+
+def _leave_out_unknown_arrays(listing: Listing, raw: "meshio.Mesh") -> None:
+    """Whole numbers on the cells may have been meant as groups."""
+    for key, blocks in raw.cell_data.items():
+        if is_tag(key) or re.match(BOOKKEEPING, key) or not len(blocks):
+            continue
+        values = np.concatenate([np.ravel(each) for each in blocks])
+        if values.dtype.kind in "iu" and len(np.unique(values)) > 1:
+            cause = "cell data marks groups only under a name such as 'material' or 'mat_id'"
+            listing.leave_out(cause, Name(key, kind="array"))

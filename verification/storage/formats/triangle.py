@@ -1,5 +1,7 @@
 """The .node and .ele files of Triangle and TetGen, with the markers in .edge, .poly or .face."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ....solver import InputError
@@ -32,9 +34,16 @@ def read(source: Source) -> Listing:
     regions = labelled(cells[:, 1 + size]) if attributes else None
     listing.add(shape, cells[:, 1 : 1 + size], regions)
 
-    facets = _marked_facets(source, dimension, size)
-    if facets is not None:
+    marked = dict(_marked_facets(source, dimension, size))
+    if marked:
+        (file, facets), *others = marked.items()
         listing.add(FACETS[dimension], facets[:, :-1], labelled(facets[:, -1], unmarked=0))
+        passed_over = [("segment marker", table[:, -1]) for _, table in others]
+        if markers:
+            passed_over.append(("node marker", nodes[:, -1]))
+        for kind, labels in passed_over:
+            lost = labelled(np.setdiff1d(labels, facets[:, -1]), unmarked=0, kind=kind)
+            listing.leave_out(f"the boundaries come from {file}", *lost)
     elif markers:
         sets = labelled(nodes[:, -1], unmarked=0)
         listing.node_sets |= {name: [whole(nodes[rows, 0])] for name, rows in sets.items()}
@@ -64,8 +73,8 @@ def _nodes(lines: Lines) -> tuple[int, Array, bool]:
     return dimension, lines.rows(count).table(1 + dimension + attributes + markers), bool(markers)
 
 
-def _marked_facets(source: Source, dimension: int, cell_size: int) -> Array | None:
-    """Rows of the corners and a marker."""
+def _marked_facets(source: Source, dimension: int, cell_size: int) -> Iterator[tuple[str, Array]]:
+    """Each file that has them, the best first, with rows of the corners and a marker."""
     for suffix in (".edge", ".poly") if dimension == 2 else (".face",):
         if not _has(source, suffix):
             continue
@@ -80,5 +89,4 @@ def _marked_facets(source: Source, dimension: int, cell_size: int) -> Array | No
             # TetGen lists the midpoints of a face of second order, and may append its cells.
             table = rows.table(4) if dimension == 2 else rows.table(5, 7, 8, 10)
             marker = 7 if cell_size == 10 and table.shape[1] > 7 else 1 + dimension
-            return table[:, np.r_[1 : 1 + dimension, marker]]
-    return None
+            yield source.stem + suffix, table[:, np.r_[1 : 1 + dimension, marker]]

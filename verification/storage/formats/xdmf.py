@@ -20,10 +20,10 @@ from .listing import (
     TRIANGLE,
     WEDGE,
     Listing,
-    Name,
     Shape,
     rows_by_value,
 )
+from .names import Name
 from .scanning import integer, numbers, whole
 from .source import Source
 from .tags import Tagger, is_tag
@@ -35,6 +35,7 @@ TOPOLOGIES |= {"tet": TETRA, "pyramid": PYRAMID, "wedge": WEDGE, "hexahedron": H
 CODES = {1: (POINT, 0), 2: (LINE, 0), 4: (TRIANGLE, 3), 5: (QUAD, 4), 6: (TETRA, 4)}
 CODES |= {7: (PYRAMID, 5), 8: (WEDGE, 6), 9: (HEXAHEDRON, 8), 34: (LINE, 3), 35: (QUAD, 9)}
 CODES |= {36: (TRIANGLE, 6), 37: (QUAD, 8), 38: (TETRA, 10)}
+SET_KINDS = {"cell": "group", "node": "nodeset"}
 DEEPEST_NESTING, MOST_UNKNOWN_TAGS = 20, 1_000
 
 
@@ -59,15 +60,31 @@ def read(source: Source) -> Listing:
         blocks = list(file.cells(topology))
         count = sum(len(rows) for _, rows, _ in blocks)
         tags = dict(file.tags(grid, count, is_first))
-        sets = {kind: dict(file.sets(grid, kind)) for kind in ("cell", "node")}
-        listing.node_sets |= {name: [members] for name, members in sets["node"].items()}
+        for name, members in file.sets(grid, "node").items():
+            listing.node_sets[name].append(members)
+        sets = file.sets(grid, "cell")
         for shape, rows, nodes in blocks:
-            groups = {n: np.flatnonzero(np.isin(rows, each)) for n, each in sets["cell"].items()}
+            groups = {name: np.flatnonzero(np.isin(rows, each)) for name, each in sets.items()}
             tagger.add(shape, nodes, {key: values[rows] for key, values in tags.items()}, groups)
+        _leave_out_unread(listing, grid)
     if points is None:
         raise InputError("it has no grid with a topology")
     listing.add_nodes(points, 0)
     return listing
+
+
+def _set_type(element: Element) -> str:
+    return element.get("SetType", element.get("Type", "")).lower()
+
+
+def _leave_out_unread(listing: Listing, grid: Element) -> None:
+    for each in grid.findall("Set"):
+        if _set_type(each) not in ("cell", "node") or not each.get("Name"):
+            cause = "only named sets of cells or nodes are read"
+            listing.leave_out(cause, Name(each.get("Name", ""), kind="set"))
+    for each in grid.findall("Attribute"):
+        if is_tag(key := each.get("Name", "")) and each.get("Center", "").lower() != "cell":
+            listing.leave_out('tags must have Center="Cell"', Name(key, kind="array"))
 
 
 def _grids(root: Element) -> list[tuple[Element, bool]]:
@@ -237,10 +254,13 @@ class _File:
             elif is_tag(key):
                 raise InputError(f"{key} has {len(values)} values for {count} cells")
 
-    def sets(self, grid: Element, kind: str) -> Iterator[tuple[Name, Array]]:
+    def sets(self, grid: Element, kind: str) -> dict[Name, Array]:
+        found: dict[Name, Array] = {}
         for each in grid.findall("Set"):
-            if each.get("SetType", each.get("Type", "")).lower() == kind and each.get("Name"):
-                yield Name(each.get("Name", "")), whole(self._item(each)).ravel()
+            if _set_type(each) == kind and (text := each.get("Name")):
+                name, members = Name(text, kind=SET_KINDS[kind]), whole(self._item(each)).ravel()
+                found[name] = np.union1d(found.get(name, members), members)
+        return found
 
 
 def _mixed(values: Array) -> Iterator[tuple[Shape, Array, Array]]:
