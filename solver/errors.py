@@ -23,3 +23,7 @@ class InputWarning(UserWarning):
 
 class Breakdown(RuntimeError):
     """A linear solve or an iteration failed, so there is no number to return."""
+
+
+class CrossedBounds(Breakdown):
+    """A lower bound on the error is above an upper one, so nothing is known of that case."""

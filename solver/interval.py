@@ -45,6 +45,5 @@ class Interval(NamedTuple):
         return Interval(math.hypot(self.low, other.low), math.hypot(self.high, other.high))
 
     def meet(self, other: "Interval") -> "Interval":
-        """What two sets of bounds say together. Ends that rounding has crossed are swapped."""
-        low, high = max(self.low, other.low), min(self.high, other.high)
-        return Interval(min(low, high), max(low, high))
+        """What two sets of bounds say together. If they disagree, its width is negative."""
+        return Interval(max(self.low, other.low), min(self.high, other.high))

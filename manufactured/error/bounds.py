@@ -9,7 +9,7 @@ The error splits into orthogonal parts, e² = ‖α‖² + ‖Res‖²:
 
 Any candidate in a maximum gives a lower bound, and any in a minimum an upper one. The candidates
 come from Galerkin solves of high degree. Each is put into its functional, so a poor solve can only
-widen the bounds.
+widen the bounds. Ends that cross are left so, for whoever uses them to see.
 """
 
 from collections.abc import Iterator
@@ -150,6 +150,6 @@ def split_of(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
     # not pass for an error where there is none.
     steepness = degree**2 / mesh.heights * np.abs(potential[space.dofs]).max(axis=1)
     rounding = 4 * EPSILON * root_sum(kappa * mesh.volumes * steepness**2)
-    parts = (each.meet(each) for each in (conforming, nonconforming))
+    parts = conforming, nonconforming
     conforming, nonconforming = (Interval(max(low - rounding, 0.0), high) for low, high in parts)
     return ErrorSplit(conforming, nonconforming, np.sqrt(gaps))

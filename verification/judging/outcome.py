@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Literal, NamedTuple
 
 from ...solver import Interval
+from ...solver.errors import CrossedBounds
 from ..storage.case import Case
 from .calls import Declined, EstimatorFailure
 
@@ -44,8 +45,8 @@ class Outcome:
     """
     obstacle: Literal["", "declined", "claim", "size", "unconfirmed", "growth"] = ""
     """What kept a case from a verdict: it is not for this estimator, the claim's own function
-    raised, the mesh is too large, a failure was seen and not confirmed, or a constant grows too
-    slowly to tell.
+    raised, the mesh is too large, a failure was seen and not confirmed or the bounds on the error
+    contradict each other, or a constant grows too slowly to tell.
     """
     cells: int = 0
     """Of the largest mesh that it rests on, where that is not the case's own."""
@@ -65,6 +66,10 @@ class Outcome:
 def failed(error: EstimatorFailure) -> Outcome:
     kind = "fatal" if error.fatal else "error"
     return Outcome(Verdict.VIOLATED, reason=f"the estimator {error}", failure=kind)
+
+
+def crossed(error: CrossedBounds) -> Outcome:
+    return Outcome(Verdict.UNDECIDED, reason=str(error), obstacle="unconfirmed")
 
 
 def not_applicable(error: Exception) -> Outcome:

@@ -19,6 +19,7 @@ from ...manufactured.error.reference import (
 from ...manufactured.error.system import ExactFlow, exact_solution, reference_distances
 from ...solver import Breakdown, InputError, Interval, NotApplicable, Solution, solve
 from ...solver.arrays import Array, root_sum, uncached_copy
+from ...solver.errors import CrossedBounds
 from ..storage.case import Case
 from .calls import Declined, EstimatorFailure, run_estimator
 from .carried import SolverGap, adopted
@@ -57,6 +58,7 @@ class Trial:
         if self.exact and thorough:
             check_solution(self.exact)
         self.solution = case.approximated(solve(self.problem, case.element), fields)
+        self._crossings: list[CrossedBounds] = []  # shared with its copies
         self._estimates: dict[Estimator, Estimate | Exception] = {}
         self._adopted: dict[Estimator, Trial] = {}
         self.solver_gap = SolverGap()
@@ -188,11 +190,42 @@ class Trial:
             raise NotApplicable(
                 'where kappa varies inside cells, give "u": from "f" the error has no bounds'
             )
+        self.require_uncrossed()
         if self._split is None:
             in_energy = error_splits if self.problem.is_plain else reference_bounds
             self._splits = (goal_bounds if self.is_of_goal else in_energy)(self.solution)
-            self._split = next(self._splits)
+            self._split = self._checked(next(self._splits))
         return self._split
+
+    def _checked(self, bounds: ErrorSplit | ErrorBounds) -> ErrorSplit | ErrorBounds:
+        """Only ends that cross by no more than the rounding of each are put in order."""
+        compared = [bounds.total]
+        if isinstance(bounds, ErrorSplit):
+            compared = [bounds.conforming, bounds.nonconforming]
+        if self.exact and not self.is_of_goal:
+            compared.append(bounds.total.meet(self.exact.error(self.solution)))
+        size = max(map(abs, bounds.total))
+        slack = self.rounding + relative_slack(self.case.mesh) * size
+        for low, high in compared:
+            if low - high > 2 * slack:
+                self._crossings.append(
+                    CrossedBounds(
+                        f"hypercircle's own bounds on the error cross: a lower one of {low:.9g} is "
+                        f"{low - high:.2g} above an upper one. So hypercircle is wrong on this "
+                        "case, and says nothing of any estimator; please report it"
+                    )
+                )
+        self.require_uncrossed()
+        if isinstance(bounds, ErrorSplit):
+            return ErrorSplit(
+                _ordered(bounds.conforming), _ordered(bounds.nonconforming), bounds.gaps
+            )
+        return bounds._replace(total=_ordered(bounds.total))
+
+    def require_uncrossed(self) -> None:
+        """Once any of its bounds have crossed, the earlier ones are not to be trusted either."""
+        if self._crossings:
+            raise self._crossings[0]
 
     def tighten(self) -> bool:
         """Narrow the bounds that came from the data alone. False if there is nothing to gain."""
@@ -203,9 +236,10 @@ class Trial:
         if self._split is None or len(self._split.gaps) > most:
             return False
         try:
-            self._split = next(self._splits)
+            tighter = next(self._splits)
         except (Breakdown, InputError, StopIteration):
             return False  # the bounds that we have still stand
+        self._split = self._checked(tighter)
         return True
 
     @property
@@ -239,6 +273,10 @@ class Trial:
         # An estimator may weigh a flux in the stiffest direction by the softest.
         rounding *= math.sqrt((problem.components[0].softest / problem.softest).max())
         return _require_finite(self.unit * rounding, "the allowance for rounding")
+
+
+def _ordered(bounds: Interval) -> Interval:
+    return Interval(min(bounds), max(bounds))
 
 
 def _require_finite(value: float, name: str) -> float:

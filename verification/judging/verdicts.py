@@ -11,6 +11,7 @@ from ...estimators import Estimator
 from ...estimators.claims import Claim, Comparison, Decision, Equivalent, Judge, Quantity, WorstCase
 from ...estimators.scope import Style
 from ...solver import Breakdown, Interval, NotApplicable
+from ...solver.errors import CrossedBounds
 from ..errors import TooLarge
 from .calls import Declined, EstimatorFailure
 from .carried import SolverFault
@@ -20,7 +21,7 @@ from .constants.exactness import follow_to_limit
 from .constants.worst_cases import follow_worst_cases
 from .equivalence import follow_refinement
 from .evidence import CaseEvidence, ClaimFailure, inside_claim
-from .outcome import Outcome, Verdict, failed, not_applicable
+from .outcome import Outcome, Verdict, crossed, failed, not_applicable
 from .slack import relative_slack, shape_slack
 from .trial import Trial
 
@@ -88,6 +89,7 @@ def judge(
     if unmet:
         return not_applicable(Declined(unmet))
     try:
+        trial.require_uncrossed()
         return claim.judged_by(_CaseJudge(trial.seen_by(estimator), estimator, seen))
     except (NotApplicable, SolverFault) as error:
         return not_applicable(error)
@@ -98,6 +100,8 @@ def judge(
         return Outcome(Verdict.UNDECIDED, reason=f"{error}, on a case of {cells}", obstacle="claim")
     except TooLarge as error:
         return Outcome(Verdict.UNDECIDED, reason=str(error), obstacle="size")
+    except CrossedBounds as error:
+        return crossed(error)
     except Breakdown as error:
         return Outcome(Verdict.UNDECIDED, reason=f"the error could not be bounded: {error}")
 
