@@ -10,8 +10,9 @@ from ...solver import InputError, Problem
 from ...solver.arrays import Array, dot
 from ...solver.data.coefficients import checked_tensor
 from ...solver.data.fields import Field, SealedField, SumField, common_degree
+from ...solver.enclosures.symbolic import Symbolic
 from ..binder import Binder, ExactFields
-from ..expressions.field import SmoothField
+from ..expressions.field import FormulaField, SmoothField
 from .sizes import centroid_slopes, highest_degree, without_cancelled
 
 EQUATION = Problem.equation
@@ -68,13 +69,16 @@ def bind(binder: Binder) -> tuple[Problem, ExactFields | None]:
 
 
 class _Slope(Field):
-    def __init__(self, field: SmoothField, axis: int) -> None:
+    def __init__(self, field: FormulaField, axis: int) -> None:
         super().__init__(field.mesh)
         self._field, self._axis = field, axis
         self.degree = highest_degree((field.degree, -1))
 
     def evaluate(self, x: Array, cells: Array) -> Array:
         return self._field.gradient(x, cells)[..., self._axis]
+
+    def symbolic(self) -> Symbolic:
+        return self._field.symbolic(self._axis)
 
 
 class ManufacturedSource(Field):

@@ -158,7 +158,7 @@ def _guaranteed_error(problem: Problem, w: Solution, degree: int) -> tuple[float
     mesh, reaction, stretch = problem.mesh, problem.reaction, 1.0
     if reaction:
         # The extension of the boundary data has ‖v‖ <= h ‖∇v‖ on each cell.
-        stretch = float(np.sqrt(1 + (reaction.largest * mesh.diameters**2 / problem.kappa).max()))
+        stretch = float(np.sqrt(1 + (reaction.ceiling * mesh.diameters**2 / problem.kappa).max()))
         problem = problem.on(mesh, np.arange(len(mesh.cells)), f=_LessReaction(w), reaction=0.0)
     split = split_of(problem, w.gradient_modes, degree)
     return float(np.hypot(split.conforming.high, stretch * split.nonconforming.high)), split.gaps

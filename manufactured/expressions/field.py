@@ -11,10 +11,12 @@ import numpy as np
 from ...solver import InputError, Mesh, cell_rule
 from ...solver.arrays import EPSILON, Array, cached_array, dot
 from ...solver.data.fields import Field
+from ...solver.enclosures.symbolic import Symbolic
 from .formula import Formula, formula
 from .limits import with_limits
 from .place import LAPLACIAN, Derivative, Place
 from .samples import KeptSamples
+from .symbolic import ANCHOR, CENTROID, FRAME, on_mesh
 
 # In numbers. They hold the thorough rules on a small mesh.
 KEPT_NUMBERS = 2**22
@@ -187,6 +189,30 @@ class FormulaField(SmoothField):
         with np.errstate(all="ignore"):
             values = np.asarray(other.jet(self._place(other, x, cells), 0).get((), 0.0))
         return np.broadcast_to(values[..., : x.shape[1]] if values.ndim else values, x.shape[:2])
+
+    def symbolic(self, by: int | None = None) -> Symbolic:
+        """Or that of its derivative ``by`` an axis of the mesh."""
+        return self._symbolic(self.formulas, self._formula_of_cell, by)
+
+    def symbolic_of(self, other: Formula) -> Symbolic:
+        """Another formula in the same symbols."""
+        return self._symbolic([other], np.array(0), None)
+
+    def _symbolic(self, formulas: list[Formula], which: Array, by: int | None) -> Symbolic:
+        mesh, frame, named = self.mesh, self.frame, dict(self._values)
+        expressions = tuple(
+            on_mesh(each.expression, mesh.dimension, frame is not None, by) for each in formulas
+        )
+        centroids = mesh.centroids
+        if frame is not None:
+            centroids = dot(frame[..., :-1], centroids[:, None]) + frame[..., -1]
+            named |= {FRAME[i][j].name: frame[..., i, j] for i, j in np.ndindex(frame.shape[-2:])}
+        named |= {symbol.name: each for symbol, each in zip(CENTROID, centroids.T, strict=False)}
+        named[ANCHOR.name] = np.arctan2(centroids[:, 1], centroids[:, 0]) % (2 * np.pi)
+        symbols = {symbol for each in expressions for symbol in each.free_symbols}
+        count = len(mesh.cells)
+        values = {s: np.broadcast_to(named[str(s)], count) for s in symbols if str(s) in named}
+        return Symbolic(expressions, np.broadcast_to(which, count), values)
 
     def _place(self, chosen: Formula, x: Array, cells: Array) -> Place:
         if chosen.has_branch:

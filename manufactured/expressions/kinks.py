@@ -7,20 +7,25 @@ from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 import numpy as np
+import sympy
 
 from ...solver import InputError, cell_rule
 from ...solver.arrays import EPSILON, Array, chunks, shown_point
+from ...solver.data.signs import simplices_of
+from ...solver.enclosures.proof import find_doubt
 from .field import FormulaField
 from .formula import Formula
 from .place import NUDGE
 
 # A share of the way across a cell, at which the two banks of a kink are compared.
 GAP = 1e-6
+# A jump of these between the samples would be a source that no check of a sign could see.
+COEFFICIENTS = "kappa", "convection"
 
 
 def check_kinks(field: FormulaField, name: str, order: int) -> None:
     """The derivatives up to ``order`` must be continuous, or else f would be no function."""
-    for points, steps, cells in _crossings(field):
+    for points, steps, cells in _crossings(field, name):
         for count in range(order + 1):
             if (jumps := _jumps(field, count, points, steps, cells)).any():
                 what = ("{}", "the gradient of {}", "a second derivative of {}")[count].format(name)
@@ -34,12 +39,13 @@ def check_kinks(field: FormulaField, name: str, order: int) -> None:
                 )
 
 
-def _crossings(field: FormulaField) -> Iterator[tuple[Array, Array, Array]]:
+def _crossings(field: FormulaField, name: str) -> Iterator[tuple[Array, Array, Array]]:
     """Points on kinks, each found on a line through a cell; those lines; and the cells."""
     mesh = field.mesh
     corners = np.eye(mesh.shape.corners)
     ends = np.vstack([corners, corners[mesh.shape.sides].mean(axis=1)])
     ends = np.vstack([ends, cell_rule(12 if len(mesh.cells) < 2_000 else 3, mesh.shape).points])
+    may_jump = any(each.expression.has(sympy.sign) for each in field.formulas)
     for switch, owners in field.switches():
         for part in chunks(len(owners), 16 * len(ends)):
             cells = owners[part]
@@ -53,6 +59,33 @@ def _crossings(field: FormulaField) -> Iterator[tuple[Array, Array, Array]]:
                 starts = x[rows, origins[rows]]
                 steps = x[rows, columns] - starts
                 yield _bisected(field, switch, starts, steps, cells[rows]), steps, cells[rows]
+            if may_jump and name in COEFFICIENTS:
+                sides = np.sign(values.min(axis=1)) + np.sign(values.max(axis=1))
+                yield from _hidden_crossings(field, name, switch, cells, np.nan_to_num(sides))
+
+
+def _hidden_crossings(
+    field: FormulaField, name: str, switch: Formula, cells: Array, sides: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Those of a kink that lies between the samples, all of which are on these ``sides`` of it."""
+    mesh, (simplices, owners) = field.mesh, simplices_of(field.mesh)
+    signs = np.zeros(len(mesh.cells))
+    signs[cells] = sides
+    function = field.symbolic_of(switch)
+    function *= function.constant(signs)
+    while len(rows := np.flatnonzero(signs[owners])):
+        centres = mesh.centroids[owners[rows], None]
+        inside = simplices[rows] + 2 * NUDGE * (centres - simplices[rows])
+        if (doubt := find_doubt(function.on(owners[rows]), inside)) is None:
+            return
+        if not doubt.is_refuted:
+            raise InputError(f"{name} may jump near {shown_point(doubt.point)}, inside a cell")
+        cell = owners[rows[[doubt.simplex]]]
+        start, end = centres[doubt.simplex], doubt.point[None]
+        if signs[cell] < 0:
+            start, end = end, start
+        yield _bisected(field, switch, start, end - start, cell), end - start, cell
+        signs[cell] = 0
 
 
 def _bisected(

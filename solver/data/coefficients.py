@@ -4,7 +4,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..arrays import Array, ReadOnlyArrays, finite_numbers, shown_point
+from ..arrays import Array, ReadOnlyArrays, cached_array, finite_numbers, shown_point
 from ..errors import InputError
 from ..mesh.bilinear import relative_determinants
 from ..mesh.mesh import Mesh
@@ -12,6 +12,7 @@ from ..quadrature.adaptive import Effort
 from ..quadrature.expansion import CellFunction
 from ..quadrature.rules import cell_rule
 from .fields import Field
+from .signs import ceiling_of, is_affine, prove_sign
 
 # Of a tensor's largest entry. An asymmetry or an eigenvalue below it is not told from zero.
 NEGLIGIBLE = 1e-12
@@ -24,14 +25,20 @@ class Sign(Enum):
 
 
 class VaryingCoefficient(ReadOnlyArrays):
-    """``scale`` (cells,) times a field. Every sampled value is checked for its ``sign``."""
+    """``scale`` (cells,), which is positive, times a field.
+
+    Its ``sign`` is proved if the field has a formula, and is otherwise checked at every sample.
+    ``smallest`` and ``largest`` (cells,) come from samples, so they are no bounds.
+    """
 
     def __init__(self, name: str, field: Field, scale: Array, effort: Effort, sign: Sign) -> None:
         self.name, self.field, self.scale, self._sign = name, field, scale, sign
-        mesh = field.mesh
+        mesh, self._is_proved = field.mesh, False
         points = np.vstack([np.eye(mesh.shape.corners), cell_rule(8, mesh.shape).points])
         probes = self.sample(np.arange(len(mesh.cells)), points)
         self.smallest, self.largest = probes.min(axis=1), np.abs(probes).max(axis=1)
+        if sign is not Sign.ANY and not is_affine(field.degree):
+            self._prove_sign()
 
         def moments(cells: Array, points: Array) -> Array:
             return (self.sample(cells, points) * relative_determinants(mesh, points, cells))[
@@ -42,11 +49,24 @@ class VaryingCoefficient(ReadOnlyArrays):
         importance = 1 / (mesh.volumes * np.where(self.largest > 0, self.largest, 1) ** 2)
         self._function = CellFunction(name, mesh, moments, degree, importance, effort=effort)
 
+    def _prove_sign(self) -> bool:
+        strict = self._sign is Sign.POSITIVE
+        if not self._is_proved:
+            self._is_proved = prove_sign(self.name, self.field, self._sign.value, strict)
+        return self._is_proved
+
+    @cached_array
+    def ceiling(self) -> Array:
+        """(cells,): an upper bound on its magnitude."""
+        return self.scale * ceiling_of(self.name, self.field, self.largest / self.scale)
+
     def sample(self, cells: Array, points: Array) -> Array:
         """(n, q) at points (q, corners) or (n, q, corners) of these cells."""
         x = self.field.mesh.locate(points, cells)
         values = self.scale[cells, None] * self.field(x, cells)
         wrong = ~np.isfinite(values)
+        if self._sign is Sign.NOT_NEGATIVE and (values < 0).any() and self._prove_sign():
+            values = np.maximum(values, 0)  # they are rounding
         if self._sign is not Sign.ANY:
             wrong |= values <= 0 if self._sign is Sign.POSITIVE else values < 0
         if wrong.any():

@@ -1,20 +1,27 @@
 """The velocity β of a convection term β·∇u."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, ReadOnlyArrays, dot, shown_point
+from ..arrays import EPSILON, Array, ReadOnlyArrays, cached_array, dot, shown_point
 from ..errors import InputError
 from ..mesh.bilinear import relative_determinants
 from ..mesh.mesh import Mesh
 from ..quadrature.adaptive import Effort
 from ..quadrature.expansion import CellFunction
 from ..quadrature.rules import cell_rule, facet_rule
-from .fields import CellwiseConstant, FieldLike, as_field, common_degree
+from .fields import CellwiseConstant, Field, FieldLike, as_field, common_degree
+from .signs import ceiling_of, find_excess, is_affine
+
+if TYPE_CHECKING:
+    from ..enclosures.symbolic import Symbolic
 
 # Of the largest speed.
-ROUNDING = 1e-9
+ROUNDING, INFLOW_ROUNDING = 1e-9, 1e-14
 
 
 class Convection(ReadOnlyArrays):
@@ -37,11 +44,50 @@ class Convection(ReadOnlyArrays):
         points = np.vstack([np.eye(mesh.shape.corners), cell_rule(8, mesh.shape).points])
         self.largest = np.linalg.norm(self(mesh.locate(points)), axis=2).max(axis=1)
         """(cells,): the speed |β|, at the corners and at many points inside."""
-        inner = mesh.interior_facets
+        self._check_normal_jumps()
+
+    def _check_normal_jumps(self) -> None:
+        """A jump would be a source of flow that the divergence does not show."""
+        mesh, inner = self._mesh, self._mesh.interior_facets
+        name, allowed = "the normal component of the convection", ROUNDING * self.largest.max()
         jumps = np.abs(self._normal_speeds(inner, 0) - self._normal_speeds(inner, 1))
-        if jumps.max(initial=0) > ROUNDING * self.largest.max():
+        if jumps.max(initial=0) > allowed:
             facet = mesh.describe_facet(inner[jumps.max(axis=1).argmax()])
-            raise InputError(f"the normal component of the convection jumps across {facet}")
+            raise InputError(f"{name} jumps across {facet}")
+        if not (formulas := self._formulas()):
+            return
+        first, second = mesh.facet_cells[inner].T
+        jump = self._normal_part([each.on(first) - each.on(second) for each in formulas], inner)
+        if doubt := find_excess(jump, mesh.points[mesh.facets[inner]], allowed):
+            verb = "jumps" if doubt.is_refuted else "may jump"
+            facet = mesh.describe_facet(inner[doubt.simplex])
+            raise InputError(f"{name} {verb} across {facet}, at {shown_point(doubt.point)}")
+
+    def _formulas(self) -> list["Symbolic"]:
+        """Of the components. There are none if the corners tell all, or for a Python function."""
+        if is_affine(self.degree):
+            return []
+        formulas = [formula for each in self.components if (formula := each.symbolic())]
+        return formulas if len(formulas) == len(self.components) else []
+
+    def _normal_part(self, vector: list["Symbolic"], facets: Array) -> "Symbolic":
+        normals = self._mesh.facet_normals[facets].T
+        return reduce(add, (v * v.constant(n) for v, n in zip(vector, normals, strict=True)))
+
+    @cached_array
+    def ceiling(self) -> Array:
+        """(cells,): an upper bound on the speed."""
+        if not self._formulas():
+            return self.largest
+        parts = [
+            ceiling_of("the convection", each, self._sampled(each)) for each in self.components
+        ]
+        return np.linalg.norm(parts, axis=0)
+
+    def _sampled(self, component: Field) -> Array:
+        if is_affine(component.degree):
+            return np.abs(component(self._mesh.corners)).max(axis=1)
+        return self.largest
 
     def __call__(self, x: Array, cells: Array | None = None) -> Array:
         values = np.stack([each(x, cells) for each in self.components], axis=-1)
@@ -50,17 +96,46 @@ class Convection(ReadOnlyArrays):
             raise InputError(f"the convection at {place} is not a finite real number")
         return values
 
-    def _normal_speeds(self, facets: Array, side: int = 0) -> Array:
+    def _facet_points(self, facets: Array) -> Array:
         mesh, d = self._mesh, self._mesh.dimension
         points = facet_rule(3, mesh.shape).points
         nodes = np.array([0.0, 1.0]) if d == 2 else np.eye(d)
-        x = mesh.on_facets(facets, np.concatenate([nodes, points]))
+        return mesh.on_facets(facets, np.concatenate([nodes, points]))
+
+    def _normal_speeds(self, facets: Array, side: int = 0) -> Array:
+        mesh, x = self._mesh, self._facet_points(facets)
         return dot(self(x, mesh.facet_cells[facets, side]), mesh.facet_normals[facets, None])
 
     def enters(self, facets: Array) -> bool:
-        """Whether the flow enters through any of these boundary facets."""
-        speeds = self._normal_speeds(facets)
-        return bool(speeds.min(initial=0) < -1e-14 * self.largest.max())
+        """Whether the flow may enter through any of these boundary facets."""
+        return bool(self.inflow(facets))
+
+    def inflow(self, facets: Array) -> str:
+        """Where the flow enters through these boundary facets, or may. Empty if it does not."""
+        mesh, speeds = self._mesh, self._normal_speeds(facets)
+        cells, corners = mesh.facet_cells[facets, 0], mesh.points[mesh.facets[facets]]
+        # The rounding of its nodes tilts a facet, the more the narrower it is.
+        widths = mesh.facet_measures[facets] / mesh.facet_diameters[facets] ** (mesh.dimension - 2)
+        tilts = 4 * EPSILON * np.abs(corners).max(axis=(1, 2)) / widths
+        allowed = INFLOW_ROUNDING * self.largest.max() + tilts * self.largest[cells]
+
+        def described(verb: str, row: int, point: Array, speed: float) -> str:
+            place = f"{shown_point(point)}, on {mesh.describe_facet(facets[row])}"
+            return f"β·n is {speed:g} at {place}, {verb}"
+
+        if (margins := speeds + allowed[:, None]).min(initial=0) < 0:
+            row, point = divmod(int(margins.argmin()), margins.shape[1])
+            place = self._facet_points(facets)[row, point]
+            return described("so it enters there", row, place, speeds[row, point])
+        if not (len(facets) and (formulas := self._formulas())):
+            return ""
+        from ..enclosures.proof import find_doubt
+
+        outflow = self._normal_part([each.on(cells) for each in formulas], facets)
+        if (doubt := find_doubt(outflow, corners, allowed)) is None:
+            return ""
+        verb = "so it enters there" if doubt.is_refuted else "and its sign nearby is not proved"
+        return described(verb, doubt.simplex, doubt.point, doubt.value)
 
     def reference_moments(self, degree: int) -> Array:
         """(cells, modes, d): the means of DF^-1 β against the modes, where F maps onto the cell."""

@@ -2,6 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from operator import add
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +12,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, ReadOnlyArrays, dot, finite_numbers
 from ..errors import InputError
 from ..mesh.mesh import Mesh
+
+if TYPE_CHECKING:
+    from ..enclosures.symbolic import Symbolic
 
 
 class Field(ReadOnlyArrays, ABC):
@@ -49,6 +55,10 @@ class Field(ReadOnlyArrays, ABC):
         """(cells,): the size below which the values are only rounding."""
         return np.zeros(len(self.mesh.cells))
 
+    def symbolic(self) -> "Symbolic | None":
+        """Its formula, if it has one, from which its sign and its size can be proved."""
+        return None
+
 
 class CellwiseConstant(Field):
     degree = 0
@@ -59,6 +69,11 @@ class CellwiseConstant(Field):
 
     def evaluate(self, x: Array, cells: Array) -> Array:
         return np.repeat(self.values[cells, None], x.shape[1], axis=1)
+
+    def symbolic(self) -> "Symbolic":
+        from ..enclosures.symbolic import Symbolic
+
+        return Symbolic.constant(self.values)
 
 
 class NodalField(Field):
@@ -119,6 +134,10 @@ class RefinedField(Field):
     def noise(self) -> Array:
         return self._coarse.noise()[self._parents]
 
+    def symbolic(self) -> "Symbolic | None":
+        coarse = self._coarse.symbolic()
+        return coarse and coarse.on(self._parents)
+
 
 class SealedField(Field):
     """A field that gives its values, and holds nothing that leads to what it was made from."""
@@ -156,6 +175,14 @@ class SumField(Field):
         terms = np.array([weight * field.evaluate(x, cells) for weight, field in self._terms])
         total = terms.sum(axis=0)
         return np.where(np.abs(total) < 1e-13 * np.abs(terms).max(axis=0), 0.0, total)
+
+    def symbolic(self) -> "Symbolic | None":
+        terms = []
+        for weight, field in self._terms:
+            if (term := field.symbolic()) is None:
+                return None
+            terms.append(term.scaled(weight))
+        return reduce(add, terms)
 
 
 FieldLike = Field | ArrayLike | Callable[[Array], ArrayLike]

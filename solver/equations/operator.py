@@ -6,7 +6,6 @@ The weak form is ∫ jet(v)·F jet(u), and the squared norm is ∫ jet(u)·E jet
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, ReadOnlyArrays, finite_numbers, read_only
 from ..errors import InputError
 from ..mesh.mesh import Mesh
+from .ellipticity import sampled_moduli, unproved_ellipticity
 from .equation import Coefficients, Equation, EquationError
 
 if TYPE_CHECKING:
@@ -134,16 +134,17 @@ class Operator(ReadOnlyArrays):
             raise InputError(f"with the {names} of cell {cell}, {equation.name} {complaint}")
 
     def _moduli(self, equation: Equation) -> tuple[Array, Array]:
-        """The least is that of Legendre and Hadamard, along the axes and the diagonals."""
+        """The least is that of Legendre and Hadamard, along the axes and the diagonals.
+
+        That it is positive is proved for all directions.
+        """
         components, d = self._jet[0], self._jet[1] - 1
         leading = self._form.reshape(-1, *self._jet, *self._jet)[:, :, 1:, :, 1:]
-        pairs = list(combinations_with_replacement(np.eye(d), 2))
-        waves = np.array([a + b for a, b in pairs] + [a - b for a, b in pairs if not a @ b])
-        waves /= np.linalg.norm(waves, axis=1, keepdims=True)
-        acoustic = np.einsum("wa,ciajb,wb->cwij", waves, leading, waves)
-        least = np.linalg.eigvalsh(acoustic + acoustic.swapaxes(2, 3)).min(axis=(1, 2)) / 2
+        least = sampled_moduli(leading)
         largest = np.linalg.norm(leading.reshape(len(least), components * d, -1), 2, axis=(1, 2))
         self._refuse(equation, least <= NEGLIGIBLE * largest, "is not elliptic")
+        if doubt := unproved_ellipticity(leading, least, NEGLIGIBLE * largest / 2):
+            self._refuse(equation, np.arange(len(least)) == doubt[0], doubt[1])
         return least, largest
 
     def _energy_roots(self, equation: Equation) -> Array:

@@ -63,8 +63,10 @@ def majorant(w: Solution, degree: int, trace_degree: int | None = None) -> Major
     if problem.diffusion:
         raise NotApplicable("no bound is known where kappa varies inside the cells")
     natural = mesh.boundary_facets[problem.neumann_facets]
-    if problem.convection and problem.convection.enters(natural):
-        raise NotApplicable("no bound is known where the flow enters through a Neumann facet")
+    if problem.convection and (inflow := problem.convection.inflow(natural)):
+        raise NotApplicable(
+            f"no bound is known where the flow enters through a Neumann facet: {inflow}"
+        )
     slopes = extension_squares(mesh, problem.boundary, trace_degree or w.degree)
     return Majorant(
         *_residual_bound(w, degree),
@@ -161,7 +163,7 @@ def extension_weights(problem: Problem) -> Array:
     Robin face F, where ‖x‖² <= 4 h² |F|/|T| ‖∇x‖².
     """
     mesh, c = problem.mesh, problem.energy_reaction
-    weights = c.largest if c else np.zeros(len(mesh.cells))
+    weights = c.ceiling if c else np.zeros(len(mesh.cells))
     if mesh.dimension == 3:
         faces = 4 * problem.robin * mesh.facet_measures[mesh.boundary_facets]
         weights = weights + sum_by(mesh.boundary_cells, faces, len(weights)) / mesh.volumes
@@ -177,7 +179,7 @@ def _transport(problem: Problem, slopes: Array) -> float | None:
     mesh, flow, b = problem.mesh, problem.convection, problem.reaction
     if flow is None:
         return None
-    squares = (flow.largest + (b.largest * mesh.diameters if b else 0)) ** 2 * slopes
+    squares = (flow.ceiling + (b.ceiling * mesh.diameters if b else 0)) ** 2 * slopes
     if mesh.dimension == 2:
         return root_sum(squares * mesh.diameters**2 / problem.softest)
     if problem.neumann_facets.any() and squares.any():

@@ -24,6 +24,7 @@ from ...manufactured.expressions.parser import KAPPA
 from ...solver import InputError, Mesh, cell_rule
 from ...solver.arrays import Array, finite_numbers
 from ...solver.data.fields import cell_values
+from ...solver.data.signs import find_varying_cell
 from ...solver.equations import DEFAULT, equation_named
 from .case import FORMAT, Case
 from .entries import (
@@ -189,8 +190,8 @@ def _steps(entries: Entries, mesh: Mesh) -> Array | None:
     if not field.formulas[0].is_step or field.formulas[0].expression.has(KAPPA):
         return None
     samples = field(np.hstack([mesh.locate(cell_rule(8, mesh.shape).points), mesh.corners]))
-    if len(cut := np.flatnonzero(np.ptp(samples, axis=1) > 0)):
-        raise InputError(f"kappa jumps inside cell {cut[0]}; the mesh must follow its jumps")
+    if (cut := find_varying_cell(field, samples)) is not None:
+        raise InputError(f"kappa jumps inside cell {cut}; the mesh must follow its jumps")
     return samples[:, 0]
 
 

@@ -1,0 +1,1 @@
+"""Rigorous bounds on a formula over whole simplices, and proofs of its sign."""
