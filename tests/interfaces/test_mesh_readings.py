@@ -21,6 +21,7 @@ from mesh_samples import (
 )
 
 from hypercircle.solver import InputError
+from hypercircle.solver.mesh import validation
 from support import cube
 
 SQUARES = INPUTS.parent / "meshes"
@@ -122,6 +123,14 @@ def test_a_faulty_quadrilateral_does_not_make_the_mesh_one_of_triangles(last):
         p, t = laid_out(GRID, numbered, in_columns), laid_out(cells, False, in_columns)
         with pytest.raises(InputError, match=r"no reading gives a valid mesh.*quadrilaterals in"):
             read(workspace(p=p, t=t))
+
+
+def test_scattered_triangles_are_not_validated_beside_good_quadrilaterals(monkeypatch):
+    """The time for that grows with the square of the number of cells."""
+    validated, check = [], validation.check_conformity
+    monkeypatch.setattr(validation, "check_conformity", lambda m: validated.append(m) or check(m))
+    read(workspace(p=GRID.T, t=QUADS.T + 1))
+    assert {mesh.cells.shape for mesh in validated} == {(4, 4)}
 
 
 def test_a_surface_is_not_flattened():

@@ -1,5 +1,6 @@
 """The ways to read MATLAB's bare tables, and the choice among them; see docs/meshes.md."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from ....solver import InputError, Mesh
 from ....solver.arrays import Array
+from ....solver.mesh.topology import component_labels
 from .conversion import constant_axes, converted
 from .listing import BY_NODES, FACETS, LINE, QUAD, SIDES, TETRA, TRIANGLE, Listing, Shape, labelled
 from .scanning import whole
@@ -72,8 +74,9 @@ class Reading(NamedTuple):
     shape: Shape
 
     @property
-    def corners(self) -> Array:
-        return self.cells.body[:, : self.shape.corners]
+    def sides(self) -> Array:
+        """The nodes of each side of each cell, one side to a row."""
+        return self.cells.body[:, SIDES[self.shape]].reshape(-1, self.shape.dimension)
 
     @property
     def counts_along_x(self) -> bool:
@@ -132,12 +135,7 @@ def chosen_reading(points: Array, cells: Array, name: str) -> tuple[Reading, lis
         )
     if len(readings) == 1:
         return readings[0], []
-    valid = _valid(readings, name)
-    ranks = [
-        (reading.shape not in NAMED_SHAPES.get(name, SIDES), _looseness(reading, mesh))
-        for reading, mesh in valid
-    ]
-    (first, mesh), *others = (each for each, r in zip(valid, ranks, strict=True) if r == min(ranks))
+    (first, mesh), *others = _best_valid(readings, name)
     rivals = [reading for reading, other in others if not _adds_nothing(other, mesh)]
     if rivals and rivals[0].oddness == first.oddness:
         raise InputError(
@@ -156,28 +154,46 @@ def _passed_over(what: str, chosen: object, other: object) -> str:
     return f"{what} is read as {chosen}, as is the custom, but could also be {other}"
 
 
-def _valid(readings: list[Reading], name: str) -> list[tuple[Reading, Mesh]]:
-    valid, faults = [], []
+def _best_valid(readings: list[Reading], name: str) -> list[tuple[Reading, Mesh]]:
+    """A wrong reading leaves nodes unused, and cells that touch only at corners or edges.
+
+    Such cells are slow to validate, so each rank is tried only if all better ones have failed.
+    """
+    ranked: dict[tuple[bool, int], list[tuple[Reading, int]]] = defaultdict(list)
     for reading in readings:
-        try:
-            mesh, _ = converted(reading.listing())
-            _require_no_remnant(reading, mesh, name)
-            valid.append((reading, mesh))
-        except InputError as error:
-            faults.append(f"{reading}, {error}")
-    if not valid:
-        raise InputError(f"no reading gives a valid mesh: {_listed(faults)}")
-    return valid
+        unused = abs(len(reading.nodes.body) - len(np.unique(reading.cells.body)))
+        is_misnamed, pieces = reading.shape not in NAMED_SHAPES.get(name, SIDES), _pieces(reading)
+        ranked[is_misnamed, unused + pieces].append((reading, pieces))
+    valid, faults = [], []
+    for rank in sorted(ranked):
+        for reading, pieces in ranked[rank]:
+            try:
+                _require_no_remnant(reading, name, is_scattered=pieces > 1)
+                valid.append((reading, converted(reading.listing())[0]))
+            except InputError as error:
+                faults.append(f"{reading}, {error}")
+        if valid:
+            return valid
+    raise InputError(f"no reading gives a valid mesh: {_listed(faults)}")
 
 
-def _require_no_remnant(reading: Reading, mesh: Mesh, name: str) -> None:
+def _pieces(reading: Reading) -> int:
+    """Cells that share a facet are in one piece."""
+    sides = np.sort(reading.sides)
+    order = np.lexsort(sides.T)
+    is_shared = ~np.diff(sides[order], axis=0).any(axis=1)
+    owners = order // len(SIDES[reading.shape])
+    neighbours = np.column_stack([owners[:-1], owners[1:]])[is_shared]
+    return int(component_labels(neighbours, len(reading.cells.body)).max()) + 1
+
+
+def _require_no_remnant(reading: Reading, name: str, is_scattered: bool) -> None:
     """Quadrilaterals, even faulty ones, often make a valid mesh of triangles or tetrahedra."""
-    is_scattered, cells = mesh.cell_components.any(), reading.cells
     if is_scattered and reading.counts_along_x:
         raise InputError("the cells fall apart, and x counts the nodes")
     if reading.shape != TRIANGLE:
         return
-    spare_nodes = np.setdiff1d(reading.listing().node_numbers[0], cells.body)
+    spare_nodes = np.setdiff1d(reading.listing().node_numbers[0], reading.cells.body)
     for column in _possible_corners(reading, name):
         if is_scattered or np.isin(column, spare_nodes).any():
             raise InputError("a corner of each cell seems to be missing")
@@ -192,12 +208,6 @@ def _possible_corners(reading: Reading, name: str) -> Iterator[Array]:
         is_repeated = (numbers[:, None] == body).any()
         if not is_repeated and numbers[-1] <= len(reading.nodes.body):
             yield numbers
-
-
-def _looseness(reading: Reading, mesh: Mesh) -> int:
-    """A wrong reading leaves nodes unused, and cells that touch only at corners or edges."""
-    unused = len(reading.nodes.body) - len(np.unique(reading.cells.body))
-    return unused + int(mesh.cell_components.max())
 
 
 def _adds_nothing(other: Mesh, mesh: Mesh) -> bool:
@@ -217,8 +227,7 @@ def chosen_facets(reading: Reading, array: Array, name: str) -> tuple[Table, lis
     tables.sort(key=lambda table: (table.oddness(reading.nodes), table.markers is not None))
     if len(tables) == 1 and tables[0].markers is None:
         return tables[0], []
-    sides = reading.corners[:, SIDES[reading.shape]].reshape(-1, dimension)
-    counts = [_cell_counts(sides, table.body) for table in tables]
+    counts = [_cell_counts(reading.sides, table.body) for table in tables]
     outer = [table for table, each in zip(tables, counts, strict=True) if (each == 1).all()]
     fitting = outer or [table for table, each in zip(tables, counts, strict=True) if each.all()]
     # The rows that are no facets get a remark later. A marker is too much of a guess for that.
