@@ -75,6 +75,9 @@ class Child:
 
     def _write(self, stream: IO[bytes]) -> None:
         """In a thread, since a child that does not read would block the writer."""
+        # Python ignores this signal, but Gmsh undoes that. A closed pipe would then end us.
+        if sys.platform != "win32":
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])
         with suppress(OSError), stream:
             while (line := self._outbox.get()) is not None:
                 stream.write(line.encode() + b"\n")

@@ -1,5 +1,6 @@
 """A program that does not start is bad input. One that fails on a case violates its claims."""
 
+import subprocess
 import sys
 from pathlib import Path
 
@@ -61,6 +62,19 @@ def test_it_makes_no_difference_that_python_calls_the_program():
     inner = external([fake(NO_LICENCE)], **DECLARED)
     with pytest.raises(InputError, match="License checkout failed"):
         check(Estimator(lambda solution: 2 * inner(solution).total, **DECLARED), examples=1)
+
+
+def test_a_closed_pipe_does_not_end_a_process_that_has_used_gmsh():
+    script = (
+        "import signal, time\n"
+        "from hypercircle.estimators.adapters.child import Child\n"
+        "signal.signal(signal.SIGPIPE, signal.SIG_DFL)\n"
+        "child = Child.running(['sh', '-c', 'exec <&-; echo closed'])\n"
+        "child.receive(60)\n"
+        "child.send('a case')\n"
+        "time.sleep(0.5)\n"
+    )
+    assert subprocess.run([sys.executable, "-P", "-c", script], check=False).returncode == 0
 
 
 def test_a_library_that_is_missing_is_bad_input_too(monkeypatch):
