@@ -17,11 +17,13 @@ from hypercircle.manufactured.error import bounds
 from hypercircle.solver import InputWarning
 from hypercircle.verification import check, write_case
 from hypercircle.verification.cli import app
+from hypercircle.verification.judging.examination import examine
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.reports import text
 from hypercircle.verification.runs import finish
 from hypercircle.verification.runs.results import Result, Subject
+from hypercircle.verification.runs.targets import targets_of
 from support import COMMAND, command, make_case, square
 
 SCRIPT = """
@@ -165,3 +167,16 @@ def test_at_a_terminal_code_from_elsewhere_needs_a_yes(place, typed, asked, impo
     assert "theirs.py, which the case file names" in run.stderr
     assert ("Run it?" in run.stderr, Path("work/imported").exists()) == (asked, imported)
     assert (run.returncode == 2) == (not imported)
+
+
+def test_an_integral_that_our_rule_cannot_resolve_is_no_violation():
+    def noise(cells, points):
+        return np.random.default_rng(0).normal(size=(len(cells), points.shape[-2]))
+
+    def mine(solution):
+        return np.linalg.norm(solution.source.distance(noise, degree=0))
+
+    (target,) = targets_of(Estimator(mine, element="P1", claims=[UpperBound()]), None, checks=False)
+    (outcome,) = examine(make_case("P1", square(), u="exp(x)"), [target])
+    assert outcome.verdict == "undecided"
+    assert "f cannot be integrated" in outcome.reason

@@ -12,6 +12,7 @@ from ...estimators.adapters.child import ChildExhausted, ChildFailure
 from ...estimators.adapters.common import Unavailable
 from ...estimators.adapters.external import Program
 from ...solver import NotApplicable
+from ...solver.errors import NotIntegrated
 from ...solver.system import AnySolution
 from .. import defaults
 from ..loading import describe_exception
@@ -108,8 +109,8 @@ def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
         estimate = estimator(solution)
     except NotApplicable as error:
         raise Declined(str(error)) from None
-    except Unavailable:
-        raise
+    except (Unavailable, NotIntegrated):
+        raise  # neither is the estimator's fault
     except ChildFailure as error:
         raise EstimatorFailure(str(error), True, isinstance(error, ChildExhausted)) from None
     except (Exception, SystemExit) as error:
