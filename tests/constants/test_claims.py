@@ -24,6 +24,7 @@ from hypercircle.estimators import (
 from hypercircle.solver import InputError, Mesh, solve
 from hypercircle.verification import check, read_case
 from hypercircle.verification.judging.constants.growth import Rule, Trend, trend
+from hypercircle.verification.judging.constants.worst_cases import follow_worst_cases
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.runs.plan import starts_of
@@ -242,6 +243,17 @@ def test_light_jumps_are_told_from_jumps_that_fade(options, up_to, violated):
 @pytest.mark.parametrize("name", ["cr.hw2", "p1.bw", "p1.kelly"])
 def test_an_estimate_that_is_rounding_on_one_cell_is_unreliable_but_efficient(name):
     estimator = get(name)
-    trial = Trial(starts_of(estimator.scope().in_dimensions(2), Reliable(), 400)[-1])
+    starts = starts_of(estimator.scope().in_dimensions(2), Reliable(), 400)
+    trial = Trial(next(each for each in starts if len(each.mesh.cells) == 1))
     assert "on 1 triangle" in judge(trial, estimator, Reliable()).reason
     assert judge(trial, estimator, Efficient(local=True)).verdict == "holds"
+
+
+@pytest.mark.slow
+def test_a_rise_at_the_end_of_a_family_of_tetrahedra_is_followed_further():
+    """estimate/error goes 0, 0.60, 0.69, 0.82, 0.96, 0.95, so four levels end in the transient."""
+    estimator, claim, seen = get("p1.za"), Efficient(), []
+    scope = estimator.scope(claim)._replace(style=claim.style)
+    start = drawn(scope.in_dimensions(3), 24, 3)[0]
+    assert follow_worst_cases(Trial(start), estimator, claim, seen).verdict == "holds"
+    assert len(seen[-1].values) == 6

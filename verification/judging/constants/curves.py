@@ -42,6 +42,10 @@ class Curve:
     remark: str = ""
 
     @property
+    def is_decided(self) -> bool:
+        return self.trend in (Trend.BOUNDED, Trend.GROWING)
+
+    @property
     def values(self) -> list[float]:
         return [worst.ratio for _, worst in self.found]
 

@@ -25,6 +25,11 @@ from .reference import Reference
 # By dimension: how often the smallest cells have been halved, on each level.
 TOWARD_POINT = {2: (2, 8, 14, 20, 25, 30), 3: (1, 4, 7, 10, 13, 16)}
 TOWARD_EDGE = {2: (1, 3, 5, 7, 9), 3: (1, 2, 3, 4)}
+# Four halvings of tetrahedra may end inside a transient: estimate/error of gradient averaging
+# rises like h^-0.2 until the fifth, and then stays. These are dear, so only a doubt gets them.
+SPARE_TOWARD_EDGE = {2: (), 3: (5, 6)}
+# Of the reference on such a level, which then takes about 15 seconds.
+MOST_SPARE_UNKNOWNS = 200_000
 INSIDE_SOURCE, DEEPER_A_STEP = 6, 3
 # By dimension: a uniform or adaptive family ends with the first mesh of so many cells.
 MOST_CELLS = {2: 5_000, 3: 1_000}
@@ -37,6 +42,7 @@ class Level(NamedTuple):
     variable: float
     pool: pools.Pool
     is_last: bool = False
+    """Whether the family may end here. Further levels are for a trend that is still in doubt."""
     finer: Reference | None = None
     """Where the usual reference is too coarse."""
 
@@ -112,13 +118,19 @@ def _graded(
     depths: Sequence[int],
     chosen: Callable[[Case], Array],
     pool: pools.Pool,
+    spare: Sequence[int] = (),
 ) -> Iterator[Level]:
     case, done = _gradable(start, scope), 0
-    for depth, is_last in ending(depths):
-        for _ in range(int(depth) - done):
+    for depth in (*depths, *spare):
+        for _ in range(depth - done):
             case = halved(case, chosen)
-        done = int(depth)
-        yield Level(_like(start, case)[0], 2.0**depth, pool, is_last)
+        done = depth
+        level = Level(_like(start, case)[0], 2.0**depth, pool, depth >= depths[-1])
+        # A tetrahedron has about p³/6 unknowns of its own.
+        unknowns = len(case.mesh.cells) * level.reference.degree**3 / 6
+        if depth in spare and unknowns > MOST_SPARE_UNKNOWNS:
+            return
+        yield level
 
 
 def _at_node(node: int) -> Callable[[Case], Array]:
@@ -201,6 +213,8 @@ def _adaptive(start: Case, scope: Scope, indicators: Callable[[Trial], Array]) -
                 reaction=trial.case.data.reaction,
             )
             yield Level(replace(trial.case, data=data), cells, pools.spread, cells >= most)
+            if cells >= most:
+                return
 
 
 def mesh_families(
@@ -235,8 +249,8 @@ def mesh_families(
             edges = [e for e in edges if np.ptp(start.kappa[(mesh.cell_edges == e).any(axis=1)])]
         if len(edges):
             ends = mesh.points[mesh.edges[edges[0]]]
-            depths = TOWARD_EDGE[mesh.dimension]
-            levels = partial(_graded, start, scope, depths, _along(ends), pools.spread)
+            depths, spare = TOWARD_EDGE[mesh.dimension], SPARE_TOWARD_EDGE[mesh.dimension]
+            levels = partial(_graded, start, scope, depths, _along(ends), pools.spread, spare)
             where = "on meshes graded toward the edge from {} to {}".format(*map(shown_point, ends))
             yield Family(course, where, "1/h", levels, Rule(3, 0.12, 0.22, total=3))
     elif course == Course.INSIDE_SOURCE and mesh.dimension == 2 and scope.degrees.source >= 0:
