@@ -47,3 +47,9 @@ class Interval(NamedTuple):
     def meet(self, other: "Interval") -> "Interval":
         """What two sets of bounds say together. If they disagree, its width is negative."""
         return Interval(max(self.low, other.low), min(self.high, other.high))
+
+
+def hull(*intervals: Interval | None) -> Interval | None:
+    """The smallest interval that holds all that are given."""
+    ends = [end for each in intervals for end in each or ()]
+    return Interval(min(ends), max(ends)) if ends else None

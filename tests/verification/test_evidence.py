@@ -113,6 +113,9 @@ def test_a_pass_says_what_it_did_not_cover(capsys):
     plain, narrow = gaps(), gaps(assumes=["unit-kappa", "zero-dirichlet"])
     assert plain >= {"3D", "Neumann data", "the worst data on a mesh"}
     assert narrow - plain >= {"jumps in kappa", "non-zero Dirichlet data"}
+    assert "kappa other than 1" in narrow
+    (ends,) = filter(None, (re.fullmatch("kappa below (.*) or above (.*)", gap) for gap in plain))
+    assert float(ends[1]) < 1 < float(ends[2])
 
 
 def test_a_violation_that_does_not_recur_names_state():

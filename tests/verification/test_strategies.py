@@ -70,6 +70,8 @@ HARD_KINDS = {
     "huge domain": lambda t: np.ptp(t.case.mesh.points, axis=0).max() >= 1e4,
     "tiny kappa": lambda t: t.case.kappa.max() <= 1e-4,
     "huge kappa": lambda t: t.case.kappa.min() >= 1e4,
+    "a permeability in SI units": lambda t: t.case.kappa.max() <= 1e-12,
+    "a stiffness in SI units": lambda t: t.case.kappa.min() >= 1e11,
     "jump of 1e6, known u": lambda t: t.exact and contrast(t) > 0.99e6,
     "jump of 1e6, only f": lambda t: not t.exact and contrast(t) > 0.99e6,
     "checkerboard": is_checkerboard,

@@ -52,6 +52,21 @@ def test_a_suspect_gets_its_verdict(name):
         assert command("replay", line.split()[1]).returncode == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "violated", "words"),
+    [
+        ("floor_under_kappa", ["upper-bound", "kappa-scaling"], "a floor or a cap on kappa"),
+        ("no_jumps_at_hanging_nodes", ["reliable"], "hanging nodes"),
+    ],
+)
+def test_a_fault_in_a_corner_of_the_scope_is_found(name, violated, words):
+    run = command("verify", f"{INPUTS}/suspects_77f2136.py:{name}")
+    headlines = [line.split()[1] for line in run.stdout.splitlines() if " VIOLATED " in line]
+    assert (run.returncode, headlines) == (1, violated), run.stdout + run.stderr
+    assert words in run.stdout
+
+
 def replayed(name, *options):
     run = command("replay", INPUTS / f"cases/{name}.json", *options, "--json")
     return run.returncode, {each["verdict"] for each in json.loads(run.stdout)["results"]}

@@ -54,6 +54,8 @@ class Outcome:
     """How many refinement sequences were followed."""
     traits: tuple[str, ...] = ()
     """What those other meshes had."""
+    kappas: Interval | None = None
+    """The least and the largest κ on them."""
     elsewhere: Case | None = None
     """The case on which it failed, where that is not the one that was judged."""
     witnesses: tuple[Case, ...] = ()

@@ -1,5 +1,6 @@
 """What a pass did not cover. It follows from the cases that were decided, not from the plan."""
 
+from ...solver.interval import Interval, hull
 from ..judging.constants.worst_cases import HANGING, WORST_DATA
 from ..judging.outcome import Verdict
 from ..runs.results import Result
@@ -38,6 +39,11 @@ FEATURES = {
 }
 
 
+def _beyond(kappas: Interval) -> str:
+    low, high = (f"{each:.2g}" for each in kappas)
+    return f"kappa other than {low}" if low == high else f"kappa below {low} or above {high}"
+
+
 def not_covered(results: list[Result]) -> list[str]:
     """The kinds of case on which none of these claims was seen to hold. A replay has none."""
     claims = [r for r in results if not r.subject.structural] or results
@@ -52,6 +58,11 @@ def not_covered(results: list[Result]) -> list[str]:
     # A family may reach a high contrast from a start that has no jump.
     if "jumps in kappa" in gaps:
         gaps.remove("high contrast" if "high contrast" in gaps else "jumps in kappa")
+    # A Robin boundary has a flux g too, so only the pure condition is missing.
+    if "Neumann data" in gaps and "there is a Robin boundary" in met:
+        gaps[gaps.index("Neumann data")] = "Robin data with alpha = 0"
+    if kappas := hull(*(result.tally.kappas for result in held)):
+        gaps.append(_beyond(kappas))
     if WORST_DATA not in met and not any(r.tally.searched[Phase.DIRECTED] for r in held):
         gaps.append("the worst data on a mesh")
     if largest := max(result.tally.largest for result in held):

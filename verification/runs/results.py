@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 from ...estimators.hypotheses import FEATURES
 from ...solver import Interval
+from ...solver.interval import hull
 from ..judging.outcome import Verdict
 from ..search.finding import Finding, Phase
+from ..storage.case import kappa_range
 
 # Ratios are counted in bins of this width, with one more for all from RATIO_BINS widths on.
 BIN_WIDTH, RATIO_BINS = 0.05, 24
@@ -76,6 +78,8 @@ class Tally:
     sequences: int = 0
     largest: int = 0
     """The cells of the largest mesh that was decided."""
+    kappas: Interval | None = None
+    """The least and the largest κ on the cells of the decided cases."""
     claim_failure: str = ""
     """What the claim's own function raised first."""
     slow_growth: str = ""
@@ -110,8 +114,9 @@ class Tally:
         self.informative += outcome.informative
         self.traits.update({*traits, *outcome.traits})
         self.largest = max(self.largest, outcome.cells, len(found.case.mesh.cells))
+        self.kappas = hull(self.kappas, outcome.kappas, kappa_range(found.case))
         if outcome.ratio:
-            self._widen(Interval(outcome.ratio, outcome.ratio))
+            self.ratios = hull(self.ratios, Interval(outcome.ratio, outcome.ratio))
             self.histogram[math.floor(min(outcome.ratio / BIN_WIDTH - 1e-7, RATIO_BINS))] += 1
         if outcome.verdict == Verdict.VIOLATED:
             self.violations += 1
@@ -131,17 +136,13 @@ class Tally:
         self.slow_growth = self.slow_growth or later.slow_growth
         self.unconfirmed = self.unconfirmed or later.unconfirmed
         self._note(later.notes)
-        if later.ratios:
-            self._widen(later.ratios)
+        self.ratios = hull(self.ratios, later.ratios)
+        self.kappas = hull(self.kappas, later.kappas)
         if later.violation:
             self._keep(later.violation, later.fatal)
 
     def _note(self, notes: list[str]) -> None:
         self.notes = list(dict.fromkeys(self.notes + notes))[:MOST_NOTES]
-
-    def _widen(self, ratios: Interval) -> None:
-        ends = ratios + (self.ratios or ())
-        self.ratios = Interval(min(ends), max(ends))
 
     def _keep(self, found: Finding, fatal: list[Finding]) -> None:
         if not self.violation or len(found.case.mesh.cells) < len(self.violation.case.mesh.cells):

@@ -9,7 +9,7 @@ from ...manufactured.data import Components
 from ...solver import Mesh
 from ..judging.constants.worst_cases import HANGING
 from ..judging.equivalence import GRADED
-from ..storage.case import Case
+from ..storage.case import Case, cell_kappas
 
 # A trait is named only if chance would give its pattern less often than this.
 SIGNIFICANCE = 0.01
@@ -26,9 +26,7 @@ def has_sliver(mesh: Mesh) -> bool:
 
 def traits(case: Case) -> list[str]:
     """Each completes the sentence "It fails only where ...". They come from the case alone."""
-    mesh, data = case.mesh, case.data
-    # For an equation with coefficients of its own, kappa is the size of its operator.
-    kappa = case.bind()[0].kappa if data.coefficients else case.kappa
+    mesh, data, kappa = case.mesh, case.data, cell_kappas(case)
     extent = np.ptp(mesh.points, axis=0).max()
     text = str(data.u or data.stream or data.f)
     boundary = data.dirichlet if isinstance(data.dirichlet, Components) else [data.dirichlet]
@@ -41,6 +39,8 @@ def traits(case: Case) -> list[str]:
         "kappa jumps by 1e4 or more": kappa.max() >= 1e4 * kappa.min(),
         "kappa is above 1": kappa.max() > 1,
         "kappa is below 1": kappa.min() < 1,
+        "kappa is above 1e4": kappa.max() > 1e4,
+        "kappa is below 1e-4": kappa.min() < 1e-4,
         "kappa varies inside cells": data.kappa_factor is not None,
         "the boundary data is not zero": not zero,
         "there are Neumann edges": len(data.neumann or {}) > len(data.robin or {}),

@@ -11,9 +11,10 @@ from ...manufactured.binder import ExactFields
 from ...manufactured.binding import bind
 from ...manufactured.data import EXPRESSIONS, Data, Inexact, NodeValues
 from ...manufactured.stated_source import without_checked_source
-from ...solver import Mesh, refine, solve
+from ...solver import Interval, Mesh, refine, solve
 from ...solver.arrays import Array
 from ...solver.equations import DEFAULT
+from ...solver.equations.operator import Operator, checked_coefficients
 from ...solver.galerkin import check_features, method_for
 from ...solver.mesh.refinement import Refinement
 from ...solver.problem import checked_kappa
@@ -120,6 +121,20 @@ class Case:
 
     def __repr__(self) -> str:
         return f"Case({json.dumps(self.to_json())})"
+
+
+def cell_kappas(case: Case) -> Array:
+    """For an equation with coefficients of its own, κ is the size of its operator."""
+    data, mesh = case.data, case.mesh
+    if not data.coefficients:
+        return case.kappa
+    coefficients = checked_coefficients(data.pde, mesh, data.coefficients)
+    return Operator(data.pde, mesh, coefficients).stiffest
+
+
+def kappa_range(case: Case) -> Interval:
+    kappas = cell_kappas(case)
+    return Interval(float(kappas.min()), float(kappas.max()))
 
 
 def _plain(value: object) -> object:

@@ -10,10 +10,11 @@ from .choices import Choices, Style
 from .equations import scenarios_for
 from .families import family_start, singular_start
 from .features import with_drawn_features
+from .units import in_drawn_units
 
 
 def build_case(choose: Choices) -> Case:
-    return with_drawn_features(choose, _plain_case(choose))
+    return in_drawn_units(choose, with_drawn_features(choose, _plain_case(choose)))
 
 
 def _plain_case(choose: Choices) -> Case:

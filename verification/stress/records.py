@@ -32,6 +32,10 @@ def tally_record(tally: Tally) -> Record:
     return {STORED_NAMES.get(name, name): value for name, value in vars(tally).items()} | violations
 
 
+def _interval(ends: list[float] | None) -> Interval | None:
+    return Interval(*ends) if ends else None
+
+
 def tally_from(record: Record) -> Tally:
     def counter(name: str, key: Callable[[str], Key]) -> Counter[Key]:
         return Counter({key(text): count for text, count in record[name].items()})
@@ -46,7 +50,8 @@ def tally_from(record: Record) -> Tally:
             "searched": counter("searched", Phase),
             "histogram": counter("histogram", int),
             "traits": counter("traits", str),
-            "ratios": record["ratios"] and Interval(*record["ratios"]),
+            "ratios": _interval(record["ratios"]),
+            "kappas": _interval(record.get("kappas")),
             "violation": record["violation"] and _violation_from(record["violation"]),
             "fatal": list(map(_violation_from, record["fatal"])),
         }
@@ -69,6 +74,7 @@ def _violation_from(record: Record) -> Finding:
     sides = outcome["sides"] and tuple(Interval(*side) for side in outcome["sides"])
     witnesses = tuple(map(case_from_json, outcome.get("witnesses", ())))
     outcome = outcome | {"traits": tuple(outcome.get("traits", ())), "witnesses": witnesses}
+    outcome["kappas"] = _interval(outcome.get("kappas"))
     outcome["growth"] = Growth(*outcome["growth"]) if outcome.get("growth") else None
     return Finding(
         case_from_json(record["case"]),

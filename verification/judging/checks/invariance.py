@@ -38,6 +38,8 @@ class Invariance:
         rounding, place = ROUNDING_GAIN * trial.rounding, place_of(trial, estimator)
         for similarity in self.similarities:
             image, solution = Image.solved(trial, similarity)
+            if not image.is_similar and similarity != self.similarities[0]:
+                continue  # that far, a coefficient leaves its range
             if not image.is_similar:
                 raise Declined(f"the equation cannot be {similarity}")
             if unmet := failed_hypothesis(estimator.assumes, image.problem):
@@ -111,7 +113,7 @@ class _Change:
         return change if brief else f"{change}, should be {self.symbol}^{wanted:.3g}"
 
 
-# Powers of two change no rounding. The second of each shows an absolute tolerance.
+# Powers of two change no rounding. Those far from one show an absolute tolerance.
 INVARIANCES = (
     Check(
         name="renumbering",
@@ -152,8 +154,9 @@ INVARIANCES = (
         name="kappa-scaling",
         says="the estimate scales with kappa as the error does",
         examine=Invariance(
-            [Similarity(kappa=4.0)],
-            "u was kept, so look at the weights: kappa on gradients, 1/kappa on fluxes and f",
+            [Similarity(kappa=4.0), Similarity(kappa=2.0**-60), Similarity(kappa=2.0**40)],
+            "u was kept, so look at the weights: kappa on gradients, 1/kappa on fluxes and f; "
+            "and for a floor or a cap on kappa",
             "kappa",
         ),
     ),

@@ -12,8 +12,9 @@ from ....estimators import Estimator
 from ....estimators.claims import WorstCase
 from ....estimators.contract import redeclared
 from ....solver import NotApplicable
+from ....solver.interval import hull
 from ...errors import TooLarge
-from ...storage.case import Case
+from ...storage.case import Case, kappa_range
 from ...strategies.families import Course, courses_of
 from ..calls import Declined, EstimatorFailure
 from ..equivalence import GRADED
@@ -211,7 +212,7 @@ class Survey:
     def _follow(self, curves: list[Curve], node: int) -> None:
         family = curves[0].family
         for level in family.levels():
-            for curve in (each for each in curves if not each.trend):
+            for curve in (each for each in curves if not each.is_decided):
                 try:
                     found = self._worst_on(level, node, curve)
                 except EstimatorFailure as error:
@@ -223,7 +224,7 @@ class Survey:
                 curve.variables.append(level.variable)
                 curve.found.append(found)
                 curve.trend = self._trend(curve, level.is_last)
-            if all(each.trend for each in curves) or any(
+            if all(each.is_decided for each in curves) or any(
                 each.trend == Trend.GROWING for each in curves
             ):
                 for curve in curves:
@@ -333,7 +334,8 @@ class Survey:
         ]
         names = {each.family.name for each in curves if each.family.rule}
         traits = [WORST_DATA, *(TRAITS[name] for name in names if name in TRAITS)]
-        meshes = (extremes.span.mesh for each in curves for extremes, _ in each.found)
+        visited = [extremes for each in curves for extremes, _ in each.found]
+        meshes = (extremes.span.mesh for extremes in visited)
         traits += [HANGING] if any(len(mesh.split_facets) for mesh in meshes) else []
         traits += [GRADED] if any(name.startswith("toward") for name in names) else []
         traits += (
@@ -346,6 +348,7 @@ class Survey:
             cells=max(max(each.cells) for each in curves),
             sequences=len(names),
             traits=tuple(traits),
+            kappas=hull(*(kappa_range(extremes.span.data.template) for extremes in visited)),
         )
 
 
