@@ -13,6 +13,8 @@ class Fault(NamedTuple):
     old: str
     new: str
     dimensions: tuple[int, ...] = (2,)
+    claims: tuple[str, ...] = ()
+    """Those of the built-in that it makes besides its bounds and its equivalence."""
 
 
 def _in(estimator: str, module: str, *edits: tuple[str, str, str]) -> list[Fault]:
@@ -328,9 +330,11 @@ BEYOND_THE_PAPERS = [
         "q1.residual", ".solver.spaces.derivatives",
         ("hanging: the halves are swapped", "on_split_edge(points).ravel()", "on_split_edge(points)[::-1].ravel()"),
     ),
-    *_in(
-        "q1.residual", "lagrange.quadrilaterals",
-        ("hanging: no jumps on the halves", "facet_kappas(solution) * edge_residuals(solution)", "facet_kappas(solution) * edge_residuals(solution) * ~np.isin(np.arange(len(mesh.edges)), mesh.half_facets)"),
+    # Only the worst data shows it, so it must claim to be reliable.
+    Fault(
+        "q1.residual", "hanging: no jumps on the halves", "lagrange.quadrilaterals",
+        "facet_kappas(solution) * edge_residuals(solution)", "facet_kappas(solution) * edge_residuals(solution) * ~np.isin(np.arange(len(mesh.edges)), mesh.half_facets)",
+        claims=("reliable",),
     ),
     *_in(
         "q2.residual", ".solver.solution",

@@ -86,9 +86,8 @@ def faulty(fault: Fault) -> Estimator:
             for edited, code, _ in edits:
                 edited.__code__ = code
 
-    general = [
-        c for c in sound.claims if isinstance(c, UpperBound | LowerBound) or c.name == "equivalent"
-    ]
+    kept = ("equivalent", *fault.claims)
+    general = [c for c in sound.claims if isinstance(c, UpperBound | LowerBound) or c.name in kept]
     return Estimator(
         function,
         element=sound.element,
