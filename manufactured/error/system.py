@@ -107,6 +107,12 @@ class ExactFlow(ExactSystem):
             start=first.source.partition,
         )
 
+    @cached_property
+    def pressure_norm(self) -> float:
+        """‖p‖, with its mean."""
+        modes, remainder = self._pressure.expansion(0)
+        return float(np.sqrt(self.problem.mesh.volumes @ (mean_squares(modes) + remainder)))
+
     def cell_pressure_errors(self, solution: SystemSolution) -> Array:
         """(cells,): ‖p - p_h‖ on each cell, where p is taken with mean zero."""
         mesh, degree = self.problem.mesh, solution.pressure_values.ndim - 1

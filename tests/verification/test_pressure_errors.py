@@ -45,3 +45,10 @@ def test_a_claim_on_the_velocity_does_not_divide_by_its_rounding():
 def test_an_exact_pressure_leaves_nothing_to_measure(pressure):
     found = outcome(RESIDUAL, BOTH_ERRORS, pressure)
     assert (found.verdict, found.informative) == ("holds", False)
+
+
+@pytest.mark.parametrize("pressure", ["0.1", "1e9/7", "1e9/7 + 1e-3*x"])
+def test_the_mean_of_the_pressure_is_no_error(pressure):
+    trial = make_trial("TH", square(3), equation="stokes", stream="0", p=pressure)
+    found = judge(trial, RESIDUAL, BOTH_ERRORS)
+    assert (found.verdict, found.informative) == ("holds", False)

@@ -98,8 +98,8 @@ def _first_failure(trial: Trial, estimator: Estimator, quotient: Quotient) -> Ou
     return failure
 
 
-def _is_rounding(error: float, trial: Trial) -> bool:
-    return error <= MEASURABLE * trial.slack
+def _is_exact(trial: Trial) -> bool:
+    return trial.error.high <= MEASURABLE * trial.slack
 
 
 def _sides(trial: Trial, estimator: Estimator, quotient: Quotient) -> Array | Outcome:
@@ -108,8 +108,8 @@ def _sides(trial: Trial, estimator: Estimator, quotient: Quotient) -> Array | Ou
     try:
         evidence = _WatchedEvidence(trial.as_solved_by(estimator), estimator)
         # The Galerkin solution's, since that of an own u_h may be all from its iteration.
-        is_exact = _is_rounding(trial.error.high, trial)
-        if is_exact and _is_rounding(trial.pressure_error or 0, trial):
+        is_exact = _is_exact(trial)
+        if is_exact and (trial.pressure_error or 0) <= MEASURABLE * trial.pressure_slack:
             return nothing
         with inside_claim():
             pair = quotient.sides(evidence)
@@ -219,7 +219,7 @@ class _Follower:
     @property
     def _errors(self) -> list[float]:
         """Those whose rate must settle: the pressure's, if the velocity's have come to rounding."""
-        if any(_is_rounding(each.error.high, each) for each in self._trials):
+        if any(map(_is_exact, self._trials)):
             return [each.pressure_error or each.error.middle for each in self._trials]
         return [each.error.middle for each in self._trials]
 

@@ -137,6 +137,12 @@ class Trial:
         errors = self.exact.cell_pressure_errors(self.solution)
         return _require_finite(root_sum(errors**2), "the error of the pressure")
 
+    @property
+    def pressure_slack(self) -> float:
+        """The mean of p leaves its rounding in the error, though nothing else depends on it."""
+        norm = self.exact.pressure_norm if isinstance(self.exact, ExactFlow) else 0.0
+        return self.slack + relative_slack(self.case.mesh) * norm
+
     def cell_errors(self) -> Array:
         """(cells,): exact if the solution is known, and otherwise approximate."""
         return self.exact.cell_errors(self.solution) if self.exact else self._reference_errors
