@@ -10,7 +10,7 @@ import time
 from hypercircle.estimators import get, names
 from hypercircle.solver import NotApplicable
 from hypercircle.verification import constants
-from hypercircle.verification.surveys.tables import rows_of
+from hypercircle.verification.measuring.surveys.tables import rows_of
 
 EXAMPLES = 120
 SHORT = {

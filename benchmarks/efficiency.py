@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from hypercircle.estimators import Estimate, Estimator, get, names
 from hypercircle.manufactured.solutions.benchmarks import BENCHMARKS
 from hypercircle.solver import InputError, NotApplicable
-from hypercircle.verification.measurement import applicable
-from hypercircle.verification.studies.loop import Plan, driver_among, run_study
-from hypercircle.verification.studies.subjects import StudySubject, load_subject
+from hypercircle.verification.measuring.measurement import applicable
+from hypercircle.verification.measuring.studies.loop import Plan, driver_among, run_study
+from hypercircle.verification.measuring.studies.subjects import StudySubject, load_subject
 
 
 def _studies(element: str, chosen: Sequence[str]) -> Iterator[tuple[StudySubject, list[Estimator]]]:

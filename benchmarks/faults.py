@@ -31,7 +31,7 @@ from hypercircle.solver.mesh.reference import QUADRILATERAL
 from hypercircle.solver.spaces.elements import reference_element
 from hypercircle.solver.system import AnySolution
 from hypercircle.verification import Case, defaults
-from hypercircle.verification.judging.calls import EstimatorFailure
+from hypercircle.verification.calling.calls import EstimatorFailure
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.results import Tally

@@ -11,9 +11,9 @@ from hypercircle.estimators.hypotheses import failed_hypothesis
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
 from hypercircle.verification import Case
+from hypercircle.verification.library.polynomials import polynomial_span
 from hypercircle.verification.runs.targets import select_targets
 from hypercircle.verification.search.directed import SpanSearch
-from hypercircle.verification.search.polynomials import polynomial_span
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 HALVED = Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])

@@ -20,13 +20,15 @@ from faults import faulty
 
 from hypercircle.estimators import Estimator
 from hypercircle.verification import Case, defaults
+from hypercircle.verification.generation.families import Course
 from hypercircle.verification.judging.outcome import Verdict
+from hypercircle.verification.library.audit import open_library
+from hypercircle.verification.library.library import using
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.runner import Run
 from hypercircle.verification.runs.shards import Shard
 from hypercircle.verification.runs.targets import targets_of
 from hypercircle.verification.search.finding import Phase
-from hypercircle.verification.strategies.families import Course
 
 TABLE = Path(__file__).with_suffix(".csv")
 SEED = 1
@@ -112,7 +114,8 @@ def search_where(
     This is all that the pins know of how a run is planned and carried out.
     """
     targets = [target for each in estimators for target in targets_of(each, None)]
-    work = Run(targets, Budget(defaults.EXAMPLES, SEED))
+    with using(open_library()):
+        work = Run(targets, Budget(defaults.EXAMPLES, SEED))
 
     def pin(shard: Shard, claim: str) -> Pin:
         if shard.stored:

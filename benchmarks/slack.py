@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from hypercircle.solver import Breakdown, InputError
 from hypercircle.verification import defaults
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.targets import select_targets
-from hypercircle.verification.strategies.problems import drawn
 
 BOUNDS = ["cr.a", "p1.eq", "p2.ev", "p4.ev", "rq1.guaranteed"]
 LARGE = 1e-3

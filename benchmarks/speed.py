@@ -33,10 +33,10 @@ from fault_list import FAULTS
 from hypercircle.estimators import get
 from hypercircle.solver import Mesh, Problem, Solution, solve
 from hypercircle.verification import check
+from hypercircle.verification.calling.loading import load_estimator
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.examination import examine
-from hypercircle.verification.loading import load_estimator
 from hypercircle.verification.runs.targets import select_targets
-from hypercircle.verification.strategies.problems import drawn
 
 CASES, SCRIPT_CASES, STRESS_CASES = 200, 40, 4_000
 COMMAND = [sys.executable, "-m", "hypercircle.verification"]

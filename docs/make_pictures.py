@@ -20,9 +20,9 @@ from hypercircle.manufactured import Data
 from hypercircle.manufactured.solutions.benchmarks import BENCHMARKS
 from hypercircle.solver import Mesh, mark_bulk, refine
 from hypercircle.verification import Case
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.reports.fields import sampled_fields
 from hypercircle.verification.reports.projection import painted_faces
-from hypercircle.verification.strategies.problems import drawn
 
 FOLDER = Path(__file__).parent / "pictures"
 TRIANGLE = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])

@@ -1,10 +1,11 @@
 """Check what an estimator declares, and refuse what can never be met."""
 
 from collections.abc import Iterable
+from functools import cache
 from numbers import Integral
 
 from ..solver import InputError
-from ..solver.equations.equation import EquationLike, equation_named
+from ..solver.equations.equation import Equation, EquationLike, equation_named
 from ..solver.galerkin import method_for
 from ..solver.mesh.reference import QUADRILATERAL
 from ..solver.spaces.elements import element_name, reference_element
@@ -27,15 +28,21 @@ def checked_scope(
         raise InputError(
             f"quadrature must be the degree of a rule, a whole number from 1 on, not {quadrature!r}"
         )
-    pde = equation_named(equation)
     scope = Scope(
         element_name(element),
         checked_hypotheses(assumes),
         checked_names(handles, FEATURES, "feature"),
-        pde.name,
+        equation_named(equation).name,
         checked_dimensions(dimensions),
         None if quadrature is None else int(quadrature),
     )
+    _check_fit(scope, equation_named(equation))
+    return scope
+
+
+@cache
+def _check_fit(scope: Scope, pde: Equation) -> None:
+    """Raises ``InputError`` unless its entries go together."""
     method_for(pde, scope.element)
     for dimension in scope.dimensions:
         check_dimension(pde, dimension)
@@ -63,7 +70,6 @@ def checked_scope(
         )
     if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:
         raise InputError(
-            f"a rule of degree {quadrature} integrates no load of {scope.element} exactly, so with "
+            f"a rule of degree {scope.quadrature} integrates no load of {scope.element} exactly, so with "
             "zero-dirichlet every solution would be zero; drop that, or use a higher degree"
         )
-    return scope

@@ -65,7 +65,8 @@ def _family(name: str) -> dict[str, Estimator]:
 
 
 def is_built_in(estimator: Estimator) -> bool:
-    return _family(estimator.name).get(estimator.name) is estimator
+    # Every built-in has a dot in its name. Asking that first spares a run their import.
+    return "." in estimator.name and _family(estimator.name).get(estimator.name) is estimator
 
 
 def get(name: str) -> Estimator:

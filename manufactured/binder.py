@@ -9,11 +9,11 @@ import numpy as np
 from ..solver import InputError, Mesh
 from ..solver.arrays import Array, finite_numbers
 from ..solver.data.fields import CellwiseConstant, Field, NodalField, SealedField, cell_values
+from ..solver.recall import Recall, anew
 from ..solver.system import component_count, miscounted
 from .data import Cellwise, Components, Data, Dirichlet, Given, NodeValues
 from .dirichlet import DEFAULT, ByBoundary, parts_of_facets
 from .expressions.field import FormulaField, SmoothField
-from .expressions.kinks import check_kinks
 
 
 class ExactFields(NamedTuple):
@@ -29,6 +29,7 @@ class Binder:
     mesh: Mesh
     kappa: Array
     thorough: bool
+    recall: Recall = anew
     framed: bool = True
     """Whether the data's frame applies."""
 
@@ -56,14 +57,16 @@ class Binder:
             raise InputError(f"{name} has {len(given)} entries, but the mesh has {count} cells")
         texts = [str(entry) for entry in (given if isinstance(given, tuple) else [given])]
         values = {**self.data.parameters, "kappa": self.kappa}
-        return FormulaField(
-            self.mesh, name, texts, values, self.data.frame if self.framed else None
-        )
+        frame = self.data.frame if self.framed else None
+        return FormulaField(self.mesh, name, texts, values, frame, self.recall)
 
     def smooth(self, name: str, given: Cellwise) -> FormulaField:
         """A formula that is to be differentiated."""
         field = self.formula(name, given)
-        check_kinks(field, name, {"u": 1, "stream": 2}.get(name, 0))
+        if field.has_kink:
+            from .expressions.kinks import check_kinks
+
+            check_kinks(field, name, {"u": 1, "stream": 2}.get(name, 0))
         return field
 
     def field(self, name: str, given: Cellwise | NodeValues) -> Field:

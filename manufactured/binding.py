@@ -3,6 +3,8 @@
 from ..solver import InputError, Mesh
 from ..solver.arrays import Array
 from ..solver.data.fields import cell_values
+from ..solver.problem import keep_integrals
+from ..solver.recall import Recall, anew, under
 from ..solver.system import AnyProblem, check_dimension
 from .binder import Binder, ExactFields
 from .data import Data
@@ -13,7 +15,7 @@ BINDINGS = {module.EQUATION: module.bind for module in (diffusion, stokes)}
 
 
 def bind(
-    data: Data, mesh: Mesh, kappa: Array, thorough: bool = False
+    data: Data, mesh: Mesh, kappa: Array, thorough: bool = False, recall: Recall = anew
 ) -> tuple[AnyProblem, ExactFields | None]:
     """The problem, and its solution if that is known."""
     count, shape = len(mesh.cells), (mesh.dimension, mesh.dimension + 1)
@@ -30,4 +32,7 @@ def bind(
     for name, value in data.parameters.items():
         if value.ndim:
             cell_values(mesh, value, name)
-    return BINDINGS.get(data.equation, general.bind)(Binder(data, mesh, kappa, thorough))
+    binder = Binder(data, mesh, kappa, thorough, under(recall, "formulas"))
+    problem, fields = BINDINGS.get(data.equation, general.bind)(binder)
+    keep_integrals(problem.components, recall)
+    return problem, fields

@@ -13,9 +13,7 @@ from ..solver.arrays import Array, finite_numbers, read_only
 from ..solver.data.neumann import checked_robin
 from ..solver.equations import DEFAULT
 from ..solver.equations.equation import Equation, equation_named, known_equations
-from .expressions.formula import formula
-from .expressions.parser import check_parameter
-from .expressions.printing import is_polar, written_out
+from .expressions.notation import check_parameter
 
 Cellwise = str | float | tuple[str | float, ...]
 """An expression or a number, for all cells or for each."""
@@ -196,11 +194,21 @@ class Data:
             entries["inexact"] = None
         given = (entries.get(name) for name in ("convection", "goal", "reaction"))
         texts = {t for each in given for t in (each if isinstance(each, tuple) else [each])}
-        known = frozenset(other.parameters)
-        formulas = (formula(each, known) for each in texts if isinstance(each, str))
-        named = {str(symbol) for each in formulas for symbol in each.expression.free_symbols}
+        named = {name for each in texts if isinstance(each, str) for name in other._names_in(each)}
         used = {name: value for name, value in other.parameters.items() if name in named}
         return replace(self, parameters={**used, **self.parameters}, **entries)
+
+    def _names_in(self, text: str) -> list[str]:
+        from .expressions.formula import formula
+
+        return list(map(str, formula(text, frozenset(self.parameters)).expression.free_symbols))
+
+    @property
+    def has_formulas(self) -> bool:
+        """Whether any of it is an expression, and not only numbers."""
+        return any(
+            _holds_text(getattr(self, name)) for name in (*EXPRESSIONS, "convection", "goal")
+        )
 
     @property
     def varies(self) -> bool:
@@ -258,6 +266,8 @@ class Data:
 
     def written_out(self, cells: int) -> "Data":
         """The same data, up to rounding, with its numbers in the expressions for a reader."""
+        from .expressions.printing import is_polar, written_out
+
         texts: list[str] = []
 
         def collect(value: Cellwise) -> Cellwise:
@@ -292,6 +302,12 @@ class Data:
             convection=self.convection and tuple(map(unframed, self.convection)),
             goal=self.goal and unframed(self.goal),
         )
+
+
+def _holds_text(given: object) -> bool:
+    if isinstance(given, Mapping):
+        given = tuple(given.values())
+    return any(map(_holds_text, given)) if isinstance(given, tuple) else isinstance(given, str)
 
 
 def _checked_velocity(given: object) -> tuple[str | float, ...]:

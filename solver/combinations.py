@@ -11,21 +11,23 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from .arrays import Array, contract, dot, read_only
+from .arrays import Array, cached_array, contract, dot, read_only
 from .data.boundary import BoundaryData
-from .data.face_trace import FaceTrace
+from .data.face_trace import TRACES, FaceTrace
 from .data.fields import CellwiseConstant, Field, common_degree
 from .data.series import PANEL_DEGREE, differentiation
 from .data.source import Source
 from .data.trace import Trace
+from .galerkin import Unknowns, solution_with
 from .mesh.cell import Cell
 from .mesh.mesh import Mesh
-from .problem import Problem, with_data
+from .problem import Fields, Problem, with_data
 from .quadrature.expansion import HIGHEST_EXACT_DEGREE
 from .quadrature.modes import facet_modal_transform, mean_squares, mode_count, modes_at
 from .quadrature.rules import cell_rule
-from .solution import Solution
-from .system import AnySolution, SystemSolution
+from .recall import Recall, anew, under
+from .spaces.space import Space
+from .system import AnyProblem, AnySolution
 
 KEPT_SAMPLES = 24
 
@@ -33,31 +35,44 @@ Part = TypeVar("Part")
 
 
 class Combinations:
-    """Call it on weights w for Σ w_i u_h,i, with the problem whose data has those weights."""
+    """Call it on weights w for Σ w_i u_h,i, with the problem whose data has those weights.
 
-    def __init__(self, solutions: Sequence[AnySolution]) -> None:
-        self._first = solutions[0]
-        components = zip(*(each.components for each in solutions), strict=True)
-        self._components = [_Component(each) for each in components]
-        self._pressures = None
-        if self._first.problem.pde.incompressible:
-            flows = (each for each in solutions if isinstance(each, SystemSolution))
-            self._pressures = np.array([each.pressure_values for each in flows])
+    ``like`` has the operator of all. The u_h,i come as their stacked ``unknowns``. Their
+    ``problems`` are asked for only if data is evaluated, or if ``recall`` lacks its integrals.
+    """
+
+    def __init__(
+        self,
+        like: AnyProblem,
+        space: Space,
+        unknowns: Unknowns,
+        problems: Callable[[], Sequence[AnyProblem]],
+        recall: Recall = anew,
+    ) -> None:
+        self._like, self._space, self._unknowns = like, space, unknowns
+
+        def parts(axis: int) -> Callable[[], list[Problem]]:
+            return lambda: [each.components[axis] for each in problems()]
+
+        self._data = [
+            _Data(each, parts(axis), under(recall, str(axis)))
+            for axis, each in enumerate(like.components)
+        ]
 
     def __call__(self, weights: Array) -> AnySolution:
-        components = [each.combined(weights) for each in self._components]
-        if isinstance(self._first, Solution):
-            return components[0]
-        problem = self._first.problem.with_components([each.problem for each in components])
-        pressure = None if self._pressures is None else contract(weights, self._pressures)
-        return type(self._first)(problem, components, pressure)
+        like, (coefficients, errors, pressures, inexact) = self._like, self._unknowns
+        parts = [_CombinedProblem(each, weights) for each in self._data]
+        problem = parts[0] if isinstance(like, Problem) else like.with_components(parts)
+        pressure = None if pressures is None else contract(weights, pressures)
+        combined = contract(weights, coefficients), np.abs(weights) @ errors, pressure, inexact
+        return solution_with(problem, self._space, Unknowns(*combined))
 
 
 class _Samples(Generic[Part]):
     """Values of each of the ``parts``, at the places that were asked for. Those recur."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
-        self.parts = parts
+    def __init__(self, parts: Callable[[], Sequence[Part]]) -> None:
+        self._parts = cache(parts)
         self._known: dict[Hashable, Array] = {}
 
     def at(self, place: Sequence[Array], sample: Callable[[Part], Array]) -> Array:
@@ -66,19 +81,19 @@ class _Samples(Generic[Part]):
         if key not in self._known:
             if len(self._known) == KEPT_SAMPLES:
                 self._known.clear()
-            self._known[key] = np.stack([sample(each) for each in self.parts], axis=-1)
+            self._known[key] = np.stack([sample(each) for each in self._parts()], axis=-1)
         return self._known[key]
 
 
 class _Fields(_Samples[Field]):
-    def __init__(self, parts: Sequence[Field]) -> None:
+    def __init__(self, mesh: Mesh, parts: Callable[[], Sequence[Field]], recall: Recall) -> None:
         super().__init__(parts)
-        self.degree = common_degree(parts)
+        self.mesh, self.degree = mesh, recall("degree", lambda: common_degree(parts()))
 
 
 class _CombinedField(Field):
     def __init__(self, fields: _Fields, weights: Array) -> None:
-        super().__init__(fields.parts[0].mesh)
+        super().__init__(fields.mesh)
         self._fields, self._weights, self.degree = fields, weights, fields.degree
 
     def evaluate(self, x: Array, cells: Array) -> Array:
@@ -90,98 +105,124 @@ class _CombinedField(Field):
 
 
 class _Traces(_Samples[BoundaryData]):
-    """Boundary data that is a polynomial of this degree on each facet."""
+    """Boundary data that is a polynomial of this degree on each of the ``active`` facets."""
 
-    def __init__(self, parts: Sequence[BoundaryData], zero: Field, degree: int) -> None:
+    def __init__(
+        self,
+        parts: Callable[[], Sequence[BoundaryData]],
+        zero: Field,
+        active: Array,
+        degree: int,
+        recall: Recall,
+    ) -> None:
         super().__init__(parts)
-        self.zero, self.degree = zero, degree
+        self.zero, self.active, self.degree = zero, active, degree
+        self.modes, self.end_values, self.noises, self.discarded = recall("modes", self._sampled)
+        self._vanishing = None
+        if not self.noises.any() and not self.modes.any():
+            self._vanishing = TRACES[zero.mesh.dimension](zero, active)
+
+    def _sampled(self) -> tuple[Array, Array, Array, Array]:
+        """Along the last axis, each runs over the parts."""
         # Not their own projections: these drop small modes, which large weights would miss.
-        points, to_modes = facet_modal_transform(degree, zero.mesh.shape)
-        self.modes = to_modes @ np.stack([each.values(points) for each in parts], axis=-1)
-        """(facets, modes, parts)."""
-        self.noises = np.array([each.noise for each in parts])
-        self.discarded = np.transpose([each.discarded * each.is_zero for each in parts])
+        points, to_modes = facet_modal_transform(self.degree, self.zero.mesh.shape)
+        parts = self._parts()
+        return (
+            to_modes @ np.stack([each.values(points) for each in parts], axis=-1),
+            np.stack([each.end_values for each in parts], axis=-1),
+            np.array([each.noise for each in parts]),
+            np.transpose([each.discarded * each.is_zero for each in parts]),
+        )
 
     def combined(self, weights: Array) -> BoundaryData:
-        if not self.noises.any() and not self.modes.any():
-            return self.parts[0]
-        return (_EdgeTrace if self.zero.mesh.dimension == 2 else _FaceTrace)(self, weights)
+        kind = _EdgeTrace if self.zero.mesh.dimension == 2 else _FaceTrace
+        return self._vanishing or kind(self, weights)
 
 
-class _Component:
-    """Scalar solutions, with their data. Its modes are None where it is no polynomial."""
+class _Data:
+    """The data of scalar problems. Its modes are None where it is no polynomial."""
 
-    def __init__(self, solutions: Sequence[Solution]) -> None:
-        self._problems, self._space = [each.problem for each in solutions], solutions[0].space
-        self._like = solutions[0].like
-        self._coefficients = np.array([each.coefficients for each in solutions])
-        self._algebraic_errors = np.array([each.algebraic_error for each in solutions])
-        data, mesh = [each.carried() for each in self._problems], self._space.mesh
-        self._zero = CellwiseConstant(mesh, np.zeros(len(mesh.cells)))
-        self._f = _Fields([each.f for each in data])
-        self._dirichlet = _Fields([each.dirichlet or self._zero for each in data])
-        self._has_dirichlet = any(each.dirichlet for each in data)
-        self._neumann = {
-            name: _Fields([each.neumann[name] for each in data]) for name in data[0].neumann
+    def __init__(
+        self, like: Problem, problems: Callable[[], Sequence[Problem]], recall: Recall
+    ) -> None:
+        self._problems, self._recall, mesh = problems, recall, like.mesh
+        self.zero = CellwiseConstant(mesh, np.zeros(len(mesh.cells)))
+        names = like.natural_names
+        self.at_rest = with_data(like, self.zero, self.zero, dict.fromkeys(names, self.zero))
+        given = cache(lambda: [each.carried() for each in problems()])
+
+        def fields(name: str, pick: Callable[[Fields], Field]) -> _Fields:
+            return _Fields(mesh, lambda: list(map(pick, given())), under(recall, name))
+
+        self.f = fields("f", lambda each: each.f)
+        self.dirichlet = fields("dirichlet", lambda each: each.dirichlet or self.zero)
+        self.has_dirichlet = recall("has dirichlet", lambda: any(e.dirichlet for e in given()))
+        self.neumann = {
+            name: fields(f"neumann {name}", lambda each, name=name: each.neumann[name])
+            for name in names
         }
-
-    def combined(self, weights: Array) -> Solution:
-        problem = with_data(
-            self._problems[0],
-            _CombinedField(self._f, weights),
-            _CombinedField(self._dirichlet, weights) if self._has_dirichlet else self._zero,
-            {name: _CombinedField(each, weights) for name, each in self._neumann.items()},
-        )
-        problem = _CombinedProblem(problem, self, weights)
-        algebraic_error = float(np.abs(weights) @ self._algebraic_errors)
-        return self._like(problem, weights @ self._coefficients, algebraic_error)
 
     @cached_property
     def source_modes(self) -> Array | None:
         """(cells, modes, problems). On a cell that is not affine, f has no such expansion."""
-        degree = self._f.degree
-        if degree is None or degree > HIGHEST_EXACT_DEGREE or not self._space.mesh.shape.is_affine:
+        degree = self.f.degree
+        if degree is None or degree > HIGHEST_EXACT_DEGREE or not self.zero.mesh.shape.is_affine:
             return None
-        return np.stack([each.source.projection(degree) for each in self._problems], axis=-1)
+        return self._recall(
+            "source",
+            lambda: np.stack([each.source.projection(degree) for each in self._problems()], -1),
+        )
 
     @cached_property
     def boundaries(self) -> _Traces | None:
-        return self._traces([each.boundary for each in self._problems], self._dirichlet.degree)
+        return self._traces("boundary", ~self.at_rest.neumann_facets, self.dirichlet.degree)
 
     @cached_property
     def fluxes(self) -> _Traces | None:
-        degree = common_degree(g for each in self._neumann.values() for g in each.parts)
-        return self._traces([each.neumann for each in self._problems], degree)
+        degree = common_degree(self.neumann.values())
+        return self._traces("neumann", self.at_rest.neumann_facets, degree)
 
-    def _traces(self, parts: Sequence[BoundaryData], degree: int | None) -> _Traces | None:
+    def _traces(self, name: str, active: Array, degree: int | None) -> _Traces | None:
         """A bilinear map is affine along each edge, so quadrilaterals need no exception."""
         if degree is None or degree > HIGHEST_EXACT_DEGREE:
             return None
-        return _Traces(parts, self._zero, degree)
+
+        def parts() -> list[BoundaryData]:
+            return [getattr(each, name) for each in self._problems()]
+
+        return _Traces(parts, self.zero, active, degree, under(self._recall, f"{name} trace"))
 
 
 class _CombinedProblem(Problem):
-    """The ``general`` problem, with the integrals of its data from modes where there are any."""
+    """The integrals of its data come from modes, where there are any."""
 
-    _component: _Component
+    _data: _Data
     _weights: Array
 
-    def __init__(self, general: Problem, component: _Component, weights: Array) -> None:
-        vars(self).update(vars(general), _component=component, _weights=weights)
+    def __init__(self, data: _Data, weights: Array) -> None:
+        at_rest = data.at_rest
+        # A search makes thousands of these, so what is known of the operator is taken over.
+        vars(self).update(vars(at_rest), features=at_rest.features, is_plain=at_rest.is_plain)
+        vars(self).update(_data=data, _weights=weights, f=_CombinedField(data.f, weights))
+        if data.has_dirichlet:
+            self._dirichlet = _CombinedField(data.dirichlet, weights)
+        if self._neumann:
+            parts = {name: _CombinedField(each, weights) for name, each in data.neumann.items()}
+            self._neumann = self._neumann.with_parts(parts)
 
     @cached_property
     def source(self) -> Source:
-        modes = self._component.source_modes
+        modes = self._data.source_modes
         return super().source if modes is None else _PolynomialSource(self, modes @ self._weights)
 
     @cached_property
     def boundary(self) -> BoundaryData:
-        traces = self._component.boundaries
+        traces = self._data.boundaries
         return super().boundary if traces is None else traces.combined(self._weights)
 
     @cached_property
     def neumann(self) -> BoundaryData:
-        traces = self._component.fluxes
+        traces = self._data.fluxes
         return super().neumann if traces is None else traces.combined(self._weights)
 
 
@@ -229,7 +270,7 @@ class _CombinedTrace(BoundaryData):
     """Its rounding is that of its terms, however much of them cancels."""
 
     def __init__(self, traces: _Traces, weights: Array) -> None:
-        super().__init__(traces.zero, traces.parts[0].active)  # of zero, nothing is integrated
+        super().__init__(traces.zero, traces.active)  # of zero, nothing is integrated
         self._traces, self._weights, self.degree = traces, weights, traces.degree
         self._modes = traces.modes @ weights
         self.noise = float(traces.noises @ np.abs(weights))
@@ -239,7 +280,13 @@ class _CombinedTrace(BoundaryData):
             self.discarded = self.discarded + np.sqrt(mean_squares(self._modes))
             self._modes, self._weights = 0 * self._modes, 0 * weights
 
+    @cached_array
+    def end_values(self) -> Array:
+        return self._traces.end_values @ self._weights
+
     def values(self, fractions: Array, edges: Array | slice = slice(None)) -> Array:
+        if self.is_zero:
+            return super().values(fractions, edges)
         place = np.asarray(fractions), np.arange(self._count)[edges]
         return self._traces.at(place, lambda trace: trace.values(*place)) @ self._weights
 

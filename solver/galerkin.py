@@ -1,7 +1,12 @@
 """Solve a problem with the method that an element names."""
 
-from typing import overload
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple, overload
 
+import numpy as np
+
+from .arrays import Array
 from .equations.equation import Equation
 from .methods.crouzeix_raviart import CrouzeixRaviart
 from .methods.interior_penalty import InteriorPenalty
@@ -12,6 +17,7 @@ from .methods.taylor_hood import TaylorHood
 from .problem import Problem
 from .solution import Solution
 from .spaces.elements import element_name, reference_element
+from .spaces.space import Space
 from .stokes.flow import StokesProblem, StokesSolution
 from .system import AnyProblem, AnySolution, SystemProblem, SystemSolution
 
@@ -28,6 +34,7 @@ def elements_for(equation: Equation) -> list[str]:
     return [name for method in METHODS for name in method.elements(equation)]
 
 
+@cache
 def method_for(equation: Equation, element: str) -> Method:
     for method in METHODS:
         if element in method.elements(equation):
@@ -55,6 +62,49 @@ def solver_for(problem: AnyProblem, element: str | None = None, once: bool = Fal
     if complaint := method.unfit(problem.mesh):
         raise NoMethod(complaint)
     return method.solver(problem, element, once)
+
+
+class Unknowns(NamedTuple):
+    """All that tells a solution from the others of its space."""
+
+    coefficients: Array
+    """(components, size)."""
+    algebraic_errors: Array
+    pressure: Array | None
+    inexact: bool
+
+    @staticmethod
+    def stacked(solutions: Iterable["Unknowns"]) -> "Unknowns":
+        """Each array gets a first axis, which runs over the solutions."""
+        coefficients, errors, pressures, inexact = zip(*solutions, strict=True)
+        pressure = None if pressures[0] is None else np.array(pressures)
+        return Unknowns(np.array(coefficients), np.array(errors), pressure, inexact[0])
+
+
+def unknowns_of(solution: AnySolution) -> Unknowns:
+    parts, has_pressure = solution.components, solution.problem.pde.incompressible
+    return Unknowns(
+        np.array([each.coefficients for each in parts]),
+        np.array([each.algebraic_error for each in parts]),
+        solution.pressure_values if isinstance(solution, SystemSolution) and has_pressure else None,
+        parts[0].inexact,
+    )
+
+
+def solution_with(problem: AnyProblem, space: Space, unknowns: Unknowns) -> AnySolution:
+    """The inverse of ``unknowns_of``."""
+    kind = method_for(problem.pde, space.element.name).solution_type
+    coefficients, errors, pressure, inexact = unknowns
+    components = [
+        kind(each, space, values, error, inexact)
+        for each, values, error in zip(
+            problem.components, coefficients, errors.tolist(), strict=True
+        )
+    ]
+    if isinstance(problem, Problem):
+        return components[0]
+    system = StokesSolution if isinstance(problem, StokesProblem) else SystemSolution
+    return system(problem, components, pressure)
 
 
 def check_features(method: Method, element: str, features: frozenset[str]) -> None:

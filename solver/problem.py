@@ -47,6 +47,7 @@ from .mesh.mesh import Mesh
 from .mesh.reference import on_sides
 from .quadrature.adaptive import THOROUGH, USUAL
 from .quadrature.rules import facet_rule
+from .recall import Recall, anew, under
 from .spaces.space import Space
 
 Kept = TypeVar("Kept")
@@ -74,6 +75,7 @@ class Problem(ReadOnlyArrays):
 
     equation = Diffusion.name
     pde = equation_named(equation)
+    _recall: Recall = staticmethod(anew)
 
     def __init__(
         self,
@@ -158,6 +160,11 @@ class Problem(ReadOnlyArrays):
         return (self,)
 
     @property
+    def natural_names(self) -> list[str]:
+        """Of the boundaries with Neumann or Robin data."""
+        return list(self._neumann.parts) if self._neumann else []
+
+    @property
     def neumann_edges(self) -> Array:
         """In the plane, ``neumann_facets``."""
         if self.mesh.dimension != 2:
@@ -224,18 +231,20 @@ class Problem(ReadOnlyArrays):
 
     @cached_property
     def source(self) -> Source:
-        return Source(self.f, self.kappa, self.effort)
+        return Source(self.f, self.kappa, self.effort, under(self._recall, "source"))
 
     @cached_property
     def boundary(self) -> Any:
         """u_D, and zero on Neumann facets: a ``Trace``, or on tetrahedra a ``FaceTrace``."""
-        return TRACES[self.mesh.dimension](self._dirichlet, ~self.neumann_facets)
+        recall = under(self._recall, "dirichlet")
+        return TRACES[self.mesh.dimension](self._dirichlet, ~self.neumann_facets, recall=recall)
 
     @cached_property
     def neumann(self) -> Any:
         """The given flux g, and zero on Dirichlet facets."""
         g = self._neumann or as_field(self.mesh, 0.0, "neumann")
-        return TRACES[self.mesh.dimension](g, self.neumann_facets, continuous=False)
+        recall = under(self._recall, "neumann")
+        return TRACES[self.mesh.dimension](g, self.neumann_facets, False, recall=recall)
 
     def diffusion_at(self, cells: Array, points: Array) -> Array:
         """The coefficient a at points of these cells, as an array that broadcasts to (n, q)."""
@@ -379,6 +388,12 @@ def problem_from(mesh: Mesh, kappa: Array, fields: Fields) -> Problem:
     return Problem(mesh, kappa=kappa, **given)
 
 
+def keep_integrals(components: Sequence[Problem], recall: Recall) -> None:
+    """Let these new problems take the integrals of their data from ``recall``."""
+    for axis, each in enumerate(components):
+        each._recall = under(recall, f"data {axis}")
+
+
 def _checked_penalty(given: float) -> float:
     penalty = finite_numbers(given, "penalty")
     if penalty.ndim or not 0 < penalty < 1e50:
@@ -391,7 +406,7 @@ def with_data(
 ) -> Problem:
     """The same operator, and all that is known of it, with other data."""
     other = uncached_copy(problem)
-    other.f, other._dirichlet = f, dirichlet
+    other.f, other._dirichlet, other._recall = f, dirichlet, anew
     build = problem._neumann.with_parts if problem._neumann else partial(NeumannData, problem.mesh)
     other._neumann = build(neumann) if neumann else None
     return other

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hypercircle.solver import Mesh, solve
-from hypercircle.verification.judging.checks.similarity import Image, Similarity
+from hypercircle.verification.library.similarity import Image, Similarity
 from support import crooked_cube, make_case, quadrilaterals, square
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from hypercircle.manufactured.expressions.field import SmoothField
 from hypercircle.solver import Mesh
-from hypercircle.verification.search.polynomials import polynomial_span
+from hypercircle.verification.library.polynomials import polynomial_span
 from support import BUBBLE, SQUARE, crooked_cube, make_case, quadrilaterals, square
 
 NAMED = Mesh(**SQUARE, regions={"all": [0, 1]}, boundaries={"wall": [[0, 1]]})

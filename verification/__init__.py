@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .generation.strategies import cases
+    from .measuring.surveys.measure import constants
     from .plugin import parametrize_with_checks
     from .storage.case import Case
     from .storage.files import read_case, write_case
     from .storage.meshes import read_mesh
-    from .strategies.problems import cases
-    from .surveys.measure import constants
     from .testing import check
 
 __all__ = [
@@ -30,9 +30,9 @@ _HOMES = {
     "write_case": ".storage.files",
     "read_mesh": ".storage.meshes",
     "check": ".testing",
-    "constants": ".surveys.measure",
+    "constants": ".measuring.surveys.measure",
     "parametrize_with_checks": ".plugin",
-    "cases": ".strategies.problems",
+    "cases": ".generation.strategies",
 }
 
 

@@ -9,6 +9,7 @@ TIMEOUT = 60.0
 MEMORY = 4.0
 PROFILES = {"quick": 40, "ci": EXAMPLES, "stress": 5_000}
 COUNTEREXAMPLES = Path(".hypercircle/counterexamples")
+CACHE = Path(".hypercircle/cache")
 DEGREES = {2: 8, 3: 6}
 WORST_CASES = Path(".hypercircle/worst")
 STUDIES = Path(".hypercircle/studies")

@@ -25,6 +25,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--hypercircle-seed", type=int, default=defaults.SEED, help="the seed of the cases"
     )
     group.addoption(
+        "--hypercircle-no-cache", action="store_true", help="do not use the cache of solved cases"
+    )
+    group.addoption(
         "--hypercircle-out",
         type=Path,
         help="where counterexamples are saved, to run first the next time "

@@ -1,7 +1,9 @@
 """Verification in a test suite: ``check``, and the tests of ``parametrize_with_checks``."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -10,13 +12,22 @@ from ..estimators import Estimator
 from ..solver import InputError, Mesh
 from ..solver.spelling import nearest
 from . import defaults
-from .loading import address_of, as_estimator, is_importing, load_estimator
+from .calling.loading import address_of, as_estimator, inherit, is_importing, load_estimator
+from .library.audit import open_library
+from .library.library import Library, using
 from .reports.text import describe_run
-from .runs.plan import Budget, budget_notice, default_examples
-from .runs.results import Status, overall_status
+from .runs.plan import Budget, budget_notice, default_examples, require_positive
+from .runs.results import Result, Status, overall_status
 from .runs.runner import run
 from .runs.targets import ClaimNames, Target, suited, targets_of
+from .runs.verifying import load_for_workers, verified
+from .runs.workers.forking import can_fork, fork_server
+from .runs.workers.pools import InProcess, Pool, Processes
+from .runs.workers.supervision import Limits
 from .storage.meshes import read_mesh
+
+# From Python 3.12 on, debuggers and coverage.py may register under one of so many numbers.
+MONITORING_TOOLS = 6
 
 
 def _targets(
@@ -38,6 +49,8 @@ def check(
     mesh: Mesh | str | os.PathLike[str] | None = None,
     blind: bool = False,
     dimension: int | None = None,
+    workers: int | None = None,
+    cache: bool = True,
 ) -> None:
     """Search for a case on which the estimator breaks a claim, or fails a structural check.
 
@@ -52,6 +65,9 @@ def check(
         mesh: Draw only data, on this mesh or mesh file.
         blind: Only sample.
         dimension: Draw cases of this dimension alone.
+        workers: How many copies of this process call the estimator. By default one for each core,
+            where that is safe. With 1, it is called in this process.
+        cache: Whether to use the cache of solved cases.
 
     Raises:
         AssertionError: With the shrunk case and its replay command, or if too little was decided.
@@ -72,10 +88,49 @@ def check(
         if mesh and examples < defaults.EXAMPLES:
             print(budget_notice(mesh, examples))
     budget = Budget(examples, seed, blind, mesh=mesh, dimension=dimension)
-    results = run(suited(targets, mesh, dimension), budget, Path(out))
+    if workers is not None:
+        require_positive("workers", workers)
+    results = _verified(suited(targets, mesh, dimension), budget, Path(out), workers, cache)
     if overall_status(results) != Status.AS_CLAIMED:
         raise AssertionError(describe_run(results, seed))
     print(describe_run(results, seed))
+
+
+def _is_observed() -> bool:
+    """By xdist, which has the cores; or by a debugger or coverage.py, which see this process."""
+    monitoring = getattr(sys, "monitoring", None)
+    is_monitored = monitoring and any(map(monitoring.get_tool, range(MONITORING_TOOLS)))
+    return bool("PYTEST_XDIST_WORKER" in os.environ or sys.gettrace() or is_monitored)
+
+
+def _verified(
+    targets: list[Target], budget: Budget, folder: Path, workers: int | None, cache: bool
+) -> list[Result]:
+    """Workers are forked, so that they see all that a test has patched or set."""
+    library, estimator, address = open_library(cache), targets[0].estimator, targets[0].address
+    is_alone = workers == 1 or (workers is None and _is_observed())
+    with using(library):
+        if is_alone or address is None or not can_fork():
+            return run(targets, budget, folder)
+        load_for_workers(library)
+        with fork_server(partial(inherit, address, estimator)) as launcher:
+
+            def make_pool(count: int) -> Pool:
+                limits = Limits(enforced=False)
+                return InProcess() if count == 1 else Processes(count, limits, launcher)
+
+            return verified(targets, budget, folder, make_pool, workers)
+
+
+_LIBRARY = pytest.StashKey[Library]()
+
+
+def _library_of(config: pytest.Config) -> Library:
+    """One for all the tests of a process."""
+    if _LIBRARY not in config.stash:
+        cached = not config.option.hypercircle_no_cache
+        config.stash[_LIBRARY] = open_library(cached, root=config.rootpath)
+    return config.stash[_LIBRARY]
 
 
 class ClaimCheck:
@@ -107,7 +162,8 @@ class ClaimCheck:
             if out
             else item.config.rootpath / defaults.COUNTEREXAMPLES
         )
-        (result,) = run([target], Budget(examples, seed, regressions=folder), folder)
+        with using(_library_of(item.config)):
+            (result,) = run([target], Budget(examples, seed, regressions=folder), folder)
         tally, text = result.tally, describe_run([result], seed)
         item.user_properties += [("hypercircle", _name(target)), ("hypercircle_cases", tally.cases)]
         if tally.tightest and target.subject.labels and self.claim.standing != "refuted":

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Self
+from typing import IO, Protocol, Self
 
 import psutil
 
@@ -39,10 +39,24 @@ class ChildEnded(Exception):
         return str(self).endswith(("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP"))
 
 
+class Process(Protocol):
+    """What a ``Child`` uses of ``subprocess.Popen``."""
+
+    pid: int
+    returncode: int | None
+    stdin: IO[bytes] | None
+    stdout: IO[bytes] | None
+    stderr: IO[bytes] | None
+
+    def poll(self) -> int | None: ...
+
+    def wait(self, timeout: float | None = None) -> int: ...
+
+
 class Child:
     """The ``process`` has a session of its own, and pipes. Piped errors are kept for ``errors``."""
 
-    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+    def __init__(self, process: Process) -> None:
         self._process = process
         self._outbox: queue.Queue[str | None] = queue.Queue()
         # Bounded, so that a child that prints without end is held up and does not fill memory.

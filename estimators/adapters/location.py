@@ -2,12 +2,15 @@
 
 from functools import cached_property
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...solver import Mesh
 from ...solver.arrays import EPSILON, Array, dot
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 # A point may lie this far outside, in heights of the cell: rules are often typed with few digits.
 REACH = 1e-6
@@ -66,7 +69,9 @@ class Locator:
         return 16 * EPSILON * sizes / self._mesh.heights[self.cells]
 
     @cached_property
-    def _trees(self) -> list[tuple[Array, KDTree, float]]:
+    def _trees(self) -> list[tuple[Array, "KDTree", float]]:
+        from scipy.spatial import KDTree
+
         """One for each size of cell, so that a graded mesh gives a point few candidates."""
         centres, sizes = self._mesh.centroids[self.cells], self._mesh.diameters[self.cells]
         levels = np.floor(np.log2(sizes))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from ...solver import InputError, Problem
 from ...solver.arrays import Array, dot
 from ...solver.data.coefficients import checked_tensor
 from ...solver.data.fields import Field, SealedField, SumField, common_degree
-from ...solver.enclosures.symbolic import Symbolic
 from ..binder import Binder, ExactFields
 from ..expressions.field import FormulaField, SmoothField
 from .sizes import centroid_slopes, highest_degree, without_cancelled
+
+if TYPE_CHECKING:
+    from ...solver.enclosures.symbolic import Symbolic
 
 EQUATION = Problem.equation
 
@@ -77,7 +79,7 @@ class _Slope(Field):
     def evaluate(self, x: Array, cells: Array) -> Array:
         return self._field.gradient(x, cells)[..., self._axis]
 
-    def symbolic(self) -> Symbolic:
+    def symbolic(self) -> "Symbolic":
         return self._field.symbolic(self._axis)
 
 

@@ -36,7 +36,11 @@ class ExactSolution:
         self.u, self.problem = u, problem
         self._weights = problem.kappa * problem.mesh.volumes
         self._squares: WeakKeyDictionary[Solution, Squares] = WeakKeyDictionary()
-        self._adaptive: Adaptive = {
+
+    @cached_property
+    def _adaptive(self) -> Adaptive:
+        u, problem = self.u, self.problem
+        return {
             "singular_corners": u.rough_corners,
             "effort": problem.effort,
             "noise": np.full(len(problem.kappa), u.cancellation(1)),

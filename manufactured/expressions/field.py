@@ -1,22 +1,26 @@
 """Formulas bound to a mesh and to parameter values."""
 
+import hashlib
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import combinations_with_replacement
 from operator import add, mul
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...solver import InputError, Mesh, cell_rule
 from ...solver.arrays import EPSILON, Array, cached_array, dot
 from ...solver.data.fields import Field
-from ...solver.enclosures.symbolic import Symbolic
-from .formula import Formula, formula
+from ...solver.recall import Recall, anew
 from .limits import with_limits
 from .place import LAPLACIAN, Derivative, Place
 from .samples import KeptSamples
-from .symbolic import ANCHOR, CENTROID, FRAME, on_mesh
+
+if TYPE_CHECKING:
+    from ...solver.enclosures.symbolic import Symbolic
+    from .formula import Formula
 
 # In numbers. They hold the thorough rules on a small mesh.
 KEPT_NUMBERS = 2**22
@@ -112,6 +116,7 @@ class FormulaField(SmoothField):
         texts: Sequence[str],
         values: Mapping[str, Array],
         frame: Array | None = None,
+        recall: Recall = anew,
     ) -> None:
         super().__init__(mesh)
         self._values, self.frame = values, frame
@@ -120,19 +125,32 @@ class FormulaField(SmoothField):
         self._curvatures = KeptSamples(KEPT_NUMBERS)
         numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
         self._formula_of_cell = np.array([numbers[text] for text in texts])
-        self.formulas: list[Formula] = []
-        for text in numbers:
+        self._name, self._texts = name, texts
+        question = f"form of {hashlib.sha256(repr(list(numbers)).encode()).hexdigest()[:16]}"
+        self.degree, self.is_analytic, self.has_kink = recall(question, self._form)
+
+    @cached_property
+    def formulas(self) -> list["Formula"]:
+        """One for each distinct text. Only this loads SymPy."""
+        from .formula import formula
+
+        formulas, texts = [], self._texts
+        for text in dict.fromkeys(texts):
             try:
-                self.formulas.append(formula(text, frozenset(values) - {"kappa"}))
-                if mesh.dimension == 2 and self.formulas[-1].has_height:
+                formulas.append(formula(text, frozenset(self._values) - {"kappa"}))
+                if self.mesh.dimension == 2 and formulas[-1].has_height:
                     raise InputError("unknown name 'z': the mesh is two-dimensional")
             except InputError as error:
-                where = f"{name}[{list(texts).index(text)}]" if len(texts) > 1 else name
+                where = f"{self._name}[{texts.index(text)}]" if len(texts) > 1 else self._name
                 raise InputError(f"in {where}: {error}") from None
-        self.is_analytic = all(each.is_analytic for each in self.formulas)
-        self.has_kink = any(each.switches for each in self.formulas)
+        return formulas
+
+    def _form(self) -> tuple[int | None, bool, bool]:
+        """Its degree, whether it is analytic, and whether it has a kink."""
         degrees = [each.degree for each in self.formulas]
-        self.degree = None if None in degrees else max(degree or 0 for degree in degrees)
+        degree = None if None in degrees else max(degree or 0 for degree in degrees)
+        is_analytic = all(each.is_analytic for each in self.formulas)
+        return degree, is_analytic, any(each.switches for each in self.formulas)
 
     def derivatives(self, x: Array, cells: Array, wanted: Sequence[Derivative]) -> Array:
         gradient = GRADIENT[: x.shape[-1]]
@@ -178,43 +196,33 @@ class FormulaField(SmoothField):
                 result[component, rows] = np.nan if entry.dtype.kind == "c" else entry
         return result
 
-    def switches(self) -> Iterator[tuple[Formula, Array]]:
+    def switches(self) -> Iterator[tuple["Formula", Array]]:
         """Those of its formulas, each with the cells in which it applies."""
         owners = np.broadcast_to(self._formula_of_cell, len(self.mesh.cells))
         for index, each in enumerate(self.formulas):
             yield from ((switch, np.flatnonzero(owners == index)) for switch in each.switches)
 
-    def sample(self, other: Formula, x: Array, cells: Array) -> Array:
+    def sample(self, other: "Formula", x: Array, cells: Array) -> Array:
         """(n, q): another formula in the same symbols."""
         with np.errstate(all="ignore"):
             values = np.asarray(other.jet(self._place(other, x, cells), 0).get((), 0.0))
         return np.broadcast_to(values[..., : x.shape[1]] if values.ndim else values, x.shape[:2])
 
-    def symbolic(self, by: int | None = None) -> Symbolic:
+    def symbolic(self, by: int | None = None) -> "Symbolic":
         """Or that of its derivative ``by`` an axis of the mesh."""
         return self._symbolic(self.formulas, self._formula_of_cell, by)
 
-    def symbolic_of(self, other: Formula) -> Symbolic:
+    def symbolic_of(self, other: "Formula") -> "Symbolic":
         """Another formula in the same symbols."""
         return self._symbolic([other], np.array(0), None)
 
-    def _symbolic(self, formulas: list[Formula], which: Array, by: int | None) -> Symbolic:
-        mesh, frame, named = self.mesh, self.frame, dict(self._values)
-        expressions = tuple(
-            on_mesh(each.expression, mesh.dimension, frame is not None, by) for each in formulas
-        )
-        centroids = mesh.centroids
-        if frame is not None:
-            centroids = dot(frame[..., :-1], centroids[:, None]) + frame[..., -1]
-            named |= {FRAME[i][j].name: frame[..., i, j] for i, j in np.ndindex(frame.shape[-2:])}
-        named |= {symbol.name: each for symbol, each in zip(CENTROID, centroids.T, strict=False)}
-        named[ANCHOR.name] = np.arctan2(centroids[:, 1], centroids[:, 0]) % (2 * np.pi)
-        symbols = {symbol for each in expressions for symbol in each.free_symbols}
-        count = len(mesh.cells)
-        values = {s: np.broadcast_to(named[str(s)], count) for s in symbols if str(s) in named}
-        return Symbolic(expressions, np.broadcast_to(which, count), values)
+    def _symbolic(self, formulas: list["Formula"], which: Array, by: int | None) -> "Symbolic":
+        from .symbolic import symbolic_field
 
-    def _place(self, chosen: Formula, x: Array, cells: Array) -> Place:
+        expressions = [each.expression for each in formulas]
+        return symbolic_field(self.mesh, expressions, which, self._values, self.frame, by)
+
+    def _place(self, chosen: "Formula", x: Array, cells: Array) -> Place:
         if chosen.has_branch:
             x = np.concatenate([x, self.mesh.centroids[cells, None]], axis=1)
         coordinates, frame = [x[..., axis] for axis in range(x.shape[-1])], self.frame

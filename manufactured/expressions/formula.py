@@ -16,33 +16,17 @@ import sympy
 from sympy import Basic, Expr
 
 from ...solver import InputError
-from .jets import SPECIAL_FUNCTIONS, product, propagated, summed
+from .derivatives import derivative, polar_laplacian
+from .jets import product, propagated, summed
 from .parser import AXES, COORDINATES, KINKS, PHI, R, X, Y, Z, parse
-from .place import LAPLACIAN, Derivative, Jet, Place, Value, continuous_arctan2
+from .place import LAPLACIAN, Derivative, Jet, Place, Value
+from .program import Program
 
 HIGHEST_DEGREE, HIGHEST_NESTED_DEGREE = 400, 24
 # SymPy takes some 30 ms to differentiate and compile a term, and a product has a term for each pair
 # of factors. So a text with more functions or characters than this is differentiated on numbers.
 MOST_DERIVED_FUNCTIONS, LONGEST_DERIVED_TEXT = 24, 3_000
 ANALYTIC = sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.erf, sympy.erfc
-
-
-def derivative(expression: Expr, axis: int) -> Expr:
-    """By x, y or z, of an expression that may also hold the polar coordinates r and phi."""
-    if axis == 2:
-        return expression.diff(Z)
-    along, turning = (X, -Y) if axis == 0 else (Y, X)
-    polar = expression.diff(R) * along / R + expression.diff(PHI) * turning / R**2
-    return expression.diff(along) + polar
-
-
-def polar_laplacian(u: Expr) -> Expr:
-    """Multiplied out, so that the terms of a harmonic r^α sin αφ cancel exactly."""
-    radial, turning = u.diff(R), u.diff(PHI)
-    mixed = (X * radial.diff(X) + Y * radial.diff(Y)) / R
-    mixed += (X * turning.diff(Y) - Y * turning.diff(X)) / R**2
-    polar = radial.diff(R) + radial / R + turning.diff(PHI) / R**2
-    return sympy.expand_mul(u.diff(X, 2) + u.diff(Y, 2) + polar + 2 * mixed)
 
 
 class Formula(ABC):
@@ -133,16 +117,8 @@ class _Leaf(Formula):
         }
         if polar:
             terms[LAPLACIAN] = polar_laplacian(self.expression)
-        # Plain names, so that no parameter can shadow a function in the generated code.
-        plain = {old: sympy.Symbol(f"_{i}", real=True) for i, old in enumerate(self._symbols)}
-        terms = {by: _nested(term).xreplace(plain) for by, term in terms.items() if term != 0}
-        function = sympy.lambdify(
-            list(plain.values()),
-            list(terms.values()),
-            [{"atan2": continuous_arctan2} | SPECIAL_FUNCTIONS, "numpy"],
-            cse=self.degree is None,
-            docstring_limit=0,
-        )
+        terms = {by: _nested(term) for by, term in terms.items() if term != 0}
+        function = Program(self._symbols, list(terms.values()))
         keys, names = list(terms), [str(symbol) for symbol in self._symbols]
         return lambda place: dict(zip(keys, function(*map(place.__getitem__, names)), strict=True))
 

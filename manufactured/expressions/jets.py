@@ -6,14 +6,12 @@ from math import comb, prod
 from typing import Protocol, cast
 
 import numpy as np
-import scipy.special
 import sympy
 from sympy import Expr
 
 from .parser import AXES
 from .place import LAPLACIAN, Derivative, Jet, Value, continuous_arctan2
-
-SPECIAL_FUNCTIONS = {"erf": scipy.special.erf, "erfc": scipy.special.erfc}
+from .program import Program
 
 
 class Known(Protocol):
@@ -78,7 +76,7 @@ def _composed(outer: Sequence[Value], inner: Jet, order: int) -> Jet:
 def _derivatives_of(function: sympy.FunctionClass, order: int) -> Callable[[Value], list[Value]]:
     t = sympy.Symbol("t", real=True)
     derivatives = [sympy.diff(function(t), t, k) for k in range(order + 1)]
-    return sympy.lambdify(t, derivatives, [SPECIAL_FUNCTIONS, "numpy"], cse=True)
+    return Program([t], derivatives)
 
 
 def _applied(function: sympy.FunctionClass, inner: Jet, order: int) -> Jet:

@@ -1,7 +1,9 @@
 """Turn what people type, or paste from a paper or a program, into the parser's plain notation."""
 
+import keyword
 import re
 import unicodedata
+from functools import lru_cache
 
 from ...solver import InputError
 
@@ -24,6 +26,24 @@ _LIBRARIES = (
     "ufl",
     "ngsolve",
 )
+INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+# No parameter may have one of these names.
+RESERVED = {
+    *("x", "y", "r", "phi", "theta", "φ", "θ", "kappa", "κ", "pi", "π", "e"),
+    *("exp", "log", "ln", "sqrt", "abs", "atan2", "arctan2"),
+    *(prefix + name for name in INVERTIBLE for prefix in ("", "a", "arc")),
+}
+
+
+@lru_cache(maxsize=4096)
+def check_parameter(name: str) -> None:
+    """It is in lower case, begins with a letter of any alphabet, and has no meaning yet."""
+    typed = plain_name(name)
+    usable = typed[:1].isalpha() and typed.isidentifier() and not keyword.iskeyword(typed)
+    if not usable or name != name.lower() or plain(name) != typed:
+        raise InputError(f"{name!r} cannot name a parameter: use letters and digits")
+    if typed in RESERVED:
+        raise InputError(f"{name!r} cannot name a parameter: it has a meaning already")
 
 
 def plain_name(name: str) -> str:

@@ -1,7 +1,6 @@
 """A whitelist parser from text to SymPy. Nothing that a file says is ever executed."""
 
 import ast
-import keyword
 import math
 import re
 import warnings
@@ -12,7 +11,7 @@ import sympy
 
 from ...solver import InputError
 from ...solver.spelling import nearest
-from .notation import plain, plain_name
+from .notation import INVERTIBLE, plain, plain_name
 
 
 class _Height(sympy.Symbol):
@@ -29,17 +28,12 @@ NAMES: dict[str, sympy.Expr] = {
     "x": X, "y": Y, "z": Z, "r": R, "phi": PHI, "theta": PHI, "φ": PHI, "θ": PHI,
     "kappa": KAPPA, "κ": KAPPA, "pi": sympy.pi, "π": sympy.pi, "e": sympy.E,
 }  # fmt: skip
-_INVERTIBLE = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
-# No parameter may have the name of one of these.
-_ELEMENTARY: dict[str, Callable[..., sympy.Expr]] = {
-    **{name: getattr(sympy, name) for name in [*_INVERTIBLE, "exp", "log", "sqrt", "atan2"]},
-    **{arc + name: getattr(sympy, "a" + name) for name in _INVERTIBLE for arc in ("a", "arc")},
+FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
+    **{name: getattr(sympy, name) for name in [*INVERTIBLE, "exp", "log", "sqrt", "atan2"]},
+    **{arc + name: getattr(sympy, "a" + name) for name in INVERTIBLE for arc in ("a", "arc")},
     "arctan2": sympy.atan2,
     "ln": sympy.log,
     "abs": sympy.Abs,
-}
-FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
-    **_ELEMENTARY,
     **dict.fromkeys(["fabs", "absolute"], sympy.Abs),
     **dict.fromkeys(["sign", "sgn"], sympy.sign),
     **dict.fromkeys(["pow", "power"], lambda base, exponent: _power(base, exponent)),
@@ -60,16 +54,6 @@ LONGEST_SIMPLIFIED_TEXT = 3_000
 DEEPEST_NESTING = 40
 HIGHEST_POWER = 200
 LONGEST_NUMBER_BITS = 4_096
-
-
-def check_parameter(name: str) -> None:
-    """It is in lower case, begins with a letter of any alphabet, and has no meaning yet."""
-    typed = plain_name(name)
-    usable = typed[:1].isalpha() and typed.isidentifier() and not keyword.iskeyword(typed)
-    if not usable or name != name.lower() or plain(name) != typed:
-        raise InputError(f"{name!r} cannot name a parameter: use letters and digits")
-    if typed in NAMES.keys() - {"z"} or typed in _ELEMENTARY:
-        raise InputError(f"{name!r} cannot name a parameter: it has a meaning already")
 
 
 def parse(text: str, parameters: frozenset[str] = frozenset()) -> sympy.Expr:
@@ -223,7 +207,7 @@ def _call(name: str, given: Iterable[sympy.Expr], simplify: bool) -> sympy.Expr:
         raise InputError(
             f"{name} takes {wanted} argument{'s' * (wanted - 1)}, not {len(arguments)}"
         )
-    if not simplify and name in _INVERTIBLE and not arguments[0].is_number:
+    if not simplify and name in INVERTIBLE and not arguments[0].is_number:
         return FUNCTIONS[name](*arguments, evaluate=False)
     return FUNCTIONS[name](*arguments)
 

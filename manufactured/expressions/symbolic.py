@@ -1,15 +1,18 @@
 """Write a formula, or a derivative of it, in the terms in which the solver proves signs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache, reduce
 from typing import cast
 
+import numpy as np
 import sympy
 from sympy import Basic, Expr
 
+from ...solver import Mesh
+from ...solver.arrays import Array, dot
 from ...solver.enclosures import symbolic
-from ...solver.enclosures.symbolic import ANGLE, GREATEST, MAGNITUDE, STEP
-from .formula import derivative
+from ...solver.enclosures.symbolic import ANGLE, GREATEST, MAGNITUDE, STEP, Symbolic
+from .derivatives import derivative
 from .parser import AXES, COORDINATES, PHI, R, X, Y
 from .place import NUDGE
 
@@ -18,6 +21,28 @@ CENTROID = sympy.symbols("_centroid:3", real=True)
 ANCHOR = sympy.Symbol("_anchor", real=True)
 """phi at the centroid."""
 FRAME = [sympy.symbols(f"_frame{row}_:4", real=True) for row in range(3)]
+
+
+def symbolic_field(
+    mesh: Mesh,
+    formulas: Sequence[Expr],
+    which: Array,
+    given: Mapping[str, Array],
+    frame: Array | None,
+    by: int | None,
+) -> Symbolic:
+    """``which`` (cells,) chooses among the ``formulas``, whose other symbols are ``given``."""
+    named, centroids = dict(given), mesh.centroids
+    expressions = tuple(on_mesh(each, mesh.dimension, frame is not None, by) for each in formulas)
+    if frame is not None:
+        centroids = dot(frame[..., :-1], centroids[:, None]) + frame[..., -1]
+        named |= {FRAME[i][j].name: frame[..., i, j] for i, j in np.ndindex(frame.shape[-2:])}
+    named |= {symbol.name: each for symbol, each in zip(CENTROID, centroids.T, strict=False)}
+    named[ANCHOR.name] = np.arctan2(centroids[:, 1], centroids[:, 0]) % (2 * np.pi)
+    symbols = {symbol for each in expressions for symbol in each.free_symbols}
+    count = len(mesh.cells)
+    values = {s: np.broadcast_to(named[str(s)], count) for s in symbols if str(s) in named}
+    return Symbolic(expressions, np.broadcast_to(which, count), values)
 
 
 @lru_cache(maxsize=4096)

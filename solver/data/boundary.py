@@ -8,6 +8,7 @@ from ..arrays import EPSILON, Array, ReadOnlyArrays, cached_array, shown_point
 from ..errors import InputError
 from ..mesh.reference import facet_points
 from ..quadrature.rules import cell_rule
+from ..recall import Recall, anew
 from .fields import CellwiseConstant, Field
 
 
@@ -17,8 +18,8 @@ class BoundaryData(ReadOnlyArrays, ABC):
     The data is zero on the facets that are not ``active``.
     """
 
-    def __init__(self, field: Field, active: Array | None) -> None:
-        self._field, self._mesh = field, field.mesh
+    def __init__(self, field: Field, active: Array | None, recall: Recall = anew) -> None:
+        self._field, self._mesh, self._recall = field, field.mesh, recall
         self._count = len(self._mesh.boundary_facets)
         self.active = np.ones(self._count, dtype=bool) if active is None else active
         self.noise = 0.0
@@ -49,7 +50,10 @@ class BoundaryData(ReadOnlyArrays, ABC):
     @cached_array
     def end_values(self) -> Array:
         """(facets, d): u_D at each facet's nodes."""
-        return self.values(facet_points(np.eye(self._mesh.dimension)))
+        nodes = facet_points(np.eye(self._mesh.dimension))
+        if self.is_zero:
+            return self.values(nodes)
+        return self._recall("end values", lambda: self.values(nodes))
 
     @cached_array
     def node_values(self) -> Array:

@@ -14,6 +14,7 @@ from ..quadrature.adaptive import USUAL, Effort
 from ..quadrature.expansion import CellFunction, Expansion, Unresolved
 from ..quadrature.modes import mean_squares, mode_count
 from ..quadrature.rules import cell_rule, edge_rule
+from ..recall import Recall, anew
 from .boundary import BoundaryData
 from .fields import Field
 from .series import EdgeSeries
@@ -37,19 +38,28 @@ class FaceTrace(BoundaryData):
     """``noise`` is rounding in the data that its values do not reveal."""
 
     def __init__(
-        self, field: Field, active: Array | None = None, continuous: bool = True, noise: float = 0.0
+        self,
+        field: Field,
+        active: Array | None = None,
+        continuous: bool = True,
+        noise: float = 0.0,
+        recall: Recall = anew,
     ) -> None:
-        super().__init__(field, active)
+        super().__init__(field, active, recall)
         self._faces, self.degree = _Faces(self._mesh), field.degree
         if not self.is_zero:
-            self.noise = max(noise, self._measure_noise(cell_rule(6).points))
-            self._function = self.on_faces(self.values, self.degree)
-            coefficients, remainder = self._function.expansion(0)
+            measured = recall("noise", lambda: self._measure_noise(cell_rule(6).points))
+            self.noise = max(noise, measured)
+            coefficients, remainder = self._expansion(0)
             sizes = np.sqrt(mean_squares(coefficients) + remainder)
             if sizes.max() <= self.noise:
                 self.is_zero, self.discarded = True, sizes
             elif continuous:
-                self._check_continuity()
+                recall("is continuous", self._check_continuity)
+
+    @cached_property
+    def _function(self) -> CellFunction:
+        return self.on_faces(self.values, self.degree)
 
     def on_faces(
         self, function: Callable[[Array, Array], Array], degree: int | None, effort: Effort = USUAL
@@ -75,7 +85,7 @@ class FaceTrace(BoundaryData):
     def _expansion(self, degree: int) -> Expansion:
         if self.is_zero:
             return Expansion(np.zeros((self._count, mode_count(degree), 1)), np.zeros(self._count))
-        return self._function.expansion(degree)
+        return Expansion(*self._recall(f"modes {degree}", lambda: self._function.expansion(degree)))
 
     def projection(self, degree: int) -> Array:
         return self._expansion(degree).coefficients[..., 0]

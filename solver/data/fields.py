@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -188,7 +188,11 @@ class SumField(Field):
 FieldLike = Field | ArrayLike | Callable[[Array], ArrayLike]
 
 
-def common_degree(fields: Iterable[Field]) -> int | None:
+class HasDegree(Protocol):
+    degree: int | None
+
+
+def common_degree(fields: Iterable[HasDegree]) -> int | None:
     """The highest degree, if all are polynomials."""
     degrees = [field.degree for field in fields]
     return None if None in degrees else max((degree or 0 for degree in degrees), default=0)

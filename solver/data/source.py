@@ -8,12 +8,13 @@ import numpy as np
 from ..arrays import Array, cached_array, dot, root_sum
 from ..linear import solve_batch
 from ..mesh.bilinear import affine_weights, relative_determinants
-from ..quadrature.adaptive import Effort
+from ..quadrature.adaptive import Effort, Partition
 from ..quadrature.expansion import Adaptive, CellFunction
 from ..quadrature.modes import mean_squares, modes_at
 from ..quadrature.norms import squared_norms
 from ..quadrature.rational import interpolated
 from ..quadrature.rules import cell_rule
+from ..recall import Recall, anew
 from .components import Component
 from .fields import Field
 
@@ -21,41 +22,58 @@ from .fields import Field
 class Source:
     """What the solver and the estimators need to know of f."""
 
-    def __init__(self, f: Field, kappa: Array, effort: Effort) -> None:
-        mesh = self._mesh = f.mesh
-        self._f, self._importance = f, mesh.diameters**2 / kappa
-        self._adaptive: Adaptive = {"effort": effort}
-        if f.degree is None:
-            self._adaptive |= {"singular_corners": f.singular_corners(), "noise": f.noise()}
+    def __init__(self, f: Field, kappa: Array, effort: Effort, recall: Recall = anew) -> None:
+        self._mesh, self._f, self._kappa = f.mesh, f, kappa
+        self._effort, self._recall = effort, recall
+        self._degree = None if f.degree is None else f.degree + f.mesh.shape.map_degree
+
+    @property
+    def _importance(self) -> Array:
+        return self._mesh.diameters**2 / self._kappa
+
+    @cached_property
+    def _adaptive(self) -> Adaptive:
+        f, effort = self._f, self._effort
+        if f.degree is not None:
+            return {"effort": effort}
+        return {"effort": effort, "singular_corners": f.singular_corners(), "noise": f.noise()}
+
+    @cached_property
+    def _function(self) -> CellFunction:
+        """Only this evaluates f, so it is made only for an answer that is not recalled."""
+        f, mesh = self._f, self._mesh
 
         def weighted(cells: Array, points: Array) -> Array:
             values = self._sample(cells, points)
-            return (
-                values * relative_determinants(mesh, points, cells)
-                if mesh.is_quadrilateral
-                else values
-            )[..., None]
+            if mesh.is_quadrilateral:
+                values = values * relative_determinants(mesh, points, cells)
+            return values[..., None]
 
-        self._degree = None if f.degree is None else f.degree + mesh.shape.map_degree
-        self._function = (
-            f.function(weighted, self._importance, effort)
-            if isinstance(f, Component)
-            else CellFunction("f", mesh, weighted, self._degree, self._importance, **self._adaptive)
-        )
-        self.partition = self._function.partition
+        if isinstance(f, Component):
+            return f.function(weighted, self._importance, self._effort)
+        return CellFunction("f", mesh, weighted, self._degree, self._importance, **self._adaptive)
+
+    @property
+    def partition(self) -> Partition | None:
+        return self._function.partition
 
     def _sample(self, cells: Array, points: Array) -> Array:
         return self._f.evaluate(self._mesh.locate(points, cells), cells)
 
     def projection(self, degree: int) -> Array:
         """(cells, modes): the means of f against the modes. On simplices they are Π f."""
-        return self._function.expansion(degree).coefficients[..., 0]
+        return self._recall(
+            f"projection {degree}", lambda: self._function.expansion(degree).coefficients[..., 0]
+        )
 
     def oscillation(self, degree: int = 0) -> Array:
         """(cells,): ‖f - Π f‖ on each cell, with no factor of h.
 
         On a quadrilateral, Π f is the polynomial over det DF that has the same moments as f.
         """
+        return self._recall(f"oscillation {degree}", lambda: self._oscillation(degree))
+
+    def _oscillation(self, degree: int) -> Array:
         mesh = self._mesh
         if not mesh.is_quadrilateral:
             return np.sqrt(mesh.volumes * self._function.expansion(degree).remainder)
@@ -70,9 +88,12 @@ class Source:
 
     def polynomial_distance(self, degree: int) -> Array:
         """(cells,): ‖f - p‖ for the nearest polynomial p in x, y and z, on any kind of cell."""
-        mesh = self._mesh
-        if not mesh.is_quadrilateral:
+        if not self._mesh.is_quadrilateral:
             return self.oscillation(degree)
+        return self._recall(f"distance {degree}", lambda: self._polynomial_distance(degree))
+
+    def _polynomial_distance(self, degree: int) -> Array:
+        mesh = self._mesh
         if degree == 0:
             return self.distance(lambda cells, points: self.means[cells, None], 0)
 
@@ -121,7 +142,7 @@ class Source:
     def norms(self) -> Array:
         """(cells,): ‖f‖ on each cell."""
         if self._mesh.is_quadrilateral:
-            return self.distance(lambda cells, points: np.zeros(1), 0)
+            return self._recall("norms", lambda: self.distance(lambda cells, x: np.zeros(1), 0))
         return np.hypot(self.oscillation(0), np.sqrt(self._mesh.volumes) * self.means)
 
     def hat_weighted_squares(self, centres: Array | float = 0.0) -> Array:
@@ -132,6 +153,9 @@ class Source:
     @cached_property
     def uncertainty(self) -> float:
         """An estimate of the quadrature error in the above, in the norm ‖h κ^(-1/2) ·‖."""
+        return self._recall("uncertainty", self._uncertainty)
+
+    def _uncertainty(self) -> float:
         if self.partition is None:
             return 0.0
         fine, coarse = self._function.expansion(1), self._function.lower_order_expansion(1)

@@ -5,9 +5,10 @@ import numpy as np
 from ..arrays import Array, cached_array, dot, sum_by
 from ..errors import NotApplicable
 from ..quadrature.modes import edge_modal_transform, edge_modes_at
+from ..recall import Recall, anew
 from .boundary import BoundaryData
 from .fields import Field
-from .series import PANEL_DEGREE, EdgeSeries, TraceSamples
+from .series import PANEL_DEGREE, EdgeSeries, Panels, TraceSamples
 
 # Data in H² of an edge is resolved by panels wider than this. A kink, or r^(1/2), is not.
 SMALLEST_SMOOTH_PANEL = 2.0**-17
@@ -17,18 +18,29 @@ class Trace(BoundaryData):
     """``noise`` is rounding in the data that its values do not reveal."""
 
     def __init__(
-        self, field: Field, active: Array | None = None, continuous: bool = True, noise: float = 0.0
+        self,
+        field: Field,
+        active: Array | None = None,
+        continuous: bool = True,
+        noise: float = 0.0,
+        recall: Recall = anew,
     ) -> None:
-        super().__init__(field, active)
+        super().__init__(field, active, recall)
         self._lengths = self._mesh.edge_lengths[self._mesh.boundary_edges]
         self.series = series = EdgeSeries(self._lengths)
         if not self.is_zero:
-            noise = max(noise, self._measure_noise(edge_modal_transform(PANEL_DEGREE)[0]))
-            series.fit(self.values, field.degree, noise)
+            panels, series.noise, series.discarded = recall("series", lambda: self._fitted(noise))
+            series.panels = Panels(*panels)
             self.noise, self.discarded = series.noise, series.discarded
             self.is_zero = not series.panels.coefficients.any()
             if continuous:
-                self._check_continuity()
+                recall("is continuous", self._check_continuity)
+
+    def _fitted(self, noise: float) -> tuple[Panels, float, Array]:
+        series = self.series
+        noise = max(noise, self._measure_noise(edge_modal_transform(PANEL_DEGREE)[0]))
+        series.fit(self.values, self._field.degree, noise)
+        return series.panels, series.noise, series.discarded
 
     @cached_array
     def means(self) -> Array:

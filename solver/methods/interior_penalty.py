@@ -181,6 +181,7 @@ class PenaltySolution(Solution):
 class InteriorPenalty(Method):
     lacks = frozenset({"varying-kappa", "convection"})
     most_unknowns = 110_000
+    solution_type = PenaltySolution
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
         return DISCONTINUOUS if equation is Problem.pde else ()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..mesh.mesh import Mesh
+from ..solution import Solution
 from ..system import AnyProblem, AnySolution
 
 Solver = Callable[[AnyProblem], AnySolution]
@@ -20,6 +21,9 @@ class Method(ABC):
     """The features of its equation for which it is not defined."""
     most_unknowns = 600_000
     """Of a system in the plane that it solves in seconds, within a worker's usual memory."""
+
+    solution_type = Solution
+    """Of each component of its solutions."""
 
     @abstractmethod
     def elements(self, equation: Equation) -> tuple[str, ...]:

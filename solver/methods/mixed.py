@@ -64,6 +64,7 @@ def _bowls(problem: Problem, nodes: Array) -> Array:
 
 class Mixed(Method):
     lacks = frozenset({"reaction", "varying-kappa", "robin", "convection", "inexact", "goal"})
+    solution_type = MixedSolution
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
         return (MIXED,) if equation is Problem.pde else ()

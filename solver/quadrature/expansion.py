@@ -15,6 +15,8 @@ from .modes import mean_squares, mode_count, modes_at
 from .rules import cell_rule
 
 HIGHEST_EXACT_DEGREE = 24
+# Expansions of lower degree are cut from this one, so that most uses sample the function once.
+LEAST_EXPANDED_DEGREE = 2
 # Where more than this share stays unresolved, the function is taken to be not square integrable.
 HOPELESS = 1e-3
 
@@ -86,7 +88,7 @@ class CellFunction:
         self.name, self.mesh, self._sample, self._effort = name, mesh, sample, effort
         self.exact_degree = None if degree is None or degree > HIGHEST_EXACT_DEGREE else degree
         self.partition: Partition | None = None
-        self._expansion: Expansion | None = None
+        self._expansions: dict[int, Expansion] = {}
         if self.exact_degree is None:
             if singular_corners is None:
                 singular_corners = np.zeros(mesh.cells.shape, dtype=bool)
@@ -107,7 +109,7 @@ class CellFunction:
             return samples and [(block, values[..., axis, None]) for block, values in samples]
 
         part = copy(self)
-        part._sample, part._expansion = sample, None
+        part._sample, part._expansions = sample, {}
         part._lower_order_samples = sliced(self._lower_order_samples)
         part._kept_samples = sliced(self._kept_samples)
         return part
@@ -119,11 +121,15 @@ class CellFunction:
         return missed if missed > self._effort.tolerance else 0.0
 
     def expansion(self, degree: int) -> Expansion:
-        known, count = self._expansion, mode_count(degree, self.mesh.shape)
-        if known is None or known.coefficients.shape[1] < count:
+        """Its last digits do not depend on the degrees that were asked for before."""
+        computed = max(degree, LEAST_EXPANDED_DEGREE)
+        if self.exact_degree is not None:
+            computed = max(degree, min(self.exact_degree, LEAST_EXPANDED_DEGREE))
+        if computed not in self._expansions:
             samples = self._kept_samples if self.partition else None
-            known = self._expansion = self._expand(samples or self._samples(degree), degree)
-        return known if known.coefficients.shape[1] == count else known.cut(count)
+            self._expansions[computed] = self._expand(samples or self._samples(computed), computed)
+        known = self._expansions[computed]
+        return known if computed == degree else known.cut(mode_count(degree, self.mesh.shape))
 
     def lower_order_expansion(self, degree: int) -> Expansion:
         """The same by a rule with fewer points. The difference measures the quadrature error."""

@@ -9,12 +9,12 @@ from hypercircle.estimators import Efficient, Estimator, Reliable
 from hypercircle.estimators.hypotheses import FEATURES
 from hypercircle.solver import NotApplicable, cell_rule, solve
 from hypercircle.verification import defaults
+from hypercircle.verification.generation.feature_starts import STARTS, feature_starts
 from hypercircle.verification.judging.constants.growth import loses_its_rest
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.runs.plan import starts_of
 from hypercircle.verification.storage.files import case_from_json
-from hypercircle.verification.strategies.feature_starts import STARTS, feature_starts
 from support import make_case, square
 
 GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)

@@ -14,8 +14,8 @@ from hypercircle.estimators import Estimator
 from hypercircle.solver import InputError, Mesh, refine
 from hypercircle.verification import constants, read_case, write_case
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.surveys.findings import Constants, Largest
-from hypercircle.verification.surveys.tables import csv_table, latex_table
+from hypercircle.verification.measuring.surveys.findings import Constants, Largest
+from hypercircle.verification.measuring.surveys.tables import csv_table, latex_table
 from support import command, make_case
 
 RING = [[0, 0], [0.5, 0], [1, 0], [1, 0.5], [1, 1], [0.5, 1], [0, 1], [0, 0.5]]

@@ -8,20 +8,25 @@ import pytest
 
 from hypercircle.estimators import AsymptoticallyExact, Estimate, Estimator, get
 from hypercircle.verification import constants
-from hypercircle.verification.judging.calls import EstimatorFailure
+from hypercircle.verification.calling.calls import EstimatorFailure
 from hypercircle.verification.judging.constants.exactness import _limit
 from hypercircle.verification.judging.outcome import Verdict
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
-from hypercircle.verification.surveys.findings import (
+from hypercircle.verification.measuring.surveys.findings import (
     QUOTIENTS,
     Constants,
     Largest,
     Property,
     Series,
 )
-from hypercircle.verification.surveys.plots import drawn
-from hypercircle.verification.surveys.tables import csv_table, latex_table, rows_of, screen
+from hypercircle.verification.measuring.surveys.plots import drawn
+from hypercircle.verification.measuring.surveys.tables import (
+    csv_table,
+    latex_table,
+    rows_of,
+    screen,
+)
 from support import BUBBLE, make_case, make_trial, square
 
 

@@ -12,7 +12,7 @@ from hypercircle.estimators import Equivalent, Estimate, Estimator, get
 from hypercircle.estimators.elasticity import residual_estimate
 from hypercircle.solver import InputError, Mesh, SystemProblem, linear, solve
 from hypercircle.verification import cases, check, read_case, write_case
-from hypercircle.verification.judging.certificates.certificate import certify
+from hypercircle.verification.certificates.certificate import certify
 from hypercircle.verification.judging.checks.catalogue import checks_of
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge

@@ -9,9 +9,9 @@ import pytest
 from hypercircle.estimators import Estimator
 from hypercircle.solver import Coefficient, Equation, InputError, Problem, SystemProblem, solve
 from hypercircle.verification import read_case, write_case
+from hypercircle.verification.calling.loading import load_estimator
 from hypercircle.verification.judging.checks.catalogue import checks_of
 from hypercircle.verification.judging.verdicts import judge
-from hypercircle.verification.loading import load_estimator
 from support import ROOT, command, make_case, make_trial, square
 
 EXAMPLE = ROOT / "examples/convection.py"

@@ -10,7 +10,7 @@ from hypercircle.manufactured.data import NodeValues
 from hypercircle.manufactured.error.bounds import error_splits
 from hypercircle.manufactured.solutions.benchmarks import benchmark
 from hypercircle.solver import Mesh
-from hypercircle.verification.studies.subjects import load_subject
+from hypercircle.verification.measuring.studies.subjects import load_subject
 from support import BUBBLE, make_trial, square, star
 
 

@@ -18,10 +18,10 @@ from hypercircle.estimators.hierarchical.spaces import Hierarchy
 from hypercircle.estimators.rotated_q1 import geometry_claims, lemmas, reference
 from hypercircle.estimators.scope import Style
 from hypercircle.solver import Mesh, Solution
+from hypercircle.verification.generation.families import standard_starts
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
-from hypercircle.verification.strategies.families import standard_starts
-from hypercircle.verification.strategies.problems import drawn
 from support import (
     BUBBLE,
     CUBE_BUBBLE,

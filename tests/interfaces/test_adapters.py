@@ -5,8 +5,8 @@ import pytest
 
 from hypercircle.estimators import to_ngsolve, to_skfem
 from hypercircle.solver import Mesh, NotApplicable
-from hypercircle.verification.judging.carried import adopted
-from hypercircle.verification.judging.checks.similarity import Image, Similarity
+from hypercircle.verification.calling.carried import adopted
+from hypercircle.verification.library.similarity import Image, Similarity
 from support import crooked_cube, make_case, square
 
 ELEMENTS = ["CR", "P1", "P2", "P3", "P4", "CR in 3D", "P1 in 3D", "P2 in 3D"]

@@ -9,7 +9,7 @@ from mesh_samples import build_model, gmsh_session, measures, read
 
 from hypercircle.solver import InputError
 from hypercircle.verification import read_mesh
-from hypercircle.verification.storage.formats.gmsh import TYPES
+from hypercircle.verification.meshfiles.gmsh import TYPES
 
 SWITCHES = "Binary", "SaveAll", "SaveParametric"
 KINDS = "triangle", "quad", "tetra"

@@ -7,9 +7,9 @@ import pytest
 
 from codes import needs
 from hypercircle.solver import InputError
+from hypercircle.verification.calling.loading import load_estimator
 from hypercircle.verification.cli.codes import CODES
 from hypercircle.verification.cli.starting import init
-from hypercircle.verification.loading import load_estimator
 from support import command, make_case, square
 
 NEEDED = {

@@ -12,7 +12,7 @@ from hypercircle.estimators.adapters.child import ChildFailure
 from hypercircle.estimators.adapters.scripts import INCLUDE
 from hypercircle.estimators.lagrange.residual import facet_residuals
 from hypercircle.solver import InputError, Mesh, NotApplicable, edge_rule
-from hypercircle.verification.loading import load_estimator
+from hypercircle.verification.calling.loading import load_estimator
 from support import ROOT, make_case, refined, square, star
 
 FOLDER = Path("Jörg's folder")

@@ -7,10 +7,10 @@ from hypercircle.estimators import Estimator, UpperBound, get
 from hypercircle.estimators.scope import Scope, Style
 from hypercircle.solver import NotApplicable, refine
 from hypercircle.verification import defaults
+from hypercircle.verification.generation.families import standard_starts
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.runs.targets import targets_of
-from hypercircle.verification.strategies.families import standard_starts
-from hypercircle.verification.strategies.problems import drawn
 from support import make_trial, quadrilaterals, square
 
 FIRST_FEATURES = frozenset(["neumann", "reaction", "varying-kappa"])

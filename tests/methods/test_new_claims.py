@@ -13,10 +13,10 @@ from skfem.models.elasticity import linear_elasticity
 
 from hypercircle.estimators import Estimator, Robust, UpperBound, get, to_skfem
 from hypercircle.verification import check
+from hypercircle.verification.generation.extremes import under_extreme_features
+from hypercircle.verification.generation.features import fit_for
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
-from hypercircle.verification.strategies.extremes import under_extreme_features
-from hypercircle.verification.strategies.features import fit_for
 from support import BUBBLE, grid, make_trial, square
 
 PLAIN = {"element": "P1", "assumes": ["unit-kappa", "zero-dirichlet"], "claims": [UpperBound()]}

@@ -7,9 +7,9 @@ from hypercircle.manufactured import Inexact
 from hypercircle.manufactured.solutions.benchmarks import benchmark
 from hypercircle.solver import Mesh, refine
 from hypercircle.verification import Case
-from hypercircle.verification.judging.certificates.certificate import certify
+from hypercircle.verification.certificates.certificate import certify
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.measurement import measure
+from hypercircle.verification.measuring.measurement import measure
 from support import BUBBLE, cube, make_case, make_trial, quadrilaterals, square
 
 SMOOTH, TENSOR = "sin(2*x + y)", [[3, 1], [1, 2]]

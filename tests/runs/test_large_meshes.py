@@ -13,7 +13,7 @@ import pytest
 from hypercircle.estimators import Equivalent, Estimator, UpperBound, external, get
 from hypercircle.estimators.adapters import external as adapter
 from hypercircle.verification import check, read_case
-from hypercircle.verification.judging.pace import Cost, Pace, TooLarge
+from hypercircle.verification.calling.pace import Cost, Pace, TooLarge
 from hypercircle.verification.judging.verdicts import judge
 from support import BUBBLE, command, make_case, make_trial, square
 

@@ -12,18 +12,18 @@ from hypercircle.estimators import Estimator, UpperBound, get
 from hypercircle.solver import InputError
 from hypercircle.verification.cli import verdicts
 from hypercircle.verification.cli.options import Search
+from hypercircle.verification.generation.probes import data_spans
 from hypercircle.verification.judging import examination
 from hypercircle.verification.judging.outcome import Outcome, Verdict
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.results import Result, Tally
 from hypercircle.verification.runs.runner import Run
+from hypercircle.verification.runs.stress import campaign
 from hypercircle.verification.runs.targets import select_targets, targets_of
 from hypercircle.verification.runs.workers.pools import Pool
 from hypercircle.verification.runs.workers.supervision import Limits
 from hypercircle.verification.search.directed import worst_like
 from hypercircle.verification.search.finding import Finding, Phase
-from hypercircle.verification.strategies.probes import data_spans
-from hypercircle.verification.stress import campaign
 from support import BUBBLE, ROOT, command, make_case, square
 
 CASE = make_case("CR", square(), u=BUBBLE)

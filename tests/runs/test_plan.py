@@ -7,14 +7,14 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hypercircle.estimators.scope import Scope
+from hypercircle.verification.generation.choices import Choices
+from hypercircle.verification.generation.driver import as_test, fixed_settings
+from hypercircle.verification.generation.problems import drawn, rebuilt
 from hypercircle.verification.runs.plan import Budget, plan
 from hypercircle.verification.runs.progress import FINISHING, total_of
 from hypercircle.verification.runs.runner import run
 from hypercircle.verification.runs.targets import select_targets
-from hypercircle.verification.search.engine import shrink
-from hypercircle.verification.strategies.choices import Choices
-from hypercircle.verification.strategies.driver import as_test, fixed_settings
-from hypercircle.verification.strategies.problems import drawn, rebuilt
+from hypercircle.verification.search.shrinking import shrink
 
 ANY = Scope("CR")
 

@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from hypercircle.estimators.scope import Scope
-from hypercircle.verification.strategies.problems import drawn
+from hypercircle.verification.generation.problems import drawn
 from support import COMMAND, ROOT, command
 
 ESTIMATORS = """

@@ -14,9 +14,9 @@ from hypothesis import given, settings
 from hypercircle.estimators import Estimator, UpperBound, get
 from hypercircle.solver import Coefficient, Equation, Mesh, Solution
 from hypercircle.verification import cases, check, read_case
+from hypercircle.verification.calling.loading import load_estimator
+from hypercircle.verification.certificates.certificate import certify
 from hypercircle.verification.judging import trial as trials
-from hypercircle.verification.judging.certificates.certificate import certify
-from hypercircle.verification.loading import load_estimator
 from hypercircle.verification.runs.replay import replay
 from hypercircle.verification.runs.stored import errata
 from support import BUBBLE, ROOT, SQUARE, command, cube, make_trial, square, star, write_json

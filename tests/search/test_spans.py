@@ -12,17 +12,17 @@ from hypercircle.manufactured.error.reference import reference_cell_errors
 from hypercircle.manufactured.expressions.field import FormulaField
 from hypercircle.solver import InputError, Mesh, NotApplicable, assembly, cell_rule, refine
 from hypercircle.solver.combinations import Combinations
+from hypercircle.solver.galerkin import Unknowns, unknowns_of
 from hypercircle.solver.quadrature.expansion import CellFunction
+from hypercircle.verification.calling.loading import load_estimator
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.loading import load_estimator
+from hypercircle.verification.library.polynomial_span import PolynomialSpan, with_coefficients
+from hypercircle.verification.library.polynomials import polynomial_span
+from hypercircle.verification.measuring.worst import worst_case
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.results import Phase
 from hypercircle.verification.runs.runner import Run
 from hypercircle.verification.runs.targets import targets_of
-from hypercircle.verification.runs.worst import worst_case
-from hypercircle.verification.search.basis import Basis
-from hypercircle.verification.search.polynomials import polynomial_span
-from hypercircle.verification.search.spans import Span, with_coefficients
 from support import BUBBLE, ROOT, crooked_cube, make_case, quadrilaterals, square
 
 PLANE = Mesh(square(2).points, square(2).cells, boundaries={"wall": [[0, 1]]})
@@ -88,8 +88,11 @@ WEIGHTS = np.array([0.7, -1.0, 0.4])
 
 
 def member_and_ordinary(template, weights=WEIGHTS):
-    basis = Basis([with_coefficients(template, unit) for unit in np.eye(len(weights))])
-    return Combinations(basis.solutions)(weights), with_coefficients(template, weights).solve()
+    basis = [with_coefficients(template, unit).solve() for unit in np.eye(len(weights))]
+    problems, space = [each.problem for each in basis], basis[0].components[0].space
+    unknowns = Unknowns.stacked(map(unknowns_of, basis))
+    member = Combinations(problems[0], space, unknowns, lambda: problems)(weights)
+    return member, with_coefficients(template, weights).solve()
 
 
 @cache
@@ -156,14 +159,14 @@ def test_what_cancels_in_a_member_is_rounding_and_not_its_root():
     "name", ["CR flux", "P2 solid", "Q2 bent", "reaction", "flow", "elasticity"]
 )
 def test_the_error_of_a_member_is_the_length_of_its_coordinates(name):
-    assert_error_is_length(Span(TEMPLATES[name]))
+    assert_error_is_length(PolynomialSpan(TEMPLATES[name]))
 
 
 def test_so_it_is_for_a_nonsymmetric_equation_with_an_energy_of_its_own():
     load_estimator(f"{ROOT}/examples/convection.py:residual")
     wind = {"a": 2.0, "wind": [1.5, -0.25], "b": 3.0}
     case = make_case("P1", PLANE, u=U, equation="convection", coefficients=wind, **FREE, **WALL)
-    assert_error_is_length(Span(case))
+    assert_error_is_length(PolynomialSpan(case))
 
 
 def assert_error_is_length(span):
@@ -179,22 +182,22 @@ def assert_error_is_length(span):
 )
 def test_with_given_data_it_is_the_distance_to_a_reference(element, mesh, reaction):
     template = make_case(element, mesh, reaction=reaction, **GIVEN, **FREE)
-    factors = Basis([with_coefficients(template, unit) for unit in np.eye(3)]).factors()
-    expected = reference_cell_errors(with_coefficients(template, WEIGHTS).solve(), 6)
-    assert np.linalg.norm(factors.errors @ WEIGHTS) == pytest.approx(np.linalg.norm(expected))
+    span = PolynomialSpan(template)
+    expected = abs(span.multiple(WEIGHTS)) * reference_cell_errors(span.case(WEIGHTS).solve(), 6)
+    assert span.error(WEIGHTS) == pytest.approx(np.linalg.norm(expected))
 
 
 @pytest.mark.parametrize(("name", "expected"), [("P2 flux", 1), ("elasticity", 1), ("given", 2)])
 def test_one_factorisation_serves_the_basis_and_one_its_references(name, expected, monkeypatch):
     made, factorised = [], assembly.factorised
     monkeypatch.setattr(assembly, "factorised", lambda *a: made.append(a) or factorised(*a))
-    Span(TEMPLATES[name])
+    PolynomialSpan(TEMPLATES[name])
     assert len(made) == expected
 
 
 @pytest.mark.parametrize(("name", "estimator"), [("CR", "cr.a"), ("P2 solid", "p2.ev")])
 def test_a_further_member_needs_no_expression_and_no_expansion(name, estimator, monkeypatch):
-    span = Span(TEMPLATES[name])
+    span = PolynomialSpan(TEMPLATES[name])
     first = get(estimator)(span.solution(WEIGHTS)).total
     monkeypatch.delattr(FormulaField, "_evaluate")
     if name == "CR":  # on faces, the extension of the boundary data is integrated
@@ -204,7 +207,7 @@ def test_a_further_member_needs_no_expression_and_no_expansion(name, estimator, 
 
 def test_a_system_with_only_a_source_has_no_span():
     with pytest.raises(NotApplicable, match='give "u"'):
-        Span(make_case("P1", PLANE, f=["a", "b + c*x"], **ELASTIC, **FREE))
+        PolynomialSpan(make_case("P1", PLANE, f=["a", "b + c*x"], **ELASTIC, **FREE))
 
 
 def elastic_bound(factor):

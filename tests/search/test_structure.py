@@ -11,8 +11,8 @@ from hypercircle.estimators.contract import STRUCTURAL_CHECKS
 from hypercircle.solver import InputError, Mesh
 from hypercircle.verification import check
 from hypercircle.verification.judging.checks.catalogue import checks_of
-from hypercircle.verification.judging.checks.similarity import Image, Similarity
 from hypercircle.verification.judging.verdicts import judge
+from hypercircle.verification.library.similarity import Image, Similarity
 from hypercircle.verification.search.traits import diagnosis
 from support import BUBBLE, make_flow, make_trial, square
 

@@ -9,16 +9,16 @@ from scipy.linalg import eigh
 from hypercircle.estimators import Estimate, Estimator, LowerBound, UpperBound, get
 from hypercircle.solver import InputError
 from hypercircle.verification import check
+from hypercircle.verification.generation.probes import data_spans
 from hypercircle.verification.judging.trial import Trial
+from hypercircle.verification.measuring.worst import worst_case
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.results import Phase
 from hypercircle.verification.runs.runner import Run
 from hypercircle.verification.runs.targets import targets_of
-from hypercircle.verification.runs.worst import worst_case
 from hypercircle.verification.search.directed import worst_like
-from hypercircle.verification.search.engine import steer
 from hypercircle.verification.search.maximise import Goal, maximise
-from hypercircle.verification.strategies.probes import data_spans
+from hypercircle.verification.search.steering import steer
 from support import BUBBLE, SQUARE, command, make_case, square, write_json
 
 PUBLISHED = get("p1.eq-p4")
@@ -112,7 +112,7 @@ def test_the_polynomials_meet_the_hypotheses():
     assert flow.dimension == 1 + 27
 
 
-def test_hypothesis_steers_the_knobs_uphill():
+def test_the_knobs_are_steered_uphill():
     best = steer(2, lambda knobs: -abs(knobs[0] - 0.625) - abs(knobs[1] + 0.375), 0, 120)
     assert best == (0.625, -0.375)
 

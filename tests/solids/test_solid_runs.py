@@ -15,10 +15,10 @@ from hypercircle.estimators import Equivalent, Estimate, UpperBound, estimator, 
 from hypercircle.estimators.scope import Scope
 from hypercircle.solver import InputError, InputWarning
 from hypercircle.verification import check, defaults, read_case, read_mesh, write_case
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.search.traits import traits
-from hypercircle.verification.strategies.problems import drawn
 from support import command, crooked_cube, cube, make_case, square, write_json
 
 PLANE_HABIT = """

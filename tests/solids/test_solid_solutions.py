@@ -23,7 +23,7 @@ from hypercircle.solver import (
 )
 from hypercircle.solver.mesh.grids import REGULAR, extruded
 from hypercircle.verification import cases, read_case, write_case
-from hypercircle.verification.judging.certificates.certificate import certify
+from hypercircle.verification.certificates.certificate import certify
 from hypercircle.verification.judging.trial import Trial
 from support import CUBE_BUBBLE, crooked_cube, cube, lshape, make_case, make_trial, square
 

@@ -12,10 +12,10 @@ from hypercircle.estimators.hypotheses import FEATURES, HYPOTHESES
 from hypercircle.estimators.scope import Style
 from hypercircle.solver import InputError
 from hypercircle.solver.equations import equation_named
+from hypercircle.verification.generation.large import large_case
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.runs.plan import Budget, plan
 from hypercircle.verification.runs.targets import targets_of
-from hypercircle.verification.strategies.large import large_case
-from hypercircle.verification.strategies.problems import drawn
 
 ELEMENTS = ("P1", "P2", "P3", "P4", "CR", "RQ1", "RQ1-midpoint", "Q1", "Q2")
 KINDS = [

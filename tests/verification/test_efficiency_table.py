@@ -3,8 +3,8 @@
 import efficiency
 
 from hypercircle.estimators import get
-from hypercircle.verification.studies.loop import Plan, run_study
-from hypercircle.verification.studies.subjects import load_subject
+from hypercircle.verification.measuring.studies.loop import Plan, run_study
+from hypercircle.verification.measuring.studies.subjects import load_subject
 
 
 def test_an_estimate_for_the_polygon_is_left_out_on_the_sector():

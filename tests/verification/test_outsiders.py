@@ -12,10 +12,10 @@ from hypercircle.estimators.oscillation import data_oscillation
 from hypercircle.solver import InputError
 from hypercircle.verification import check
 from hypercircle.verification.judging.verdicts import judge
+from hypercircle.verification.measuring.worst import worst_case
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.runner import run
 from hypercircle.verification.runs.targets import targets_of
-from hypercircle.verification.runs.worst import worst_case
 from support import BUBBLE, make_case, make_trial, quadrilaterals, square
 
 

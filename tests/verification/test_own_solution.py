@@ -11,13 +11,13 @@ import pytest
 from hypercircle.estimators import Estimate, Estimator, get
 from hypercircle.solver import Mesh
 from hypercircle.verification import write_case
+from hypercircle.verification.calling.calls import EstimatorFailure
 from hypercircle.verification.cli.commands import estimate, worst
 from hypercircle.verification.cli.commands import study as study_command
-from hypercircle.verification.judging.calls import EstimatorFailure
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.measurement import measure
-from hypercircle.verification.studies.loop import Plan, run_study
-from hypercircle.verification.studies.subjects import load_subject
+from hypercircle.verification.measuring.measurement import measure
+from hypercircle.verification.measuring.studies.loop import Plan, run_study
+from hypercircle.verification.measuring.studies.subjects import load_subject
 from support import BUBBLE, ROOT, SQUARE, command, make_case, make_trial, square
 
 ZERO = f"{ROOT}/tests/samples/inputs/suspects_77f2136.py:solver_returns_zero"

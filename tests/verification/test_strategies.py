@@ -10,8 +10,8 @@ from hypercircle.estimators.scope import Scope
 from hypercircle.solver import Mesh
 from hypercircle.solver.mesh.bilinear import distortions
 from hypercircle.verification import cases, defaults
+from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.strategies.problems import drawn
 from support import SQUARE, grid, lshape, make_trial, quadrilaterals, square, star
 
 

@@ -11,10 +11,10 @@ from hypercircle.estimators.hypotheses import failed_hypothesis
 from hypercircle.manufactured.solutions.benchmarks import ARC, BENCHMARKS
 from hypercircle.solver import InputError
 from hypercircle.verification.judging.trial import Trial
-from hypercircle.verification.studies.loop import Plan, run_study
-from hypercircle.verification.studies.plots import write_plots
-from hypercircle.verification.studies.subjects import load_subject
-from hypercircle.verification.studies.tables import write_csv
+from hypercircle.verification.measuring.studies.loop import Plan, run_study
+from hypercircle.verification.measuring.studies.plots import write_plots
+from hypercircle.verification.measuring.studies.subjects import load_subject
+from hypercircle.verification.measuring.studies.tables import write_csv
 from support import SQUARE, built_ins, command, write_json
 
 

@@ -8,18 +8,18 @@ import pytest
 from hypercircle.estimators import Estimator, Robust, UpperBound, get
 from hypercircle.solver import Interval
 from hypercircle.verification import check
+from hypercircle.verification.generation.problems import drawn
+from hypercircle.verification.generation.units import UNIT, in_units
 from hypercircle.verification.judging.outcome import Outcome, Verdict
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.reports.coverage import not_covered
 from hypercircle.verification.runs.plan import starts_of
 from hypercircle.verification.runs.results import Result, Subject, Tally
+from hypercircle.verification.runs.stress.records import tally_from, tally_record
 from hypercircle.verification.search.finding import Finding
 from hypercircle.verification.search.traits import traits
 from hypercircle.verification.storage.case import kappa_range
-from hypercircle.verification.strategies.problems import drawn
-from hypercircle.verification.strategies.units import UNIT, in_units
-from hypercircle.verification.stress.records import tally_from, tally_record
 from support import BUBBLE, make_case, quadrilaterals, square
 
 

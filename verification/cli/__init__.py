@@ -2,7 +2,6 @@
 
 import io
 import sys
-from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Annotated
 import typer
 
 from .. import defaults
-from ..runs.workers.launch import spare_worker
 from .codes import CODES
 from .faults import report_fault
 from .options import (
@@ -21,6 +19,7 @@ from .options import (
     Json,
     Memory,
     Named,
+    NoCache,
     Reports,
     Search,
     StrictCommand,
@@ -117,12 +116,11 @@ def verify(
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="Where counterexamples go.")] = defaults.COUNTEREXAMPLES,
+    timings: Annotated[bool, typer.Option("--timings", help="Say where the time went.")] = False,
 ) -> None:
     """Search for cases on which estimators break their claims."""
-    # A user's estimator always runs in a worker.
-    supervised = any(":" in each for each in search.estimators or [])
-    with spare_worker() if supervised else nullcontext():
-        _execute("verdicts.verify", search.as_json, search=search, examples=examples, folder=out)
+    options = {"examples": examples, "folder": out, "timed": timings}
+    _execute("verdicts.verify", search.as_json, search=search, **options)
 
 
 @_command()
@@ -195,10 +193,12 @@ def worst(
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="Where the worst case goes.")] = defaults.WORST_CASES,
+    no_cache: NoCache = False,
     as_json: Json = False,
 ) -> None:
     """Find the polynomial solution with the largest error/estimate on a case's mesh."""
-    _execute("commands.worst", as_json, path=case, address=estimator, degree=degree, folder=out)
+    options = {"degree": degree, "folder": out, "cached": not no_cache}
+    _execute("commands.worst", as_json, path=case, address=estimator, **options)
 
 
 @_command()
@@ -219,6 +219,7 @@ def constants(
         Path | None,
         typer.Option(help=f"For data, tables and plots.  [default: {defaults.CONSTANTS}/NAME]"),
     ] = None,
+    no_cache: NoCache = False,
     as_json: Json = False,
 ) -> None:
     """Measure the constants of estimators, and say which claims they could declare."""
@@ -228,6 +229,7 @@ def constants(
         "examples": examples,
         "seed": seed,
         "folder": out,
+        "cached": not no_cache,
     }
     _execute("measuring.constants", as_json, addresses=estimators, **options)
 
@@ -298,6 +300,15 @@ def study(
         **refinement,
         **stop,
     )
+
+
+@_command()
+def cache(
+    clear: Annotated[bool, typer.Option("--clear", help="Empty it.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show the place and the size of the cache of solved cases. HYPERCIRCLE_CACHE moves it."""
+    _execute("caching.cache", as_json, clear=clear)
 
 
 def main() -> None:

@@ -5,24 +5,35 @@ import textwrap
 from dataclasses import replace
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from ...estimators import Estimator, get, names
 from ...solver import InputError
 from .. import defaults
-from ..judging.certificates.certificate import certify
+from ..calling.loading import load_estimator, load_estimators, shown_path
+from ..certificates.certificate import certify
 from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
-from ..loading import load_estimator, load_estimators, shown_path
-from ..measurement import Measurement, applicable, measure, require_suitable, solutions, whose
+from ..library.audit import open_library
+from ..library.library import using
+from ..measuring.measurement import (
+    Measurement,
+    applicable,
+    measure,
+    require_suitable,
+    solutions,
+    whose,
+)
+from ..measuring.studies.loop import Plan, Study, run_study
+from ..measuring.studies.subjects import load_subject
+from ..measuring.studies.tables import study_json, study_rows, whose_errors, write_csv
+from ..measuring.worst import worst_case
 from ..reports.text import aligned, counted, show_interval, table
 from ..reports.vtu import write_vtu
 from ..runs.counterexamples import save
-from ..runs.worst import worst_case
 from ..storage.files import read_case_file
 from ..storage.text import naming
 from ..storage.writing import write_text
-from ..studies.loop import Plan, Study, run_study
-from ..studies.subjects import load_subject
-from ..studies.tables import study_json, study_rows, whose_errors, write_csv
 from .console import Output, json_text
 
 # Of the last column, so that the table fits 100.
@@ -120,11 +131,11 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
 
 
-def worst(path: Path, address: str, degree: int | None, folder: Path) -> Output:
+def worst(path: Path, address: str, degree: int | None, folder: Path, cached: bool) -> Output:
     estimator = load_estimator(address)
     case = read_case_file(path, estimator.element).case
     degree = defaults.DEGREES[case.mesh.dimension] if degree is None else degree
-    with naming(path):
+    with naming(path), threadpool_limits(1), using(open_library(cached)):
         found = worst_case(case, estimator, address, degree)
     saved, document = save(found.found, found.target.subject, None, folder), found.to_json()
     ratio = "is unbounded" if found.unbounded else f"= {found.ratio:.9g}"
@@ -149,7 +160,7 @@ def worst(path: Path, address: str, degree: int | None, folder: Path) -> Output:
 def study(
     name: str, addresses: list[str], folder: Path | None, contrast: float | None, **options: object
 ) -> Output:
-    from ..studies.plots import write_plots
+    from ..measuring.studies.plots import write_plots
 
     plan, named = replace(Plan(), **options), load_estimators(addresses)
     shared = (

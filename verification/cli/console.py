@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...solver import Breakdown, InputError, InputWarning
-from ..judging.calls import CannotRun, EstimatorFailure
-from ..loading import code_of, shown_path
+from ..calling.calls import CannotRun, EstimatorFailure
+from ..calling.loading import code_of, shown_path
 from ..runs.progress import FINISHING, Advance, Step
 from ..runs.results import Status
 from ..runs.workers.supervision import WorkLost

@@ -6,15 +6,17 @@ from pathlib import Path
 
 from ...solver import InputError
 from .. import defaults
-from ..loading import load_estimators, shown_path
+from ..calling.loading import load_estimators, shown_path
+from ..library.audit import open_library
+from ..library.library import using
+from ..measuring.surveys.findings import Constants, Property
+from ..measuring.surveys.measure import measured
+from ..measuring.surveys.tables import csv_table, latex_table, screen
 from ..runs.plan import Budget
 from ..runs.results import Status
 from ..runs.targets import file_stem
 from ..storage.files import case_text
 from ..storage.writing import write_text
-from ..surveys.findings import Constants, Property
-from ..surveys.measure import measured
-from ..surveys.tables import csv_table, latex_table, screen
 from .console import Output, json_text
 
 
@@ -23,7 +25,7 @@ def _report(estimator: str, found: Property) -> None:
 
 
 def _write(results: list[Constants], document: dict[str, object], folder: Path) -> None:
-    from ..surveys.plots import write_plot
+    from ..measuring.surveys.plots import write_plot
 
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / "constants.json", json_text(document))
@@ -45,9 +47,11 @@ def constants(
     examples: int,
     seed: int,
     folder: Path | None,
+    cached: bool,
 ) -> Output:
     budget, estimators = Budget(examples, seed, dimension=dimension), load_estimators(addresses)
-    results = [measured(each, case, budget, partial(_report, each.name)) for each in estimators]
+    with using(open_library(cached)):
+        results = [measured(each, case, budget, partial(_report, each.name)) for each in estimators]
     names = "-".join(each.name for each in estimators)
     folder = folder or defaults.CONSTANTS / (file_stem(names, case.stem if case else "") or "_")
     entries = [each.to_json() for each in results]

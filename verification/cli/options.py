@@ -28,6 +28,9 @@ Claims = Annotated[
         "also for one that does not make it. May be repeated.",
     ),
 ]
+NoCache = Annotated[
+    bool, typer.Option("--no-cache", help="Neither read nor write the cache of solved cases.")
+]
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.")]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="For one call of an estimator.")]
 Memory = Annotated[float, typer.Option(metavar="GIB", help="For the process of an estimator.")]
@@ -83,6 +86,7 @@ class Search:
         bool,
         typer.Option("--verbose", "-v", help="Give the details also if no estimator is named."),
     ] = False
+    no_cache: NoCache = False
     as_json: Json = False
 
 

@@ -1,37 +1,37 @@
 """The commands that give verdicts."""
 
-import math
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from ...solver import InputError
-from .. import defaults
+from .. import defaults, timings
+from ..library.audit import open_library
+from ..library.library import using
 from ..reports.document import run_json
 from ..reports.files import check_destinations, write_reports
 from ..reports.summary import summarise_run
 from ..reports.text import describe_run
+from ..reports.timings import describe_timings, timings_json
 from ..runs import replay as replaying
-from ..runs.plan import Budget, budget_notice, budget_share, default_examples, require_positive
-from ..runs.progress import planned_total
+from ..runs.plan import Budget, budget_notice, default_examples, require_positive
 from ..runs.results import Result, Status, overall_status
-from ..runs.runner import NeedsOneWorker, run
-from ..runs.state import with_earlier_violations
+from ..runs.stress import campaign
+from ..runs.stress.sources import source_files
 from ..runs.targets import Target, select_targets, suited
+from ..runs.verifying import load_for_workers, verified
 from ..runs.workers.cluster import Cluster
-from ..runs.workers.pools import InProcess, Pool, Processes, affordable_workers, available_cores
+from ..runs.workers.forking import fork_server
+from ..runs.workers.launch import Launcher
+from ..runs.workers.pools import InProcess, Pool, Processes, available_cores
 from ..runs.workers.supervision import Limits
 from ..storage.meshes import read_mesh
-from ..stress import campaign
-from ..stress.sources import source_files
 from .console import Output, announce_import, progress
 from .options import Search
-
-# In the units of a ``Step``: about three times what it costs to start one.
-WORK_A_WORKER = 300
-ALONE = "the estimator may not be fit to run beside itself, so one worker starts again"
 
 
 def _note(text: str) -> None:
@@ -70,28 +70,40 @@ def _concluded(search: Search, results: list[Result]) -> Output:
     return _verdicts(results, search.seed, search.reports or [], brief)
 
 
-def verify(search: Search, examples: int | None, folder: Path) -> Output:
+@contextmanager
+def _ready_for_workers(search: Search, fills: bool) -> Iterator[Launcher]:
+    """With the library open. Workers are copies of this process before it loads a user's code."""
+    library = open_library(not search.no_cache, fills)
+    load_for_workers(library)
+    with fork_server() as launcher, using(library):
+        yield launcher
+
+
+def verify(search: Search, examples: int | None, folder: Path, timed: bool) -> Output:
     usual = defaults.EXAMPLES if search.estimators else defaults.EXAMPLES_FOR_ALL
-    targets, budget, limits = _prepare(search, usual if examples is None else examples)
-    if examples is None and budget.mesh and (fewer := default_examples(budget.mesh, usual)) < usual:
-        _note(budget_notice(budget.mesh, fewer))
-        budget = replace(budget, examples=fewer)
-    total = planned_total(targets, budget)
-    built_in = all(target.built_in for target in targets)
+    timings.taken()
+    with _ready_for_workers(search, fills=True) as launcher:
+        targets, budget, limits = _prepare(search, usual if examples is None else examples)
+        if examples is None and budget.mesh:
+            budget = replace(budget, examples=default_examples(budget.mesh, usual))
+            if budget.examples < usual and budget.mesh:
+                _note(budget_notice(budget.mesh, budget.examples))
 
-    def searched(workers: int) -> list[Result]:
-        pool = InProcess() if built_in and workers == 1 else Processes(workers, limits)
-        with pool, progress(total) as advance:
-            wary = workers > 1 and not search.workers
-            return run(targets, budget, folder, pool, advance, wary, _note)
+        def make_pool(workers: int) -> Pool:
+            if workers == 1 and all(target.built_in for target in targets):
+                return InProcess()
+            return Processes(workers, limits, launcher)
 
-    worthwhile = math.ceil(total.work / budget_share(budget.mesh) / WORK_A_WORKER)
-    try:
-        results = searched(search.workers or max(min(affordable_workers(), worthwhile), 1))
-    except NeedsOneWorker as crowded:
-        _note(ALONE)
-        results = with_earlier_violations(searched(1), crowded.results)
-    return _concluded(search, results)
+        starting = timings.age()
+        results = verified(targets, budget, folder, make_pool, search.workers, progress, _note)
+    output = _concluded(search, results)
+    if not timed:
+        return output
+    times = starting, timings.age(), timings.taken()
+    return output._replace(
+        text=f"{output.text}\n{describe_timings(*times)}",
+        document=output.document | {"timings": timings_json(*times)},
+    )
 
 
 def stress(
@@ -106,14 +118,15 @@ def stress(
         given = search.estimators or []
         relative = [os.path.relpath(each) if os.path.isabs(each) else each for each in given]
         search = replace(search, estimators=relative)
-    targets, budget, limits = _prepare(search, cases, exhaustive=True)
+    with _ready_for_workers(search, fills=False) as launcher:
+        targets, budget, limits = _prepare(search, cases, exhaustive=True)
 
-    def make_pool() -> Pool:
-        if scheduler:
-            return Cluster(scheduler, chain(*source_files(targets).values()), limits)
-        return Processes(search.workers or available_cores(), limits)
+        def make_pool() -> Pool:
+            if scheduler:
+                return Cluster(scheduler, chain(*source_files(targets).values()), limits)
+            return Processes(search.workers or available_cores(), limits, launcher)
 
-    results = campaign.stress(targets, budget, seconds, limits, folder, make_pool, progress)
+        results = campaign.stress(targets, budget, seconds, limits, folder, make_pool, progress)
     return _concluded(search, results)
 
 

@@ -7,7 +7,7 @@ import zipfile
 from importlib.metadata import distribution, version
 from pathlib import Path
 
-from ..loading import OWN_FOLDERS
+from ..calling.loading import OWN_FOLDERS
 
 EXAMPLES = OWN_FOLDERS[0].with_name("examples")
 SUFFIXES = {".py", ".typed", ".json", ".css", ".yml", ".m", ".edp", ".idp", ".hpp", ".cpp", ".txt"}

@@ -13,9 +13,9 @@ from ...estimators import Equivalent, Estimator
 from ...estimators.scope import Scope
 from ...solver import NotApplicable
 from ...solver.arrays import Array
+from ..calling.calls import EstimatorFailure
+from ..calling.carried import SolverFault
 from ..errors import TooLarge
-from .calls import EstimatorFailure
-from .carried import SolverFault
 from .drift import RESOLUTION, Drift, rates, without_first_order
 from .evidence import CaseEvidence, inside_claim
 from .outcome import Outcome, Verdict, failed, not_applicable

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TypeVar, cast
 
 from ...estimators import Estimate, Estimator, get
-from ...manufactured.error.bounds import ErrorSplit
 from ...manufactured.error.exact import ExactSolution
 from ...manufactured.error.system import ExactFlow, ExactSystem
 from ...solver import Breakdown, Interval, NotApplicable
@@ -16,8 +15,8 @@ from ...solver.errors import NotIntegrated
 from ...solver.quadrature.expansion import Expansion
 from ...solver.spaces.space import Space
 from ...solver.system import AnySolution, SystemSolution
-from ..loading import describe_exception
-from .calls import CannotRun, Declined, EstimatorFailure
+from ..calling.calls import CannotRun, Declined, EstimatorFailure
+from ..calling.loading import describe_exception
 from .trial import Trial
 
 Exact = TypeVar("Exact")
@@ -59,18 +58,19 @@ class CaseEvidence:
         return self.trial.goal_error
 
     @property
-    def _split(self) -> ErrorSplit:
-        if self.trial.problem.is_plain and isinstance(split := self.trial.split, ErrorSplit):
-            return split
+    def _shares(self) -> tuple[Interval, Interval]:
+        split = self.trial.split if self.trial.problem.is_plain else None
+        if split and split.conforming and split.nonconforming:
+            return split.conforming, split.nonconforming
         raise NotApplicable("the error is split only for a scalar u with a cellwise κ on simplices")
 
     @property
     def conforming_error(self) -> Interval:
-        return self._share(self._split.conforming, self._split.nonconforming)
+        return self._share(*self._shares)
 
     @property
     def nonconforming_error(self) -> Interval:
-        return self._share(self._split.nonconforming, self._split.conforming)
+        return self._share(*reversed(self._shares))
 
     def _share(self, own: Interval, other: Interval) -> Interval:
         """The two are orthogonal, so neither has more of the error than the other leaves."""
@@ -90,12 +90,16 @@ class CaseEvidence:
         return self.trial.cell_errors()
 
     def exact_gradient(self, degree: int) -> Expansion:
-        return self._exact(ExactSolution).gradient.expansion(degree)
+        exact = self._exact(ExactSolution)
+        return Expansion(
+            *self.trial.recall(f"gradient {degree}", lambda: exact.gradient.expansion(degree))
+        )
 
     @property
     def cell_pressure_errors(self) -> Array:
-        exact, _ = self._exact(ExactFlow), self.trial.pressure_error  # which must be finite
-        return exact.cell_pressure_errors(cast(SystemSolution, self.solution))
+        self._exact(ExactFlow)
+        _ = self.trial.pressure_error  # which must be finite
+        return cast(Array, self.trial.cell_pressure_errors)
 
     def error_of(self, solution: AnySolution) -> Interval:
         if isinstance(solution, SystemSolution):

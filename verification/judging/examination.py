@@ -5,8 +5,11 @@ from typing import Protocol
 
 from ...estimators import Estimator
 from ...estimators.claims import Claim
+from ...estimators.registry import is_built_in
 from ...solver import Breakdown, InputError
 from ...solver.errors import CrossedBounds
+from ..library.encoding import private_copy
+from ..library.library import afresh
 from ..storage.case import Case
 from .outcome import Outcome, Verdict, crossed
 from .trial import Trial
@@ -36,6 +39,20 @@ def uncomputed(error: Exception) -> Outcome:
 
 
 def examine(case: Case, targets: Sequence[Pairing], thorough: bool = False) -> list[Outcome]:
+    """The built-ins share one trial. Any other estimator gets its own, with arrays of its own."""
+    groups: dict[Estimator | None, list[int]] = {}
+    for place, target in enumerate(targets):
+        owner = None if is_built_in(target.estimator) else target.estimator
+        groups.setdefault(owner, []).append(place)
+    outcomes: dict[int, Outcome] = {}
+    for owner, places in groups.items():
+        own = private_copy(case) if owner else case
+        judged = _examined(own, [targets[place] for place in places], thorough)
+        outcomes.update(zip(places, judged, strict=True))
+    return [outcomes[place] for place in range(len(targets))]
+
+
+def _examined(case: Case, targets: Sequence[Pairing], thorough: bool) -> list[Outcome]:
     try:
         trial = Trial(case, thorough=thorough)
     except (Breakdown, InputError) as error:
@@ -66,14 +83,21 @@ def unrepeatable(claim: Claim, seen: str) -> Outcome:
 
 
 def confirmed(case: Case, target: Pairing, outcome: Outcome | None = None) -> Outcome:
-    """A violation must recur, and survive the much finer quadrature that a replay will use.
-
-    If the very same computation passes the second time, the estimator has state between calls.
+    """A violation must recur on the case solved afresh, and survive the much finer quadrature that
+    a replay will use. Without an ``outcome``, the case is first judged afresh.
     """
-    outcome = outcome or examine(case, [target])[0]
-    once_is_enough = outcome.failure == "fatal" or target.claim.name == "repeatable"
-    if outcome.verdict != Verdict.VIOLATED or once_is_enough:
-        return outcome
+    with afresh() as solved:
+        outcome = outcome or examine(case, [target])[0]
+        once_is_enough = outcome.failure == "fatal" or target.claim.name == "repeatable"
+        if outcome.verdict != Verdict.VIOLATED or once_is_enough:
+            return outcome
+        again = _judged_again(case, target, outcome)
+    # If the library was wrong, so may be all that was seen the first time.
+    return confirmed(case, target) if solved.has_differed else again
+
+
+def _judged_again(case: Case, target: Pairing, outcome: Outcome) -> Outcome:
+    """If the same computation passes the second time, the estimator has state between calls."""
     (again,) = examine(case, [target], thorough=outcome.sides is not None)
     if again.verdict == Verdict.VIOLATED:
         return again

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from ...solver import Interval
 from ...solver.errors import CrossedBounds
+from ..calling.calls import Declined, EstimatorFailure
 from ..storage.case import Case
-from .calls import Declined, EstimatorFailure
 
 
 class Verdict(StrEnum):

@@ -12,9 +12,10 @@ from ...estimators.claims import Claim, Comparison, Decision, Equivalent, Judge,
 from ...estimators.scope import Style
 from ...solver import Breakdown, Interval, NotApplicable
 from ...solver.errors import CrossedBounds
+from ..calling.calls import Declined, EstimatorFailure
+from ..calling.carried import SolverFault
 from ..errors import TooLarge
-from .calls import Declined, EstimatorFailure
-from .carried import SolverFault
+from ..library.slack import relative_slack, shape_slack
 from .constants.adaptivity import follow_adaptivity
 from .constants.curves import Curve
 from .constants.exactness import follow_to_limit
@@ -22,7 +23,6 @@ from .constants.worst_cases import follow_worst_cases
 from .equivalence import follow_refinement
 from .evidence import CaseEvidence, ClaimFailure, inside_claim
 from .outcome import Outcome, Verdict, crossed, failed, not_applicable
-from .slack import relative_slack, shape_slack
 from .trial import Trial
 
 # Equality to within the slack counts as holding only if the slack is under this share of the case,

@@ -11,8 +11,8 @@ from typing import cast
 import numpy as np
 
 from ...solver import Interval
+from ..calling.loading import shown_path
 from ..judging.outcome import Outcome, Verdict
-from ..loading import shown_path
 from ..runs.results import Result, Status, Subject, Tally, overall_status
 from ..search.finding import Phase
 from ..search.traits import IN_3D

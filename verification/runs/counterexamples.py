@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...solver import InputError, InputWarning
-from ..loading import stored_address
+from ..calling.loading import stored_address
 from ..search.finding import Finding
 from ..storage.case import Case
 from ..storage.files import case_text

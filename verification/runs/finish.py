@@ -1,6 +1,6 @@
 """Make a violation fit to read: shrink it, certify its error, and say where it happens."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,29 +8,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimators.claims import Bound
-from ...estimators.scope import Style
+from ...estimators.scope import Scope, Style
 from ...solver import Breakdown, InputError, Mesh
 from ...solver.mesh.grids import CUBE, SIMPLEX, glued
 from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
-from ..judging import calls
-from ..judging.carried import SolverFault
-from ..judging.certificates.certificate import certify
+from ..calling import calls
+from ..calling.carried import SolverFault
+from ..calling.loading import describe_exception
+from ..calling.pace import LARGE_CELLS
+from ..certificates.certificate import certify
+from ..generation.equations import scenarios_for
+from ..generation.features import fit_for
+from ..generation.problems import drawn
+from ..generation.recipes import Recipe
 from ..judging.examination import confirmed, examine
 from ..judging.indicators import cell_indicators
 from ..judging.outcome import Outcome, Verdict
-from ..judging.pace import LARGE_CELLS
 from ..judging.trial import Trial
-from ..loading import describe_exception
+from ..library.library import generated, using
+from ..library.polynomial_span import coefficient_names, with_coefficients
+from ..library.polynomials import polynomial_span
 from ..search.directed import SpanSearch, worst_like
-from ..search.engine import shrink
 from ..search.finding import Finding, Phase
-from ..search.polynomials import polynomial_span
-from ..search.spans import coefficient_names, with_coefficients
 from ..search.traits import diagnosis, traits
 from ..storage.case import Case
-from ..strategies.equations import scenarios_for
-from ..strategies.features import fit_for
-from ..strategies.problems import Recipe, drawn
 from .plan import COSTS, Budget
 from .targets import Target
 from .unresolved import quadrature_hints
@@ -117,6 +118,14 @@ def documented(violation: Finding, target: Target) -> Finding:
     return violation
 
 
+def _shrunk(scope: Scope, recipe: Recipe, fails: Callable[[Case], bool], budget: int) -> list[Case]:
+    """The estimator steers which cases are met, so the library does not keep them."""
+    from ..search.shrinking import shrink  # it loads Hypothesis
+
+    with using(None):
+        return shrink(scope, recipe, fails, budget)
+
+
 class _Simplifier:
     def __init__(self, target: Target, found: Finding, budget: Budget) -> None:
         self._target, self._found, self._seed = target, found, budget.seed
@@ -146,7 +155,7 @@ class _Simplifier:
             cases = self._shrunk_spans() + cases
         if recipe := self._failing_recipe():
             budget = SHRINK_BUDGET // self._cost
-            cases = shrink(self._scope, recipe, self._case_fails, budget) + cases
+            cases = _shrunk(self._scope, recipe, self._case_fails, budget) + cases
         cases.sort(key=lambda case: len(case.mesh.cells))
         best = next(filter(None, map(self._violation, cases)), found)
         best = documented(self._readable(best), self._target)
@@ -183,7 +192,7 @@ class _Simplifier:
             if index >= FEWEST_SURVEYED and (len(failing) >= ENOUGH_FAILURES or not failing):
                 break
             if index == len(self._surveyed):
-                case, recipe = drawn(self._scope, self._seed, index)
+                case, recipe = generated(drawn, self._scope, self._seed, index)
                 self._surveyed.append((case, recipe, examine(case, [self._target])[0]))
             case, recipe, outcome = self._surveyed[index]
             if self._fails(outcome):
@@ -206,7 +215,7 @@ class _Simplifier:
         scope = scope._replace(style=Style.SPAN)
         return [
             worst[each].case
-            for each in shrink(scope, self._found.recipe, fails, SPAN_SHRINK_BUDGET)
+            for each in _shrunk(scope, self._found.recipe, fails, SPAN_SHRINK_BUDGET)
         ]
 
     def _readable(self, violation: Finding) -> Finding:

@@ -11,12 +11,13 @@ from ...estimators.claims import Bound, WorstCase
 from ...estimators.scope import Scope, Style
 from ...solver import InputError, Mesh
 from .. import defaults
+from ..generation.families import standard_starts
+from ..generation.feature_starts import feature_starts
+from ..generation.large import LAST_SIZE
+from ..generation.probes import data_spans, probe_spans, rare_cases
+from ..library.library import generated
 from ..search.finding import Phase
 from ..storage.case import Case
-from ..strategies.families import standard_starts
-from ..strategies.feature_starts import feature_starts
-from ..strategies.large import LAST_SIZE
-from ..strategies.probes import data_spans, probe_spans, rare_cases
 from .shards import Shard
 from .stored import stored_cases
 from .targets import Target
@@ -161,12 +162,15 @@ def _sampling_shards(
 
     def pieces(scope: Scope, group: list[Target]) -> Iterator[Shard]:
         indices = range(_count(scope, start, share), _count(scope, stop, share))
-        length = ROUND if budget.exhaustive else math.ceil(SHARD_WORK / CASE_WORK[scope.style])
-        for first in range(0, len(indices), length):
-            piece = indices[first : first + length]
+        for piece in _pieces(indices, scope, budget):
             yield Shard(group, Phase.SAMPLING, scope, budget.seed, piece, budget.exhaustive)
 
     yield from filter(None, chain(*zip_longest(*starmap(pieces, groups.items()))))
+
+
+def _pieces(indices: range, scope: Scope, budget: Budget) -> Iterator[range]:
+    length = ROUND if budget.exhaustive else math.ceil(SHARD_WORK / CASE_WORK[scope.style])
+    return (indices[first : first + length] for first in range(0, len(indices), length))
 
 
 def goes_deeper(shard: Shard) -> bool:
@@ -188,7 +192,7 @@ def _rare_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
         if isinstance(target.claim, Bound) and not target.built_in:
             groups.setdefault(target.scope.within(budget.dimensions), []).append(target)
     for scope, group in groups.items():
-        if cases := rare_cases(scope):
+        if cases := generated(rare_cases, scope):
             indices = range(len(cases))
             yield Shard(group, Phase.STORED, scope, budget.seed, indices, budget.exhaustive, cases)
 
@@ -220,7 +224,8 @@ def _probes(scope: Scope, examples: int) -> tuple[Case, ...]:
     for dimension in scope.dimensions:
         part = scope.in_dimensions(dimension)
         count = math.ceil(examples / PROBE_COSTS[dimension])
-        probes += probe_spans(part)[:count] + data_spans(part)[: count // 2]
+        probes += generated(probe_spans, part)[:count]
+        probes += generated(data_spans, part)[: count // 2]
     return tuple(probes)
 
 
@@ -234,10 +239,10 @@ def starts_of(scope: Scope, claim: WorstCase, examples: int) -> tuple[Case, ...]
     it needs fewer.
     """
     cost = START_COSTS[scope.dimensions[0]] * (2 if claim.parameter else 1)
-    starts = standard_starts(scope)[: math.ceil(examples / cost)]
+    starts = generated(standard_starts, scope)[: math.ceil(examples / cost)]
     if claim.parameter or examples < cost:
         return starts
-    return tuple(dict.fromkeys(starts + feature_starts(scope)))
+    return tuple(dict.fromkeys(starts + generated(feature_starts, scope)))
 
 
 def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
@@ -254,7 +259,6 @@ def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
         if cases:
             groups.setdefault(cases, []).append(target)
     for cases, group in groups.items():
-        indices = range(len(cases))
-        yield Shard(
-            group, Phase.STORED, group[0].scope, budget.seed, indices, budget.exhaustive, cases
-        )
+        scope = group[0].scope
+        for indices in _pieces(range(len(cases)), scope, budget):
+            yield Shard(group, Phase.STORED, scope, budget.seed, indices, budget.exhaustive, cases)

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...solver import InputError
+from ..calling.loading import load_estimator, restored_address
 from ..judging.outcome import Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
-from ..loading import load_estimator, restored_address
-from ..measurement import mismatch, require_suitable
+from ..measuring.measurement import mismatch, require_suitable
 from ..search.finding import Finding
 from ..storage.case import Case
 from ..storage.files import Entries, read_case_file, read_check

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
@@ -13,6 +12,7 @@ from ...solver import Interval
 from ...solver.interval import hull
 from ..judging.outcome import Verdict
 from ..search.finding import Finding, Phase
+from ..search.traits import Description
 from ..storage.case import kappa_range
 
 # Ratios are counted in bins of this width, with one more for all from RATIO_BINS widths on.
@@ -89,7 +89,7 @@ class Tally:
     unconfirmed: str = ""
     """The first failure that was not confirmed. No other note takes its place."""
 
-    def record(self, found: Finding, traits: Iterable[str] = ()) -> None:
+    def record(self, found: Finding, described: Description | None = None) -> None:
         """``found`` is kept only if its outcome is a violation."""
         outcome = found.outcome
         if found.phase == Phase.SAMPLING:
@@ -112,9 +112,10 @@ class Tally:
         if found.phase != Phase.SAMPLING:
             self.searched[found.phase] += 1
         self.informative += outcome.informative
-        self.traits.update({*traits, *outcome.traits})
+        traits, kappas = described or ((), kappa_range(found.case))
+        self.traits.update(dict.fromkeys([*traits, *outcome.traits], 1))
         self.largest = max(self.largest, outcome.cells, len(found.case.mesh.cells))
-        self.kappas = hull(self.kappas, outcome.kappas, kappa_range(found.case))
+        self.kappas = hull(self.kappas, outcome.kappas, kappas)
         if outcome.ratio:
             self.ratios = hull(self.ratios, Interval(outcome.ratio, outcome.ratio))
             self.histogram[math.floor(min(outcome.ratio / BIN_WIDTH - 1e-7, RATIO_BINS))] += 1

@@ -5,16 +5,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...estimators.scope import Scope, Style
+from ..calling import calls
 from ..errors import TooLarge
-from ..judging import calls
+from ..generation.large import large_case
+from ..generation.problems import drawn
+from ..generation.recipes import Recipe
 from ..judging.examination import confirmed, examine
 from ..judging.outcome import Verdict
+from ..library.library import generated
 from ..search.directed import steered, worst_like
 from ..search.finding import Finding, Phase
-from ..search.traits import traits
+from ..search.traits import description
 from ..storage.case import Case
-from ..strategies.large import large_case
-from ..strategies.problems import Recipe, drawn
 from .results import Tally
 from .targets import Target
 
@@ -49,7 +51,8 @@ class Shard(NamedTuple):
                 if self.stored:
                     case, recipe = self.stored[index], Recipe()
                 else:
-                    case, recipe = drawn(self.scope.in_dimensions(dimension), self.seed, index)
+                    scope = self.scope.in_dimensions(dimension)
+                    case, recipe = generated(drawn, scope, self.seed, index)
                 yield case, recipe, targets
 
     def run(self) -> list[Tally]:
@@ -69,7 +72,7 @@ class Shard(NamedTuple):
     def _record(
         self, tallies: dict[Target, Tally], case: Case, recipe: Recipe, targets: list[Target]
     ) -> None:
-        present = traits(case)
+        present = description(case)
         for target, outcome in zip(targets, examine(case, targets), strict=True):
             found = self._kept(target, Finding(case, outcome, self.phase, recipe))
             found = replace(found, outcome=confirmed(case, target, found.outcome))
@@ -90,7 +93,7 @@ class Shard(NamedTuple):
             starts.setdefault(start, []).append(target)
         for start, targets in starts.items():
             try:
-                case = large_case(self.scope, start, self.seed)
+                case = generated(large_case, self.scope, start, self.seed)
                 self._record(tallies, case, Recipe(), targets)
             except (TooLarge, MemoryError) as error:
                 reason = str(error) if isinstance(error, TooLarge) else OUT_OF_MEMORY
@@ -103,7 +106,9 @@ class Shard(NamedTuple):
 
         def record(target: Target, found: Finding) -> None:
             found = self._kept(target, found)
-            tallies[target].record(replace(found, phase=self.phase), traits(found.case))
+            tallies[target].record(
+                replace(found, phase=self.phase), description(found.case, kept=False)
+            )
             best = tightest[target].score if target in tightest else 0.0
             if found.recipe.knobs and found.worst and found.score > best:
                 tightest[target] = found

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...estimators import Estimate
 from ...solver import Breakdown, InputError
-from ..judging.calls import EstimatorFailure, run_estimator
+from ..calling.calls import EstimatorFailure, run_estimator
 from ..judging.checks.catalogue import is_invariance
 from ..judging.checks.repetition import REPEATABLE, difference, look_alikes, run_aside
 from ..judging.examination import STATE_ADVICE, examine

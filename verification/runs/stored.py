@@ -9,6 +9,7 @@ from ...estimators.claims import Comparison
 from ...estimators.scope import Scope
 from ...solver import InputError, InputWarning
 from ...solver.spaces.elements import reference_element
+from ..library.library import generated
 from ..storage.case import Case
 from ..storage.files import read_case, read_case_file
 from .targets import Target
@@ -26,7 +27,7 @@ def stored_cases(target: Target, with_errata: bool, regressions: Path | None) ->
         return (read_case(name if name.endswith(".json") else ERRATA / f"{name}.json"),)
     cases = _regressions(target, regressions) if regressions else ()
     if with_errata and isinstance(target.claim, Comparison) and not target.built_in:
-        cases += _errata_for(target.scope)
+        cases += generated(_errata_for, target.scope)
     return cases
 
 

@@ -25,9 +25,9 @@ from ...estimators.unknown_constants import PARAMETERS
 from ...solver import InputError, Mesh
 from ...solver.spaces.elements import check_cells
 from ...solver.spelling import nearest
+from ..calling.loading import load_estimator
+from ..generation.equations import scenarios_for
 from ..judging.checks.catalogue import checks_of
-from ..loading import load_estimator
-from ..strategies.equations import scenarios_for
 from .results import Subject
 
 # These can be asked of an estimator that does not make them itself.

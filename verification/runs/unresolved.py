@@ -6,13 +6,14 @@ from dataclasses import replace
 from ...estimators.claims import Bound
 from ...estimators.scope import Scope
 from ...solver.spaces.elements import reference_element
+from ..generation.equations import scenarios_for
+from ..generation.probes import data_spans
+from ..generation.problems import drawn
 from ..judging.examination import examine
 from ..judging.outcome import Outcome, Verdict
+from ..library.library import generated
 from ..search.directed import worst_like
 from ..storage.case import Case
-from ..strategies.equations import scenarios_for
-from ..strategies.probes import data_spans
-from ..strategies.problems import drawn
 from .targets import Target
 
 SAMPLES, SPANS, FEWEST_PASSES = 40, 4, 10
@@ -49,10 +50,10 @@ def _lowest_rule(scope: Scope) -> Scope:
 
 def _outcomes(target: Target, case: Case, scope: Scope, seed: int) -> Iterator[Outcome]:
     for index in range(SAMPLES):
-        yield from examine(drawn(scope, seed, index)[0], [target])
+        yield from examine(generated(drawn, scope, seed, index)[0], [target])
     if isinstance(target.claim, Bound):
         own = []
         if case.data.kappa_factor is None:
             own = [replace(case, data=scenarios_for(scope.equation).span_within(scope, case))]
-        for template in [*own, *data_spans(scope)[:SPANS]]:
+        for template in [*own, *generated(data_spans, scope)[:SPANS]]:
             yield worst_like(template, [target])[0].outcome

@@ -14,25 +14,33 @@ from ...estimators.oscillation import data_oscillation
 from ...estimators.scope import Scope
 from ...solver import Breakdown, InputError, NotApplicable
 from ...solver.arrays import Array
-from ..judging import calls
+from ..calling import calls
+from ..generation.problems import rebuilt
 from ..judging.checks.common import AGREEMENT
 from ..judging.checks.results import Share, part_checks
 from ..judging.examination import Pairing, confirmed, uncomputed, unrepeatable
 from ..judging.outcome import Outcome, Verdict
-from ..judging.verdicts import SOLVER_GAIN
+from ..judging.trial import Trial
+from ..judging.verdicts import SOLVER_GAIN, judge
+from ..library.encoding import private_copy
+from ..library.library import generated, using
+from ..library.polynomial_span import PolynomialSpan, coefficient_names
+from ..library.solved import case_record
 from ..storage.case import Case
-from ..strategies.problems import rebuilt
-from .engine import steer
 from .finding import Finding
 from .maximise import Goal, maximise
-from .spans import Span, coefficient_names
+from .steering import steer
 
 STEPS, MIXTURES, STEERING_STEPS_A_SPAN = 8, 12, 1.5
+# Steering starts from directions that are rounded to this many steps of their error.
+DIRECTION_STEPS = 64
 # How many times over an estimate may feel the rounding of a polynomial's terms.
 CANCELLATION_GAIN = 1_000
+# A span knows its errors to some eight digits, so a ratio under this is surely under one.
+CLEAR_RATIO = 0.999
 
 
-def _goal(span: Span, claim: Bound) -> Goal:
+def _goal(span: PolynomialSpan, claim: Bound) -> Goal:
     errors = (
         span.share(claim.conforming) if isinstance(claim, Share) else np.diag(1.0 * span.has_error)
     )
@@ -42,17 +50,19 @@ def _goal(span: Span, claim: Bound) -> Goal:
 class SpanSearch:
     """One estimator on one span. Its claims share the estimates."""
 
-    def __init__(self, span: Span, estimator: Estimator) -> None:
+    def __init__(self, span: PolynomialSpan, estimator: Estimator) -> None:
         self._span, self._estimator = span, estimator
         self._known: dict[bytes, Estimate] = {}
         self._oscillations: dict[bytes, float] = {}
         self._latest = 1.0 * span.has_error
+        self._brings_u_h = False
 
     def _estimate(self, coordinates: Array) -> Estimate:
         key, self._latest = coordinates.tobytes(), coordinates
         if key not in self._known:
             estimate = calls.run_estimator(self._estimator, self._span.solution(coordinates))
             indicators = estimate.indicators
+            self._brings_u_h |= estimate.u_h is not None
             norm = None if indicators is None else np.asarray(np.linalg.norm(indicators))
             self._known[key] = Estimate(estimate.total, norm, estimate.parts)
         return self._known[key]
@@ -114,6 +124,29 @@ class SpanSearch:
             return Finding(case, Outcome(Verdict.UNDECIDED, reason=reason, obstacle="unconfirmed"))
         return Finding(case, unrepeatable(target.claim, f"the estimator {error}"))
 
+    def _rounded(self, coordinates: Array) -> Array:
+        """The coefficients of nearly this member, which a small edit of the estimator keeps."""
+        error = self._span.error(coordinates)
+        unit = max(error, 1e-6 * float(np.linalg.norm(coordinates))) / DIRECTION_STEPS
+        sign = np.sign(self._span.multiple(coordinates))
+        return self._span.coefficients(np.round(sign * coordinates / unit) + 0.0)
+
+    def _clear_pass(self, case: Case, target: Pairing, coordinates: Array) -> Outcome | None:
+        """A member that is not near breaking the claim need not be solved by itself."""
+        member, estimator = self._span.member(coordinates), target.estimator
+        if member is None or self._brings_u_h:
+            return None
+        with using(None), suppress(Breakdown, InputError):
+            outcome = judge(Trial(case, member=member), estimator, target.claim)
+            if outcome.verdict == Verdict.VIOLATED and outcome.failure:
+                return confirmed(case, target, outcome)
+            if outcome.verdict == Verdict.HOLDS and outcome.sides and outcome.informative:
+                smaller, larger = outcome.sides
+                margin = CANCELLATION_GAIN * self._span.cancellation(coordinates)
+                if smaller.high + margin < CLEAR_RATIO * larger.low:
+                    return outcome
+        return None
+
     def worst(self, target: Pairing, steps: int = STEPS, sought: float = 1.0) -> Finding:
         """The member that comes nearest to breaking the claim, judged as an ordinary case."""
         span, claim = self._span, target.claim
@@ -132,13 +165,14 @@ class SpanSearch:
         except calls.EstimatorFailure as error:
             return self._failure(target, error)
         case = span.case(worst.coordinates)
-        outcome = lapse or confirmed(case, target)
+        outcome = lapse or self._clear_pass(case, target, worst.coordinates)
+        outcome = outcome or confirmed(case, target)
         if outcome.verdict == Verdict.VIOLATED and outcome.sides:
             noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
             if outcome.sides[0].low - outcome.sides[1].high <= noise:
                 reason = "the bound is attained, to within the rounding of the polynomial"
                 outcome = replace(outcome, verdict=Verdict.UNDECIDED, reason=reason)
-        return Finding(case, outcome, worst=worst.mapped(span.coefficients))
+        return Finding(case, outcome, worst=worst.mapped(self._rounded))
 
 
 def worst_like(
@@ -151,9 +185,10 @@ def worst_like(
 
     @cache
     def search() -> SpanSearch:
-        if unmet := estimator.scope(targets[0].claim).unmet(template.bind()[0]):
+        own = private_copy(template)
+        if unmet := estimator.scope(targets[0].claim).unmet(own.bind(recall=case_record(own))[0]):
             raise NotApplicable(unmet)
-        return SpanSearch(Span(template, directions), estimator)
+        return SpanSearch(PolynomialSpan(own, directions), estimator)
 
     def worst(target: Pairing) -> Finding:
         try:
@@ -167,14 +202,14 @@ def worst_like(
 
 
 def steered(scope: Scope, target: Pairing, start: Finding, seed: int, spans: int) -> Finding:
-    """The worst case after Hypothesis has moved the nodes and coefficients of the ``start``."""
+    """The worst case after the nodes and coefficients of the ``start`` have been moved."""
     assert start.worst is not None
     recipe, directions = start.recipe, start.worst.directions
     violations: list[Finding] = []
 
     def score(knobs: tuple[float, ...]) -> float:
         """The worst data moves little with the mesh, so only a few directions are searched."""
-        template = rebuilt(scope, recipe._replace(knobs=knobs))[0]
+        template = generated(rebuilt, scope, recipe._replace(knobs=knobs))[0]
         if coefficient_names(template) != coefficient_names(start.case):
             return 0.0
         (found,) = worst_like(template, [target], directions)
@@ -183,7 +218,7 @@ def steered(scope: Scope, target: Pairing, start: Finding, seed: int, spans: int
         return found.score
 
     knobs = steer(len(recipe.knobs), score, seed, math.ceil(STEERING_STEPS_A_SPAN * spans))
-    template, recipe = rebuilt(scope, recipe._replace(knobs=knobs))
+    template, recipe = generated(rebuilt, scope, recipe._replace(knobs=knobs))
     found = replace(worst_like(template, [target])[0], recipe=recipe)
     if violations and found.outcome.verdict != Verdict.VIOLATED:
         return violations[0]

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from ..judging.certificates.certificate import Certificate
+from ..certificates.certificate import Certificate
+from ..generation.recipes import Recipe
 from ..judging.outcome import Outcome
 from ..storage.case import Case
-from ..strategies.problems import Recipe
 from .maximise import Worst
 
 

@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...manufactured.data import Components
-from ...solver import Mesh
+from ...solver import Interval, Mesh
+from ...solver.recall import anew
 from ..judging.constants.worst_cases import HANGING
 from ..judging.equivalence import GRADED
-from ..storage.case import Case, cell_kappas
+from ..library.solved import case_record
+from ..storage.case import Case, cell_kappas, kappa_range
 
 # A trait is named only if chance would give its pattern less often than this.
 SIGNIFICANCE = 0.01
@@ -67,6 +70,19 @@ def traits(case: Case) -> list[str]:
         "a cell has an obtuse angle": mesh.angles.max() > np.pi / 2 + 1e-8,
     }
     return [name for name, present in found.items() if present]
+
+
+class Description(NamedTuple):
+    """What a run counts of a case, to say what it covered."""
+
+    traits: Sequence[str]
+    kappas: Interval
+
+
+def description(case: Case, kept: bool = True) -> Description:
+    """A case that an estimator has steered to will not come again, and so is not ``kept``."""
+    recall = case_record(case) if kept else anew
+    return Description(*recall("description", lambda: (traits(case), kappa_range(case))))
 
 
 def diagnosis(

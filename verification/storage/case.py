@@ -18,6 +18,7 @@ from ...solver.equations.operator import Operator, checked_coefficients
 from ...solver.galerkin import check_features, method_for
 from ...solver.mesh.refinement import Refinement
 from ...solver.problem import checked_kappa
+from ...solver.recall import Recall, anew
 from ...solver.spaces.elements import check_cells, element_name
 from ...solver.system import AnyProblem, AnySolution
 
@@ -48,9 +49,11 @@ class Case:
         if data.inexact:
             check_features(method_for(data.pde, self.element), self.element, frozenset({"inexact"}))
 
-    def bind(self, thorough: bool = False) -> tuple[AnyProblem, ExactFields | None]:
+    def bind(
+        self, thorough: bool = False, recall: Recall = anew
+    ) -> tuple[AnyProblem, ExactFields | None]:
         """The problem, and its exact solution if that is known."""
-        return bind(self.data, self.mesh, self.kappa, thorough)
+        return bind(self.data, self.mesh, self.kappa, thorough, recall)
 
     def solve(self) -> AnySolution:
         """The Galerkin solution, or the approximation that the data names as ``inexact``."""

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from typing import Any
 
 from ...manufactured.data import Cellwise, Components
-from ...manufactured.expressions.parser import parse
 from ...solver import InputError, Mesh
 from ...solver.arrays import finite_numbers
 from ...solver.equations import Equation
@@ -60,6 +59,8 @@ def numbers(value: Any, name: str, names: Collection[str] = (), depth: int = 0) 
         plain = all(type(entry) in (int, float) for entry in value)
         return value if plain else [numbers(entry, name, names, depth + 1) for entry in value]
     if isinstance(value, str):
+        from ...manufactured.expressions.parser import parse
+
         try:
             constant = parse(value, frozenset(names))
         except InputError as error:

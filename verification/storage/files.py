@@ -20,7 +20,6 @@ from ...manufactured.data import (
     NodeValues,
 )
 from ...manufactured.expressions.field import FormulaField
-from ...manufactured.expressions.parser import KAPPA
 from ...solver import InputError, Mesh, cell_rule
 from ...solver.arrays import Array, finite_numbers
 from ...solver.data.fields import cell_values
@@ -184,6 +183,8 @@ def _steps(entries: Entries, mesh: Mesh) -> Array | None:
     """A kappa such as 2 + sign(x) is constant on each cell, if the mesh follows its jumps."""
     if not isinstance(entries["kappa"], str) or "frame" in entries:
         return None
+    from ...manufactured.expressions.parser import KAPPA
+
     given = named_numbers(entries, "parameters")
     values = {name: cell_values(mesh, value, name) for name, value in given.items()}
     field = FormulaField(mesh, "kappa", [entries["kappa"]], values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...solver import InputError, InputWarning, Mesh
 from ...solver.arrays import Array, finite_numbers
-from .formats.conversion import constant_axes
+from ..meshfiles.conversion import constant_axes
 
 
 class Numbering(NamedTuple):

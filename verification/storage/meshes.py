@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ...solver import InputWarning, Mesh
 from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
-from .formats.conversion import converted
-from .formats.detection import read_listing
+from ..meshfiles.conversion import converted
+from ..meshfiles.detection import read_listing
 from .text import naming
 
 MESHIO_NAMES = {TRIANGLE: "triangle", QUADRILATERAL: "quad", TETRAHEDRON: "tetra"}

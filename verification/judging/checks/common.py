@@ -7,9 +7,9 @@ from ....estimators import Estimate, Estimator
 from ....solver import NotApplicable
 from ....solver.arrays import root_sum
 from ....solver.system import AnySolution
+from ...calling.carried import SolverFault, adopted
+from ...generation.equations import scenarios_for
 from ...storage.case import Case
-from ...strategies.equations import scenarios_for
-from ..carried import SolverFault, adopted
 from ..outcome import Outcome, Verdict
 from ..sequences import approximate_trial, with_enough_cells
 from ..trial import Trial

@@ -12,7 +12,7 @@ from ....solver.mesh.reference import facet_points, on_sides
 from ....solver.mesh.refinement import CHILDREN, LOCAL_NODES
 from ....solver.quadrature.rules import Rule
 from ....solver.spaces.derivatives import both_traces
-from ..carried import Function, flux_function, valued_function
+from ...calling.carried import Function, flux_function, valued_function
 from ..outcome import Outcome
 from ..trial import Trial
 from ..verdicts import Check

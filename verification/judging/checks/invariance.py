@@ -8,7 +8,8 @@ import numpy as np
 
 from ....estimators import Estimate, Estimator
 from ....estimators.hypotheses import failed_hypothesis
-from ..calls import Declined, EstimatorFailure, run_estimator
+from ...calling.calls import Declined, EstimatorFailure, run_estimator
+from ...library.similarity import Image, Similarity
 from ..indicators import Place, place_of, places
 from ..outcome import Outcome
 from ..trial import Trial
@@ -22,7 +23,6 @@ from .common import (
     sound_estimate,
     verdict,
 )
-from .similarity import Image, Similarity
 
 
 @dataclass(frozen=True)

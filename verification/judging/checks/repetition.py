@@ -8,14 +8,15 @@ import numpy as np
 from ....estimators import Estimate, Estimator
 from ....solver import NotApplicable
 from ....solver.galerkin import AnySolution
-from ..calls import EstimatorFailure, run_estimator
+from ...calling.calls import EstimatorFailure, run_estimator
+from ...library.similarity import Image, Similarity
+from ...library.slack import relative_slack
+from ...library.solved import Solved
 from ..examination import STATE_ADVICE
 from ..outcome import Outcome
-from ..slack import relative_slack
 from ..trial import Trial
 from ..verdicts import Check
 from .common import AGREEMENT, ROUNDING_GAIN, magnification, plain_companion, solver_error, verdict
-from .similarity import Image, Similarity
 
 
 def look_alikes(trial: Trial, estimator: Estimator) -> Iterator[tuple[str, AnySolution]]:
@@ -23,7 +24,8 @@ def look_alikes(trial: Trial, estimator: Estimator) -> Iterator[tuple[str, AnySo
     similarity = Similarity(renumbered=True, length=2.0, data=4.0)
     yield "another mesh of the same size", Image.solved(trial, similarity)[1]
     companion = plain_companion(trial.case, estimator)
-    yield "other data on the same mesh", trial.variant(f"plain {companion.data.f}", companion.solve)
+    solved = trial.variant(f"plain {companion.data.f}", lambda: Solved(companion))
+    yield "other data on the same mesh", solved.solution
 
 
 def run_aside(estimator: Estimator, solution: AnySolution) -> None:

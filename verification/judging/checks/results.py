@@ -10,7 +10,7 @@ from ....estimators.claims import Bound
 from ....estimators.evidence import Evidence
 from ....estimators.oscillation import data_oscillation
 from ....solver import Interval, NotApplicable
-from ..carried import SolverFault
+from ...calling.carried import SolverFault
 from ..indicators import place_of, places
 from ..outcome import Outcome, Verdict
 from ..trial import Trial

@@ -11,8 +11,8 @@ from ....estimators import Estimator
 from ....estimators.scope import Scope
 from ....solver import NotApplicable, mark_bulk, refine
 from ....solver.arrays import Array, root_sum
+from ...generation.equations import scenarios_for
 from ...storage.case import Case
-from ...strategies.equations import scenarios_for
 from ..indicators import cell_indicators
 from ..outcome import Outcome, Verdict
 from ..sequences import approximate_trial

@@ -5,7 +5,7 @@ import numpy as np
 from ....estimators import Estimator
 from ....estimators.scope import Scope
 from ....solver import NotApplicable
-from ..calls import Declined
+from ...calling.calls import Declined
 from ..equivalence import MEASURABLE
 from ..outcome import Outcome, Verdict
 from ..sequences import start_of, uniform_levels

@@ -14,11 +14,11 @@ import numpy as np
 from ....estimators import Estimate, Estimator
 from ....solver import NotApplicable
 from ....solver.arrays import Array
-from ..calls import run_estimator
-from ..carried import adopted
+from ...calling.calls import run_estimator
+from ...calling.carried import adopted
+from ...library.data_span import LEAST_ERROR, DataSpan
+from ...library.oscillation_free import Kind
 from ..indicators import Place
-from .data import Kind
-from .span import LEAST_ERROR, DataSpan
 
 TOTAL, INDICATORS = 0, 1
 # An iteration inside the estimator leaves its square this far from a quadratic form.

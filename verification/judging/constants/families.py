@@ -12,15 +12,15 @@ from ....solver import Mesh, refine
 from ....solver.arrays import Array, shown_point
 from ....solver.mesh.refinement import Refinement, into_quadrilaterals, into_simplices
 from ....solver.spaces.elements import CONFORMING_ON_SIMPLICES, reference_element
+from ...generation.families import Course, stays_uniform
+from ...generation.features import as_chessboard
+from ...library import pools
+from ...library.reference import Reference
 from ...storage.case import Case
-from ...strategies.families import Course, stays_uniform
-from ...strategies.features import as_chessboard
 from ..sequences import halved
 from ..trial import Trial
-from . import pools
 from .adaptivity import adapted, with_plain_data
 from .growth import Rule
-from .reference import Reference
 
 # By dimension: how often the smallest cells have been halved, on each level.
 TOWARD_POINT = {2: (2, 8, 14, 20, 25, 30), 3: (1, 4, 7, 10, 13, 16)}

@@ -10,13 +10,13 @@ from ....estimators.hypotheses import failed_hypothesis
 from ....estimators.scope import Scope
 from ....solver import Mesh, refine
 from ....solver.arrays import Array
+from ...calling.calls import Declined
+from ...library import pools
+from ...library.oscillation_free import OscillationFreeData, cellwise
+from ...library.reference import Reference
 from ...storage.case import Case
-from ..calls import Declined
-from . import pools
-from .data import OscillationFreeData, cellwise
 from .families import Family, Level, ending
 from .growth import Rule
-from .reference import Reference
 
 CONTRASTS = REACTIONS = (1.0, 1e2, 1e4, 1e6, 1e8)
 ASPECTS = (1.0, 10.0, 100.0, 1_000.0)

@@ -13,23 +13,23 @@ from ....estimators.claims import WorstCase
 from ....estimators.contract import redeclared
 from ....solver import NotApplicable
 from ....solver.interval import hull
+from ...calling.calls import Declined, EstimatorFailure
 from ...errors import TooLarge
+from ...generation.families import Course, courses_of
+from ...library import pools
+from ...library.data_span import DataSpan
+from ...library.oscillation_free import Kind, OscillationFreeData, without_data
 from ...storage.case import Case, kappa_range
-from ...strategies.families import Course, courses_of
-from ..calls import Declined, EstimatorFailure
 from ..equivalence import GRADED
 from ..indicators import place_of, places
 from ..outcome import Growth, Outcome, Verdict, failed
 from ..trial import Trial
-from . import pools
 from .adaptivity import indicators_of, with_plain_data
 from .curves import ZEROS, Constant, Curve
-from .data import Kind, OscillationFreeData, without_data
 from .extremes import INDICATORS, TOTAL, Extremes, Worst
 from .families import Family, Level, mesh_families, with_interior_nodes
 from .growth import BEYOND_WEIGHTS, LEAST_RISE, Trend, levels_off, loses_its_rest, powers, trend
 from .parameters import parameter_families
-from .span import DataSpan
 
 MOST_AXES_AT_THE_START = 48
 MOST_START_CELLS = {2: 2_000, 3: 500}
@@ -50,7 +50,9 @@ TRAITS = {
 def _estimates(found: list[tuple[Extremes, Worst]]) -> list[float]:
     """Of data with the amplitude one, from the quotients error/estimate."""
     return [
-        extremes.span.error(worst.weights) / extremes.span.amplitude(worst.weights) / worst.ratio
+        extremes.span.error(worst.weights)
+        / abs(extremes.span.multiple(worst.weights))
+        / worst.ratio
         for extremes, worst in found
     ]
 
@@ -348,7 +350,7 @@ class Survey:
             cells=max(max(each.cells) for each in curves),
             sequences=len(names),
             traits=tuple(traits),
-            kappas=hull(*(kappa_range(extremes.span.data.template) for extremes in visited)),
+            kappas=hull(*(kappa_range(extremes.span.template) for extremes in visited)),
         )
 
 

@@ -9,12 +9,15 @@ import threading
 import uuid
 from collections.abc import Iterable
 from concurrent.futures import Future
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, cast
 
 from ....solver import Breakdown, InputError
-from ...loading import describe_exception, import_root, own_digest
+from ...calling.loading import describe_exception, import_root
+from ...digests import own_digest
+from ...library.library import Storage
+from .launch import launch
 from .messages import Answer, Task, WorkerFault
 from .pools import TASKS_A_WORKER, Pool
 from .supervision import Limits, Supervisor
@@ -86,12 +89,11 @@ def _relay(target: Future[Answer], source: Future[Answer]) -> None:
 
 
 _supervisors: dict[tuple[str, int], tuple[Supervisor, str]] = {}
-_own_digest = cache(own_digest)
 
 
 def _supervise(parcel: bytes) -> object:
     shipment, pickled_task = pickle.loads(parcel)
-    if shipment.release != _own_digest():
+    if shipment.release != own_digest():
         raise InputError("a Dask worker has another release of hypercircle")
     thread = threading.get_ident()
     if (shipment.run, thread) not in _supervisors:
@@ -114,7 +116,8 @@ def _unpacked(shipment: Shipment) -> tuple[Supervisor, str]:
         mirrored(path).parent.mkdir(parents=True, exist_ok=True)
         mirrored(path).write_bytes(content)
     path = sorted({str(mirrored(import_root(each, shipment.files))) for each in shipment.files})
-    return Supervisor(shipment.limits, path, mirrored(shipment.folder)), root
+    start = partial(launch, mirrored(shipment.folder))
+    return Supervisor(shipment.limits, path, start, Storage(fills=False)), root
 
 
 def _close(key: tuple[str, int]) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ...judging.examination import Pairing
+from ...timings import Activity
 
 Answer = TypeVar("Answer", covariant=True)
 NO_ESTIMATOR = -1
@@ -66,6 +67,14 @@ class Sighting(NamedTuple):
     step: int
     target: int
     violation: object
+
+
+class Reply(NamedTuple):
+    """To a task: its answer, or else what it raised."""
+
+    answer: object
+    error: Exception | None
+    seconds: dict[Activity, float]
 
 
 def encode(value: object) -> str:

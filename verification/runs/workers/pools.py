@@ -12,10 +12,13 @@ from contextlib import redirect_stdout
 from typing import Self, cast
 
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ....solver import InputError
-from ...judging.calls import CannotRun
+from ...calling.calls import CannotRun
+from ...library.library import Library, Storage, current_library, using
+from ...timings import Activity, spent_on
+from .launch import Launcher, launch
 from .messages import Answer, Task
 from .supervision import Limits, Supervisor
 
@@ -64,21 +67,31 @@ class Pool(ABC):
 class InProcess(Pool):
     """The only pool for an estimator that cannot be imported. It guards against nothing."""
 
+    def __init__(self) -> None:
+        self._library = current_library() or Library(Storage())
+        self._threads = ThreadpoolController()
+
     def submit(self, task: Task[Answer]) -> Future[Answer]:
         future = Future[Answer]()
         # The matrices are small, so more BLAS threads only spin. Standard output is for the report.
-        with threadpool_limits(1), redirect_stdout(sys.stderr):
+        with self._threads.limit(limits=1), redirect_stdout(sys.stderr):
             try:
-                future.set_result(task.run())
+                with spent_on(Activity.JUDGING), using(self._library):
+                    future.set_result(task.run())
             except CannotRun as error:
                 raise InputError(str(error)) from None
         return future
 
 
 class Processes(Pool):
-    def __init__(self, workers: int, limits: Limits) -> None:
+    """The library of each worker has the storage of the one that is in use here."""
+
+    def __init__(self, workers: int, limits: Limits, launcher: Launcher = launch) -> None:
+        storage = library.storage if (library := current_library()) else Storage()
         self.limits, self._threads = limits, ThreadPoolExecutor(workers)
-        self._supervisors = [Supervisor(limits, sys.path) for _ in range(workers)]
+        self._supervisors = [
+            Supervisor(limits, sys.path, launcher, storage) for _ in range(workers)
+        ]
         self._idle: queue.LifoQueue[Supervisor] = queue.LifoQueue()
         self._waiting: deque[tuple[bytes, Future[object]]] = deque()
         for supervisor in self._supervisors:

@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from ....estimators.adapters.child import Child, ChildEnded
 from ....solver import Breakdown, InputError
-from ... import defaults
-from .launch import launch
-from .messages import NO_ESTIMATOR, Crash, Position, Sighting, decode, encode
+from ... import defaults, timings
+from ...library.library import Storage
+from .launch import Launcher
+from .messages import NO_ESTIMATOR, Crash, Position, Reply, Sighting, decode, encode
 
 POLL_SECONDS = 0.2
 MOST_LOSSES = 3
@@ -29,6 +29,8 @@ class Limits:
 
     seconds: float = defaults.TIMEOUT
     memory: float = defaults.MEMORY
+    enforced: bool = True
+    """If not, they only keep the estimator off meshes that are too large for it."""
 
     def __post_init__(self) -> None:
         for name, value in ("timeout", self.seconds), ("memory", self.memory):
@@ -51,10 +53,12 @@ class _Stopped(Exception):
 
 
 class Supervisor:
-    """One worker process, which starts in ``folder`` and imports from ``path``."""
+    """One worker process, which imports from ``path`` and has its library in the ``storage``."""
 
-    def __init__(self, limits: Limits, path: Sequence[str], folder: Path | None = None) -> None:
-        self._limits, self._path, self._folder = limits, list(path), folder
+    def __init__(
+        self, limits: Limits, path: Sequence[str], launch: Launcher, storage: Storage
+    ) -> None:
+        self._limits, self._path, self._launch, self._storage = limits, list(path), launch, storage
         self._child: Child | None = None
         self._closed = False
 
@@ -70,7 +74,7 @@ class Supervisor:
         while True:
             try:
                 request = encode((pickled_task, crashes, sightings, self._limits))
-                value, error = self._attempt(request, sightings)
+                value, error, seconds = self._attempt(request, sightings)
             except (ChildEnded, _Stopped) as death:
                 _, step, estimator, call, cells = Position.read(self._memory)
                 place = step, estimator, call, cells
@@ -89,11 +93,12 @@ class Supervisor:
                         what += ", after it had seen a violation"
                     raise WorkLost(what) from None
                 continue
+            timings.add(seconds)
             if error:
                 raise error
             return value
 
-    def _attempt(self, request: str, sightings: list[Sighting]) -> tuple[object, Exception | None]:
+    def _attempt(self, request: str, sightings: list[Sighting]) -> Reply:
         if self._closed:
             raise WorkLost("the run has ended")
         child = self._child or self._start()
@@ -109,7 +114,7 @@ class Supervisor:
         while (answer := child.receive(POLL_SECONDS)) is None:
             position = Position.read(self._memory)
             last, polls = position, polls + 1 if position == last else 0
-            if position.estimator != NO_ESTIMATOR:
+            if position.estimator != NO_ESTIMATOR and self._limits.enforced:
                 if polls * POLL_SECONDS >= self._limits.seconds:
                     raise _Stopped(f"did not return within {self._limits.seconds:g} s")
                 if child.memory() > self._limits.memory * 2**30:
@@ -125,10 +130,10 @@ class Supervisor:
                 file.flush()
                 self._memory = mmap.mmap(file.fileno(), 0)
             Position().write(self._memory)
-            self._child = child = Child(launch(self._folder))
+            self._child = child = Child(self._launch())
             if self._closed:
                 child.close()
-            child.send(encode((name, self._path)))
+            child.send(encode((name, self._path, self._storage)))
             child.receive(None)
         finally:
             with suppress(OSError):

@@ -19,14 +19,27 @@ import psutil
 
 from ....estimators import Estimator
 from ....solver import Breakdown, InputError, InputWarning
-from ...judging import calls
-from ...judging.pace import LARGE_CELLS
-from .messages import NO_ESTIMATOR, Crash, Position, Sighting, Task, WorkerFault, decode, encode
+from ... import timings
+from ...calling import calls
+from ...calling.pace import LARGE_CELLS
+from ...library.library import Library, using
+from .messages import (
+    NO_ESTIMATOR,
+    Crash,
+    Position,
+    Reply,
+    Sighting,
+    Task,
+    WorkerFault,
+    decode,
+    encode,
+)
 from .supervision import Limits
 
 # An estimator that ends its process more often than this in one task sits out the rest of it.
 MOST_CRASHES = 20
 SECONDS_BETWEEN_RELEASES = 10
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class _SharedWatch(calls.Watch):
@@ -92,12 +105,13 @@ def _read_requests(descriptor: int, requests: "queue.Queue[str]") -> None:
 
 
 def _answer(
-    request: str, memory: mmap.mmap, send: Callable[[object], None]
+    request: str, memory: mmap.mmap, send: Callable[[object], None], library: Library
 ) -> tuple[object, Exception | None]:
     try:
         pickled, crashes, sightings, limits = decode(request)
         task = pickle.loads(pickled)  # this imports the estimators
-        with calls.watched_by(_SharedWatch(memory, send, task, crashes, sightings, limits)):
+        watch = _SharedWatch(memory, send, task, crashes, sightings, limits)
+        with calls.watched_by(watch), timings.spent_on(timings.Activity.JUDGING), using(library):
             return task.run(), None
     except (InputError, Breakdown) as error:
         return None, error
@@ -107,6 +121,13 @@ def _answer(
         fault = WorkerFault(f"{type(error).__name__}: {error}")
         fault.add_note(f"In a worker process:\n{traceback.format_exc()}")
         return None, fault
+
+
+def _reuse_memory() -> None:
+    """glibc would hand each work array back to the system, and fault its pages in for the next."""
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        tune(M_MMAP_THRESHOLD, 2**25)
+        tune(M_TRIM_THRESHOLD, 2**26)
 
 
 def _release_memory() -> None:
@@ -125,19 +146,23 @@ def main() -> None:
     warnings.simplefilter("ignore", InputWarning)
     requests: queue.Queue[str] = queue.Queue()
     threading.Thread(target=_read_requests, args=(incoming, requests), daemon=True).start()
-    position_file, path = decode(requests.get())
+    position_file, path, storage = decode(requests.get())
     with open(position_file, "r+b") as file:
         memory = mmap.mmap(file.fileno(), 0)
     sys.path[:0] = [folder for folder in path if folder not in sys.path]
+    _reuse_memory()
     gc.freeze()  # the libraries' objects stay, so no collection need walk them
 
     def send(message: object) -> None:
         print(encode(message), file=answers, flush=True)
 
     send("ready")
-    released = time.monotonic()
+    released, library = time.monotonic(), Library(storage)
+    timings.taken()  # those of the process that this was forked from
     while True:
-        send(_answer(requests.get(), memory, send))
+        answer, error = _answer(requests.get(), memory, send, library)
+        sys.stderr.flush()
+        send(Reply(answer, error, timings.taken()))
         if time.monotonic() - released > SECONDS_BETWEEN_RELEASES:
             _release_memory()
             released = time.monotonic()

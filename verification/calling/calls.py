@@ -1,0 +1,125 @@
+"""The one place from which an estimator is called."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
+from ...estimators import Estimate, Estimator
+from ...estimators.adapters.child import ChildExhausted, ChildFailure
+from ...estimators.adapters.common import Unavailable
+from ...estimators.adapters.external import Program
+from ...solver import NotApplicable
+from ...solver.errors import NotIntegrated
+from ...solver.system import AnySolution
+from .. import defaults
+from ..timings import Activity, spent_on
+from .loading import describe_exception
+from .pace import LARGE_CELLS, Pace
+
+Violation = TypeVar("Violation")
+
+
+class EstimatorFailure(Exception):
+    """The estimator raised, or returned something that cannot be a norm.
+
+    If it is ``exhausted``, it ran out of time or memory.
+    """
+
+    def __init__(self, message: str, fatal: bool = False, exhausted: bool = False) -> None:
+        super().__init__(message)
+        self.fatal, self.exhausted = fatal, exhausted
+
+
+class CannotRun(Exception):
+    """The estimator's program or library does not start, so no case can be judged.
+
+    It is bad input. But an ``InputError`` would only leave the one case undecided.
+    """
+
+
+class Declined(NotApplicable):
+    """The case is not one for this estimator or claim, so it counts neither for nor against."""
+
+
+class Watch:
+    """Is told where the work stands. That of a worker process tells its supervisor."""
+
+    seconds, gibibytes = defaults.TIMEOUT, defaults.MEMORY
+    """What one call may take."""
+
+    def step(self, index: int) -> None:
+        """The work moves on to another case."""
+
+    def calling(self, estimator: Estimator, cells: int) -> None:
+        """May raise ``EstimatorFailure``, if this call is known to end the process."""
+
+    def returned(self) -> None:
+        pass
+
+    def kept(self, target: int, violation: Violation | None) -> Violation | None:
+        """This step's violation of a target; or if there is none, one that a lost process saw."""
+        return violation
+
+
+_watch = ContextVar[Watch]("watch")
+_paces: WeakKeyDictionary[Estimator, Pace] = WeakKeyDictionary()
+
+
+def watch() -> Watch:
+    return _watch.get(Watch())
+
+
+@contextmanager
+def watched_by(watcher: Watch) -> Iterator[None]:
+    token = _watch.set(watcher)
+    try:
+        yield
+    finally:
+        _watch.reset(token)
+
+
+def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = True) -> Estimate:
+    """Raises ``EstimatorFailure``, or ``Declined`` where the formula is not defined.
+
+    A ``paced`` call raises ``TooLarge`` on a large mesh that takes too much time or memory.
+    """
+    cells, program = len(solution.mesh.cells), estimator.function
+    pace = _paces.setdefault(estimator, Pace()) if paced else Pace()
+    seconds = min(watch().seconds, program.timeout if isinstance(program, Program) else math.inf)
+    pace.admit(cells, seconds, watch().gibibytes)
+    try:
+        if isinstance(program, Program):
+            program.prepare(solution)
+        with pace.measuring(cells):
+            return _watched(estimator, solution)
+    except Unavailable as error:
+        raise CannotRun(f"{estimator.name} cannot run: {error}") from None
+    except EstimatorFailure as error:
+        if paced and error.exhausted and cells >= LARGE_CELLS:
+            reason = f"on {cells:,} cells the estimator {str(error).splitlines()[0]}"
+            raise pace.give_up(cells, reason) from None
+        raise
+
+
+def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
+    watch().calling(estimator, len(solution.mesh.cells))
+    try:
+        with spent_on(Activity.ESTIMATOR):
+            estimate = estimator(solution)
+    except NotApplicable as error:
+        raise Declined(str(error)) from None
+    except (Unavailable, NotIntegrated):
+        raise  # neither is the estimator's fault
+    except ChildFailure as error:
+        raise EstimatorFailure(str(error), True, isinstance(error, ChildExhausted)) from None
+    except (Exception, SystemExit) as error:
+        exhausted = isinstance(error, MemoryError)
+        raise EstimatorFailure(f"raised {describe_exception(error)}", False, exhausted) from None
+    finally:
+        watch().returned()
+    if not math.isfinite(estimate.total) or (estimate.total < 0 and not estimator.is_for_goal):
+        raise EstimatorFailure(f"returned {estimate.total}, which is no norm")
+    return estimate

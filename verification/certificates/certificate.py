@@ -1,0 +1,93 @@
+"""The strongest confirmation of a case's error that is within reach."""
+
+import math
+from contextlib import suppress
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from ..judging.trial import Trial
+
+if TYPE_CHECKING:
+    from flint import fmpq
+
+# Dense rational elimination takes seconds beyond these, the second for numbers of many digits.
+MOST_UNKNOWNS, MOST_UNKNOWNS_OF_LONG_NUMBERS = 1_000, 200
+MOST_SAMPLES, HIGHEST_DEGREE = 400_000, 40
+AGREEING_DIGITS = 20
+LONGEST_SHOWN_FRACTION = 80
+
+
+class Certificate(NamedTuple):
+    method: Literal["rational", "high-precision", "fine-quadrature", "two-sided-bounds", "none"]
+    error: float | None
+    """None only if the method is: the error is neither known nor bounded."""
+    squared_error: str | None = None
+    """A fraction, if the method is rational."""
+    agrees: bool = True
+    """With the floating-point error, to within the slack."""
+
+    def __str__(self) -> str:
+        if self.error is None:
+            return 'no error can be given: for this equation "f" alone does not bound it; give "u"'
+        fraction = str(self.squared_error)
+        if len(fraction) > LONGEST_SHOWN_FRACTION:
+            fraction = f"a fraction of {len(fraction) - 1} digits, near {self.error**2:.15g}"
+        return {
+            "rational": f"error^2 = {fraction}, exactly, in rational arithmetic",
+            "high-precision": f"error = {self.error:.15g}, confirmed at higher precision",
+            "fine-quadrature": "the error was confirmed by finer quadrature, in floating point",
+            "two-sided-bounds": "the error lies between proven bounds, computed in floating point",
+        }[self.method] + ("" if self.agrees else ", which DISAGREES with the solver's")
+
+
+def certify(trial: Trial, again: bool = True) -> Certificate:
+    """``trial`` must be thorough. Only the Galerkin solution can be computed ``again``."""
+    if not trial.has_error:
+        return Certificate("none", None)
+    if trial.exact is None:
+        return Certificate("two-sided-bounds", trial.error.middle)
+    squared, exact = (
+        _squared_error(trial) if again and not trial.case.data.inexact else (None, False)
+    )
+    if squared is None:
+        return Certificate("fine-quadrature", trial.error.middle)
+    error = math.sqrt(max(float(squared), 0))
+    low, high = trial.error.widened(trial.slack + 1e-10 * error)
+    if exact:
+        return Certificate("rational", error, str(squared), bool(low <= error <= high))
+    return Certificate("high-precision", error, None, bool(low <= error <= high))
+
+
+def _squared_error(trial: Trial) -> "tuple[fmpq | None, bool]":
+    """As a fraction, and whether that is exact. None if the case is too large or too rough."""
+    import flint
+
+    from .arithmetic import BITS, Arithmetic, Exact, Sampled, Unsupported, rational
+    from .methods import discrete_problem
+
+    case, unknowns = trial.case, trial.solution.unknowns
+
+    def squared_error(arithmetic: Arithmetic) -> "tuple[fmpq, bool]":
+        problem = discrete_problem(case, arithmetic)
+        squared = problem.goal_error() ** 2 if trial.is_of_goal else problem.squared_error()
+        return squared, problem.exact
+
+    if case.mesh.is_quadrilateral or max(unknowns, len(case.mesh.cells)) > MOST_UNKNOWNS:
+        return None, False
+    if trial.exact and max(each.u.degree or 0 for each in trial.exact.components) > HIGHEST_DEGREE:
+        return None, False
+    short = all(rational(x).q <= 10_000 for x in case.mesh.points.flat)
+    if unknowns > MOST_UNKNOWNS_OF_LONG_NUMBERS and not short:
+        return None, False
+    with suppress(Unsupported):
+        return squared_error(Exact())
+    work = len(case.mesh.cells) * sum(
+        each.space.element.size**2 for each in trial.solution.components
+    )
+    previous, order = None, 8
+    with suppress(Unsupported), flint.ctx.workprec(BITS):
+        while work * order**case.mesh.dimension <= MOST_SAMPLES and order <= 64:
+            squared = squared_error(Sampled(order))[0]
+            if previous is not None and abs(squared - previous) * 10**AGREEING_DIGITS <= squared:
+                return squared, False
+            previous, order = squared, 2 * order
+    return None, False

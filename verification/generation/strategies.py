@@ -1,0 +1,65 @@
+"""The Hypothesis strategies for cases."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+
+from hypothesis import Phase
+from hypothesis import strategies as st
+
+from ...estimators.declaration import checked_scope
+from ...estimators.scope import Scope
+from ...solver.equations import DEFAULT
+from ...solver.equations.equation import EquationLike
+from ..storage.case import Case
+from .building import build_case
+from .choices import Choices
+from .driver import as_test, fixed_settings
+from .recipes import Knobs, Recipe
+
+
+def cases(
+    element: str,
+    assumes: Iterable[str] = (),
+    handles: Iterable[str] = (),
+    equation: EquationLike = DEFAULT,
+    dimensions: Iterable[int] = (2,),
+    quadrature: int | None = None,
+) -> st.SearchStrategy[Case]:
+    """The arguments are those of ``estimator``. Cases shrink toward few cells and low degree.
+
+    Returns:
+        A Hypothesis strategy, for ``@given``.
+
+    Example:
+        >>> strategy = cases("P1", assumes=["zero-dirichlet"], handles=["neumann"])
+    """
+    scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature)
+    parts = [cases_and_knobs(scope.in_dimensions(each)) for each in scope.dimensions]
+    return st.one_of(parts).map(lambda pair: pair[0])
+
+
+@st.composite
+def cases_and_knobs(draw: st.DrawFn, scope: Scope, knobs: Knobs = ()) -> tuple[Case, Knobs]:
+    """Each case with the ``knobs``, or with a zero for each knob that it has."""
+    choose = Choices(draw, scope, knobs)
+    case = build_case(choose)
+    return case, knobs or (0.0,) * choose.knobs_read
+
+
+@lru_cache(maxsize=32)
+def builder(scope: Scope, knobs: Knobs) -> Callable[[bytes], tuple[Case, Recipe]]:
+    """Cached, since making a Hypothesis test takes about as long as drawing a case."""
+    strategy, built = cases_and_knobs(scope, knobs), list[tuple[Case, Knobs]]()
+
+    def body(data: st.DataObject) -> None:
+        built.append(data.draw(strategy))
+
+    test = as_test(body, fixed_settings(Phase.generate))
+
+    def build(buffer: bytes) -> tuple[Case, Recipe]:
+        used = test.hypothesis.fuzz_one_input(buffer)
+        assert used is not None, "a case took more bytes than a recipe holds"
+        case, settings = built.pop()
+        return case, Recipe(tuple(used), settings)
+
+    return build

@@ -1,0 +1,312 @@
+"""The oscillation-free data on one mesh, as a linear space with a basis.
+
+For an element of order k, f is in P_(k-1) on each cell, the Neumann data in P_(k-1) on each facet,
+and the Dirichlet data is continuous and in P_k on each facet. A declared rule may lower these
+degrees. Each is kept as a polynomial on each cell, which a case file can hold too.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from enum import IntEnum
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimators.scope import Scope
+from ...manufactured.data import Cellwise, Components, Data, Given, NodeValues
+from ...solver import Mesh, NotApplicable, Problem
+from ...solver.arrays import Array
+from ...solver.data.fields import CellwiseConstant, Field, NodalField
+from ...solver.problem import with_data
+from ...solver.quadrature.modes import facet_modal_transform, facet_modes_at
+from ...solver.quadrature.rules import cell_rule
+from ...solver.spaces.elements import dofs_on_sides
+from ...solver.spaces.space import Space
+from ...solver.system import AnyProblem
+from ..storage.case import Case
+
+# Beyond this, monomials lose the digits that keep the Dirichlet data continuous.
+HIGHEST_DIRICHLET_DEGREE = 4
+
+
+class Kind(IntEnum):
+    SOURCE = 0
+    NEUMANN = 1
+    DIRICHLET = 2
+
+    @property
+    def words(self) -> str:
+        return ("the source", "the Neumann data", "the Dirichlet data")[self]
+
+
+def without_data(case: Case) -> Case:
+    """The same operator and kinds of boundary, with all data zero."""
+    problem, mesh = case.bind()[0], case.mesh
+    if "f" not in problem.pde.entries:
+        raise NotApplicable(
+            f'worst cases need the error from "f" alone, which {problem.equation} lacks'
+        )
+    data = case.data.with_source(0.0, mesh.dimension)
+    if isinstance(problem, Problem):
+        if problem.reaction and problem.reaction.field.degree != 0:
+            raise NotApplicable(
+                "no data is free of oscillation where the reaction varies in a cell"
+            )
+        if problem.diffusion and problem.diffusion.field.degree not in (0, 1):
+            raise NotApplicable(
+                "no data is free of oscillation where kappa is not affine in a cell"
+            )
+        if problem.diffusion:
+            data = _with_kappa_of(problem, data)
+        if problem.reaction:
+            data = replace(data, reaction=cellwise(problem.reaction.field(mesh.centroids)))
+    return replace(case, data=data)
+
+
+def _with_kappa_of(problem: Problem, data: Data) -> Data:
+    """With the problem's affine factor of κ, written in the coordinates of the data's frame."""
+    mesh, count = problem.mesh, len(problem.mesh.cells)
+    frame = np.eye(mesh.dimension, mesh.dimension + 1) if data.frame is None else data.frame
+    frames, powers = np.broadcast_to(frame, (count, *frame.shape[-2:])), _powers(1, mesh.dimension)
+    at_corners = problem.diffusion_at(np.arange(count), np.eye(mesh.shape.corners))
+    factors = at_corners / problem.kappa[:, None]
+    coefficients = np.linalg.solve(_monomials(frames, powers, mesh.corners), factors[..., None])
+    names = [f"a_{index}" for index in range(len(powers))]
+    parameters = {**data.parameters, **dict(zip(names, coefficients[..., 0].T, strict=True))}
+    return replace(data, kappa_factor=" + ".join(map(_term, names, powers)), parameters=parameters)
+
+
+def cellwise(values: Array) -> Cellwise:
+    return tuple(values.tolist()) if np.ptp(values) else float(values[0])
+
+
+def _powers(degree: int, dimension: int) -> Array:
+    """(monomials, d), by rising degree."""
+    listed = [each for each in product(range(degree + 1), repeat=dimension) if sum(each) <= degree]
+    return np.array(sorted(listed, key=sum), dtype=int).reshape(-1, dimension)
+
+
+def _monomials(frames: Array, powers: Array, x: Array) -> Array:
+    """(n, q, monomials), in the coordinates frame @ (x, 1) of each row."""
+    local = x @ frames[:, :, :-1].swapaxes(1, 2) + frames[:, None, :, -1]
+    table = local[..., None] ** np.arange(powers.max(initial=0) + 1)
+    return table[:, :, np.arange(x.shape[-1]), powers].prod(axis=-1)
+
+
+class _CellPolynomials(Field):
+    def __init__(self, mesh: Mesh, frames: Array, powers: Array, coefficients: Array) -> None:
+        super().__init__(mesh)
+        self._frames, self._powers, self._coefficients = frames, powers, coefficients
+        self.degree = int(powers.sum(axis=1).max())
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        values, rows = np.zeros(x.shape[:2]), self._coefficients[cells].any(axis=1)
+        monomials = _monomials(self._frames[cells[rows]], self._powers, x[rows])
+        values[rows] = (monomials @ self._coefficients[cells[rows], :, None])[..., 0]
+        return values
+
+
+class _Piece(NamedTuple):
+    """One datum: on its ``cells``, ``tables`` takes the weights at ``places`` to monomials."""
+
+    powers: Array
+    cells: Array
+    places: Array
+    tables: Array
+
+
+class OscillationFreeData:
+    """A member is given by its weights (``size``,). They run over the components of u last."""
+
+    def __init__(self, case: Case, scope: Scope) -> None:
+        limits = scope._replace(element=case.element, oscillation_free=True).degrees
+        self.limits = limits, "zero-dirichlet" in scope.assumes
+        """All that it takes from the scope."""
+        self.template = _with_parted_boundary(case)
+        self.problem = self.template.bind()[0]
+        self._mesh = mesh = self.template.mesh
+        centre = np.full((1, mesh.shape.corners), 1 / mesh.shape.corners)
+        inverse = mesh.shape.inverse_jacobians(mesh, centre, slice(None))[:, 0]
+        self._frames = np.dstack([inverse, -inverse @ mesh.centroids[..., None]])
+        self._entries: list[tuple[Array, ...]] = []
+        self._source = self._sources(int(limits.source))
+        self._neumann = {name: self._fluxes(name, int(limits.neumann)) for name in mesh.boundaries}
+        self._dirichlet = self._nodes = None
+        if "zero-dirichlet" not in scope.assumes and not self.problem.neumann_facets.all():
+            self._dirichlet = self._boundary_values(
+                int(min(limits.dirichlet, HIGHEST_DIRICHLET_DEGREE))
+            )
+        self._components = count = len(self.problem.components)
+        columns = (
+            np.repeat(np.concatenate(each), count, axis=0)
+            for each in zip(*self._entries, strict=True)
+        )
+        self.kinds, self.cells, self.modes, self.points = columns
+        """For each function of the basis: its ``Kind``, a cell that holds it, its place among the
+        modes there, and the point round which it lies."""
+        self.size = len(self.kinds)
+
+    def _numbered(self, kind: Kind, cells: Array, modes: int, points: Array) -> Array:
+        """(cells, modes): the places of new functions in the basis."""
+        first, count = sum(len(each[0]) for each in self._entries), len(cells) * modes
+        repeated = np.repeat(cells, modes), np.tile(np.arange(modes), len(cells))
+        self._entries.append((np.full(count, kind), *repeated, np.repeat(points, modes, axis=0)))
+        return first + np.arange(count).reshape(len(cells), modes)
+
+    def _sources(self, degree: int) -> _Piece:
+        mesh = self._mesh
+        powers, cells = _powers(degree, mesh.dimension), np.arange(len(mesh.cells))
+        # All cells share the modes that are orthonormal on the first. The first mode is 1.
+        points, weights = cell_rule(2 * max(degree, 0), mesh.shape)
+        values = _monomials(self._frames[:1], powers, mesh.locate(points, cells[:1]))[0]
+        factor = np.linalg.qr(np.sqrt(weights)[:, None] * values, mode="r")
+        table = np.linalg.inv(np.sign(np.diag(factor))[:, None] * factor)
+        places = self._numbered(Kind.SOURCE, cells, len(powers), mesh.centroids)
+        return _Piece(powers, cells, places, table[None])
+
+    def _fluxes(self, name: str, degree: int) -> _Piece:
+        mesh, powers = self._mesh, _powers(degree, self._mesh.dimension)
+        facets = mesh.find_facets(mesh.boundaries[name])
+        cells, points = (
+            mesh.facet_cells[facets, 0],
+            facet_modal_transform(max(degree, 0), mesh.shape)[0],
+        )
+        modes = facet_modes_at(points, max(degree, 0), mesh.shape)[:, : len(powers)]
+        x = mesh.on_facets(facets, points)
+        tables = np.linalg.pinv(_monomials(self._frames[cells], powers, x), rtol=1e-10) @ modes
+        places = self._numbered(Kind.NEUMANN, cells, modes.shape[1], x.mean(axis=1))
+        return _Piece(powers, cells, places, tables)
+
+    def _boundary_values(self, degree: int) -> _Piece:
+        mesh, fixed = self._mesh, ~self.problem.neumann_facets
+        space = Space(mesh, f"{'Q' if mesh.is_quadrilateral else 'P'}{degree}")
+        held = np.zeros(space.dofs.shape, dtype=bool)
+        local = dofs_on_sides(space.element)[mesh.boundary_sides[fixed]]
+        held[mesh.boundary_cells[fixed, None], local] = True
+        cells = np.flatnonzero(held.any(axis=1))
+        held, x = held[cells], mesh.locate(space.element.nodes, cells)
+        dofs, first = np.unique(space.dofs[cells][held], return_index=True)
+        numbers = np.zeros(space.size, dtype=int)
+        numbers[dofs] = self._numbered(
+            Kind.DIRICHLET, cells[np.nonzero(held)[0][first]], 1, x[held][first]
+        )[:, 0]
+        powers = _powers(degree, mesh.dimension)
+        values = _monomials(self._frames[cells], powers, x) * held[..., None]
+        tables = np.linalg.pinv(values, rtol=1e-10) * held[:, None]
+        if degree == 1 and not self.problem.pde.vector:
+            self._nodes = dofs, numbers[dofs]
+        elif np.abs(values @ tables - held[..., None] * np.eye(held.shape[1])).max() > 1e-6:
+            raise NotApplicable("a cell has Dirichlet data on opposite sides; refine the mesh")
+        return _Piece(powers, cells, numbers[space.dofs[cells]], tables)
+
+    def _coefficients(self, piece: _Piece, weights: Array) -> Array:
+        result = np.zeros((len(self._mesh.cells), len(piece.powers)))
+        result[piece.cells] = (piece.tables @ weights[piece.places, None])[..., 0]
+        return result
+
+    def _node_values(self, weights: Array) -> Array:
+        assert self._nodes is not None
+        values = np.zeros(len(self._mesh.points))
+        values[self._nodes[0]] = weights[self._nodes[1]]
+        return values
+
+    def _by_component(self, weights: Array) -> Array:
+        return weights.reshape(-1, self._components).T
+
+    def member(self, weights: Array, like: AnyProblem, parents: Array | None = None) -> AnyProblem:
+        """The operator of ``like`` with this data. Its cells may lie in the ``parents``."""
+        mesh, rows = like.mesh, slice(None) if parents is None else parents
+        zero = CellwiseConstant(mesh, np.zeros(len(mesh.cells)))
+
+        def field(piece: _Piece | None, weights: Array) -> Field:
+            if piece is None or not weights[piece.places].any():
+                return zero
+            if piece is self._dirichlet and self._nodes:
+                values = np.zeros(len(mesh.points))
+                values[mesh.cells] = self._corner_values(weights, mesh, parents)
+                return NodalField(mesh, values)
+            coefficients = self._coefficients(piece, weights)[rows]
+            if len(piece.powers) == 1:
+                return CellwiseConstant(mesh, coefficients[:, 0])
+            return _CellPolynomials(mesh, self._frames[rows], piece.powers, coefficients)
+
+        parts = [
+            with_data(
+                each,
+                field(self._source, own),
+                field(self._dirichlet, own),
+                {name: field(piece, own) for name, piece in self._neumann.items()},
+            )
+            for each, own in zip(like.components, self._by_component(weights), strict=True)
+        ]
+        return parts[0] if isinstance(like, Problem) else like.with_components(parts)
+
+    def _corner_values(self, weights: Array, mesh: Mesh, parents: Array | None) -> Array:
+        values = self._node_values(weights)
+        if parents is None:
+            return values[mesh.cells]
+        return NodalField(self._mesh, values).evaluate(mesh.corners, parents).round(15)
+
+    def case(self, weights: Array) -> Case:
+        """The same member, as a file can hold it."""
+        parameters: dict[str, Array] = {}
+
+        def entries(piece: _Piece | None, prefix: str) -> Iterator[Cellwise]:
+            for axis, own in enumerate(self._by_component(weights)):
+                if piece is None or not own[piece.places].any():
+                    yield 0.0
+                    continue
+                coefficients = self._coefficients(piece, own)
+                if len(piece.powers) == 1:
+                    yield cellwise(coefficients[:, 0])
+                    continue
+                names = [f"{prefix}{axis}_{index}" for index in range(len(piece.powers))]
+                parameters.update(zip(names, coefficients.T, strict=True))
+                yield " + ".join(map(_term, names, piece.powers))
+
+        def given(piece: _Piece | None, prefix: str) -> Given:
+            listed = list(entries(piece, prefix))
+            return Components(listed) if self.problem.pde.vector else listed[0]
+
+        if self._nodes and weights[self._nodes[1]].any():
+            dirichlet = NodeValues(tuple(self._node_values(weights).tolist()))
+        else:
+            dirichlet = given(self._dirichlet, "d")
+        f = given(self._source, "f")
+        neumann = {name: given(g, f"g{i}_") for i, (name, g) in enumerate(self._neumann.items())}
+        data = replace(
+            self.template.data,
+            f=f,
+            dirichlet=dirichlet,
+            neumann=neumann,
+            parameters={**self.template.data.parameters, **parameters},
+            frame=self._frames if parameters else None,
+        )
+        if self.problem.components[0].diffusion:
+            data = _with_kappa_of(self.problem.components[0], data)
+        return replace(self.template, data=data)
+
+
+def _term(name: str, powers: Sequence[int]) -> str:
+    return "*".join([name, *(f"{x}**{p}" for x, p in zip("xyz", powers, strict=False) if p)])
+
+
+def _with_parted_boundary(case: Case) -> Case:
+    """No two Neumann facets of one cell share a name, so that each can have its own data."""
+    mesh, problem, boundaries, robin = case.mesh, case.bind()[0].components[0], {}, {}
+    for alpha in np.unique(problem.robin[problem.neumann_facets]).tolist():
+        facets = mesh.boundary_facets[problem.neumann_facets & (problem.robin == alpha)]
+        while len(facets):
+            first = np.unique(mesh.facet_cells[facets, 0], return_index=True)[1]
+            name = f"neumann-{len(boundaries) + 1}" if boundaries else "neumann"
+            boundaries[name], facets = mesh.facets[facets[first]], np.delete(facets, first)
+            robin |= {name: alpha} if alpha else {}
+    if boundaries or mesh.boundaries:
+        mesh = Mesh(mesh.points, mesh.cells, boundaries=boundaries, validate=False)
+    zero = next(iter((case.data.neumann or {}).values()), None)
+    return replace(
+        case,
+        mesh=mesh,
+        data=replace(case.data, neumann=dict.fromkeys(boundaries, zero), robin=robin),
+    )

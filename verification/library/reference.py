@@ -1,0 +1,138 @@
+"""The errors of many Galerkin solutions at once, against solutions of higher degree.
+
+The degree is higher by the dimension, so the space holds the bubbles of cells and facets that make
+the distance equivalent to the error. Where the solution has layers that are much thinner than the
+cells, the reference mesh follows them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...solver import Mesh, Problem, cell_rule, refine
+from ...solver.arrays import Array
+from ...solver.mesh.refinement import into_simplices, untied
+from ...solver.system import AnyProblem, AnySolution
+
+# A strip is so many times as wide as its layer. Above a share of the cell, it is not worth having.
+STRIP_WIDTH, WIDEST_STRIP = 5.0, 0.5
+
+
+class Reference(NamedTuple):
+    """Its ``degree``, and how often its cells at some ``nodes`` are halved."""
+
+    degree: int
+    nodes: tuple[int, ...] = ()
+    depth: int = 0
+
+
+def energy_columns(
+    references: Sequence[AnySolution], solutions: Sequence[AnySolution], parents: Array
+) -> tuple[Array, Array]:
+    """Of the errors of the ``solutions``, and of themselves: (reference cells, terms, functions).
+
+    A column is as long as the energy norm. Reference cell i lies in the cell ``parents[i]``.
+    """
+    problem, fine, degree = references[0].problem, references[0].mesh, references[0].degree
+    is_plain = isinstance(problem, Problem) and not (problem.energy_reaction or problem.diffusion)
+    has_values = not is_plain or solutions[0].mesh.is_quadrilateral
+    points, weights = cell_rule(2 * degree - (0 if has_values else 2), fine.shape)
+    roots, own = np.sqrt(np.outer(fine.volumes, weights))[:, :, None, None], np.arange(len(parents))
+
+    def columns(functions: Sequence[AnySolution], cells: Array) -> Array:
+        """Of functions on the reference mesh or the case's, whose ``cells`` hold the former's."""
+        coarse = functions[0].mesh
+
+        def jets(points: Array, chosen: Array) -> Array:
+            if coarse is not fine:
+                points = coarse.weights_of(fine.locate(points, chosen), cells[chosen])
+            return _jets(functions, points, cells[chosen])
+
+        inside = roots * _energy_terms(problem, jets(points, own), points)
+        inside = inside.reshape(len(own), -1, len(solutions))
+        if not (scalar := problem.components[0]).robin.any():
+            return inside
+        owners, on_robin, shares = scalar.robin_rule(2 * degree)
+        sides = np.zeros((*fine.cells.shape, shares.shape[1], len(solutions)))
+        values = np.sqrt(shares)[..., None] * jets(on_robin, owners)[:, :, 0, 0]
+        sides[owners, fine.boundary_sides[scalar.robin > 0]] = values
+        return np.hstack([inside, sides.reshape(len(own), -1, len(solutions))])
+
+    discrete = columns(solutions, parents)
+    return columns(references, own) - discrete, discrete
+
+
+def _jets(solutions: Sequence[AnySolution], points: Array, cells: Array) -> Array:
+    """(cells, q, 1 + d, components, solutions): values and gradients."""
+    space = solutions[0].components[0].space
+    mesh, element = space.mesh, space.element
+    coefficients = np.transpose([[part.coefficients for part in u.components] for u in solutions])
+    local = coefficients[space.dofs[cells]].reshape(len(cells), element.size, -1)
+    count, dimension = points.shape[-2], mesh.dimension
+    slopes = (
+        element.derivatives(points).swapaxes(-1, -2).reshape(-1, count * dimension, element.size)
+    )
+    # Differences first: a large constant would otherwise swamp a small gradient.
+    reference = (slopes @ (local - local[:, :1])).reshape(len(cells), count, dimension, -1)
+    gradients = mesh.shape.inverse_jacobians(mesh, points, cells).swapaxes(2, 3) @ reference
+    jets = np.concatenate([(element.values(points) @ local)[:, :, None], gradients], axis=2)
+    return jets.reshape(*jets.shape[:3], *coefficients.shape[1:])
+
+
+def _energy_terms(problem: AnyProblem, jets: Array, points: Array) -> Array:
+    """(cells, q, terms, solutions): their squares sum to the energy density."""
+    if isinstance(problem, Problem):
+        diffusion = problem.diffusion_at(np.arange(len(jets)), points)
+        slopes = np.sqrt(diffusion)[..., None, None] * jets[:, :, 1:, 0]
+        if problem.kappa_tensor is not None:
+            slopes = np.linalg.cholesky(problem.kappa_tensor).swapaxes(1, 2)[:, None] @ slopes
+        if not problem.energy_reaction:
+            return slopes
+        weights = problem.energy_reaction.sample(np.arange(len(jets)), points)
+        return np.concatenate([np.sqrt(weights)[..., None, None] * jets[:, :, :1, 0], slopes], 2)
+    cells, count, _, _, functions = jets.shape
+    stacked = jets.transpose(0, 1, 4, 3, 2).reshape(cells, count * functions, *jets.shape[3:1:-1])
+    return (
+        problem.operator.energy_terms(stacked).reshape(cells, count, functions, -1).swapaxes(2, 3)
+    )
+
+
+def reference_mesh(problem: AnyProblem, reference: Reference) -> tuple[Mesh, Array]:
+    """Of simplices, and for each the cell that holds it."""
+    mesh, parents, _ = into_simplices(problem.mesh)
+    mesh, scalar = untied(mesh), problem.components[0]
+    foci = problem.mesh.points[list(reference.nodes)]
+    at_foci = np.flatnonzero((mesh.points[:, None] == foci).all(axis=2).any(axis=1))
+    for _ in range(reference.depth * (1 if mesh.dimension == 2 else 3)):
+        mesh, owners, _ = refine(mesh, np.isin(mesh.cells, at_foci).any(axis=1))
+        parents = parents[owners]
+    layers = problem.mesh.heights
+    if scalar.convection:
+        with np.errstate(divide="ignore"):
+            layers = np.minimum(layers, scalar.softest / scalar.convection.largest)
+    if scalar.reaction:
+        with np.errstate(divide="ignore"):
+            layers = np.minimum(layers, np.sqrt(scalar.kappa / scalar.reaction.largest))
+    shares = STRIP_WIDTH * (layers / problem.mesh.diameters)[parents]
+    if shares.min() >= WIDEST_STRIP:
+        return mesh, parents
+    mesh, owners = _with_strips(mesh, np.minimum(shares, WIDEST_STRIP))
+    return mesh, parents[owners]
+
+
+def _with_strips(mesh: Mesh, shares: Array) -> tuple[Mesh, Array]:
+    """Each simplex as a copy that is smaller by its share, and a thin prism along each side."""
+    count, corners = mesh.cells.shape
+    inner = mesh.corners + shares[:, None, None] * (mesh.centroids[:, None] - mesh.corners)
+    nodes = np.hstack(
+        [mesh.cells, len(mesh.points) + np.arange(mesh.cells.size).reshape(count, -1)]
+    )
+    children = [list(range(corners, 2 * corners))]
+    for side in np.sort(mesh.shape.sides):
+        children += [[*side[: cut + 1], *(corners + side[cut:])] for cut in range(corners - 1)]
+    points, cells = np.vstack([mesh.points, *inner]), nodes[:, children].reshape(-1, corners)
+    turned = Mesh(points, cells, validate=False).volumes < 0
+    cells[turned, :2] = cells[turned, 1::-1]
+    fine = Mesh(points, cells, boundaries=mesh.boundaries, validate=False)
+    return fine, np.repeat(np.arange(count), len(children))

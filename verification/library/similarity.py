@@ -1,0 +1,207 @@
+"""Problems that are the same but for numbering, position and units."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...solver import InputError, Mesh, Problem, Solution, SystemProblem, solve
+from ...solver.arrays import Array, rotation
+from ...solver.data.fields import Field, common_degree
+from ...solver.problem import Fields, keep_integrals, problem_from
+from ...solver.recall import under
+from ...solver.system import AnyProblem, AnySolution
+from .solved import Solved, recalled_solution
+
+
+@dataclass(frozen=True)
+class Similarity:
+    """Lengths grow by ``length``, ∇u by ``data`` and κ by ``kappa``."""
+
+    renumbered: bool = False
+    angle: float = 0.0
+    """Of a rotation, which comes with a shift."""
+    length: float = 1.0
+    data: float = 1.0
+    kappa: float = 1.0
+
+    def __str__(self) -> str:
+        changes = {
+            "renumbered": self.renumbered,
+            "rotated": self.angle,
+            f"dilated by {self.length:g}": self.length != 1,
+            f"given {self.data:g} times its data": self.data != 1,
+            f"given {self.kappa:g} times its kappa": self.kappa != 1,
+        }
+        return " and ".join(name for name, made in changes.items() if made)
+
+    def energy_factor(self, dimension: int) -> float:
+        return abs(self.data) * self.kappa**0.5 * self.length ** (dimension / 2)
+
+
+class Image:
+    """``problem`` is the image of the original. Its cell i was the cell ``order[i]``."""
+
+    def __init__(self, original: AnyProblem, similarity: Similarity) -> None:
+        mesh, self.similarity = original.mesh, similarity
+        self.turn = np.eye(mesh.dimension)
+        for first in range(mesh.dimension - 1):
+            self.turn = rotation(similarity.angle, mesh.dimension, first) @ self.turn
+        size = np.ptp(mesh.points, axis=0).max() if similarity.angle else 0.0
+        self.shift = size * np.array([0.7, -1.3, 0.4][: mesh.dimension])
+        count, orders = len(mesh.cells), mesh.shape.turns
+        numbers, self.order, turns = (
+            np.arange(len(mesh.points)),
+            np.arange(count),
+            np.zeros(count, int),
+        )
+        if similarity.renumbered:
+            random = np.random.default_rng(0)
+            numbers, self.order = random.permutation(numbers), random.permutation(count)
+            turns = random.integers(1, len(orders), size=count)
+        self.corners = orders[turns]
+        points = similarity.length * mesh.points @ self.turn.T + self.shift
+        self.mesh = Mesh(
+            points[np.argsort(numbers)],
+            numbers[self.per_corner(mesh.cells)],
+            regions={name: np.argsort(self.order)[cells] for name, cells in mesh.regions.items()},
+            boundaries={name: numbers[nodes] for name, nodes in mesh.boundaries.items()},
+            validate=False,
+        )
+        self.is_similar = True
+        """False where the equation lacks this symmetry, or a coefficient would leave its range."""
+        self.problem = self._carry(original)
+
+    @staticmethod
+    def solved(original: Solved, similarity: Similarity) -> tuple["Image", AnySolution]:
+        """Once for all the claims on the original."""
+
+        def make() -> tuple[Image, AnySolution]:
+            image, element = Image(original.problem, similarity), original.case.element
+            recall = under(original.recall, repr(similarity))
+            keep_integrals(image.problem.components, recall)
+            solution = recalled_solution(
+                recall, image.problem, element, lambda: solve(image.problem, element)
+            )
+            if original.case.data.inexact:
+                solution = image.of_function(
+                    original.solution.components[0], solution.components[0]
+                )
+            return image, solution
+
+        return original.variant(str(similarity), make)
+
+    def of_function(self, original: Solution, like: Solution) -> Solution:
+        """The image of a function that no solve would give again."""
+        space, nodes = like.space, like.space.element.nodes
+        there = nodes @ np.eye(nodes.shape[1])[self.corners]
+        local = np.abs(there[:, :, None] - nodes).sum(axis=3).argmin(axis=2)
+        values = np.empty(space.size)
+        values[space.dofs] = original.coefficients[original.space.dofs[self.order[:, None], local]]
+        return like.iterate(self.similarity.data * self.similarity.length * values)
+
+    def per_corner(self, values: Array) -> Array:
+        return np.take_along_axis(values[self.order], self.corners, axis=1)
+
+    def _carry(self, original: AnyProblem) -> AnyProblem:
+        length, data, kappa = self.similarity.length, self.similarity.data, self.similarity.kappa
+        factors = {
+            "f": kappa * data / length,
+            "dirichlet": data * length,
+            "neumann": kappa * data,
+            "reaction": kappa / length**2,
+            "kappa_factor": 1.0,
+            "convection": kappa / length,
+            "divergence": kappa / length**2,
+            # So J(u - u_h) changes as the energy error does.
+            "goal": np.sign(data) * kappa**0.5 / length ** (1 + original.mesh.dimension / 2),
+        }
+        turn = self.turn if original.pde.vector else np.eye(1)
+        fields = [each.carried() for each in original.components]
+        names, boundary = list(fields[0].neumann), [each.dirichlet for each in fields]
+
+        def moved(name: str, parts: Sequence[Field | None], row: Array) -> Field:
+            pairs = zip(factors[name] * row, parts, strict=True)
+            return _Moved(self, [(weight, part) for weight, part in pairs if part])
+
+        def component(own: Fields, row: Array) -> Problem:
+            def alone(name: str) -> Field | None:
+                field = getattr(own, name)
+                return field and moved(name, [field], np.ones(1))
+
+            tensor, velocity = own.kappa_tensor, own.convection
+            image = Fields(
+                moved("f", [each.f for each in fields], row),
+                moved("dirichlet", boundary, row) if any(boundary) else None,
+                {
+                    name: moved("neumann", [each.neumann[name] for each in fields], row)
+                    for name in names
+                },
+                alone("kappa_factor"),
+                alone("reaction"),
+                own.thorough,
+                None if tensor is None else self.turn @ tensor[self.order] @ self.turn.T,
+                velocity and tuple(moved("convection", velocity, axis) for axis in self.turn),
+                alone("divergence"),
+                {name: kappa / length * alpha for name, alpha in own.robin.items()},
+                alone("goal"),
+                own.penalty,
+            )
+            return problem_from(self.mesh, kappa * original.kappa[self.order], image)
+
+        components = list(map(component, fields, turn))
+        if isinstance(original, Problem):
+            return components[0]
+        return self._with_coefficients(original, components, turn)
+
+    def _with_coefficients(
+        self, original: SystemProblem, components: list[Problem], turn: Array
+    ) -> SystemProblem:
+        """They change by their units. Whether that changes the operator as it should is checked."""
+        length, kappa = self.similarity.length, self.similarity.kappa
+        kept = {name: each[self.order] for name, each in original.coefficients.items()}
+        scaled = {
+            name: kappa**c.stiffness
+            * length**c.length
+            * (kept[name] @ self.turn.T if c.vector else kept[name])
+            for name, c in original.pde.coefficients.items()
+        }
+        with suppress(InputError):
+            image = original.moved(components, scaled)
+            change = np.kron(turn, block_diag(length, self.turn)) / np.sqrt(kappa)
+            if image.operator.is_image_of(original.operator, self.order, change):
+                return image
+        self.is_similar = False
+        return original.moved(components, kept)
+
+
+class _Moved(Field):
+    """A combination of fields of the original mesh, seen from its image."""
+
+    def __init__(self, image: Image, terms: Sequence[tuple[float, Field]]) -> None:
+        super().__init__(image.mesh)
+        self._image, self._terms = image, terms
+        self.degree = common_degree(field for _, field in terms)
+
+    def _back(self, x: Array, cells: Array) -> tuple[Array, Array]:
+        image = self._image
+        return (x - image.shift) @ image.turn / image.similarity.length, image.order[cells]
+
+    def evaluate(self, x: Array, cells: Array) -> Array:
+        place = self._back(x, cells)
+        return np.sum([weight * field.evaluate(*place) for weight, field in self._terms], axis=0)
+
+    def across(self, x: Array, cells: Array, normals: Array) -> Array:
+        place = *self._back(x, cells), normals @ self._image.turn
+        return np.sum([weight * field.across(*place) for weight, field in self._terms], axis=0)
+
+    def singular_corners(self) -> Array:
+        return self._image.per_corner(
+            np.any([f.singular_corners() for _, f in self._terms], axis=0)
+        )
+
+    def noise(self) -> Array:
+        noises = [abs(weight) * field.noise() for weight, field in self._terms]
+        return np.sum(noises, axis=0)[self._image.order]

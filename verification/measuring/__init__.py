@@ -1,0 +1,1 @@
+"""The commands that give figures, and no verdict."""

@@ -1,0 +1,83 @@
+"""The best constants on one mesh, over all its oscillation-free data."""
+
+import numpy as np
+
+from ....estimators import Estimator
+from ....solver import NotApplicable
+from ....solver.spaces.elements import reference_element
+from ....solver.system import AnyProblem
+from ...calling.calls import EstimatorFailure
+from ...calling.carried import SolverFault
+from ...judging.constants.extremes import TOTAL, Extremes
+from ...judging.constants.growth import BEYOND_WEIGHTS
+from ...library import pools
+from ...library.data_span import DataSpan
+from ...library.oscillation_free import OscillationFreeData, without_data
+from ...library.reference import Reference, reference_mesh
+from ...storage.case import Case
+from ..measurement import require_suitable
+from .findings import Constants, Largest
+from .witnesses import OTHER_SOLUTION, certified, has_other_solution
+
+# Polarisation takes half the square of the functions in estimates, each over all the cells.
+FEWEST_FUNCTIONS, MOST_FUNCTIONS, MOST_WORK = 16, 400, 6e7
+# Bounds on the numbers that hold the errors, and by dimension on the unknowns of the reference.
+MOST_NUMBERS, MOST_UNKNOWNS = 2e7, {2: 30_000, 3: 15_000}
+EXTRA_DEGREES, DEPTHS = {2: 5, 3: 4}, (0, 1, 2, 4, 8, 16)
+
+
+def _finest_reference(problem: AnyProblem, element: str, functions: int) -> Reference:
+    """Within the bounds. It is graded toward the nodes at which u may be singular."""
+    mesh, degree = problem.mesh, reference_element(element).degree
+    dimension, kappa = mesh.dimension, problem.components[0].kappa
+    jumps = np.ptp(kappa[mesh.facet_cells[mesh.interior_facets]], axis=1) > 0
+    on_interfaces = mesh.facets[mesh.interior_facets[jumps]]
+    nodes = tuple(np.union1d(np.flatnonzero(mesh.on_boundary), on_interfaces).tolist())
+    lowest = degree + dimension + bool(problem.components[0].reaction)
+    higher = range(lowest, degree + EXTRA_DEGREES[dimension] + 1)
+    rising = [Reference(each) for each in higher]
+    rising += [Reference(higher[-1], nodes, depth) for depth in DEPTHS[1:]]
+    chosen = rising[0]
+    for reference in rising[1:]:
+        points = len(reference_mesh(problem, reference)[1]) * reference.degree**dimension
+        unknowns = points / (2 if dimension == 2 else 6)
+        if unknowns > MOST_UNKNOWNS[dimension] or points * dimension * functions > MOST_NUMBERS:
+            break
+        chosen = reference
+    return chosen
+
+
+def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
+    """The case gives the mesh, the coefficients and the kinds of boundary. Its data is ignored."""
+    require_suitable(estimator, case)
+    scope, mesh = estimator.scope()._replace(element=case.element), case.mesh
+    data = OscillationFreeData(without_data(case), scope)
+    most = np.clip(np.sqrt(MOST_WORK / len(mesh.cells)), FEWEST_FUNCTIONS, MOST_FUNCTIONS)
+    rows = pools.everything(data, mesh.points.mean(axis=0), int(most))
+    span = DataSpan(data, rows, _finest_reference(data.problem, case.element, len(rows)))
+    extremes = Extremes(span, estimator, None, len(rows))
+    try:
+        reliability = extremes.polished(extremes.reliability(), reliability=True)
+        efficiency = extremes.polished(extremes.efficiency(), reliability=False)
+    except EstimatorFailure as error:
+        raise EstimatorFailure(f"{estimator.name} {error}") from None
+    except SolverFault as error:
+        raise EstimatorFailure(f"{estimator.name}: {error}") from None
+    if not reliability.ratio:
+        raise NotApplicable(f"{case.element} is exact for all such data on this mesh")
+    if efficiency.ratio <= BEYOND_WEIGHTS * extremes.typical(TOTAL):
+        efficiency = efficiency._replace(vanishes=False)
+    largest, is_other = {}, has_other_solution(estimator, span)
+    for name, worst in ("reliability", reliability), ("efficiency", efficiency):
+        largest[name] = Largest(worst.ratio, span.case(worst.weights), unbounded=worst.vanishes)
+        if is_other and (own := certified(estimator, extremes, worst, worst is reliability)):
+            largest[name] = own
+    searched = f"all {data.size}" if extremes.is_whole else f"only {len(rows)} of the {data.size:,}"
+    method = "as eigenvalues" if extremes.is_quadratic else "by optimisation, so they may be larger"
+    cells = mesh.shape.counted(len(mesh.cells))
+    notes = [f"on {cells}, over {searched} dimensions of the data, {method}"]
+    if is_other:
+        notes.append(OTHER_SOLUTION)
+    if unmet := scope.unmet(data.problem):
+        notes.append(f"the case is outside the hypotheses: {unmet}")
+    return Constants(estimator.name, case.element, mesh.dimension, largest, notes=notes)

@@ -1,0 +1,55 @@
+"""A whole search, on as many workers as it is worth. ``verify`` and ``check`` both run this."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
+from pathlib import Path
+
+from ..library.audit import is_warm
+from ..library.library import Library
+from .plan import Budget, budget_share
+from .progress import Advance, Step, planned_total
+from .results import Result
+from .runner import NeedsOneWorker, run
+from .state import with_earlier_violations
+from .targets import Target
+from .workers.pools import Pool, affordable_workers
+
+# In the units of a ``Step``: what is worth a worker of its own.
+WORK_A_WORKER = 150
+ALONE = "the estimator may not be fit to run beside itself, so one worker starts again"
+
+
+def load_for_workers(library: Library) -> None:
+    """Before they are forked, what each would otherwise load for itself."""
+    if not is_warm(library):
+        import_module("...manufactured.expressions.formula", __package__)
+        import_module("..generation.strategies", __package__)
+
+
+def verified(
+    targets: list[Target],
+    budget: Budget,
+    folder: Path,
+    make_pool: Callable[[int], Pool],
+    workers: int | None = None,
+    progress: Callable[[Step], AbstractContextManager[Advance]] | None = None,
+    announce: Callable[[str], None] | None = None,
+) -> list[Result]:
+    """``make_pool`` takes a number of workers. Unless that is given, it is chosen here."""
+    total = planned_total(targets, budget)
+
+    def searched(count: int) -> list[Result]:
+        shown = progress(total) if progress else nullcontext(lambda step: None)
+        with make_pool(count) as pool, shown as advance:
+            wary = count > 1 and not workers
+            return run(targets, budget, folder, pool, advance, wary, announce)
+
+    worthwhile = math.ceil(total.work / budget_share(budget.mesh) / WORK_A_WORKER)
+    try:
+        return searched(workers or max(min(affordable_workers(), worthwhile), 1))
+    except NeedsOneWorker as crowded:
+        if announce:
+            announce(ALONE)
+        return with_earlier_violations(searched(1), crowded.results)

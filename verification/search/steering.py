@@ -1,0 +1,41 @@
+"""Steer the nodes and coefficients of a case toward a high score."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..generation.recipes import Knobs
+
+# Each knob takes so many steps to either side. On a lattice, later runs meet the same cases.
+KNOB_STEPS = 8
+
+
+def steer(count: int, score: Callable[[Knobs], float], seed: int, budget: int) -> Knobs:
+    """The best setting of ``count`` knobs, each in [-1, 1], among ``budget`` that are tried.
+
+    The first is zero, and up to half of them are random. Each of the others moves some knobs of
+    the best so far, and a move that gains is made again.
+    """
+    random = np.random.default_rng(abs(seed))
+    best, move = np.zeros(count, dtype=int), None
+    scores: dict[Knobs, float] = {}
+
+    def setting(steps: np.ndarray) -> Knobs:
+        return tuple((steps / KNOB_STEPS).tolist())
+
+    scores[setting(best)] = score(setting(best))
+    for attempt in range(1, budget):
+        anywhere = random.integers(-KNOB_STEPS, KNOB_STEPS + 1, count)
+        if 2 * attempt < budget:
+            move = anywhere - best
+        elif move is None:
+            moved = random.permutation(count) <= count // 4
+            move = moved * random.choice([-1, 1], count) * (1 + np.abs(anywhere) // 2)
+        steps = np.clip(best + move, -KNOB_STEPS, KNOB_STEPS)
+        if (knobs := setting(steps)) not in scores:
+            scores[knobs] = score(knobs)
+        if scores[knobs] > scores[setting(best)]:
+            best = steps
+        else:
+            move = None
+    return setting(best)
