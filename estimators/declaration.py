@@ -70,6 +70,6 @@ def _check_fit(scope: Scope, pde: Equation) -> None:
         )
     if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:
         raise InputError(
-            f"a rule of degree {scope.quadrature} integrates no load of {scope.element} exactly, so with "
-            "zero-dirichlet every solution would be zero; drop that, or use a higher degree"
+            f"a rule of degree {scope.quadrature} integrates no load of {scope.element} exactly, "
+            "so with zero-dirichlet every solution would be zero; drop that, or use a higher degree"
         )

@@ -62,7 +62,7 @@ class Combinations:
     def __call__(self, weights: Array) -> AnySolution:
         like, (coefficients, errors, pressures, inexact) = self._like, self._unknowns
         parts = [_CombinedProblem(each, weights) for each in self._data]
-        problem = parts[0] if isinstance(like, Problem) else like.with_components(parts)
+        problem = like.with_components(parts)
         pressure = None if pressures is None else contract(weights, pressures)
         combined = contract(weights, coefficients), np.abs(weights) @ errors, pressure, inexact
         return solution_with(problem, self._space, Unknowns(*combined))

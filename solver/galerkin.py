@@ -19,7 +19,7 @@ from .solution import Solution
 from .spaces.elements import element_name, reference_element
 from .spaces.space import Space
 from .stokes.flow import StokesProblem, StokesSolution
-from .system import AnyProblem, AnySolution, SystemProblem, SystemSolution
+from .system import AnyProblem, AnySolution, SystemProblem, SystemSolution, joined
 
 METHODS: tuple[Method, ...] = (
     Lagrange(),
@@ -101,10 +101,7 @@ def solution_with(problem: AnyProblem, space: Space, unknowns: Unknowns) -> AnyS
             problem.components, coefficients, errors.tolist(), strict=True
         )
     ]
-    if isinstance(problem, Problem):
-        return components[0]
-    system = StokesSolution if isinstance(problem, StokesProblem) else SystemSolution
-    return system(problem, components, pressure)
+    return joined(problem, components, pressure)
 
 
 def check_features(method: Method, element: str, features: frozenset[str]) -> None:

@@ -159,6 +159,10 @@ class Problem(ReadOnlyArrays):
     def components(self) -> tuple["Problem"]:
         return (self,)
 
+    def with_components(self, components: Sequence["Problem"]) -> "Problem":
+        """As for a system, of which this is the one component."""
+        return components[0]
+
     @property
     def natural_names(self) -> list[str]:
         """Of the boundaries with Neumann or Robin data."""

@@ -129,9 +129,15 @@ class SystemProblem(ReadOnlyArrays):
     def fixed(self, space: Space) -> Array:
         return np.repeat(self.components[0].fixed(space), len(self.components))
 
-    def form(self, space: Space) -> Form:
+    def form(self, space: Space, once: bool = False) -> Form:
+        """A system is factorised, also if it is solved only ``once``."""
         kind = MatrixKind.POSITIVE_DEFINITE if self.is_definite else MatrixKind.GENERAL
         return Form(space, *operator_matrices(space, self.operator), self.fixed(space), kind=kind)
+
+    def solution_from(
+        self, components: Sequence[Solution], pressure: Array | None
+    ) -> "SystemSolution":
+        return SystemSolution(self, components, pressure)
 
     def with_components(self, components: Sequence[Problem]) -> Self:
         """The same operator with other data."""
@@ -283,3 +289,12 @@ class SystemSolution:
 
 AnyProblem = Problem | SystemProblem
 AnySolution = Solution | SystemSolution
+
+
+def joined(
+    problem: AnyProblem, components: Sequence[Solution], pressure: Array | None = None
+) -> AnySolution:
+    """The solution of any problem, from the function of each of its components."""
+    if isinstance(problem, Problem):
+        return components[0]
+    return problem.solution_from(components, pressure)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from hypothesis import strategies as st
 
+from forked import forked_command
 from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, refine
@@ -137,6 +138,8 @@ def write_json(content, name="case.json"):
 
 
 def command(*arguments, **options):
-    """Run ``hypercircle`` in a process of its own."""
+    """Run ``hypercircle``. With any of the ``options`` of ``subprocess.run``, in a new process."""
+    if not options and sys.platform == "linux":
+        return forked_command(list(map(str, arguments)))
     words = [*COMMAND, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, check=False, **options)

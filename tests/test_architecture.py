@@ -65,6 +65,28 @@ def test_no_files_or_subfolders_import_each_other():
     assert import_cycles(SOURCES) == {}
 
 
+LAYERS = [
+    *(
+        "meshfiles",
+        "storage",
+        "generation",
+        "library",
+        "calling",
+        "certificates",
+        "judging",
+        "search",
+    ),
+    *("runs", "reports", "measuring", "cli"),
+]
+
+
+def test_each_folder_of_verification_imports_only_from_those_before_it():
+    for path, text in SOURCES.items():
+        if path[0] == "verification" and path[1] in LAYERS:
+            used = {name[1] for name in imported_names(text, path) if name[0] == "verification"}
+            assert used.isdisjoint(LAYERS[LAYERS.index(path[1]) + 1 :]), path
+
+
 def test_the_workers_know_only_tasks():
     workers = ("verification", "runs", "workers")
     names = {n for p, text in SOURCES.items() if p[:3] == workers for n in imported_names(text, p)}

@@ -99,7 +99,7 @@ class Program:
             sympy.lambdify(symbols, part, dummify=True), *map(self._slot_of, symbols)
         )
 
-    def _folded(self, function: Callable[[Value, Value], Value], parts: Sequence[Basic]) -> int:
+    def _folded(self, function: Callable[..., Value], parts: Sequence[Basic]) -> int:
         slot = self._slot_of(parts[0])
         for part in parts[1:]:
             slot = self._apply(function, slot, self._slot_of(part))

@@ -94,7 +94,7 @@ class Topology:
         middles = self.facets[self.half_facets[:, 0], :1]
         return np.hstack([middles, self.facets[self.split_facets, :2]])
 
-    @cached_property
+    @cached_array
     def _facet_places(self) -> Array:
         """(facets, 2): flat indices into the cells' sides."""
         places = self._facet_numbering[1]

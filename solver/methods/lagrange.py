@@ -8,7 +8,7 @@ from ..problem import Problem
 from ..solution import Solution
 from ..spaces.elements import CONFORMING_ON_SIMPLICES, GALERKIN_ELEMENTS
 from ..spaces.space import Space
-from ..system import AnyProblem, AnySolution, SystemSolution
+from ..system import AnyProblem, AnySolution, joined
 from .method import Method, Solver
 
 
@@ -25,7 +25,7 @@ class Lagrange(Method):
 
     def solver(self, problem: AnyProblem, element: str, once: bool) -> Solver:
         space = Space(problem.mesh, element)
-        form = problem.form(space, once) if isinstance(problem, Problem) else problem.form(space)
+        form = problem.form(space, once)
 
         def solve(problem: AnyProblem) -> AnySolution:
             parts = problem.components
@@ -34,8 +34,6 @@ class Lagrange(Method):
             values, error = form.solve(load.ravel(), start.ravel())
             columns = values.reshape(load.shape).T.copy()
             components = [Solution(p, space, c, error) for p, c in zip(parts, columns, strict=True)]
-            if isinstance(problem, Problem):
-                return components[0]
-            return SystemSolution(problem, components)
+            return joined(problem, components)
 
         return solve

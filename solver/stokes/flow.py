@@ -12,6 +12,7 @@ from ..equations.stokes import Stokes
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problem import Problem
+from ..solution import Solution
 from ..system import SystemProblem, SystemSolution
 from .inf_sup import inf_sup_bound
 
@@ -71,6 +72,11 @@ class StokesProblem(SystemProblem):
                 f"the boundary velocity has a net flux of {net:.3g}, "
                 "so no divergence-free flow has it"
             )
+
+    def solution_from(
+        self, components: Sequence[Solution], pressure: Array | None
+    ) -> "StokesSolution":
+        return StokesSolution(self, components, pressure)
 
     def with_components(self, components: Sequence[Problem]) -> Self:
         self._beta = self.beta  # computed once, for all the copies

@@ -24,8 +24,8 @@ from hypercircle.estimators import (
 from hypercircle.solver import InputError, Mesh, solve
 from hypercircle.verification import check, read_case
 from hypercircle.verification.generation.problems import drawn
-from hypercircle.verification.judging.constants.growth import Rule, Trend, trend
 from hypercircle.verification.judging.constants.worst_cases import follow_worst_cases
+from hypercircle.verification.judging.growth import Rule, Trend, trend
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.runs.plan import starts_of

@@ -10,7 +10,7 @@ from hypercircle.estimators.hypotheses import FEATURES
 from hypercircle.solver import NotApplicable, cell_rule, solve
 from hypercircle.verification import defaults
 from hypercircle.verification.generation.feature_starts import STARTS, feature_starts
-from hypercircle.verification.judging.constants.growth import loses_its_rest
+from hypercircle.verification.judging.growth import loses_its_rest
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.runs.plan import starts_of

@@ -4,7 +4,6 @@ import pickle
 import threading
 from pathlib import Path
 
-import psutil
 import pytest
 
 from hypercircle.estimators import Estimator, UpperBound, get
@@ -12,7 +11,6 @@ from hypercircle.verification.reports.document import run_json
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.runner import run
 from hypercircle.verification.runs.targets import targets_of
-from hypercircle.verification.runs.workers.launch import launch, spare_worker
 from hypercircle.verification.runs.workers.pools import Processes
 from hypercircle.verification.runs.workers.supervision import Limits, Supervisor
 
@@ -86,16 +84,3 @@ def test_an_urgent_task_passes_those_that_wait(monkeypatch):
         go.set()
         last.result()
     assert order == ["running", "urgent", "waiting"]
-
-
-@pytest.mark.parametrize("changed", [False, True])
-def test_the_spare_worker_is_taken_or_ended(changed, monkeypatch):
-    before = set(psutil.Process().children())
-    with spare_worker():
-        (spare,) = set(psutil.Process().children()) - before
-        if changed:
-            monkeypatch.setenv("SET_BY_THE_ESTIMATOR", "1")
-        with launch() as taken:
-            taken.kill()
-    assert (taken.pid == spare.pid) != changed
-    assert not spare.is_running()

@@ -21,9 +21,9 @@ from hypercircle.verification.judging.examination import examine
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.reports import text
-from hypercircle.verification.runs import finish
 from hypercircle.verification.runs.results import Result, Subject
 from hypercircle.verification.runs.targets import targets_of
+from hypercircle.verification.search import shrinking
 from support import COMMAND, command, make_case, square
 
 SCRIPT = """
@@ -36,7 +36,7 @@ def mine(solution):
 """
 SABOTAGE = """
 from hypercircle.verification.runs import shards
-shards.traits = lambda case: 1 / 0
+shards.description = lambda case: 1 / 0
 """
 QUICK = "--examples", 1, "--claim", "upper-bound"
 too_small = Estimator(lambda s: 0.3 * get("cr.a")(s).total, element="CR", claims=[UpperBound()])
@@ -51,7 +51,7 @@ def test_an_internal_error_is_exit_4_with_a_saved_traceback(tmp_path):
 
 
 def test_a_violation_survives_a_failure_to_shrink_it(monkeypatch):
-    monkeypatch.setattr(finish, "shrink", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(shrinking, "shrink", lambda *arguments: 1 / 0)
     with pytest.raises(AssertionError, match=r"(?s)VIOLATED.*could not be shrunk.*saved:"):
         check(too_small, examples=1)
 

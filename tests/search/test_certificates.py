@@ -17,6 +17,7 @@ from hypercircle.verification import cases, check, read_case
 from hypercircle.verification.calling.loading import load_estimator
 from hypercircle.verification.certificates.certificate import certify
 from hypercircle.verification.judging import trial as trials
+from hypercircle.verification.library import solved
 from hypercircle.verification.runs.replay import replay
 from hypercircle.verification.runs.stored import errata
 from support import BUBBLE, ROOT, SQUARE, command, cube, make_trial, square, star, write_json
@@ -87,13 +88,13 @@ def test_both_computations_agree_on_random_cases(case):
 
 
 def test_a_fault_in_the_solver_is_not_blamed_on_an_estimator(monkeypatch):
-    solve = trials.solve
+    solve = solved.solve
 
     def off(problem, element):
         sound = solve(problem, element)
         return Solution(problem, sound.space, 2 * sound.coefficients + np.arange(sound.space.size))
 
-    monkeypatch.setattr(trials, "solve", off)
+    monkeypatch.setattr(solved, "solve", off)
     assert not certify(make_trial("CR", square(), u=BUBBLE)).agrees
     tiny = Estimator(lambda solution: 1e-9, element="CR", claims=[UpperBound()])
     with pytest.raises(AssertionError, match=r"(?s)DISAGREES.*Nothing was decided"):

@@ -5,7 +5,7 @@ import pytest
 
 from hypercircle.estimators import Equivalent, Estimator, Stable, get
 from hypercircle.verification import check
-from hypercircle.verification.judging.drift import Drift
+from hypercircle.verification.judging.growth import Drift
 from hypercircle.verification.judging.verdicts import judge
 from support import BUBBLE, lshape, make_trial, square
 

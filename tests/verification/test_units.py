@@ -18,7 +18,7 @@ from hypercircle.verification.runs.plan import starts_of
 from hypercircle.verification.runs.results import Result, Subject, Tally
 from hypercircle.verification.runs.stress.records import tally_from, tally_record
 from hypercircle.verification.search.finding import Finding
-from hypercircle.verification.search.traits import traits
+from hypercircle.verification.search.traits import description
 from hypercircle.verification.storage.case import kappa_range
 from support import BUBBLE, make_case, quadrilaterals, square
 
@@ -62,7 +62,7 @@ def held_on(*cases):
     tally = Tally()
     for case in cases:
         own = Tally()
-        own.record(Finding(case, Outcome(Verdict.HOLDS)), traits(case))
+        own.record(Finding(case, Outcome(Verdict.HOLDS)), description(case))
         tally.add(own)
     return tally
 

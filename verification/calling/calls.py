@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 from weakref import WeakKeyDictionary
@@ -11,10 +11,13 @@ from ...estimators import Estimate, Estimator
 from ...estimators.adapters.child import ChildExhausted, ChildFailure
 from ...estimators.adapters.common import Unavailable
 from ...estimators.adapters.external import Program
-from ...solver import NotApplicable
+from ...estimators.registry import is_built_in
+from ...solver import InputError, NotApplicable
 from ...solver.errors import NotIntegrated
 from ...solver.system import AnySolution
 from .. import defaults
+from ..library.library import guarding
+from ..storage.case import Case
 from ..timings import Activity, spent_on
 from .loading import describe_exception
 from .pace import LARGE_CELLS, Pace
@@ -81,6 +84,15 @@ def watched_by(watcher: Watch) -> Iterator[None]:
         _watch.reset(token)
 
 
+def mismatch(estimator: Estimator, case: Case) -> str | None:
+    return estimator.mismatch(case.element, case.data.equation, case.mesh.dimension)
+
+
+def require_suitable(estimator: Estimator, case: Case) -> None:
+    if complaint := mismatch(estimator, case):
+        raise InputError(complaint)
+
+
 def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = True) -> Estimate:
     """Raises ``EstimatorFailure``, or ``Declined`` where the formula is not defined.
 
@@ -93,7 +105,8 @@ def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = Tru
     try:
         if isinstance(program, Program):
             program.prepare(solution)
-        with pace.measuring(cells):
+        guard = nullcontext() if is_built_in(estimator) else guarding(solution)
+        with guard, pace.measuring(cells):
             return _watched(estimator, solution)
     except Unavailable as error:
         raise CannotRun(f"{estimator.name} cannot run: {error}") from None

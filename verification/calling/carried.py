@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...estimators.estimate import Carried
-from ...solver import Mesh, Problem, SystemSolution, cell_rule
+from ...solver import Mesh, cell_rule
 from ...solver.arrays import Array, root_sum, sum_by
 from ...solver.galerkin import AnySolution
 from ...solver.methods.mixed import MixedSolution
 from ...solver.quadrature.modes import mode_count, mode_degree, modes_at
 from ...solver.spaces.space import Space
+from ...solver.system import joined
 from .calls import EstimatorFailure
 from .loading import describe_exception
 
@@ -154,5 +155,4 @@ def adopted(galerkin: AnySolution, u_h: Carried) -> tuple[AnySolution, SolverGap
         np.linalg.norm(space.condensed(form.apply(each * free))[free])
         for each in (difference, exact)
     )
-    solution = own[0] if isinstance(problem, Problem) else SystemSolution(problem, own)
-    return solution, SolverGap(sizes[0], sizes[1], bool(residual <= CONVERGED * load))
+    return joined(problem, own), SolverGap(sizes[0], sizes[1], bool(residual <= CONVERGED * load))

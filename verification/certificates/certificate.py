@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from ..judging.trial import Trial
+from ..library.solved import Solved
 
 if TYPE_CHECKING:
     from flint import fmpq
@@ -39,41 +39,44 @@ class Certificate(NamedTuple):
         }[self.method] + ("" if self.agrees else ", which DISAGREES with the solver's")
 
 
-def certify(trial: Trial, again: bool = True) -> Certificate:
-    """``trial`` must be thorough. Only the Galerkin solution can be computed ``again``."""
-    if not trial.has_error:
+def certify(solved: Solved, again: bool = True) -> Certificate:
+    """``solved`` must be thorough. Only the Galerkin solution can be computed ``again``."""
+    if not solved.has_error:
         return Certificate("none", None)
-    if trial.exact is None:
-        return Certificate("two-sided-bounds", trial.error.middle)
+    if solved.exact is None:
+        return Certificate("two-sided-bounds", solved.error.middle)
     squared, exact = (
-        _squared_error(trial) if again and not trial.case.data.inexact else (None, False)
+        _squared_error(solved) if again and not solved.case.data.inexact else (None, False)
     )
     if squared is None:
-        return Certificate("fine-quadrature", trial.error.middle)
+        return Certificate("fine-quadrature", solved.error.middle)
     error = math.sqrt(max(float(squared), 0))
-    low, high = trial.error.widened(trial.slack + 1e-10 * error)
+    low, high = solved.error.widened(solved.slack + 1e-10 * error)
     if exact:
         return Certificate("rational", error, str(squared), bool(low <= error <= high))
     return Certificate("high-precision", error, None, bool(low <= error <= high))
 
 
-def _squared_error(trial: Trial) -> "tuple[fmpq | None, bool]":
+def _squared_error(solved: Solved) -> "tuple[fmpq | None, bool]":
     """As a fraction, and whether that is exact. None if the case is too large or too rough."""
     import flint
 
     from .arithmetic import BITS, Arithmetic, Exact, Sampled, Unsupported, rational
     from .methods import discrete_problem
 
-    case, unknowns = trial.case, trial.solution.unknowns
+    case, unknowns = solved.case, solved.solution.unknowns
 
     def squared_error(arithmetic: Arithmetic) -> "tuple[fmpq, bool]":
         problem = discrete_problem(case, arithmetic)
-        squared = problem.goal_error() ** 2 if trial.is_of_goal else problem.squared_error()
+        squared = problem.goal_error() ** 2 if solved.is_of_goal else problem.squared_error()
         return squared, problem.exact
 
     if case.mesh.is_quadrilateral or max(unknowns, len(case.mesh.cells)) > MOST_UNKNOWNS:
         return None, False
-    if trial.exact and max(each.u.degree or 0 for each in trial.exact.components) > HIGHEST_DEGREE:
+    if (
+        solved.exact
+        and max(each.u.degree or 0 for each in solved.exact.components) > HIGHEST_DEGREE
+    ):
         return None, False
     short = all(rational(x).q <= 10_000 for x in case.mesh.points.flat)
     if unknowns > MOST_UNKNOWNS_OF_LONG_NUMBERS and not short:
@@ -81,7 +84,7 @@ def _squared_error(trial: Trial) -> "tuple[fmpq | None, bool]":
     with suppress(Unsupported):
         return squared_error(Exact())
     work = len(case.mesh.cells) * sum(
-        each.space.element.size**2 for each in trial.solution.components
+        each.space.element.size**2 for each in solved.solution.components
     )
     previous, order = None, 8
     with suppress(Unsupported), flint.ctx.workprec(BITS):

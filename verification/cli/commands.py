@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from ...estimators import Estimator, get, names
 from ...solver import InputError
 from .. import defaults
+from ..calling.calls import require_suitable
 from ..calling.loading import load_estimator, load_estimators, shown_path
 from ..certificates.certificate import certify
 from ..judging.indicators import cell_indicators
@@ -20,7 +21,6 @@ from ..measuring.measurement import (
     Measurement,
     applicable,
     measure,
-    require_suitable,
     solutions,
     whose,
 )
@@ -32,8 +32,8 @@ from ..reports.text import aligned, counted, show_interval, table
 from ..reports.vtu import write_vtu
 from ..runs.counterexamples import save
 from ..storage.files import read_case_file
-from ..storage.text import naming
 from ..storage.writing import write_text
+from ..text_files import naming
 from .console import Output, json_text
 
 # Of the last column, so that the table fits 100.
@@ -131,7 +131,9 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
 
 
-def worst(path: Path, address: str, degree: int | None, folder: Path, cached: bool) -> Output:
+def worst(
+    path: Path, address: str, degree: int | None, folder: Path, cached: bool = True
+) -> Output:
     estimator = load_estimator(address)
     case = read_case_file(path, estimator.element).case
     degree = defaults.DEGREES[case.mesh.dimension] if degree is None else degree

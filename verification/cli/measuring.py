@@ -47,7 +47,7 @@ def constants(
     examples: int,
     seed: int,
     folder: Path | None,
-    cached: bool,
+    cached: bool = True,
 ) -> Output:
     budget, estimators = Budget(examples, seed, dimension=dimension), load_estimators(addresses)
     with using(open_library(cached)):

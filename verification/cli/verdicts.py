@@ -79,7 +79,7 @@ def _ready_for_workers(search: Search, fills: bool) -> Iterator[Launcher]:
         yield launcher
 
 
-def verify(search: Search, examples: int | None, folder: Path, timed: bool) -> Output:
+def verify(search: Search, examples: int | None, folder: Path, timed: bool = False) -> Output:
     usual = defaults.EXAMPLES if search.estimators else defaults.EXAMPLES_FOR_ALL
     timings.taken()
     with _ready_for_workers(search, fills=True) as launcher:

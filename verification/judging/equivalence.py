@@ -16,8 +16,8 @@ from ...solver.arrays import Array
 from ..calling.calls import EstimatorFailure
 from ..calling.carried import SolverFault
 from ..errors import TooLarge
-from .drift import RESOLUTION, Drift, rates, without_first_order
 from .evidence import CaseEvidence, inside_claim
+from .growth import RESOLUTION, Drift, rates, without_first_order
 from .outcome import Outcome, Verdict, failed, not_applicable
 from .sequences import LARGE_START, Sequence, sequences, start_of
 from .trial import Trial

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimators.scope import Scope
-from ...solver import refine
 from ...solver.arrays import Array, shown_point
 from ...solver.spaces.elements import reference_element
+from ..library.levels import AtNode, InSource, halved, uniform_levels
 from ..storage.case import Case
 from .trial import Trial
 
@@ -50,7 +50,7 @@ def sequences(trial: Trial, scope: Scope) -> list[Sequence]:
     """The cheap ones come first."""
     start = start_of(trial)
     uniform = Sequence(
-        "under uniform refinement", lambda: uniform_levels(start), resolves_data=True
+        "under uniform refinement", lambda: uniform_trials(start), resolves_data=True
     )
     mesh = start.case.mesh
     if "quasi-uniform" in scope.assumes or not scope.refines_locally:
@@ -86,12 +86,10 @@ def approximate_trial(case: Case, extra_degrees: int = EXTRA_DEGREES) -> Trial:
 
 
 def with_enough_cells(case: Case) -> Case:
-    while len(case.mesh.cells) < FEWEST_CELLS:
-        case = case.refined()
-    return case
+    return next(each for each in uniform_levels(case) if len(each.mesh.cells) >= FEWEST_CELLS)
 
 
-def uniform_levels(trial: Trial) -> Iterator[Level]:
+def uniform_trials(trial: Trial) -> Iterator[Level]:
     """One that starts on a large mesh is followed to the end, for what only size brings out."""
     mesh = trial.case.mesh
     growth, most = 2**mesh.dimension, MOST_CELLS[mesh.dimension]
@@ -122,37 +120,22 @@ def _focus(start: Trial) -> int:
     return int(nodes[zlib.crc32(mesh.points.tobytes()) % len(nodes)])
 
 
-def halved(case: Case, chosen: Callable[[Case], Array]) -> Case:
-    """With the ``chosen`` cells (a mask) at half their size.
-
-    A tetrahedron takes three bisections for that, some of which its neighbours may bring about.
-    """
-    dimension = case.mesh.dimension
-    largest = 1.01 * case.mesh.volumes[chosen(case)].max() / 2**dimension
-    while (marked := chosen(case) & (case.mesh.volumes > largest)).any():
-        case = case.refined(refine(case.mesh, marked))
-    return case
-
-
 def _with_source(case: Case, support: Array) -> Case:
     """Constant on these cells, and of a size that keeps the error near one. All else is zero."""
     size = case.mesh.diameters[support].max() ** -(1 + case.mesh.dimension / 2)
     return replace(case, data=case.data.with_source(size * support, case.mesh.dimension))
 
 
-def _support(case: Case) -> Array:
-    return np.array(case.data.f).reshape(-1, len(case.mesh.cells))[0] != 0
-
-
-def _graded(trial: Trial, node: int, shrinking_source: bool) -> Iterator[Level]:
-    def at_node(case: Case) -> Array:
-        return (case.mesh.cells == node).any(axis=1)
+def _graded(start: Trial, node: int, shrinking_source: bool) -> Iterator[Level]:
+    place, halvings = AtNode(node), HALVINGS_A_STEP[start.case.mesh.dimension]
 
     def finer(case: Case) -> Trial:
-        for _ in range(HALVINGS_A_STEP[case.mesh.dimension]):
-            case = halved(case, at_node)
-        return approximate_trial(_with_source(case, at_node(case)) if shrinking_source else case)
+        case = halved(case, place, halvings)
+        if shrinking_source:
+            case = _with_source(case, place.cells(case))
+        return approximate_trial(case)
 
+    trial = start
     for step in range(1, GRADED_STEPS + 1):
         trial = trial.variant(f"graded {shrinking_source}", partial(finer, trial.case))
         yield Level(trial, is_last=step == GRADED_STEPS)
@@ -162,7 +145,7 @@ def _local(start: Trial, cell: int) -> Iterator[Level]:
     """The error outside the source stays, and only jumps can see it."""
 
     def finer(case: Case) -> Trial:
-        return approximate_trial(halved(case, _support))
+        return approximate_trial(halved(case, InSource()))
 
     mesh, trial = start.case.mesh, start
     case = _with_source(start.case, np.arange(len(mesh.cells)) == cell)

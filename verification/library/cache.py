@@ -21,7 +21,7 @@ MARKERS = {
     "# Solved cases, which hypercircle computes again if they are deleted.\n",
 }
 # The folder may hold a user's files too, so only these are ever deleted.
-_OWN_NAME = re.compile(r"(?:[0-9a-f]{8}-)?[0-9a-f]{40}\.record(?:\.[0-9a-f]{8}\.draft)?")
+_OWN_NAME = re.compile(r"[0-9a-f]{9}-[0-9a-f]{40}\.record(?:\.[0-9a-f]{8}\.draft)?")
 
 
 def cache_folder(root: Path = Path()) -> Path:

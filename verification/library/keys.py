@@ -46,6 +46,14 @@ def _definition(equation: Equation, dimension: int) -> str:
     return repr(parts)
 
 
-def key_of(equation: str, dimensions: tuple[int, ...], *content: object) -> str:
+def key_prefix(auditable: bool | None = None) -> str:
+    """It begins the keys of this software; or just those that are ``auditable``, or are not."""
+    return software()[:8] + {None: "", True: "a", False: "0"}[auditable]
+
+
+def key_of(
+    equation: str, dimensions: tuple[int, ...], *content: object, auditable: bool = False
+) -> str:
+    """An ``auditable`` record holds its own case, which is quickly solved again."""
     definitions = [_definition(equation_named(equation), each) for each in dimensions]
-    return digest_of((software(), definitions, content))
+    return f"{key_prefix(auditable)}-{digest_of((software(), definitions, content))}"

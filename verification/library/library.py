@@ -11,22 +11,27 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple, cast
-from weakref import WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from ...estimators.scope import Scope
+from ...solver import Mesh
 from ...solver.recall import Answer, Recall, anew
+from ...solver.system import AnySolution
 from ..storage.case import Case
 from ..timings import Activity, spent_on
 from .cache import Cache
 from .encoding import decode, encode, fingerprint
 from .keys import key_of
 from .records import Answers, is_same, packed, unpacked
+from .seals import Seal
 
 # Of the records that a process holds in memory, beside those in use.
 MEMORY_BYTES = 2**24
 # A larger answer, such as the moments on a mesh of 300,000 cells, would crowd out too many others.
 LARGEST_ANSWER = 2**22
 MOST_UNSAVED = 64
+# A search calls an estimator thousands of times on one mesh. So many of those calls are checked.
+SEALED_CALLS = 8
 
 
 class Storage(NamedTuple):
@@ -50,17 +55,21 @@ class Library:
         self._unsaved: dict[str, _Record] = {}
         self._recent: OrderedDict[str, bytes] = OrderedDict()
         self._recent_bytes = 0
+        self._trust = object()
+        self.newest: list[tuple[_Record, str]] = []
+        """The answers that were added since this list was last emptied."""
 
     def recall(self, key: str, activity: Activity) -> Recall:
         """The answers in one record. The time for those that it lacks goes to the ``activity``."""
-        record = self.record(key)
+        record, trust = self.record(key), self._trust
 
         def recall(name: str, compute: Callable[[], Answer]) -> Answer:
             if (encoded := record.answers.get(name)) is None:
                 with spent_on(activity):
                     encoded = encode(compute())
-                if len(encoded.arrays) <= LARGEST_ANSWER:
+                if len(encoded.arrays) <= LARGEST_ANSWER and trust is self._trust:
                     record.answers[name], self._unsaved[key] = encoded, record
+                    self.newest.append((record, name))
             return cast(Answer, decode(encoded))
 
         return recall
@@ -76,6 +85,7 @@ class Library:
         return record
 
     def save(self) -> None:
+        self.newest.clear()
         with spent_on(Activity.CACHE):
             while self._unsaved:
                 key, record = self._unsaved.popitem()
@@ -89,6 +99,12 @@ class Library:
         self._recent[key] = entry
         while self._recent_bytes > MEMORY_BYTES:
             self._recent_bytes -= len(self._recent.popitem(last=False)[1])
+
+    def distrust(self) -> None:
+        """Take back the ``newest`` answers, and keep no more from any case that is open now."""
+        self._trust = object()
+        for record, name in self.newest:
+            record.answers.pop(name, None)
 
     def discard(self) -> None:
         """All of it, since one record was found to be wrong."""
@@ -157,12 +173,34 @@ def current_library() -> Library | None:
     return current.library if isinstance(current, Afresh) else current
 
 
-def record_of(case: Case, *details: object, prefix: str = "") -> Recall:
+_sealed_calls: WeakKeyDictionary[Mesh, int] = WeakKeyDictionary()
+
+
+@contextmanager
+def guarding(solution: AnySolution) -> Iterator[None]:
+    """Round the call of a user's estimator, which might change the solution."""
+    library, calls = current_library(), _sealed_calls.get(solution.mesh, 0)
+    if library is None or calls >= SEALED_CALLS:
+        yield
+        return
+    _sealed_calls[solution.mesh], seal = calls + 1, Seal(solution)
+    library.newest.clear()
+    try:
+        yield
+    finally:
+        if seal.is_broken():
+            library.distrust()
+            if isinstance(current := _current.get(), Afresh):
+                current.library = None  # its answers would differ, by no fault of the library
+
+
+def record_of(case: Case, *details: object, auditable: bool = False) -> Recall:
     """The answers about a case; or with ``details``, about something that is built on it."""
     if (library := _current.get()) is None:
         return anew
-    key = key_of(case.data.equation, (case.mesh.dimension,), fingerprint(case), details)
-    return library.recall(prefix + key, Activity.SOLVING)
+    equation, dimensions = case.data.equation, (case.mesh.dimension,)
+    key = key_of(equation, dimensions, fingerprint(case), details, auditable=auditable)
+    return library.recall(key, Activity.SOLVING)
 
 
 def generated(make: Callable[..., Answer], scope: Scope, *details: object) -> Answer:

@@ -240,7 +240,7 @@ class OscillationFreeData:
             )
             for each, own in zip(like.components, self._by_component(weights), strict=True)
         ]
-        return parts[0] if isinstance(like, Problem) else like.with_components(parts)
+        return like.with_components(parts)
 
     def _corner_values(self, weights: Array, mesh: Mesh, parents: Array | None) -> Array:
         values = self._node_values(weights)

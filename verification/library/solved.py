@@ -24,7 +24,6 @@ from ...solver.recall import Answer, Recall, anew
 from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from ..storage.case import Case
-from .keys import software
 from .library import record_of
 from .slack import absolute_slack, relative_slack
 
@@ -38,17 +37,12 @@ OWN_CASE = "case"
 Variant = TypeVar("Variant")
 
 
-def audit_prefix() -> str:
-    """It begins the keys of the records that hold their own case, which an audit can solve."""
-    return f"{software()[:8]}-"
-
-
 def case_record(case: Case) -> Recall:
     data, mesh = case.data, case.mesh
     is_small = mesh.dimension == 2 and len(mesh.cells) <= MOST_AUDITED_CELLS
     if not is_small or data.equation != DEFAULT or data.has_formulas:
         return record_of(case)
-    recall = record_of(case, prefix=audit_prefix())
+    recall = record_of(case, auditable=True)
     recall(OWN_CASE, lambda: case)
     return recall
 

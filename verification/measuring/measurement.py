@@ -8,10 +8,9 @@ from typing import NamedTuple
 from ...estimators import Estimate, Estimator, get, names
 from ...estimators.hypotheses import failed_hypothesis
 from ...solver import InputError, Interval, NotApplicable
-from ..calling.calls import EstimatorFailure
+from ..calling.calls import EstimatorFailure, mismatch, require_suitable
 from ..calling.carried import SolverFault
 from ..judging.trial import Trial
-from ..storage.case import Case
 
 MOST_TIGHTENINGS = 30
 # Two solutions that differ by less than this share of the error have the same worst cases.
@@ -98,15 +97,6 @@ class Measurement:
 
 def whose(solver: str | None) -> str:
     return "hypercircle's u_h" if solver is None else f"the u_h that {solver} returns"
-
-
-def mismatch(estimator: Estimator, case: Case) -> str | None:
-    return estimator.mismatch(case.element, case.data.equation, case.mesh.dimension)
-
-
-def require_suitable(estimator: Estimator, case: Case) -> None:
-    if complaint := mismatch(estimator, case):
-        raise InputError(complaint)
 
 
 def applicable(trial: Trial, within_hypotheses: bool = True) -> list[Estimator]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...estimators import Estimator, UpperBound
 from ...solver import NotApplicable
-from ..calling.calls import EstimatorFailure
+from ..calling.calls import EstimatorFailure, require_suitable
 from ..judging.trial import Trial
 from ..library.polynomials import polynomial_span
 from ..runs.finish import documented
@@ -15,7 +15,7 @@ from ..runs.targets import Target
 from ..search.directed import SpanSearch
 from ..search.finding import Finding
 from ..storage.case import Case
-from .measurement import Measurement, measure, require_suitable, solves_otherwise
+from .measurement import Measurement, measure, solves_otherwise
 
 STEPS = 100
 

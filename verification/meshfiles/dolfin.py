@@ -8,7 +8,7 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Array
-from ..storage.text import naming
+from ..text_files import naming
 from .listing import FACETS, TETRA, TRIANGLE, Listing, Shape
 from .names import Name
 from .scanning import integer, numbers, whole

@@ -11,7 +11,7 @@ from types import ModuleType
 from xml.etree import ElementTree
 
 from ...solver import InputError
-from ..storage.text import LARGEST_FILE, naming, read_bytes
+from ..text_files import LARGEST_FILE, naming, read_bytes
 
 LARGEST_MESH_FILE = 4 * LARGEST_FILE
 MOST_NUMBERS = LARGEST_MESH_FILE // 8

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...solver import InputError
+from ..calling.calls import mismatch, require_suitable
 from ..calling.loading import load_estimator, restored_address
 from ..judging.outcome import Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
-from ..measuring.measurement import mismatch, require_suitable
 from ..search.finding import Finding
 from ..storage.case import Case
 from ..storage.files import Entries, read_case_file, read_check
-from ..storage.text import naming
+from ..text_files import naming
 from .finish import documented
 from .results import Result
 from .state import first_call_matters, later_call_matters

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...estimators import Estimate
 from ...solver.arrays import Array
+from ..judging.quadratic_forms import descended, parallelogram_sums, polarised
 
 QUADRATIC, UNSEEN = 1e-7, 1e-8
 REWEIGHTINGS = 6
@@ -103,7 +104,8 @@ def maximise(
     units, diagonal = units[seen], diagonal[seen]
     if len(units) < 2:
         return Worst(objective.best[None], True, objective.evaluations)
-    quadratic = _parallelogram_law(objective, random.normal(size=(2, len(units))) @ units)
+    pair = random.normal(size=(2, len(units))) @ units
+    quadratic = _agree(*parallelogram_sums(objective.squares, *pair))
     starts, metric = units, units
     if quadratic.any():
         forms = _polarised(objective, units, diagonal)
@@ -127,21 +129,10 @@ def _agree(first: Array, second: Array) -> Array:
     return (np.abs(first - second) <= QUADRATIC * (first + second)) & (first > 0)
 
 
-def _parallelogram_law(objective: _Objective, pair: Array) -> Array:
-    a, b = pair
-    sides = 2 * (objective.squares(a) + objective.squares(b))
-    return _agree(sides, objective.squares(a + b) + objective.squares(a - b))
-
-
 def _polarised(objective: _Objective, units: Array, diagonal: Array) -> Array:
     """(outputs, n, n). Each direction is scaled first, so that none drowns another."""
-    scales = 1 / np.sqrt(diagonal[:, 1] + np.median(diagonal[:, 1]) * UNSEEN + UNSEEN**2)
-    forms = diagonal.T[..., None] * np.eye(len(units))
-    for i, j in zip(*np.triu_indices(len(units), 1), strict=True):
-        both = objective.squares(scales[i] * units[i] + scales[j] * units[j])
-        mixed = both - scales[i] ** 2 * diagonal[i] - scales[j] ** 2 * diagonal[j]
-        forms[:, i, j] = forms[:, j, i] = mixed / (2 * scales[i] * scales[j])
-    return forms
+    scales = 1 / np.sqrt(diagonal[:, 1:2] + np.median(diagonal[:, 1]) * UNSEEN + UNSEEN**2)
+    return polarised(objective.squares, scales * units, scales**2 * diagonal) / (scales * scales.T)
 
 
 def _pencil(errors: Array, form: Array, lower: bool) -> tuple[Array, Array]:
@@ -184,13 +175,6 @@ def _starts(
 
 
 def _descend(objective: _Objective, start: Array, metric: Array) -> None:
-    from scipy.optimize import minimize
-
     shifts = np.linalg.lstsq(metric.T, start, rcond=None)[0]
-    scale = objective.least or 1.0
-    minimize(
-        lambda shifts: objective(shifts @ metric) / scale,
-        shifts / (np.linalg.norm(shifts) or 1),
-        method="BFGS",
-        options={"eps": 1e-6, "gtol": 1e-7},
-    )
+    start, scale = shifts @ metric / (np.linalg.norm(shifts) or 1), objective.least or 1.0
+    descended(lambda member: objective(member) / scale, start, metric, eps=1e-6, gtol=1e-7)

@@ -25,12 +25,11 @@ def steer(count: int, score: Callable[[Knobs], float], seed: int, budget: int) -
 
     scores[setting(best)] = score(setting(best))
     for attempt in range(1, budget):
-        anywhere = random.integers(-KNOB_STEPS, KNOB_STEPS + 1, count)
         if 2 * attempt < budget:
-            move = anywhere - best
+            move = random.integers(-KNOB_STEPS, KNOB_STEPS + 1, count) - best
         elif move is None:
             moved = random.permutation(count) <= count // 4
-            move = moved * random.choice([-1, 1], count) * (1 + np.abs(anywhere) // 2)
+            move = moved * random.choice([-4, -2, -1, 1, 2, 4], count)
         steps = np.clip(best + move, -KNOB_STEPS, KNOB_STEPS)
         if (knobs := setting(steps)) not in scores:
             scores[knobs] = score(knobs)

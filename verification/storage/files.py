@@ -25,6 +25,7 @@ from ...solver.arrays import Array, finite_numbers
 from ...solver.data.fields import cell_values
 from ...solver.data.signs import find_varying_cell
 from ...solver.equations import DEFAULT, equation_named
+from ..text_files import checked_object, naming, read_json
 from .case import FORMAT, Case
 from .entries import (
     Entries,
@@ -39,7 +40,6 @@ from .entries import (
 from .extensions import read_extensions
 from .inline import Numbering, inline_mesh
 from .meshes import read_mesh_with
-from .text import checked_object, naming, read_json
 from .writing import write_text
 
 KEYS = (

@@ -9,7 +9,7 @@ from ...solver import InputWarning, Mesh
 from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ..meshfiles.conversion import converted
 from ..meshfiles.detection import read_listing
-from .text import naming
+from ..text_files import naming
 
 MESHIO_NAMES = {TRIANGLE: "triangle", QUADRILATERAL: "quad", TETRAHEDRON: "tetra"}
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from ....estimators.scope import Scope
 from ....solver import NotApplicable, mark_bulk, refine
 from ....solver.arrays import Array, root_sum
 from ...generation.equations import scenarios_for
+from ...library.levels import adaptive_levels
 from ...storage.case import Case
+from ..growth import Rule, Trend, powers, trend
 from ..indicators import cell_indicators
 from ..outcome import Outcome, Verdict
 from ..sequences import approximate_trial
 from ..trial import Trial
-from .growth import Rule, Trend, powers, trend
 
 # Below this share of the coordinates, a cell is lost in rounding.
 SMALLEST_CELL, MOST_STEPS = 1e-9, 80
@@ -28,11 +30,14 @@ LOSS = Rule(fewest=3, steady=0.05, least=0.08, total=1.4)
 
 def adapted(case: Case, indicators: Callable[[Trial], Array]) -> Iterator[Trial]:
     """Dörfler marking with θ = 1/2, until the cells are too small."""
-    for _ in range(MOST_STEPS):
-        yield (trial := approximate_trial(case))
-        case = case.refined(refine(case.mesh, mark_bulk(indicators(trial))))
-        if case.mesh.diameters.min() < SMALLEST_CELL * np.abs(case.mesh.points).max():
-            return
+
+    def following(trial: Trial) -> Case | None:
+        finer = trial.case.refined(refine(trial.case.mesh, mark_bulk(indicators(trial))))
+        is_lost = finer.mesh.diameters.min() < SMALLEST_CELL * np.abs(finer.mesh.points).max()
+        return None if is_lost else finer
+
+    levels = adaptive_levels(approximate_trial(case), approximate_trial, following)
+    return islice(levels, MOST_STEPS)
 
 
 def indicators_of(estimator: Estimator) -> Callable[[Trial], Array]:

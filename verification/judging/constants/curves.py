@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from ...storage.case import Case
+from ..growth import Trend, powers
 from .extremes import Extremes, Worst
 from .families import Family
-from .growth import Trend, powers
 
 
 class Constant(StrEnum):

@@ -8,7 +8,7 @@ from ....solver import NotApplicable
 from ...calling.calls import Declined
 from ..equivalence import MEASURABLE
 from ..outcome import Outcome, Verdict
-from ..sequences import start_of, uniform_levels
+from ..sequences import start_of, uniform_trials
 from ..trial import Trial
 
 # A limit this near to one is not told from it.
@@ -48,7 +48,7 @@ def follow_to_limit(trial: Trial, estimator: Estimator, scope: Scope) -> Outcome
     if not _is_smooth(trial):
         raise Declined("the solution is not known to be smooth")
     values, start = list[float](), start_of(trial)
-    for level, _, is_last in uniform_levels(start):
+    for level, _, is_last in uniform_trials(start):
         if unmet := scope.unmet(level.problem):
             raise NotApplicable(f"once it is refined, {unmet}")
         level = level.seen_by(estimator)

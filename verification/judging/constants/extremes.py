@@ -19,6 +19,7 @@ from ...calling.carried import adopted
 from ...library.data_span import LEAST_ERROR, DataSpan
 from ...library.oscillation_free import Kind
 from ..indicators import Place
+from ..quadratic_forms import descended, half_hessians, parallelogram_sums, polarised
 
 TOTAL, INDICATORS = 0, 1
 # An iteration inside the estimator leaves its square this far from a quadratic form.
@@ -62,16 +63,12 @@ def _descended(
 
     A member without an error has the ratio 0, and must not overflow the line search.
     """
-    from scipy.optimize import minimize
-
     first = ratio(start)
-    result = minimize(
-        lambda c: (first / max(ratio(start + directions @ c), 1e-3 * first)) ** power,
-        np.zeros(directions.shape[1]),
-        method="BFGS",
-        options={"maxiter": steps, "eps": difference},
-    )
-    weights = start + directions @ result.x
+
+    def objective(weights: Array) -> float:
+        return (first / max(ratio(weights), 1e-3 * first)) ** power
+
+    weights = descended(objective, start, directions.T, maxiter=steps, eps=difference)
     return Worst(ratio(weights), weights)
 
 
@@ -164,30 +161,19 @@ class Extremes:
         if self._axes.shape[1] < 2:
             return True
         a, b = np.random.default_rng(0).normal(size=(2, self._axes.shape[1])) @ self._axes.T
-        sides, diagonals = (
-            sum(self._squares(c)[:2] for c in pair) for pair in ([a, b], [a + b, a - b])
-        )
-        return bool(np.all(np.abs(2 * sides - diagonals) <= QUADRATIC * diagonals))
+        sides, diagonals = parallelogram_sums(self._squares, a, b)
+        return bool(np.all((np.abs(sides - diagonals) <= QUADRATIC * diagonals)[:2]))
 
     def _differences(self, step: float, axes: Array) -> Array:
-        """(outputs, axes, axes): half the Hessians of the squares. A ``step`` of 0 polarises."""
-        count = axes.shape[1]
-        centre = np.random.default_rng(1).normal(size=count) if step else np.zeros(count)
-        steps = (step or 1) * np.eye(count)
-        middle = self._squares(axes @ centre) if step else 0.0
-        singles = [self._squares(axes @ (centre + each)) - middle for each in steps]
-        forms = np.empty((count, count, len(singles[0])))
-        for i, j in zip(*np.triu_indices(count), strict=True):
-            if i == j and not step:
-                forms[i, i] = singles[i]
-            else:
-                both = self._squares(axes @ (centre + steps[i] + steps[j])) - middle
-                forms[i, j] = forms[j, i] = (both - singles[i] - singles[j]) / 2
-        return forms.transpose(2, 0, 1) / (step or 1) ** 2
+        """(outputs, axes, axes): half the Hessians of the squares, at a random member."""
+        centre = axes @ np.random.default_rng(1).normal(size=axes.shape[1])
+        return half_hessians(self._squares, axes.T, centre, step)
 
     @cached_property
     def _forms(self) -> Array:
-        return self._differences(0 if self.is_quadratic else STEP, self._axes)
+        if self.is_quadratic:
+            return polarised(self._squares, self._axes.T)
+        return self._differences(STEP, self._axes)
 
     @cached_property
     def _central_forms(self) -> Array:

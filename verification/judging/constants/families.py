@@ -15,12 +15,12 @@ from ....solver.spaces.elements import CONFORMING_ON_SIMPLICES, reference_elemen
 from ...generation.families import Course, stays_uniform
 from ...generation.features import as_chessboard
 from ...library import pools
+from ...library.levels import AlongEdge, AtNode, Place, graded_levels, halved, uniform_levels
 from ...library.reference import Reference
 from ...storage.case import Case
-from ..sequences import halved
+from ..growth import Rule
 from ..trial import Trial
 from .adaptivity import adapted, with_plain_data
-from .growth import Rule
 
 # By dimension: how often the smallest cells have been halved, on each level.
 TOWARD_POINT = {2: (2, 8, 14, 20, 25, 30), 3: (1, 4, 7, 10, 13, 16)}
@@ -116,15 +116,14 @@ def _graded(
     start: Case,
     scope: Scope,
     depths: Sequence[int],
-    chosen: Callable[[Case], Array],
+    place: Place,
     pool: pools.Pool,
     spare: Sequence[int] = (),
 ) -> Iterator[Level]:
-    case, done = _gradable(start, scope), 0
-    for depth in (*depths, *spare):
-        for _ in range(depth - done):
-            case = halved(case, chosen)
-        done = depth
+    every = (*depths, *spare)
+    for depth, case in zip(
+        every, graded_levels(_gradable(start, scope), place, every), strict=True
+    ):
         level = Level(_like(start, case)[0], 2.0**depth, pool, depth >= depths[-1])
         # A tetrahedron has about p³/6 unknowns of its own.
         unknowns = len(case.mesh.cells) * level.reference.degree**3 / 6
@@ -133,32 +132,17 @@ def _graded(
         yield level
 
 
-def _at_node(node: int) -> Callable[[Case], Array]:
-    return lambda case: (case.mesh.cells == node).any(axis=1)
-
-
-def _along(ends: Array) -> Callable[[Case], Array]:
-    def chosen(case: Case) -> Array:
-        detours = np.linalg.norm(case.mesh.points[:, None] - ends, axis=2).sum(axis=1)
-        on_edge = detours <= (1 + 1e-10) * np.linalg.norm(ends[1] - ends[0])
-        return on_edge[case.mesh.cells].any(axis=1)
-
-    return chosen
-
-
-def _uniform(case: Case, pool: pools.Pool) -> Iterator[Level]:
-    for step in range(99):
+def _uniform(start: Case, pool: pools.Pool) -> Iterator[Level]:
+    for step, case in enumerate(uniform_levels(start)):
         is_last = step >= 3 and len(case.mesh.cells) >= MOST_CELLS[case.mesh.dimension]
         yield Level(case, 2.0**step, pool, is_last)
         if is_last:
             return
-        case = case.refined()
 
 
-def _constant_source(case: Case, steps: Sequence[int], cut: bool) -> Iterator[Level]:
+def _constant_source(start: Case, steps: Sequence[int], cut: bool) -> Iterator[Level]:
     """Uniform refinements. If ``cut``, each is made a chessboard."""
-    for step, is_last in ending(steps):
-        case = case.refined() if step else case
+    for (step, is_last), case in zip(ending(steps), uniform_levels(start), strict=False):
         shown = as_chessboard(case) if cut else case
         everywhere = np.ones((1, len(shown.mesh.cells)), dtype=bool)
         yield Level(shown, 2.0**step, pools.constant_on(everywhere), is_last)
@@ -190,8 +174,7 @@ def _inside_source(start: Case, scope: Scope, node: int) -> Iterator[Level]:
     graded = _gradable(start, scope)
     last = INSIDE_SOURCE + (reference_element(start.element).degree == 1)
     for step in range(1, last + 1):
-        for _ in range(DEEPER_A_STEP):
-            graded = halved(graded, _at_node(node))
+        graded = halved(graded, AtNode(node), DEEPER_A_STEP)
         case, supports = (
             graded,
             np.eye(len(graded.mesh.cells), dtype=bool)[graded.mesh.patch(node)[:2]],
@@ -241,7 +224,7 @@ def mesh_families(
         return
     elif course == Course.TOWARD_POINT:
         depths = TOWARD_POINT[mesh.dimension]
-        levels = partial(_graded, start, scope, depths, _at_node(node), pools.near_and_far)
+        levels = partial(_graded, start, scope, depths, AtNode(node), pools.near_and_far)
         yield Family(course, f"on meshes graded toward {place}", "1/h", levels, Rule(4, 0.05, 0.1))
     elif course in (Course.TOWARD_EDGE, Course.TOWARD_INTERFACE):
         edges = np.flatnonzero((mesh.edges == node).any(axis=1))
@@ -250,7 +233,7 @@ def mesh_families(
         if len(edges):
             ends = mesh.points[mesh.edges[edges[0]]]
             depths, spare = TOWARD_EDGE[mesh.dimension], SPARE_TOWARD_EDGE[mesh.dimension]
-            levels = partial(_graded, start, scope, depths, _along(ends), pools.spread, spare)
+            levels = partial(_graded, start, scope, depths, AlongEdge(ends), pools.spread, spare)
             where = "on meshes graded toward the edge from {} to {}".format(*map(shown_point, ends))
             yield Family(course, where, "1/h", levels, Rule(3, 0.12, 0.22, total=3))
     elif course == Course.INSIDE_SOURCE and mesh.dimension == 2 and scope.degrees.source >= 0:

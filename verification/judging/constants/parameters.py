@@ -15,8 +15,8 @@ from ...library import pools
 from ...library.oscillation_free import OscillationFreeData, cellwise
 from ...library.reference import Reference
 from ...storage.case import Case
+from ..growth import Rule
 from .families import Family, Level, ending
-from .growth import Rule
 
 CONTRASTS = REACTIONS = (1.0, 1e2, 1e4, 1e6, 1e8)
 ASPECTS = (1.0, 10.0, 100.0, 1_000.0)

@@ -21,6 +21,7 @@ from ...library.data_span import DataSpan
 from ...library.oscillation_free import Kind, OscillationFreeData, without_data
 from ...storage.case import Case, kappa_range
 from ..equivalence import GRADED
+from ..growth import BEYOND_WEIGHTS, LEAST_RISE, Trend, levels_off, loses_its_rest, powers, trend
 from ..indicators import place_of, places
 from ..outcome import Growth, Outcome, Verdict, failed
 from ..trial import Trial
@@ -28,7 +29,6 @@ from .adaptivity import indicators_of, with_plain_data
 from .curves import ZEROS, Constant, Curve
 from .extremes import INDICATORS, TOTAL, Extremes, Worst
 from .families import Family, Level, mesh_families, with_interior_nodes
-from .growth import BEYOND_WEIGHTS, LEAST_RISE, Trend, levels_off, loses_its_rest, powers, trend
 from .parameters import parameter_families
 
 MOST_AXES_AT_THE_START = 48

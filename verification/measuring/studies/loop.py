@@ -14,6 +14,7 @@ from ....solver.galerkin import count_unknowns
 from ... import defaults
 from ...judging.indicators import cell_indicators
 from ...judging.trial import Trial
+from ...library.levels import adaptive_levels
 from ...storage.case import Case
 from ..measurement import Measurement, applicable, checked_estimate, measure, solved_by, whose
 from .arc import ArcTrial
@@ -86,18 +87,25 @@ def run_study(
             f"the first mesh has {_unknowns(case)} unknowns, "
             f"more than the {plan.max_unknowns} allowed"
         )
-    trial = subject.trial(case)
-    estimators = named or _default_estimators(trial, plan)
-    if plan.staged and not _guaranteed(estimators[-1], trial):
+    first = subject.trial(case)
+    estimators = named or _default_estimators(first, plan)
+    if plan.staged and not _guaranteed(estimators[-1], first):
         raise InputError(
             f"the last stage must be guaranteed here, and {estimators[-1].name} is not"
         )
     local = all(each.scope().refines_locally for each in estimators)
     study = Study(subject.name, estimators[0].name, case, plan.uniform or not local)
-    while True:
+
+    def following(trial: Trial) -> Case | None:
+        marked = None if study.uniform else _marked(trial, estimators[0], plan)
+        finer = subject.refined(trial.case, marked)
+        study.stopped = _obstacle(finer, plan)
+        return None if study.stopped else finer
+
+    for trial in adaptive_levels(first, subject.trial, following):
         used = _stages(trial, estimators, plan) if plan.staged else estimators
         level = measure(trial, used, ERROR_WIDTHS[case.mesh.dimension])
-        study.case = case
+        study.case = trial.case
         study.levels.append(level)
         report(study)
         judge = used[-1] if plan.staged else used[0]
@@ -107,16 +115,18 @@ def run_study(
             study.stopped = f"{judge.name} = {total:.4g}, {kind}, meets the tolerance"
             if level.has_own_solvers:
                 study.stopped += f" for {whose(level.solver_of(judge.name))}"
-            return study
-        case = subject.refined(case, None if study.uniform else _marked(trial, estimators[0], plan))
-        if _unknowns(case) > plan.max_unknowns:
-            missed = "" if plan.tolerance is None else ", and the tolerance is not met"
-            study.stopped = f"the next mesh would have {_unknowns(case)} unknowns{missed}"
-            return study
-        if not _resolvable(case):
-            study.stopped = "the next mesh would have cells too small for floating point"
-            return study
-        trial = subject.trial(case)
+            break
+    return study
+
+
+def _obstacle(case: Case, plan: Plan) -> str:
+    """Why the study does not go on to this case. Empty if it does."""
+    if (unknowns := _unknowns(case)) > plan.max_unknowns:
+        missed = "" if plan.tolerance is None else ", and the tolerance is not met"
+        return f"the next mesh would have {unknowns} unknowns{missed}"
+    if not _resolvable(case):
+        return "the next mesh would have cells too small for floating point"
+    return ""
 
 
 def driver_among(built_ins: list[Estimator]) -> Estimator:

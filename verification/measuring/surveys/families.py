@@ -14,13 +14,16 @@ from ...calling.calls import EstimatorFailure
 from ...generation.families import stays_uniform
 from ...generation.problems import drawn
 from ...judging.constants.curves import Constant, Curve
-from ...judging.constants.growth import Trend
 from ...judging.examination import uncomputed
+from ...judging.growth import Trend
 from ...judging.outcome import Outcome, Verdict
 from ...judging.trial import Trial
 from ...judging.verdicts import judge
+from ...library.encoding import private_copy
 from ...library.library import generated
 from ...runs.plan import Budget, starts_of
+from ...runs.results import Tally
+from ...search.finding import Finding, Phase
 from ...storage.case import Case
 from .findings import Constants, Largest, Property, Series
 from .witnesses import OTHER_SOLUTION, has_other_solution, largest_of, with_whole_oscillation
@@ -71,51 +74,42 @@ class _Attempt(NamedTuple):
         return f"no: {growing[0].growth}" if growing and not growing[0].is_infinite else "no"
 
 
-def _settling(outcomes: list[Outcome]) -> Outcome:
-    """As in a run: a slow growth rules a pass out, and so do too few decisions."""
-    held = [each for each in outcomes if each.verdict == Verdict.HOLDS and each.informative]
-    undecided = [each for each in outcomes if each.verdict == Verdict.UNDECIDED]
-    for outcome in outcomes:
-        if outcome.verdict == Verdict.VIOLATED:
-            return outcome
-    for outcome in undecided:
-        if outcome.obstacle == "growth" or len(held) <= len(undecided):
-            return outcome
-    declined = (each for each in outcomes if each.verdict == Verdict.NOT_APPLICABLE)
-    nothing = Outcome(Verdict.UNDECIDED, reason="no case had an error to estimate")
-    return held[0] if held else next(declined, nothing)
-
-
 class _Inquiry:
     def __init__(self, estimator: Estimator, dimension: int, budget: Budget) -> None:
         self.estimator = redeclared(estimator, estimator.element)
         self._dimension, self._budget = dimension, budget
         self._trials: dict[Case, Trial] = {}
 
-    def _cases(self, claim: Claim) -> Sequence[Case]:
+    def _cases(self, claim: Claim) -> dict[Case, Phase]:
         scope = self.estimator.scope(claim).in_dimensions(self._dimension)
         scope, examples = scope._replace(style=claim.style), self._budget.examples
         starts = starts_of(scope, claim, examples) if isinstance(claim, WorstCase) else ()
         count = math.ceil(examples / DRAWN_COST) + (not starts)
-        return [
-            *starts,
-            *(generated(drawn, scope, self._budget.seed, index)[0] for index in range(count)),
-        ]
+        sampled = (generated(drawn, scope, self._budget.seed, index)[0] for index in range(count))
+        return dict.fromkeys(starts, Phase.STORED) | dict.fromkeys(sampled, Phase.SAMPLING)
+
+    def _judged(self, case: Case, claim: Claim, curves: list[Curve]) -> Outcome:
+        """As ``examine`` does, but the claims share their trials, and so their estimates."""
+        try:
+            trial = self._trials[case] = self._trials.get(case) or Trial(private_copy(case))
+            return judge(trial, self.estimator, claim, curves)
+        except (Breakdown, InputError) as error:
+            return uncomputed(error)
 
     def attempt(self, claim: Claim, first: Sequence[Case]) -> _Attempt:
+        """It is settled as a run of ``verify`` would settle it."""
         if obstacle := claim.obstacle(self.estimator.scope(claim)):
             return _Attempt(claim, Outcome(Verdict.NOT_APPLICABLE, reason=obstacle), [], [], [])
-        outcomes, curves = list[Outcome](), list[Curve]()
-        for case in (cases := list(dict.fromkeys([*first, *self._cases(claim)]))):
-            try:
-                trial = self._trials[case] = self._trials.get(case) or Trial(case)
-                outcomes.append(judge(trial, self.estimator, claim, curves))
-            except (Breakdown, InputError) as error:
-                outcomes.append(uncomputed(error))
-            if outcomes[-1].verdict == Verdict.VIOLATED:
-                break
-        ratios = [each.ratio for each in outcomes if each.ratio]
-        return _Attempt(claim, _settling(outcomes), cases[: len(outcomes)], curves, ratios)
+        tally, cases, curves, ratios = Tally(), list[Case](), list[Curve](), list[float]()
+        for case, phase in (dict.fromkeys(first, Phase.STORED) | self._cases(claim)).items():
+            outcome = self._judged(case, claim, curves)
+            tally.record(Finding(case, outcome, phase))
+            cases.append(case)
+            ratios += [outcome.ratio] if outcome.ratio else []
+            if tally.violation:
+                return _Attempt(claim, outcome, cases, curves, ratios)
+        reason = "" if tally.verdict == Verdict.HOLDS else tally.why_undecided
+        return _Attempt(claim, Outcome(tally.verdict, reason=reason), cases, curves, ratios)
 
     def strongest(self, forms: Sequence[Claim]) -> list[_Attempt]:
         """Up to the first of the ``forms`` that is not violated. Each meets what broke the last."""

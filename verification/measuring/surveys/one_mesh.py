@@ -6,16 +6,15 @@ from ....estimators import Estimator
 from ....solver import NotApplicable
 from ....solver.spaces.elements import reference_element
 from ....solver.system import AnyProblem
-from ...calling.calls import EstimatorFailure
+from ...calling.calls import EstimatorFailure, require_suitable
 from ...calling.carried import SolverFault
 from ...judging.constants.extremes import TOTAL, Extremes
-from ...judging.constants.growth import BEYOND_WEIGHTS
+from ...judging.growth import BEYOND_WEIGHTS
 from ...library import pools
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import OscillationFreeData, without_data
 from ...library.reference import Reference, reference_mesh
 from ...storage.case import Case
-from ..measurement import require_suitable
 from .findings import Constants, Largest
 from .witnesses import OTHER_SOLUTION, certified, has_other_solution
 

@@ -10,7 +10,7 @@ from ....estimators import Estimator
 from ....solver import Breakdown, InputError
 from ...judging.constants.curves import Constant, Curve
 from ...judging.constants.extremes import INDICATORS, TOTAL, Extremes, Worst
-from ...judging.constants.growth import Trend
+from ...judging.growth import Trend
 from ...judging.trial import Trial
 from ...library.data_span import DataSpan
 from ..measurement import solves_otherwise

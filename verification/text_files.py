@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ...solver import InputError
-from ...solver.spelling import nearest
+from ..solver import InputError
+from ..solver.spelling import nearest
 
 LARGEST_FILE = 256 * 2**20
 # Meshes shrink by a factor of 3 to 30. Far beyond that, a small file could fill the memory.
