@@ -203,7 +203,7 @@ def inside() -> None:
 
     estimator.function = timed
     with tempfile.TemporaryDirectory() as folder, chdir(folder), redirect_stdout(None):
-        whole = seconds(check, estimator)
+        whole = seconds(check, estimator, workers=1, cache=False)
     figures = f"{whole:.1f} and {sum(spent):.1f} s, in {len(spent):,} calls"
     show("a whole run / the time inside the estimator", f"{whole / sum(spent):.1f}  ({figures})")
 
@@ -238,8 +238,7 @@ def methods() -> None:
     """A default `verify` of the bound for each method and kind of data, over that of cr.a."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         costs = (
-            (name, beside_release.cost_of(["verify", name], dict(os.environ)))
-            for name in ["cr.a", *BOUNDS.split()]
+            (name, beside_release.cold(["verify", name])) for name in ["cr.a", *BOUNDS.split()]
         )
         _, unit = next(costs)
         show("verify cr.a", str(unit))

@@ -92,9 +92,11 @@ class _Fields(_Samples[Field]):
 
 
 class _CombinedField(Field):
+    _fields: _Fields
+    _weights: Array
+
     def __init__(self, fields: _Fields, weights: Array) -> None:
-        super().__init__(fields.mesh)
-        self._fields, self._weights, self.degree = fields, weights, fields.degree
+        vars(self).update(mesh=fields.mesh, degree=fields.degree, _fields=fields, _weights=weights)
 
     def evaluate(self, x: Array, cells: Array) -> Array:
         return self._fields.at([x, cells], lambda f: f.evaluate(x, cells)) @ self._weights
@@ -205,7 +207,7 @@ class _CombinedProblem(Problem):
         vars(self).update(vars(at_rest), features=at_rest.features, is_plain=at_rest.is_plain)
         vars(self).update(_data=data, _weights=weights, f=_CombinedField(data.f, weights))
         if data.has_dirichlet:
-            self._dirichlet = _CombinedField(data.dirichlet, weights)
+            vars(self).update(_dirichlet=_CombinedField(data.dirichlet, weights))
         if self._neumann:
             parts = {name: _CombinedField(each, weights) for name, each in data.neumann.items()}
             self._neumann = self._neumann.with_parts(parts)
@@ -257,6 +259,10 @@ class _PolynomialSource(Source):
 
     def oscillation(self, degree: int = 0) -> Array:
         return _rest(self._modes, mode_count(degree, self._mesh.shape), self._mesh.volumes)
+
+    @cached_array
+    def norms(self) -> Array:
+        return _rest(self._modes, 0, self._mesh.volumes)
 
     def hat_weighted_squares(self, centres: Array | float = 0.0) -> Array:
         mesh = self._mesh

@@ -1,6 +1,6 @@
 """A finite element function, with what an estimator needs of it."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from .data.fields import Field
 from .data.source import Source
 from .errors import InputError
 from .mesh.bilinear import relative_determinants
+from .mesh.cell import Cell
 from .mesh.mesh import Mesh
 from .mesh.reference import on_sides
 from .problem import Problem
@@ -19,6 +20,11 @@ from .quadrature.modes import mean_squares, modes_at
 from .quadrature.rules import cell_rule
 from .spaces.derivatives import both_traces
 from .spaces.space import Space
+
+
+@cache
+def _middles_of_sides(shape: Cell) -> Array:
+    return read_only(np.eye(shape.corners)[shape.sides].mean(axis=1))
 
 
 class Solution:
@@ -202,7 +208,7 @@ class Solution:
     def normal_fluxes(self) -> Array:
         """(cells, sides): a K ∇u_h·n at the middle of each side, with n outward."""
         mesh, gradients = self.mesh, self.gradients[:, None]
-        middles = np.eye(mesh.shape.corners)[mesh.shape.sides].mean(axis=1)
+        middles = _middles_of_sides(mesh.shape)
         if self.degree > 1:
             gradients = self.gradients_at(middles)
         diffusion = self.problem.diffusion_at(np.arange(len(mesh.cells)), middles)

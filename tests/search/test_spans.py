@@ -18,6 +18,7 @@ from hypercircle.verification.calling.loading import load_estimator
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.library.polynomial_span import PolynomialSpan, with_coefficients
 from hypercircle.verification.library.polynomials import polynomial_span
+from hypercircle.verification.library.seals import Seal
 from hypercircle.verification.measuring.worst import worst_case
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.results import Phase
@@ -111,7 +112,9 @@ def test_every_built_in_gives_a_member_the_ordinary_estimate(name):
             expected = estimator(ordinary)
         except (InputError, NotApplicable):
             continue
+        seal = Seal(member)
         found, tolerance = estimator(member), 1e-10 * expected.total
+        assert not seal.is_broken(), key
         assert found.total == pytest.approx(expected.total, abs=tolerance), key
         assert found.parts == pytest.approx(expected.parts, abs=tolerance), key
         compared += 1

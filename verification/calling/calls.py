@@ -68,11 +68,12 @@ class Watch:
 
 
 _watch = ContextVar[Watch]("watch")
+_UNWATCHED = Watch()
 _paces: WeakKeyDictionary[Estimator, Pace] = WeakKeyDictionary()
 
 
 def watch() -> Watch:
-    return _watch.get(Watch())
+    return _watch.get(_UNWATCHED)
 
 
 @contextmanager

@@ -43,7 +43,8 @@ class Seal:
         for now, before in self._before:
             if any(now.get(name) is not value for name, value in before.items()):
                 return True
-        values = (value for each in _attributes(self._solution) for value in each.values())
-        if any(each.flags.writeable for each in values if type(each) is np.ndarray):
-            return True
+        for now in _attributes(self._solution):
+            public = (value for name, value in now.items() if not name.startswith("_"))
+            if any(each.flags.writeable for each in public if type(each) is np.ndarray):
+                return True
         return any(_checksum(array) != checksum for array, checksum in self._sums)
