@@ -17,12 +17,14 @@ EPSILON = float(np.finfo(float).eps)
 # Work arrays hold about this many numbers, so memory does not grow with the mesh.
 CHUNK_ENTRIES = 2**20
 
+_FROZEN = np.ndarray, tuple
+
 Owner = TypeVar("Owner")
 Value = TypeVar("Value")
 
 
 def read_only(array: Array) -> Array:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -50,7 +52,9 @@ class ReadOnlyArrays:
     """Each array that becomes an attribute is made read-only, for the same reason."""
 
     def __setattr__(self, name: str, value: object) -> None:
-        super().__setattr__(name, freeze(value))
+        if isinstance(value, _FROZEN):
+            freeze(value)
+        super().__setattr__(name, value)
 
 
 def freeze(value: Value) -> Value:

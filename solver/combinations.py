@@ -6,7 +6,7 @@ of the combined data, so no squares are subtracted.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -26,6 +26,7 @@ from .quadrature.expansion import HIGHEST_EXACT_DEGREE
 from .quadrature.modes import facet_modal_transform, mean_squares, mode_count, modes_at
 from .quadrature.rules import cell_rule
 from .recall import Recall, anew, under
+from .solution import as_combination
 from .spaces.space import Space
 from .system import AnyProblem, AnySolution
 
@@ -50,6 +51,7 @@ class Combinations:
         recall: Recall = anew,
     ) -> None:
         self._like, self._space, self._unknowns = like, space, unknowns
+        self._arrays: dict[tuple[int, str], Array] = {}
 
         def parts(axis: int) -> Callable[[], list[Problem]]:
             return lambda: [each.components[axis] for each in problems()]
@@ -65,7 +67,20 @@ class Combinations:
         problem = like.with_components(parts)
         pressure = None if pressures is None else contract(weights, pressures)
         combined = contract(weights, coefficients), np.abs(weights) @ errors, pressure, inexact
-        return solution_with(problem, self._space, Unknowns(*combined))
+        solution = solution_with(problem, self._space, Unknowns(*combined))
+        for axis, each in enumerate(solution.components):
+            as_combination(each, partial(self._combined_array, axis, weights))
+        return solution
+
+    def _combined_array(self, axis: int, weights: Array, name: str) -> Array:
+        if (axis, name) not in self._arrays:
+            like, (coefficients, errors, _, inexact) = self._like, self._unknowns
+            terms = (
+                solution_with(like, self._space, Unknowns(*each, None, inexact)).components[axis]
+                for each in zip(coefficients, errors, strict=True)
+            )
+            self._arrays[axis, name] = np.stack([getattr(each, name) for each in terms], axis=-1)
+        return contract(self._arrays[axis, name], weights)
 
 
 class _Samples(Generic[Part]):

@@ -15,3 +15,8 @@ WORST_CASES = Path(".hypercircle/worst")
 STUDIES = Path(".hypercircle/studies")
 MAX_UNKNOWNS = 10_000
 CONSTANTS = Path(".hypercircle/constants")
+
+# The matrices are small, so more threads only spin.
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)

@@ -73,6 +73,12 @@ def error_splits(solution: Solution, degree: int | None = None) -> Iterator[Erro
         )
 
 
+def loose_degree(solution: Solution) -> int | None:
+    """Of cheaper bounds, if there are any. They take half the time, and are some 10% wider."""
+    degree = solution.degree + (2 if solution.mesh.dimension == 2 else 1)
+    return degree if degree < reference_degree(solution) else None
+
+
 def untied_problem(problem: Problem) -> Problem:
     """Potentials and stream functions must be free to jump where the domain touches itself."""
     mesh = untied(problem.mesh)

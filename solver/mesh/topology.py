@@ -19,6 +19,9 @@ from .cell import Cell
 from .hanging import NO_HANGING, Hanging, find_hanging
 from .reference import QUADRILATERAL, TRIANGLE
 
+# On a graph of so few nodes, SciPy takes longer to check its input than NumPy to do the work.
+MOST_JOINED_NODES = 1_000
+
 
 class Topology:
     points: Array
@@ -309,7 +312,19 @@ class Topology:
         return pieces + 2 * cavities - euler - len(self.facets) + len(self.cells)
 
 
+def _joined_labels(links: Array, count: int) -> Array:
+    """Each node points to the least that it is known to be joined to, until that settles."""
+    least, ends = np.arange(count), links.T
+    while ((roots := least[ends])[0] != roots[1]).any():
+        np.minimum.at(least, roots.max(axis=0), roots.min(axis=0))
+        while ((further := least[least]) != least).any():
+            least = further
+    return (np.cumsum(least == np.arange(count)) - 1)[least]
+
+
 def component_labels(links: Array, count: int) -> Array:
     """Labels 0, 1, ... for the connected components of the graph with edges ``links`` (n, 2)."""
+    if count <= MOST_JOINED_NODES:
+        return _joined_labels(links, count)
     graph = coo_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(count, count))
     return connected_components(graph, directed=False)[1]

@@ -15,8 +15,8 @@ from .modes import mean_squares, mode_count, modes_at
 from .rules import cell_rule
 
 HIGHEST_EXACT_DEGREE = 24
-# Expansions of lower degree are cut from this one, so that most uses sample the function once.
-LEAST_EXPANDED_DEGREE = 2
+# A polynomial with no more coefficients than this, on all cells together, is expanded in full.
+MOST_COEFFICIENTS = 4_000
 # Where more than this share stays unresolved, the function is taken to be not square integrable.
 HOPELESS = 1e-3
 
@@ -122,14 +122,20 @@ class CellFunction:
 
     def expansion(self, degree: int) -> Expansion:
         """Its last digits do not depend on the degrees that were asked for before."""
-        computed = max(degree, LEAST_EXPANDED_DEGREE)
-        if self.exact_degree is not None:
-            computed = max(degree, min(self.exact_degree, LEAST_EXPANDED_DEGREE))
+        computed = max(degree, self._least_expanded_degree)
         if computed not in self._expansions:
             samples = self._kept_samples if self.partition else None
             self._expansions[computed] = self._expand(samples or self._samples(computed), computed)
         known = self._expansions[computed]
         return known if computed == degree else known.cut(mode_count(degree, self.mesh.shape))
+
+    @property
+    def _least_expanded_degree(self) -> int:
+        """Lower ones are cut from it, so that most uses sample the function only once."""
+        if (own := self.exact_degree) is None:
+            return 1
+        is_small = len(self.mesh.cells) * mode_count(own, self.mesh.shape) <= MOST_COEFFICIENTS
+        return own if is_small else min(own, 1)
 
     def lower_order_expansion(self, degree: int) -> Expansion:
         """The same by a rule with fewer points. The difference measures the quadrature error."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...estimators.estimate import Carried
 from ...solver import Mesh, cell_rule
-from ...solver.arrays import Array, root_sum, sum_by
+from ...solver.arrays import Array, contract, root_sum, sum_by
 from ...solver.galerkin import AnySolution
 from ...solver.methods.mixed import MixedSolution
 from ...solver.quadrature.modes import mode_count, mode_degree, modes_at
@@ -96,8 +96,9 @@ def valued_function(name: str, given: Carried, solution: AnySolution) -> Functio
             f"gave a {name} of shape {values.shape}, not {shapes[0]} or {shapes[1]}"
         )
     values = values[mesh.cells] if values.shape == shapes[0] else values
+    corners_last = np.moveaxis(values, 1, -1)
     return _checked(
-        name, mesh, trailing, lambda points: np.einsum("qv,cv...->cq...", points, values)
+        name, mesh, trailing, lambda points: np.moveaxis(contract(corners_last, points.T), -1, 1)
     )
 
 

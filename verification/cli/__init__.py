@@ -1,7 +1,11 @@
 """The ``hypercircle`` command. This module declares it, and loads the work only when it is run."""
 
+import gc
 import io
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -40,13 +44,24 @@ app = typer.Typer(
 _command = partial(app.command, cls=StrictCommand)
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Imports make many objects and no garbage."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def _execute(command: str, as_json: bool, **arguments: object) -> None:
     """``command`` is a module of this package, a dot, and a function."""
     module, name = command.split(".")
     try:
-        from . import console
+        with _without_collections():
+            from . import console
 
-        work = getattr(import_module(f".{module}", __name__), name)
+            work = getattr(import_module(f".{module}", __name__), name)
         status = console.execute(lambda: work(**arguments), as_json)
     except Exception as error:
         status = report_fault(error)
@@ -119,6 +134,7 @@ def verify(
     timings: Annotated[bool, typer.Option("--timings", help="Say where the time went.")] = False,
 ) -> None:
     """Search for cases on which estimators break their claims."""
+    os.environ.update(defaults.ONE_THREAD)  # before NumPy is loaded
     options = {"examples": examples, "folder": out, "timed": timings}
     _execute("verdicts.verify", search.as_json, search=search, **options)
 
@@ -315,4 +331,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="hypercircle")
+    try:
+        app(prog_name="hypercircle")
+    finally:
+        gc.freeze()  # Python would walk every object again as it ends

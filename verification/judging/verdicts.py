@@ -2,13 +2,23 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...estimators import Estimator
-from ...estimators.claims import Claim, Comparison, Decision, Equivalent, Judge, Quantity, WorstCase
+from ...estimators.claims import (
+    Bound,
+    Claim,
+    Comparison,
+    Decision,
+    Equivalent,
+    Judge,
+    Quantity,
+    WorstCase,
+)
 from ...estimators.scope import Style
 from ...solver import Breakdown, Interval, NotApplicable
 from ...solver.errors import CrossedBounds
@@ -29,6 +39,8 @@ from .trial import Trial
 # or beyond all of it, which means that the solution is a constant.
 SHARP_SLACK = 1e-4
 TIGHTENINGS = 4
+# From this ratio on, loose bounds on the error give way to tight ones, though the claim holds.
+CLOSE_RATIO = 0.8
 # How many times over an estimator may feel that u_h is not the Galerkin solution.
 SOLVER_GAIN = 100
 
@@ -57,6 +69,12 @@ class _CaseJudge(NamedTuple):
 
     def compare(self, claim: Comparison) -> Outcome:
         trial = self.trial.as_solved_by(self.estimator)
+        if isinstance(claim, Bound) and (loose := trial.loosely_bounded):
+            with suppress(Breakdown):
+                outcome = _compare(CaseEvidence(loose, self.estimator), claim)
+                if is_clear(outcome, CLOSE_RATIO) and loose.error.low > loose.slack:
+                    return outcome
+            trial.require_uncrossed()
         outcome = _decide(CaseEvidence(trial, self.estimator), claim)
         return replace(outcome, informative=trial.informative)
 
@@ -104,6 +122,14 @@ def judge(
         return crossed(error)
     except Breakdown as error:
         return Outcome(Verdict.UNDECIDED, reason=f"the error could not be bounded: {error}")
+
+
+def is_clear(outcome: Outcome, ratio: float, margin: float = 0.0) -> bool:
+    """Whether the claim holds, with the smaller side plus the margin under this ratio."""
+    if outcome.verdict != Verdict.HOLDS or outcome.sides is None:
+        return False
+    smaller, larger = outcome.sides
+    return smaller.high + margin < ratio * larger.low
 
 
 def _decide(evidence: CaseEvidence, claim: Comparison) -> Outcome:

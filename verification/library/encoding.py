@@ -127,6 +127,9 @@ def decode(encoded: Encoded) -> object:
 
 def private_copy(case: Case) -> Case:
     """With a mesh of its own. A problem copies all else that an estimator could write to."""
-    mesh = decode(encode(case.mesh))
+    mesh = cast(Mesh, decode(encode(case.mesh)))
+    for name, geometry in vars(case.mesh).items():
+        if type(geometry) is np.ndarray and name not in vars(mesh):
+            vars(mesh)[name] = read_only(geometry.copy("K"))
     parts = case.element, mesh, case.kappa, case.data, fingerprint(case)
     return cast(Case, _restored(Case, *parts))

@@ -4,16 +4,16 @@ Its arrays are read-only. But that flag can be lifted, compiled code ignores it,
 can be replaced. What is computed from such a solution must not enter a record.
 """
 
-import zlib
 from collections.abc import Iterator
+from operator import is_
 
 import numpy as np
 
 from ...solver.arrays import Array
 from ...solver.system import AnySolution
 
-# Of each array, so many entries are summed, which are spread over all of it.
-SUMMED_ENTRIES = 4_096
+# Of each array, so many entries are compared, which are spread over all of it.
+COMPARED = 4_096
 
 
 def _attributes(solution: AnySolution) -> Iterator[dict[str, object]]:
@@ -26,25 +26,31 @@ def _attributes(solution: AnySolution) -> Iterator[dict[str, object]]:
             yield from (vars(part), problem)
 
 
-def _checksum(array: Array) -> int:
-    if array.size > SUMMED_ENTRIES:
-        array = array.flat[:: array.size // SUMMED_ENTRIES | 1]
-    return zlib.crc32(array.tobytes())
+def _contents(arrays: list[Array]) -> list[bytes]:
+    return [
+        (each if each.size <= COMPARED else each.flat[:: each.size // COMPARED | 1]).tobytes()
+        for each in arrays
+    ]
 
 
 class Seal:
     def __init__(self, solution: AnySolution) -> None:
         self._solution = solution
         self._before = [(each, dict(each)) for each in _attributes(solution)]
-        values = (value for _, before in self._before for value in before.values())
-        self._sums = [(each, _checksum(each)) for each in values if type(each) is np.ndarray]
+        self._arrays = [
+            value
+            for _, before in self._before
+            for value in before.values()
+            if type(value) is np.ndarray
+        ]
+        self._contents = _contents(self._arrays)
 
     def is_broken(self) -> bool:
         for now, before in self._before:
-            if any(now.get(name) is not value for name, value in before.items()):
+            if not all(map(is_, map(now.get, before), before.values())):
                 return True
         for now in _attributes(self._solution):
-            public = (value for name, value in now.items() if not name.startswith("_"))
-            if any(each.flags.writeable for each in public if type(each) is np.ndarray):
-                return True
-        return any(_checksum(array) != checksum for array, checksum in self._sums)
+            for name, value in now.items():
+                if type(value) is np.ndarray and value.flags.writeable and name[0] != "_":
+                    return True
+        return _contents(self._arrays) != self._contents

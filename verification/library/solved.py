@@ -2,11 +2,11 @@
 
 import gc
 import math
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterator
+from functools import cached_property, partial
 from typing import NamedTuple, Self, TypeVar, cast
 
-from ...manufactured.error.bounds import ErrorSplit, error_splits
+from ...manufactured.error.bounds import ErrorSplit, error_splits, loose_degree
 from ...manufactured.error.conditions import check_solution
 from ...manufactured.error.reference import (
     ErrorBounds,
@@ -81,6 +81,7 @@ class Solved:
 
     is_of_goal = False
     """Whether its error is |J(u - u_h)|, and its slack is in the units of that."""
+    _loose_degree: int | None = None
 
     def __init__(
         self,
@@ -99,7 +100,7 @@ class Solved:
         self.exact: AnyExact | None = None
         self.solution = member.solution if member else self._solve(thorough)
         self.problem, self._given_error = self.solution.problem, member and member.error
-        self._variants: dict[str, object] = {}
+        self._variants: dict[Hashable, object] = {}
         self._crossings: list[CrossedBounds] = []  # shared with its copies
 
     def _solve(self, thorough: bool) -> AnySolution:
@@ -123,7 +124,20 @@ class Solved:
 
     def _recalled(self, name: str, compute: Callable[[], Answer]) -> Answer:
         measure = "goal" if self.is_of_goal else "energy"
-        return self.recall(f"{measure} {self._reference_degree}/{name}", compute)
+        heading = f"{measure} {self._reference_degree} {self._loose_degree}"
+        return self.recall(f"{heading}/{name}", compute)
+
+    @cached_property
+    def loosely_bounded(self) -> Self | None:
+        """The same with cheaper bounds on the error, where that comes from the data alone."""
+        solution = self.solution
+        if self.is_of_goal or not self.problem.is_plain or self._point_error:
+            return None
+        if not isinstance(solution, Solution) or (degree := loose_degree(solution)) is None:
+            return None
+        other = uncached_copy(self)
+        other._loose_degree = degree
+        return other
 
     @cached_property
     def of_goal(self) -> Self:
@@ -254,7 +268,9 @@ class Solved:
 
     @cached_property
     def _narrowing(self) -> Iterator[tuple[int, ErrorSplit | ErrorBounds]]:
-        in_energy = error_splits if self.problem.is_plain else reference_bounds
+        in_energy = reference_bounds
+        if self.problem.is_plain:
+            in_energy = partial(error_splits, degree=self._loose_degree)
         bounds = goal_bounds if self.is_of_goal else in_energy
         return enumerate(bounds(cast(Solution, self.solution)))
 
@@ -316,7 +332,7 @@ class Solved:
         most = MOST_REFERENCE_CELLS[mesh.dimension] + 1.5 * simplices
         return bool(self._bounds) and self._bounds[-1].cells <= most and self._add_bounds()
 
-    def variant(self, name: str, make: Callable[[], Variant]) -> Variant:
+    def variant(self, name: Hashable, make: Callable[[], Variant]) -> Variant:
         """A related case or solution, which all the claims on this one share."""
         if name not in self._variants:
             self._variants[name] = make()

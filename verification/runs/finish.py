@@ -10,8 +10,9 @@ import numpy as np
 from ...estimators.claims import Bound
 from ...estimators.scope import Scope, Style
 from ...solver import Breakdown, InputError, Mesh
+from ...solver.mesh.cell import Cell
 from ...solver.mesh.grids import CUBE, SIMPLEX, glued
-from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
+from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON
 from ..calling import calls
 from ..calling.carried import SolverFault
 from ..calling.loading import describe_exception
@@ -46,13 +47,15 @@ READABLE_CELLS = 8
 # No picture is drawn of a larger mesh, and no certificate is within reach there.
 MOST_DOCUMENTED_CELLS = 5_000
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
-PLAIN_MESHES = {
-    TRIANGLE: [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])],
-    QUADRILATERAL: [Mesh(SQUARE, [[0, 1, 2, 3]])],
-    TETRAHEDRON: [Mesh(SIMPLEX, [[0, 1, 2, 3]]), glued(CUBE)],
-}
-
 Sampled = list[tuple[Case, Recipe]]
+
+
+def _plainest_meshes(shape: Cell) -> list[Mesh]:
+    if shape is TETRAHEDRON:
+        return [Mesh(SIMPLEX, [[0, 1, 2, 3]]), glued(CUBE)]
+    if shape is QUADRILATERAL:
+        return [Mesh(SQUARE, [[0, 1, 2, 3]])]
+    return [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])]
 
 
 class Shrunk(NamedTuple):
@@ -245,7 +248,7 @@ class _Simplifier:
         # An equation with coefficients of its own has no rational certificate to gain.
         if not isinstance(self._target.claim, Bound) or scope.mesh or old.coefficients:
             return
-        for mesh in PLAIN_MESHES[best.case.mesh.shape]:
+        for mesh in _plainest_meshes(best.case.mesh.shape):
             if len(mesh.cells) > most_cells:
                 return
             data = scenarios_for(scope.equation).at_rest(mesh)

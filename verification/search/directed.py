@@ -21,7 +21,7 @@ from ..judging.checks.results import Share, part_checks
 from ..judging.examination import Pairing, confirmed, uncomputed, unrepeatable
 from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
-from ..judging.verdicts import SOLVER_GAIN, judge
+from ..judging.verdicts import SOLVER_GAIN, is_clear, judge
 from ..library.encoding import private_copy
 from ..library.library import generated, using
 from ..library.polynomial_span import PolynomialSpan, coefficient_names
@@ -140,11 +140,9 @@ class SpanSearch:
             outcome = judge(Trial(case, member=member), estimator, target.claim)
             if outcome.verdict == Verdict.VIOLATED and outcome.failure:
                 return confirmed(case, target, outcome)
-            if outcome.verdict == Verdict.HOLDS and outcome.sides and outcome.informative:
-                smaller, larger = outcome.sides
-                margin = CANCELLATION_GAIN * self._span.cancellation(coordinates)
-                if smaller.high + margin < CLEAR_RATIO * larger.low:
-                    return outcome
+            margin = CANCELLATION_GAIN * self._span.cancellation(coordinates)
+            if outcome.informative and is_clear(outcome, CLEAR_RATIO, margin):
+                return outcome
         return None
 
     def worst(self, target: Pairing, steps: int = STEPS, sought: float = 1.0) -> Finding:

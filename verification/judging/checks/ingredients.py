@@ -48,7 +48,10 @@ def _potential(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
     if given is None:
         raise NotApplicable("the estimate carries no potential")
     mesh, function = trial.case.mesh, valued_function("potential", given, trial.solution)
-    traces = both_traces(mesh, lambda side, points: function(points), _with_nodes(mesh.shape))
+    traces = trial.variant(
+        ("traces of the potential", estimator),
+        lambda: both_traces(mesh, lambda side, points: function(points), _with_nodes(mesh.shape)),
+    )
     size = max(np.abs(traces).max(), np.abs(trial.solution.vertex_values).max())
     stiffness = trial.problem.softest.min() * mesh.heights.min() ** (mesh.dimension - 2)
     floor = ROUNDING_GAIN * trial.rounding / np.sqrt(stiffness)

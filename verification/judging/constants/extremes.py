@@ -75,7 +75,8 @@ def _descended(
 class Extremes:
     """For one estimator on one span. ``most`` axes are polarised; or with a ``kind``, only its.
 
-    The estimator's indicators lie on the ``place``, if it has any.
+    The estimator's indicators lie on the ``place``, if it has any. Local efficiency needs them
+    followed ``cellwise``.
     """
 
     def __init__(
@@ -85,8 +86,10 @@ class Extremes:
         place: Place | None,
         most: int,
         kind: Kind | None = None,
+        cellwise: bool = False,
     ) -> None:
         self.span, self._estimator, self._place, self._most = span, estimator, place, most
+        self._cellwise = cellwise
         self._units = np.eye(span.size)[:, slice(None) if kind is None else span.kinds == kind]
         axes, self._exact = span.axes(self._units)
         self._with_error = span.telling_axes(axes, most)
@@ -97,21 +100,23 @@ class Extremes:
         self._known: dict[bytes, tuple[Array, float]] = {}
 
     def only(self, kind: Kind) -> "Extremes":
-        return Extremes(self.span, self._estimator, self._place, self._most, kind)
+        return Extremes(self.span, self._estimator, self._place, self._most, kind, self._cellwise)
 
     @property
     def has_indicators(self) -> bool:
         return self._place is not None
 
     def _outputs(self, estimate: Estimate) -> Array:
-        """The total, the norm of the indicators, and the indicators on the cells."""
+        """The total, the norm of the indicators, and if wanted the indicators on the cells."""
         given, place = estimate.indicators, self._place
         if place is None:
             return np.array([estimate.total])
         if given is None or given.shape != place.listed.shape or not np.isfinite(given).all():
             raise NotApplicable(f"there is not always one finite indicator for each {place.name}")
-        cells = np.abs(given) if place.name == "cell" else place.shares(given)
-        return np.concatenate([[estimate.total, np.linalg.norm(given)], cells])
+        norms = np.array([estimate.total, np.sqrt(given @ given)])
+        if not self._cellwise:
+            return norms
+        return np.append(norms, np.abs(given) if place.name == "cell" else place.shares(given))
 
     @cached_property
     def _axes(self) -> Array:

@@ -79,6 +79,9 @@ class Survey:
             raise TooLarge(f"a family cannot start from {len(self._start.mesh.cells):,} cells")
         if self._by_patches:
             self._start = with_interior_nodes(self._start)
+        # So that the claims share their calls. An estimator that is being measured has none yet.
+        claims = [claim, *estimator.claims]
+        self._cellwise = len(claims) == 1 or any(vars(each).get("local") for each in claims)
         self._scales: dict[Constant, float] = {}
         self._at_the_start: dict[Constant, float] = {}
         self._latest: Extremes | None = None
@@ -108,7 +111,8 @@ class Survey:
     def extremes(self, level: Level, node: int, most: int) -> Extremes:
         """Claims and estimators share what they can, through the trial."""
         case, scope, estimator = level.case, self._scope, self._estimator
-        if unmet := scope.unmet(case.bind()[0]):
+        problem = self._trial.variant(("problem", case), lambda: case.bind()[0])
+        if unmet := scope.unmet(problem):
             raise Declined(f"along the family, {unmet}")
         spans = self._trial.variant("spans", dict[tuple[object, ...], DataSpan])
         shared = self._trial.variant("extremes", dict[tuple[object, ...], Extremes])
@@ -124,12 +128,12 @@ class Survey:
         if key not in spans:
             data = OscillationFreeData(case, scope)
             spans[key] = DataSpan(data, level.pool(data, case.mesh.points[node]), level.reference)
-        if (own := (*key, most, estimator)) not in shared:
+        if (own := (*key, most, estimator, self._cellwise)) not in shared:
             if case.element not in estimator.elements:
                 estimator = redeclared(estimator, case.element)
             listed = (each for each in places(case.mesh) if each.name == self._place_name)
             place = next((each for each in listed if len(each.listed)), None)
-            shared[own] = Extremes(spans[key], estimator, place, most)
+            shared[own] = Extremes(spans[key], estimator, place, most, cellwise=self._cellwise)
         self._latest = shared[own]
         return shared[own]
 

@@ -23,8 +23,9 @@ import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from ....estimators.adapters.child import Process
+from ...defaults import ONE_THREAD
 from . import worker
-from .launch import ONE_THREAD, Launcher, launch
+from .launch import Launcher, launch
 
 # A request is the process to ask after, or this for a new one. So is the answer "still running".
 NONE = 2**40

@@ -7,10 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ....estimators.adapters.child import Process
-
-ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
+from ...defaults import ONE_THREAD
 
 Launcher = Callable[[], Process]
 

@@ -39,6 +39,7 @@ from .supervision import Limits
 # An estimator that ends its process more often than this in one task sits out the rest of it.
 MOST_CRASHES = 20
 SECONDS_BETWEEN_RELEASES = 10
+OBJECTS_BETWEEN_COLLECTIONS = 10_000
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
@@ -151,6 +152,7 @@ def main() -> None:
         memory = mmap.mmap(file.fileno(), 0)
     sys.path[:0] = [folder for folder in path if folder not in sys.path]
     _reuse_memory()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     gc.freeze()  # the libraries' objects stay, so no collection need walk them
 
     def send(message: object) -> None:
