@@ -7,6 +7,7 @@ import numpy as np
 from ..solver import SystemSolution, cell_rule, facet_rule
 from ..solver.arrays import Array, dot
 from ..solver.data.extension import extension_squares
+from ..solver.linearity import linear
 from ..solver.quadrature.modes import mean_squares, modal_transform, padded
 from ..solver.reconstruction.hybrid import Hybrid
 
@@ -25,11 +26,9 @@ def residual_squares(solution: SystemSolution) -> tuple[Array, Array]:
     return volume, sizes * (dot(misfits, misfits) @ weights)
 
 
-def equilibration_squares(solution: SystemSolution) -> Array:
-    """(cells,): (‖σ - σ_h‖ + (h/π) ‖f - Π_k f‖)², whose sum bounds Res(v)²/‖∇v‖² on H¹₀.
-
-    Each row of σ is the field in RT_k nearest to that of σ_h with -div σ = Π_k f.
-    """
+@linear
+def _stress_misfits(solution: SystemSolution) -> Array:
+    """(rows, cells, modes, d): σ - σ_h."""
     mesh, degree, first = solution.mesh, solution.degree, solution.problem.components[0]
     make = partial(Hybrid, mesh, np.ones(len(mesh.cells)), degree, first.neumann_facets)
     hybrid, (points, to_modes) = (
@@ -37,11 +36,21 @@ def equilibration_squares(solution: SystemSolution) -> Array:
         modal_transform(degree - 1, mesh.shape),
     )
     stress = np.einsum("mq,cqij->icmj", to_modes, solution.fluxes_at(points))
-    misfits, oscillations = np.zeros((2, len(mesh.cells)))
+    misfits = []
     for part, row in zip(solution.problem.components, stress, strict=True):
         flux = hybrid.nearest(part.source.projection(degree), part.neumann.projection(degree), row)
-        misfits += mesh.volumes * mean_squares(flux - padded(row, degree + 1, mesh.shape))
-        oscillations += part.source.oscillation(degree) ** 2
+        misfits.append(flux - padded(row, degree + 1, mesh.shape))
+    return np.array(misfits)
+
+
+def equilibration_squares(solution: SystemSolution) -> Array:
+    """(cells,): (‖σ - σ_h‖ + (h/π) ‖f - Π_k f‖)², whose sum bounds Res(v)²/‖∇v‖² on H¹₀.
+
+    Each row of σ is the field in RT_k nearest to that of σ_h with -div σ = Π_k f.
+    """
+    mesh, parts = solution.mesh, solution.problem.components
+    misfits = mesh.volumes * sum(map(mean_squares, _stress_misfits(solution)))
+    oscillations = sum(part.source.oscillation(solution.degree) ** 2 for part in parts)
     return (np.sqrt(misfits) + mesh.diameters / np.pi * np.sqrt(oscillations)) ** 2
 
 

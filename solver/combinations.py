@@ -5,6 +5,7 @@ a combination is then one product with its weights. An oscillation is the length
 of the combined data, so no squares are subtracted.
 """
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache, cached_property, partial
 from typing import Generic, TypeVar
@@ -19,6 +20,7 @@ from .data.series import PANEL_DEGREE, differentiation
 from .data.source import Source
 from .data.trace import Trace
 from .galerkin import Unknowns, solution_with
+from .linearity import as_combination
 from .mesh.cell import Cell
 from .mesh.mesh import Mesh
 from .problem import Fields, Problem, with_data
@@ -26,11 +28,10 @@ from .quadrature.expansion import HIGHEST_EXACT_DEGREE
 from .quadrature.modes import facet_modal_transform, mean_squares, mode_count, modes_at
 from .quadrature.rules import cell_rule
 from .recall import Recall, anew, under
-from .solution import as_combination
 from .spaces.space import Space
-from .system import AnyProblem, AnySolution
+from .system import AnyProblem, AnySolution, SystemSolution
 
-KEPT_SAMPLES = 24
+KEPT_SAMPLES, ASKED_BEFORE_STACKING = 24, 2
 
 Part = TypeVar("Part")
 
@@ -51,7 +52,8 @@ class Combinations:
         recall: Recall = anew,
     ) -> None:
         self._like, self._space, self._unknowns = like, space, unknowns
-        self._arrays: dict[tuple[int, str], Array] = {}
+        self._stacks: dict[Hashable, Array] = {}
+        self._asked = Counter[Hashable]()
 
         def parts(axis: int) -> Callable[[], list[Problem]]:
             return lambda: [each.components[axis] for each in problems()]
@@ -62,25 +64,39 @@ class Combinations:
         ]
 
     def __call__(self, weights: Array) -> AnySolution:
-        like, (coefficients, errors, pressures, inexact) = self._like, self._unknowns
-        parts = [_CombinedProblem(each, weights) for each in self._data]
-        problem = like.with_components(parts)
-        pressure = None if pressures is None else contract(weights, pressures)
-        combined = contract(weights, coefficients), np.abs(weights) @ errors, pressure, inexact
-        solution = solution_with(problem, self._space, Unknowns(*combined))
-        for axis, each in enumerate(solution.components):
-            as_combination(each, partial(self._combined_array, axis, weights))
+        solution = self._solution(weights)
+        as_combination(solution, partial(self._array, weights, None))
+        if isinstance(solution, SystemSolution):
+            for axis, each in enumerate(solution.components):
+                as_combination(each, partial(self._array, weights, axis))
         return solution
 
-    def _combined_array(self, axis: int, weights: Array, name: str) -> Array:
-        if (axis, name) not in self._arrays:
-            like, (coefficients, errors, _, inexact) = self._like, self._unknowns
-            terms = (
-                solution_with(like, self._space, Unknowns(*each, None, inexact)).components[axis]
-                for each in zip(coefficients, errors, strict=True)
-            )
-            self._arrays[axis, name] = np.stack([getattr(each, name) for each in terms], axis=-1)
-        return contract(self._arrays[axis, name], weights)
+    def _solution(self, weights: Array) -> AnySolution:
+        like, (coefficients, errors, pressures, inexact) = self._like, self._unknowns
+        problem = like.with_components([_CombinedProblem(each, weights) for each in self._data])
+        pressure = None if pressures is None else contract(weights, pressures)
+        combined = contract(weights, coefficients), np.abs(weights) @ errors, pressure, inexact
+        return solution_with(problem, self._space, Unknowns(*combined))
+
+    def _array(
+        self, weights: Array, axis: int | None, name: Hashable, compute: Callable[..., Array]
+    ) -> Array:
+        """A ``linear`` array of a combination, or of one of its components."""
+
+        def computed(weights: Array) -> Array:
+            solution = self._solution(weights)
+            return compute(solution if axis is None else solution.components[axis])
+
+        key = axis, name
+        if key not in self._stacks:
+            if len(self._asked) == KEPT_SAMPLES:
+                self._asked.clear()
+            self._asked[key] += 1
+            # Points that an estimator chooses anew in each call are not worth all the terms.
+            if self._asked[key] < ASKED_BEFORE_STACKING or len(self._stacks) == KEPT_SAMPLES:
+                return computed(weights)
+            self._stacks[key] = np.array([computed(unit) for unit in np.eye(len(weights))])
+        return contract(weights, self._stacks[key])
 
 
 class _Samples(Generic[Part]):

@@ -1,7 +1,6 @@
 """A finite element function, with what an estimator needs of it."""
 
-from collections.abc import Callable
-from functools import cache, cached_property, wraps
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from .assembly import Form
 from .data.fields import Field
 from .data.source import Source
 from .errors import InputError
+from .linearity import Combine, linear
 from .mesh.bilinear import relative_determinants
 from .mesh.cell import Cell
 from .mesh.mesh import Mesh
@@ -28,17 +28,6 @@ def _middles_of_sides(shape: Cell) -> Array:
     return read_only(np.eye(shape.corners)[shape.sides].mean(axis=1))
 
 
-def _linear(compute: Callable[["Solution"], Array]) -> Array:
-    """A ``cached_array`` that is linear in u_h. That of a combination follows from its terms."""
-
-    @wraps(compute)
-    def array(solution: "Solution") -> Array:
-        combine = solution._combine
-        return combine(compute.__name__) if combine else compute(solution)
-
-    return cached_array(array)
-
-
 class Solution:
     """A finite element function u_h with its problem's data. It holds no exact solution.
 
@@ -47,7 +36,7 @@ class Solution:
         (2, 2)
     """
 
-    _combine: Callable[[str], Array] | None = None
+    _combine: Combine | None = None
 
     def __init__(
         self,
@@ -173,10 +162,12 @@ class Solution:
 
         return both_traces(self.mesh, normal, fractions)
 
+    @linear
     def flux_jumps_at(self, fractions: ArrayLike) -> Array:
         """(facets, q): J = -Σ a K ∇u_h·n, at points as in ``jumps_at``; 0 on the boundary."""
         return -self._outflows(fractions).sum(axis=1) * self._inside
 
+    @linear
     def neumann_misfits_at(self, fractions: ArrayLike) -> Array:
         """(boundary facets, q): g - α u_h - a K ∇u_h·n, and 0 on Dirichlet facets."""
         problem, mesh, points = self.problem, self.mesh, np.asarray(fractions, dtype=float)
@@ -199,17 +190,20 @@ class Solution:
     def _inside(self) -> Array:
         return self.mesh.facet_cells[:, 1:] >= 0
 
-    @_linear
+    @cached_array
+    @linear
     def vertex_values(self) -> Array:
         """(cells, vertices): u_h at each cell's own corners."""
         return self.values_at(np.eye(self.mesh.cells.shape[1]))
 
-    @_linear
+    @cached_array
+    @linear
     def gradient_modes(self) -> Array:
         """(cells, modes, d): ∇u_h in orthonormal polynomials, on simplices."""
         return self.space.gradient(self.coefficients)
 
-    @_linear
+    @cached_array
+    @linear
     def gradients(self) -> Array:
         """(cells, d): the mean of ∇u_h, which for P1 and CR is ∇u_h itself."""
         if not self.mesh.is_quadrilateral:
@@ -218,7 +212,8 @@ class Solution:
         weights = relative_determinants(self.mesh, rule.points) * rule.weights
         return np.einsum("cq,cqi->ci", weights, self.gradients_at(rule.points))
 
-    @_linear
+    @cached_array
+    @linear
     def normal_fluxes(self) -> Array:
         """(cells, sides): a K ∇u_h·n at the middle of each side, with n outward."""
         mesh, gradients = self.mesh, self.gradients[:, None]
@@ -228,7 +223,8 @@ class Solution:
         diffusion = self.problem.diffusion_at(np.arange(len(mesh.cells)), middles)
         return diffusion * dot(self.problem.times_tensor(gradients), mesh.side_normals)
 
-    @_linear
+    @cached_array
+    @linear
     def flux_jumps(self) -> Array:
         """(facets,): J = -Σ κ ∇u_h·n over both cells, at the facet's middle; 0 on the boundary."""
         mesh = self.mesh
@@ -261,8 +257,3 @@ class Solution:
             form = self.problem.energy_form(self.space)
             return root_sum(form.energies(self.coefficients[self.space.dofs]))
         return root_sum(self.energies(self.gradient_modes))
-
-
-def as_combination(solution: Solution, combine: Callable[[str], Array]) -> None:
-    """``combine`` is to give its linear arrays, by their names."""
-    solution._combine = combine

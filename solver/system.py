@@ -15,6 +15,7 @@ from .equations.equation import Equation, EquationLike, equation_named
 from .equations.operator import Operator, checked_coefficients
 from .errors import InputError
 from .linear import MatrixKind
+from .linearity import Combine, linear
 from .matrices import operator_matrices
 from .mesh.mesh import Mesh
 from .problem import Problem
@@ -166,6 +167,8 @@ class SystemSolution:
         (2, 3, 2)
     """
 
+    _combine: Combine | None = None
+
     def __init__(
         self, problem: SystemProblem, components: Sequence[Solution], pressure: Array | None = None
     ) -> None:
@@ -241,6 +244,7 @@ class SystemSolution:
         """(cells, q[, d], d): flux(u_h, ∇u_h). In elasticity it is the stress."""
         return self._unstacked(self._fluxes(barycentric))
 
+    @linear
     def operator_at(self, barycentric: ArrayLike) -> Array:
         """(cells, q[, d]): -div flux + lower_order of u_h. f less this is the residual."""
         hessians = np.stack([each.hessians_at(barycentric) for each in self.components], axis=2)
@@ -249,6 +253,7 @@ class SystemSolution:
             strong += (self._pressure - self._pressure[:, :1])[:, None] @ self.mesh.hat_gradients
         return self._unstacked(strong)
 
+    @linear
     def flux_jumps_at(self, fractions: ArrayLike) -> Array:
         """(facets, q[, d]): J = -Σ flux·n over both cells; 0 on the boundary.
 
@@ -257,6 +262,7 @@ class SystemSolution:
         inside = self.mesh.facet_cells[:, 1, None, None] >= 0
         return self._unstacked(-self._outflows(fractions).sum(axis=1) * inside)
 
+    @linear
     def neumann_misfits_at(self, fractions: ArrayLike) -> Array:
         """(boundary facets, q[, d]): g - flux·n on Neumann facets, and 0 on the others."""
         points = np.asarray(fractions, dtype=float)

@@ -107,13 +107,13 @@ def _verified(
     targets: list[Target], budget: Budget, folder: Path, workers: int | None, cache: bool
 ) -> list[Result]:
     """Workers are forked, so that they see all that a test has patched or set."""
-    library, estimator, address = open_library(cache), targets[0].estimator, targets[0].address
+    library, address = open_library(cache), targets[0].address if targets else None
     is_alone = workers == 1 or (workers is None and _is_observed())
     with using(library):
         if is_alone or address is None or not can_fork():
             return run(targets, budget, folder)
         load_for_workers(library)
-        with fork_server(partial(inherit, address, estimator)) as launcher:
+        with fork_server(partial(inherit, address, targets[0].estimator)) as launcher:
 
             def make_pool(count: int) -> Pool:
                 limits = Limits(enforced=False)

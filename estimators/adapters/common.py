@@ -8,11 +8,6 @@ class Unavailable(InputError):
     """A program or a library that an estimator needs does not start. That refutes no claim."""
 
 
-def require_plain(solution: Solution, adapter: str) -> None:
-    if not isinstance(solution, Solution) or not solution.problem.is_plain:
-        raise NotApplicable(f"{adapter} is for diffusion on simplices, with one kappa on each cell")
-
-
 def require_constant_cells(solution: AnySolution, adapter: str) -> None:
     """For an adapter that hands over every other feature."""
     if solution.problem.features & {"reaction", "varying-kappa"}:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ...solver import Breakdown, Solution, cell_rule, edge_rule
+from ...solver import Breakdown, Mesh, Solution, cell_rule, edge_rule
 from ...solver.arrays import Array, root_sum, sum_by
 from ...solver.mesh.reference import on_sides
 from ...solver.reconstruction.patches import (
@@ -39,9 +39,7 @@ def computed_constants(solution: Solution) -> Estimate:
     Those approach the constants of Definition 3.2 from below, so this is no upper bound.
     """
     mesh, count = solution.mesh, len(solution.mesh.points)
-    constants = np.empty((2, count))
-    for batch in patch_batches(Space(mesh, ELEMENT)):
-        constants[:, batch.nodes] = patch_constants(batch, solution.kappa)
+    constants = solution.problem.kept("patch constants", lambda: _constants(mesh, solution.kappa))
     on_edges = solution.flux_jumps**2 * mesh.edge_lengths / 2
     jumps = constants[0] * np.sqrt(sum_by(mesh.edges, np.column_stack([on_edges] * 2), count))
     volume = constants[1] * np.sqrt(
@@ -50,6 +48,13 @@ def computed_constants(solution: Solution) -> Estimate:
     squares = (jumps + volume) ** 2
     parts = {"volume": root_sum(volume**2), "jumps": root_sum(jumps**2)}
     return Estimate(root_sum(squares), np.sqrt(squares[mesh.cells].mean(axis=1)), parts)
+
+
+def _constants(mesh: Mesh, kappa: Array) -> Array:
+    constants = np.empty((2, len(mesh.points)))
+    for batch in patch_batches(Space(mesh, ELEMENT)):
+        constants[:, batch.nodes] = patch_constants(batch, kappa)
+    return constants
 
 
 @cache

@@ -17,6 +17,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, contract, dot, rotated, sum_by
+from ...solver.linearity import linear
 from ...solver.mesh.cell import Cell
 from ...solver.mesh.reference import on_sides
 from ...solver.mesh.refinement import untied
@@ -95,6 +96,7 @@ def _surplus_flux(solution: Solution, surplus: Array) -> Array | float:
     return padded(flux, solution.degree + 1, mesh.shape)
 
 
+@linear
 def by_hybridisation(solution: Solution) -> Array:
     """(cells, modes, d): Σ σ_z - κ∇u_h, in any dimension."""
     mesh, degree, data = solution.mesh, solution.degree, patch_data(solution)
@@ -120,6 +122,7 @@ def _first_misfits(solution: Solution, data: PatchData) -> Array:
     return np.array(misfits)
 
 
+@linear
 def by_stream_functions(solution: Solution) -> Array:
     """The same in the plane, where two admissible fields differ by a Curl.
 

@@ -88,17 +88,20 @@ TEMPLATES = {
 WEIGHTS = np.array([0.7, -1.0, 0.4])
 
 
-def member_and_ordinary(template, weights=WEIGHTS):
-    basis = [with_coefficients(template, unit).solve() for unit in np.eye(len(weights))]
+def combinations_of(template):
+    basis = [with_coefficients(template, unit).solve() for unit in np.eye(len(WEIGHTS))]
     problems, space = [each.problem for each in basis], basis[0].components[0].space
     unknowns = Unknowns.stacked(map(unknowns_of, basis))
-    member = Combinations(problems[0], space, unknowns, lambda: problems)(weights)
-    return member, with_coefficients(template, weights).solve()
+    return Combinations(problems[0], space, unknowns, lambda: problems)
+
+
+def member_and_ordinary(template, weights=WEIGHTS):
+    return combinations_of(template)(weights), with_coefficients(template, weights).solve()
 
 
 @cache
 def solved(name):
-    return member_and_ordinary(TEMPLATES[name])
+    return combinations_of(TEMPLATES[name]), with_coefficients(TEMPLATES[name], WEIGHTS).solve()
 
 
 @pytest.mark.parametrize("name", names())
@@ -107,7 +110,8 @@ def test_every_built_in_gives_a_member_the_ordinary_estimate(name):
     for key, template in TEMPLATES.items():
         if (template.element, template.data.equation) != (estimator.element, estimator.equation):
             continue
-        member, ordinary = solved(key)
+        combinations, ordinary = solved(key)
+        member = combinations(WEIGHTS)
         try:
             expected = estimator(ordinary)
         except (InputError, NotApplicable):
@@ -115,6 +119,9 @@ def test_every_built_in_gives_a_member_the_ordinary_estimate(name):
         seal = Seal(member)
         found, tolerance = estimator(member), 1e-10 * expected.total
         assert not seal.is_broken(), key
+        # By now its linear arrays come from those of the basis.
+        later = [estimator(combinations(WEIGHTS)) for _ in range(2)][-1]
+        assert later.total == pytest.approx(expected.total, abs=tolerance), key
         assert found.total == pytest.approx(expected.total, abs=tolerance), key
         assert found.parts == pytest.approx(expected.parts, abs=tolerance), key
         compared += 1
