@@ -205,10 +205,10 @@ class Data:
 
     @property
     def has_formulas(self) -> bool:
-        """Whether any of it is an expression, and not only numbers."""
-        return any(
-            _holds_text(getattr(self, name)) for name in (*EXPRESSIONS, "convection", "goal")
-        )
+        """Whether binding it takes SymPy. What is differentiated does, even if it is a number."""
+        if any(each is not None for each in (self.u, self.kappa_factor, self.convection)):
+            return True
+        return any(_holds_text(getattr(self, name)) for name in (*EXPRESSIONS, "goal"))
 
     @property
     def varies(self) -> bool:

@@ -19,6 +19,7 @@ from hypercircle.verification.judging.examination import confirmed, examine
 from hypercircle.verification.library import library as libraries
 from hypercircle.verification.library.audit import audit
 from hypercircle.verification.library.encoding import decode, digest_of, encode, fingerprint
+from hypercircle.verification.library.keys import key_prefix
 from hypercircle.verification.library.library import Library, Storage, using
 from hypercircle.verification.library.seals import Seal
 from hypercircle.verification.library.solved import Solved
@@ -175,14 +176,15 @@ def test_no_built_in_breaks_the_seal(name):
 
 
 def spoiled_cache(name, value):
-    """It holds one wrong answer, under a right checksum."""
+    """Its answers of this name are wrong, under a right checksum."""
     library = Library(Storage(Path("cache")))
     with using(library):
         solved = Solved(SOURCE)
         assert solved.slack > 0
+        assert solved.loosely_bounded.slack > 0
         (key,) = library._unsaved
-        (own,) = (each for each in library.record(key).answers if each.endswith(name))
-        library.record(key).answers[own] = encode(value)
+        answers = library.record(key).answers
+        answers |= {each: encode(value) for each in answers if each.endswith(name)}
     return Library(Storage(Path("cache")))
 
 
@@ -226,3 +228,11 @@ def test_the_records_in_memory_are_bounded(monkeypatch):
         with using(library):
             Solved(make_case("CR", square(2), f=float(f)))
     assert 0 < sum(map(len, library._recent.values())) <= 5_000
+
+
+@pytest.mark.parametrize(("data", "audited"), [({"f": 1.0}, True), ({"u": 0.0}, False)])
+def test_the_audit_takes_no_case_that_needs_sympy(data, audited):
+    library = Library(Storage(Path("cache")))
+    with using(library):
+        Solved(make_case("CR", square(2), **data))
+    assert any(library.cache.keys_with(key_prefix(auditable=True))) == audited

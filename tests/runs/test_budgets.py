@@ -10,6 +10,7 @@ from hypercircle.manufactured.error.bounds import split_of
 from hypercircle.verification import check
 from hypercircle.verification.cli import verdicts
 from hypercircle.verification.cli.options import Search
+from hypercircle.verification.runs import verifying
 from hypercircle.verification.runs.plan import Budget, default_examples, plan
 from hypercircle.verification.runs.progress import planned_total, total_of
 from hypercircle.verification.runs.targets import select_targets, suited
@@ -50,15 +51,15 @@ def jealous(solution):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "processes"), [("sociable", 2), ("jealous", 3)])
 def test_every_core_is_used_unless_the_estimator_minds(name, processes, monkeypatch, capfd):
-    monkeypatch.setattr(verdicts, "affordable_workers", lambda: 2)
-    monkeypatch.setattr(verdicts, "WORK_A_WORKER", 1)
+    monkeypatch.setattr(verifying, "affordable_workers", lambda: 2)
+    monkeypatch.setattr(verifying, "WORK_A_WORKER", 1)
     Path("mine.py").write_text(USERS_FILE)
     output = verdicts.verify(Search([f"mine.py:{name}"], blind=True), 130, Path("found"))
     minds = name == "jealous"
     assert output.status == minds, output.text
     assert ("not in a second search with one" in output.text) == minds
     assert len(list(Path().glob("*.pid"))) >= processes
-    assert (verdicts.ALONE in capfd.readouterr().err) == minds
+    assert (verifying.ALONE in capfd.readouterr().err) == minds
     assert Path("found").exists() == minds
 
 

@@ -15,6 +15,7 @@ from hypercircle.verification.cli.options import Search
 from hypercircle.verification.generation.probes import data_spans
 from hypercircle.verification.judging import examination
 from hypercircle.verification.judging.outcome import Outcome, Verdict
+from hypercircle.verification.runs import verifying
 from hypercircle.verification.runs.plan import Budget
 from hypercircle.verification.runs.results import Result, Tally
 from hypercircle.verification.runs.runner import Run
@@ -73,10 +74,10 @@ def verified(name, **options):
 
 @pytest.mark.slow
 def test_a_violation_outlives_a_second_search_that_passes(monkeypatch, capfd):
-    monkeypatch.setattr(verdicts, "affordable_workers", lambda: 2)
-    monkeypatch.setattr(verdicts, "WORK_A_WORKER", 1)
+    monkeypatch.setattr(verifying, "affordable_workers", lambda: 2)
+    monkeypatch.setattr(verifying, "WORK_A_WORKER", 1)
     output = verified("wrong_once")
-    assert verdicts.ALONE in capfd.readouterr().err
+    assert verifying.ALONE in capfd.readouterr().err
     assert output.status == 1, output.text
     (result,) = output.document["results"]
     assert "not in a second search with one" in result["hints"][0]
