@@ -182,6 +182,6 @@ def benchmarks() -> None:
 
 if __name__ == "__main__":
     counterexample("counterexample", "x*y*(x + y - 1)", ("$u$", "$u_h = 0$", "$f$"))
-    counterexample("unseen", "x*y*(2*y - 1)*(x + y - 1)", ("$u$", "$u_h = 0$", "$f$"))
+    counterexample("unseen", "x*y*(2*x - 1)*(x + y - 1)", ("$u$", "$u_h = 0$", "$f$"))
     for draw in averaging, residual, numbering, meshes, benchmarks:
         draw()

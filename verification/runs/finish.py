@@ -44,6 +44,8 @@ FEWEST_SURVEYED, MOST_SURVEYED, ENOUGH_FAILURES = 60, 200, 8
 SMALL_CELLS = 4
 # Up to this many cells, data that differs from cell to cell is still readable when written out.
 READABLE_CELLS = 8
+# The largest coefficient is scaled to each in turn. At the first, all smaller ones round to 0.
+READABLE_SIZES = (0.51, 1, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6)
 # No picture is drawn of a larger mesh, and no certificate is within reach there.
 MOST_DOCUMENTED_CELLS = 5_000
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
@@ -228,7 +230,7 @@ class _Simplifier:
             return violation  # its parameters name the family
         values = np.array([case.data.parameters[name] for name in coefficient_names(case)])
         if (values != values.round()).any():
-            for size in (1, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6):
+            for size in READABLE_SIZES:
                 rounded = with_coefficients(
                     case, (size * values / np.abs(values).max()).round() + 0.0
                 )
