@@ -69,7 +69,10 @@ def records():
     "arguments",
     [
         BOUND,
-        ("averaging.py:first_try", "--examples", 12, "--claim", "upper-bound"),
+        pytest.param(
+            ("averaging.py:first_try", "--examples", 12, "--claim", "upper-bound"),
+            marks=pytest.mark.slow,
+        ),
         pytest.param(("averaging.py:residual", "--examples", 40), marks=pytest.mark.slow),
         pytest.param(("q1.majorant", "th.bound", "--examples", 8), marks=pytest.mark.slow),
         pytest.param(("elasticity.bound", "goal.product", "--examples", 4), marks=pytest.mark.slow),
@@ -85,6 +88,7 @@ def test_cold_warm_and_without_it_agree(arguments):
     assert verified(*arguments) == without
 
 
+@pytest.mark.slow
 def test_so_does_a_cache_that_another_estimator_has_filled():
     other = "averaging.py:asks_for_more", *BOUND[1:]
     cold = verified(*other), verified(*BOUND, "--no-cache")
@@ -116,6 +120,7 @@ def test_so_does_one_that_is_damaged():
     assert paths[1].stat().st_size == len(contents[1])
 
 
+@pytest.mark.slow
 def test_so_does_one_that_two_runs_share():
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda _: verified(*BOUND), range(2))
