@@ -40,7 +40,7 @@ SQUARE = {"points": [[0, 0], [1, 0], [1, 1], [0, 1]], "cells": [[0, 1, 2], [0, 2
 PATIENCE, RELEASE = 3_600, "77f2136"
 CACHE = Path(".hypercircle/cache")
 WARM_RUNS, STRESS_CASES = 3, 30_000
-DEAREST = "p4.ev", "p2.ev", "elasticity.p2", "stokes.aab-star", "rq1.guaranteed", "cr.a"
+DEAREST = "p1.rc", "rq1.ainsworth", "elasticity.p2", "stokes.aab-star", "rq1.guaranteed", "p4.ev"
 RESIDUAL = """
 import numpy as np
 
