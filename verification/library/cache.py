@@ -11,7 +11,7 @@ from typing import NamedTuple
 from .. import defaults
 
 VARIABLE = "HYPERCIRCLE_CACHE"
-MOST_BYTES = 10**9
+MOST_BYTES = 4 * 10**9
 # A process prunes when it has written this share of the cap, and leaves room for four times that.
 WRITTEN_SHARE = 1 / 16
 BLOCK_BYTES = 4_096
