@@ -10,6 +10,7 @@ from ...solver.mesh.reference import on_sides
 from ...solver.reconstruction.patches import (
     Assembly,
     PatchBatch,
+    congruent_patches,
     patch_batches,
     patch_numbering,
     weighted_gradients,
@@ -51,10 +52,11 @@ def computed_constants(solution: Solution) -> Estimate:
 
 
 def _constants(mesh: Mesh, kappa: Array) -> Array:
-    constants = np.empty((2, len(mesh.points)))
-    for batch in patch_batches(Space(mesh, ELEMENT)):
+    """A refined mesh has few shapes of patch, and each costs two eigenproblems."""
+    constants, firsts = np.empty((2, len(mesh.points))), congruent_patches(mesh, kappa)
+    for batch in patch_batches(Space(mesh, ELEMENT), firsts == np.arange(len(firsts))):
         constants[:, batch.nodes] = patch_constants(batch, kappa)
-    return constants
+    return constants[:, firsts]
 
 
 @cache

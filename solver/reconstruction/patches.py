@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array, chunks, contract, sum_by
 from ..errors import Breakdown
 from ..linear import solve_batch
+from ..mesh.mesh import Mesh
 from ..quadrature.modes import modes_at
 from ..quadrature.rules import cell_rule
 from ..spaces.elements import reference_element
@@ -171,8 +172,30 @@ class Assembly:
         return sum_by(entries, local, count * size**2).reshape(count, size, size)
 
 
-def patch_batches(space: Space) -> Iterator[PatchBatch]:
-    for nodes, cells, corners in space.mesh.patches():
+def congruent_patches(mesh: Mesh, weights: Array) -> Array:
+    """(nodes,): for each, the first whose patch is the same to eleven digits but for its position.
+
+    That is in the order of its cells and corners, in its boundary, and in the ``weights`` (cells,).
+    """
+    measures = np.column_stack([mesh.side_measures, mesh.volumes, weights])
+    of_cells = np.hstack([np.round(1e11 * np.log(measures)).astype(np.int64), mesh.neighbours < 0])
+    firsts = np.empty(len(mesh.points), dtype=int)
+    for nodes, cells, corners in mesh.patches():
+        held = mesh.cells[cells].reshape(len(nodes), -1)
+        links = (held[:, :, None] == held[:, None]).argmax(axis=2)
+        table = np.hstack([of_cells[cells].reshape(len(nodes), -1), corners, links])
+        rows = table.view(f"V{table.itemsize * table.shape[1]}").ravel()
+        _, first, kinds = np.unique(rows, return_index=True, return_inverse=True)
+        firsts[nodes] = nodes[first][kinds]
+    return firsts
+
+
+def patch_batches(space: Space, chosen: Array | None = None) -> Iterator[PatchBatch]:
+    """Of all nodes, or of those that are ``chosen`` (nodes,)."""
+    for patches in space.mesh.patches():
+        nodes, cells, corners = (
+            patches if chosen is None else (a[chosen[patches[0]]] for a in patches)
+        )
         for part in chunks(len(nodes), (cells.shape[1] * space.element.size) ** 2 // 2):
             yield PatchBatch(space, nodes[part], cells[part], corners[part])
 
