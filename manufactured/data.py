@@ -60,7 +60,7 @@ class Frozen(dict[str, Value]):
     """A mapping that cannot be changed by accident."""
 
     def __setitem__(self, key: str, value: Value) -> None:
-        raise TypeError("a case is immutable")
+        raise TypeError("a case is immutable; make a changed copy with dataclasses.replace")
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Value]]]:
         return Frozen, (dict(self),)

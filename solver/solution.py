@@ -1,6 +1,7 @@
 """A finite element function, with what an estimator needs of it."""
 
-from functools import cache, cached_property
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,32 +12,24 @@ from .assembly import Form
 from .data.fields import Field
 from .data.source import Source
 from .errors import InputError
-from .linearity import Combine, linear
+from .function import EXTRA_DEGREES, DiscreteFunction, middles_of_sides
+from .linearity import linear
 from .mesh.bilinear import relative_determinants
-from .mesh.cell import Cell
 from .mesh.mesh import Mesh
-from .mesh.reference import on_sides
+from .misuse import warn_the_reader
 from .problem import Problem
 from .quadrature.modes import mean_squares, modes_at
 from .quadrature.rules import cell_rule
-from .spaces.derivatives import both_traces
 from .spaces.space import Space
 
 
-@cache
-def _middles_of_sides(shape: Cell) -> Array:
-    return read_only(np.eye(shape.corners)[shape.sides].mean(axis=1))
-
-
-class Solution:
+class Solution(DiscreteFunction):
     """A finite element function u_h with its problem's data. It holds no exact solution.
 
     Example:
         >>> solution.gradients.shape
         (2, 2)
     """
-
-    _combine: Combine | None = None
 
     def __init__(
         self,
@@ -92,7 +85,27 @@ class Solution:
 
     @property
     def kappa(self) -> Array:
+        """(cells,). Where κ varies inside the cells, this is only a factor of it, and warns."""
+        if self.problem.diffusion:
+            warn_the_reader(
+                "kappa varies inside the cells here, and solution.kappa is only a constant factor "
+                "of it: use kappa_at(points) or kappa_means"
+            )
         return self.problem.kappa
+
+    @property
+    def _data(self) -> tuple[Problem]:
+        return (self.problem,)
+
+    @property
+    def _flux_degree(self) -> int:
+        varying = self.problem.diffusion
+        if self.mesh.is_quadrilateral or (varying and varying.field.degree is None):
+            return self.degree + EXTRA_DEGREES
+        return self.degree - 1 + min((varying and varying.field.degree) or 0, EXTRA_DEGREES)
+
+    def _stacked(self, parts: Sequence[Array], axis: int = 2) -> Array:
+        return parts[0]
 
     @property
     def f(self) -> Field:
@@ -146,49 +159,11 @@ class Solution:
         local = self.coefficients[self.space.dofs[cells]]
         return self.space.hessians(local, np.asarray(barycentric, dtype=float), cells)
 
-    def laplacians_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
-        """(cells, q): Δu_h inside each cell."""
-        return np.einsum("cqii->cq", self.hessians_at(barycentric, cells))
-
     def fluxes_at(self, barycentric: ArrayLike) -> Array:
         """(cells, q, d): a K ∇u_h, at corner weights as in ``values_at``."""
         points = np.asarray(barycentric, dtype=float)
         diffusion = self.problem.diffusion_at(np.arange(len(self.kappa)), points)
         return diffusion[..., None] * self.problem.times_tensor(self.gradients_at(points))
-
-    def _outflows(self, fractions: ArrayLike) -> Array:
-        def normal(side: int, points: Array) -> Array:
-            return dot(self.fluxes_at(points), self.mesh.side_normals[:, side, None])
-
-        return both_traces(self.mesh, normal, fractions)
-
-    @linear
-    def flux_jumps_at(self, fractions: ArrayLike) -> Array:
-        """(facets, q): J = -Σ a K ∇u_h·n, at points as in ``jumps_at``; 0 on the boundary."""
-        return -self._outflows(fractions).sum(axis=1) * self._inside
-
-    @linear
-    def neumann_misfits_at(self, fractions: ArrayLike) -> Array:
-        """(boundary facets, q): g - α u_h - a K ∇u_h·n, and 0 on Dirichlet facets."""
-        problem, mesh, points = self.problem, self.mesh, np.asarray(fractions, dtype=float)
-        values = self.values_at(
-            on_sides(points, mesh.shape)[mesh.boundary_sides], mesh.boundary_cells
-        )
-        misfits = problem.neumann.values(points) - problem.robin[:, None] * values
-        misfits -= self._outflows(points)[mesh.boundary_facets, 0]
-        return misfits * problem.neumann_facets[:, None]
-
-    def jumps_at(self, fractions: ArrayLike) -> Array:
-        """(facets, q): u_h in each facet's first cell less that in its second; 0 on the boundary.
-
-        The points are ``fractions`` (q,) of the way along an edge, or weights (q, 3) on a face.
-        """
-        traces = both_traces(self.mesh, lambda side, points: self.values_at(points), fractions)
-        return (traces[:, 0] - traces[:, 1]) * self._inside
-
-    @property
-    def _inside(self) -> Array:
-        return self.mesh.facet_cells[:, 1:] >= 0
 
     @cached_array
     @linear
@@ -214,10 +189,9 @@ class Solution:
 
     @cached_array
     @linear
-    def normal_fluxes(self) -> Array:
-        """(cells, sides): a K ∇u_h·n at the middle of each side, with n outward."""
+    def _middle_normal_fluxes(self) -> Array:
         mesh, gradients = self.mesh, self.gradients[:, None]
-        middles = _middles_of_sides(mesh.shape)
+        middles = middles_of_sides(mesh.shape)
         if self.degree > 1:
             gradients = self.gradients_at(middles)
         diffusion = self.problem.diffusion_at(np.arange(len(mesh.cells)), middles)
@@ -225,18 +199,16 @@ class Solution:
 
     @cached_array
     @linear
-    def flux_jumps(self) -> Array:
-        """(facets,): J = -Σ κ ∇u_h·n over both cells, at the facet's middle; 0 on the boundary."""
+    def _middle_flux_jumps(self) -> Array:
         mesh = self.mesh
         if len(mesh.split_facets):
             return self.flux_jumps_at([1 / 2])[:, 0]
-        jumps = -self.normal_fluxes[mesh.facet_cells, mesh.facet_sides].sum(axis=1)
+        jumps = -self._middle_normal_fluxes[mesh.facet_cells, mesh.facet_sides].sum(axis=1)
         jumps[mesh.boundary_facets] = 0
         return jumps
 
-    @cached_array
-    def tangential_slopes(self) -> Array:
-        """(cells, 3): the anticlockwise derivative of u_h along each side, for P1 and CR."""
+    @property
+    def _mean_slopes(self) -> Array:
         return dot(self.gradients[:, None], self.mesh.sides) / self.mesh.side_lengths
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:

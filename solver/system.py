@@ -8,20 +8,32 @@ from typing import Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, ReadOnlyArrays, cached_array, dot, read_only, root_sum, uncached_copy
+from .arrays import (
+    Array,
+    ReadOnlyArrays,
+    cached_array,
+    dot,
+    finite_numbers,
+    read_only,
+    root_sum,
+    uncached_copy,
+)
 from .assembly import Form
+from .data.boundary import BoundaryData
 from .data.fields import FieldLike
+from .data.source import Source
+from .data.vectors import VectorBoundary, VectorSource
 from .equations.equation import Equation, EquationLike, equation_named
 from .equations.operator import Operator, checked_coefficients
 from .errors import InputError
+from .function import DiscreteFunction
 from .linear import MatrixKind
-from .linearity import Combine, linear
+from .linearity import linear
 from .matrices import operator_matrices
 from .mesh.mesh import Mesh
 from .problem import Problem
 from .quadrature.rules import cell_rule
 from .solution import Solution
-from .spaces.derivatives import both_traces
 from .spaces.space import Space
 
 WORDS = {2: "two", 3: "three"}
@@ -120,6 +132,17 @@ class SystemProblem(ReadOnlyArrays):
         return self.operator.softest
 
     @property
+    def neumann_edges(self) -> Array:
+        """In the plane, ``neumann_facets``."""
+        return self.components[0].neumann_edges
+
+    @property
+    def neumann(self) -> BoundaryData | VectorBoundary:
+        """The given flux g, and zero on Dirichlet facets."""
+        parts = [each.neumann for each in self.components]
+        return VectorBoundary(parts) if self.pde.vector else parts[0]
+
+    @property
     def is_homogeneous(self) -> bool:
         return not any(np.ptp(each, axis=0).any() for each in self.coefficients.values())
 
@@ -155,7 +178,7 @@ class SystemProblem(ReadOnlyArrays):
         return other
 
 
-class SystemSolution:
+class SystemSolution(DiscreteFunction):
     """A finite element solution of a ``SystemProblem``. It holds no exact solution.
 
     For a vector u, values have a further axis for its components, after those of the points.
@@ -167,15 +190,55 @@ class SystemSolution:
         (2, 3, 2)
     """
 
-    _combine: Combine | None = None
-
     def __init__(
         self, problem: SystemProblem, components: Sequence[Solution], pressure: Array | None = None
     ) -> None:
         self.problem, self.components = problem, tuple(components)
-        self.mesh, self.kappa = problem.mesh, problem.kappa
-        self.element, self.degree = components[0].element, components[0].degree
+        self.kappa, self.element = problem.kappa, components[0].element
+        self.space, self.inexact = components[0].space, components[0].inexact
         self._pressure = None if pressure is None else read_only(pressure)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.problem.mesh
+
+    @property
+    def degree(self) -> int:
+        return self.space.element.degree
+
+    @property
+    def _data(self) -> tuple[Problem, ...]:
+        return self.problem.components
+
+    @property
+    def _flux_degree(self) -> int:
+        return self.degree if self.problem.operator.flux_holds_values else self.degree - 1
+
+    @cached_array
+    def coefficients(self) -> Array:
+        """(unknowns of the ``space``[, d])."""
+        return self._stacked([each.coefficients for each in self.components], 1)
+
+    def iterate(self, coefficients: ArrayLike) -> "SystemSolution":
+        """Another function of the same space. A pressure stays as it is."""
+        values = finite_numbers(coefficients, "coefficients")
+        if values.shape != self.coefficients.shape:
+            raise InputError(f"coefficients must have the shape {self.coefficients.shape}")
+        columns = values.reshape(len(values), -1).T
+        parts = list(map(Solution.iterate, self.components, columns))
+        return self.problem.solution_from(parts, self._pressure)
+
+    @property
+    def source(self) -> Source | VectorSource:
+        """Accurate means, norms, projections and oscillations of f."""
+        parts = [each.source for each in self._data]
+        return VectorSource(parts) if self.problem.pde.vector else parts[0]
+
+    @property
+    def boundary(self) -> BoundaryData | VectorBoundary:
+        """The Dirichlet data."""
+        parts = [each.boundary for each in self._data]
+        return VectorBoundary(parts) if self.problem.pde.vector else parts[0]
 
     @property
     def pressure(self) -> Array:
@@ -230,6 +293,10 @@ class SystemSolution:
         """(cells, q[, d], d): row i is the gradient of component i."""
         return self._stacked([each.gradients_at(barycentric, cells) for each in self.components])
 
+    def hessians_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
+        """(cells, q[, d], d, d)."""
+        return self._stacked([each.hessians_at(barycentric, cells) for each in self.components])
+
     def jets_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         """(cells, q, components, 1 + d): each component's value, and then its gradient."""
         return np.concatenate([each.jets_at(barycentric, cells) for each in self.components], 2)
@@ -253,29 +320,6 @@ class SystemSolution:
             strong += (self._pressure - self._pressure[:, :1])[:, None] @ self.mesh.hat_gradients
         return self._unstacked(strong)
 
-    @linear
-    def flux_jumps_at(self, fractions: ArrayLike) -> Array:
-        """(facets, q[, d]): J = -Σ flux·n over both cells; 0 on the boundary.
-
-        The points are ``fractions`` (q,) of the way along an edge, or weights (q, 3) on a face.
-        """
-        inside = self.mesh.facet_cells[:, 1, None, None] >= 0
-        return self._unstacked(-self._outflows(fractions).sum(axis=1) * inside)
-
-    @linear
-    def neumann_misfits_at(self, fractions: ArrayLike) -> Array:
-        """(boundary facets, q[, d]): g - flux·n on Neumann facets, and 0 on the others."""
-        points = np.asarray(fractions, dtype=float)
-        given = np.stack([each.neumann.values(points) for each in self.problem.components], -1)
-        misfits = given - self._outflows(points)[self.mesh.boundary_facets, 0]
-        return self._unstacked(misfits * self.problem.neumann_facets[:, None, None])
-
-    def _outflows(self, fractions: ArrayLike) -> Array:
-        def normal(side: int, points: Array) -> Array:
-            return dot(self._fluxes(points), self.mesh.side_normals[:, side, None, None])
-
-        return both_traces(self.mesh, normal, fractions)
-
     @cached_array
     def vertex_values(self) -> Array:
         """(cells, vertices[, d])."""
@@ -285,6 +329,10 @@ class SystemSolution:
     def gradients(self) -> Array:
         """(cells[, d], d): the mean of ∇u_h."""
         return self._stacked([each.gradients for each in self.components], 1)
+
+    @property
+    def _mean_slopes(self) -> Array:
+        return self._stacked([each.tangential_slopes for each in self.components])
 
     @cached_property
     def energy_norm(self) -> float:

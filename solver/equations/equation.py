@@ -112,10 +112,15 @@ class Equation:
             if not isinstance(coefficient, Coefficient):
                 raise EquationError(f"in {name}, {key!r} must be declared by a Coefficient")
             if key in TAKEN_NAMES or not re.fullmatch(r"[a-z][a-z0-9_]*", key):
-                raise EquationError(f"in {name}, {key!r} cannot name a coefficient")
+                raise EquationError(
+                    f"in {name}, {key!r} cannot name a coefficient"
+                    "; use small letters, and no key of a case file"
+                )
         # A file may be imported again, but two definitions must never be taken for one.
         if name in _KNOWN and _origin(type(_KNOWN[name])) != _origin(cls):
-            raise EquationError(f"there is an equation called {name!r} already")
+            raise EquationError(
+                f"there is an equation called {name!r} already; give yours another name"
+            )
         _KNOWN[name] = cls()
 
     def __reduce__(self) -> tuple[object, tuple[str]]:

@@ -43,6 +43,10 @@ class MixedSolution(Solution):
     def unknowns(self) -> int:
         return _count(self.problem)
 
+    @property
+    def _flux_degree(self) -> int:
+        return 0
+
     def values_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         return np.repeat(self.cell_values[cells, None], np.shape(barycentric)[-2], axis=1)
 

@@ -11,6 +11,7 @@ from ..data.fields import FieldLike
 from ..equations.stokes import Stokes
 from ..errors import InputError
 from ..mesh.mesh import Mesh
+from ..misuse import warn_the_reader
 from ..problem import Problem
 from ..solution import Solution
 from ..system import SystemProblem, SystemSolution
@@ -93,9 +94,22 @@ class StokesSolution(SystemSolution):
 
     problem: StokesProblem
 
-    @cached_array
+    @property
     def traction_jumps(self) -> Array:
         """(edges, d): J = -Σ (∇u_h - p_h I) n at the middle of each; zero on the boundary."""
+        if self._flux_degree:
+            warn_the_reader(
+                "solution.traction_jumps is the jump at the middle of each edge, and here the jump "
+                "varies along the edges: use flux_jump_norms, or flux_jumps_at(points)"
+            )
+        return self._middle_flux_jumps
+
+    @property
+    def _flux_degree(self) -> int:
+        return self.degree - 1
+
+    @cached_array
+    def _middle_flux_jumps(self) -> Array:
         mesh = self.mesh
         if self.pressure_values.ndim == 2:
             return self.flux_jumps_at([1 / 2])[:, 0]
