@@ -337,8 +337,8 @@ BEYOND_THE_PAPERS = [
         claims=("reliable",),
     ),
     *_in(
-        "q2.residual", ".solver.solution",
-        ("hanging: a split edge is taken for an interior one", "return self.mesh.facet_cells[:, 1:] >= 0", "return ~np.isin(np.arange(len(self.mesh.facets)), self.mesh.boundary_facets)[:, None]"),
+        "q2.residual", ".solver.function",
+        ("hanging: a split edge is taken for an interior one", "return self.mesh.facet_cells[:, 1] >= 0", "return ~np.isin(np.arange(len(self.mesh.facets)), self.mesh.boundary_facets)"),
     ),
     *_in(
         "p1.majorant", MAJORANT,

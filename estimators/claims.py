@@ -104,7 +104,10 @@ class Claim:
         return None
 
     def judged_by(self, judge: Judge[Decision]) -> Decision:
-        raise InputError(f"the claim {self.name} does not say what is to be compared")
+        raise InputError(
+            f"the claim {self.name} does not say what is to be compared"
+            "; use a claim such as UpperBound() or Inequality(...)"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -86,7 +86,10 @@ class Estimator:
         assumes = {*self.assumes, *claim.assumes}
         dimensions = claim.dimensions or self.dimensions
         if not set(dimensions) <= set(self.dimensions):
-            raise InputError(f"the claim {claim.name} is for a dimension that {self.name} lacks")
+            raise InputError(
+                f"the claim {claim.name} is for a dimension that {self.name} lacks"
+                "; add it to the estimator's dimensions"
+            )
         element = claim.element or self.element
         return checked_scope(
             element, assumes, self.handles, self.equation, dimensions, self.quadrature

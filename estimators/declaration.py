@@ -48,20 +48,30 @@ def _check_fit(scope: Scope, pde: Equation) -> None:
         check_dimension(pde, dimension)
         shape = reference_element(scope.element, dimension).shape
         if dimension != shape.dimension:
-            raise InputError(f"the element {scope.element} is for two dimensions")
+            raise InputError(
+                f"the element {scope.element} is for two dimensions; declare dimensions=[2]"
+            )
         for name in sorted(scope.assumes):
             if shape not in HYPOTHESES[name].shapes:
                 where = (
                     f"for the element {scope.element}" if dimension == 2 else "in three dimensions"
                 )
-                raise InputError(f"the hypothesis {name} cannot hold {where}")
+                raise InputError(
+                    f"the hypothesis {name} cannot hold {where}; take it out of assumes"
+                )
         if shape is QUADRILATERAL and "varying-kappa" in scope.handles:
-            raise InputError("on quadrilaterals, kappa is constant on each cell")
+            raise InputError(
+                "on quadrilaterals, kappa is constant on each cell"
+                "; take varying-kappa out of handles"
+            )
     for feature in sorted(scope.handles - pde.features):
-        raise InputError(f"the equation {pde.name} has no feature {feature!r} to handle")
+        raise InputError(
+            f"the equation {pde.name} has no feature {feature!r} to handle; take it out of handles"
+        )
     for feature in sorted(scope.handles - scope.possible_features):
         raise InputError(
             f"the element {scope.element} is not defined for a problem with {feature!r}"
+            "; take it out of handles"
         )
     if "unit-kappa" in scope.assumes and pde.coefficients and "kappa" not in pde.entries:
         raise InputError(

@@ -1,15 +1,27 @@
 """What an estimator returns."""
 
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..solver import InputError
 from ..solver.arrays import Array
 
 Carried = ArrayLike | Callable[[Array], ArrayLike]
+
+_SHARED = "facets", "edges", "faces", "nodes"
+PLACES = ("cells", *_SHARED, *(f"interior {each}" for each in _SHARED))
+
+
+def _checked_place(given: object) -> str:
+    name = re.sub(r"[\s_-]+", " ", str(given).strip().lower()).removesuffix("s") + "s"
+    if name not in PLACES:
+        raise InputError(f"indicators_on must be one of {', '.join(PLACES)}; it is {given!r}")
+    return name
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +30,8 @@ class Estimate:
     J(u) - J(u_h), and may be negative.
 
     ``indicators`` are the local η, not squared: one for each cell, or for each facet, edge or node,
-    or for each interior one. They need not sum to the total.
+    or for each interior one. They need not sum to the total. ``indicators_on`` says which, as in
+    "cells" or "interior edges". Without it, their number must tell.
     ``parts`` names the terms that make it up.
 
     The rest is checked if it is given: an equilibrated ``flux`` near κ∇u, a conforming
@@ -34,6 +47,7 @@ class Estimate:
     total: float
     indicators: Array | None = None
     parts: Mapping[str, float] = field(default_factory=dict)
+    indicators_on: str | None = field(default=None, kw_only=True)
     flux: Carried | None = field(default=None, kw_only=True, repr=False)
     potential: Carried | None = field(default=None, kw_only=True, repr=False)
     u_h: Carried | None = field(default=None, kw_only=True, repr=False)
@@ -48,6 +62,8 @@ class Estimate:
         object.__setattr__(self, "total", float(total))
         if self.indicators is not None:
             object.__setattr__(self, "indicators", np.array(self.indicators, dtype=float))
+        if self.indicators_on is not None:
+            object.__setattr__(self, "indicators_on", _checked_place(self.indicators_on))
         # Copies, since an estimator may fill the same arrays again in its next call.
         for name in ("flux", "potential", "u_h"):
             if isinstance(carried := getattr(self, name), np.ndarray):

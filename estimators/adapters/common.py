@@ -11,9 +11,14 @@ class Unavailable(InputError):
 def require_constant_cells(solution: AnySolution, adapter: str) -> None:
     """For an adapter that hands over every other feature."""
     if solution.problem.features & {"reaction", "varying-kappa"}:
-        raise NotApplicable(f"{adapter} is for one kappa on each cell, with no reaction term")
+        raise NotApplicable(
+            f"{adapter} is for one kappa on each cell, with no reaction term"
+            "; take varying-kappa and reaction out of handles"
+        )
     if len(solution.mesh.split_facets):
-        raise NotApplicable(f"{adapter} is for meshes without hanging nodes")
+        raise NotApplicable(
+            f"{adapter} is for meshes without hanging nodes; take hanging-nodes out of handles"
+        )
 
 
 def require_diffusion(solution: Solution, adapter: str) -> None:
@@ -22,4 +27,6 @@ def require_diffusion(solution: Solution, adapter: str) -> None:
     if not solution.space.element.conforming and solution.element != "CR":
         raise NotApplicable(f"{adapter} is for Lagrange elements and CR, not {solution.element}")
     for feature in sorted(solution.problem.features - {"neumann"}):
-        raise NotApplicable(f"{adapter} cannot hand over the feature {feature!r}")
+        raise NotApplicable(
+            f"{adapter} cannot hand over the feature {feature!r}; take it out of handles"
+        )

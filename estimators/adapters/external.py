@@ -23,7 +23,17 @@ from .encoding import BinaryEncoding, Encoding, Message
 from .evaluation import Evaluator
 
 PROTOCOL = 1
-ANSWER_KEYS = ("total", "indicators", "parts", "potential", "u_h", "error", "not_applicable", "id")
+ANSWER_KEYS = (
+    "total",
+    "indicators",
+    "indicators_on",
+    "parts",
+    "potential",
+    "u_h",
+    "error",
+    "not_applicable",
+    "id",
+)
 TIMEOUT = 30.0
 GREETING = "hypercircle: ready"
 POLL_SECONDS = 0.2
@@ -190,6 +200,7 @@ class Program:
             np.nan if total is None else total,
             None if indicators is None else np.array(indicators, dtype=float).ravel(),
             answer.get("parts") or {},
+            indicators_on=answer.get("indicators_on"),
             **carried,
         )
         if np.isnan(estimate.total) and evaluator.undefined:

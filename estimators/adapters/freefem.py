@@ -64,7 +64,9 @@ def freefem(
     for element in sorted(set(declared.elements).difference(ELEMENTS)):
         raise InputError(f"freefem is for {', '.join(ELEMENTS)}, not for {element}")
     for feature in sorted(declared.handles - {"neumann"}):
-        raise InputError(f"freefem cannot hand over the feature {feature!r}")
+        raise InputError(
+            f"freefem cannot hand over the feature {feature!r}; take it out of handles"
+        )
     return declared
 
 

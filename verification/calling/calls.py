@@ -1,9 +1,11 @@
 """The one place from which an estimator is called."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -14,6 +16,7 @@ from ...estimators.adapters.external import Program
 from ...estimators.registry import is_built_in
 from ...solver import InputError, NotApplicable
 from ...solver.errors import NotIntegrated
+from ...solver.misuse import heard_by, warn
 from ...solver.system import AnySolution
 from .. import defaults
 from ..library.library import guarding
@@ -23,6 +26,7 @@ from .loading import describe_exception
 from .pace import LARGE_CELLS, Pace
 
 Violation = TypeVar("Violation")
+Misuses = defaultdict[Estimator, set[str]]
 
 
 class EstimatorFailure(Exception):
@@ -68,6 +72,7 @@ class Watch:
 
 
 _watch = ContextVar[Watch]("watch")
+_misuses = ContextVar[Misuses | None]("misuses", default=None)
 _UNWATCHED = Watch()
 _paces: WeakKeyDictionary[Estimator, Pace] = WeakKeyDictionary()
 
@@ -83,6 +88,24 @@ def watched_by(watcher: Watch) -> Iterator[None]:
         yield
     finally:
         _watch.reset(token)
+
+
+@contextmanager
+def noting_misuse() -> Iterator[Misuses]:
+    """Inside, each estimator's warnings are collected, since no filter may make them failures."""
+    noted: Misuses = defaultdict(set)
+    token = _misuses.set(noted)
+    try:
+        yield noted
+    finally:
+        _misuses.reset(token)
+
+
+def note_misuse(estimator: Estimator, message: str) -> None:
+    if (noted := _misuses.get()) is None:
+        warn(message)
+    else:
+        noted[estimator].add(message)
 
 
 def mismatch(estimator: Estimator, case: Case) -> str | None:
@@ -120,8 +143,10 @@ def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = Tru
 
 def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
     watch().calling(estimator, len(solution.mesh.cells))
+    is_noted = _misuses.get() is not None
+    listening = heard_by(partial(note_misuse, estimator)) if is_noted else nullcontext()
     try:
-        with spent_on(Activity.ESTIMATOR):
+        with spent_on(Activity.ESTIMATOR), listening:
             estimate = estimator(solution)
     except NotApplicable as error:
         raise Declined(str(error)) from None
@@ -135,5 +160,8 @@ def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
     finally:
         watch().returned()
     if not math.isfinite(estimate.total) or (estimate.total < 0 and not estimator.is_for_goal):
-        raise EstimatorFailure(f"returned {estimate.total}, which is no norm")
+        raise EstimatorFailure(
+            f"returned {estimate.total}, which is no norm"
+            "; look for the root of a negative number, a division by zero, or a lost sign"
+        )
     return estimate

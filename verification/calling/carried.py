@@ -135,9 +135,15 @@ def adopted(galerkin: AnySolution, u_h: Carried) -> tuple[AnySolution, SolverGap
     """``u_h`` as a member of the Galerkin solution's space."""
     problem, parts = galerkin.problem, galerkin.components
     if problem.pde.incompressible:
-        raise EstimatorFailure("gave its own u_h, which is not supported beside a pressure")
+        raise EstimatorFailure(
+            "gave its own u_h, which is not supported beside a pressure"
+            "; leave u_h out of the Estimate"
+        )
     if isinstance(galerkin, MixedSolution):
-        raise EstimatorFailure("gave its own u_h, which is not supported for a mixed method")
+        raise EstimatorFailure(
+            "gave its own u_h, which is not supported for a mixed method"
+            "; leave u_h out of the Estimate"
+        )
     space = parts[0].space
     points = cell_rule(2 * space.element.degree + 2, space.element.shape).points
     values = np.atleast_3d(valued_function("u_h", u_h, galerkin)(points))

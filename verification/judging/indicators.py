@@ -1,12 +1,15 @@
-"""Indicators may lie on cells, facets, edges or nodes. Their number says on which."""
+"""Where indicators lie: on cells, facets, edges or nodes. Their number can tell."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from ...estimators import Estimator
+from ...estimators.registry import is_built_in
 from ...solver import Mesh, NotApplicable
 from ...solver.arrays import Array
+from ..calling.calls import note_misuse
 from .trial import Trial
 
 # Two kinds may be equally many on a small mesh, but hardly on its refinements too.
@@ -46,25 +49,47 @@ def places(mesh: Mesh) -> list[Place]:
     ]
 
 
+def _fitting(trial: Trial, estimator: Estimator) -> list[Place]:
+    estimate, mesh = trial.estimate(estimator), trial.case.mesh
+    shape = None if estimate.indicators is None else estimate.indicators.shape
+    fitting = [place for place in places(mesh) if place.listed.shape == shape]
+    if estimate.indicators_on is None:
+        return fitting
+    named = re.sub("facet|face", mesh.shape.facet_name, estimate.indicators_on.removesuffix("s"))
+    return [place for place in fitting if place.name == named]
+
+
 def place_of(trial: Trial, estimator: Estimator) -> Place | None:
     """Where the estimator's indicators lie. None if it has none, or they fit nowhere."""
-
-    def fitting(trial: Trial) -> list[Place]:
-        indicators = trial.estimate(estimator).indicators
-        shape = None if indicators is None else indicators.shape
-        return [place for place in places(trial.case.mesh) if place.listed.shape == shape]
-
-    candidates = fitting(trial)
+    candidates = _fitting(trial, estimator)
     for _ in range(MOST_REFINEMENTS):
         if len(candidates) < 2:
             break
         trial = trial.finer
         try:
-            names = [place.name for place in fitting(trial)]
+            names = [place.name for place in _fitting(trial, estimator)]
         except NotApplicable:
             break
         candidates = [place for place in candidates if place.name in names] or candidates
+    if len(candidates) > 1:
+        _ask(estimator, candidates, candidates[0])
     return candidates[0] if candidates else None
+
+
+def ask_where_unclear(trial: Trial, estimator: Estimator) -> None:
+    """On a user's own mesh, also if a finer one tells the places apart."""
+    if len(candidates := _fitting(trial, estimator)) > 1 and not is_built_in(estimator):
+        _ask(estimator, candidates, place_of(trial, estimator) or candidates[0])
+
+
+def _ask(estimator: Estimator, candidates: list[Place], taken: Place) -> None:
+    kinds = " and the ".join(f"{each.name}s" for each in candidates)
+    note_misuse(
+        estimator,
+        f"the number of the indicators of {estimator.name} fits the {kinds} of a mesh. They are "
+        f"taken to lie on the {taken.name}s; say where they lie, as with "
+        f'Estimate(..., indicators_on="{taken.name}s")',
+    )
 
 
 def cell_indicators(trial: Trial, estimator: Estimator) -> Array | None:
