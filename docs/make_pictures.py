@@ -4,6 +4,9 @@ python docs/make_pictures.py
 """
 
 import io
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -180,8 +183,18 @@ def benchmarks() -> None:
     save(figure, "benchmarks")
 
 
+def convergence() -> None:
+    words = "study lshape -e cr.a -e cr.mp2 -e cr.r --no-cache --format png --out"
+    with tempfile.TemporaryDirectory() as out:
+        program = [sys.executable, "-m", "hypercircle.verification"]
+        subprocess.run([*program, *words.split(), out], check=True)
+        image = Image.open(Path(out) / "convergence.png").convert("RGB")
+    image.thumbnail((480, 480))
+    image.quantize(96, Image.Quantize.FASTOCTREE).save(FOLDER / "convergence.png", optimize=True)
+
+
 if __name__ == "__main__":
     counterexample("counterexample", "x*y*(x + y - 1)", ("$u$", "$u_h = 0$", "$f$"))
     counterexample("unseen", "x*y*(2*x - 1)*(x + y - 1)", ("$u$", "$u_h = 0$", "$f$"))
-    for draw in averaging, residual, numbering, meshes, benchmarks:
+    for draw in averaging, residual, numbering, meshes, benchmarks, convergence:
         draw()

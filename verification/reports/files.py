@@ -20,7 +20,10 @@ def check_destinations(paths: Iterable[Path]) -> None:
             raise InputError(f"a report's name must end in .html, .md or .csv, unlike {path}")
         nearest = next(each for each in (path, *path.absolute().parents) if each.exists())
         if nearest.is_dir() == (nearest == path) or not os.access(nearest, os.W_OK):
-            raise InputError(f"cannot write the report {path}")
+            raise InputError(
+                f"cannot write the report {path}"
+                ": it is a folder, or its folder may not be written to"
+            )
 
 
 def write_reports(paths: Iterable[Path], results: list[Result], seed: int | None) -> None:

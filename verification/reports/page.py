@@ -130,7 +130,7 @@ def _article(number: int, result: Result) -> str:
     figures += [mesh_figure(mesh, "κ", kappa)] if growth or not figures or np.ptp(kappa) else []
     for title, values in ("error", violation.cell_errors), ("indicator", violation.indicators):
         figures += [mesh_figure(mesh, title, np.array(values), top)] if values else []
-    title = escape(f"{headline(result)} {when_found(result.tally)}")
+    title = escape(f"{headline(result)} {when_found(result)}")
     text = escape("\n".join(aligned(violation_sections(result))))
     return (
         f'<article id="case-{number}"><h3>{title}</h3>'

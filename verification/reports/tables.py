@@ -69,6 +69,6 @@ def markdown_report(results: list[Result], seed: int | None) -> str:
     for result in results:
         expected = result.subject.standing == "refuted" and result.status == Status.AS_CLAIMED
         if result.tally.violation and not expected:
-            title = _plain(f"{headline(result)} {when_found(result.tally)}")
+            title = _plain(f"{headline(result)} {when_found(result)}")
             lines += ["", f"### {title}", "", _fenced(aligned(violation_sections(result)))]
     return "\n".join(lines) + "\n"

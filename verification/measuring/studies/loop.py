@@ -86,12 +86,14 @@ def run_study(
         raise InputError(
             f"the first mesh has {_unknowns(case)} unknowns, "
             f"more than the {plan.max_unknowns} allowed"
+            "; raise --max-unknowns"
         )
     first = subject.trial(case)
     estimators = named or _default_estimators(first, plan)
     if plan.staged and not _guaranteed(estimators[-1], first):
         raise InputError(
             f"the last stage must be guaranteed here, and {estimators[-1].name} is not"
+            "; name a proved upper bound last, or drop --staged"
         )
     local = all(each.scope().refines_locally for each in estimators)
     study = Study(subject.name, estimators[0].name, case, plan.uniform or not local)

@@ -88,6 +88,9 @@ def load_subject(
             raise InputError(mismatch)
     if reference_element(element).shape is QUADRILATERAL and not case.mesh.is_quadrilateral:
         if subject.curved:
-            raise InputError(f"{key} has a curved boundary, which needs an element on triangles")
+            raise InputError(
+                f"{key} has a curved boundary, which needs an element on triangles"
+                "; choose another benchmark"
+            )
         return replace(subject, case=case.refined(into_quadrilaterals(case.mesh), element))
     return replace(subject, case=replace(case, element=element))

@@ -1,13 +1,17 @@
-"""A study as rows, as JSON and as CSV."""
+"""A study as rows, as JSON, as CSV and for LaTeX."""
 
 import csv
 import math
 from pathlib import Path
 
+from ...reports.latex import booktabs, latex_file, pgfplots_csv
 from ...reports.tables import spreadsheet_text
 from ...storage.writing import replacing
 from ..measurement import Measurement, whose
 from .loop import Study
+
+# So that a table fits one column.
+ESTIMATORS_A_TABLE = 3
 
 
 def estimator_names(study: Study) -> list[str]:
@@ -141,3 +145,40 @@ def write_csv(study: Study, path: Path) -> None:
                     *[spreadsheet_text(level.error_of or "")] * has_own_solvers,
                 ]
             )
+
+
+def latex_table(study: Study, origin: str = "") -> str:
+    """The rows of the screen, without the cells."""
+    rows, names = study_rows(study), estimator_names(study)
+    first = 4 + len(_other_errors(study.levels[0]))
+    for row, level in zip(rows[1:], study.levels, strict=True):
+        row[2 : first - 1] = (
+            f"{e:.2e}" for e in (level.error.middle, *_other_errors(level).values())
+        )
+    refinement = "uniformly" if study.uniform else f"by {study.driver}"
+    caption = (
+        f"{study.case.element} on {study.name}, refined {refinement}. The error falls with the "
+        "number of unknowns to the power of minus the rate. Each estimator has its estimate/error."
+    )
+    caption, tables = " ".join([caption, *whose_errors(study)]), []
+    for start in range(first, first + len(names + with_other_solutions(study)), ESTIMATORS_A_TABLE):
+        part = [row[1:first] + row[start : start + ESTIMATORS_A_TABLE] for row in rows]
+        tables.append(booktabs(part, "r" * len(part[0]), caption))
+    return latex_file(tables, origin)
+
+
+def pgfplots_table(study: Study, origin: str = "") -> str:
+    levels = study.levels
+    columns: list[tuple[str, list[float | None]]] = [
+        ("unknowns", [each.unknowns for each in levels]),
+        ("cells", [each.cells for each in levels]),
+        ("error", [each.error.middle for each in levels]),
+        ("rate", rates(study)),
+    ]
+    for name in _other_errors(levels[0]):
+        columns.append((f"{name}-error", [_other_errors(each)[name] for each in levels]))
+    for name in estimator_names(study):
+        own = [each if name in each.estimates else None for each in levels]
+        columns.append((name, [each and each.estimates[name].total for each in own]))
+        columns.append((f"{name}-efficiency", [each and each.efficiency(name) for each in own]))
+    return pgfplots_csv(columns, origin)

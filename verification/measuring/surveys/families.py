@@ -20,7 +20,7 @@ from ...judging.outcome import Outcome, Verdict
 from ...judging.trial import Trial
 from ...judging.verdicts import judge
 from ...library.encoding import private_copy
-from ...library.library import generated
+from ...library.library import afresh, generated
 from ...runs.plan import Budget, starts_of
 from ...runs.results import Tally
 from ...search.finding import Finding, Phase
@@ -96,13 +96,25 @@ class _Inquiry:
         except (Breakdown, InputError) as error:
             return uncomputed(error)
 
+    def _confirmed(self, case: Case, claim: Claim, curves: list[Curve]) -> Outcome:
+        """A violation must recur on the case solved afresh."""
+        own = list[Curve]()
+        outcome = self._judged(case, claim, own)
+        if outcome.verdict == Verdict.VIOLATED and not outcome.failure:
+            shared, self._trials, own = self._trials, {}, []
+            with afresh() as solved:
+                outcome = self._judged(case, claim, own)
+            self._trials = {} if solved.has_differed else shared
+        curves += own
+        return outcome
+
     def attempt(self, claim: Claim, first: Sequence[Case]) -> _Attempt:
         """It is settled as a run of ``verify`` would settle it."""
         if obstacle := claim.obstacle(self.estimator.scope(claim)):
             return _Attempt(claim, Outcome(Verdict.NOT_APPLICABLE, reason=obstacle), [], [], [])
         tally, cases, curves, ratios = Tally(), list[Case](), list[Curve](), list[float]()
         for case, phase in (dict.fromkeys(first, Phase.STORED) | self._cases(claim)).items():
-            outcome = self._judged(case, claim, curves)
+            outcome = self._confirmed(case, claim, curves)
             tally.record(Finding(case, outcome, phase))
             cases.append(case)
             ratios += [outcome.ratio] if outcome.ratio else []

@@ -66,7 +66,10 @@ def measured(
     if case is not None and not isinstance(case, Case):
         case = read_case_file(case, estimator.element).case
     if case and dimension not in (None, case.mesh.dimension):
-        raise InputError(f"the case has the dimension {case.mesh.dimension}, not {dimension}")
+        raise InputError(
+            f"the case has the dimension {case.mesh.dimension}, not {dimension}"
+            "; leave the dimension out"
+        )
     with threadpool_limits(1):
         if case:
             return on_one_mesh(estimator, case)

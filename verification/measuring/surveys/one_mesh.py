@@ -63,7 +63,9 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
     except SolverFault as error:
         raise EstimatorFailure(f"{estimator.name}: {error}") from None
     if not reliability.ratio:
-        raise NotApplicable(f"{case.element} is exact for all such data on this mesh")
+        raise NotApplicable(
+            f"{case.element} is exact for all such data on this mesh; give a finer mesh"
+        )
     if efficiency.ratio <= BEYOND_WEIGHTS * extremes.typical(TOTAL):
         efficiency = efficiency._replace(vanishes=False)
     largest, is_other = {}, has_other_solution(estimator, span)

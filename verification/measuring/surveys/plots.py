@@ -1,40 +1,68 @@
-"""Each constant against the mesh size and each parameter. It needs no display."""
+"""Each constant against the mesh size and each parameter."""
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
-from matplotlib import colormaps
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
-from matplotlib.typing import ColorType
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ...storage.writing import replacing
-from ..studies.plots import literal
+from ...reports.figures import COLUMN, legend_shape, line_style, literal, slope_triangle
 from .findings import QUOTIENTS, Constants, Series
 
+ROW_HEIGHT, MOST_HEIGHT = 1.25, 7.5
+AXIS_LABELS = {"1/h": "$1/h$", "reaction": r"reaction $b h^2/\kappa$", "aspect": "aspect ratio"}
 
-def _draw(axes: Axes, series: Series, colour: ColorType) -> None:
-    """An infinite value is a triangle on the upper edge."""
-    values = [value or math.nan for value in series.values]
+
+def _draw(axes: Axes, series: Series, index: int) -> None:
+    """An infinite value is a filled triangle on the upper edge."""
+    values, style = [value or math.nan for value in series.values], line_style(index)
     if series.is_infinite:
         values[-1] = math.nan
         on_edge = axes.get_xaxis_transform()
-        axes.plot(series.variables[-1], 1, "^", color=colour, transform=on_edge, clip_on=False)
-    style = ".--" if series.grows else ".-"
-    axes.plot(series.variables, values, style, color=colour, lw=1, alpha=0.7)
+        axes.plot(series.variables[-1], 1, "^", c=style["color"], transform=on_edge, clip_on=False)
+    style["markerfacecolor"] = style["color"] if series.grows else "white"
+    axes.plot(series.variables, values, lw=1.2 if series.grows else 0.5, ms=2.5, **style)
 
 
-def _panel(axes: Axes, each: Constants, quotient: str, variable: str, colour: ColorType) -> None:
-    shown = [s for s in each.series if (s.constant, s.variable) == (quotient, variable)]
-    for series in shown:
-        _draw(axes, series, colour)
-    for name, largest in each.largest.items():
-        counts = QUOTIENTS[name] == quotient and any(not series.setting for series in shown)
-        if counts and largest.value and not largest.unbounded:
-            axes.axhline(largest.value, color=colour, lw=1, ls=":")
+def _steepest_growth(axes: Axes, shown: list[Series]) -> None:
+    """A triangle under its last step."""
+    growing = [each for each in shown if each.grows and not each.is_infinite]
+    steps = [(s.variables[-2:], s.values[-2:]) for s in growing if len(s.values) > 1]
+    slopes = [(math.log(y[1] / y[0], x[1] / x[0]), x, y) for x, y in steps if min(y) > 0]
+    if slopes and (steepest := max(slopes))[0] > 0:
+        slope, (start, end), (value, _) = steepest
+        gap = np.divide(*axes.get_ylim()) ** 0.1
+        axes.margins(0.3, 0.15)
+        slope_triangle(axes, (start, gap * value), end, slope)
+
+
+def _panel(axes: Axes, measured: Sequence[Constants], quotient: str, variable: str) -> None:
+    axes.set(
+        xscale="log", yscale="log", xlabel=AXIS_LABELS.get(variable, variable), ylabel=quotient
+    )
+    shown = []
+    for index, each in enumerate(measured):
+        own = [s for s in each.series if (s.constant, s.variable) == (quotient, variable)]
+        for series in own:
+            _draw(axes, series, index)
+        shown += own
+    _steepest_growth(axes, shown)
+    axes.grid()
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, high / 2.5), high)  # or rounding would look like growth
+    if high < 100 * low:
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high > 4 * low else (1, 2, 3, 5, 7))
+        )
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_major_locator(LogLocator(numticks=4))
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_minor_formatter(NullFormatter())
+    if variable == "degree":
+        axes.set_xticks([1, 2, 4, 8], ["1", "2", "4", "8"])
 
 
 def _quotients(measured: Sequence[Constants]) -> list[str]:
@@ -53,36 +81,19 @@ def drawn(measured: Sequence[Constants]) -> Figure | None:
     quotients = _quotients(measured)
     on_meshes_first = sorted(listed, key=lambda series: bool(series.setting))
     variables = list(dict.fromkeys(series.variable for series in on_meshes_first))
-    if not variables:
+    present = {(series.constant, series.variable) for series in listed}
+    panels = [(q, v) for v in variables for q in quotients[:2] if (q, v) in present]
+    panels += [(q, v) for v in variables for q in quotients[2:] if (q, v) in present]
+    if not panels:
         return None
-    size = max(2 + 2.4 * len(variables), 8), 0.5 + 2.5 * len(quotients)
-    figure = Figure(figsize=size, dpi=120, layout="constrained")
-    panels = figure.subplots(
-        len(quotients), len(variables), sharex="col", sharey="row", squeeze=False
-    )
-    colours = [colormaps["tab10"](index % 10) for index in range(len(measured))]
-    for row, quotient in zip(panels, quotients, strict=True):
-        for axes, variable in zip(row, variables, strict=True):
-            axes.set(xscale="log", yscale="log", xlabel=variable, ylabel=quotient)
-            for each, colour in zip(measured, colours, strict=True):
-                _panel(axes, each, quotient, variable, colour)
-            axes.grid(alpha=0.3)
-            axes.label_outer()
-            axes.xaxis.set_minor_formatter(NullFormatter())
-            if variable == "degree":
-                axes.set_xticks([1, 2, 4, 8], ["1", "2", "4", "8"])
-    names = [literal(each.estimator) for each in measured]
-    keys = [Line2D([], [], color=colour) for colour in colours]
-    keys += [Line2D([], [], color="grey", ls=style) for style in (":", "--")]
-    keys.append(Line2D([], [], color="grey", ls="", marker="^"))
-    labels = [*names, "the table's constant", "grows without bound", "infinite"]
-    figure.legend(keys, labels, loc="outside upper center", ncols=4, frameon=False)
+    labels = [*(literal(each.estimator) for each in measured), "grows", "infinite"]
+    keys = [Line2D([], [], **line_style(index)) for index in range(len(measured))]
+    keys += [Line2D([], [], color="black", lw=1.2, marker="o")]
+    keys += [Line2D([], [], color="black", linestyle="", marker="^")]
+    (columns, legend_height), rows = legend_shape(labels), math.ceil(len(panels) / 2)
+    height = min(ROW_HEIGHT * rows, MOST_HEIGHT) + legend_height
+    figure = Figure(figsize=(COLUMN, height), layout="constrained")
+    for number, panel in enumerate(panels, 1):
+        _panel(figure.add_subplot(rows, 2, number), measured, *panel)
+    figure.legend(keys, labels, loc="outside lower center", ncols=columns)
     return figure
-
-
-def write_plot(measured: Sequence[Constants], path: Path) -> bool:
-    """False if there is no family to draw."""
-    if figure := drawn(measured):
-        with replacing(path) as draft:
-            figure.savefig(draft)
-    return figure is not None

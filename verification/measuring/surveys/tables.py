@@ -1,12 +1,12 @@
-"""Measured constants side by side: for the screen, as CSV, and as a LaTeX table."""
+"""Measured constants side by side: for the screen, as CSV, and for LaTeX."""
 
 import csv
 import io
 import math
-import re
 import textwrap
 from collections.abc import Sequence
 
+from ...reports.latex import booktabs, latex_file, pgfplots_csv
 from ...reports.tables import spreadsheet_text
 from ...reports.text import table
 from .findings import LOWER_BOUNDS, QUOTIENTS, Constants, declaration, kind_of
@@ -17,14 +17,8 @@ SCOPE = (
     "That is for well-shaped cells and moderate coefficients. The indented figures are the largest "
     "beyond those, and rest on approximate errors."
 )
-LATEX_SIGNS = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-} | {sign: f"\\{sign}" for sign in "&%$#_{}"}
+# So that a table fits the width of a page.
+ESTIMATORS_A_TABLE = 2
 
 
 def _constant(each: Constants, name: str) -> str:
@@ -121,31 +115,26 @@ def csv_table(measured: Sequence[Constants]) -> str:
     return stream.getvalue()
 
 
-def _escaped(text: str) -> str:
-    return "".join(LATEX_SIGNS.get(sign, sign) for sign in text)
-
-
-def _latex_cell(text: str) -> str:
-    """Powers and bounds are set as mathematics."""
-    if text.startswith(" "):
-        return rf"\quad {_escaped(text.strip())}"
-    if bound := re.fullmatch(r"(>= )?([\d.]+)(?:e([-+]\d+))?", text):
-        sign, power = r"\ge " * bool(bound[1]), bound[3] and rf" \cdot 10^{{{int(bound[3])}}}"
-        return f"${sign}{bound[2]}{power or ''}$"
-    if power := re.fullmatch(r"(.*: )(\w+)\^(\S+)", text):
-        base = power[2] if len(power[2]) == 1 else rf"\mathrm{{{power[2]}}}"
-        return f"{_escaped(power[1])}${base}^{{{power[3]}}}$"
-    return _escaped(text)
-
-
-def latex_table(measured: Sequence[Constants]) -> str:
-    """It needs no package."""
-    head, *rows = rows_of(measured, with_settings=True)
-    lines = [r"\begin{table}", r"\centering", rf"\begin{{tabular}}{{{'l' * len(head)}}}", r"\hline"]
-    lines += [" & ".join(map(_escaped, head)) + r" \\", r"\hline"]
-    lines += [" & ".join(map(_latex_cell, row)) + r" \\" for row in rows]
+def latex_table(measured: Sequence[Constants], origin: str = "") -> str:
     caption = f"Worst cases over oscillation-free data, found by hypercircle. {LOWER_BOUNDS}"
     if measured[0].properties:
         caption += f" {SCOPE}"
-    lines += [r"\hline", r"\end{tabular}", rf"\caption{{{caption}}}", r"\end{table}"]
-    return "\n".join(lines) + "\n"
+    tables = []
+    for first in range(0, len(measured), ESTIMATORS_A_TABLE):
+        rows = rows_of(measured[first : first + ESTIMATORS_A_TABLE], with_settings=True)
+        tables.append(booktabs(rows, "l" * len(rows[0]), caption))
+    return latex_file(tables, origin)
+
+
+def pgfplots_table(measured: Sequence[Constants], origin: str = "") -> str:
+    """Two columns for each curve, which has its number in ``csv_table``. One mesh has no curves."""
+    columns: list[tuple[str, Sequence[float | None]]] = []
+    for each in measured:
+        for number, series in enumerate(each.series, 1):
+            values = series.values[:-1] if series.is_infinite else series.values
+            columns.append((f"{each.estimator}-{number}-x", series.variables))
+            columns.append((f"{each.estimator}-{number}-y", values))
+        for name, largest in each.largest.items():
+            value = None if largest.unbounded else largest.value
+            columns.append((f"{each.estimator}-{name}", [value]))
+    return pgfplots_csv(columns, origin)

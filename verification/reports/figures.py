@@ -1,0 +1,148 @@
+"""Figures for a paper: one column wide, and readable in grey. They need no display."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypedDict
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+from matplotlib.typing import LineStyleType
+
+from ...solver import Mesh
+from ...solver.arrays import Array
+from ..storage.writing import replacing
+from .projection import painted_faces
+
+# In inches: 84 mm, the narrowest usual column of a journal.
+COLUMN = 3.3
+LEGEND_ROW = 0.14
+PAPER = {
+    "font.family": "serif",
+    "font.serif": ["STIXGeneral", "DejaVu Serif"],
+    "mathtext.fontset": "stix",
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 0.8,
+    "lines.markersize": 3,
+    "lines.markeredgewidth": 0.6,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.4,
+    "legend.frameon": False,
+    "legend.labelspacing": 0.2,
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 2.6,
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "svg.hashsalt": "hypercircle",
+}
+# All are dark. Markers and dashes tell the curves apart, and colours only help.
+COLOURS = "#0b5394", "#b45309", "#166534", "#9f1239", "#5b21b6", "#475569"
+MARKERS = "o", "s", "^", "D", "v", "x", "<", "+", ">", "p", "*"
+DASHES: tuple[LineStyleType, ...] = "-", "--", "-.", ":"
+# On more polygons, a vector drawing would be megabytes large.
+MOST_VECTOR_CELLS = 20_000
+
+
+class LineStyle(TypedDict):
+    color: str
+    marker: str
+    linestyle: LineStyleType
+    markerfacecolor: str
+
+
+def line_style(index: int) -> LineStyle:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": DASHES[index % len(DASHES)],
+        "markerfacecolor": "white",
+    }
+
+
+def literal(text: str) -> str:
+    """Matplotlib reads $ as mathematics, and hides labels that begin with _."""
+    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def legend_shape(labels: Sequence[str]) -> tuple[int, float]:
+    """The columns that fit below the axes, and the height in inches."""
+    longest = max(map(len, labels), default=0)
+    columns = 3 if longest <= 11 else 2 if longest <= 22 else 1
+    return columns, LEGEND_ROW * (1 + np.ceil(len(labels) / columns))
+
+
+def slope_triangle(axes: Axes, start: tuple[float, float], end: float, slope: float) -> None:
+    """On logarithmic axes, below the line from ``start`` to the abscissa ``end``."""
+    (x, y), reached = start, start[1] * (end / start[0]) ** slope
+    corner = (x, reached) if slope < 0 else (end, y)
+    axes.add_patch(Polygon([start, corner, (end, reached)], fill=False, linewidth=0.5))
+    axes.autoscale_view()
+    side, points = (-1 if slope < 0 else 1), "offset points"
+    on_the_run, on_the_rise = (np.sqrt(x * end), corner[1]), (corner[0], np.sqrt(y * reached))
+    axes.annotate("1", on_the_run, (0, -1.5), textcoords=points, ha="center", va="top")
+    label, alignment = f"{abs(slope):.2g}", "right" if slope < 0 else "left"
+    axes.annotate(label, on_the_rise, (2 * side, 0), textcoords=points, ha=alignment, va="center")
+
+
+def draw_cells(
+    axes: Axes, mesh: Mesh, values: Array | None, scale: Normalize, numbered: Sequence[int] = ()
+) -> PolyCollection:
+    """Larger ``values`` are darker. Tetrahedra are seen from outside."""
+    cells = np.arange(len(mesh.cells))
+    polygons, owners = painted_faces(mesh) if mesh.dimension == 3 else (mesh.corners, cells)
+    drawn = PolyCollection(
+        list(polygons),
+        edgecolors="black",
+        linewidths=min(0.4, 3 / np.sqrt(len(polygons))),
+        facecolors="white" if values is None else None,
+        cmap="YlGnBu",
+        norm=scale,
+        rasterized=len(polygons) > MOST_VECTOR_CELLS,
+    )
+    drawn.set_array(None if values is None else values[owners])
+    axes.add_collection(drawn)
+    axes.autoscale_view()
+    for cell in set(numbered).intersection(owners.tolist()):
+        x, y = polygons[owners == cell][-1].mean(axis=0)
+        box = {"facecolor": "white", "linewidth": 0.3, "pad": 1}
+        axes.text(x, y, str(cell), ha="center", va="center", fontsize=6, bbox=box)
+    extents = np.ptp(polygons, axis=(0, 1))
+    axes.set_aspect("equal" if extents.max() < 20 * extents.min() else "auto")
+    axes.set(xlabel="$x$", ylabel="$y$")
+    if mesh.dimension == 3:
+        axes.set_axis_off()
+    return drawn
+
+
+def _metadata(suffix: str, origin: str) -> dict[str, str | None]:
+    """Without a date, so that the same command gives the same file."""
+    if suffix == "pdf":
+        # Outside ASCII, a PDF would hold it in UTF-16, where no text search finds it.
+        return {
+            "Subject": origin.encode("ascii", "backslashreplace").decode(),
+            "CreationDate": None,
+        }
+    return {"Description": origin} | ({"Date": None} if suffix == "svg" else {})
+
+
+def write_figure(
+    draw: Callable[[], Figure | None], stem: Path, suffixes: Sequence[str], origin: str
+) -> list[Path]:
+    """The ``origin`` goes into each file's metadata. If nothing is drawn, older files go."""
+    paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in suffixes]
+    with style.context(["default", PAPER]):
+        if not (figure := draw()):
+            for path in paths:
+                path.unlink(missing_ok=True)
+            return []
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        for path, suffix in zip(paths, suffixes, strict=True):
+            with replacing(path) as draft:
+                figure.savefig(draft, metadata=_metadata(suffix, origin))
+    return paths
