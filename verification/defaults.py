@@ -12,6 +12,7 @@ COUNTEREXAMPLES = Path(".hypercircle/counterexamples")
 CACHE = Path(".hypercircle/cache")
 DEGREES = {2: 8, 3: 6}
 WORST_CASES = Path(".hypercircle/worst")
+EXPLANATIONS = Path(".hypercircle/explanations")
 STUDIES = Path(".hypercircle/studies")
 MAX_UNKNOWNS = 10_000
 CONSTANTS = Path(".hypercircle/constants")

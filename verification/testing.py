@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from ..estimators import Estimator
-from ..solver import InputError, Mesh
+from ..solver import InputError, InputWarning, Mesh
 from ..solver.spelling import nearest
 from . import defaults
 from .calling.loading import address_of, as_estimator, inherit, is_importing, load_estimator
@@ -18,7 +19,6 @@ from .library.library import Library, using
 from .reports.text import describe_run
 from .runs.plan import Budget, budget_notice, default_examples, require_positive
 from .runs.results import Result, Status, overall_status
-from .runs.runner import run
 from .runs.targets import ClaimNames, Target, suited, targets_of
 from .runs.verifying import load_for_workers, verified
 from .runs.workers.forking import can_fork, fork_server
@@ -51,10 +51,12 @@ def check(
     dimension: int | None = None,
     workers: int | None = None,
     cache: bool = True,
+    regressions: str | os.PathLike[str] | None = None,
+    keep_going: bool = False,
 ) -> None:
     """Search for a case on which the estimator breaks a claim, or fails a structural check.
 
-    A pass prints what was tried.
+    The counterexamples of earlier runs are tried first. A pass prints what was tried.
 
     Parameters:
         estimator: An estimator, a built-in's name, or "file.py:function".
@@ -68,6 +70,8 @@ def check(
         workers: How many copies of this process call the estimator. By default one for each core,
             where that is safe. With 1, it is called in this process.
         cache: Whether to use the cache of solved cases.
+        regressions: A folder of committed cases, which the estimator must pass too.
+        keep_going: Search for the other claims, though a saved case still fails.
 
     Raises:
         AssertionError: With the shrunk case and its replay command, or if too little was decided.
@@ -81,7 +85,9 @@ def check(
     targets = _targets(estimator, claim, checks=not blind)
     if not targets:
         name = getattr(estimator, "name", estimator)
-        raise AssertionError(f"{name} makes no claim, so nothing was checked")
+        raise AssertionError(
+            f"{name} makes no claim, so nothing was checked; give it claims=[...], or pass claim="
+        )
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else read_mesh(mesh)
     if examples is None:
         examples = default_examples(mesh)
@@ -90,7 +96,13 @@ def check(
     budget = Budget(examples, seed, blind, mesh=mesh, dimension=dimension)
     if workers is not None:
         require_positive("workers", workers)
-    results = _verified(suited(targets, mesh, dimension), budget, Path(out), workers, cache)
+    targets = suited(targets, mesh, dimension)
+    committed = None if regressions is None else Path(regressions)
+    search = partial(
+        verified, targets, budget, Path(out), regressions=committed, keep_going=keep_going
+    )
+    results = _on_workers(search, targets, workers, cache)
+    _warn_of_misuse(results)
     if overall_status(results) != Status.AS_CLAIMED:
         raise AssertionError(describe_run(results, seed))
     print(describe_run(results, seed))
@@ -103,15 +115,28 @@ def _is_observed() -> bool:
     return bool("PYTEST_XDIST_WORKER" in os.environ or sys.gettrace() or is_monitored)
 
 
-def _verified(
-    targets: list[Target], budget: Budget, folder: Path, workers: int | None, cache: bool
+def _warn_of_misuse(results: list[Result]) -> None:
+    """pytest hides what a test prints if it passes, and shows its warnings."""
+    for message in sorted({each for result in results for each in result.tally.misuses}):
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _in_process(workers: int) -> Pool:
+    return InProcess()
+
+
+def _on_workers(
+    search: Callable[[Callable[[int], Pool], int | None], list[Result]],
+    targets: list[Target],
+    workers: int | None,
+    cache: bool,
 ) -> list[Result]:
     """Workers are forked, so that they see all that a test has patched or set."""
     library, address = open_library(cache), targets[0].address if targets else None
     is_alone = workers == 1 or (workers is None and _is_observed())
     with using(library):
         if is_alone or address is None or not can_fork():
-            return run(targets, budget, folder)
+            return search(_in_process, 1)
         load_for_workers(library)
         with fork_server(partial(inherit, address, targets[0].estimator)) as launcher:
 
@@ -119,7 +144,7 @@ def _verified(
                 limits = Limits(enforced=False)
                 return InProcess() if count == 1 else Processes(count, limits, launcher)
 
-            return verified(targets, budget, folder, make_pool, workers)
+            return search(make_pool, workers)
 
 
 _LIBRARY = pytest.StashKey[Library]()
@@ -163,7 +188,8 @@ class ClaimCheck:
             else item.config.rootpath / defaults.COUNTEREXAMPLES
         )
         with using(_library_of(item.config)):
-            (result,) = run([target], Budget(examples, seed, regressions=folder), folder)
+            (result,) = verified([target], Budget(examples, seed), folder, _in_process, 1)
+        _warn_of_misuse([result])
         tally, text = result.tally, describe_run([result], seed)
         item.user_properties += [("hypercircle", _name(target)), ("hypercircle_cases", tally.cases)]
         if tally.tightest and target.subject.labels and self.claim.standing != "refuted":
@@ -188,7 +214,10 @@ def parameters(
     for given in [estimators] if isinstance(estimators, str | Estimator) else estimators:
         targets = _targets(given)
         if not targets:
-            raise InputError(f"{getattr(given, 'name', given)} makes no claim, so it has no test")
+            raise InputError(
+                f"{getattr(given, 'name', given)} makes no claim, so it has no test"
+                "; give it claims=[...]"
+            )
         for target in targets:
             reasons = expected(target.estimator) if callable(expected) else expected or {}
             names = _name(target), target.claim.name

@@ -9,7 +9,7 @@ import pytest
 from hypercircle.manufactured.error.bounds import split_of
 from hypercircle.verification import check
 from hypercircle.verification.cli import verdicts
-from hypercircle.verification.cli.options import Search
+from hypercircle.verification.cli.options import Search, Verification
 from hypercircle.verification.runs import verifying
 from hypercircle.verification.runs.plan import Budget, default_examples, plan
 from hypercircle.verification.runs.progress import planned_total, total_of
@@ -54,7 +54,9 @@ def test_every_core_is_used_unless_the_estimator_minds(name, processes, monkeypa
     monkeypatch.setattr(verifying, "affordable_workers", lambda: 2)
     monkeypatch.setattr(verifying, "WORK_A_WORKER", 1)
     Path("mine.py").write_text(USERS_FILE)
-    output = verdicts.verify(Search([f"mine.py:{name}"], blind=True), 130, Path("found"))
+    output = verdicts.verify(
+        Search([f"mine.py:{name}"], blind=True), Verification(130, Path("found"))
+    )
     minds = name == "jealous"
     assert output.status == minds, output.text
     assert ("not in a second search with one" in output.text) == minds
@@ -85,7 +87,7 @@ def test_a_smaller_budget_is_announced(capfd, monkeypatch):
         "m.vtu", np.pad(mesh.points, [(0, 0), (0, 1)]), [("triangle", mesh.cells)]
     )
     for examples, cases in (None, 7), (9, 9):
-        results = verdicts.verify(search, examples, Path("found")).document["results"]
+        results = verdicts.verify(search, Verification(examples, Path("found"))).document["results"]
         assert {each["cases"] for each in results} == {cases}
         assert ("each claim gets only 7 cases" in capfd.readouterr().err) == (examples is None)
     check("cr.a", mesh=mesh, blind=True)

@@ -11,7 +11,7 @@ import pytest
 from hypercircle.estimators import Estimator, UpperBound, get
 from hypercircle.solver import InputError
 from hypercircle.verification.cli import verdicts
-from hypercircle.verification.cli.options import Search
+from hypercircle.verification.cli.options import Search, Verification
 from hypercircle.verification.generation.probes import data_spans
 from hypercircle.verification.judging import examination
 from hypercircle.verification.judging.outcome import Outcome, Verdict
@@ -69,7 +69,9 @@ def crashes_once(solution):
 
 def verified(name, **options):
     Path("mine.py").write_text(USERS_FILE)
-    return verdicts.verify(Search([f"mine.py:{name}"], blind=True, **options), 10, Path("found"))
+    return verdicts.verify(
+        Search([f"mine.py:{name}"], blind=True, **options), Verification(10, Path("found"))
+    )
 
 
 @pytest.mark.slow

@@ -20,6 +20,7 @@ from .options import (
     ESTIMATOR,
     CaseFile,
     Claims,
+    Formats,
     Json,
     Memory,
     Named,
@@ -28,6 +29,7 @@ from .options import (
     Search,
     StrictCommand,
     Timeout,
+    Verification,
     with_search,
 )
 
@@ -131,12 +133,26 @@ def verify(
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="Where counterexamples go.")] = defaults.COUNTEREXAMPLES,
+    regressions: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Committed cases, which must pass too.")
+    ] = None,
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Search, though a saved case still fails.")
+    ] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Run again on each save.")] = False,
+    coverage: Annotated[
+        bool, typer.Option("--coverage", help="List the estimator's lines that no case reached.")
+    ] = False,
     timings: Annotated[bool, typer.Option("--timings", help="Say where the time went.")] = False,
 ) -> None:
-    """Search for cases on which estimators break their claims."""
+    """Search for cases on which estimators break their claims. Saved ones are tried first."""
     os.environ.update(defaults.ONE_THREAD)  # before NumPy is loaded
-    options = {"examples": examples, "folder": out, "timed": timings}
-    _execute("verdicts.verify", search.as_json, search=search, **options)
+    options = Verification(examples, out, regressions, keep_going, coverage, timings)
+    if watch:
+        from . import watching
+
+        raise typer.Exit(watching.watch(search, options))
+    _execute("verdicts.verify", search.as_json, search=search, options=options)
 
 
 @_command()
@@ -235,6 +251,7 @@ def constants(
         Path | None,
         typer.Option(help=f"For data, tables and plots.  [default: {defaults.CONSTANTS}/NAME]"),
     ] = None,
+    formats: Formats = None,
     no_cache: NoCache = False,
     as_json: Json = False,
 ) -> None:
@@ -245,6 +262,7 @@ def constants(
         "examples": examples,
         "seed": seed,
         "folder": out,
+        "formats": formats,
         "cached": not no_cache,
     }
     _execute("measuring.constants", as_json, addresses=estimators, **options)
@@ -252,10 +270,10 @@ def constants(
 
 @_command()
 def replay(
-    file: Annotated[
-        Path,
+    files: Annotated[
+        list[Path],
         typer.Argument(
-            metavar="FILE", help="A counterexample, another case, or an erratum's name."
+            metavar="FILE...", help="Counterexamples, other cases, folders, or errata's names."
         ),
     ],
     estimators: Named = None,
@@ -265,9 +283,53 @@ def replay(
     reports: Reports = None,
     as_json: Json = False,
 ) -> None:
-    """Judge a saved case again. This imports the estimator that the file names."""
+    """Judge saved cases again. This imports the estimators that the files name."""
     options = {"claims": claims, "timeout": timeout, "memory": memory, "reports": reports or []}
-    _execute("verdicts.replay", as_json, path=file, addresses=estimators or [], **options)
+    _execute("verdicts.replay", as_json, paths=files, addresses=estimators or [], **options)
+
+
+@_command()
+def explain(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A counterexample, another case, or an erratum's name."
+        ),
+    ],
+    estimator: Annotated[
+        str | None,
+        typer.Option(
+            "--estimator", "-e", metavar="ESTIMATOR", help=f"{ESTIMATOR} By default the file's."
+        ),
+    ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="OTHER", help="Say where it differs from this estimator.")
+    ] = None,
+    claim: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Explain the failure of this claim or check.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="Where the picture goes.")] = defaults.EXPLANATIONS,
+    formats: Formats = None,
+    timeout: Timeout = defaults.TIMEOUT,
+    memory: Memory = defaults.MEMORY,
+    no_cache: NoCache = False,
+    as_json: Json = False,
+) -> None:
+    """Find the part, the cells and the feature of a case that make an estimator fail on it."""
+    os.environ.update(defaults.ONE_THREAD)
+    _execute(
+        "explaining.explain",
+        as_json,
+        path=file,
+        address=estimator,
+        against=against,
+        claim=claim,
+        folder=out,
+        formats=formats,
+        timeout=timeout,
+        memory=memory,
+        cached=not no_cache,
+    )
 
 
 @_command()
@@ -296,6 +358,7 @@ def study(
     out: Annotated[
         Path | None, typer.Option(help=f"For data and plots.  [default: {defaults.STUDIES}/NAME]")
     ] = None,
+    formats: Formats = None,
     as_json: Json = False,
 ) -> None:
     """Follow estimators under refinement. The first one marks the cells."""
@@ -313,6 +376,7 @@ def study(
         contrast=contrast,
         addresses=estimators or [],
         folder=out,
+        formats=formats,
         **refinement,
         **stop,
     )

@@ -15,7 +15,10 @@ def cache(clear: bool) -> Output:
     entries = store.entries()
     size = sum(each.size for each in entries)
     if clear and entries:
-        raise InputError(f"cannot remove {counted(len(entries), 'record')} from {store.folder}")
+        raise InputError(
+            f"cannot remove {counted(len(entries), 'record')} from {store.folder}"
+            "; check that you may write to it"
+        )
     document: dict[str, object] = {
         "folder": str(store.folder),
         "entries": len(entries),

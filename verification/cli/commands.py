@@ -26,8 +26,16 @@ from ..measuring.measurement import (
 )
 from ..measuring.studies.loop import Plan, Study, run_study
 from ..measuring.studies.subjects import load_subject
-from ..measuring.studies.tables import study_json, study_rows, whose_errors, write_csv
+from ..measuring.studies.tables import (
+    latex_table,
+    pgfplots_table,
+    study_json,
+    study_rows,
+    whose_errors,
+    write_csv,
+)
 from ..measuring.worst import worst_case
+from ..reports.origin import checked_formats, origin_of_command
 from ..reports.text import aligned, counted, show_interval, table
 from ..reports.vtu import write_vtu
 from ..runs.counterexamples import save
@@ -160,10 +168,16 @@ def worst(
 
 
 def study(
-    name: str, addresses: list[str], folder: Path | None, contrast: float | None, **options: object
+    name: str,
+    addresses: list[str],
+    folder: Path | None,
+    contrast: float | None,
+    formats: list[str] | None = None,
+    **options: object,
 ) -> Output:
     from ..measuring.studies.plots import write_plots
 
+    suffixes, origin = checked_formats(formats), origin_of_command(None)
     plan, named = replace(Plan(), **options), load_estimators(addresses)
     shared = (
         [name for name in named[0].elements if all(name in each.elements for each in named)]
@@ -172,7 +186,10 @@ def study(
     )
     if named and not shared:
         elements = " and ".join(sorted({estimator.element for estimator in named}))
-        raise InputError(f"a study has one element, but the estimators are for {elements}")
+        raise InputError(
+            f"a study has one element, but the estimators are for {elements}"
+            "; run one study for each"
+        )
     subject = load_subject(name, shared, contrast, named)
     folder = folder or defaults.STUDIES / subject.name
 
@@ -181,6 +198,8 @@ def study(
         folder.mkdir(parents=True, exist_ok=True)
         write_text(folder / "study.json", json_text(study_json(study)))
         write_csv(study, folder / "study.csv")
+        write_text(folder / "study.tex", latex_table(study, origin))
+        write_text(folder / "study_pgfplots.csv", pgfplots_table(study, origin))
 
     def report(study: Study) -> None:
         keep(study)
@@ -191,7 +210,7 @@ def study(
     try:
         finished = run_study(subject, named, plan, report)
         keep(finished)
-        write_plots(finished, folder)
+        write_plots(finished, folder, suffixes, origin)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     refinement = "uniformly" if finished.uniform else f"by {finished.driver}"
@@ -202,6 +221,6 @@ def study(
         *whose_errors(finished),
         *(f"{name}: {caveat}" for name, caveat in finished.levels[-1].caveats.items()),
         f"Stopped: {finished.stopped}.",
-        f"Data and plots are in {folder}",
+        f"Data, a LaTeX table and figures are in {folder}",
     ]
     return Output("\n".join(lines), study_json(finished) | {"folder": str(folder)})

@@ -11,7 +11,8 @@ from ..library.audit import open_library
 from ..library.library import using
 from ..measuring.surveys.findings import Constants, Property
 from ..measuring.surveys.measure import measured
-from ..measuring.surveys.tables import csv_table, latex_table, screen
+from ..measuring.surveys.tables import csv_table, latex_table, pgfplots_table, screen
+from ..reports.origin import checked_formats, origin_of_command
 from ..runs.plan import Budget
 from ..runs.results import Status
 from ..runs.targets import file_stem
@@ -24,15 +25,22 @@ def _report(estimator: str, found: Property) -> None:
     print(f"{estimator}, {found.name}: {found.answer}", file=sys.stderr, flush=True)
 
 
-def _write(results: list[Constants], document: dict[str, object], folder: Path) -> None:
-    from ..measuring.surveys.plots import write_plot
+def _write(
+    results: list[Constants],
+    document: dict[str, object],
+    folder: Path,
+    suffixes: list[str],
+    origin: str,
+) -> None:
+    from ..measuring.surveys.plots import drawn
+    from ..reports.figures import write_figure
 
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / "constants.json", json_text(document))
     write_text(folder / "constants.csv", csv_table(results))
-    write_text(folder / "constants.tex", latex_table(results))
-    if not write_plot(results, folder / "constants.png"):
-        (folder / "constants.png").unlink(missing_ok=True)  # it would belong to another run
+    write_text(folder / "constants.tex", latex_table(results, origin))
+    write_text(folder / "constants_pgfplots.csv", pgfplots_table(results, origin))
+    write_figure(partial(drawn, results), folder / "constants", suffixes, origin)
     stems = [file_stem(each.estimator, "") for each in results]
     for number, (each, stem) in enumerate(zip(results, stems, strict=True), 1):
         stem = stem if stems.count(stem) == 1 else f"{stem}-{number}"
@@ -48,7 +56,9 @@ def constants(
     seed: int,
     folder: Path | None,
     cached: bool = True,
+    formats: list[str] | None = None,
 ) -> Output:
+    suffixes = checked_formats(formats)
     budget, estimators = Budget(examples, seed, dimension=dimension), load_estimators(addresses)
     with using(open_library(cached)):
         results = [measured(each, case, budget, partial(_report, each.name)) for each in estimators]
@@ -59,7 +69,7 @@ def constants(
     decided = all(len(each.largest) == 2 for each in results)
     status = Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED
     try:
-        _write(results, document, folder)
+        _write(results, document, folder, suffixes, origin_of_command(seed))
     except (OSError, InputError) as error:
         cause = (
             f"cannot write to {folder}: {error.strerror}" if isinstance(error, OSError) else error

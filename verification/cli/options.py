@@ -34,6 +34,12 @@ NoCache = Annotated[
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file.")]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="For one call of an estimator.")]
 Memory = Annotated[float, typer.Option(metavar="GIB", help="For the process of an estimator.")]
+Formats = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--format", metavar="pdf|svg|png", help="Of the figures. May be repeated.  [default: png]"
+    ),
+]
 Reports = Annotated[
     list[Path] | None,
     typer.Option("--report", metavar="FILE", help="Write a .html, .md or .csv. May be repeated."),
@@ -88,6 +94,18 @@ class Search:
     ] = False
     no_cache: NoCache = False
     as_json: Json = False
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What only ``verify`` takes."""
+
+    examples: int | None = None
+    folder: Path = defaults.COUNTEREXAMPLES
+    regressions: Path | None = None
+    keep_going: bool = False
+    coverage: bool = False
+    timings: bool = False
 
 
 def with_search(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,11 +2,14 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 from ...solver import InputError
 from .. import defaults, timings
@@ -14,14 +17,16 @@ from ..library.audit import open_library
 from ..library.library import using
 from ..reports.document import run_json
 from ..reports.files import check_destinations, write_reports
+from ..reports.reach import describe_unreached, unreached_json
+from ..reports.replays import describe_replays, replays_json
 from ..reports.summary import summarise_run
 from ..reports.text import describe_run
 from ..reports.timings import describe_timings, timings_json
 from ..runs import replay as replaying
 from ..runs.plan import Budget, budget_notice, default_examples, require_positive
 from ..runs.results import Result, Status, overall_status
+from ..runs.sources import source_files
 from ..runs.stress import campaign
-from ..runs.stress.sources import source_files
 from ..runs.targets import Target, select_targets, suited
 from ..runs.verifying import load_for_workers, verified
 from ..runs.workers.cluster import Cluster
@@ -31,7 +36,10 @@ from ..runs.workers.pools import InProcess, Pool, Processes, available_cores
 from ..runs.workers.supervision import Limits
 from ..storage.meshes import read_mesh
 from .console import Output, announce_import, progress
-from .options import Search
+from .options import Search, Verification
+
+if TYPE_CHECKING:
+    from ..runs.reach import Tracing
 
 
 def _note(text: str) -> None:
@@ -79,31 +87,72 @@ def _ready_for_workers(search: Search, fills: bool) -> Iterator[Launcher]:
         yield launcher
 
 
-def verify(search: Search, examples: int | None, folder: Path, timed: bool = False) -> Output:
-    usual = defaults.EXAMPLES if search.estimators else defaults.EXAMPLES_FOR_ALL
+def verify(
+    search: Search, options: Verification, loaded: Callable[[list[Target]], None] | None = None
+) -> Output:
+    """``loaded`` is called once the estimators are."""
     timings.taken()
-    with _ready_for_workers(search, fills=True) as launcher:
-        targets, budget, limits = _prepare(search, usual if examples is None else examples)
-        if examples is None and budget.mesh:
-            budget = replace(budget, examples=default_examples(budget.mesh, usual))
-            if budget.examples < usual and budget.mesh:
-                _note(budget_notice(budget.mesh, budget.examples))
+    with _ready_for_workers(search, fills=True) as launcher, ExitStack() as stack:
+        targets, budget, limits = _prepare_verification(search, options.examples)
+        if loaded:
+            loaded(targets)
+        make_pool, tracing = partial(_pool, targets, limits, launcher), None
+        if options.coverage:
+            from ..runs import reach  # it loads coverage.py
 
-        def make_pool(workers: int) -> Pool:
-            if workers == 1 and all(target.built_in for target in targets):
-                return InProcess()
-            return Processes(workers, limits, launcher)
-
+            scratch = stack.enter_context(TemporaryDirectory(prefix="hypercircle-"))
+            tracing = reach.tracing_of(targets, Path(scratch))
+            make_pool = partial(
+                reach.TracedProcesses, limits=limits, launcher=launcher, tracing=tracing
+            )
         starting = timings.age()
-        results = verified(targets, budget, folder, make_pool, search.workers, progress, _note)
-    output = _concluded(search, results)
-    if not timed:
+        results = verified(
+            targets,
+            budget,
+            options.folder,
+            make_pool,
+            search.workers,
+            progress,
+            _note,
+            options.regressions,
+            options.keep_going,
+        )
+        output = _concluded(search, results)
+        if tracing:
+            output = _with_unreached(output, tracing)
+    if not options.timings:
         return output
     times = starting, timings.age(), timings.taken()
-    return output._replace(
-        text=f"{output.text}\n{describe_timings(*times)}",
-        document=output.document | {"timings": timings_json(*times)},
-    )
+    return _extended(output, describe_timings(*times), timings=timings_json(*times))
+
+
+def _prepare_verification(
+    search: Search, examples: int | None
+) -> tuple[list[Target], Budget, Limits]:
+    usual = defaults.EXAMPLES if search.estimators else defaults.EXAMPLES_FOR_ALL
+    targets, budget, limits = _prepare(search, usual if examples is None else examples)
+    if examples is None and (mesh := budget.mesh):
+        budget = replace(budget, examples=default_examples(mesh, usual))
+        if budget.examples < usual:
+            _note(budget_notice(mesh, budget.examples))
+    return targets, budget, limits
+
+
+def _pool(targets: list[Target], limits: Limits, launcher: Launcher, workers: int) -> Pool:
+    if workers == 1 and all(target.built_in for target in targets):
+        return InProcess()
+    return Processes(workers, limits, launcher)
+
+
+def _extended(output: Output, text: str, **entries: object) -> Output:
+    return output._replace(text=f"{output.text}\n{text}", document=output.document | entries)
+
+
+def _with_unreached(output: Output, tracing: "Tracing") -> Output:
+    from ..runs.reach import unreached
+
+    places = unreached(tracing)
+    return _extended(output, describe_unreached(places), unreached=unreached_json(places))
 
 
 def stress(
@@ -141,7 +190,7 @@ def report(folder: Path, reports: list[Path]) -> Output:
 
 
 def replay(
-    path: Path,
+    paths: list[Path],
     addresses: list[str],
     claims: list[str] | None,
     timeout: float,
@@ -150,4 +199,11 @@ def replay(
 ) -> Output:
     check_destinations(reports)
     limits = Limits(timeout, memory)
-    return _verdicts(*replaying.replay(path, addresses, claims, limits, announce_import), reports)
+    if len(paths) == 1 and not paths[0].is_dir():
+        results, seed = replaying.replay(paths[0], addresses, claims, limits, announce_import)
+        return _verdicts(results, seed, reports)
+    files = replaying.replay_all(paths, addresses, claims, limits, announce_import)
+    results = [result for each in files for result in each.results]
+    complaint = _verdicts(results, None, reports).complaint
+    status = replaying.status_of_all(files)
+    return Output(describe_replays(files), replays_json(files), status, complaint)

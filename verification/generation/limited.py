@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from math import comb
 
-from ...estimators.scope import Scope
+from ...estimators.degrees import DataDegrees
 from ...manufactured.data import Data, Free, NodeValues
 from ...manufactured.solutions import families
 from ...manufactured.solutions.families import Member
@@ -67,9 +67,12 @@ def drawn_within_limits(choose: Choices, case: Case) -> Data:
     return data
 
 
-def span_of_data(case: Case, scope: Scope) -> Data:
-    """A template whose coefficients range over such data, with jumps of f between some cells."""
-    mesh, limits, zero = case.mesh, scope.degrees, "zero-dirichlet" in scope.assumes
+def span_of_data(case: Case, limits: DataDegrees, zero: bool) -> Data:
+    """A template whose coefficients range over such data, with jumps of f between some cells.
+
+    If ``zero``, it has no Dirichlet data.
+    """
+    mesh = case.mesh
     highest, frame = SPAN_DEGREES[mesh.dimension], centred_frame(mesh)
 
     f = whole_polynomial(mesh, limits.source).renamed("f_")

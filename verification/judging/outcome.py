@@ -63,6 +63,8 @@ class Outcome:
     is infinite.
     """
     growth: Growth | None = None
+    parts: tuple[str, ...] = ()
+    """Those of the estimate that break a structural check by themselves."""
 
 
 def failed(error: EstimatorFailure) -> Outcome:

@@ -49,7 +49,7 @@ class DataSpan(Span):
 
     def _coordinate_axes(self, factors: Factors) -> Array:
         if not (self._norms > 0).all():
-            raise Breakdown("some data has a solution without energy")
+            raise Breakdown("u_h and its error both vanish for data that is not zero")
         return np.diag(1 / self._norms)
 
     def _factors(self) -> Factors:

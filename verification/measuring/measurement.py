@@ -10,6 +10,7 @@ from ...estimators.hypotheses import failed_hypothesis
 from ...solver import InputError, Interval, NotApplicable
 from ..calling.calls import EstimatorFailure, mismatch, require_suitable
 from ..calling.carried import SolverFault
+from ..judging.indicators import ask_where_unclear
 from ..judging.trial import Trial
 
 MOST_TIGHTENINGS = 30
@@ -171,6 +172,7 @@ def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> M
         estimates[estimator.name] = replace(
             checked_estimate(trial, estimator), flux=None, potential=None, u_h=None
         )
+        ask_where_unclear(trial, estimator)
         bounds = [name for bound in estimator.guarantees for name in bound.assumes]
         if unmet := estimator.scope().unmet(trial.problem) or failed_hypothesis(
             bounds, trial.problem
@@ -183,14 +185,14 @@ def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> M
 
 
 def _errors(trial: Trial, width: float) -> Errors:
-    _tighten(trial, width)
+    tighten(trial, width)
     if trial.case.data.goal is None:
         return Errors(trial.error, None)
-    _tighten(trial.of_goal, width)
+    tighten(trial.of_goal, width)
     return Errors(trial.error, trial.goal_error)
 
 
-def _tighten(trial: Trial, width: float) -> None:
+def tighten(trial: Trial, width: float) -> None:
     for _ in range(MOST_TIGHTENINGS if trial.exact is None else 0):
         if trial.error.width <= width * trial.error.high + trial.slack or not trial.tighten():
             break

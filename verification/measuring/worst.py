@@ -84,7 +84,9 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         case = replace(case, data=replace(case.data, goal=None))
     span = polynomial_span(case, degree, assumes, estimator.scope().degrees)
     if not span.has_error.any():
-        raise NotApplicable(f"{case.element} is exact for every such polynomial of degree {degree}")
+        raise NotApplicable(
+            f"{case.element} is exact for every such polynomial of degree {degree}; raise --degree"
+        )
     # The ratio is wanted also where a hypothesis on the mesh or on κ fails.
     bare = Estimator(
         estimator.function,

@@ -56,6 +56,9 @@ def result_json(result: Result) -> dict[str, object]:
         "not_covered": not_covered([result]),
         "certificate": violation and violation.certificate and violation.certificate._asdict(),
         "counterexample": result.counterexample and str(result.counterexample.resolve()),
+        "still_fails": result.is_saved,
+        "mended": [str(path.resolve()) for path in result.mended],
+        "regressions": len(result.regressions),
         "witnesses": [str(path.resolve()) for path in result.witnesses],
         "fatal_cases": [str(path.resolve()) for path in result.fatal_cases],
     }

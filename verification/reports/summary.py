@@ -5,7 +5,7 @@ import textwrap
 from ..judging.outcome import Verdict
 from ..runs.results import Result, Status, overall_status
 from .coverage import not_covered
-from .text import by_estimator, conclusion, describe_result, prominent, table
+from .text import by_estimator, conclusion, describe_result, describe_saved, prominent, table
 
 WIDTH = 100
 HEAD = "estimator", "result", "claims", "checks", "tightest", "errata confirmed, and open claims"
@@ -21,6 +21,7 @@ def summarise_run(results: list[Result], seed: int | None) -> str:
     groups = by_estimator(results)
     alarms = [r for r in prominent(results) if r.status != Status.AS_CLAIMED]
     alarms = [r for r in alarms if r.subject.standing != "open" and not r.subject.skipped]
+    alarms = [r for r in alarms if not r.tally.not_searched]
     shared = not_covered(results)
     remarks = [LEGEND]
     if shared:
@@ -30,7 +31,11 @@ def summarise_run(results: list[Result], seed: int | None) -> str:
         remarks.append(f"Warnings, in --verbose: {', '.join(dict(warnings.keys()))}.")
     lines = [table([HEAD, *map(_row, groups)]), ""]
     lines += [textwrap.fill(remark, WIDTH) for remark in remarks]
-    return "\n".join([*lines, *map(describe_result, alarms), conclusion(results, seed)])
+    lines += map(describe_result, alarms)
+    lines += [
+        f"{own[0].subject.estimator}: {each}" for own in groups for each in describe_saved(own)
+    ]
+    return "\n".join([*lines, conclusion(results, seed)])
 
 
 def _row(results: list[Result]) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 from ...solver import Interval
 from ..calling.loading import shown_path
 from ..judging.outcome import Outcome, Verdict
-from ..runs.results import Result, Status, Subject, Tally, overall_status
+from ..runs.results import Result, Status, Subject, overall_status
 from ..search.finding import Phase
 from ..search.traits import IN_3D
 from ..storage.case import Case
@@ -66,12 +66,12 @@ def show_interval(bounds: Interval, digits: int = 6) -> str:
     return f"= {low}" if low == high else f"in [{low}, {high}]"
 
 
-def replay_command(result: Result) -> str:
+def replay_command(result: Result, command: str = "replay") -> str:
     assert result.counterexample is not None
     path = shown_path(result.counterexample)
     if path.startswith("-"):
         path = f"./{path}"
-    words = ["hypercircle", "replay", path, *result.replay_options]
+    words = ["hypercircle", command, path, *result.replay_options]
     line = " ".join(map(_quoted, words))
     return line if result.subject.address else f"{line} -e FILE.py:FUNCTION"
 
@@ -97,9 +97,12 @@ def headline(result: Result) -> str:
     return f"{subject.estimator}: {subject.claim} {verdict}{standing[subject.standing]}"
 
 
-def when_found(tally: Tally) -> str:
+def when_found(result: Result) -> str:
+    tally = result.tally
     assert tally.violation is not None
     sampled = tally.verdicts.total()
+    if result.is_saved:
+        return "on a saved case, which still fails"
     if tally.violation.outcome.failure == "unrepeatable":
         return "by state between calls"
     if tally.violations > 1 or (tally.violation.phase == Phase.STORED and sampled):
@@ -117,6 +120,8 @@ def violation_sections(result: Result) -> dict[str, list[str]]:
     assert violation is not None
     outcome = violation.outcome
     ratio = [f"ratio = {outcome.ratio:.6g}"] if outcome.ratio else []
+    is_explained = result.counterexample and result.subject.address
+    is_explained = is_explained and result.status == Status.VIOLATED
     return {
         "claim": [] if outcome.failure else [result.subject.statement],
         "found": describe_sides(result.subject, outcome) + ratio,
@@ -130,6 +135,7 @@ def violation_sections(result: Result) -> dict[str, list[str]]:
         ],
         "worst": list(map(shown_path, result.witnesses)),
         "replay": _replay_lines(result),
+        "why": [replay_command(result, "explain")] if is_explained else [],
     }
 
 
@@ -173,9 +179,10 @@ def describe_result(result: Result) -> str:
     complaint = [f"NOT AS CLAIMED: {result.complaint}"] if result.complaint else []
     if tally.violation:
         body = aligned(violation_sections(result))
-        return "\n  ".join([f"{headline(result)} {when_found(tally)}", *complaint, *body])
+        return "\n  ".join([f"{headline(result)} {when_found(result)}", *complaint, *body])
     undecided_reason = [] if tally.verdict == Verdict.HOLDS else [tally.why_undecided]
-    warnings = [f"warning: {each}" for each in result.warnings if each not in undecided_reason]
+    said = [*undecided_reason, *tally.misuses]
+    warnings = [f"warning: {each}" for each in result.warnings if each not in said]
     return "\n  ".join(
         [f"{headline(result)}: {facts(result)}", *complaint, *undecided_reason, *warnings]
     )
@@ -241,14 +248,32 @@ def caveats(results: list[Result]) -> list[str]:
     return lines
 
 
+def describe_saved(results: list[Result]) -> list[str]:
+    """What became of the saved cases of one estimator, apart from their violations."""
+    lines = []
+    for result in (each for each in results if each.mended):
+        first, *others = map(shown_path, result.mended)
+        more = f" and {len(others)} more" if others else ""
+        lines.append(f"mended: {result.subject.claim} now holds on {first}{more}")
+    if passed := {path for result in results for path in result.regressions}:
+        lines.append(f"passed {counted(len(passed), 'regression')}")
+    for reason in {result.tally.not_searched for result in results} - {""}:
+        lines.append(f"{reason}; to run it anyway, pass --keep-going, or keep_going=True to check")
+    return lines
+
+
 def describe_run(results: list[Result], seed: int | None) -> str:
     lines, shown = [], set(map(id, prominent(results)))
     for own in by_estimator(results):
-        details = [result for result in own if id(result) in shown]
-        checks = [result for result in own if id(result) not in shown]
-        said = {warning for result in details for warning in result.warnings}
+        searched = [result for result in own if not result.tally.not_searched]
+        details = [result for result in searched if id(result) in shown]
+        checks = [result for result in searched if id(result) not in shown]
+        misuses = sorted({each for result in own for each in result.tally.misuses})
+        said = {warning for result in details for warning in result.warnings}.union(misuses)
         lines += map(describe_result, details)
         lines += _describe_checks(checks, said, overall_status(own) != Status.VIOLATED)
+        remarks = [*(f"warning: {each}" for each in misuses), *describe_saved(own)]
+        lines += [f"{own[0].subject.estimator}: {each}" for each in remarks]
         if overall_status(own) == Status.AS_CLAIMED and (gaps := not_covered(own)):
             lines.append(f"{own[0].subject.estimator}: not covered: {', '.join(gaps)}")
     return "\n".join([*lines, conclusion(results, seed)])

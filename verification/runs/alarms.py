@@ -63,6 +63,8 @@ class Alarms:
         finishing = Future[Future[Finding]]()
         with suppress(RuntimeError):  # the pool has closed
             if is_first:
+                seen = f", with the ratio {found.outcome.ratio:.4g}" if found.outcome.ratio else ""
+                self._announce(f"{_name(target)} is violated{seen}; looking for a simpler case")
                 shrinking = self._pool.submit_first(Shrinking([target], found, self._budget))
                 shrinking.add_done_callback(partial(self._sound, target, found, finishing))
             else:
@@ -90,8 +92,7 @@ class Alarms:
         with suppress(OSError, InputError):
             path, is_new = write_finding(violation, target.subject, self._budget.seed, self._folder)
             self._created += [path] * is_new
-            name = f"{target.estimator.name}: {target.claim.name}"
-            self._announce(f"{name} fails on the case in {path}; the other checks go on")
+            self._announce(f"{_name(target)} fails on the case in {path}; the other checks go on")
 
     def finishing(self, target: Target, violation: Finding) -> "Future[Finding] | None":
         """If it was begun here."""
@@ -111,6 +112,10 @@ class Alarms:
             with suppress(OSError):
                 path.unlink()
                 self._announce(f"{path} is withdrawn, since the run has found otherwise")
+
+
+def _name(target: Target) -> str:
+    return f"{target.estimator.name}: {target.claim.name}"
 
 
 def _succeeded(future: "Future[list[Tally]] | Future[Shrunk]") -> bool:

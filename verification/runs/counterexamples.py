@@ -10,7 +10,7 @@ from ...solver import InputError, InputWarning
 from ..calling.loading import stored_address
 from ..search.finding import Finding
 from ..storage.case import Case
-from ..storage.files import case_text
+from ..storage.files import WITNESSES, case_text
 from ..storage.writing import write_text
 from .results import Result, Subject
 from .targets import file_stem
@@ -34,7 +34,7 @@ def save_findings(result: Result, seed: int, folder: Path, limits: Limits) -> No
 
 def save_witnesses(witnesses: Sequence[Case], counterexample: Path) -> list[Path]:
     """In a folder beside the counterexample, to which they lead a replay."""
-    folder, paths = counterexample.parent / "witnesses", []
+    folder, paths = counterexample.parent / WITNESSES, []
     for case, end in zip(witnesses, ["first", "last"][-len(witnesses) :], strict=False):
         paths.append(folder / f"{counterexample.stem}-{end}.json")
         try:

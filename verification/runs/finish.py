@@ -16,30 +16,26 @@ from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON
 from ..calling import calls
 from ..calling.carried import SolverFault
 from ..calling.loading import describe_exception
-from ..calling.pace import LARGE_CELLS
 from ..certificates.certificate import certify
 from ..generation.equations import scenarios_for
 from ..generation.features import fit_for
-from ..generation.problems import drawn
 from ..generation.recipes import Recipe
 from ..judging.examination import confirmed, examine
 from ..judging.indicators import cell_indicators
-from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
-from ..library.library import generated, using
+from ..library.library import using
 from ..library.polynomial_span import coefficient_names, with_coefficients
 from ..library.polynomials import polynomial_span
 from ..search.directed import SpanSearch, worst_like
 from ..search.finding import Finding, Phase
-from ..search.traits import diagnosis, traits
+from ..search.traits import traits
 from ..storage.case import Case
-from .plan import COSTS, Budget
+from .hints import MOST_SURVEYED, Sample
+from .plan import Budget
 from .targets import Target
-from .unresolved import quadrature_hints
 
 # In cases. A count, unlike a time, gives repeatable results.
 SHRINK_BUDGET, SPAN_SHRINK_BUDGET = 200, 20
-FEWEST_SURVEYED, MOST_SURVEYED, ENOUGH_FAILURES = 60, 200, 8
 # On so few cells there is little left to shrink, so only the simplest sampled case is tried.
 SMALL_CELLS = 4
 # Up to this many cells, data that differs from cell to cell is still readable when written out.
@@ -49,7 +45,6 @@ READABLE_SIZES = (0.51, 1, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6)
 # No picture is drawn of a larger mesh, and no certificate is within reach there.
 MOST_DOCUMENTED_CELLS = 5_000
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
-Sampled = list[tuple[Case, Recipe]]
 
 
 def _plainest_meshes(shape: Cell) -> list[Mesh]:
@@ -133,17 +128,8 @@ def _shrunk(scope: Scope, recipe: Recipe, fails: Callable[[Case], bool], budget:
 
 class _Simplifier:
     def __init__(self, target: Target, found: Finding, budget: Budget) -> None:
-        self._target, self._found, self._seed = target, found, budget.seed
-        self._scope = target.scope.in_dimensions(found.case.mesh.dimension)._replace(
-            mesh=budget.mesh
-        )
-        self._cost = COSTS[target.claim.style][0] if target.claim.quotient else 1
-        self._surveyed: list[tuple[Case, Recipe, Outcome]] = []
-
-    def _fails(self, outcome: Outcome) -> bool:
-        """In the same way: by its numbers, or by giving none."""
-        alike = outcome.failure == self._found.outcome.failure
-        return outcome.verdict == Verdict.VIOLATED and alike
+        self._target, self._found, self._sample = target, found, Sample(target, found, budget)
+        self._scope, self._fails = self._sample.scope, self._sample.fails
 
     def _case_fails(self, case: Case) -> bool:
         return self._fails(examine(case, [self._target])[0])
@@ -159,7 +145,7 @@ class _Simplifier:
         if found.phase == Phase.DIRECTED:
             cases = self._shrunk_spans() + cases
         if recipe := self._failing_recipe():
-            budget = SHRINK_BUDGET // self._cost
+            budget = SHRINK_BUDGET // self._sample.cost
             cases = _shrunk(self._scope, recipe, self._case_fails, budget) + cases
         cases.sort(key=lambda case: len(case.mesh.cells))
         best = next(filter(None, map(self._violation, cases)), found)
@@ -171,40 +157,16 @@ class _Simplifier:
         return Shrunk(best, [traits(case) for case in (best.case, *cases)])
 
     def explained(self, shrunk: Shrunk) -> Finding:
-        found, (best, others) = self._found, shrunk
-        failed, passed = ([traits(case) for case, _ in each] for each in self._survey())
-        hints = diagnosis(failed, passed, others)
-        if self._target.claim.name == "repeatable":
-            hints = []  # which cases fail depends on their order, and not on what they are
-        elif found.phase == Phase.LARGE and len(best.case.mesh.cells) >= LARGE_CELLS:
-            hints = ["fails only on large meshes: look at chunks, index types and iteration counts"]
-        elif self._cost == 1:
-            hints += quadrature_hints(self._target, best.case, self._scope, self._seed)
-        return replace(best, hints=tuple(hints))
+        best, others = shrunk
+        return replace(best, hints=tuple(self._sample.hints(best.case, others)))
 
     def _failing_recipe(self) -> Recipe | None:
         """That of a sampled case, since only those can be shrunk."""
         if self._found.phase == Phase.SAMPLING:
             return self._found.recipe
         small = len(self._found.case.mesh.cells) <= SMALL_CELLS
-        failing, _ = self._survey(1 if small else MOST_SURVEYED)
+        failing, _ = self._sample.survey(1 if small else MOST_SURVEYED)
         return failing[0][1] if failing else None
-
-    def _survey(self, most: int = MOST_SURVEYED) -> tuple[Sampled, Sampled]:
-        """The failures and the passes among the first sampled cases."""
-        failing, passing = [], []
-        for index in range(most if self._cost == 1 else 0):
-            if index >= FEWEST_SURVEYED and (len(failing) >= ENOUGH_FAILURES or not failing):
-                break
-            if index == len(self._surveyed):
-                case, recipe = generated(drawn, self._scope, self._seed, index)
-                self._surveyed.append((case, recipe, examine(case, [self._target])[0]))
-            case, recipe, outcome = self._surveyed[index]
-            if self._fails(outcome):
-                failing.append((case, recipe))
-            elif outcome.verdict == Verdict.HOLDS and outcome.informative:
-                passing.append((case, recipe))
-        return sorted(failing, key=lambda pair: len(pair[0].mesh.cells)), passing
 
     def _shrunk_spans(self) -> list[Case]:
         worst = {}

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, starmap, zip_longest
-from pathlib import Path
 
 from ...estimators import Estimator
 from ...estimators.claims import Bound, WorstCase
@@ -58,8 +57,6 @@ class Budget:
     exhaustive: bool = False
     """Go on after a violation."""
     mesh: Mesh | None = None
-    regressions: Path | None = None
-    """A folder of counterexamples that run first."""
     dimension: int | None = None
     """Leave out the cases of the other."""
 
@@ -72,6 +69,7 @@ class Budget:
         if self.mesh and self.dimension not in (None, self.mesh.dimension):
             raise InputError(
                 f"the mesh has the dimension {self.mesh.dimension}, not {self.dimension}"
+                "; leave the dimension out"
             )
 
     @property
@@ -249,7 +247,7 @@ def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     groups: dict[tuple[Case, ...], list[Target]] = {}
     errata = not budget.blind and budget.mesh is None
     for target in targets:
-        cases = stored_cases(target, errata, budget.regressions)
+        cases = stored_cases(target, errata)
         if errata and isinstance(target.claim, WorstCase) and not target.has_counterexample:
             for dimension in target.scope.dimensions:
                 scope = target.scope.in_dimensions(dimension)

@@ -1,21 +1,22 @@
-"""Judge one case file."""
+"""Judge case files."""
 
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ...solver import InputError
-from ..calling.calls import mismatch, require_suitable
-from ..calling.loading import load_estimator, restored_address
+from ...solver import Breakdown, InputError
+from ..calling.calls import mismatch
+from ..calling.loading import load_estimator, load_estimators, restored_address
 from ..judging.outcome import Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
 from ..search.finding import Finding
 from ..storage.case import Case
-from ..storage.files import Entries, read_case_file, read_check
+from ..storage.files import Entries, case_files, read_case_file, read_check
 from ..text_files import naming
 from .finish import documented
-from .results import Result
+from .results import Result, Status, overall_status
 from .state import first_call_matters, later_call_matters
 from .stored import errata
 from .targets import ClaimNames, Target, for_one_mesh, select_targets, targets_of
@@ -41,6 +42,51 @@ class _Replay(NamedTuple):
         return judged
 
 
+class Subjects(NamedTuple):
+    """A case file, and what is to be judged on it."""
+
+    path: Path
+    case: Case
+    check: Entries
+    targets: list[Target]
+    are_chosen: bool
+    """Whether the file or the user named the estimators."""
+
+
+class Unsuitable(InputError):
+    """The case is for another element, equation or dimension than the estimator."""
+
+
+def read_subjects(
+    path: Path, addresses: list[str], claim: ClaimNames, before_import: Callable[[str], None]
+) -> Subjects:
+    """The estimator and the claim default to the file's. For a plain case, they default to every
+    built-in whose element and hypotheses suit it. ``path`` may be the name of an erratum.
+
+    ``before_import`` gets the address of each estimator that the file names, unless it is built in.
+    """
+    path, check = located(path)
+    # The estimators are loaded before the case is read, since they may define its equation.
+    named = [load_estimator(address) for address in addresses]
+    targets = _targets(path, check, addresses, claim, before_import)
+    case = read_case_file(path, named[0].element if named else None).case
+    chosen = bool(addresses or check)
+    for target in targets if chosen else ():
+        if complaint := mismatch(target.estimator, case):
+            raise Unsuitable(f"{path}: {complaint}")
+    return Subjects(
+        path, case, check, [t for t in targets if not mismatch(t.estimator, case)], chosen
+    )
+
+
+def located(path: Path) -> tuple[Path, Entries]:
+    """The file that is meant, and what it refutes. A witness stands for its counterexample."""
+    path = path if path.exists() else errata().get(str(path), path)
+    if counterexample := read_check(path).get("witness_of"):
+        path = path.resolve().parents[1] / counterexample
+    return path, read_check(path)
+
+
 def replay(
     path: Path,
     addresses: list[str],
@@ -48,25 +94,10 @@ def replay(
     limits: Limits | None = None,
     before_import: Callable[[str], None] = lambda address: None,
 ) -> tuple[list[Result], int | None]:
-    """The results, and the seed of the run that saved the file.
-
-    The estimator and the claim default to the file's. For a plain case, they default to every
-    built-in whose element and hypotheses suit it. ``path`` may be the name of an erratum.
-    ``before_import`` gets the address of each estimator that the file names, unless it is built in.
-    """
+    """The results, and the seed of the run that saved the file."""
     limits = limits or Limits()
-    path = path if path.exists() else errata().get(str(path), path)
-    if counterexample := read_check(path).get("witness_of"):
-        path = path.resolve().parents[1] / counterexample
-    # The estimators are loaded before the case is read, since they may define its equation.
-    named, check = [load_estimator(address) for address in addresses], read_check(path)
-    targets = _targets(path, check, addresses, claim, before_import)
-    case = read_case_file(path, named[0].element if named else None).case
-    chosen = bool(addresses or check)
+    path, case, check, targets, chosen = read_subjects(path, addresses, claim, before_import)
     with naming(path):
-        for target in targets if chosen else ():
-            require_suitable(target.estimator, case)
-        targets = [t for t in targets if not mismatch(t.estimator, case)]
         if check.get("fatal") is True:
             with Processes(1, limits) as pool:
                 judged = pool.submit(_Replay(targets, case, fatal=True)).result()
@@ -81,12 +112,15 @@ def replay(
         result.tally.record(found)
         result.tally.informative = int(found.outcome.verdict == Verdict.HOLDS)
         result.counterexample = path if result.tally.violation else None
-        result.replay_options = _options(target, check, path.parent)
+        result.replay_options = replay_options(target, check, path.parent)
         if result.tally.fatal:
             result.replay_options += limits.options
         own = (check.get("estimator"), check.get("claim")) == (target.address, target.claim.name)
         if own and target.claim.standing == "refuted" and result.tally.verdict == Verdict.HOLDS:
             result.complaint = "this counterexample no longer violates it"
+        was_fault = check.get("claim") == target.claim.name and target.claim.standing == "proved"
+        if was_fault and "repaired" not in check and result.tally.verdict == Verdict.HOLDS:
+            result.mended = [path]
         results.append(result)
     if not chosen:
         results = [
@@ -96,10 +130,64 @@ def replay(
     return results, seed if isinstance(seed, int) else None
 
 
-def _options(target: Target, check: Entries, folder: Path) -> tuple[str, ...]:
+class Replayed(NamedTuple):
+    """One of many files. It has either results or a complaint."""
+
+    path: Path
+    results: list[Result]
+    complaint: str = ""
+    is_unsuitable: bool = False
+
+    @property
+    def status(self) -> Status:
+        if self.complaint and not self.is_unsuitable:
+            return Status.BAD_INPUT
+        return overall_status(self.results)
+
+
+def replay_all(
+    paths: list[Path],
+    addresses: list[str],
+    claim: ClaimNames,
+    limits: Limits,
+    before_import: Callable[[str], None],
+) -> list[Replayed]:
+    """Of files and folders. One that cannot be replayed does not hold up the others."""
+    files = [file for path in paths for file in (case_files(path) if path.is_dir() else [path])]
+    if not files:
+        raise InputError(f"there is no case file (*.json) in {', '.join(map(str, paths))}")
+    load_estimators(addresses)
+    replayed, before_import = [], cache(before_import)
+    for path in {each.resolve(): each for each in files}.values():
+        try:
+            replayed.append(
+                Replayed(path, replay(path, addresses, claim, limits, before_import)[0])
+            )
+        except (InputError, Breakdown) as error:
+            complaint = str(error) if path.name in str(error) else f"{path}: {error}"
+            replayed.append(Replayed(path, [], complaint, isinstance(error, Unsuitable)))
+    return replayed
+
+
+def status_of_all(files: list[Replayed]) -> Status:
+    """A case that is not for the estimator, or no longer is, fails no gate unless all are so."""
+    statuses = {each.status for each in files}
+    for status in Status.VIOLATED, Status.BAD_INPUT:
+        if status in statuses:
+            return status
+    is_decided = Status.AS_CLAIMED in statuses and not any(
+        each.status == Status.NOTHING_DECIDED
+        and any(r.tally.verdict == Verdict.UNDECIDED for r in each.results)
+        for each in files
+    )
+    return Status.AS_CLAIMED if is_decided else Status.NOTHING_DECIDED
+
+
+def replay_options(target: Target, check: Entries, folder: Path) -> tuple[str, ...]:
     """Those that name the target, as far as the file does not."""
     options: tuple[str, ...] = ()
-    if "estimator" not in check or restored_address(check["estimator"], folder) != target.address:
+    own = restored_address(check["estimator"], folder) if "estimator" in check else None
+    if target.address and own != target.address:
         options += "-e", str(target.address)
     named = check.get("claim"), check.get("imposed") is True
     if named != (target.claim.name, target.imposed):

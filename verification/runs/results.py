@@ -88,6 +88,10 @@ class Tally:
     """On meshes that were too large, and on failures that were not confirmed."""
     unconfirmed: str = ""
     """The first failure that was not confirmed. No other note takes its place."""
+    misuses: list[str] = field(default_factory=list)
+    """What the estimator read, and can hardly have meant."""
+    not_searched: str = ""
+    """Why no case was tried."""
 
     def record(self, found: Finding, described: Description | None = None) -> None:
         """``found`` is kept only if its outcome is a violation."""
@@ -137,6 +141,7 @@ class Tally:
         self.slow_growth = self.slow_growth or later.slow_growth
         self.unconfirmed = self.unconfirmed or later.unconfirmed
         self._note(later.notes)
+        self.misuses = sorted({*self.misuses, *later.misuses})
         self.ratios = hull(self.ratios, later.ratios)
         self.kappas = hull(self.kappas, later.kappas)
         if later.violation:
@@ -178,7 +183,7 @@ class Tally:
 
     @property
     def why_undecided(self) -> str:
-        if decisive := self.claim_failure or self.slow_growth:
+        if decisive := self.claim_failure or self.slow_growth or self.not_searched:
             return decisive
         if not self.informative:
             return self.undecided_reason or "no case had an error to estimate"
@@ -188,7 +193,7 @@ class Tally:
     def verdict(self) -> Verdict:
         if self.violation:
             return Verdict.VIOLATED
-        if self.claim_failure or self.slow_growth:
+        if self.claim_failure or self.slow_growth or self.not_searched:
             return Verdict.UNDECIDED
         if self.informative:
             return Verdict.UNDECIDED if self.shortfall else Verdict.HOLDS
@@ -209,6 +214,12 @@ class Result:
     """Why a refuted claim does not behave as one."""
     replay_options: tuple[str, ...] = ()
     """What a replay needs beyond the counterexample's file."""
+    is_saved: bool = False
+    """Whether the violation is that of a file that was there before the run."""
+    mended: list[Path] = field(default_factory=list)
+    """The saved counterexamples on which the claim holds now."""
+    regressions: list[Path] = field(default_factory=list)
+    """The committed cases on which it holds."""
 
     @property
     def status(self) -> Status:
@@ -227,7 +238,8 @@ class Result:
         one_case = tally.cases == 1 and not tally.searched
         if self.subject.bound and informative and ratio < LOOSE_RATIO and not one_case:
             loose = [f"the ratio of its sides never passed {ratio:.2g}, so this bound says little"]
-        return list(dict.fromkeys(filter(None, [*loose, *tally.notes, tally.unconfirmed])))
+        said = [*loose, *tally.notes, tally.unconfirmed, *tally.misuses]
+        return list(dict.fromkeys(filter(None, said)))
 
 
 def overall_status(results: list[Result]) -> Status:

@@ -58,7 +58,10 @@ class Shard(NamedTuple):
     def run(self) -> list[Tally]:
         tallies = {target: Tally() for target in self.targets}
         ways = {Phase.DIRECTED: self._direct, Phase.LARGE: self._enlarge}
-        ways.get(self.phase, self._judge)(tallies)
+        with calls.noting_misuse() as misuses:
+            ways.get(self.phase, self._judge)(tallies)
+        for target, tally in tallies.items():
+            tally.misuses = sorted(misuses[target.estimator])
         return list(tallies.values())
 
     def alive(self, tallies: dict[Target, Tally]) -> list[Target]:

@@ -1,17 +1,15 @@
-"""Cases that run before any is drawn: the errata, and a user's earlier counterexamples."""
+"""Cases that run before any is drawn: the errata, and the counterexamples of refuted claims."""
 
-import warnings
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from ...estimators.claims import Comparison
 from ...estimators.scope import Scope
-from ...solver import InputError, InputWarning
 from ...solver.spaces.elements import reference_element
 from ..library.library import generated
 from ..storage.case import Case
-from ..storage.files import read_case, read_case_file
+from ..storage.files import read_case
 from .targets import Target
 
 ERRATA = Path(__file__).parents[1] / "counterexamples"
@@ -21,14 +19,13 @@ def errata() -> dict[str, Path]:
     return {path.stem: path for path in sorted(ERRATA.glob("*.json"))}
 
 
-def stored_cases(target: Target, with_errata: bool, regressions: Path | None) -> tuple[Case, ...]:
+def stored_cases(target: Target, with_errata: bool) -> tuple[Case, ...]:
     if target.has_counterexample:
         name = str(target.claim.counterexample)
         return (read_case(name if name.endswith(".json") else ERRATA / f"{name}.json"),)
-    cases = _regressions(target, regressions) if regressions else ()
     if with_errata and isinstance(target.claim, Comparison) and not target.built_in:
-        cases += generated(_errata_for, target.scope)
-    return cases
+        return generated(_errata_for, target.scope)
+    return ()
 
 
 @cache
@@ -42,18 +39,3 @@ def _errata_for(scope: Scope) -> tuple[Case, ...]:
             if problem.features <= scope.handles and not scope.unmet(problem):
                 suitable[replace(case, element=scope.element)] = None
     return tuple(sorted(suitable, key=lambda case: len(case.mesh.cells)))
-
-
-def _regressions(target: Target, folder: Path) -> tuple[Case, ...]:
-    cases, scope = [], target.scope
-    for path in sorted(folder.glob(f"{target.file_stem}-????????.json")):
-        try:
-            case = read_case_file(path).case
-        except InputError as error:
-            warnings.warn(
-                f"a saved counterexample is left out: {error}", InputWarning, stacklevel=1
-            )
-            continue
-        if (case.element, case.data.equation) == (scope.element, scope.equation):
-            cases.append(case)
-    return tuple(cases)

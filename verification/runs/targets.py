@@ -64,10 +64,6 @@ class Target:
     def has_counterexample(self) -> bool:
         return self.claim.standing == "refuted" and self.claim.counterexample is not None
 
-    @property
-    def file_stem(self) -> str:
-        return file_stem(self.estimator.name, self.claim.name)
-
     @cached_property
     def subject(self) -> Subject:
         claim, may_skip = self.claim, self.structural and not self.imposed
@@ -95,6 +91,10 @@ def file_stem(estimator: str, claim: str) -> str:
     return re.sub(r"[^\w.-]+", "_", f"{estimator}-{claim}").strip("_.-")[:100]
 
 
+def structural_targets(estimator: Estimator, address: str | None) -> list[Target]:
+    return [Target(estimator, each, address, structural=True) for each in checks_of(estimator)]
+
+
 def targets_of(
     estimator: Estimator,
     address: str | None,
@@ -104,9 +104,7 @@ def targets_of(
 ) -> list[Target]:
     """The estimator's claims and its structural ``checks``, or only those that are named."""
     own = [Target(estimator, each, address) for each in estimator.claims]
-    structural = [
-        Target(estimator, each, address, structural=True) for each in checks_of(estimator)
-    ]
+    structural = structural_targets(estimator, address)
     if claim is None:
         return own + structural if checks and own else own
     known = {name: Target(estimator, each, address) for name, each in GENERAL_CLAIMS.items()}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from .plan import Budget, budget_share
 from .progress import Advance, Step, planned_total
 from .results import Result
 from .runner import NeedsOneWorker, run
+from .saved import Retried, Saved
 from .state import with_earlier_violations
 from .targets import Target
 from .workers.pools import Pool, affordable_workers
@@ -36,9 +38,18 @@ def verified(
     workers: int | None = None,
     progress: Callable[[Step], AbstractContextManager[Advance]] | None = None,
     announce: Callable[[str], None] | None = None,
+    regressions: Path | None = None,
+    keep_going: bool = False,
 ) -> list[Result]:
-    """``make_pool`` takes a number of workers. Unless that is given, it is chosen here."""
-    total = planned_total(targets, budget)
+    """The saved cases, and then the search. Counterexamples lie in the ``folder``.
+
+    ``make_pool`` takes a number of workers. Unless that is given, it is chosen here.
+    """
+    saved = Saved(None if budget.blind else folder, regressions, keep_going)
+    retried = Retried(targets, budget, saved, partial(make_pool, 1))
+    if not (targets := retried.to_search):
+        return retried.merged([])
+    total = planned_total(targets, budget) if progress or not workers else Step()
 
     def searched(count: int) -> list[Result]:
         shown = progress(total) if progress else nullcontext(lambda step: None)
@@ -48,8 +59,9 @@ def verified(
 
     worthwhile = math.ceil(total.work / budget_share(budget.mesh) / WORK_A_WORKER)
     try:
-        return searched(workers or max(min(affordable_workers(), worthwhile), 1))
+        results = searched(workers or max(min(affordable_workers(), worthwhile), 1))
     except NeedsOneWorker as crowded:
         if announce:
             announce(ALONE)
-        return with_earlier_violations(searched(1), crowded.results)
+        results = with_earlier_violations(searched(1), crowded.results)
+    return retried.merged(results)

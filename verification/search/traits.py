@@ -85,19 +85,31 @@ def description(case: Case, kept: bool = True) -> Description:
     return Description(*recall("description", lambda: (traits(case), kappa_range(case))))
 
 
-def diagnosis(
-    failing: Sequence[list[str]], passing: Sequence[list[str]], others: Sequence[list[str]]
-) -> list[str]:
-    """The traits that all of a sample's failures have, and that too many of its passes lack.
+def shared_traits(
+    failing: Sequence[list[str]], passing: Sequence[list[str]], others: Sequence[list[str]] = ()
+) -> list[tuple[str, int]]:
+    """The rarest traits that all of a sample's failures have, and that too many of its passes lack.
 
-    ``others`` are failures from outside the sample, which can only rule a trait out.
+    Each comes with how many have it. ``others`` are failures from outside the sample, which can
+    only rule a trait out.
     """
     total = len(failing) + len(passing)
     counts = Counter(trait for each in (*failing, *passing) for trait in each)
     everywhere = [t for t in counts if all(t in each for each in (*failing, *others))]
     return [
-        f"fails only where {trait}: on {len(failing)} of {counts[trait]} such cases, "
-        f"and on none of {total - counts[trait]} others"
+        (trait, counts[trait])
         for trait in sorted(everywhere, key=counts.__getitem__)[:2]
-        if trait != "only f is known" and (counts[trait] / total) ** len(failing) < SIGNIFICANCE
+        if (counts[trait] / total) ** len(failing) < SIGNIFICANCE
+    ]
+
+
+def diagnosis(
+    failing: Sequence[list[str]], passing: Sequence[list[str]], others: Sequence[list[str]]
+) -> list[str]:
+    """The ``shared_traits`` of cases, as hints."""
+    return [
+        f"fails only where {trait}: on {len(failing)} of {count} such cases, "
+        f"and on none of {len(failing) + len(passing) - count} others"
+        for trait, count in shared_traits(failing, passing, others)
+        if trait != "only f is known"
     ]

@@ -70,6 +70,9 @@ CHECK_KEYS = (
 )
 
 
+WITNESSES = "witnesses"
+
+
 class CaseFile(NamedTuple):
     case: Case
     check: Entries
@@ -88,6 +91,20 @@ def read_check(path: str | os.PathLike[str]) -> Entries:
     with naming(path):
         content = read_json(Path(path))
         return _check(content) if isinstance(content, dict) else {}
+
+
+def case_files(folder: Path) -> list[Path]:
+    """All below it, but for hidden ones and the witnesses that belong to a counterexample."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is no folder; create it, and put case files in it")
+
+    def is_wanted(path: Path) -> bool:
+        parts = path.relative_to(folder).parts
+        is_hidden = any(part.startswith(".") for part in parts)
+        is_witness = parts[-2:-1] == (WITNESSES,)
+        return path.suffix.lower() == ".json" and not (is_hidden or is_witness or path.is_dir())
+
+    return sorted(filter(is_wanted, folder.rglob("*")))
 
 
 def _check(content: Entries) -> Entries:
@@ -123,7 +140,10 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
     """A mesh file is looked for in ``folder``."""
     version = content.get("format", FORMAT) if isinstance(content, dict) else FORMAT
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
-        raise InputError(f"the file has format {version!r}, and this release reads format {FORMAT}")
+        raise InputError(
+            f"the file has format {version!r}, and this release reads format {FORMAT}"
+            "; a newer hypercircle may read it"
+        )
     named = content.get("equation", DEFAULT) if isinstance(content, dict) else DEFAULT
     name = str(named).strip().lower()
     pde = equation_named(DEFAULT if name == "poisson" else name)

@@ -77,7 +77,7 @@ class DiffusionScenarios(Scenarios):
         return drawn_within_limits(choose, case)
 
     def span_within(self, scope: Scope, case: Case) -> Data:
-        return span_of_data(case, scope)
+        return span_of_data(case, scope.degrees, "zero-dirichlet" in scope.assumes)
 
     def plain(self, case: Case, with_source: bool) -> Data:
         data = case.data.with_source(float(with_source), case.mesh.dimension)

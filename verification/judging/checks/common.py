@@ -1,6 +1,7 @@
 """What the structural checks share."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ....estimators import Estimate, Estimator
@@ -21,9 +22,9 @@ AGREEMENT = 1e-6
 ROUNDING_GAIN = 100
 
 
-def verdict(complaint: str | None, informative: bool = True) -> Outcome:
+def verdict(complaint: str | None, informative: bool = True, parts: Iterable[str] = ()) -> Outcome:
     if complaint:
-        return Outcome(Verdict.VIOLATED, reason=complaint)
+        return Outcome(Verdict.VIOLATED, reason=complaint, parts=tuple(parts))
     return Outcome(Verdict.HOLDS, informative=bool(informative))
 
 

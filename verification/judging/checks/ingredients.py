@@ -91,7 +91,7 @@ def _flux(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
     """σ·n as (facets, 2, q), outward from each cell, and what is only rounding."""
     given, mesh = sound_estimate(trial, estimator).flux, trial.case.mesh
     if given is None or not isinstance(trial.problem, Problem):
-        raise NotApplicable("the estimate carries no flux of a scalar problem with a kappa")
+        raise NotApplicable("the estimate carries no flux, or the equation is not diffusion")
     function: Function = flux_function(given, mesh)
 
     def normal(side: int, points: Array) -> Array:

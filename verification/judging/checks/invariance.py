@@ -56,8 +56,9 @@ class Invariance:
                 noise += solver_error(solution, after, estimator) / factor
                 # A fixed rule that is not symmetric meets other points of a renumbered cell.
                 noise += quadrature_error(trial, estimator) if similarity.renumbered else 0.0
-                if complaint := change.beyond(noise * magnification(trial, estimator)):
-                    return verdict(f"{complaint}; {self.advice}")
+                noise *= magnification(trial, estimator)
+                if complaint := change.beyond(noise):
+                    return verdict(f"{complaint}; {self.advice}", parts=change.parts_beyond(noise))
         return verdict(None, informative=abs(before.total) > rounding)
 
 
@@ -71,19 +72,27 @@ class _Change:
     place: Place | None
     symbol: str
 
+    def _differ(self, old: float, new: float, noise: float) -> bool:
+        """By more than this, and than the digits that an estimator may lose."""
+        factor = self.image.similarity.energy_factor(self.image.mesh.dimension)
+        allowed = noise + AGREEMENT * (abs(self.before.total) + abs(old))
+        return not abs(new / factor - old) <= allowed
+
+    def parts_beyond(self, noise: float) -> list[str]:
+        """None, unless the total changes too."""
+        old, new = self.before.parts, self.after.parts
+        if not self._differ(self.before.total, self.after.total, noise):
+            return []
+        return [name for name in old if name in new and self._differ(old[name], new[name], noise)]
+
     def beyond(self, noise: float) -> str | None:
-        """What changes by more than this, and than the digits that an estimator may lose."""
+        """What changes by more than the noise."""
         before, after, image = self.before, self.after, self.image
         factor = image.similarity.energy_factor(image.mesh.dimension)
-
-        def differ(old: float, new: float) -> bool:
-            return not abs(new / factor - old) <= noise + AGREEMENT * (abs(before.total) + abs(old))
-
-        if differ(before.total, after.total):
+        if self._differ(before.total, after.total, noise):
             parts = [
-                f"; its part {name!r} {self._change(old, after.parts[name], brief=True)}"
-                for name, old in before.parts.items()
-                if name in after.parts and differ(old, after.parts[name])
+                f"; its part {name!r} {self._change(before.parts[name], after.parts[name], True)}"
+                for name in self.parts_beyond(noise)
             ]
             return f"the estimate {self._change(before.total, after.total)}{''.join(parts)}"
         if self.place is None or before.indicators is None or after.indicators is None:
@@ -93,7 +102,7 @@ class _Change:
         (moved,) = (each for each in places(image.mesh) if each.name == self.place.name)
         old, new = self.place.shares(before.indicators)[image.order], moved.shares(after.indicators)
         cell = np.abs(new / factor - old).argmax()
-        if np.isfinite(old).all() and differ(old[cell], new[cell]):
+        if np.isfinite(old).all() and self._differ(old[cell], new[cell], noise):
             what = f"the indicator of cell {image.order[cell]}"
             if self.place.name != "cell":
                 what += f", as shared out from its {self.place.entity}s,"

@@ -59,7 +59,9 @@ def _sound_indicators(trial: Trial, estimator: Estimator) -> Outcome:
         raise NotApplicable("the estimate has no indicators")
     if (place := place_of(trial, estimator)) is None:
         counts = ", ".join(f"{len(each.listed)} {each.name}s" for each in places(trial.case.mesh))
-        return verdict(f"the indicators have the shape {indicators.shape}; the mesh has {counts}")
+        stated = f" and are said to lie on {estimate.indicators_on}" * bool(estimate.indicators_on)
+        found = f"the indicators have the shape {indicators.shape}{stated}"
+        return verdict(f"{found}; the mesh has {counts}")
     if len(wrong := np.flatnonzero(~(np.isfinite(indicators) & (indicators >= 0)))):
         entity = f"{place.entity} {place.listed[wrong[0]]}"
         return verdict(f"the indicator of {entity} is {indicators[wrong[0]]:g}")
@@ -82,11 +84,12 @@ def _exact_zero(trial: Trial, estimator: Estimator) -> Outcome:
         allowed *= magnification(trial, estimator)
     if abs(estimate.total) <= allowed:
         return verdict(None)
-    parts = ", ".join(repr(name) for name, value in estimate.parts.items() if value > allowed)
+    parts = [name for name, value in estimate.parts.items() if value > allowed]
     return verdict(
         f"u_h = u, but the estimate is {estimate.total:.6g}"
-        + (f" (from {parts})" if parts else "")
-        + "; look at the signs in jumps, at boundary edges, and at kappa inside the fluxes"
+        + (f" (from {', '.join(map(repr, parts))})" if parts else "")
+        + "; look at the signs in jumps, at boundary edges, and at kappa inside the fluxes",
+        parts=parts,
     )
 
 
@@ -114,7 +117,7 @@ class Share(Bound):
         share = "conforming" if self.conforming else "nonconforming"
         return f"{share} error", f"{share} parts" + (" + oscillation" if self.up_to else "")
 
-    def measure(self, estimate: Estimate) -> float:
+    def summands(self, estimate: Estimate) -> list[str]:
         """A part whose name means nothing here may bound either component, and counts for both."""
         parts, own = estimate.parts, CONFORMING if self.conforming else NONCONFORMING
         if parts.keys().isdisjoint(own):
@@ -123,7 +126,10 @@ class Share(Bound):
         if self.conforming:
             foreign = [*NONCONFORMING, "boundary"]
             foreign += ["oscillation"] if "overhead" in parts else []
-        return sum(abs(value) for name, value in parts.items() if name not in foreign)
+        return [name for name in parts if name not in foreign]
+
+    def measure(self, estimate: Estimate) -> float:
+        return sum(abs(estimate.parts[name]) for name in self.summands(estimate))
 
     def sides(self, evidence: Evidence) -> tuple[Interval, float]:
         bound = self.constant * self.measure(evidence.estimate)

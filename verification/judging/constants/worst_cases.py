@@ -76,7 +76,10 @@ class Survey:
         if self._start.data.kappa_factor is not None and claim.efficiency:
             raise Declined("where kappa varies inside cells, only reliability is followed")
         if len(self._start.mesh.cells) > MOST_START_CELLS[self._start.mesh.dimension]:
-            raise TooLarge(f"a family cannot start from {len(self._start.mesh.cells):,} cells")
+            raise TooLarge(
+                f"a family cannot start from {len(self._start.mesh.cells):,} cells"
+                "; give a coarser mesh"
+            )
         if self._by_patches:
             self._start = with_interior_nodes(self._start)
         # So that the claims share their calls. An estimator that is being measured has none yet.

@@ -18,11 +18,11 @@ from ..plan import Budget
 from ..progress import Advance, Step, planned_total, total_of
 from ..results import Result, Subject
 from ..runner import Run
+from ..sources import source_files
 from ..targets import Target
 from ..workers.pools import Pool
 from ..workers.supervision import Limits
 from .records import Record
-from .sources import source_files
 from .store import Store, opened
 
 UNLIMITED = 10**15
@@ -138,7 +138,7 @@ def stored_results(
     folder = place.parent if place.is_file() else place
     with opened(place) as store:
         if not store.settings:
-            raise InputError(f"{place} holds no results yet")
+            raise InputError(f"{place} holds no results yet; run its stress command again")
         try:
             results = store.results()
         except EquationError:

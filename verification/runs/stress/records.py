@@ -74,6 +74,7 @@ def _violation_from(record: Record) -> Finding:
     sides = outcome["sides"] and tuple(Interval(*side) for side in outcome["sides"])
     witnesses = tuple(map(case_from_json, outcome.get("witnesses", ())))
     outcome = outcome | {"traits": tuple(outcome.get("traits", ())), "witnesses": witnesses}
+    outcome["parts"] = tuple(outcome.get("parts", ()))
     outcome["kappas"] = _interval(outcome.get("kappas"))
     outcome["growth"] = Growth(*outcome["growth"]) if outcome.get("growth") else None
     return Finding(

@@ -87,7 +87,9 @@ def opened(folder: Path, write: bool = False) -> Iterator[Store]:
     """To ``write``, it is created if need be, and no other run may have it."""
     path = folder if folder.is_file() and not write else folder / FILE_NAME
     if not write and not path.is_file():
-        raise InputError(f"{folder} holds no stress run: there is no {FILE_NAME}")
+        raise InputError(
+            f"{folder} holds no stress run: there is no {FILE_NAME}; name the --out of a stress run"
+        )
     connections, locked = [], False
     try:
         if write:
@@ -102,7 +104,9 @@ def opened(folder: Path, write: bool = False) -> Iterator[Store]:
         yield Store(connections[-1])
     except sqlite3.Error as error:
         if error.sqlite_errorname == "SQLITE_BUSY":
-            raise InputError(f"another stress run is using {folder}") from None
+            raise InputError(
+                f"another stress run is using {folder}; wait for it, or name another --out"
+            ) from None
         raise InputError(f"{path} cannot be used as a store: {error}") from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
@@ -127,4 +131,5 @@ def _check_format(connection: sqlite3.Connection, path: Path, write: bool) -> No
     if version != STORE_FORMAT:
         raise InputError(
             f"{path} has format {version}, and this release reads format {STORE_FORMAT}"
+            "; a newer hypercircle may read it"
         )

@@ -94,7 +94,10 @@ _supervisors: dict[tuple[str, int], tuple[Supervisor, str]] = {}
 def _supervise(parcel: bytes) -> object:
     shipment, pickled_task = pickle.loads(parcel)
     if shipment.release != own_digest():
-        raise InputError("a Dask worker has another release of hypercircle")
+        raise InputError(
+            "a Dask worker has another release of hypercircle"
+            "; install the same one on every machine"
+        )
     thread = threading.get_ident()
     if (shipment.run, thread) not in _supervisors:
         # A thread that has moved on to this run is done with any other, which may have been killed.

@@ -15,7 +15,7 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from ....solver import InputError
-from ...calling.calls import CannotRun
+from ...calling.calls import CannotRun, noting_misuse
 from ...library.library import Library, Storage, current_library, using
 from ...timings import Activity, spent_on
 from .launch import Launcher, launch
@@ -76,7 +76,7 @@ class InProcess(Pool):
         # The matrices are small, so more BLAS threads only spin. Standard output is for the report.
         with self._threads.limit(limits=1), redirect_stdout(sys.stderr):
             try:
-                with spent_on(Activity.JUDGING), using(self._library):
+                with spent_on(Activity.JUDGING), using(self._library), noting_misuse():
                     future.set_result(task.run())
             except CannotRun as error:
                 raise InputError(str(error)) from None
@@ -112,9 +112,13 @@ class Processes(Pool):
         self, task: Task[Answer], put: Callable[[tuple[bytes, Future[object]]], None]
     ) -> Future[Answer]:
         future = Future[object]()
-        put((pickle.dumps(task), future))
+        put((pickle.dumps(self._sent(task)), future))
         self._threads.submit(self._run_next)
         return cast(Future[Answer], future)
+
+    def _sent(self, task: Task[Answer]) -> Task[object]:
+        """What a worker gets for it, with the same answer."""
+        return task
 
     def _run_next(self) -> None:
         pickled_task, future = self._waiting.popleft()

@@ -82,7 +82,7 @@ class _SharedWatch(calls.Watch):
             if doomed:
                 raise calls.EstimatorFailure(each.reason, True, each.exhausted)
         if len(own) >= MOST_CRASHES and self._step > own[-1].step:
-            raise calls.Declined("it had ended its process too often in this shard")
+            raise calls.Declined("it had ended its process too often on the cases just before")
         self._publish(number, cells)
 
     def returned(self) -> None:
