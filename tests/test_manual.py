@@ -3,8 +3,11 @@
 import doctest
 import glob
 import json
+import os
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -104,6 +107,27 @@ def test_the_commands_of_a_tutorial_run(name, statuses):
         runs.append(command(*words, *(["--examples", 10] if words[0] == "verify" else [])))
     assert [run.returncode for run in runs] == statuses
     assert set(blocks(page(name), "text")[0].splitlines()[3:7]) <= set(runs[0].stdout.splitlines())
+
+
+@pytest.mark.slow
+def test_the_tutorial_leads_from_a_failure_through_its_cause_to_a_regression():
+    text = page("tutorial-explain.md")
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    *shown, test = blocks(text, "python")
+    assert all(code in Path("two_materials.py").read_text("utf-8") for code in shown)
+    runs = []
+    for line in "".join(blocks(text, "sh")).splitlines():
+        program, *words = [(glob.glob(word) or [word])[0] for word in line.split()]
+        if program == "hypercircle":
+            runs.append(command(*words))
+        else:
+            {"mkdir": os.mkdir, "cp": shutil.copy}[program](*words)
+    assert [run.returncode for run in runs] == [1, 0, 0]
+    for run, output in zip(runs, blocks(text, "text"), strict=True):
+        lines = {line for line in output.splitlines()[1:] if not re.search(r"…|\.\.\.", line)}
+        assert lines <= set(run.stdout.splitlines())
+    Path("test_mine.py").write_text(test)
+    assert not subprocess.run([sys.executable, "-m", "pytest", "test_mine.py"]).returncode
 
 
 @pytest.mark.slow
