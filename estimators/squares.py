@@ -11,7 +11,7 @@ def from_squares(squares: dict[str, Array], **carried: Carried | None) -> Estima
     """Each named part is given by its squares (cells,)."""
     total = np.sum(list(squares.values()), axis=0)
     parts = {name: root_sum(each) for name, each in squares.items()}
-    return Estimate(root_sum(total), np.sqrt(total), parts, **carried)
+    return Estimate(root_sum(total), np.sqrt(total), parts, indicators_on="cells", **carried)
 
 
 def facet_kappas(solution: Solution) -> Array:

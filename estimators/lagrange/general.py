@@ -78,7 +78,7 @@ def from_majorant(bound: Majorant, **carried: Array) -> Estimate:
         "residual": root_sum(bound.residual_squares),
         "boundary": root_sum(bound.extension_squares),
     }
-    return Estimate(bound.total, bound.indicators, parts, **carried)
+    return Estimate(bound.total, bound.indicators, parts, indicators_on="cells", **carried)
 
 
 def equilibrated(solution: Solution) -> Estimate:
