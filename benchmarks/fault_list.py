@@ -28,7 +28,7 @@ def _in_space(estimator: str, module: str, *edits: tuple[str, str, str]) -> list
 
 
 OVERHEAD = "root_sum(mean_term) + root_sum(oscillation)"
-OSCILLATION = "(mesh.diameters * source.oscillation() / np.pi)"
+OSCILLATION = "(POINCARE * mesh.diameters * source.oscillation())"
 TOTAL = 'np.hypot(parts["overhead"], parts["mu"] + parts["boundary"])'
 NODES = "means[given] = boundary_values(self._space, self.solution.boundary)[given]"
 MIDDLES = "solution.f(mesh.locate((1 - np.eye(3)) / 2))"
@@ -48,7 +48,7 @@ FAULTS = [
         ("boundary term dropped", TOTAL, 'np.hypot(parts["overhead"], parts["mu"])'),
         ("larger term in place of the sum", TOTAL, TOTAL.replace("np.hypot", "max")),
         ("square returned", TOTAL, TOTAL + " ** 2"),
-        ("1/pi^2 for 1/pi", OSCILLATION, OSCILLATION.replace("np.pi", "np.pi**2")),
+        ("1/pi^2 for 1/pi", OSCILLATION, OSCILLATION.replace("POINCARE", "POINCARE**2")),
         ("h^2 in the oscillation", OSCILLATION, OSCILLATION.replace("diameters", "diameters**2")),
         ("root of the area as h", OSCILLATION, OSCILLATION.replace("diameters", "volumes**0.5")),
         ("shortest side as h", "mesh.diameters *", "mesh.side_lengths.min(axis=1) *"),
@@ -106,7 +106,7 @@ FAULTS = [
     *_in(
         "cr.repin", "crouzeix_raviart.least_squares",
         ("divergence dropped", "root_sum(misfit) + root_sum(divergence)", "root_sum(misfit)"),
-        ("Poincaré constant of the unit square", "float(np.sqrt(scale * (value + INTERPOLATION_CONSTANT**2)))", "1 / np.pi"),
+        ("Poincaré constant of the unit square", "float(np.sqrt(scale * (value + CROUZEIX_RAVIART**2)))", "1 / np.pi"),
     ),
     *_in(
         "cr.cf", "crouzeix_raviart.localisation",
@@ -195,7 +195,7 @@ FAULTS = [
     ),
     *_in(
         "rq1.guaranteed", "rotated_q1.guaranteed",
-        ("oscillation dropped", "mesh.diameters / np.pi * left", "0 * left"),
+        ("oscillation dropped", "POINCARE * mesh.diameters * left", "0 * left"),
         ("Neumann oscillation dropped", "on_sides.sum(axis=1)", "0"),
         ("Neumann flux not added back", "outflows += given[..., 0] -", "outflows += -"),
         ("tilts not averaged", "(other_kappa * own + kappa * across(mesh, own)) / (kappa + other_kappa)", "own"),

@@ -4,7 +4,10 @@ import numpy as np
 
 from ..solver import Mesh, Solution
 from ..solver.arrays import Array, sum_by
+from ..solver.constants import POINCARE
 from ..solver.data.extension import centroid_heights, extension_squares
+
+EDGE_TRACE = POINCARE + POINCARE**2
 
 
 def extension_constants(mesh: Mesh) -> Array:
@@ -25,7 +28,7 @@ def trace_constant(mesh: Mesh) -> float:
     n_T counts the boundary edges of T: the proof uses ‖∇v‖ on T once for each of them.
     """
     counts = np.bincount(mesh.boundary_cells, minlength=len(mesh.cells))
-    return float(np.sqrt((1 / np.pi + 1 / np.pi**2) * np.max(counts * 2 * mesh.aspect_ratios)))
+    return float(np.sqrt(EDGE_TRACE * np.max(counts * 2 * mesh.aspect_ratios)))
 
 
 def _on_cells(solution: Solution, edge_squares: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..solver import NotApplicable, Solution, StokesSolution
 from ..solver.arrays import root_sum, sum_by
+from ..solver.constants import POINCARE
 from ..solver.data.extension import extension_squares, trace_factors
 from ..solver.mesh.refinement import into_simplices
 from ..solver.reconstruction.majorant import extension_weights
@@ -36,7 +37,7 @@ def data_oscillation(solution: AnySolution) -> float:
 def _terms(solution: Solution) -> tuple[float, float]:
     problem, mesh, order = solution.problem, solution.mesh, solution.space.element.order
     softest, stiffest = problem.softest, extension_weights(problem)
-    loads = mesh.diameters / np.pi * solution.source.polynomial_distance(order - 1)
+    loads = POINCARE * mesh.diameters * solution.source.polynomial_distance(order - 1)
     if problem.neumann_facets.any():
         on_facets = trace_factors(mesh) * problem.neumann.oscillation(order - 1)
         loads += sum_by(mesh.boundary_cells, on_facets, len(loads))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..solver import SystemSolution, cell_rule, facet_rule
 from ..solver.arrays import Array, dot
+from ..solver.constants import POINCARE
 from ..solver.data.extension import extension_squares
 from ..solver.linearity import linear
 from ..solver.quadrature.modes import mean_squares, modal_transform, padded
@@ -51,7 +52,7 @@ def equilibration_squares(solution: SystemSolution) -> Array:
     mesh, parts = solution.mesh, solution.problem.components
     misfits = mesh.volumes * sum(map(mean_squares, _stress_misfits(solution)))
     oscillations = sum(part.source.oscillation(solution.degree) ** 2 for part in parts)
-    return (np.sqrt(misfits) + mesh.diameters / np.pi * np.sqrt(oscillations)) ** 2
+    return (np.sqrt(misfits) + POINCARE * mesh.diameters * np.sqrt(oscillations)) ** 2
 
 
 def extension_slopes(solution: SystemSolution) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, root_sum
+from ...solver.constants import POINCARE
 from ..contract import Estimate
 
 PAPER = "Carstensen, Bartels and Klose"
@@ -14,7 +15,7 @@ LOCAL_DEGREE = 4
 
 def oscillations(solution: Solution, degree: int) -> Array:
     """(cells,): (h_T/π) ‖κ^(-1/2) (f - Π_p f)‖, which bounds what Π_p f misses of the residual."""
-    scale = solution.mesh.diameters / (np.pi * np.sqrt(solution.kappa))
+    scale = POINCARE * solution.mesh.diameters / np.sqrt(solution.kappa)
     return scale * solution.source.oscillation(degree)
 
 

@@ -15,13 +15,12 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, cg, eigsh
 from ...solver import Breakdown, NotApplicable, Solution
 from ...solver.arrays import Array, root_sum
 from ...solver.assembly import Form
+from ...solver.constants import CROUZEIX_RAVIART
 from ..contract import Estimate, estimator
 from .equilibration import edge_mean_term
 from .residual import tangential_jumps
 from .theorem import CLAIMS, PAPER, guaranteed_bound, second_moments
 
-# ‖v - I_CR v‖ <= this h_T ‖∇(v - I_CR v)‖ on every triangle (after Liu).
-INTERPOLATION_CONSTANT = 0.1893
 LANCZOS_BASES, LANCZOS_RESTARTS = (12, 100, 600), 30
 SOLVES, MOST_ITERATIONS = 3, 60
 # With a hole, the divergence-free fields are more than the Curls that the majorant tests with.
@@ -81,7 +80,7 @@ def poincare_constant(solution: Solution, form: Form) -> float:
     # A Rayleigh quotient lies below its eigenvalue, by at most the residual.
     image = inverse(vector, lambda load: form.solve(load)[0])
     value = vector @ image + np.linalg.norm(image - (vector @ image) * vector)
-    return float(np.sqrt(scale * (value + INTERPOLATION_CONSTANT**2)))
+    return float(np.sqrt(scale * (value + CROUZEIX_RAVIART**2)))
 
 
 def _least_correction(solution: Solution, form: Form, poincare: float, beta: float) -> Correction:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...solver import Interval, Mesh, Solution
 from ...solver.arrays import Array, root_sum
+from ...solver.constants import POINCARE
 from ..claims import Inequality, UpperBound, ordering
 from ..contract import Estimate
 from ..estimate import Carried
@@ -89,7 +90,7 @@ def overhead_terms(solution: Solution) -> tuple[Array, Array]:
     """
     mesh, source = solution.mesh, solution.source
     mean_term = (source.means / mesh.dimension) ** 2 * second_moments(mesh)
-    oscillation = (mesh.diameters * source.oscillation() / np.pi) ** 2
+    oscillation = (POINCARE * mesh.diameters * source.oscillation()) ** 2
     return mean_term / solution.kappa, oscillation / solution.kappa
 
 

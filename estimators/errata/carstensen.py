@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...solver import Interval, Solution
+from ...solver import Interval, Mesh, Solution
 from ...solver.arrays import Array, root_sum
 from ...solver.assembly import Form
 from ...solver.data.extension import centroid_heights, extension_energies
@@ -63,15 +63,19 @@ curl_form = erratum(
 )(averaging.ainsworth.function)
 
 
-@erratum("c1-scaling", f"{PAPER}, Theorem 5.1")
-def printed_extension_constant(solution: Solution) -> Estimate:
-    """cr.a with C1 = max (πδ + h)/(π² 2^(1/2) h ρ), which is not scale invariant."""
-    mesh, space = solution.mesh, Potentials(solution, "P1")
+def printed_extension_constants(mesh: Mesh) -> Array:
+    """(boundary edges,): C1 = (πδ + h)/(π² 2^(1/2) h ρ), which is not scale invariant."""
     lengths = mesh.edge_lengths[mesh.boundary_edges]
     rays = mesh.points[mesh.edges[mesh.boundary_edges]] - mesh.centroids[mesh.boundary_cells, None]
     above = np.pi * np.linalg.norm(rays, axis=2).max(axis=1) + lengths
-    printed = (above / (np.pi**2 * np.sqrt(2) * lengths * centroid_heights(mesh))).max()
-    share = (printed / extension_constants(mesh).max()) ** 2
+    return above / (np.pi**2 * np.sqrt(2) * lengths * centroid_heights(mesh))
+
+
+@erratum("c1-scaling", f"{PAPER}, Theorem 5.1")
+def printed_extension_constant(solution: Solution) -> Estimate:
+    """cr.a with the largest printed C1."""
+    mesh, space = solution.mesh, Potentials(solution, "P1")
+    share = (printed_extension_constants(mesh).max() / extension_constants(mesh).max()) ** 2
     return space.bound(averaging.averaged(space), share * extension_term(solution))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array
+from ...solver.constants import POINCARE
 from ...solver.data.extension import side_trace_factors
 from ...solver.mesh.bilinear import to_fluxes
 from ..claims import UpperBound
@@ -62,7 +63,7 @@ def ainsworth(solution: Solution) -> Estimate:
         )
 
     flux = np.sqrt(reference.upper_squares(mesh, field, 3) / kappa)
-    oscillation = mesh.diameters / np.pi * residuals.volume_oscillations()
+    oscillation = POINCARE * mesh.diameters * residuals.volume_oscillations()
     oscillation += (side_trace_factors(mesh) * residuals.jump_oscillations()).sum(axis=1) / 2
     return assembled(
         flux, oscillation / np.sqrt(kappa), *reference.nonconformity(solution, kappa**0)

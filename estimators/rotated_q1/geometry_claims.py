@@ -4,6 +4,7 @@ import numpy as np
 
 from ...solver import Mesh, cell_rule, edge_rule
 from ...solver.arrays import Array, cross
+from ...solver.constants import POINCARE
 from ...solver.data.extension import side_trace_factors
 from ...solver.mesh.bilinear import relative_determinants, tangents, twists
 from ...solver.mesh.reference import QUADRILATERAL, on_sides
@@ -81,7 +82,7 @@ def _largest_quotients(mesh: Mesh, points: Array, weights: Array) -> Array:
 def _poincare(case: Evidence) -> tuple[Array, float]:
     mesh, rule = case.solution.mesh, cell_rule(2 * DEGREE + 1, 4)
     weights = mesh.volumes[:, None] * relative_determinants(mesh, rule.points) * rule.weights
-    return _largest_quotients(mesh, rule.points, weights) / mesh.diameters, 1 / np.pi
+    return _largest_quotients(mesh, rule.points, weights) / mesh.diameters, POINCARE
 
 
 def _trace(case: Evidence) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, root_sum
+from ...solver.constants import POINCARE
 from ...solver.data.extension import side_trace_factors
 from ...solver.mesh.bilinear import to_fluxes
 from ..claims import UpperBound
@@ -69,7 +70,7 @@ def guaranteed(solution: Solution) -> Estimate:
     on_sides = side_trace_factors(mesh) * on_boundary_sides(
         mesh, solution.problem.neumann.oscillation(1)
     )
-    oscillation = (mesh.diameters / np.pi * left + on_sides.sum(axis=1)) / np.sqrt(kappa)
+    oscillation = (POINCARE * mesh.diameters * left + on_sides.sum(axis=1)) / np.sqrt(kappa)
     return assembled(flux, oscillation, *reference.nonconformity(solution, kappa), field)
 
 

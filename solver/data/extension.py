@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, dot, sum_by
+from ..constants import POINCARE
 from ..mesh.mesh import Mesh
 from ..spaces.elements import reference_element
 from .cones import cone_squares
@@ -56,4 +57,5 @@ def side_trace_factors(mesh: Mesh) -> Array:
     """
     starts = mesh.corners[:, mesh.shape.sides[:, 0], None]
     depths = dot(starts - mesh.corners[:, None], mesh.side_normals[:, :, None]).max(axis=2)
-    return np.sqrt((2 / np.pi + mesh.dimension / np.pi**2) * mesh.diameters[:, None] ** 2 / depths)
+    factor = 2 * POINCARE + mesh.dimension * POINCARE**2
+    return np.sqrt(factor * mesh.diameters[:, None] ** 2 / depths)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, ReadOnlyArrays, cached_array, dot, sum_by
 from ..assembly import Form
+from ..constants import inverse_trace
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..linear import MULTIGRID_UNKNOWNS, Factorisation, WrongMatrixKind
@@ -68,8 +69,7 @@ class FacetTerms(ReadOnlyArrays):
             np.concatenate(each.swapaxes(0, 1), 2) for each in (jumps, averages)
         )
 
-        # Warburton and Hesthaven: ‖v‖²_E <= k (k + d - 1) |E|/(d |T|) ‖v‖²_T, for v in P_(k-1).
-        inverse = k * (k + d - 1) / d * mesh.facet_measures[:, None] / mesh.volumes[cells]
+        inverse = inverse_trace(k - 1, d) * mesh.facet_measures[:, None] / mesh.volumes[cells]
         self.stable = SAFETY * (d + 1) * (weights**2 * kappas * inverse).sum(axis=1)
         """(facets,): a σ κ_E/h_E for which the form is positive definite."""
         unit = self.kappas / mesh.facet_diameters

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, dot, root_sum, sum_by
+from ..constants import POINCARE
 from ..data.extension import extension_squares, trace_factors
 from ..errors import NotApplicable
 from ..mesh.reference import on_sides
@@ -92,7 +93,7 @@ def _residual_bound(w: Solution, degree: int) -> tuple[Array, Array]:
     misfit = padded(flux, highest + 1, mesh.shape) - padded(discrete, highest + 1, mesh.shape)
     weighted = misfit if tensor is None else misfit @ np.linalg.inv(tensor)
     norms = np.sqrt(mesh.volumes * np.maximum(dot(misfit, weighted).sum(axis=1), 0) / w.kappa)
-    oscillations = mesh.diameters / np.pi * oscillations
+    oscillations = POINCARE * mesh.diameters * oscillations
     if problem.neumann_facets.any():
         left = measures * dot(wanted[:, count:], wanted[:, count:])
         left = trace_factors(mesh) * np.sqrt(left + problem.neumann.oscillation(highest) ** 2)

@@ -37,7 +37,7 @@ def test_the_interpolation_constant_holds(mesh):
     modes = space.element.value_modes @ free
     stiffness = free.T @ space.stiffness(np.ones(1))[0] @ free
     largest = eigh(mesh.volumes[0] * modes.T @ modes, stiffness, eigvals_only=True)[-1]
-    assert 0.1 < np.sqrt(largest) / mesh.diameters[0] <= least_squares.INTERPOLATION_CONSTANT
+    assert 0.1 < np.sqrt(largest) / mesh.diameters[0] <= least_squares.CROUZEIX_RAVIART
 
 
 @pytest.mark.parametrize("n", [1, 2, 16])

@@ -1,0 +1,15 @@
+"""The constants on which the guaranteed bounds rest. A built-in lemma tests each."""
+
+import math
+
+POINCARE = 1 / math.pi
+"""‖v - mean‖ <= C h ‖∇v‖ on a convex cell (Payne and Weinberger; Bebendorf)."""
+POINCARE_ON_TRIANGLES = 1 / 3.8317059702075125
+"""The same on triangles, from the first zero of the Bessel function J_1 (Laugesen and Siudeja)."""
+CROUZEIX_RAVIART = 0.1893
+"""‖v‖ <= C h ‖∇v‖ on a triangle, if v has the mean zero on each edge (Liu)."""
+
+
+def inverse_trace(degree: int, dimension: int) -> float:
+    """‖v‖²_F <= C |F|/|T| ‖v‖²_T for a polynomial on a simplex (Warburton and Hesthaven)."""
+    return (degree + 1) * (degree + dimension) / dimension
