@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError
 from . import tetrahedra
+from .bisection import Labels, bisected
 from .mesh import Mesh
 from .reference import QUADRILATERAL, TRIANGLE
 
@@ -56,8 +57,8 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
     """
     if mesh.dimension == 3:
         if marked is None:
-            return _solid(mesh, tetrahedra.into_eighths(mesh))
-        return _solid(mesh, tetrahedra.bisected(mesh, _marked_cells(marked, len(mesh.cells))))
+            return _of_simplices(mesh, tetrahedra.into_eighths(mesh))
+        return _of_simplices(mesh, bisected(mesh, _marked_cells(marked, len(mesh.cells)))[0])
     if mesh.is_quadrilateral:
         return _quartered(mesh, _marked_cells(marked, len(mesh.cells)))
     count, rows = len(mesh.cells), np.arange(len(mesh.cells))[:, None]
@@ -73,6 +74,23 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
     positions = corner_weights[turned[parents, 0], patterns[parents], child]
     points = np.vstack([mesh.points, mesh.points[mesh.edges[cut]].mean(axis=1)])
     return Refinement(_with_names(mesh, points, cells, parents, cut), parents, positions)
+
+
+def bisect(
+    mesh: Mesh, marked: ArrayLike | None, labels: Labels, times: int = 1
+) -> tuple[Refinement, Labels]:
+    """Halve the ``marked`` simplices so many ``times``, by newest-vertex bisection.
+
+    The ``labels`` are ``first_labels``, or those that came with this mesh.
+    """
+    whole, chosen = into_simplices(mesh), _marked_cells(marked, len(mesh.cells))
+    for _ in range(times):
+        due = np.flatnonzero(np.isin(whole.parents, chosen))
+        children, following = bisected(whole.mesh, due, labels)
+        assert following is not None
+        (finer, parents, positions), labels = _of_simplices(whole.mesh, children), following
+        whole = Refinement(finer, whole.parents[parents], positions @ whole.positions[parents])
+    return whole, labels
 
 
 @cache
@@ -154,12 +172,12 @@ def _regions(mesh: Mesh, parents: Array) -> dict[str, Array]:
     return {name: np.flatnonzero(np.isin(parents, old)) for name, old in mesh.regions.items()}
 
 
-def _solid(mesh: Mesh, children: tetrahedra.Children) -> Refinement:
+def _of_simplices(mesh: Mesh, children: tetrahedra.Children) -> Refinement:
     points, cells, parents, positions = children
     boundaries = {}
     if mesh.boundaries:
         # A side lies in the parent's side j if corner j has no weight at any of its nodes.
-        cell, side, old_side = np.nonzero(((1 - np.eye(4)) @ positions) == 0)
+        cell, side, old_side = np.nonzero(((1 - np.eye(mesh.shape.corners)) @ positions) == 0)
         nodes = cells[cell[:, None], mesh.shape.sides[side]]
         old = mesh.cell_facets[parents[cell], old_side]
         boundaries = {

@@ -11,6 +11,8 @@ from ....estimators.preferred import DRIVERS, STAGES
 from ....solver import InputError, mark_bulk, mark_by_area, mark_maximum, mark_mean
 from ....solver.arrays import Array
 from ....solver.galerkin import count_unknowns
+from ....solver.mesh.bisection import first_labels
+from ....solver.mesh.refinement import bisect, refine
 from ... import defaults
 from ...judging.indicators import cell_indicators
 from ...judging.trial import Trial
@@ -43,6 +45,7 @@ class Plan:
     tolerance: float | None = None
     relative: bool = False
     staged: bool = False
+    bisection: bool = False
 
     def __post_init__(self) -> None:
         if self.marking not in MARKINGS:
@@ -88,6 +91,8 @@ def run_study(
             f"more than the {plan.max_unknowns} allowed"
             "; raise --max-unknowns"
         )
+    if plan.bisection and not case.mesh.shape.is_affine:
+        raise InputError("--bisection is for triangles and tetrahedra; leave it out")
     first = subject.trial(case)
     estimators = named or _default_estimators(first, plan)
     if plan.staged and not _guaranteed(estimators[-1], first):
@@ -97,10 +102,16 @@ def run_study(
         )
     local = all(each.scope().refines_locally for each in estimators)
     study = Study(subject.name, estimators[0].name, case, plan.uniform or not local)
+    labels = first_labels(case.mesh) if plan.bisection else None
 
     def following(trial: Trial) -> Case | None:
+        nonlocal labels
         marked = None if study.uniform else _marked(trial, estimators[0], plan)
-        finer = subject.refined(trial.case, marked)
+        if labels:
+            refinement, labels = bisect(trial.case.mesh, marked, labels)
+        else:
+            refinement = refine(trial.case.mesh, marked)
+        finer = subject.refined(trial.case, refinement)
         study.stopped = _obstacle(finer, plan)
         return None if study.stopped else finer
 

@@ -7,10 +7,9 @@ from pathlib import Path
 
 from ....estimators import Estimator
 from ....manufactured.solutions.benchmarks import ARC, BENCHMARKS, Benchmark, benchmark, octagon
-from ....solver import InputError, Interval, refine
-from ....solver.arrays import Array
+from ....solver import InputError, Interval
 from ....solver.mesh.reference import QUADRILATERAL
-from ....solver.mesh.refinement import into_quadrilaterals
+from ....solver.mesh.refinement import Refinement, into_quadrilaterals
 from ....solver.spaces.elements import reference_element
 from ...judging.trial import Trial
 from ...storage.case import Case
@@ -58,8 +57,7 @@ class StudySubject:
             return KnownEnergyTrial(case, self.benchmark.energy)
         return ArcTrial(case) if self.curved else Trial(case)
 
-    def refined(self, case: Case, marked: Array | None) -> Case:
-        refinement = refine(case.mesh, marked)
+    def refined(self, case: Case, refinement: Refinement) -> Case:
         return case.refined(onto_arc(refinement) if self.curved else refinement)
 
 
