@@ -7,18 +7,23 @@ from .adapters.matlab import matlab
 from .adapters.mfem import to_mfem
 from .adapters.ngsolve import to_ngsolve
 from .adapters.scikit_fem import to_skfem
+from .axioms import Axiom
 from .claims import Equivalent, Inequality, LowerBound, Stable, UpperBound
 from .contract import Estimator, estimator
 from .estimate import Estimate
+from .functions import Function
+from .inequalities import lemma
 from .registry import get, names
 from .unknown_constants import AsymptoticallyExact, Efficient, OptimalRate, Reliable, Robust
 
 __all__ = [
     "AsymptoticallyExact",
+    "Axiom",
     "Efficient",
     "Equivalent",
     "Estimate",
     "Estimator",
+    "Function",
     "Inequality",
     "LowerBound",
     "OptimalRate",
@@ -30,6 +35,7 @@ __all__ = [
     "external",
     "freefem",
     "get",
+    "lemma",
     "matlab",
     "names",
     "to_dolfinx",

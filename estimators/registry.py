@@ -41,12 +41,14 @@ MODULES = (
 )
 # Statements as they are printed. They serve the errata alone, so they are found but not listed.
 ERRATA = ("errata.carstensen", "errata.others")
+LEMMAS = ("lemmas",)
 
 
 @cache
 def _built_ins(modules_named: tuple[str, ...] = MODULES) -> dict[str, Estimator]:
     modules = [import_module(f".{name}", __package__) for name in modules_named]
     values = [value for module in modules for value in vars(module).values()]
+    values += [each for value in values if isinstance(value, list) for each in value]
     return {value.name: value for value in values if isinstance(value, Estimator)}
 
 
@@ -60,8 +62,13 @@ def names() -> list[str]:
     return list(_built_ins())
 
 
+def lemma_names() -> list[str]:
+    return sorted(_built_ins(LEMMAS))
+
+
 def _family(name: str) -> dict[str, Estimator]:
-    return _built_ins(ERRATA) if name.startswith("errata.") else _built_ins()
+    modules = {"errata": ERRATA, "lemma": LEMMAS}.get(name.split(".")[0])
+    return _built_ins(modules) if modules else _built_ins()
 
 
 def is_built_in(estimator: Estimator) -> bool:

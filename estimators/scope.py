@@ -36,6 +36,14 @@ class Style(StrEnum):
     """As ``GENTLE``, on a domain with a corner that only local refinement resolves."""
     SPAN = "span"
     """A solution with a whole polynomial as a factor, whose coefficients a search can set."""
+    CELL = "cell"
+    PATCH = "patch"
+    MESH = "mesh"
+    """These three are the shapes of a lemma, which have no data."""
+
+    @property
+    def is_of_a_lemma(self) -> bool:
+        return self in (Style.CELL, Style.PATCH, Style.MESH)
 
     @property
     def starts_a_family(self) -> bool:

@@ -13,8 +13,13 @@ from ..mesh.cell import Cell, with_first_coordinate
 from ..mesh.reference import QUADRILATERAL
 from .element import Element
 
-# Basix lists the square's corners row by row, and its sides as bottom, left, right and top.
-ANTICLOCKWISE = {1: [0, 1, 3, 2], 2: [0, 1, 3, 2, 4, 6, 7, 5, 8]}
+
+@cache
+def _anticlockwise(order: int) -> list[int]:
+    """Basix lists the square's corners row by row, and its sides as bottom, left, right and top."""
+    bottom, left, right, top = np.arange(4, 4 * order).reshape(4, order - 1).tolist()
+    inside = range(4 * order, (order + 1) ** 2)
+    return [0, 1, 3, 2, *bottom, *right, *top[::-1], *left[::-1], *inside]
 
 
 @cache
@@ -84,14 +89,14 @@ class MixedElement(DiscontinuousElement):
 
 
 class TensorElement(Element):
-    """Qk on the square (-1, 1)². Its nodes are the corners, the sides' middles, and the centre."""
+    """Qk on the square (-1, 1)². Its nodes are at the corners, on the sides, and inside."""
 
     def __init__(self, name: str, order: int) -> None:
         self._key = basix.ElementFamily.P, QUADRILATERAL, order
-        points = np.array(_basix_element(*self._key).points)[ANTICLOCKWISE[order]]
+        points = np.array(_basix_element(*self._key).points)[_anticlockwise(order)]
         nodes = bilinear_weights(2 * points - 1)
         super().__init__(name, QUADRILATERAL, nodes, degree=2 * order, order=order, conforming=True)
 
     def tabulate(self, points: Array, order: int) -> Array:
         table = _tabulated(_basix_element(*self._key), (square_coordinates(points) + 1) / 2, order)
-        return table.take(ANTICLOCKWISE[self.order], axis=points.ndim - 1) / 2**order
+        return table.take(_anticlockwise(self.order), axis=points.ndim - 1) / 2**order

@@ -9,6 +9,7 @@ from ..mesh.bilinear import to_gradients, twists
 from ..mesh.mesh import Mesh
 from ..quadrature.modes import padded
 from .constraints import Constraints
+from .element import Element
 from .elements import check_cells, dofs_on_sides, reference_element
 
 
@@ -18,9 +19,11 @@ class Space:
     What works from gradients in modes is for simplices only.
     """
 
-    def __init__(self, mesh: Mesh, element: str) -> None:
-        check_cells(element, mesh)
-        self.mesh, self.element = mesh, reference_element(element, mesh.dimension)
+    def __init__(self, mesh: Mesh, element: str | Element) -> None:
+        if isinstance(element, str):
+            check_cells(element, mesh)
+            element = reference_element(element, mesh.dimension)
+        self.mesh, self.element = mesh, element
         if self.element.discontinuous:
             self.size = len(mesh.cells) * self.element.size
             return

@@ -2,19 +2,24 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import partial
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from ...estimators import Estimate, Estimator
 from ...estimators.adapters.child import ChildExhausted, ChildFailure
 from ...estimators.adapters.common import Unavailable
 from ...estimators.adapters.external import Program
+from ...estimators.functions import Function
+from ...estimators.inequalities import Lemma
 from ...estimators.registry import is_built_in
 from ...solver import InputError, NotApplicable
+from ...solver.arrays import Array
 from ...solver.errors import NotIntegrated
 from ...solver.misuse import heard_by, warn
 from ...solver.system import AnySolution
@@ -26,6 +31,7 @@ from .loading import describe_exception
 from .pace import LARGE_CELLS, Pace
 
 Violation = TypeVar("Violation")
+Returned = TypeVar("Returned")
 Misuses = defaultdict[Estimator, set[str]]
 
 
@@ -141,13 +147,13 @@ def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = Tru
         raise
 
 
-def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
-    watch().calling(estimator, len(solution.mesh.cells))
+def _called(estimator: Estimator, cells: int, call: Callable[[], Returned]) -> Returned:
+    watch().calling(estimator, cells)
     is_noted = _misuses.get() is not None
     listening = heard_by(partial(note_misuse, estimator)) if is_noted else nullcontext()
     try:
         with spent_on(Activity.ESTIMATOR), listening:
-            estimate = estimator(solution)
+            return call()
     except NotApplicable as error:
         raise Declined(str(error)) from None
     except (Unavailable, NotIntegrated):
@@ -159,6 +165,21 @@ def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
         raise EstimatorFailure(f"raised {describe_exception(error)}", False, exhausted) from None
     finally:
         watch().returned()
+
+
+def run_lemma(lemma: Lemma, v: Function) -> Array:
+    """(2, entries): the smaller and the larger side. It raises as ``run_estimator`` does."""
+    sides = _called(lemma, len(v.mesh.cells), partial(lemma.sides, v))
+    if not np.isfinite(sides).all():
+        raise EstimatorFailure(
+            "returned a side that is no finite number"
+            "; look for the root of a negative number, or a division by zero"
+        )
+    return sides
+
+
+def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
+    estimate = _called(estimator, len(solution.mesh.cells), partial(estimator, solution))
     if not math.isfinite(estimate.total) or (estimate.total < 0 and not estimator.is_for_goal):
         raise EstimatorFailure(
             f"returned {estimate.total}, which is no norm"

@@ -24,8 +24,16 @@ class Certificate(NamedTuple):
     """A fraction, if the method is rational."""
     agrees: bool = True
     """With the floating-point error, to within the slack."""
+    squared_gradient: str | None = None
+    """For a lemma: ‖∇v‖² as a fraction. Then ``error`` stands for ‖v‖."""
 
     def __str__(self) -> str:
+        if self.squared_gradient:
+            norms = f"|v|^2 = {self.squared_error} and |grad v|^2 = {self.squared_gradient}"
+            if len(norms) > 2 * LONGEST_SHOWN_FRACTION:
+                norms = "|v| and |grad v| were computed"
+            doubt = "" if self.agrees else ", which DISAGREES with floating point"
+            return f"{norms}, exactly, in rational arithmetic{doubt}"
         if self.error is None:
             return 'no error can be given: for this equation "f" alone does not bound it; give "u"'
         fraction = str(self.squared_error)

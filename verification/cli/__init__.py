@@ -224,12 +224,15 @@ def worst(
             f"[default: {defaults.DEGREES[2]}, and in 3D {defaults.DEGREES[3]}]"
         ),
     ] = None,
+    claim: Annotated[
+        str | None, typer.Option(help="Take the ratio of this bound's or inequality's two sides.")
+    ] = None,
     out: Annotated[Path, typer.Option(help="Where the worst case goes.")] = defaults.WORST_CASES,
     no_cache: NoCache = False,
     as_json: Json = False,
 ) -> None:
     """Find the polynomial solution with the largest error/estimate on a case's mesh."""
-    options = {"degree": degree, "folder": out, "cached": not no_cache}
+    options = {"degree": degree, "folder": out, "cached": not no_cache, "claim": claim}
     _execute("commands.worst", as_json, path=case, address=estimator, **options)
 
 
@@ -339,6 +342,9 @@ def study(
     ],
     estimators: Named = None,
     uniform: Annotated[bool, typer.Option("--uniform", help="Refine every cell.")] = False,
+    bisection: Annotated[
+        bool, typer.Option("--bisection", help="Refine by newest-vertex bisection.")
+    ] = False,
     marking: Annotated[str, typer.Option(help="bulk (Dörfler), maximum, area or mean.")] = "bulk",
     theta: Annotated[float | None, typer.Option(help="The marking's parameter.")] = None,
     contrast: Annotated[
@@ -362,7 +368,7 @@ def study(
     as_json: Json = False,
 ) -> None:
     """Follow estimators under refinement. The first one marks the cells."""
-    refinement = {"uniform": uniform, "marking": marking, "theta": theta}
+    refinement = {"uniform": uniform, "marking": marking, "theta": theta, "bisection": bisection}
     stop = {
         "max_unknowns": max_unknowns,
         "tolerance": tolerance,

@@ -8,10 +8,12 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from ...estimators import Estimator, get, names
+from ...estimators.inequalities import Lemma
+from ...estimators.registry import lemma_names
 from ...solver import InputError
 from .. import defaults
 from ..calling.calls import require_suitable
-from ..calling.loading import load_estimator, load_estimators, shown_path
+from ..calling.loading import load_estimators, shown_path
 from ..certificates.certificate import certify
 from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
@@ -34,11 +36,14 @@ from ..measuring.studies.tables import (
     whose_errors,
     write_csv,
 )
-from ..measuring.worst import worst_case
+from ..measuring.worst import worst_case, worst_for_claim
 from ..reports.origin import checked_formats, origin_of_command
-from ..reports.text import aligned, counted, show_interval, table
+from ..reports.text import aligned, counted, describe_sides, show_interval, table
 from ..reports.vtu import write_vtu
 from ..runs.counterexamples import save
+from ..runs.results import Subject
+from ..runs.targets import targets_of
+from ..search.finding import Finding
 from ..storage.files import read_case_file
 from ..storage.writing import write_text
 from ..text_files import naming
@@ -80,7 +85,21 @@ def list_estimators() -> Output:
         )
     rows = [row for name in names() for row in _listed(get(name))]
     text = table([("estimator", "element", "dimensions", "claims, hypotheses and source"), *rows])
-    return Output(text, {"estimators": entries})
+    lemmas = [_lemma_entry(get(name)) for name in lemma_names()]
+    rows = [[str(each[key]) for key in ("name", "standing", "source")] for each in lemmas]
+    text += f"\n\n{table([['lemma', 'standing', 'source'], *rows])}"
+    return Output(text, {"estimators": entries, "lemmas": lemmas})
+
+
+def _lemma_entry(lemma: Estimator) -> dict[str, object]:
+    (claim,) = lemma.claims
+    return {
+        "name": lemma.name,
+        "statement": claim.statement,
+        "standing": claim.standing,
+        "dimensions": list(lemma.dimensions),
+        "source": lemma.source,
+    }
 
 
 def _listed(estimator: Estimator) -> list[tuple[str, ...]]:
@@ -112,7 +131,7 @@ def _estimate_rows(measured: Measurement) -> list[list[str]]:
 
 
 def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool) -> Output:
-    named = load_estimators(addresses)
+    named = _estimators(addresses)
     case = read_case_file(path, named[0].element if named else None).case
     with naming(path):
         for each in named:
@@ -139,19 +158,64 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
     return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
 
 
+def _estimators(addresses: list[str]) -> list[Estimator]:
+    named = load_estimators(addresses)
+    for each in named:
+        if isinstance(each, Lemma):
+            raise InputError(
+                f"{each.name} is a lemma, and estimates nothing; use verify or constants"
+            )
+    return named
+
+
+def _method(quadratic: bool) -> str:
+    return "exactly, as an eigenvalue" if quadratic else "by optimisation, so it may be larger"
+
+
+def _worst_of_claim(found: Finding, subject: Subject, degree: int, folder: Path) -> Output:
+    assert found.worst is not None
+    assert found.outcome.sides is not None
+    saved, ratio = save(found, subject, None, folder), found.outcome.ratio or 0.0
+    sections = {
+        "claim": [subject.statement],
+        "found": describe_sides(subject, found.outcome),
+        "search": [_method(found.worst.quadratic)],
+        "saved": [shown_path(saved)],
+    }
+    document = {
+        "ratio": min(ratio, sys.float_info.max),
+        "estimator": subject.estimator,
+        "claim": subject.claim,
+        "sides": [each.middle for each in found.outcome.sides],
+        "method": "eigenproblem" if found.worst.quadratic else "optimisation",
+        "case": found.case.to_json(),
+        "file": str(saved.resolve()),
+    }
+    head = f"{subject.estimator}: up to degree {degree}, the largest ratio = {ratio:.9g}"
+    return Output("\n  ".join([head, *aligned(sections)]), document)
+
+
 def worst(
-    path: Path, address: str, degree: int | None, folder: Path, cached: bool = True
+    path: Path,
+    address: str,
+    degree: int | None,
+    folder: Path,
+    cached: bool = True,
+    claim: str | None = None,
 ) -> Output:
-    estimator = load_estimator(address)
+    (estimator,) = _estimators([address])
     case = read_case_file(path, estimator.element).case
     degree = defaults.DEGREES[case.mesh.dimension] if degree is None else degree
     with naming(path), threadpool_limits(1), using(open_library(cached)):
+        if claim:
+            (target,) = targets_of(estimator, address, claim)
+            return _worst_of_claim(
+                worst_for_claim(case, target, degree), target.subject, degree, folder
+            )
         found = worst_case(case, estimator, address, degree)
     saved, document = save(found.found, found.target.subject, None, folder), found.to_json()
     ratio = "is unbounded" if found.unbounded else f"= {found.ratio:.9g}"
-    method = (
-        "exactly, as an eigenvalue" if found.quadratic else "by optimisation, so it may be larger"
-    )
+    method = _method(found.quadratic)
     sections = {
         "found": [f"error = {document['error']:.9g}", f"estimate = {found.estimate:.9g}"],
         "check": [str(found.found.certificate)] if found.found.certificate else [],
@@ -178,7 +242,7 @@ def study(
     from ..measuring.studies.plots import write_plots
 
     suffixes, origin = checked_formats(formats), origin_of_command(None)
-    plan, named = replace(Plan(), **options), load_estimators(addresses)
+    plan, named = replace(Plan(), **options), _estimators(addresses)
     shared = (
         [name for name in named[0].elements if all(name in each.elements for each in named)]
         if named

@@ -4,13 +4,14 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from ...estimators.inequalities import Lemma
 from ...solver import InputError
 from .. import defaults
 from ..calling.loading import load_estimators, shown_path
 from ..library.audit import open_library
 from ..library.library import using
 from ..measuring.surveys.findings import Constants, Property
-from ..measuring.surveys.measure import measured
+from ..measuring.surveys.measure import measured, measured_lemma
 from ..measuring.surveys.tables import csv_table, latex_table, pgfplots_table, screen
 from ..reports.origin import checked_formats, origin_of_command
 from ..runs.plan import Budget
@@ -48,6 +49,24 @@ def _write(
             write_text(folder / f"{stem}-{name}.json", case_text(largest.witness))
 
 
+def _of_lemmas(lemmas: list[Lemma], case: Path | None, budget: Budget, folder: Path) -> Output:
+    results = [measured_lemma(each, case, budget) for each in lemmas]
+    text, document = "\n".join(map(str, results)), _document([each.to_json() for each in results])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_text(folder / "constants.json", json_text(document))
+        for each in results:
+            write_text(folder / f"{file_stem(each.lemma, 'worst')}.json", case_text(each.witness))
+    except OSError as error:
+        return Output(text, document, complaint=f"cannot write to {folder}: {error.strerror}")
+    text += f"\nThe worst shape and its function are in {shown_path(folder)}"
+    return Output(text, document | {"folder": str(folder)})
+
+
+def _document(entries: list[dict[str, object]]) -> dict[str, object]:
+    return (entries[0] if len(entries) == 1 else {}) | {"estimators": entries}
+
+
 def constants(
     addresses: list[str],
     case: Path | None,
@@ -60,12 +79,16 @@ def constants(
 ) -> Output:
     suffixes = checked_formats(formats)
     budget, estimators = Budget(examples, seed, dimension=dimension), load_estimators(addresses)
-    with using(open_library(cached)):
-        results = [measured(each, case, budget, partial(_report, each.name)) for each in estimators]
     names = "-".join(each.name for each in estimators)
     folder = folder or defaults.CONSTANTS / (file_stem(names, case.stem if case else "") or "_")
-    entries = [each.to_json() for each in results]
-    document = (entries[0] if len(entries) == 1 else {}) | {"estimators": entries}
+    lemmas = [each for each in estimators if isinstance(each, Lemma)]
+    if 0 < len(lemmas) < len(estimators):
+        raise InputError("lemmas and estimators have other constants; measure them in two runs")
+    with using(open_library(cached)):
+        if lemmas:
+            return _of_lemmas(lemmas, case, budget, folder)
+        results = [measured(each, case, budget, partial(_report, each.name)) for each in estimators]
+    document = _document([each.to_json() for each in results])
     decided = all(len(each.largest) == 2 for each in results)
     status = Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED
     try:

@@ -5,12 +5,14 @@ from typing import Protocol
 
 from ...estimators import Estimator
 from ...estimators.claims import Claim
+from ...estimators.inequalities import Lemma
 from ...estimators.registry import is_built_in
 from ...solver import Breakdown, InputError
 from ...solver.errors import CrossedBounds
 from ..library.encoding import private_copy
 from ..library.library import afresh
 from ..storage.case import Case
+from .lemmas import judge_lemma
 from .outcome import Outcome, Verdict, crossed
 from .trial import Trial
 from .verdicts import judge
@@ -41,10 +43,13 @@ def uncomputed(error: Exception) -> Outcome:
 def examine(case: Case, targets: Sequence[Pairing], thorough: bool = False) -> list[Outcome]:
     """The built-ins share one trial. Any other estimator gets its own, with arrays of its own."""
     groups: dict[Estimator | None, list[int]] = {}
-    for place, target in enumerate(targets):
-        owner = None if is_built_in(target.estimator) else target.estimator
-        groups.setdefault(owner, []).append(place)
     outcomes: dict[int, Outcome] = {}
+    for place, target in enumerate(targets):
+        if isinstance(target.estimator, Lemma):
+            outcomes[place] = judge_lemma(private_copy(case), target.estimator)
+        else:
+            owner = None if is_built_in(target.estimator) else target.estimator
+            groups.setdefault(owner, []).append(place)
     for owner, places in groups.items():
         own = private_copy(case) if owner else case
         judged = _examined(own, [targets[place] for place in places], thorough)

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...estimators import Estimator
+from ...estimators import Axiom, Estimator
 from ...estimators.claims import (
     Bound,
     Claim,
@@ -26,6 +26,7 @@ from ..calling.calls import Declined, EstimatorFailure
 from ..calling.carried import SolverFault
 from ..errors import TooLarge
 from ..library.slack import relative_slack, shape_slack
+from .axioms import follow_bisections
 from .constants.adaptivity import follow_adaptivity
 from .constants.curves import Curve
 from .constants.exactness import follow_to_limit
@@ -89,6 +90,9 @@ class _CaseJudge(NamedTuple):
 
     def adapt(self, claim: Claim) -> Outcome:
         return follow_adaptivity(self.trial, self.estimator)
+
+    def bisect(self, claim: Axiom) -> Outcome:
+        return follow_bisections(self.trial, self.estimator, claim)
 
     def apply(self, test: Callable[[Trial, Estimator], Outcome]) -> Outcome:
         return test(self.trial, self.estimator)

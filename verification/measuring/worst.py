@@ -1,14 +1,17 @@
 """The worst polynomial solution on the mesh of one case."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...estimators import Estimator, UpperBound
-from ...solver import NotApplicable
+from ...estimators import Estimator, Inequality, UpperBound
+from ...estimators.claims import Bound
+from ...solver import InputError, NotApplicable
 from ..calling.calls import EstimatorFailure, require_suitable
 from ..judging.trial import Trial
+from ..library.polynomial_span import PolynomialSpan
 from ..library.polynomials import polynomial_span
 from ..runs.finish import documented
 from ..runs.targets import Target
@@ -72,6 +75,27 @@ class WorstCase:
         }
 
 
+def _span(case: Case, estimator: Estimator, assumes: Iterable[str], degree: int) -> PolynomialSpan:
+    if not estimator.is_for_goal:
+        case = replace(case, data=replace(case.data, goal=None))
+    return polynomial_span(case, degree, {*estimator.assumes, *assumes}, estimator.scope().degrees)
+
+
+def worst_for_claim(case: Case, target: Target, degree: int) -> Finding:
+    """Its outcome has the two sides of a bound or an inequality."""
+    estimator, claim = target.estimator, target.claim
+    require_suitable(estimator, case)
+    if not isinstance(claim, Bound | Inequality):
+        raise InputError(f"{claim.name} has no two sides; name a bound or an Inequality")
+    span = _span(case, estimator, claim.assumes, degree)
+    found = SpanSearch(span, estimator).worst(target, STEPS, sought=0.0)
+    if found.outcome.failure:
+        raise EstimatorFailure(f"{estimator.name}: {found.outcome.reason}")
+    if found.worst is None or found.outcome.sides is None:
+        raise NotApplicable(f"{claim.name} cannot be judged here: {found.outcome.reason}")
+    return found
+
+
 def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> WorstCase:
     require_suitable(estimator, case)
     bounds = [
@@ -79,10 +103,7 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         for c in estimator.claims
         if isinstance(c, UpperBound) and c.element in (None, case.element)
     ]
-    assumes = {*estimator.assumes, *(bounds[0].assumes if bounds else ())}
-    if not estimator.is_for_goal:
-        case = replace(case, data=replace(case.data, goal=None))
-    span = polynomial_span(case, degree, assumes, estimator.scope().degrees)
+    span = _span(case, estimator, bounds[0].assumes if bounds else (), degree)
     if not span.has_error.any():
         raise NotApplicable(
             f"{case.element} is exact for every such polynomial of degree {degree}; raise --degree"

@@ -7,6 +7,7 @@ from ..runs.results import Result
 from ..search.finding import Phase
 from ..search.traits import GRADED, IN_3D
 
+THIN = "a cell is thinner than 1:10"
 KINDS = {
     IN_3D: "3D",
     "there are Neumann edges": "Neumann data",
@@ -24,7 +25,7 @@ KINDS = {
     "the domain is not convex": "non-convex domains",
     "the domain has a hole": "holes",
     GRADED: "graded meshes",
-    "a cell is thinner than 1:10": "thin cells",
+    THIN: "thin cells",
 }
 # Only some equations have these.
 FEATURES = {
@@ -51,6 +52,9 @@ def not_covered(results: list[Result]) -> list[str]:
     if not held:
         return []
     met = {trait for result in held for trait in result.tally.traits}
+    if all(result.subject.is_lemma for result in held):
+        gaps = [KINDS[trait] for trait in (IN_3D, THIN) if trait not in met]
+        return [*gaps, "functions other than polynomials of a low degree"]
     gaps = [kind for trait, kind in KINDS.items() if trait not in met]
     features = {feature for result in held for feature in result.subject.features}
     gaps = [kind for kind in gaps if kind not in FEATURES or FEATURES[kind] in features]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimators.claims import Bound
+from ...estimators.inequalities import Lemma
 from ...estimators.scope import Scope, Style
 from ...solver import Breakdown, InputError, Mesh
 from ...solver.mesh.cell import Cell
@@ -20,6 +21,7 @@ from ..certificates.certificate import certify
 from ..generation.equations import scenarios_for
 from ..generation.features import fit_for
 from ..generation.recipes import Recipe
+from ..generation.shapes import rounded_shapes
 from ..judging.examination import confirmed, examine
 from ..judging.indicators import cell_indicators
 from ..judging.trial import Trial
@@ -105,6 +107,10 @@ def unshrunk(violation: Finding, error: Exception) -> Finding:
 def documented(violation: Finding, target: Target) -> Finding:
     """With its certificate, and with what a picture of it needs."""
     with suppress(InputError, Breakdown, calls.EstimatorFailure, SolverFault):
+        if isinstance(target.estimator, Lemma):
+            from .lemma_counterexamples import with_its_function  # it loads SymPy
+
+            return with_its_function(violation, target.estimator)
         if violation.outcome.failure or len(violation.case.mesh.cells) > MOST_DOCUMENTED_CELLS:
             return violation
         trial = Trial(violation.case, thorough=True)
@@ -142,7 +148,7 @@ class _Simplifier:
     def shrunk(self) -> Shrunk:
         found = self._found
         cases = [found.case]
-        if found.phase == Phase.DIRECTED:
+        if found.phase == Phase.DIRECTED and not self._scope.style.is_of_a_lemma:
             cases = self._shrunk_spans() + cases
         if recipe := self._failing_recipe():
             budget = SHRINK_BUDGET // self._sample.cost
@@ -188,6 +194,9 @@ class _Simplifier:
     def _readable(self, violation: Finding) -> Finding:
         """With small whole numbers as coefficients, and those written into the expression."""
         case = violation.case
+        if self._scope.style.is_of_a_lemma:
+            rounded = map(self._violation, rounded_shapes(self._scope, case.mesh))
+            return next(filter(None, rounded), violation)
         if self._target.claim.style == Style.FAMILY:
             return violation  # its parameters name the family
         values = np.array([case.data.parameters[name] for name in coefficient_names(case)])

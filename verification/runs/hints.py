@@ -68,7 +68,7 @@ class Sample:
             return ["fails only on large meshes: look at chunks, index types and iteration counts"]
         failed, passed = ([traits(each) for each, _ in cases] for cases in self.survey())
         hints = diagnosis(failed, passed, [traits(case), *others])
-        if self.cost == 1:
+        if self.cost == 1 and not self.scope.style.is_of_a_lemma:
             hints += _quadrature_hints(self._target, case, self.scope, self._seed)
         return hints
 

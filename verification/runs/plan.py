@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, starmap, zip_longest
 
-from ...estimators import Estimator
-from ...estimators.claims import Bound, WorstCase
+from ...estimators import Axiom, Estimator
+from ...estimators.claims import Bound, Claim, WorstCase
 from ...estimators.scope import Scope, Style
 from ...solver import InputError, Mesh
 from .. import defaults
@@ -14,6 +14,7 @@ from ..generation.families import standard_starts
 from ..generation.feature_starts import feature_starts
 from ..generation.large import LAST_SIZE
 from ..generation.probes import data_spans, probe_spans, rare_cases
+from ..generation.shapes import standard_shapes
 from ..library.library import generated
 from ..search.finding import Phase
 from ..storage.case import Case
@@ -29,6 +30,9 @@ COSTS |= {
     Style.FAMILY: (40, 2),
     Style.SMOOTH: (50, 3),
     Style.SINGULAR: (100, 2),
+    Style.CELL: (4, 20),
+    Style.PATCH: (10, 10),
+    Style.MESH: (20, 8),
 }
 # The same for the standard starts of families, by dimension.
 START_COSTS = {2: 34, 3: 140}
@@ -38,6 +42,7 @@ PROBE_COSTS = {2: 23, 3: 100}
 # Measured, in about the time that one estimator takes for one sampled case.
 CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.GENTLE: 40}
 CASE_WORK |= {Style.FAMILY: 80, Style.SMOOTH: 40, Style.SINGULAR: 200}
+CASE_WORK |= {Style.CELL: 3, Style.PATCH: 10, Style.MESH: 30}
 SHARD_WORK = 20
 # The budget from which on each of the large meshes is tried: for a claim on the error itself, and
 # for the other claims and the checks.
@@ -109,7 +114,7 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
         groups.setdefault(scope._replace(mesh=budget.mesh), []).append(target)
     directed: dict[tuple[Scope, Estimator], list[Target]] = {}
     for target in searched:
-        if isinstance(target.claim, Bound) and not budget.blind:
+        if target.has_worst_data and not budget.blind:
             for scope in _directed_scopes(target.scope, target.claim):
                 spanned = scope._replace(style=Style.SPAN, mesh=budget.mesh)
                 directed.setdefault(
@@ -132,6 +137,8 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
                     budget.exhaustive,
                     probes,
                 )
+        if start == 0:
+            yield from _reshaping_shards(searched, budget)
         if start == 0 and stop == ROUND:
             yield from _rare_shards(searched, budget)
         due = math.ceil(stop / (EXHAUSTIVE_SPAN_COST if budget.exhaustive else SPAN_COST))
@@ -178,9 +185,19 @@ def goes_deeper(shard: Shard) -> bool:
     return not shard.stored
 
 
-def _directed_scopes(scope: Scope, bound: Bound) -> list[Scope]:
+def _directed_scopes(scope: Scope, claim: Claim) -> list[Scope]:
     """A bound up to oscillation is tightest on data that has none."""
-    return [scope._replace(oscillation_free=True), scope] if bound.up_to else [scope]
+    is_up_to = isinstance(claim, Bound) and claim.up_to
+    return [scope._replace(oscillation_free=True), scope] if is_up_to else [scope]
+
+
+def _reshaping_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
+    """For each lemma with a constant, the search for its worst shape."""
+    for target in () if budget.blind else targets:
+        if target.scope.style.is_of_a_lemma and not target.claim.quotient:
+            for dimension in target.scope.within(budget.dimensions).dimensions:
+                scope = target.scope.in_dimensions(dimension)
+                yield Shard([target], Phase.DIRECTED, scope, budget.seed, range(1))
 
 
 def _rare_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
@@ -232,13 +249,14 @@ def _count(scope: Scope, examples: int, share: float) -> int:
     return max(math.ceil(examples / cost), min(examples, int(first * share)))
 
 
-def starts_of(scope: Scope, claim: WorstCase, examples: int) -> tuple[Case, ...]:
+def starts_of(scope: Scope, claim: WorstCase | Axiom, examples: int) -> tuple[Case, ...]:
     """The standard ones, and one for each feature. A parameter grows on the start's own mesh, so
-    it needs fewer.
+    it needs fewer. So does an axiom, whose marked sets are drawn.
     """
-    cost = START_COSTS[scope.dimensions[0]] * (2 if claim.parameter else 1)
+    needs_fewer = isinstance(claim, Axiom) or claim.parameter
+    cost = START_COSTS[scope.dimensions[0]] * (2 if needs_fewer else 1)
     starts = generated(standard_starts, scope)[: math.ceil(examples / cost)]
-    if claim.parameter or examples < cost:
+    if needs_fewer or examples < cost:
         return starts
     return tuple(dict.fromkeys(starts + generated(feature_starts, scope)))
 
@@ -248,10 +266,13 @@ def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     errata = not budget.blind and budget.mesh is None
     for target in targets:
         cases = stored_cases(target, errata)
-        if errata and isinstance(target.claim, WorstCase) and not target.has_counterexample:
+        if errata and isinstance(target.claim, WorstCase | Axiom) and not target.has_counterexample:
             for dimension in target.scope.dimensions:
                 scope = target.scope.in_dimensions(dimension)
                 cases += starts_of(scope, target.claim, budget.examples)
+        if errata and target.scope.style.is_of_a_lemma:
+            for dimension in target.scope.dimensions:
+                cases += generated(standard_shapes, target.scope.in_dimensions(dimension))
         if not target.has_counterexample:
             cases = tuple(case for case in cases if case.mesh.dimension in budget.dimensions)
         if cases:

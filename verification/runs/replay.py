@@ -5,9 +5,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ...estimators.inequalities import Lemma
 from ...solver import Breakdown, InputError
 from ..calling.calls import mismatch
 from ..calling.loading import load_estimator, load_estimators, restored_address
+from ..judging.lemmas import judge_lemma
 from ..judging.outcome import Verdict
 from ..judging.trial import Trial
 from ..judging.verdicts import judge
@@ -30,12 +32,15 @@ class _Replay(NamedTuple):
     fatal: bool
 
     def run(self) -> list[Finding]:
-        trial, judged = Trial(self.case, thorough=True), []
+        trial, judged = cache(lambda: Trial(self.case, thorough=True)), []
         for target in self.targets:
-            outcome = judge(trial, target.estimator, target.claim)
-            may_be_rare = self.fatal or target.claim.name == "repeatable"
-            if may_be_rare and outcome.verdict == Verdict.HOLDS:
-                outcome = later_call_matters(target, trial) or outcome
+            if isinstance(target.estimator, Lemma):
+                outcome = judge_lemma(self.case, target.estimator)
+            else:
+                outcome = judge(trial(), target.estimator, target.claim)
+                may_be_rare = self.fatal or target.claim.name == "repeatable"
+                if may_be_rare and outcome.verdict == Verdict.HOLDS:
+                    outcome = later_call_matters(target, trial()) or outcome
             found = Finding(self.case, outcome)
             wanted = found.outcome.verdict == Verdict.VIOLATED and not found.outcome.failure
             judged.append(documented(found, target) if wanted else found)

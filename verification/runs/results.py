@@ -51,6 +51,7 @@ class Subject(NamedTuple):
     """Those that its equation has."""
     lacks: tuple[str, ...] = ()
     """What the harness cannot do for its equation."""
+    is_lemma: bool = False
 
 
 @dataclass

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from ...estimators.inequalities import Lemma
 from ...estimators.scope import Scope, Style
 from ..calling import calls
 from ..errors import TooLarge
@@ -15,6 +16,7 @@ from ..judging.outcome import Verdict
 from ..library.library import generated
 from ..search.directed import steered, worst_like
 from ..search.finding import Finding, Phase
+from ..search.reshaping import worst_shapes
 from ..search.traits import description
 from ..storage.case import Case
 from .results import Tally
@@ -58,6 +60,8 @@ class Shard(NamedTuple):
     def run(self) -> list[Tally]:
         tallies = {target: Tally() for target in self.targets}
         ways = {Phase.DIRECTED: self._direct, Phase.LARGE: self._enlarge}
+        if self.scope.style.is_of_a_lemma:
+            ways[Phase.DIRECTED] = self._reshape
         with calls.noting_misuse() as misuses:
             ways.get(self.phase, self._judge)(tallies)
         for target, tally in tallies.items():
@@ -102,6 +106,13 @@ class Shard(NamedTuple):
                 reason = str(error) if isinstance(error, TooLarge) else OUT_OF_MEMORY
                 for target in targets:
                     tallies[target].add(Tally(notes=[reason]))
+
+    def _reshape(self, tallies: dict[Target, Tally]) -> None:
+        calls.watch().step(self.indices.start)
+        for target in self.alive(tallies):
+            assert isinstance(target.estimator, Lemma)
+            for case in worst_shapes(target.estimator, self.scope, self.seed):
+                self._record(tallies, case, Recipe(), self.alive({target: tallies[target]}))
 
     def _direct(self, tallies: dict[Target, Tally]) -> None:
         """The worst case in each span, and last the tightest of those after steering."""

@@ -7,9 +7,11 @@ from functools import cached_property
 
 from ...estimators import (
     AsymptoticallyExact,
+    Axiom,
     Efficient,
     Equivalent,
     Estimator,
+    Inequality,
     LowerBound,
     OptimalRate,
     Reliable,
@@ -18,6 +20,7 @@ from ...estimators import (
     get,
     names,
 )
+from ...estimators.axioms import STATEMENTS
 from ...estimators.claims import Bound, Claim
 from ...estimators.registry import is_built_in
 from ...estimators.scope import Scope
@@ -36,6 +39,7 @@ GENERAL_CLAIMS: dict[str, Claim] = {
     for claim in (
         *(UpperBound(), LowerBound(), Equivalent(), Reliable(), Efficient()),
         *(*map(Robust, PARAMETERS), AsymptoticallyExact(), OptimalRate()),
+        *map(Axiom, STATEMENTS),
     )
 }
 ClaimNames = str | Sequence[str] | None
@@ -61,6 +65,13 @@ class Target:
         return is_built_in(self.estimator)
 
     @property
+    def has_worst_data(self) -> bool:
+        """Whether a directed search looks for it. The built-ins' inequalities are only sampled."""
+        if isinstance(self.claim, Inequality):
+            return not getattr(self.claim.compute, "__module__", "").startswith("hypercircle.")
+        return isinstance(self.claim, Bound)
+
+    @property
     def has_counterexample(self) -> bool:
         return self.claim.standing == "refuted" and self.claim.counterexample is not None
 
@@ -81,6 +92,7 @@ class Target:
             isinstance(claim, Bound) and not self.structural,
             tuple(sorted(self.scope.possible_features)),
             scenarios_for(self.scope.equation).lacks,
+            claim.style.is_of_a_lemma,
         )
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -178,6 +190,8 @@ def suited(
     for target in targets:
         estimator, scope = target.estimator, target.scope
         complaint = dimension and estimator.mismatch(scope.element, scope.equation, dimension)
+        if mesh and scope.style.is_of_a_lemma:
+            complaint = f"{estimator.name} is a lemma; to try it on one mesh, use constants --case"
         if not complaint and dimension not in (None, *scope.dimensions):
             if not target.imposed:
                 continue

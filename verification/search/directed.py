@@ -8,8 +8,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...estimators import Estimate, Estimator, UpperBound
-from ...estimators.claims import Bound
+from ...estimators import Estimate, Estimator, Inequality, LowerBound, UpperBound
+from ...estimators.claims import Bound, Comparison
 from ...estimators.oscillation import data_oscillation
 from ...estimators.scope import Scope
 from ...solver import Breakdown, InputError, NotApplicable
@@ -18,6 +18,7 @@ from ..calling import calls
 from ..generation.problems import rebuilt
 from ..judging.checks.common import AGREEMENT
 from ..judging.checks.results import Share, part_checks
+from ..judging.evidence import ClaimFailure
 from ..judging.examination import Pairing, confirmed, uncomputed, unrepeatable
 from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
@@ -28,10 +29,13 @@ from ..library.polynomial_span import PolynomialSpan, coefficient_names
 from ..library.solved import case_record
 from ..storage.case import Case
 from .finding import Finding
-from .maximise import Goal, maximise
+from .inequalities import Sides
+from .maximise import Goal, Worst, maximise
 from .steering import steer
 
 STEPS, MIXTURES, STEERING_STEPS_A_SPAN = 8, 12, 1.5
+# In the search for an inequality, a step is one of BFGS, from each of two starts.
+CALLS_A_STEP = 2
 # Steering starts from directions that are rounded to this many steps of their error.
 DIRECTION_STEPS = 64
 # How many times over an estimate may feel the rounding of a polynomial's terms.
@@ -145,9 +149,36 @@ class SpanSearch:
                 return outcome
         return None
 
+    def _extremes(self) -> Array:
+        """The directions in which the estimate is least beside the error, and largest."""
+        goals = (_goal(self._span, each) for each in (UpperBound(), LowerBound()))
+        return np.vstack([maximise(self._estimate, each, 1).directions for each in goals])
+
+    def _worst_for(self, target: Pairing, claim: Inequality, steps: int) -> Finding:
+        """Where a side cannot be computed, that member is judged, to say why."""
+        sides = Sides(self._span, self._estimator, claim)
+        fewer = self._extremes if steps <= STEPS else None
+        try:
+            worst = sides.worst(math.ceil(steps / CALLS_A_STEP), fewer)
+        except (calls.EstimatorFailure, ClaimFailure):
+            case = self._span.case(sides.latest)
+            return Finding(case, confirmed(case, target))
+        return self._finding(worst, claim, confirmed(self._span.case(worst.coordinates), target))
+
+    def _finding(self, worst: Worst, claim: Comparison, outcome: Outcome) -> Finding:
+        span = self._span
+        if outcome.verdict == Verdict.VIOLATED and outcome.sides:
+            noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
+            if outcome.sides[0].low - outcome.sides[1].high <= noise:
+                reason = "the bound is attained, to within the rounding of the polynomial"
+                outcome = replace(outcome, verdict=Verdict.UNDECIDED, reason=reason)
+        return Finding(span.case(worst.coordinates), outcome, worst=worst.mapped(self._rounded))
+
     def worst(self, target: Pairing, steps: int = STEPS, sought: float = 1.0) -> Finding:
         """The member that comes nearest to breaking the claim, judged as an ordinary case."""
         span, claim = self._span, target.claim
+        if isinstance(claim, Inequality):
+            return self._worst_for(target, claim, steps)
         assert isinstance(claim, Bound)
         try:
             # A share does not apply to an estimate without parts, which one call shows.
@@ -164,13 +195,7 @@ class SpanSearch:
             return self._failure(target, error)
         case = span.case(worst.coordinates)
         outcome = lapse or self._clear_pass(case, target, worst.coordinates)
-        outcome = outcome or confirmed(case, target)
-        if outcome.verdict == Verdict.VIOLATED and outcome.sides:
-            noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
-            if outcome.sides[0].low - outcome.sides[1].high <= noise:
-                reason = "the bound is attained, to within the rounding of the polynomial"
-                outcome = replace(outcome, verdict=Verdict.UNDECIDED, reason=reason)
-        return Finding(case, outcome, worst=worst.mapped(self._rounded))
+        return self._finding(worst, claim, outcome or confirmed(case, target))
 
 
 def worst_like(

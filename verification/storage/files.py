@@ -86,6 +86,13 @@ def read_case_file(path: str | os.PathLike[str], element: str | None = None) -> 
         return CaseFile(case_from_json(content, element, Path(path).parent), _check(content))
 
 
+def read_case_mesh(path: str | os.PathLike[str]) -> Mesh:
+    """The file needs no other key."""
+    with naming(path):
+        entries = dict(checked_object(read_json(Path(path)), "the case", KEYS, ["mesh"]))
+        return _mesh(entries, Path(path).parent)[0]
+
+
 def read_check(path: str | os.PathLike[str]) -> Entries:
     """The ``check`` alone. The estimator's file may define the equation that the case needs."""
     with naming(path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ....estimators import Estimator, UpperBound
 from ....estimators.claims import Claim
+from ....estimators.inequalities import Lemma
 from ....estimators.scope import Style
 from ..verdicts import Check
 from .ingredients import INGREDIENTS
@@ -24,6 +25,8 @@ CHECKS = (
 
 def checks_of(estimator: Estimator) -> list[Claim]:
     """Those that it skips are among them. A claim of its own replaces the check of that name."""
+    if isinstance(estimator, Lemma):
+        return []
     claims = [claim for claim in estimator.claims if claim.element in (None, estimator.element)]
     shared = frozenset.intersection(*map(frozenset, [c.assumes for c in claims] or [()]))
     dimensions = {each for claim in claims for each in estimator.scope(claim).dimensions}

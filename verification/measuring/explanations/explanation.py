@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ....estimators import Estimator
+from ....estimators.inequalities import Lemma
 from ....solver import Breakdown, InputError, Interval, NotApplicable, Problem
 from ....solver.arrays import root_sum
 from ...calling.calls import EstimatorFailure
@@ -27,6 +28,7 @@ from ...storage.case import Case
 from ..measurement import checked_estimate, tighten
 from .cells import beside_another, beside_the_error
 from .cures import experiments
+from .lemmas import explain_lemma
 from .results import Estimated, Explanation, Fault
 from .suspects import single_out
 from .units import Units, error_powers, measure_units
@@ -59,6 +61,13 @@ class Explaining(NamedTuple):
         estimator = load_estimator(self.estimator_address)
         found = Explanation(estimator.name, self.case)
         target = self._judge(found)
+        if isinstance(estimator, Lemma):
+            if self.against:
+                raise InputError("--against compares estimators, and not lemmas; leave it out")
+            explain_lemma(found, estimator)
+            if target and not found.faults[0].outcome.failure:
+                found.hints += self._hints(target, self.case, found.faults[0].outcome)
+            return found
         shown = found.faults[0].outcome if target else Outcome(Verdict.HOLDS)
         case = shown.elsewhere or self.case
         found.case = shown.witnesses[-1] if shown.witnesses else case
