@@ -84,7 +84,11 @@ def test_the_example_in_a_docstring_gives_what_it_shows(name):
     assert not doctest.DocTestRunner().run(example).failed
 
 
-TUTORIALS = {"tutorial.md": "averaging.py", "tutorial-residual.md": "fixed_rule.py"}
+TUTORIALS = {
+    "tutorial.md": "averaging.py",
+    "tutorial-residual.md": "fixed_rule.py",
+    "lemmas.md": "proof.py",
+}
 
 
 @pytest.mark.parametrize(("name", "example"), TUTORIALS.items())
@@ -107,6 +111,16 @@ def test_the_commands_of_a_tutorial_run(name, statuses):
         runs.append(command(*words, *(["--examples", 10] if words[0] == "verify" else [])))
     assert [run.returncode for run in runs] == statuses
     assert set(blocks(page(name), "text")[0].splitlines()[3:7]) <= set(runs[0].stdout.splitlines())
+
+
+@pytest.mark.slow
+def test_each_step_of_the_short_proof_ends_as_the_page_says():
+    shutil.copy(ROOT / "examples/proof.py", ".")
+    shorter = {"verify": ["--examples", 2], "study": ["--max-unknowns", 200]}
+    lines = [line.split()[1:] for line in "".join(blocks(page("lemmas.md"), "sh")).splitlines()]
+    runs = [command(*words, *shorter.get(words[0], [])) for words in lines]
+    assert [run.returncode for run in runs] == [1, 0, 0, 1, 0, 0, 0]
+    assert "the best constant is at least 3," in runs[1].stdout
 
 
 @pytest.mark.slow
