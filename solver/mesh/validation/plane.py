@@ -7,6 +7,9 @@ from ...errors import InputError
 from ..geometry import Geometry
 from .tolerances import ON_FACET
 
+# All pairs of so few are compared, since a tree takes a tenth of a second to import.
+FEW_EDGES = 64
+
 
 def oriented(corners: Array, cells: Array, sizes: Array, rounding: Array) -> Array:
     """``corners`` is (d, vertices, cells)."""
@@ -39,13 +42,17 @@ def check_embedding(mesh: Geometry) -> None:
 
 def _nearby_boundary_edges(mesh: Geometry) -> Array:
     """Ordered pairs (n, 2) of boundary edges, among which are all that touch."""
-    from scipy.spatial import KDTree
-
     edges = mesh.boundary_edges
-    middles = mesh.points[mesh.edges[edges]].mean(axis=1)
-    found = KDTree(middles).query_ball_point(middles, 1.01 * mesh.edge_lengths[edges])
-    owners = np.repeat(edges, [len(others) for others in found])
-    pairs = np.column_stack([owners, edges[np.concatenate(list(found))]])
+    middles, radii = mesh.points[mesh.edges[edges]].mean(axis=1), 1.01 * mesh.edge_lengths[edges]
+    if len(edges) <= FEW_EDGES:
+        distances = np.linalg.norm(middles[:, None] - middles, axis=2)
+        pairs = edges[np.argwhere(distances <= radii[:, None])]
+    else:
+        from scipy.spatial import KDTree
+
+        found = KDTree(middles).query_ball_point(middles, radii)
+        owners = np.repeat(edges, [len(others) for others in found])
+        pairs = np.column_stack([owners, edges[np.concatenate(list(found))]])
     return np.concatenate([pairs, pairs[:, ::-1]])
 
 
