@@ -30,11 +30,12 @@ def test_the_first_counterexample_is_saved_before_the_other_checks_run():
     events = []
 
     def announce(text):
-        events.append((text, list(FOUND.iterdir())))
+        events.append((text, list(FOUND.glob("*"))))
 
     chosen, budget = targets(scaled(0.3), "upper-bound", "renumbering"), Budget(2, 0)
     results = run(chosen, budget, FOUND, advance=events.append, announce=announce)
-    text, saved = events[0]
+    assert events[0][0].endswith("looking for a simpler case")
+    text, saved = events[1]
     assert saved == [results[0].counterexample] == list(FOUND.iterdir())
     assert f"mine: upper-bound fails on the case in {saved[0]}" in text
     assert run_json(results, 0) == run_json(run(chosen, budget, FOUND), 0)
@@ -54,7 +55,7 @@ def test_an_alarm_is_withdrawn_if_state_is_to_blame():
 
     chosen = targets(drifting, "upper-bound", "repeatable")
     _, repeatable = run(chosen, Budget(2, 0), FOUND, announce=notes.append)
-    assert ["withdrawn" in note for note in notes] == [False, True]
+    assert ["withdrawn" in note for note in notes] == [False, False, True]
     assert list(FOUND.iterdir()) == [repeatable.counterexample]
 
 

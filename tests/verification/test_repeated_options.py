@@ -19,6 +19,7 @@ COMMANDS = {
     "worst": "case.json -e cr.a",
     "constants": "cr.a",
     "replay": "case.json",
+    "explain": "case.json",
     "study": "lshape",
     "stress": "--out run",
     "report": "run",
