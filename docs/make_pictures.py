@@ -184,7 +184,7 @@ def benchmarks() -> None:
 
 
 def convergence() -> None:
-    words = "study lshape -e cr.a -e cr.mp2 -e cr.r --no-cache --format png --out"
+    words = "study lshape -e cr.a -e cr.mp2 -e cr.r --format png --out"
     with tempfile.TemporaryDirectory() as out:
         program = [sys.executable, "-m", "hypercircle.verification"]
         subprocess.run([*program, *words.split(), out], check=True)
