@@ -98,3 +98,15 @@ def test_a_program_of_its_own_is_refused():
     )
     run = command("verify", "mine.py:mine", "--coverage")
     assert (run.returncode, "follows Python code" in run.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_function_on_one_line_has_no_branch():
+    lines = [
+        "from hypercircle.estimators import UpperBound, estimator, get",
+        '@estimator(element="CR", claims=[UpperBound()])',
+        'def mine(solution): return get("cr.a")(solution).total',
+    ]
+    Path("short.py").write_text("\n".join([*lines, "other = 1"]))
+    words = "verify short.py:mine --claim upper-bound --examples 2 --blind --coverage --json"
+    assert json.loads(command(*words.split()).stdout)["unreached"] == []

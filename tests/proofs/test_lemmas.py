@@ -15,6 +15,7 @@ from hypercircle.estimators.inequalities import Lemma
 from hypercircle.estimators.registry import lemma_names
 from hypercircle.solver import InputError, Mesh, cell_rule
 from hypercircle.verification import check, constants, read_case
+from hypercircle.verification.judging.lemmas import judge_lemma
 from support import command, cube, make_case, quadrilaterals, square, write_json
 
 MINE = """
@@ -67,6 +68,12 @@ def test_sides_that_are_no_quadratic_forms_are_searched():
     case = make_case("P1", SHAPES["equilateral"], f=0.0)
     found = constants(RIGHT["the largest value of P1"], case=case)
     assert (found.constant, found.is_eigenvalue) == (pytest.approx(3, rel=1e-5), False)
+
+
+@pytest.mark.parametrize(("constant", "verdict"), [(0.5, "holds"), (0.9, "violated")])
+def test_negative_sides_are_compared_with_their_signs(constant, verdict):
+    signed = lemma(functions="P1", constant=constant)(lambda v: (-0.7 * v.norms, -v.norms))
+    assert judge_lemma(make_case("P1", square(), f=0.0), signed).verdict == verdict
 
 
 def test_constants_needs_only_a_mesh():

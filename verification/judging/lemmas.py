@@ -76,7 +76,8 @@ def worst_in(
         return run_lemma(lemma, functions(amplitude * coordinates))
 
     noise = NOISE + relative_slack(mesh)
-    return Worst(largest_quotient(sides, functions.size, noise, steps), functions, amplitude)
+    quotient = largest_quotient(sides, functions.size, noise, steps, lemma.constant or 0.0)
+    return Worst(quotient, functions, amplitude)
 
 
 def elements_of(lemma: Lemma, mesh: Mesh, most: int) -> Iterator[Element]:

@@ -39,8 +39,8 @@ class Quotient(NamedTuple):
 class _Search:
     """``noise`` is the share of each side's usual size that may be rounding."""
 
-    def __init__(self, sides: Sides, size: int, noise: float) -> None:
-        self.sides, self.units = sides, np.eye(size)
+    def __init__(self, sides: Sides, size: int, noise: float, claimed: float) -> None:
+        self.sides, self.units, self._claimed = sides, np.eye(size), claimed
         self.probes = np.random.default_rng(0).normal(size=(6, size)) / math.sqrt(size)
         self._known = [(each, sides(each)) for each in (*self.units, *self.probes)]
         self._floors = noise * np.abs([values for _, values in self._known]).max(axis=0)
@@ -53,7 +53,8 @@ class _Search:
         above = np.maximum(values[0] - self._floors[0], 0)
         below = np.maximum(values[1], 0) + self._floors[1]
         # Signed sides: what is claimed to be larger may be negative.
-        above = np.where(values[1] < -self._floors[1], above + (values[0] > values[1]), above)
+        excess = values[0] - self._claimed * values[1] - self._floors[0]
+        above = np.where(values[1] < -self._floors[1], np.maximum(excess, 0), above)
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.where(above > 0, above / below, 0)
         entry = int(ratios.argmax())
@@ -106,9 +107,14 @@ def _eigenvectors(above: Array, below: Array) -> Array:
     return members[members.any(axis=1)]
 
 
-def largest_quotient(sides: Sides, size: int, noise: float, steps: int = STEPS) -> Quotient:
-    """Over the coordinates (``size``,) of length one. BFGS takes at most so many ``steps``."""
-    search = _Search(sides, size, noise)
+def largest_quotient(
+    sides: Sides, size: int, noise: float, steps: int = STEPS, claimed: float = 1.0
+) -> Quotient:
+    """Over the coordinates (``size``,) of length one. BFGS takes at most so many ``steps``.
+
+    Where the larger side is negative, the quotient is huge if the ``claimed`` one fails, or else 0.
+    """
+    search = _Search(sides, size, noise, claimed)
     found = search.known()
     if size > 1 and (squares := search.squares()):
         forms = polarised(squares, search.units).reshape(2, -1, size, size)

@@ -46,7 +46,11 @@ def case_of(lemma: Lemma, worst: Worst) -> Case:
     rows = _fitted(basis, worst).T
     rows = np.where(np.abs(rows) > 1e-13 * np.abs(rows).max(), rows, 0)
     texts = [
-        " + ".join(f"{c:.15g}*{each.as_expr()}" for c, each in zip(row, basis, strict=True) if c)
+        " + ".join(
+            f"{c:.15g}*{each.as_expr()}".removesuffix("*1")
+            for c, each in zip(row, basis, strict=True)
+            if c
+        )
         for row in rows
     ]
     return _case_with(lemma, mesh, [text.replace("+ -", "- ") or "0" for text in texts])

@@ -125,10 +125,10 @@ class _File:
     def unreached(self, functions: set[Function]) -> list[Unreached]:
         own = set[int]().union(*map(_body, functions.intersection(self.functions)))
         places: list[tuple[int, int | None]] = [(line, None) for line in own & self.missing]
+        # A function on one line seems to branch there: the import went on from it, unrecorded.
+        ran = (own & self.ran) - {each.lineno for each in self.functions}
         places += [
-            (line, to)
-            for line, to in self._branches
-            if line in own & self.ran and to not in self.missing
+            (line, to) for line, to in self._branches if line in ran and to not in self.missing
         ]
         lines = self._text.decode(errors="replace").splitlines()
         return [

@@ -133,7 +133,9 @@ def _conclusion(found: Explanation) -> list[str]:
     lines += found.hints
     if not found.faults and not lines:
         return ["", "No claim or check was seen to fail on this case, so nothing is blamed."]
-    nothing = "No part and no change is singled out. Compare with another estimator: --against."
+    nothing = "No part and no change is singled out."
+    if found.own:
+        nothing += " Compare with another estimator: --against."
     return _section("What points to the cause", *(lines or [nothing]))
 
 
