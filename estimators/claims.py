@@ -5,7 +5,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Literal, Protocol, TypedDict, TypeVar, Unpack
+from typing import Literal, Protocol, TypedDict, TypeVar, Unpack
 
 from ..solver import InputError, Interval
 from ..solver.arrays import Array
@@ -15,9 +15,6 @@ from .evidence import Evidence
 from .hypotheses import checked_dimensions, checked_hypotheses
 from .oscillation import data_oscillation
 from .scope import Scope, Style
-
-if TYPE_CHECKING:
-    from .axioms import Axiom
 
 Standing = Literal["proved", "refuted", "open"]
 Values = float | Array
@@ -48,7 +45,7 @@ class Judge(Protocol[Decision]):
         """Refine where the indicators say, and see how fast the error falls."""
         ...
 
-    def bisect(self, claim: "Axiom") -> Decision:
+    def bisect(self, claim: "Claim") -> Decision:
         """Compare the indicators and the solutions on pairs of meshes."""
         ...
 

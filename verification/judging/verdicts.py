@@ -91,7 +91,8 @@ class _CaseJudge(NamedTuple):
     def adapt(self, claim: Claim) -> Outcome:
         return follow_adaptivity(self.trial, self.estimator)
 
-    def bisect(self, claim: Axiom) -> Outcome:
+    def bisect(self, claim: Claim) -> Outcome:
+        assert isinstance(claim, Axiom)
         return follow_bisections(self.trial, self.estimator, claim)
 
     def apply(self, test: Callable[[Trial, Estimator], Outcome]) -> Outcome:
