@@ -118,7 +118,10 @@ def test_each_step_of_the_short_proof_ends_as_the_page_says():
     shutil.copy(ROOT / "examples/proof.py", ".")
     shorter = {"verify": ["--examples", 2], "study": ["--max-unknowns", 200]}
     lines = [line.split()[1:] for line in "".join(blocks(page("lemmas.md"), "sh")).splitlines()]
-    runs = [command(*words, *shorter.get(words[0], [])) for words in lines]
+    runs = [
+        command(*words, *([] if "reduction" in words else shorter.get(words[0], [])))
+        for words in lines
+    ]
     assert [run.returncode for run in runs] == [1, 0, 0, 1, 0, 0, 0]
     assert "the best constant is at least 3," in runs[1].stdout
 

@@ -76,7 +76,7 @@ def test_the_best_factor_is_found_and_a_smaller_one_fails():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n, each in WRONG.items() if not isinstance(each, Lemma)])
 def test_a_wrong_axiom_fails(name):
-    assert outcome(WRONG[name], square(3)).verdict == "violated"
+    assert outcome(WRONG[name], crooked(square(3))).verdict == "violated"
 
 
 @pytest.mark.slow
@@ -96,7 +96,7 @@ def test_the_axioms_go_through_check(capsys):
 @pytest.mark.slow
 def test_a_counterexample_has_both_meshes():
     shutil.copy(ROOT / "examples/proof.py", ".")
-    words = "verify proof.py:with_diameters --claim reduction --examples 1 --json"
+    words = "verify proof.py:with_diameters --claim reduction --json"
     (result,) = json.loads(command(*words.split()).stdout)["results"]
     coarse, fine = map(read_case, result["witnesses"])
     assert len(coarse.mesh.cells) < len(fine.mesh.cells)

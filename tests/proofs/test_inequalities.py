@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 
 from hypercircle.verification import check
+from hypercircle.verification.runs.plan import Budget, plan
+from hypercircle.verification.runs.targets import select_targets
+from hypercircle.verification.search.finding import Phase
 from support import SQUARE, command, write_json
 
 MINE = """
@@ -48,12 +51,12 @@ def test_a_claim_without_a_ratio_is_refused(name, words):
 
 
 @pytest.mark.slow
-def test_the_directed_search_breaks_an_inequality_that_sampling_passes(capsys):
-    options = {"claim": "by-error", "examples": 10, "workers": 1}
+def test_the_directed_search_breaks_an_inequality_that_sampling_passes():
     Path("mine.py").write_text(MINE.format(factor=0.65))
-    check("mine.py:mine", blind=True, **options)
-    with pytest.raises(AssertionError, match="by directed search"):
-        check("mine.py:mine", **options)
+    shards = plan(select_targets(["mine.py:mine"], "by-error"), Budget(100, 0))
+    directed = (shard for shard in shards if shard.phase == Phase.DIRECTED)
+    assert any(shard.run()[0].violation for shard in directed)
+    check("mine.py:mine", claim="by-error", examples=10, workers=1, blind=True)
 
 
 @pytest.mark.slow
