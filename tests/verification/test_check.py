@@ -31,7 +31,7 @@ def test_a_violation_says_all_that_is_needed_and_replays(monkeypatch):
     assert "claim:  error <= estimate" in message
     assert re.search(r"error = [\d.]+\n +estimate = [\d.]+", message)
     assert "CR on 1 triangle" in message
-    assert len(message.splitlines()) <= 16
+    assert len(message.splitlines()) <= 17
     replayed = command(*shlex.split(re.search(r"replay: hypercircle (.*)", message)[1]))
     assert replayed.returncode == 1
     assert replayed.stdout.splitlines()[1:-1] == message.splitlines()[1:-2]

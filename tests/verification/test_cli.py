@@ -108,6 +108,7 @@ def test_a_counterexample_moves_with_its_project(tmp_path, tmp_path_factory):
 def test_results_depend_on_neither_workers_nor_ci():
     arguments = "verify", "p1.eq", "estimators.py:mine", "--claim", "upper-bound", "--examples", 230
     alone = document(*arguments, status=1, env={k: v for k, v in os.environ.items() if k != "CI"})
+    shutil.rmtree(".hypercircle/counterexamples")  # or the second run would stop at that case
     assert document(*arguments, "-n", 2, status=1, env=os.environ | {"CI": "true"}) == alone
 
 
