@@ -54,7 +54,7 @@ def test_one_test_for_each_claim_under_xdist_and_then_regressions_first():
     # With this seed, so short a search meets no high contrast of its own.
     short = "-k", "mine-upper", "--hypercircle-examples", 1, "--hypercircle-seed", 1
     printed, _ = run_pytest(*short)
-    assert "VIOLATED on a stored case" in printed
+    assert "VIOLATED on a saved case" in printed
     printed, _ = run_pytest(*short, "--hypercircle-out=new")
     assert "1 passed" in printed
 

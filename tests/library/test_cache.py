@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -55,6 +56,8 @@ def own_cache(monkeypatch):
 
 
 def verified(*arguments, **options):
+    """With no saved counterexample, at which a second run would stop."""
+    shutil.rmtree(".hypercircle/counterexamples", ignore_errors=True)
     finished = command("verify", *arguments, "--json", **options)
     assert finished.returncode in (0, 1), finished.stderr
     assert "warning" not in finished.stderr
