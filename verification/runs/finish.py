@@ -34,6 +34,7 @@ from ..search.traits import traits
 from ..storage.case import Case
 from .hints import MOST_SURVEYED, Sample
 from .plan import Budget
+from .readable import whole_multiples
 from .targets import Target
 
 # In cases. A count, unlike a time, gives repeatable results.
@@ -42,8 +43,6 @@ SHRINK_BUDGET, SPAN_SHRINK_BUDGET = 200, 20
 SMALL_CELLS = 4
 # Up to this many cells, data that differs from cell to cell is still readable when written out.
 READABLE_CELLS = 8
-# The largest coefficient is scaled to each in turn. At the first, all smaller ones round to 0.
-READABLE_SIZES = (0.51, 1, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6)
 # No picture is drawn of a larger mesh, and no certificate is within reach there.
 MOST_DOCUMENTED_CELLS = 5_000
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
@@ -201,10 +200,8 @@ class _Simplifier:
             return violation  # its parameters name the family
         values = np.array([case.data.parameters[name] for name in coefficient_names(case)])
         if (values != values.round()).any():
-            for size in READABLE_SIZES:
-                rounded = with_coefficients(
-                    case, (size * values / np.abs(values).max()).round() + 0.0
-                )
+            for whole in whole_multiples(values):
+                rounded = with_coefficients(case, whole)
                 if simpler := self._violation(rounded):
                     violation, case = simpler, rounded
                     break

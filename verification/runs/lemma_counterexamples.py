@@ -16,9 +16,8 @@ from ..generation.shapes import shape_case
 from ..judging.lemmas import Worst, compared, worst_for_the_constant
 from ..search.finding import Finding
 from ..storage.case import Case
+from .readable import whole_multiples
 
-# The largest coefficient is scaled to each in turn. At the first, all smaller ones round to 0.
-SIZES = 0.51, 1, 2, 3, 5, 10, 30, 100, 1e3, 1e4, 1e6
 # A rounded polynomial must break the lemma by this share, which rounding cannot explain.
 CLEAR_EXCESS = 1e-6
 
@@ -68,8 +67,8 @@ def _rational(violation: Finding, lemma: Lemma, worst: Worst, constant: float) -
     functions, mesh = worst.functions, worst.functions.mesh
     basis = vanishing_basis(functions.element.degree, mesh.dimension, lemma.vanishing)
     coefficients = _fitted(basis, worst)[:, 0]
-    for size in SIZES:
-        whole = np.round(size * coefficients / np.abs(coefficients).max()).astype(int).tolist()
+    for rounded in whole_multiples(coefficients):
+        whole = rounded.astype(int).tolist()
         polynomial = sum((each * c for c, each in zip(whole, basis, strict=True)), basis[0] * 0)
         v = Function(functions, values_of(polynomial, functions.element.nodes)[None])
         smaller, larger = run_lemma(lemma, v)[:, worst.quotient.entry].tolist()
