@@ -11,6 +11,7 @@ import numpy as np
 from ..solver import InputError
 from ..solver.arrays import Array, finite_numbers, read_only
 from ..solver.data.neumann import checked_robin
+from ..solver.eigen.problem import EigenProblem
 from ..solver.equations import DEFAULT
 from ..solver.equations.equation import Equation, equation_named, known_equations
 from .expressions.notation import check_parameter
@@ -52,7 +53,7 @@ class Components(tuple[Cellwise, ...]):
 Given = Cellwise | Components
 Dirichlet = Given | NodeValues | Mapping[str, Given]
 """A mapping goes by the names of boundaries, with "default" for the rest."""
-MOST_ITERATIONS = 10_000
+MOST_ITERATIONS, MOST_EIGENVALUES = 10_000, 200
 Value = TypeVar("Value")
 
 
@@ -71,6 +72,7 @@ EXPRESSIONS = ("u", "stream", "p", "f", "dirichlet", "neumann", "kappa_factor", 
 OPTIONAL = ("stream", "p", "beta", "neumann", "kappa_factor", "reaction", "coefficients")
 # What diffusion may have beyond that. These expressions are in the mesh's coordinates.
 EXTENSIONS = ("kappa_tensor", "convection", "robin", "goal", "penalty", "inexact")
+EXTENSIONS += ("eigenvalue",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,8 @@ class Data:
     expressions. With a ``frame``, their coordinates are frame @ (x, 1). Parameters and frame
     may differ from cell to cell. The data of a vector lists its components; an incompressible one
     may come from a ``stream``. ``coefficients`` are those that the ``equation`` declares. The
-    entries from ``kappa_tensor`` on are for diffusion, and no frame applies to them.
+    entries from ``kappa_tensor`` on are for diffusion, and no frame applies to them. With an
+    ``eigenvalue``, counted from 1, there is no other data.
 
     Example:
         >>> data = Data(u="a*sin(x)*y", parameters={"a": 2.0})
@@ -110,9 +113,12 @@ class Data:
     goal: Cellwise | None = None
     penalty: float | None = None
     inexact: Inexact | None = None
+    eigenvalue: int | None = None
 
     def __post_init__(self) -> None:
         pde = equation_named(self.equation)
+        if self.eigenvalue is not None and pde.name == DEFAULT:
+            pde = EigenProblem.pde
 
         def set_entry(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
@@ -143,6 +149,9 @@ class Data:
         given = (self.coefficients or {}).items()
         set_entry("coefficients", Frozen({name: _frozen(value, name) for name, value in given}))
         self._check_entries(pde)
+        if "eigenvalue" in pde.entries:
+            set_entry("eigenvalue", _checked_index(self.eigenvalue))
+            set_entry("neumann", Frozen(dict.fromkeys(neumann)) or None)
         for name in ("u", "f", "dirichlet"):
             set_entry(name, listed(name, getattr(self, name)))
         for name in self.parameters:
@@ -165,9 +174,15 @@ class Data:
             if name not in pde.entries and (
                 given if isinstance(given, dict) else given is not None
             ):
+                if "eigenvalue" in pde.entries:
+                    raise InputError(f'an eigenvalue problem has no "{name}"; leave it out')
+                if name == "eigenvalue":
+                    raise InputError(f'"eigenvalue" is for diffusion, and not for {pde.name}')
                 owner = next(each for each in known_equations() if name in each.entries)
                 raise InputError(f'"{name}" belongs to "equation": "{owner.name}"')
-        if pde.incompressible:
+        if "eigenvalue" in pde.entries:
+            self._check_no_data()
+        elif pde.incompressible:
             if (self.u is None) == (self.stream is None):
                 raise InputError(f'for {pde.name}, give the velocity "u" or its "stream"')
         elif self.u is None and self.f is None:
@@ -176,6 +191,13 @@ class Data:
             raise InputError(
                 'the flux follows from "u", so "neumann" must only list the boundaries'
             )
+
+    def _check_no_data(self) -> None:
+        given = {"u": self.u, "f": self.f, "dirichlet": self.dirichlet or None}
+        for name in (name for name, value in given.items() if value is not None):
+            raise InputError(f'an eigenvalue problem has no "{name}"; leave it out')
+        if any((self.neumann or {}).values()):
+            raise InputError('in an eigenvalue problem the flux is zero: let "neumann" list names')
 
     @property
     def extensions(self) -> dict[str, Any]:
@@ -314,6 +336,15 @@ def _checked_velocity(given: object) -> tuple[str | float, ...]:
     if not isinstance(given, list | tuple) or not all(isinstance(c, str | Real) for c in given):
         raise InputError("convection must list its components, each an expression or a number")
     return tuple(each if isinstance(each, str) else float(each) for each in given)
+
+
+def _checked_index(given: object) -> int:
+    is_number = isinstance(given, Real) and not isinstance(given, bool)
+    if not is_number or given not in range(1, MOST_EIGENVALUES + 1):
+        raise InputError(
+            f'"eigenvalue" must be its number, from 1 to {MOST_EIGENVALUES}, and not {given!r}'
+        )
+    return int(float(given))
 
 
 def _checked_inexact(given: Inexact, has_u: bool) -> Inexact:

@@ -8,6 +8,12 @@ POINCARE_ON_TRIANGLES = 1 / 3.8317059702075125
 """The same on triangles, from the first zero of the Bessel function J_1 (Laugesen and Siudeja)."""
 CROUZEIX_RAVIART = 0.1893
 """‖v‖ <= C h ‖∇v‖ on a triangle, if v has the mean zero on each edge (Liu)."""
+CROUZEIX_RAVIART_IN_3D = math.sqrt(1 / math.pi**2 + 1 / 120)
+"""The same on a tetrahedron. docs/mathematics.md derives it."""
+
+
+def crouzeix_raviart(dimension: int) -> float:
+    return CROUZEIX_RAVIART if dimension == 2 else CROUZEIX_RAVIART_IN_3D
 
 
 def inverse_trace(degree: int, dimension: int) -> float:

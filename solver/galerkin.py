@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Array
 from .equations.equation import Equation
 from .methods.crouzeix_raviart import CrouzeixRaviart
+from .methods.eigenpairs import RayleighRitz
 from .methods.interior_penalty import InteriorPenalty
 from .methods.lagrange import Lagrange
 from .methods.method import Method, NoMethod, Solver
@@ -22,6 +23,7 @@ from .stokes.flow import StokesProblem, StokesSolution
 from .system import AnyProblem, AnySolution, SystemProblem, SystemSolution, joined
 
 METHODS: tuple[Method, ...] = (
+    RayleighRitz(),
     Lagrange(),
     CrouzeixRaviart(),
     InteriorPenalty(),
@@ -31,7 +33,7 @@ METHODS: tuple[Method, ...] = (
 
 
 def elements_for(equation: Equation) -> list[str]:
-    return [name for method in METHODS for name in method.elements(equation)]
+    return list(dict.fromkeys(name for method in METHODS for name in method.elements(equation)))
 
 
 @cache

@@ -75,9 +75,7 @@ class Factorisation:
     ) -> None:
         self._free = np.flatnonzero(~fixed)
         self._size, count = len(fixed), len(self._free)
-        numbers = np.full(len(fixed), count, dtype=np.int32)
-        numbers[self._free] = np.arange(count)
-        numbers, definite = numbers[dofs], kind is MatrixKind.POSITIVE_DEFINITE
+        numbers, definite = _free_numbers(fixed)[dofs], kind is MatrixKind.POSITIVE_DEFINITE
         if kind is not MatrixKind.GENERAL and not _is_symmetric(local, numbers, count):
             raise WrongMatrixKind(kind, "is not symmetric", MatrixKind.GENERAL)
         if definite and multigrid and count >= MULTIGRID_UNKNOWNS:
@@ -117,6 +115,25 @@ class Factorisation:
             step = self.solve(load, tolerance)
             start, last_step = start + step, float(np.sqrt(abs(step @ load)))
         return start, last_step
+
+
+def free_matrix(local: Array, dofs: Array, fixed: Array) -> csc_matrix:
+    """The sum of local matrices (n, k, k) at ``dofs`` (n, k), on the unknowns not ``fixed``."""
+    return _assembled(local, _free_numbers(fixed)[dofs], int(np.count_nonzero(~fixed)))
+
+
+def negative_eigenvalues(matrix: csc_matrix) -> int:
+    """How many a symmetric matrix has, by Sylvester's law of inertia."""
+    upper = csc_matrix(triu(matrix))
+    upper.sum_duplicates()
+    return int(np.count_nonzero(_ldl(upper).factors()[1] < 0))
+
+
+def _free_numbers(fixed: Array) -> Array:
+    count = np.count_nonzero(~fixed)
+    numbers = np.full(len(fixed), count, dtype=np.int32)
+    numbers[~fixed] = np.arange(count)
+    return numbers
 
 
 def _assembled(local: Array, numbers: Array, count: int) -> csc_matrix:

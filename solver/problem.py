@@ -51,6 +51,7 @@ from .recall import Recall, anew, under
 from .spaces.space import Space
 
 Kept = TypeVar("Kept")
+Kind = TypeVar("Kind", bound="Problem")
 
 
 class Problem(ReadOnlyArrays):
@@ -320,6 +321,10 @@ class Problem(ReadOnlyArrays):
             raise NoGoal('the case has no "goal"')
         return self.goal
 
+    @cached_property
+    def goal_moments(self) -> Source:
+        return Source(self.required_goal, self.kappa, self.effort, under(self._recall, "goal"))
+
     @property
     def adjoint(self) -> "Problem":
         """The dual problem of the ``goal``: a(v, z) = J(v), with zero data on the boundary."""
@@ -405,9 +410,7 @@ def _checked_penalty(given: float) -> float:
     return float(penalty)
 
 
-def with_data(
-    problem: Problem, f: Field, dirichlet: Field, neumann: Mapping[str, Field]
-) -> Problem:
+def with_data(problem: Kind, f: Field, dirichlet: Field, neumann: Mapping[str, Field]) -> Kind:
     """The same operator, and all that is known of it, with other data."""
     other = uncached_copy(problem)
     other.f, other._dirichlet, other._recall = f, dirichlet, anew

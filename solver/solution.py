@@ -76,6 +76,12 @@ class Solution(DiscreteFunction):
         return self.problem.kept(("dual", self.element), solved)
 
     @property
+    def goal_value(self) -> float:
+        """J(u_h)."""
+        loads = self.space.local_load(self.problem.goal_moments.projection(self.degree))
+        return float(np.sum(loads * self.coefficients[self.space.dofs]))
+
+    @property
     def components(self) -> tuple["Solution"]:
         return (self,)
 

@@ -1,4 +1,4 @@
-"""The energy error of a finite element function against a known solution."""
+"""The errors of a finite element function against a known solution."""
 
 from functools import cached_property, partial
 from weakref import WeakKeyDictionary
@@ -26,7 +26,14 @@ from ...solver.spaces.space import Space
 from ...solver.system import AnySolution
 from ..equations.diffusion import ManufacturedFlux, Material
 from ..expressions.field import SmoothField
-from .functionals import bounds_of, energy_distance, energy_terms, goal_value, robin_vector
+from .functionals import (
+    bounds_of,
+    energy_distance,
+    energy_terms,
+    goal_value,
+    l2_distance,
+    robin_vector,
+)
 
 
 class ExactSolution:
@@ -133,6 +140,13 @@ class ExactSolution:
         degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
         adaptive: Adaptive = {**self._adaptive, "noise": 100 * self.u.value_noise}
         return goal_value(self.problem, partial(self._difference, solution), degree, **adaptive)
+
+    def l2_squares(self, solution: Solution) -> Squares:
+        """‖u - u_h‖² on each cell."""
+        degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
+        adaptive: Adaptive = {**self._adaptive, "noise": 100 * self.u.value_noise}
+        difference = partial(self._difference, solution)
+        return l2_distance(self.problem.mesh, difference, degree, **adaptive)
 
     def _from_samples(self, solution: Solution) -> Squares:
         difference = partial(self._difference, solution)

@@ -1,4 +1,4 @@
-"""The energy norm and the goal functional of a function that can be sampled."""
+"""The norms and the goal functional of a function that can be sampled."""
 
 from collections.abc import Callable
 from functools import partial
@@ -65,6 +65,18 @@ def energy_distance(
         on_robin = _robin_squares(problem, _Sampled(problem.mesh, sample, degree), noise)
         values, errors = values + on_robin.values, errors + on_robin.quadrature_errors
     return Squares(values, errors)
+
+
+def l2_distance(
+    mesh: Mesh, sample: Derivatives, degree: int | None, **adaptive: Unpack[Adaptive]
+) -> Squares:
+    """‖v‖² on each cell."""
+
+    def values(cells: Array, points: Array) -> Array:
+        return sample(cells, points, 0)[..., None]
+
+    degree = None if degree is None else degree + mesh.shape.map_degree
+    return squared_norms("the error", mesh, values, degree, np.ones(len(mesh.cells)), **adaptive)
 
 
 class _Sampled(Field):

@@ -68,12 +68,12 @@ Enclosure = Callable[[Solution, Solution, Array], ErrorBounds]
 
 def reference_bounds(solution: Solution) -> Iterator[ErrorBounds]:
     """Ever tighter bounds, without end."""
-    narrowed = _narrowed(solution, _energy_bounds)
-    yield (first := next(narrowed))
+    steps = narrowed(solution, _energy_bounds)
+    yield (first := next(steps))
     own = Interval(0.0, _own_majorant(solution))
     if own.high < first.total.high:
         yield first._replace(total=first.total.meet(own))
-    for bounds in narrowed:
+    for bounds in steps:
         yield bounds._replace(total=bounds.total.meet(own))
 
 
@@ -87,11 +87,11 @@ def _own_majorant(solution: Solution) -> float:
 
 def goal_bounds(solution: Solution) -> Iterator[ErrorBounds]:
     """The same for J(u - u_h), with its sign."""
-    return _narrowed(solution, _goal_bounds)
+    return narrowed(solution, _goal_bounds)
 
 
-def _narrowed(solution: Solution, enclosure: Enclosure) -> Iterator[ErrorBounds]:
-    (problem, parents), degree = _on_simplices(solution), reference_degree(solution)
+def narrowed(solution: Solution, enclosure: Enclosure) -> Iterator[ErrorBounds]:
+    (problem, parents), degree = on_simplices(solution), reference_degree(solution)
     known = Interval(-np.inf, np.inf)
     while True:
         bounds, gaps = enclosure(solve(problem, f"P{degree}"), solution, parents)
@@ -132,12 +132,14 @@ def _mixed_term(w: Solution, solution: Solution, parents: Array, radius: float) 
 
 def _goal_bounds(w: Solution, solution: Solution, parents: Array) -> ErrorBounds:
     radius, gaps = goal_bound(w, majorant(w, w.degree - 1), w.degree - 1)
-    difference, noise = partial(_difference, w, solution, parents), 1e-13 * np.abs(w.vertex_values)
-    low, high = goal_value(w.problem, difference, _degree(w, solution), noise=noise.max(axis=1))
+    sample, noise = partial(difference, w, solution, parents), 1e-13 * np.abs(w.vertex_values)
+    low, high = goal_value(
+        w.problem, sample, difference_degree(w, solution), noise=noise.max(axis=1)
+    )
     return ErrorBounds(Interval(low - radius, high + radius), gaps)
 
 
-def _on_simplices(solution: Solution) -> tuple[Problem, Array]:
+def on_simplices(solution: Solution) -> tuple[Problem, Array]:
     """The problem of the reference solutions, and the cell that holds each of its cells."""
     mesh, parents, _ = into_simplices(solution.mesh)
     problem = solution.problem if mesh is solution.mesh else solution.problem.on(mesh, parents)
@@ -146,7 +148,7 @@ def _on_simplices(solution: Solution) -> tuple[Problem, Array]:
 
 def reference_cell_errors(solution: Solution, degree: int | None = None) -> Array:
     """(cells,): the distance to one reference solution of this degree. It is no bound."""
-    problem, parents = _on_simplices(solution)
+    problem, parents = on_simplices(solution)
     w = solve(problem, f"P{degree or reference_degree(solution)}")
     if solution.problem.is_plain:
         own = padded(solution.gradient_modes, w.degree - 1, w.mesh.shape)
@@ -168,7 +170,7 @@ def _sample(function: Solution, cells: Array, points: Array, order: int) -> Arra
     return (function.gradients_at if order else function.values_at)(points, cells)
 
 
-def _difference(
+def difference(
     w: Solution, solution: Solution, parents: Array, cells: Array, points: Array, order: int
 ) -> Array:
     there = solution.mesh.weights_of(w.mesh.locate(points, cells), parents[cells])
@@ -176,13 +178,13 @@ def _difference(
 
 
 def _distance(w: Solution, solution: Solution, parents: Array) -> Squares:
-    difference = partial(_difference, w, solution, parents)
+    sample = partial(difference, w, solution, parents)
     reach = np.abs(w.mesh.corners).max(axis=(1, 2)) / w.mesh.heights
     noise = (1e-13 + 1e-14 * reach) * np.abs(w.vertex_values).max(axis=1) / w.mesh.heights
-    return energy_distance(w.problem, difference, _degree(w, solution), noise=noise)
+    return energy_distance(w.problem, sample, difference_degree(w, solution), noise=noise)
 
 
-def _degree(w: Solution, solution: Solution) -> int | None:
+def difference_degree(w: Solution, solution: Solution) -> int | None:
     """Of their difference. Under a map that is not affine, u_h is no polynomial."""
     mesh = solution.mesh
     return None if mesh.is_quadrilateral and distortions(mesh).max() > AFFINE else w.degree

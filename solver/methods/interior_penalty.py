@@ -160,6 +160,14 @@ class PenaltySolution(Solution):
         return jumps * terms.active[:, None]
 
     @cached_array
+    def penalised_jumps(self) -> Array:
+        """(facets,): (σ κ_E/h_E) ‖[u_h]‖²_E, with u_h - u_D as the jump on a Dirichlet facet."""
+        mesh = self.mesh
+        squares = mesh.facet_measures * dot(self.jump_modes, self.jump_modes)
+        squares[mesh.boundary_facets] += self.boundary.oscillation(self.degree) ** 2
+        return self.penalties * squares
+
+    @cached_array
     def numerical_flux_modes(self) -> Array:
         """(facets, modes): {κ ∂n u_h} - (σ κ_E/h_E) [u_h], and Π (g - α u_h) on Neumann facets."""
         problem, terms = self.problem, _form(self.problem, self.space).terms

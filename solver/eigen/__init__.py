@@ -1,0 +1,1 @@
+"""The Laplace eigenvalue problem, and its discrete eigenpairs."""
