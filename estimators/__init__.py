@@ -8,7 +8,7 @@ from .adapters.mfem import to_mfem
 from .adapters.ngsolve import to_ngsolve
 from .adapters.scikit_fem import to_skfem
 from .axioms import Axiom
-from .claims import Equivalent, Inequality, LowerBound, Stable, UpperBound
+from .claims import Encloses, Equivalent, Inequality, LowerBound, Stable, UpperBound
 from .contract import Estimator, estimator
 from .estimate import Estimate
 from .functions import Function
@@ -20,6 +20,7 @@ __all__ = [
     "AsymptoticallyExact",
     "Axiom",
     "Efficient",
+    "Encloses",
     "Equivalent",
     "Estimate",
     "Estimator",

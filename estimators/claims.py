@@ -4,15 +4,16 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Literal, Protocol, TypedDict, TypeVar, Unpack
 
-from ..solver import InputError, Interval
+from ..solver import InputError, Interval, NotApplicable
 from ..solver.arrays import Array
 from ..solver.equations import equation_named
 from .estimate import Estimate
 from .evidence import Evidence
 from .hypotheses import checked_dimensions, checked_hypotheses
+from .measures import ENERGY
 from .oscillation import data_oscillation
 from .scope import Scope, Style
 
@@ -55,9 +56,16 @@ class Judge(Protocol[Decision]):
 
 
 def not_for_goals(scope: Scope) -> str | None:
-    if "goal" in scope.handles:
+    """The obstacle to a claim that is for the energy error alone."""
+    if scope.measure.is_signed:
         return "the claim is on the energy error, and that in a goal may cancel to zero on any mesh"
+    if scope.measure is not ENERGY:
+        return f'the claim is on the energy error, and not for error="{scope.error}"'
     return None
+
+
+def needs_a_norm(scope: Scope) -> str | None:
+    return not_for_goals(scope) if scope.measure.value else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +115,10 @@ class Claim:
         """Why no case of this scope can decide it."""
         return None
 
+    def suited_to(self, scope: Scope) -> "Claim":
+        """The form in which it is judged for this measure of the error."""
+        return self
+
     def judged_by(self, judge: Judge[Decision]) -> Decision:
         raise InputError(
             f"the claim {self.name} does not say what is to be compared"
@@ -128,6 +140,10 @@ class Comparison(Claim, ABC):
     @property
     def statement(self) -> str:
         return " <= ".join(self.labels)
+
+    def failure(self, evidence: Evidence) -> str:
+        """What a violation means, where the labels do not say it."""
+        return ""
 
     @property
     def gain(self) -> float:
@@ -215,6 +231,55 @@ class LowerBound(Bound):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Encloses(Comparison):
+    """lower <= the true value <= upper, for an eigenvalue or a goal. Either may be left out.
+
+    Example:
+        >>> Encloses().statement
+        'lower <= true value <= upper'
+    """
+
+    name: str = "encloses"
+
+    @property
+    def statement(self) -> str:
+        return "lower <= true value <= upper"
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        return "smaller side", "larger side"
+
+    def obstacle(self, scope: Scope) -> str | None:
+        if scope.measure.value:
+            return None
+        return 'there is no number to enclose without error="eigenvalue" or error="goal"'
+
+    def _pairs(self, evidence: Evidence) -> dict[str, tuple[Interval, Interval]]:
+        if not (bounds := evidence.estimate.bounds):
+            raise NotApplicable("the estimate has neither a lower nor an upper bound")
+        truth, ends = evidence.true_value, {name: Interval(x, x) for name, x in bounds.items()}
+        return {
+            name: (end, truth) if name == "lower" else (truth, end) for name, end in ends.items()
+        }
+
+    def _tighter(self, evidence: Evidence) -> str:
+        """The bound that fails, or else the one that comes nearer to it."""
+        pairs = self._pairs(evidence)
+        return max(pairs, key=lambda name: pairs[name][0].low - pairs[name][1].high)
+
+    def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
+        pairs = self._pairs(evidence)
+        smaller, larger = pairs[self._tighter(evidence)]
+        overlapping = [(a, b) for a, b in pairs.values() if a.high > b.low]
+        return overlapping[0] if overlapping and smaller.high <= larger.low else (smaller, larger)
+
+    def failure(self, evidence: Evidence) -> str:
+        if self._tighter(evidence) == "lower":
+            return "the lower bound lies above the true value"
+        return "the upper bound lies below the true value"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Inequality(Comparison):
     """``smaller`` <= ``larger``, whose values ``compute`` gives.
 
@@ -272,10 +337,16 @@ class Equivalent(Claim):
         return f"{self.quotient} stays bounded under refinement"
 
     def obstacle(self, scope: Scope) -> str | None:
-        return not_for_goals(scope) if self.with_indicators else None
+        return needs_a_norm(scope) if self.with_indicators else None
 
     def sides(self, evidence: Evidence) -> tuple[Values, Values]:
         return evidence.estimate.total, evidence.error.middle
+
+    def suited_to(self, scope: Scope) -> Claim:
+        """Indicators of a squared norm may be squares or not, so their norm is not followed."""
+        if self.with_indicators and scope.measure.is_quadratic:
+            return _followed(self, scope, is_reliable=True, is_efficient=True)
+        return self
 
     def judged_by(self, judge: Judge[Decision]) -> Decision:
         return judge.follow(self)
@@ -338,8 +409,40 @@ class WorstCase(Claim):
             return "the hypotheses leave no data that is not zero"
         return not_for_goals(scope)
 
+    def suited_to(self, scope: Scope) -> Claim:
+        """Without spans there is no worst data, so the quotient of drawn cases is followed."""
+        if scope.measure.has_spans or self.parameter:
+            return self
+        return _followed(self, scope, self.reliability, self.efficiency)
+
     def judged_by(self, judge: Judge[Decision]) -> Decision:
         return judge.maximise(self)
+
+
+def _followed(claim: Claim, scope: Scope, is_reliable: bool, is_efficient: bool) -> Stable:
+    """The claim, as one on the quotient of error and estimate under refinement.
+
+    The rules for a drift are set for norms, so a squared norm is followed by its root.
+    """
+    order, takes_roots = 1 if is_efficient else -1, scope.measure.is_quadratic
+    names = ("sqrt(estimate)", "sqrt(error)") if takes_roots else ("estimate", "error")
+    smaller, larger = names[::order]
+
+    def compute(evidence: Evidence) -> tuple[float, float]:
+        sides = evidence.estimate.total, evidence.error.middle
+        if takes_roots:
+            # With this factor they keep the units of the error, and so of its slack.
+            sides = tuple(math.sqrt(each) * evidence.solution.energy_norm for each in sides)
+        above, below = sides[::order]
+        return above, below
+
+    return Stable(
+        smaller=smaller,
+        larger=larger,
+        compute=compute,
+        two_sided=is_reliable and is_efficient,
+        **{each.name: getattr(claim, each.name) for each in fields(Claim) if each.init},
+    )
 
 
 class _Details(TypedDict, total=False):

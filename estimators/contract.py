@@ -3,15 +3,20 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 
-from ..solver import InputError, NotApplicable
+import numpy as np
+
+from ..solver import InputError, NotApplicable, Solution
+from ..solver.eigen.problem import EigenSolution
 from ..solver.equations import DEFAULT
 from ..solver.equations.equation import EquationLike
 from ..solver.system import AnySolution
-from .claims import Bound, Claim, UpperBound
+from .claims import Bound, Claim, Encloses, UpperBound
 from .declaration import checked_scope
 from .estimate import Estimate
 from .hypotheses import FEATURES, checked_names
+from .measures import own_measure
 from .scope import Scope
 
 STRUCTURAL_CHECKS = (
@@ -62,15 +67,16 @@ class Estimator:
         skips: Mapping[str, str] | None = None,
         dimensions: Iterable[int] = (2,),
         quadrature: int | None = None,
+        error: str | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"an estimator must be a function, not {function!r}")
         functools.update_wrapper(self, function, updated=())
         self.function = function
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
-        scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature)
+        scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature, error)
         self.element, self.assumes, self.handles, self.equation, self.dimensions = scope[:5]
-        self.quadrature = scope.quadrature
+        self.quadrature, self.error, self.measure = scope.quadrature, scope.error, scope.measure
         self.claims = _checked_claims(claims)
         self.elements = tuple(
             dict.fromkeys([self.element, *(self.scope(c).element for c in self.claims)])
@@ -92,7 +98,7 @@ class Estimator:
             )
         element = claim.element or self.element
         return checked_scope(
-            element, assumes, self.handles, self.equation, dimensions, self.quadrature
+            element, assumes, self.handles, self.equation, dimensions, self.quadrature, self.error
         )
 
     def mismatch(self, element: str, equation: str, dimension: int = 2) -> str | None:
@@ -102,6 +108,12 @@ class Estimator:
                 f"{self.name} does not support the dimension {dimension}: "
                 f"it is for {self.dimensions[0]}D alone, not for {dimension}D"
             )
+        if own_measure(equation) != own_measure(self.equation):
+            own = own_measure(self.equation)
+            if own.equation:
+                return f'{self.name} is for an {own.value}, and the case has no "{own.value}"'
+            wanted = own_measure(equation).name
+            return f'the case is for an {wanted}, which needs error="{wanted}" in {self.name}'
         if equation != self.equation:
             return f"{self.name} is for the equation {self.equation}, not for {equation}"
         if element not in self.elements:
@@ -110,29 +122,52 @@ class Estimator:
 
     def __call__(self, solution: AnySolution) -> Estimate:
         problem = solution.problem
+        if isinstance(solution, EigenSolution) and self.equation == DEFAULT:
+            return self(solution.of_source_problem)
         if mismatch := self.mismatch(solution.element, problem.equation, problem.mesh.dimension):
             raise InputError(mismatch)
         for feature in sorted(problem.features - self.handles):
             raise NotApplicable(
                 f"the case has {FEATURES[feature]}, which {self.name} does not handle"
             )
-        if self.is_for_goal and solution.components[0].problem.goal is None:
+        needed = self.measure.feature
+        if needed and getattr(solution.components[0].problem, needed) is None:
             raise NotApplicable(
-                f'{self.name} estimates the error in a goal, and the case has no "goal"'
+                f'{self.name} estimates the error in a {needed}, and the case has no "{needed}"'
             )
         result = self.function(solution)
-        return result if isinstance(result, Estimate) else Estimate(result)
+        estimate = result if isinstance(result, Estimate) else Estimate(result)
+        return self._with_total(estimate, solution.components[0])
+
+    def _with_total(self, estimate: Estimate, solution: Solution) -> Estimate:
+        """Bounds alone estimate the error by the distance to the further one."""
+        if estimate.u_h is not None and "solver" in self.measure.checks_without_meaning:
+            raise InputError(f'with error="{self.error}", the estimate must not carry a u_h')
+        if not estimate.bounds:
+            return estimate
+        if self.measure.discrete_value is None:
+            raise InputError(
+                'lower and upper bound a number, and so need error="eigenvalue" or error="goal"'
+            )
+        if estimate.has_total:
+            return estimate
+        value = self.measure.discrete_value(solution)
+        distances = [abs(each - value) for each in estimate.bounds.values()]
+        return replace(estimate, total=float(np.max(distances)))
 
     @property
     def is_for_goal(self) -> bool:
         """Whether it estimates J(u) - J(u_h), and not the energy error."""
-        return "goal" in self.handles
+        return self.error == "goal"
 
     def worded(self, claim: Claim, text: str) -> str:
-        """A claim's statement or label. A bound on a goal's error is on its magnitude."""
-        if self.is_for_goal and isinstance(claim, Bound):
-            return text.replace("error", "|goal error|").replace("estimate", "|estimate|")
-        return text
+        """A claim's statement or label. A bound on an error with a sign is on its magnitude."""
+        if isinstance(claim, Encloses):
+            return text.replace("true value", self.measure.value or "true value")
+        if not isinstance(claim, Bound):
+            return text
+        text = text.replace("error", self.measure.words)
+        return text.replace("estimate", "|estimate|") if self.measure.is_signed else text
 
     @property
     def guarantees(self) -> list[UpperBound]:
@@ -187,11 +222,11 @@ def estimator(
     skips: Mapping[str, str] | None = None,
     dimensions: Iterable[int] = (2,),
     quadrature: int | None = None,
+    error: str | None = None,
 ) -> Callable[[EstimatorFunction], Estimator]:
     """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
 
     ``assumes`` narrows the cases on which its ``claims`` are checked, and ``handles`` widens them.
-    With "goal" among those, every case has one, and the estimate is of J(u) - J(u_h).
     It gets tetrahedra only if ``dimensions`` holds 3. If it integrates data with a fixed rule,
     ``quadrature`` is that rule's degree, and it gets only data that the rule integrates exactly.
     With another ``equation``, a name or an ``Equation``, it gets a ``SystemSolution``. ``source``
@@ -208,6 +243,8 @@ def estimator(
         skips: Maps a structural check to the reason why it does not apply.
         dimensions: ``[2]``, ``[3]`` or ``[2, 3]``.
         quadrature: The degree of its fixed rule, if it has one.
+        error: What it estimates: "energy", which is the default, "l2", "goal", "eigenvalue",
+            "pressure" or "dg". ``handles=["goal"]`` is the same as ``error="goal"``.
 
     Returns:
         A decorator that makes an ``Estimator``.
@@ -229,4 +266,5 @@ def estimator(
         skips=skips,
         dimensions=dimensions,
         quadrature=quadrature,
+        error=error,
     )

@@ -11,6 +11,7 @@ from ..solver.mesh.reference import QUADRILATERAL
 from ..solver.spaces.elements import element_name, reference_element
 from ..solver.system import check_dimension
 from .hypotheses import FEATURES, HYPOTHESES, checked_dimensions, checked_hypotheses, checked_names
+from .measures import declared
 from .scope import Scope
 
 
@@ -21,6 +22,7 @@ def checked_scope(
     equation: EquationLike,
     dimensions: Iterable[int] = (2,),
     quadrature: int | None = None,
+    error: str | None = None,
 ) -> Scope:
     if quadrature is not None and (
         not isinstance(quadrature, Integral) or isinstance(quadrature, bool) or quadrature < 1
@@ -28,15 +30,19 @@ def checked_scope(
         raise InputError(
             f"quadrature must be the degree of a rule, a whole number from 1 on, not {quadrature!r}"
         )
+    element, assumes = element_name(element), checked_hypotheses(assumes)
+    features = checked_names(handles, FEATURES, "feature")
+    measure, pde, features = declared(error, equation_named(equation), element, features)
     scope = Scope(
-        element_name(element),
-        checked_hypotheses(assumes),
-        checked_names(handles, FEATURES, "feature"),
-        equation_named(equation).name,
+        element,
+        assumes,
+        features,
+        pde.name,
         checked_dimensions(dimensions),
         None if quadrature is None else int(quadrature),
+        error=measure.name,
     )
-    _check_fit(scope, equation_named(equation))
+    _check_fit(scope, pde)
     return scope
 
 
@@ -73,6 +79,11 @@ def _check_fit(scope: Scope, pde: Equation) -> None:
             f"the element {scope.element} is not defined for a problem with {feature!r}"
             "; take it out of handles"
         )
+    for name in sorted(scope.assumes):
+        if HYPOTHESES[name].entry not in ("", *pde.entries):
+            raise InputError(
+                f"the hypothesis {name} is not for the equation {pde.name}; take it out of assumes"
+            )
     if "unit-kappa" in scope.assumes and pde.coefficients and "kappa" not in pde.entries:
         raise InputError(
             f"unit-kappa is not for the equation {pde.name}; constant-kappa keeps its "

@@ -1,5 +1,6 @@
 """What an estimator returns."""
 
+import math
 import numbers
 import re
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from ..solver.arrays import Array
 
 Carried = ArrayLike | Callable[[Array], ArrayLike]
 
+_LEFT_OUT = float("nan")
 _SHARED = "facets", "edges", "faces", "nodes"
 PLACES = ("cells", *_SHARED, *(f"interior {each}" for each in _SHARED))
 
@@ -24,10 +26,21 @@ def _checked_place(given: object) -> str:
     return name
 
 
+def _number(given: object, rule: str) -> float:
+    value = given[()] if isinstance(given, np.ndarray) else given
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        shape = f" of shape {value.shape}" if isinstance(value, np.ndarray) else ""
+        raise TypeError(f"{rule}, not {type(value).__name__}{shape}")
+    return float(value)
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """``total`` estimates the energy error itself, not its square. For a goal it estimates
-    J(u) - J(u_h), and may be negative.
+    """``total`` estimates the error itself, not its square. For a goal it estimates
+    J(u) - J(u_h), and may be negative. For an eigenvalue it estimates |λ - λ_h|.
+
+    ``lower`` and ``upper`` are bounds on J(u) or on λ. With one of them, the total may be left out.
+    It is then the distance from the discrete value to the further bound.
 
     ``indicators`` are the local η, not squared: one for each cell, or for each facet, edge or node,
     or for each interior one. They need not sum to the total. ``indicators_on`` says which, as in
@@ -44,22 +57,35 @@ class Estimate:
         5.0
     """
 
-    total: float
+    total: float = _LEFT_OUT
     indicators: Array | None = None
     parts: Mapping[str, float] = field(default_factory=dict)
     indicators_on: str | None = field(default=None, kw_only=True)
     flux: Carried | None = field(default=None, kw_only=True, repr=False)
     potential: Carried | None = field(default=None, kw_only=True, repr=False)
     u_h: Carried | None = field(default=None, kw_only=True, repr=False)
+    lower: float | None = field(default=None, kw_only=True)
+    upper: float | None = field(default=None, kw_only=True)
+
+    @property
+    def has_total(self) -> bool:
+        return self.total is not _LEFT_OUT
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """Those of ``lower`` and ``upper`` that it has. One that says nothing is left out."""
+        given = ("lower", self.lower, -math.inf), ("upper", self.upper, math.inf)
+        return {name: end for name, end, empty in given if end is not None and end != empty}
 
     def __post_init__(self) -> None:
-        total = self.total[()] if isinstance(self.total, np.ndarray) else self.total
-        if not isinstance(total, numbers.Real) or isinstance(total, bool):
-            shape = f" of shape {total.shape}" if isinstance(total, np.ndarray) else ""
-            raise TypeError(
-                f"an estimate is one real number or an Estimate, not {type(total).__name__}{shape}"
-            )
-        object.__setattr__(self, "total", float(total))
+        for name in ("lower", "upper"):
+            if (end := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _number(end, f"{name} is one real number"))
+        if self.has_total:
+            total = _number(self.total, "an estimate is one real number or an Estimate")
+            object.__setattr__(self, "total", total)
+        elif not self.bounds:
+            raise TypeError("an Estimate needs a total, or a finite lower or upper bound")
         if self.indicators is not None:
             object.__setattr__(self, "indicators", np.array(self.indicators, dtype=float))
         if self.indicators_on is not None:

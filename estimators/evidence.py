@@ -23,7 +23,12 @@ class Evidence(Protocol):
 
     @property
     def error(self) -> Interval:
-        """The broken energy error. For an estimator of a goal, |J(u) - J(u_h)|."""
+        """In the estimator's measure, and without a sign. By default the broken energy error."""
+        ...
+
+    @property
+    def true_value(self) -> Interval:
+        """The eigenvalue, or J(u)."""
         ...
 
     @property

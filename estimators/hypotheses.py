@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solver import InputError, Mesh, Problem
+from ..solver.constants import POINCARE
+from ..solver.eigen.problem import EigenProblem
 from ..solver.mesh.bilinear import distortions
 from ..solver.mesh.cell import Cell
 from ..solver.mesh.reference import CELLS, QUADRILATERAL, TRIANGLE
@@ -25,6 +27,8 @@ class Hypothesis(NamedTuple):
     holds: Callable[[AnyProblem], bool]
     shapes: tuple[Cell, ...] = tuple(CELLS.values())
     """The cells for which it can hold."""
+    entry: str = ""
+    """What the data of an equation must hold for it."""
 
 
 def _simply_connected(mesh: Mesh) -> bool:
@@ -105,6 +109,15 @@ def _polynomial_source(problem: Problem) -> bool:
     return problem.f.degree is not None or _constant_source(problem)
 
 
+def _is_resolved(problem: AnyProblem) -> bool:
+    """No cell is longer than half a wave. So λ_h ‖v‖² <= ‖κ^(1/2) ∇v‖² on each cell, for every v
+    with the mean zero there. A problem that is not solved yet has no λ_h to fail by.
+    """
+    eigenvalue = problem.discrete_eigenvalue if isinstance(problem, EigenProblem) else None
+    squares = (POINCARE * problem.mesh.diameters) ** 2 / problem.kappa
+    return bool(squares.max() * (eigenvalue or 0) <= 1)
+
+
 HYPOTHESES = {
     "zero-dirichlet": Hypothesis(
         "u = 0 on the boundary", _every_component(lambda p: p.boundary.is_zero)
@@ -141,6 +154,9 @@ HYPOTHESES = {
         "f is a polynomial on each cell", _every_component(_polynomial_source)
     ),
     "constant-source": Hypothesis("f is constant on each cell", _every_component(_constant_source)),
+    "resolved-eigenfunction": Hypothesis(
+        "h_T^2 lambda_h <= pi^2 kappa_T on every cell", _is_resolved, entry="eigenvalue"
+    ),
 }
 FEATURES = {
     "neumann": "Neumann edges",

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..solver import cell_rule, edge_rule
 from ..solver.arrays import Array, dot
-from ..solver.constants import CROUZEIX_RAVIART, POINCARE, POINCARE_ON_TRIANGLES, inverse_trace
+from ..solver.constants import POINCARE, POINCARE_ON_TRIANGLES, crouzeix_raviart, inverse_trace
 from ..solver.data.extension import centroid_heights, side_trace_factors
 from ..solver.mesh.reference import on_sides
 from .boundary import EDGE_TRACE, extension_constants
@@ -61,8 +61,16 @@ INTERPOLATION = Lemma(
     poincare,
     name="lemma.crouzeix-raviart",
     vanishing="facet-means",
-    constant=CROUZEIX_RAVIART,
+    constant=crouzeix_raviart(2),
     source="Liu (2015)",
+)
+INTERPOLATION_IN_3D = Lemma(
+    poincare,
+    name="lemma.crouzeix-raviart-3d",
+    vanishing="facet-means",
+    constant=crouzeix_raviart(3),
+    dimensions=[3],
+    source="Carstensen and Puttkammer (2023)",
 )
 OF_POLYNOMIALS = [
     Lemma(

@@ -38,6 +38,8 @@ MODULES = (
     "taylor_hood",
     "elasticity",
     "goals",
+    "lagrange.l2",
+    "eigenvalues",
 )
 # Statements as they are printed. They serve the errata alone, so they are found but not listed.
 ERRATA = ("errata.carstensen", "errata.others")

@@ -13,6 +13,7 @@ from ..solver.spaces.elements import reference_element
 from ..solver.system import AnyProblem
 from .degrees import DataDegrees
 from .hypotheses import failed_hypothesis
+from .measures import ENERGY, MEASURES, Measure
 
 # Of the cases for both dimensions, one in so many is in three. Those are several times dearer.
 PERIOD_OF_3D = 4
@@ -67,6 +68,11 @@ class Scope(NamedTuple):
     style: Style = Style.ANY
     mesh: Mesh | None = None
     """With one, only the data is drawn."""
+    error: str = ENERGY.name
+
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[self.error]
 
     def in_dimensions(self, *dimensions: int) -> "Scope":
         return self._replace(dimensions=dimensions)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array
+from ...solver.eigen.problem import EigenSolution
 from ...solver.methods.interior_penalty import PenaltySolution
 from ...solver.methods.mixed import MixedSolution
 from ...solver.system import AnySolution, SystemSolution
@@ -66,12 +67,15 @@ def _features(solution: Solution) -> Message:
         message["robin"] = problem.robin[problem.neumann_facets]
     if problem.goal is not None:
         message["dual"] = solution.dual.coefficients
+        message["goal_value"] = solution.goal_value
     return message
 
 
 def _method_terms(solution: Solution) -> Message:
     if isinstance(solution, PenaltySolution):
         return {"penalties": solution.penalties}
+    if isinstance(solution, EigenSolution):
+        return {"index": solution.index, "eigenvalue": solution.eigenvalue}
     if isinstance(solution, MixedSolution):
         return {"cell_values": solution.cell_values, "facet_fluxes": solution.facet_fluxes}
     return {}

@@ -23,8 +23,9 @@ from .encoding import BinaryEncoding, Encoding, Message
 from .evaluation import Evaluator
 
 PROTOCOL = 1
+NUMBER_KEYS = ("total", "lower", "upper")
 ANSWER_KEYS = (
-    "total",
+    *NUMBER_KEYS,
     "indicators",
     "indicators_on",
     "parts",
@@ -194,16 +195,17 @@ class Program:
         if "error" in answer:
             raise RuntimeError(str(answer["error"]))
         # JSON has no NaN. Most languages write it as null, and a list of one number as the number.
-        total, indicators = answer["total"], answer.get("indicators")
+        indicators, given = answer.get("indicators"), answer.keys() & set(NUMBER_KEYS)
+        numbers = {key: np.nan if answer[key] is None else answer[key] for key in given}
         carried = {name: answer.get(name) for name in ("potential", "u_h")}
         estimate = Estimate(
-            np.nan if total is None else total,
-            None if indicators is None else np.array(indicators, dtype=float).ravel(),
-            answer.get("parts") or {},
+            indicators=None if indicators is None else np.array(indicators, dtype=float).ravel(),
+            parts=answer.get("parts") or {},
             indicators_on=answer.get("indicators_on"),
+            **numbers,
             **carried,
         )
-        if np.isnan(estimate.total) and evaluator.undefined:
+        if np.isnan(list(numbers.values())).any() and evaluator.undefined:
             raise RuntimeError(f"the estimate is NaN; the program asked for {evaluator.undefined}")
         return estimate
 
@@ -226,7 +228,7 @@ class Program:
             _fail(child, f"answered with the unknown key {key!r}{nearest(key, ANSWER_KEYS)}")
         if answer.get("id") != self._count:
             _fail(child, f"answered case {self._count} with the id {answer.get('id')}")
-        if answer.keys().isdisjoint(["total", "error", "not_applicable"]):
+        if answer.keys().isdisjoint([*NUMBER_KEYS, "error", "not_applicable"]):
             _fail(child, 'answered with no "total"')
         try:
             return encoding.with_arrays(answer)

@@ -180,7 +180,11 @@ def run_lemma(lemma: Lemma, v: Function) -> Array:
 
 def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
     estimate = _called(estimator, len(solution.mesh.cells), partial(estimator, solution))
-    if not math.isfinite(estimate.total) or (estimate.total < 0 and not estimator.is_for_goal):
+    for name, bound in estimate.bounds.items():
+        if not math.isfinite(bound):
+            raise EstimatorFailure(f"returned {bound} as its {name} bound")
+    is_negative = estimate.total < 0 and not estimator.measure.is_signed
+    if not math.isfinite(estimate.total) or is_negative:
         raise EstimatorFailure(
             f"returned {estimate.total}, which is no norm"
             "; look for the root of a negative number, a division by zero, or a lost sign"

@@ -14,6 +14,11 @@ MOST_UNKNOWNS, MOST_UNKNOWNS_OF_LONG_NUMBERS = 1_000, 200
 MOST_SAMPLES, HIGHEST_DEGREE = 400_000, 40
 AGREEING_DIGITS = 20
 LONGEST_SHOWN_FRACTION = 80
+# The measures that a discrete problem computes in its own arithmetic.
+SQUARED_ERRORS = {
+    "energy": lambda problem: problem.squared_error(),
+    "goal": lambda problem: problem.goal_error() ** 2,
+}
 
 
 class Certificate(NamedTuple):
@@ -76,9 +81,10 @@ def _squared_error(solved: Solved) -> "tuple[fmpq | None, bool]":
 
     def squared_error(arithmetic: Arithmetic) -> "tuple[fmpq, bool]":
         problem = discrete_problem(case, arithmetic)
-        squared = problem.goal_error() ** 2 if solved.is_of_goal else problem.squared_error()
-        return squared, problem.exact
+        return SQUARED_ERRORS[solved.measure.name](problem), problem.exact
 
+    if solved.measure.name not in SQUARED_ERRORS:
+        return None, False
     if case.mesh.is_quadrilateral or max(unknowns, len(case.mesh.cells)) > MOST_UNKNOWNS:
         return None, False
     if (

@@ -126,7 +126,9 @@ def _estimate_rows(measured: Measurement) -> list[list[str]]:
         row = [name, f"{each.total:.8g}", "" if efficiency is None else f"{efficiency:.4g}"]
         if measured.has_own_solvers:
             row.append(f"{measured.error_for(name):.6g}, of {whose(measured.solver_of(name))}")
-        rows.append([*row, measured.caveats.get(name, "")])
+        remarks = [f"{end} = {value:.10g}" for end, value in each.bounds.items()]
+        remarks += filter(None, [measured.caveats.get(name)])
+        rows.append([*row, ", ".join(remarks)])
     return rows
 
 
@@ -142,10 +144,11 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
     rows, solved = _estimate_rows(measured), solutions(trial, estimators)
     size = f"{counted(measured.cells, 'cell')}, {counted(measured.unknowns, 'unknown')}"
     head = f"{case.element} on {size}: error {show_interval(measured.error, 8)}"
-    if measured.pressure_error is not None:
-        head += f", pressure error = {measured.pressure_error:.8g}"
-    if measured.goal_error:
-        head += f", goal error {show_interval(measured.goal_error, 8)}"
+    for name, error in measured.other_errors.items():
+        head += f", {name} error {show_interval(error, 8)}"
+    if found := measured.eigenvalue:
+        head += f"\neigenvalue {case.data.eigenvalue}: discrete = {found.discrete:.10g}"
+        head += f", true {show_interval(found.bounds, 10)}"
     if measured.has_own_solvers:
         head += f", of {whose(measured.error_of)}"
     document = measured.to_json()

@@ -21,6 +21,7 @@ from ...solver.spaces.elements import DISCONTINUOUS
 from ...solver.spaces.space import Space
 from ..storage.case import Case
 from .choices import Choices
+from .equations.eigenvalue import with_its_eigenvalue
 from .geometry.meshes import NEUMANN
 from .ingredients import centred_frame, squared_size
 
@@ -65,6 +66,8 @@ def fit_for(scope: Scope, case: Case) -> Case:
     """
     while scope.method.unfit(case.mesh) and not scope.mesh:
         case = case.refined()
+    if case.data.eigenvalue:
+        return with_its_eigenvalue(scope, case)
     if "goal" in scope.handles and case.data.goal is None:
         case = _changed(case, goal=1.0)
     if case.data.neumann and "neumann" not in scope.handles:

@@ -50,11 +50,8 @@ def large_case(scope: Scope, size: int, seed: int) -> Case:
     data = scenarios.solution(ansatz, scenarios.at_rest(mesh))
     case = Case(scope.element, mesh, np.array(1.0), data)
     problem = case.bind()[0]
-    most = (
-        scope.method.most_unknowns
-        if dimension == 2 or problem.is_definite
-        else MOST_FACTORISED_IN_3D
-    )
+    is_factorised = data.eigenvalue or not problem.is_definite
+    most = MOST_FACTORISED_IN_3D if dimension == 3 and is_factorised else scope.method.most_unknowns
     if Space(mesh, scope.element).size * len(problem.components) > most:
         cells = f"{len(mesh.cells):,} cells"
         raise TooLarge(f"not run on {cells}, where {scope.element} has too many unknowns")

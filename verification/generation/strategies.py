@@ -24,6 +24,7 @@ def cases(
     equation: EquationLike = DEFAULT,
     dimensions: Iterable[int] = (2,),
     quadrature: int | None = None,
+    error: str | None = None,
 ) -> st.SearchStrategy[Case]:
     """The arguments are those of ``estimator``. Cases shrink toward few cells and low degree.
 
@@ -33,7 +34,7 @@ def cases(
     Example:
         >>> strategy = cases("P1", assumes=["zero-dirichlet"], handles=["neumann"])
     """
-    scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature)
+    scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature, error)
     parts = [cases_and_knobs(scope.in_dimensions(each)) for each in scope.dimensions]
     return st.one_of(parts).map(lambda pair: pair[0])
 

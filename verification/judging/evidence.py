@@ -55,7 +55,11 @@ class CaseEvidence:
 
     @property
     def goal_error(self) -> Interval:
-        return self.trial.goal_error
+        return self.trial.measured_in("goal").signed_error
+
+    @property
+    def true_value(self) -> Interval:
+        return self.trial.true_value
 
     @property
     def _shares(self) -> tuple[Interval, Interval]:

@@ -58,7 +58,7 @@ class Trial(Solved):
         return self._adopted[estimator]
 
     def seen_by(self, estimator: Estimator) -> "Trial":
-        return self.of_goal if estimator.is_for_goal else self
+        return self.measured_in(estimator.error)
 
     @property
     def finer(self) -> "Trial":

@@ -176,7 +176,7 @@ def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
         ratio = smaller.low / larger.high if larger.high > 0 else math.inf
     verdict, reason = Verdict.HOLDS, ""
     if smaller.low > larger.high + slack:
-        verdict = Verdict.VIOLATED
+        verdict, reason = Verdict.VIOLATED, claim.failure(evidence)
     elif smaller.high > larger.low + slack:
         verdict, reason = Verdict.UNDECIDED, "the bounds on the two sides overlap"
     elif smaller.high > larger.low and SHARP_SLACK * size < slack < size:

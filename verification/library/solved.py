@@ -6,15 +6,11 @@ from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property, partial
 from typing import NamedTuple, Self, TypeVar, cast
 
+from ...estimators.measures import ENERGY, MEASURES, Measure, own_measure
 from ...manufactured.error.bounds import ErrorSplit, error_splits, loose_degree
 from ...manufactured.error.conditions import check_solution
-from ...manufactured.error.reference import (
-    ErrorBounds,
-    goal_bounds,
-    reference_bounds,
-    reference_cell_errors,
-)
-from ...manufactured.error.system import AnyExact, ExactFlow, exact_solution, reference_distances
+from ...manufactured.error.reference import ErrorBounds
+from ...manufactured.error.system import AnyExact, ExactFlow, exact_solution
 from ...solver import Breakdown, InputError, Interval, NotApplicable, Solution, solve
 from ...solver.arrays import Array, root_sum, uncached_copy
 from ...solver.equations import DEFAULT
@@ -25,6 +21,7 @@ from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from ..storage.case import Case
 from .library import record_of
+from .measures import ERRORS, Error
 from .slack import absolute_slack, relative_slack
 
 # By dimension: the error bounds use so many simplices more than 1.5 times the case has, at most.
@@ -69,6 +66,7 @@ class Member(NamedTuple):
 
     solution: AnySolution
     error: Interval | None
+    measure: Measure | None = None
 
 
 class Solved:
@@ -79,8 +77,6 @@ class Solved:
     degree. The error is then cheap and good to a few per cent, but it is no bound.
     """
 
-    is_of_goal = False
-    """Whether its error is |J(u - u_h)|, and its slack is in the units of that."""
     _loose_degree: int | None = None
 
     def __init__(
@@ -96,6 +92,10 @@ class Solved:
             # worker their gigabytes would be held against the next estimator.
             gc.collect()
         self.case, self._reference_degree = case, reference_degree
+        self.measure = (
+            member.measure if member and member.measure else own_measure(case.data.equation)
+        )
+        """That of its error. Its slack is in the same units."""
         self.recall: Recall = anew if thorough or member else case_record(case)
         self.exact: AnyExact | None = None
         self.solution = member.solution if member else self._solve(thorough)
@@ -123,15 +123,14 @@ class Solved:
         return other
 
     def _recalled(self, name: str, compute: Callable[[], Answer]) -> Answer:
-        measure = "goal" if self.is_of_goal else "energy"
-        heading = f"{measure} {self._reference_degree} {self._loose_degree}"
+        heading = f"{self.measure.name} {self._reference_degree} {self._loose_degree}"
         return self.recall(f"{heading}/{name}", compute)
 
     @cached_property
     def loosely_bounded(self) -> Self | None:
         """The same with cheaper bounds on the error, where that comes from the data alone."""
         solution = self.solution
-        if self.is_of_goal or not self.problem.is_plain or self._point_error:
+        if self.measure is not ENERGY or not self.problem.is_plain or self._point_error:
             return None
         if not isinstance(solution, Solution) or (degree := loose_degree(solution)) is None:
             return None
@@ -139,51 +138,36 @@ class Solved:
         other._loose_degree = degree
         return other
 
-    @cached_property
-    def of_goal(self) -> Self:
-        """The same solution and estimates, measured by the case's goal."""
-        if self.is_of_goal:
-            return self
-        other = uncached_copy(self)
-        other.is_of_goal = True
-        return other
-
-    @property
-    def goal_error(self) -> Interval:
-        """J(u - u_h), with its sign."""
-        own = self.of_goal
-        return own._exact_goal_error or own.split.total
+    def measured_in(self, name: str) -> Self:
+        """The same solution and estimates, with the error in another measure."""
+        if name not in self._in_measures:
+            other = self._in_measures[name] = uncached_copy(self)
+            other.measure, other._in_measures = MEASURES[name], self._in_measures
+            other._given_error = None
+        return self._in_measures[name]
 
     @cached_property
-    def _exact_goal_error(self) -> Interval | None:
-        if self.exact is None:
-            return None
-        u, u_h = self.exact.components[0], self.solution.components[0]
-        return self._recalled("exact error of the goal", lambda: u.goal_error(u_h))
+    def _in_measures(self) -> dict[str, Self]:
+        return {self.measure.name: self}
+
+    @cached_property
+    def _error(self) -> Error:
+        return ERRORS[self.measure.name](self.solution, self.exact)
 
     @cached_property
     def unit(self) -> float:
-        """The most that an energy of one adds to its error: about that of the dual solution."""
-        if not self.is_of_goal:
-            return 1.0
-        return self._recalled("unit", self._dual_energy)
-
-    def _dual_energy(self) -> float:
-        dual = self.solution.components[0].dual
-        loads = (dual.mesh.diameters * dual.source.norms) ** 2 / dual.problem.softest
-        return dual.energy_norm + root_sum(loads)
+        """The most that an energy of one adds to its error."""
+        return 1.0 if self.measure is ENERGY else self._recalled("unit", self._error.unit)
 
     @cached_property
     def size(self) -> float:
         """That of u_h, in the units of the error."""
         return self.unit * self._recalled("energy", lambda: self.solution.energy_norm)
 
-    @cached_property
+    @property
     def cell_pressure_errors(self) -> Array | None:
-        flow, solution = self.exact, self.solution
-        if not isinstance(flow, ExactFlow) or isinstance(solution, Solution):
-            return None
-        return self._recalled("pressure errors", lambda: flow.cell_pressure_errors(solution))
+        is_known = isinstance(self.exact, ExactFlow)
+        return self.measured_in("pressure").cell_errors() if is_known else None
 
     @property
     def pressure_error(self) -> float | None:
@@ -201,61 +185,62 @@ class Solved:
 
     def cell_errors(self) -> Array:
         """(cells,): exact if the solution is known, and otherwise approximate."""
-        return self._recalled("cell errors", lambda: self._cell_errors)
+        return self._recalled("cell errors", lambda: self._error.on_cells(self._reference_degree))
 
     @cached_property
-    def _cell_errors(self) -> Array:
-        solution, degree = self.solution, self._reference_degree
-        if self.exact:
-            return self.exact.cell_errors(solution)
-        if isinstance(solution, Solution):
-            return reference_cell_errors(solution, degree)
-        return reference_distances(solution, degree or solution.degree + 2)
-
-    @cached_property
-    def _approximate_error(self) -> float:
-        return self._recalled("approximate error", lambda: root_sum(self._cell_errors**2))
+    def _approximate_error(self) -> float | None:
+        compute = partial(self._error.approximate, self._reference_degree)
+        return self._recalled("approximate error", compute)
 
     @cached_property
     def _point_error(self) -> Interval | None:
-        if exact := self.exact:
-            return self._recalled("exact error", lambda: exact.error(self.solution))
-        if self._reference_degree is None:
+        if self._given_error:
             return self._given_error
+        if known := self._recalled("exact error", self._error.known):
+            return known
+        if self._reference_degree is None or self._approximate_error is None:
+            return None
         return Interval(self._approximate_error, self._approximate_error)
 
     @property
+    def signed_error(self) -> Interval:
+        """For a goal or an eigenvalue, the true value less the discrete one."""
+        return self._point_error or self.split.total
+
+    @property
     def error(self) -> Interval:
-        error = (
-            self.goal_error.magnitude if self.is_of_goal else self._point_error or self.split.total
-        )
+        error = self.signed_error.magnitude if self.measure.value else self.signed_error
         _require_finite(sum(error), "the error")
         return error
 
     @property
+    def true_value(self) -> Interval:
+        """The goal or the eigenvalue. It never rests on an approximate error."""
+        if (discrete := self.measure.discrete_value) is None:
+            raise NotApplicable("the error is a norm, and there is no one number to enclose")
+        error = self.signed_error if self._reference_degree is None else self._proven_error
+        return error.plus(discrete(self.solution.components[0]))
+
+    @property
+    def _proven_error(self) -> Interval:
+        return self._recalled("exact error", self._error.known) or self.split.total
+
+    @property
     def has_error(self) -> bool:
-        """Whether it is known or bounded. The data alone bounds it only for a ``Problem`` with one
-        κ on each cell.
-        """
+        """Whether it is known or bounded."""
         if self.exact or self._reference_degree or self._given_error:
             return True
-        return isinstance(self.solution, Solution) and not self.solution.problem.diffusion
+        return not self._error.obstacle()
 
     @property
     def _error_size(self) -> float:
-        return self.error.high if self.has_error else self._approximate_error
+        return self.error.high if self.has_error else self._approximate_error or 0.0
 
     @property
     def split(self) -> Bounds:
         """The tightest bounds so far that come from the data alone."""
-        if not isinstance(self.solution, Solution):
-            raise NotApplicable(
-                f'for {self.problem.equation}, the error has no bounds from "f" alone: give "u"'
-            )
-        if self.solution.problem.diffusion:
-            raise NotApplicable(
-                'where kappa varies inside cells, give "u": from "f" the error has no bounds'
-            )
+        if obstacle := self._error.obstacle():
+            raise NotApplicable(obstacle)
         self.require_uncrossed()
         if not self._bounds:
             self._add_bounds()
@@ -268,11 +253,9 @@ class Solved:
 
     @cached_property
     def _narrowing(self) -> Iterator[tuple[int, ErrorSplit | ErrorBounds]]:
-        in_energy = reference_bounds
-        if self.problem.is_plain:
-            in_energy = partial(error_splits, degree=self._loose_degree)
-        bounds = goal_bounds if self.is_of_goal else in_energy
-        return enumerate(bounds(cast(Solution, self.solution)))
+        if self._loose_degree is not None:
+            return enumerate(error_splits(self.solution.components[0], degree=self._loose_degree))
+        return enumerate(self._error.narrowing())
 
     def _next_bounds(self) -> Bounds | None:
         """The earlier ones may have been recalled. Then they are passed through again."""
@@ -302,7 +285,7 @@ class Solved:
         """Only ends that cross by no more than the rounding of each are put in order."""
         total, conforming, nonconforming, cells = bounds
         compared = [conforming, nonconforming] if conforming and nonconforming else [total]
-        if self.exact and self._point_error and not self.is_of_goal:
+        if self.exact and self._point_error:
             compared.append(total.meet(self._point_error))
         slack = self.rounding + relative_slack(self.case.mesh) * max(map(abs, total))
         for low, high in compared:
@@ -358,7 +341,9 @@ class Solved:
         rounding = sum(map(absolute_slack, parts, noises or [0.0] * len(parts)))
         # An estimator may weigh a flux in the stiffest direction by the softest.
         rounding *= math.sqrt((problem.components[0].softest / problem.softest).max())
-        return _require_finite(self.unit * rounding, "the allowance for rounding")
+        rounding = self.unit * rounding
+        rounding += relative_slack(self.case.mesh) * self._error.own_rounding()
+        return _require_finite(rounding, "the allowance for rounding")
 
 
 def _ordered(bounds: Interval) -> Interval:

@@ -1,13 +1,14 @@
 """The error of one case beside its estimates, with no verdict."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...estimators import Estimate, Estimator, get, names
 from ...estimators.hypotheses import failed_hypothesis
 from ...solver import InputError, Interval, NotApplicable
+from ...solver.eigen.problem import EigenSolution
 from ..calling.calls import EstimatorFailure, mismatch, require_suitable
 from ..calling.carried import SolverFault
 from ..judging.indicators import ask_where_unclear
@@ -18,11 +19,14 @@ MOST_TIGHTENINGS = 30
 SAME_SOLUTION = 1e-3
 
 
-class Errors(NamedTuple):
-    """Of one u_h."""
+Errors = dict[str, Interval]
+"""Of one u_h, by the name of the measure. That of the case itself comes first."""
 
-    energy: Interval
-    goal: Interval | None
+
+class Eigenvalue(NamedTuple):
+    discrete: float
+    bounds: Interval
+    """On the true one."""
 
 
 @dataclass(frozen=True)
@@ -34,22 +38,26 @@ class Measurement:
     estimates: dict[str, Estimate]
     caveats: dict[str, str]
     """For an estimator whose hypotheses fail, which one."""
-    pressure_error: float | None = None
-    for_goal: frozenset[str] = frozenset()
-    """The estimators of the goal's error."""
+    measures: dict[str, str]
+    """That of each estimator."""
+    eigenvalue: Eigenvalue | None = None
 
     @property
     def error_of(self) -> str | None:
-        """The estimator whose own u_h has the ``error`` and the ``goal_error``, if any."""
+        """The estimator whose own u_h has the ``error`` and the ``other_errors``, if any."""
         return next(iter(self.errors))
 
     @property
-    def error(self) -> Interval:
-        return self.errors[self.error_of].energy
+    def own_measure(self) -> str:
+        return next(iter(self.errors[self.error_of]))
 
     @property
-    def goal_error(self) -> Interval | None:
-        return self.errors[self.error_of].goal
+    def error(self) -> Interval:
+        return self.errors[self.error_of][self.own_measure]
+
+    @property
+    def other_errors(self) -> Errors:
+        return dict(list(self.errors[self.error_of].items())[1:])
 
     @property
     def has_own_solvers(self) -> bool:
@@ -61,8 +69,7 @@ class Measurement:
 
     def bounds_for(self, name: str) -> Interval:
         """On what this estimator estimates."""
-        energy, goal = self.errors[self.solver_of(name)]
-        return goal if goal and name in self.for_goal else energy
+        return self.errors[self.solver_of(name)][self.measures[name]]
 
     def error_for(self, name: str) -> float:
         return self.bounds_for(name).middle
@@ -80,20 +87,23 @@ class Measurement:
                 "error_bounds": list(self.bounds_for(name)),
                 "error_of": self.solver_of(name),
             }
+            | estimate.bounds
             | ({"caveat": self.caveats[name]} if name in self.caveats else {})
             for name, estimate in self.estimates.items()
         }
-        goal = self.goal_error
-        return {
+        document: dict[str, object] = {
             "cells": self.cells,
             "unknowns": self.unknowns,
             "error": self.error.middle,
             "error_bounds": list(self.error),
             "error_of": self.error_of,
             "estimators": estimators,
-            **({} if self.pressure_error is None else {"pressure_error": self.pressure_error}),
-            **({"goal_error": goal.middle, "goal_error_bounds": list(goal)} if goal else {}),
         }
+        for name, error in self.other_errors.items():
+            document |= {f"{name}_error": error.middle, f"{name}_error_bounds": list(error)}
+        if found := self.eigenvalue:
+            document |= {"eigenvalue": found.discrete, "eigenvalue_bounds": list(found.bounds)}
+        return document
 
 
 def whose(solver: str | None) -> str:
@@ -101,10 +111,14 @@ def whose(solver: str | None) -> str:
 
 
 def applicable(trial: Trial, within_hypotheses: bool = True) -> list[Estimator]:
-    """The built-ins whose element and hypotheses suit the case, and whose formula is defined."""
+    """The built-ins whose element and hypotheses suit the case, and whose formula is defined.
+
+    They are for the case's own measure, or for one that its data asks for.
+    """
     found = []
     for estimator in map(get, names()):
-        suits = not mismatch(estimator, trial.case)
+        is_asked = estimator.measure is trial.measure or estimator.measure.feature
+        suits = is_asked and not mismatch(estimator, trial.case)
         if suits and not (within_hypotheses and estimator.scope().unmet(trial.problem)):
             with suppress(NotApplicable):
                 checked_estimate(trial, estimator)
@@ -125,20 +139,11 @@ def checked_estimate(trial: Trial, estimator: Estimator) -> Estimate:
 
 
 def solved_by(trial: Trial, estimator: Estimator) -> Trial:
-    """The trial of the u_h that the estimate is for. Its ``error`` is in the energy norm."""
-    u_h = checked_estimate(trial, estimator).u_h
-    if u_h is None:
+    """The trial of the u_h that the estimate is for. Its ``error`` is in the same measure."""
+    if checked_estimate(trial, estimator).u_h is None:
         return trial
-
-    def adopted() -> Trial:
-        # The estimator itself might be for the goal, and then its trial has no energy error.
-        solver = copy(estimator)
-        solver.function = lambda _: Estimate(0.0, u_h=u_h)
-        solver.handles = estimator.handles - {"goal"}
-        return trial.as_solved_by(solver)
-
     try:
-        return trial.variant(f"solved by {estimator.name}", adopted)
+        return trial.as_solved_by(estimator).measured_in(trial.measure.name)
     except SolverFault as error:
         raise EstimatorFailure(f"{estimator.name}: {error}") from None
     except EstimatorFailure as error:
@@ -178,18 +183,30 @@ def measure(trial: Trial, estimators: list[Estimator], width: float = 1e-5) -> M
             bounds, trial.problem
         ):
             caveats[estimator.name] = unmet
-    errors = {name: _errors(each, width) for name, each in solutions(trial, estimators).items()}
-    sizes = len(trial.case.mesh.cells), trial.solution.unknowns
-    for_goal = frozenset(each.name for each in estimators if each.is_for_goal)
-    return Measurement(*sizes, errors, estimates, caveats, trial.pressure_error, for_goal)
+    measures = {each.name: each.error for each in estimators}
+    errors = {
+        name: _errors(each, measures.values(), width)
+        for name, each in solutions(trial, estimators).items()
+    }
+    solution, eigenvalue = trial.solution, None
+    if isinstance(solution, EigenSolution):
+        eigenvalue = Eigenvalue(solution.eigenvalue, trial.true_value)
+    sizes = len(trial.case.mesh.cells), solution.unknowns
+    return Measurement(*sizes, errors, estimates, caveats, measures, eigenvalue)
 
 
-def _errors(trial: Trial, width: float) -> Errors:
-    tighten(trial, width)
-    if trial.case.data.goal is None:
-        return Errors(trial.error, None)
-    tighten(trial.of_goal, width)
-    return Errors(trial.error, trial.goal_error)
+def _errors(trial: Trial, wanted: Iterable[str], width: float) -> Errors:
+    """In the case's own measure, in those that its data brings along, and in the wanted ones."""
+    brought = {
+        "pressure": trial.pressure_error is not None,
+        "goal": trial.case.data.goal is not None,
+    }
+    names = trial.measure.name, *filter(brought.get, brought), *wanted
+    errors = {}
+    for name in dict.fromkeys(names):
+        tighten(measured := trial.measured_in(name), width)
+        errors[name] = measured.signed_error if measured.measure.is_signed else measured.error
+    return errors
 
 
 def tighten(trial: Trial, width: float) -> None:

@@ -17,7 +17,7 @@ from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON
 from ..calling import calls
 from ..calling.carried import SolverFault
 from ..calling.loading import describe_exception
-from ..certificates.certificate import certify
+from ..certificates.certificate import SQUARED_ERRORS, certify
 from ..generation.equations import scenarios_for
 from ..generation.features import fit_for
 from ..generation.recipes import Recipe
@@ -217,6 +217,8 @@ class _Simplifier:
         scope, old = self._scope, best.case.data
         # An equation with coefficients of its own has no rational certificate to gain.
         if not isinstance(self._target.claim, Bound) or scope.mesh or old.coefficients:
+            return
+        if scope.error not in SQUARED_ERRORS:
             return
         for mesh in _plainest_meshes(best.case.mesh.shape):
             if len(mesh.cells) > most_cells:

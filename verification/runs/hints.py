@@ -75,7 +75,7 @@ class Sample:
 
 def _quadrature_hints(target: Target, case: Case, scope: Scope, seed: int) -> list[str]:
     """A hint, if the claim holds on data that the lowest rule integrates, unlike the case's."""
-    if target.built_in or target.estimator.quadrature:
+    if target.built_in or target.estimator.quadrature or case.data.eigenvalue:
         return []
     scope = _lowest_rule(scope)
     if not scope.unmet(case.bind()[0]):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, starmap, zip_longest
 
 from ...estimators import Axiom, Estimator
-from ...estimators.claims import Bound, Claim, WorstCase
+from ...estimators.claims import Bound, Claim, Encloses, WorstCase
 from ...estimators.scope import Scope, Style
 from ...solver import InputError, Mesh
 from .. import defaults
@@ -204,7 +204,7 @@ def _rare_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     """For a user's bounds. The built-ins have met these kinds in long runs."""
     groups: dict[Scope, list[Target]] = {}
     for target in () if budget.blind or budget.mesh else targets:
-        if isinstance(target.claim, Bound) and not target.built_in:
+        if isinstance(target.claim, Bound | Encloses) and not target.built_in:
             groups.setdefault(target.scope.within(budget.dimensions), []).append(target)
     for scope, group in groups.items():
         if cases := generated(rare_cases, scope):

@@ -151,7 +151,7 @@ class _FirstAnswer(NamedTuple):
         with suppress(EstimatorFailure):
             if self.alone is None:
                 estimate = trial.estimate(estimator)
-                return Estimate(estimate.total, estimate.indicators, estimate.parts)
+                return replace(estimate, flux=None, potential=None, u_h=None)
             for _, other in look_alikes(trial, estimator):
                 run_aside(estimator, other)
             return difference(trial, estimator, self.alone, trial.estimate(estimator))

@@ -9,6 +9,7 @@ from ...estimators import (
     AsymptoticallyExact,
     Axiom,
     Efficient,
+    Encloses,
     Equivalent,
     Estimator,
     Inequality,
@@ -37,7 +38,7 @@ from .results import Subject
 GENERAL_CLAIMS: dict[str, Claim] = {
     claim.name: claim
     for claim in (
-        *(UpperBound(), LowerBound(), Equivalent(), Reliable(), Efficient()),
+        *(UpperBound(), LowerBound(), Encloses(), Equivalent(), Reliable(), Efficient()),
         *(*map(Robust, PARAMETERS), AsymptoticallyExact(), OptimalRate()),
         *map(Axiom, STATEMENTS),
     )
@@ -67,6 +68,8 @@ class Target:
     @property
     def has_worst_data(self) -> bool:
         """Whether a directed search looks for it. The built-ins' inequalities are only sampled."""
+        if not self.estimator.measure.has_spans:
+            return False
         if isinstance(self.claim, Inequality):
             return not getattr(self.claim.compute, "__module__", "").startswith("hypercircle.")
         return isinstance(self.claim, Bound)
@@ -89,7 +92,7 @@ class Target:
             self.structural,
             self.imposed,
             self.estimator.skips.get(claim.name, "") if may_skip else "",
-            isinstance(claim, Bound) and not self.structural,
+            isinstance(claim, Bound | Encloses) and not self.structural,
             tuple(sorted(self.scope.possible_features)),
             scenarios_for(self.scope.equation).lacks,
             claim.style.is_of_a_lemma,
@@ -115,11 +118,15 @@ def targets_of(
     checks: bool = True,
 ) -> list[Target]:
     """The estimator's claims and its structural ``checks``, or only those that are named."""
-    own = [Target(estimator, each, address) for each in estimator.claims]
+
+    def target_for(each: Claim) -> Target:
+        return Target(estimator, each.suited_to(estimator.scope(each)), address)
+
+    own = list(map(target_for, estimator.claims))
     structural = structural_targets(estimator, address)
     if claim is None:
         return own + structural if checks and own else own
-    known = {name: Target(estimator, each, address) for name, each in GENERAL_CLAIMS.items()}
+    known = {name: target_for(each) for name, each in GENERAL_CLAIMS.items()}
     known |= {target.claim.name: target for target in own + structural}
     chosen: dict[Target, None] = {}
     for given in _listed(claim):

@@ -33,7 +33,8 @@ def traits(case: Case) -> list[str]:
     extent = np.ptp(mesh.points, axis=0).max()
     text = str(data.u or data.stream or data.f)
     boundary = data.dirichlet if isinstance(data.dirichlet, Components) else [data.dirichlet]
-    zero = all(each == 0 for each in boundary) or (data.dirichlet is None and data.f is not None)
+    is_manufactured = data.u is not None or data.stream is not None
+    zero = all(each == 0 for each in boundary) or (data.dirichlet is None and not is_manufactured)
     in_3d = mesh.dimension == 3
     found = {
         IN_3D: in_3d,
@@ -55,6 +56,7 @@ def traits(case: Case) -> list[str]:
         "u_h is not the Galerkin solution": data.inexact is not None,
         "the data is no polynomial": any(name in text for name in ("sin", "cos", "exp", "atan")),
         "the solution is singular": data.parameters.get("alpha", 1) < 1,
+        "the eigenvalue is not the first": (data.eigenvalue or 1) > 1,
         "only f is known": data.f is not None,
         "the domain has a hole": mesh.holes > 0
         if in_3d

@@ -83,7 +83,7 @@ class Case:
         kappa = self.kappa if np.ptp(self.kappa) else self.kappa[0]
         entries = {
             "format": FORMAT,
-            "equation": None if data.equation == DEFAULT else data.equation,
+            "equation": None if data.equation == DEFAULT or data.eigenvalue else data.equation,
             "element": self.element,
             "mesh": {"points": mesh.points, "cells": mesh.cells}
             | {key: value for key, value in names.items() if value},

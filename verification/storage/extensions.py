@@ -29,7 +29,7 @@ def read_extensions(entries: Entries, mesh: Mesh, element: object) -> Entries:
         read["penalty"] = number(entries["penalty"], "penalty")
     if "inexact" in entries:
         read["inexact"] = _inexact(entries["inexact"])
-    return read
+    return read | {"eigenvalue": entries.get("eigenvalue")}
 
 
 def _inexact(given: object) -> Inexact:

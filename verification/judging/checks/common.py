@@ -82,11 +82,12 @@ def magnification(trial: Trial, estimator: Estimator) -> float:
 
     It magnifies its rounding, and the error of its solver, as much.
     """
-    if estimator.is_for_goal:
+    if estimator.measure.value:
         return 1.0  # its error may cancel, and the unit of its slack holds what it magnifies
     case = plain_companion(with_enough_cells(trial.case), estimator)
     companion = trial.variant(f"companion {case.data.f}", lambda: approximate_trial(case))
     try:
-        return max(companion.estimate(estimator).total / (companion.error.high or math.inf), 1.0)
+        error = companion.seen_by(estimator).error.high
+        return max(companion.estimate(estimator).total / (error or math.inf), 1.0)
     except NotApplicable:
         return 1.0

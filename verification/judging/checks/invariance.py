@@ -8,6 +8,8 @@ import numpy as np
 
 from ....estimators import Estimate, Estimator
 from ....estimators.hypotheses import failed_hypothesis
+from ....estimators.measures import Measure
+from ....solver.arrays import Array
 from ...calling.calls import Declined, EstimatorFailure, run_estimator
 from ...library.similarity import Image, Similarity
 from ..indicators import Place, place_of, places
@@ -23,6 +25,11 @@ from .common import (
     sound_estimate,
     verdict,
 )
+
+
+def error_factor(image: Image, measure: Measure) -> float:
+    units, similarity = measure.units(image.problem.pde, image.mesh.dimension), image.similarity
+    return units.factor(similarity.length, similarity.kappa, similarity.data)
 
 
 @dataclass(frozen=True)
@@ -49,11 +56,10 @@ class Invariance:
             except EstimatorFailure as error:
                 error.args = (f"{error}, once the case was {similarity}",)
                 raise
-            change = _Change(before, after, image, place, self.symbol)
+            change = _Change(before, after, image, place, self.symbol, estimator.measure)
             if change.beyond(rounding):
-                factor = similarity.energy_factor(image.mesh.dimension)
                 noise = rounding + solver_error(trial.solution, before, estimator)
-                noise += solver_error(solution, after, estimator) / factor
+                noise += solver_error(solution, after, estimator) / change.factor
                 # A fixed rule that is not symmetric meets other points of a renumbered cell.
                 noise += quadrature_error(trial, estimator) if similarity.renumbered else 0.0
                 noise *= magnification(trial, estimator)
@@ -71,12 +77,17 @@ class _Change:
     image: Image
     place: Place | None
     symbol: str
+    measure: Measure
+
+    @property
+    def factor(self) -> float:
+        """That by which the error changes."""
+        return error_factor(self.image, self.measure)
 
     def _differ(self, old: float, new: float, noise: float) -> bool:
         """By more than this, and than the digits that an estimator may lose."""
-        factor = self.image.similarity.energy_factor(self.image.mesh.dimension)
         allowed = noise + AGREEMENT * (abs(self.before.total) + abs(old))
-        return not abs(new / factor - old) <= allowed
+        return not abs(new / self.factor - old) <= allowed
 
     def parts_beyond(self, noise: float) -> list[str]:
         """None, unless the total changes too."""
@@ -88,7 +99,9 @@ class _Change:
     def beyond(self, noise: float) -> str | None:
         """What changes by more than the noise."""
         before, after, image = self.before, self.after, self.image
-        factor = image.similarity.energy_factor(image.mesh.dimension)
+        for name, old in before.bounds.items():
+            if self._differ(old, new := after.bounds.get(name, math.nan), noise):
+                return f"the {name} bound {self._change(old, new)}"
         if self._differ(before.total, after.total, noise):
             parts = [
                 f"; its part {name!r} {self._change(before.parts[name], after.parts[name], True)}"
@@ -101,19 +114,24 @@ class _Change:
             return None
         (moved,) = (each for each in places(image.mesh) if each.name == self.place.name)
         old, new = self.place.shares(before.indicators)[image.order], moved.shares(after.indicators)
-        cell = np.abs(new / factor - old).argmax()
-        if np.isfinite(old).all() and self._differ(old[cell], new[cell], noise):
+        if self.measure.is_quadratic and self._agree(old**2, new**2, noise):
+            return None
+        cell = np.abs(new / self.factor - old).argmax()
+        if np.isfinite(old).all() and not self._agree(old, new, noise):
             what = f"the indicator of cell {image.order[cell]}"
             if self.place.name != "cell":
                 what += f", as shared out from its {self.place.entity}s,"
             return f"{what} {self._change(old[cell], new[cell])}"
         return None
 
+    def _agree(self, old: Array, new: Array, noise: float) -> bool:
+        cell = np.abs(new / self.factor - old).argmax()
+        return not self._differ(old[cell], new[cell], noise)
+
     def _change(self, old: float, new: float, brief: bool = False) -> str:
-        similarity = self.image.similarity
-        factor = similarity.energy_factor(self.image.mesh.dimension)
+        similarity, factor = self.image.similarity, self.factor
         scale = abs(similarity.length * similarity.data * similarity.kappa)
-        if scale == 1 or min(old, new) <= 0:
+        if scale == 1 or not (old > 0 and new > 0):
             expected = "" if factor == 1 else f", not {factor * old:.8g}"
             return f"changes from {old:.8g} to {new:.8g}{expected}"
         found, wanted = (math.log(each, scale) for each in (new / old, factor))

@@ -40,6 +40,7 @@ def run_aside(estimator: Estimator, solution: AnySolution) -> None:
 
 def _outputs(estimate: Estimate) -> dict[str, float]:
     outputs = {"the estimate": estimate.total}
+    outputs |= {f"its {name} bound": value for name, value in estimate.bounds.items()}
     outputs |= {f"its part {name!r}": value for name, value in estimate.parts.items()}
     if estimate.indicators is not None:
         # Unequal weights, so that indicators cannot change places unseen.

@@ -8,6 +8,7 @@ import numpy as np
 from ....estimators import Estimate, Estimator, UpperBound
 from ....estimators.claims import Bound
 from ....estimators.evidence import Evidence
+from ....estimators.measures import ENERGY
 from ....estimators.oscillation import data_oscillation
 from ....solver import Interval, NotApplicable
 from ...calling.carried import SolverFault
@@ -76,7 +77,7 @@ def _sound_indicators(trial: Trial, estimator: Estimator) -> Outcome:
 
 def _exact_zero(trial: Trial, estimator: Estimator) -> Outcome:
     estimate = sound_estimate(trial, estimator)
-    if trial.informative or (trial.is_of_goal and Trial(trial.case).informative):
+    if trial.informative or trial.measured_in(ENERGY.name).informative:
         raise NotApplicable("the element does not solve this case exactly")
     allowed = AGREEMENT * trial.size + ROUNDING_GAIN * trial.slack
     if abs(estimate.total) > allowed:

@@ -19,6 +19,7 @@ from ....solver.arrays import root_sum
 from ...calling import calls
 from ...generation.limited import span_of_data
 from ...judging.checks.common import ROUNDING_GAIN
+from ...judging.checks.invariance import error_factor
 from ...judging.outcome import Outcome, Verdict
 from ...judging.trial import Trial
 from ...judging.verdicts import judge
@@ -98,7 +99,8 @@ class _Laboratory:
         parts, sizes = trial.problem.components, trial.case.mesh.diameters
         load = sum(root_sum((sizes * each.source.norms) ** 2 / each.kappa) for each in parts)
         has_dirichlet = not all(each.boundary.is_zero for each in parts)
-        self._kinds = Kinds(bool(load > ROUNDING_GAIN * trial.rounding), has_dirichlet)
+        has_source = load > ROUNDING_GAIN * trial.rounding and not trial.case.data.eigenvalue
+        self._kinds = Kinds(bool(has_source), has_dirichlet)
 
     def _judged(self, make: Callable[[], Trial], target: Target | None = None) -> Outcome:
         target, self._steps = target or self._target, self._steps + 1
@@ -114,7 +116,8 @@ class _Laboratory:
         """The worst data of these kinds, if the claim and the mesh allow a search."""
         mesh, target = case.mesh, self._target
         is_small = len(mesh.cells) <= MOST_SEARCHED_CELLS[mesh.dimension]
-        if not isinstance(target.claim, Bound) or self._fault.failure or not is_small:
+        is_searched = isinstance(target.claim, Bound) and target.has_worst_data
+        if not is_searched or self._fault.failure or not is_small:
             return None
         limits = target.scope.degrees.meet(DataDegrees(source=np.inf if kinds.source else -1))
         try:
@@ -213,8 +216,9 @@ class _Laboratory:
         image, solution = Image.solved(trial, similarity)
         if not image.is_similar:
             raise InputError(f"the equation cannot be {similarity}")
-        error = trial.error.scaled(similarity.energy_factor(image.mesh.dimension))
-        return Trial(trial.case, member=Member(solution, error))
+        measured = trial.seen_by(self._target.estimator)
+        error = measured.signed_error.scaled(error_factor(image, measured.measure))
+        return Trial(trial.case, member=Member(solution, error, measured.measure))
 
     def regular_mesh(self, name: str) -> Experiment | None:
         if varied := self._varied_by_the_claim(name, "aspect"):

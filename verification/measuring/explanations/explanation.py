@@ -31,7 +31,7 @@ from .cures import experiments
 from .lemmas import explain_lemma
 from .results import Estimated, Explanation, Fault
 from .suspects import single_out
-from .units import Units, error_powers, measure_units
+from .units import Units, measure_units
 
 ERROR_WIDTH = 1e-3
 # A drift under refinement is measured from a mesh with this many cells to the next finer one.
@@ -161,7 +161,7 @@ def _measure(found: Explanation, trial: Trial, estimator: Estimator) -> None:
 
 
 def _measure_error(found: Explanation, trial: Trial, estimator: Estimator) -> None:
-    if not trial.is_of_goal:
+    if not trial.measure.is_signed:
         found.cell_errors = trial.cell_errors()
     if not trial.has_error:
         found.error = Interval(*[root_sum(trial.cell_errors() ** 2)] * 2)
@@ -179,7 +179,7 @@ def _measure_error(found: Explanation, trial: Trial, estimator: Estimator) -> No
 def _units(trial: Trial, estimator: Estimator, own: Estimated) -> Units:
     """A part that is zero on this case is measured on a finer mesh with all kinds of data."""
     case, scope = trial.case, estimator.scope()
-    units = Units(error_powers(case.mesh.dimension))
+    units = Units(scope.measure.units(case.data.pde, case.mesh.dimension)._asdict())
     measure_units(trial, estimator, units)
     is_complete = units.total and units.parts.keys() == own.parts.keys()
     if not is_complete and case.data.equation == Problem.equation:

@@ -1,7 +1,7 @@
 """The units of each part of an estimate: its powers of the lengths, of κ and of the amplitude.
 
-Each is measured on problems that are the same but for that one scale. With ∇u kept, the error goes
-like length^(d/2) κ^(1/2) amplitude.
+Each is measured on problems that are the same but for that one scale. With ∇u kept, the energy
+error goes like length^(d/2) κ^(1/2) amplitude.
 """
 
 import math
@@ -59,10 +59,6 @@ class Units:
     def is_pure_number(self, part: str) -> bool:
         """As a constant or a count is, which a part may be there to report."""
         return all(abs(power) <= WRONG_POWER for power in self.parts.get(part, {"": 1}).values())
-
-
-def error_powers(dimension: int) -> Powers:
-    return {"length": dimension / 2, "kappa": 0.5, "amplitude": 1.0}
 
 
 def _scaled_estimates(trial: Trial, estimator: Estimator, scale: Scale) -> dict[float, Estimate]:

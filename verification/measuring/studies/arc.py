@@ -14,9 +14,10 @@ import numpy as np
 
 from ....estimators import Estimate, Estimator
 from ....estimators.crouzeix_raviart.theorem import overhead_terms
+from ....estimators.measures import ENERGY
 from ....manufactured.error.exact import ExactSolution
 from ....manufactured.solutions.benchmarks import ARC
-from ....solver import Interval, Mesh, Solution, edge_rule
+from ....solver import InputError, Interval, Mesh, Solution, edge_rule
 from ....solver.arrays import Array, cross, dot, root_sum, sum_by
 from ....solver.mesh.reference import on_sides
 from ....solver.mesh.refinement import Refinement
@@ -62,6 +63,8 @@ class ArcTrial(Trial):
 
     @property
     def error(self) -> Interval:
+        if self.measure is not ENERGY:
+            raise InputError(f"on a curved domain the {self.measure.words} is not measured")
         gradients = self._u.gradient(self._points, self._cells)
         outside = root_sum(self._weights * dot(gradients, gradients))
         return super().error.hypot(Interval(outside, outside))

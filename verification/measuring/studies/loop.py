@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....estimators import Estimator, get
+from ....estimators.measures import ENERGY
 from ....estimators.preferred import DRIVERS, STAGES
 from ....solver import InputError, mark_bulk, mark_by_area, mark_maximum, mark_mean
 from ....solver.arrays import Array
 from ....solver.galerkin import count_unknowns
 from ....solver.mesh.bisection import first_labels
 from ....solver.mesh.refinement import bisect, refine
+from ....solver.system import AnySolution
 from ... import defaults
 from ...judging.indicators import cell_indicators
 from ...judging.trial import Trial
@@ -61,8 +63,15 @@ class Plan:
         if self.tolerance is None:
             return -math.inf
         if self.relative:
-            return self.tolerance * solved_by(trial, estimator).solution.energy_norm
+            return self.tolerance * _size(solved_by(trial, estimator).solution, estimator)
         return self.tolerance
+
+
+def _size(solution: AnySolution, estimator: Estimator) -> float:
+    """That to which a tolerance is relative: the energy norm, or for an eigenvalue its square."""
+    if estimator.measure.units is not ENERGY.units and not estimator.measure.is_quadratic:
+        raise InputError(f"--relative is not for the {estimator.measure.words}; leave it out")
+    return solution.energy_norm ** (2 if estimator.measure.is_quadratic else 1)
 
 
 @dataclass

@@ -70,8 +70,9 @@ def convergence(study: Study) -> Figure:
     pairs = [(each.unknowns, each.error.middle or np.nan) for each in study.levels if each.unknowns]
     label = f"error of {whose(last.error_of)}" if last.has_own_solvers else "error"
     axes.plot(*np.reshape(pairs, (-1, 2)).T, "k-", lw=1.4, label=literal(label))
-    of_goal = [name for name in names if name in last.for_goal][:1]
-    for name in dict.fromkeys([*with_other_solutions(study), *of_goal]):
+    first_for = {last.measures[name]: name for name in reversed(names) if name in last.measures}
+    first_for.pop(last.own_measure, None)
+    for name in dict.fromkeys([*with_other_solutions(study), *first_for.values()]):
         x, y = _points(study, name, lambda level, name=name: level.error_for(name))
         style = line_style(names.index(name))
         style["markerfacecolor"] = style["color"]

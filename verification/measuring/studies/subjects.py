@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....estimators import Estimator
+from ....estimators.measures import ENERGY
 from ....manufactured.solutions.benchmarks import ARC, BENCHMARKS, Benchmark, benchmark, octagon
 from ....solver import InputError, Interval
 from ....solver.mesh.reference import QUADRILATERAL
@@ -32,6 +33,8 @@ class KnownEnergyTrial(Trial):
 
     @property
     def error(self) -> Interval:
+        if self.measure is not ENERGY:
+            return super().error
         residual, boundary, _ = self.solver_gap
         error = self._galerkin_error.hypot(Interval(residual, residual))
         # Wrong boundary values are not orthogonal to the error.

@@ -61,11 +61,7 @@ def rates(study: Study) -> list[float | None]:
 
 
 def _other_errors(level: Measurement) -> dict[str, float]:
-    errors = {
-        "pressure": level.pressure_error,
-        "goal": level.goal_error and level.goal_error.middle,
-    }
-    return {name: error for name, error in errors.items() if error is not None}
+    return {name: error.middle for name, error in level.other_errors.items()}
 
 
 def study_rows(study: Study) -> list[list[str]]:

@@ -1,0 +1,64 @@
+"""Estimators of an eigenvalue of -div(κ ∇u) = λ u."""
+
+from ..solver import solve
+from ..solver.eigen.problem import EigenProblem, EigenSolution
+from ..solver.eigen.spectrum import crouzeix_raviart_bound
+from ..solver.galerkin import count_unknowns
+from .claims import Encloses, Equivalent
+from .contract import Estimate, Estimator, estimator
+from .lagrange.residual import residual
+
+LOWER_BOUND = "Carstensen and Gedicke (2014); Liu (2015)"
+RESIDUAL = "Durán, Padra and Rodríguez (2003)"
+
+
+def _conforming_eigenvalue(problem: EigenProblem) -> float:
+    """That of the lowest degree which has so many eigenvalues on this mesh."""
+    degree = 1
+    while count_unknowns(problem, f"P{degree}") < problem.index:
+        degree += 1
+    return solve(problem, f"P{degree}").energy_norm ** 2
+
+
+@estimator(
+    name="eigenvalue.cr",
+    element="CR",
+    error="eigenvalue",
+    claims=[Encloses(source=LOWER_BOUND)],
+    handles=["neumann"],
+    dimensions=[2, 3],
+    source=LOWER_BOUND,
+)
+def enclosure(solution: EigenSolution) -> Estimate:
+    """λ_CR/(1 + C² λ_CR) <= λ <= λ_conforming, on any mesh, with C = max_T c h_T κ_T^(-1/2).
+
+    c is the constant of the Crouzeix-Raviart interpolation: 0.1893, and 0.3312 on tetrahedra.
+    """
+    lower = crouzeix_raviart_bound(solution.problem, solution.eigenvalue)
+    return Estimate(lower=float(lower), upper=_conforming_eigenvalue(solution.eigenproblem))
+
+
+def squared_residual(solution: EigenSolution) -> Estimate:
+    """η² estimates λ_h - λ, for the residual estimator η with λ_h u_h in place of f.
+
+    With e = u - u_h, λ_h - λ = ‖κ^(1/2) ∇e‖² - λ ‖e‖², and η is equivalent to the first norm. The
+    second term is of higher order, and the smaller one only once the mesh resolves u.
+    """
+    estimate = residual(solution)
+    parts = {name: value**2 for name, value in estimate.parts.items()}
+    return Estimate(estimate.total**2, estimate.indicators, parts)
+
+
+P1, P2 = (
+    Estimator(
+        squared_residual,
+        name=f"eigenvalue.p{degree}-residual",
+        element=f"P{degree}",
+        error="eigenvalue",
+        claims=[Equivalent(assumes=["resolved-eigenfunction"], source=RESIDUAL)],
+        handles=["neumann"],
+        dimensions=[2, 3] if degree == 1 else [2],
+        source=RESIDUAL,
+    )
+    for degree in (1, 2)
+)

@@ -1,0 +1,28 @@
+"""J(u - u_h), with its sign."""
+
+from ....manufactured.error.reference import goal_bounds
+from ....solver import Interval
+from ....solver.arrays import Array, root_sum
+from .energy import EnergyNorm
+from .error import Error, Narrowing
+
+
+class GoalError(Error):
+    def known(self) -> Interval | None:
+        return self.exact and self.exact.components[0].goal_error(self.scalar)
+
+    def narrowing(self) -> Narrowing:
+        return goal_bounds(self.scalar)
+
+    def on_cells(self, degree: int | None) -> Array:
+        """It has no share on a cell, so this is the energy error."""
+        return EnergyNorm(self.solution, self.exact).on_cells(degree)
+
+    def approximate(self, degree: int | None) -> None:
+        """It may cancel, and that of a reference solution need not."""
+
+    def unit(self) -> float:
+        """About the energy of the dual solution."""
+        dual = self.scalar.dual
+        loads = (dual.mesh.diameters * dual.source.norms) ** 2 / dual.problem.softest
+        return dual.energy_norm + root_sum(loads)
