@@ -17,7 +17,7 @@ from ..spaces.space import Space
 # Up to this size, all of a dense solve takes less time than Lanczos' iteration.
 DENSE_UNKNOWNS = 200
 # So many more pairs are computed, in turn, until a gap shows beyond those that are wanted.
-SPARE_PAIRS = (2, 8, 32)
+SPARE_PAIRS = (2, 8, 32, 128)
 # Relative. A count of the eigenvalues below the middle of such a gap is safe from rounding.
 LEAST_GAP = 1e-6
 
@@ -79,7 +79,8 @@ class Pencil:
         """For 1/λ, since a solver finds the largest eigenvalues to the most digits."""
         mass, stiffness = self._mass.toarray(), self._stiffness.toarray()
         try:
-            return eigh(mass, stiffness, subset_by_index=(self.size - count, self.size - 1))[1]
+            # All of them, since LAPACK's search for a few may fail on a large cluster.
+            return eigh(mass, stiffness)[1][:, -count:]
         except np.linalg.LinAlgError:
             raise Breakdown("the stiffness matrix is singular to rounding") from None
 

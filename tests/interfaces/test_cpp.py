@@ -12,7 +12,7 @@ from codes import mixed_solution, needs
 from hypercircle.estimators import external
 from hypercircle.estimators.adapters.scripts import INCLUDE
 from hypercircle.solver import edge_rule
-from support import ROOT, command
+from support import ROOT, command, make_case, square
 
 PLAIN = """
 #include <hypercircle.hpp>
@@ -25,7 +25,8 @@ int main() {
     }
     std::vector<double> values = c.evaluate("f", corners).numbers;
     for (std::size_t k = 0; k < values.size(); ++k) values[k] *= c["kappa"](k);
-    c.answer(values);
+    if (c["cells"].rows() == 2) c.enclose(-INFINITY, c["eigenvalue"](0));
+    else c.answer(values);
   }
 }
 """
@@ -44,6 +45,10 @@ def test_a_program_in_plain_cpp_gets_the_same_from_json_and_from_binary():
         mine = external(["./plain"], element="P1", handles=["neumann"], binary=binary)
         assert mine(solution).indicators == pytest.approx(expected, rel=1e-13)
         mine.function.close()
+    mine = external(["./plain"], element="CR", error="eigenvalue")
+    estimate = mine(make_case("CR", square(), eigenvalue=1).solve())
+    assert (estimate.lower, estimate.upper) == (None, pytest.approx(24))
+    mine.function.close()
 
 
 @pytest.fixture(scope="module")

@@ -55,6 +55,14 @@ def test_the_example_computes_the_residual_estimator(name):
 
 
 @needs("octave")
+def test_octave_answers_with_bounds_on_an_eigenvalue():
+    solution = make_case("CR", square(), eigenvalue=1).solve()
+    body = "eta = struct('lower', c.index, 'upper', c.eigenvalue);"
+    estimate = in_octave(body, solution, error="eigenvalue")
+    assert (estimate.lower, estimate.upper) == pytest.approx((1, 24))
+
+
+@needs("octave")
 def test_octave_gets_oriented_lists_from_one_and_functions_of_points():
     body = """
     a = @(edges) c.points(edges(:, 1), :); b = @(edges) c.points(edges(:, 2), :);

@@ -3,11 +3,13 @@
 from ...manufactured.data import Inexact
 from ...solver import InputError, Mesh
 from ...solver.spaces.elements import DISCONTINUOUS, element_name
+from ...solver.spelling import nearest
 from .entries import Entries, by_region, cellwise, number, numbers
 
 
 def read_extensions(entries: Entries, mesh: Mesh, element: object) -> Entries:
     """As ``Data`` takes them."""
+    entries = entries | _named_goal(entries.get("goal"), mesh)
     regional = {
         name: by_region(given, name, mesh) if isinstance(given := entries[name], dict) else given
         for name in entries.keys() & {"kappa_tensor", "goal"}
@@ -30,6 +32,19 @@ def read_extensions(entries: Entries, mesh: Mesh, element: object) -> Entries:
     if "inexact" in entries:
         read["inexact"] = _inexact(entries["inexact"])
     return read | {"eigenvalue": entries.get("eigenvalue")}
+
+
+def _named_goal(given: object, mesh: Mesh) -> Entries:
+    """{"mean": region}. If the mesh has a region of that name, it is the weight there instead."""
+    if not isinstance(given, dict) or list(given) != ["mean"] or "mean" in mesh.regions:
+        return {}
+    name = str(given["mean"]).lower()
+    if not len(cells := mesh.regions.get(name, ())):
+        hint = nearest(name, mesh.regions) or f"; it has {', '.join(mesh.regions) or 'none'}"
+        raise InputError(
+            f"the goal is the mean over {name!r}, and the mesh has no such region{hint}"
+        )
+    return {"goal": {name: 1 / float(mesh.volumes[cells].sum()), "default": 0}}
 
 
 def _inexact(given: object) -> Inexact:

@@ -154,6 +154,14 @@ class Case : public Value {
     detail::send("\"id\": " + std::to_string((*this)["id"].index(0)) + ", \"total\": " +
                  detail::written(total) + ", \"indicators\": " + detail::written(indicators));
   }
+
+  // Bounds on an eigenvalue or a goal. An infinite one is left out.
+  void enclose(double lower, double upper) const {
+    std::string fields = "\"id\": " + std::to_string((*this)["id"].index(0));
+    if (!std::isinf(lower)) fields += ", \"lower\": " + detail::written(lower);
+    if (!std::isinf(upper)) fields += ", \"upper\": " + detail::written(upper);
+    detail::send(fields);
+  }
 };
 
 }  // namespace hypercircle

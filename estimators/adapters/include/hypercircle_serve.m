@@ -69,8 +69,8 @@ fields = '';
 for key = fieldnames(result)'
   value = result.(key{1});
   switch key{1}
-    case 'total'
-      fields = [fields, ', ', number_field('total', value)];
+    case {'total', 'lower', 'upper'}
+      fields = [fields, ', ', number_field(key{1}, value)];
     case 'parts'
       parts = cellfun(@(name) number_field(name, value.(name)), fieldnames(value)', ...
                       'UniformOutput', false);

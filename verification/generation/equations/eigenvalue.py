@@ -51,6 +51,8 @@ def _box(choose: Choices) -> Geometry:
 
 def _symmetric(choose: Choices) -> Geometry:
     """A square, a cube or a special triangle. On most of them the mesh has the symmetry too."""
+    if not choose.sometimes(4):
+        choose.assumed |= {"all-dirichlet"}  # Neumann sides would mostly break the symmetry
     if choose.in_3d:
         mesh = glued(choose.pick([CUBE_IN_FIVE, CUBE]))
     elif choose.sometimes(3):
