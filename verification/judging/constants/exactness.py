@@ -55,7 +55,7 @@ def follow_to_limit(trial: Trial, estimator: Estimator, scope: Scope) -> Outcome
         if level.error.high <= MEASURABLE**2 * level.slack:
             break
         measured = level.as_solved_by(estimator)
-        error = measured.goal_error if measured.is_of_goal else measured.error
+        error = measured.signed_error if measured.measure.is_signed else measured.error
         values.append(level.estimate(estimator).total / error.middle)
         cells, changes = len(level.case.mesh.cells), np.abs(np.diff(values[-3:]))
         if len(values) < 3 or cells < RESOLVING_CELLS:
