@@ -8,7 +8,7 @@ from .contract import Estimate, estimator
 from .lagrange.residual import shared_out
 from .squares import from_squares
 from .stresses import equilibration_squares, extension_slopes, residual_squares
-from .unknown_constants import Efficient, Reliable
+from .unknown_constants import Efficient, Reliable, Robust
 
 
 def residual_estimate(solution: SystemSolution) -> Estimate:
@@ -52,7 +52,12 @@ linear, quadratic = (
         equation="elasticity",
         dimensions=[2, 3],
         handles=["neumann"],
-        claims=[Equivalent(), Reliable(dimensions=[2]), Efficient(dimensions=[2])],
+        claims=[
+            Equivalent(),
+            Reliable(dimensions=[2]),
+            Efficient(dimensions=[2]),
+            Robust("contrast", assumes=["quasi-monotone"], dimensions=[2]),
+        ],
         source="Verfürth (1999)",
     )(residual_estimate)
     for element in ("P1", "P2")

@@ -11,6 +11,7 @@ from .evidence import Evidence
 from .lagrange.residual import shared_out
 from .squares import from_squares
 from .stresses import equilibration_squares, extension_slopes, residual_squares
+from .unknown_constants import Efficient, Reliable
 
 RESIDUAL_SOURCE, BOUND_SOURCE = "Verfürth (1989)", "Hannukainen, Stenberg and Vohralík (2012)"
 
@@ -37,7 +38,9 @@ def _both_errors(case: Evidence) -> tuple[float, float]:
             compute=_both_errors,
             two_sided=True,
             source=RESIDUAL_SOURCE,
-        )
+        ),
+        Reliable(source=RESIDUAL_SOURCE),
+        Efficient(local=True, source=RESIDUAL_SOURCE),
     ],
     source=RESIDUAL_SOURCE,
 )

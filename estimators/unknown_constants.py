@@ -23,6 +23,16 @@ PARAMETERS = {
 }
 
 
+def _check_flags(**flags: object) -> None:
+    for name, value in flags.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{name} must be True or False, not {value!r}")
+
+
+def _error(claim: WorstCase) -> str:
+    return "error" if claim.pressure else "velocity error"
+
+
 @dataclass(frozen=True)
 class Reliable(WorstCase):
     """error <= C (estimate + oscillation), with one C for all shape-regular meshes.
@@ -30,6 +40,8 @@ class Reliable(WorstCase):
     The same must hold for the norm of the indicators, if there are any. Averaging estimators need
     ``up_to="patch-oscillation"``, which adds (Σ_z h_z² min_c ‖f - c‖²)^(1/2) over the patches of
     the free nodes, and is for meshes in which every cell has an interior node.
+
+    For a flow, error² = ‖∇(u - u_h)‖² + ‖p - p_h‖². ``pressure=False`` leaves out the second term.
 
     Example:
         >>> Reliable(up_to="patch-oscillation").statement
@@ -39,10 +51,12 @@ class Reliable(WorstCase):
     up_to: str | None = "oscillation"
     _: KW_ONLY
     name: str = "reliable"
+    pressure: bool = field(default=True, repr=False)
     reliability: bool = field(default=True, init=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        _check_flags(pressure=self.pressure)
         if self.up_to not in OSCILLATIONS:
             raise InputError(
                 f'up_to must be "oscillation" or "patch-oscillation", not {self.up_to!r}'
@@ -54,7 +68,7 @@ class Reliable(WorstCase):
 
     @property
     def statement(self) -> str:
-        return f"error <= C (estimate + {str(self.up_to).replace('-', ' ')})"
+        return f"{_error(self)} <= C (estimate + {str(self.up_to).replace('-', ' ')})"
 
 
 @dataclass(frozen=True)
@@ -62,7 +76,7 @@ class Efficient(WorstCase):
     """estimate <= C (error + oscillation), with one C for all shape-regular meshes.
 
     If ``local``, the same holds for each indicator against the error on its patch, which is its
-    cell with two layers of cells round it.
+    cell with two layers of cells round it. ``pressure`` is as for ``Reliable``.
 
     Example:
         >>> Efficient(local=True).name
@@ -72,12 +86,12 @@ class Efficient(WorstCase):
     local: bool = False
     _: KW_ONLY
     name: str = "efficient"
+    pressure: bool = field(default=True, repr=False)
     efficiency: bool = field(default=True, init=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.local, bool):
-            raise InputError(f"local must be True or False, not {self.local!r}")
+        _check_flags(local=self.local, pressure=self.pressure)
 
     @property
     def quotient(self) -> str:
@@ -86,17 +100,17 @@ class Efficient(WorstCase):
     @property
     def statement(self) -> str:
         also = ", also for each indicator on its patch" if self.local else ""
-        return f"estimate <= C (error + oscillation){also}"
+        return f"estimate <= C ({_error(self)} + oscillation){also}"
 
 
 @dataclass(frozen=True)
 class Robust(WorstCase):
     """The constants of reliability and of efficiency stay bounded as the ``parameter`` grows.
 
-    That is the "contrast" of κ, the "aspect" ratio of the cells, the polynomial "degree", the
-    "reaction", the "peclet" number, or in elasticity λ/μ, as the "poisson-ratio" nears 1/2. For the
-    degree, the estimator is also called on the other Lagrange elements. The oscillation is that of
-    the estimator's ``Reliable``.
+    That is the "contrast" of κ or of the stiffness, the "aspect" ratio of the cells, the polynomial
+    "degree", the "reaction", the "peclet" number, or in elasticity λ/μ, as the "poisson-ratio"
+    nears 1/2. For the degree, the estimator is also called on the other Lagrange elements. The
+    oscillation is that of the estimator's ``Reliable``.
 
     Example:
         >>> Robust("contrast").name
@@ -129,20 +143,17 @@ class Robust(WorstCase):
             return 'the estimator gets no reaction without handles=["reaction"]'
         if self.parameter == "degree" and scope.element not in CONFORMING_ON_SIMPLICES:
             return f"the element {scope.element} has no relatives of high degree"
-        if self.parameter == "contrast" and "kappa" not in _entries(scope):
-            return f"the contrast is that of kappa in diffusion, and not for {scope.equation}"
+        pde = equation_named(scope.equation)
+        can_jump = "kappa" in pde.entries or any(c.stiffness for c in pde.coefficients.values())
+        if self.parameter == "contrast" and not can_jump:
+            return f"the equation {scope.equation} has no coefficient that could jump"
+        if self.parameter == "aspect" and pde.incompressible:
+            return "the domain is stretched with its cells, and so its inf-sup constant tends to 0"
         if self.parameter == "peclet" and "convection" not in scope.handles:
             return 'the estimator gets no convection without handles=["convection"]'
-        if (
-            self.parameter == "poisson-ratio"
-            and "lame" not in equation_named(scope.equation).coefficients
-        ):
+        if self.parameter == "poisson-ratio" and "lame" not in pde.coefficients:
             return f"the equation {scope.equation} has no Poisson ratio"
         return super().obstacle(scope)
-
-
-def _entries(scope: Scope) -> tuple[str, ...]:
-    return equation_named(scope.equation).entries
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,8 +209,6 @@ class OptimalRate(Claim):
             return 'without handles=["hanging-nodes"], quadrilaterals are refined only uniformly'
         for name in sorted(scope.assumes & {"convex", "quasi-uniform"}):
             return f"the hypothesis {name} leaves no singular problem to adapt to"
-        if "f" not in _entries(scope):
-            return f'it needs the error from "f" alone, which {scope.equation} lacks'
         return not_for_goals(scope)
 
     def judged_by(self, judge: Judge[Decision]) -> Decision:

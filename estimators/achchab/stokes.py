@@ -7,11 +7,12 @@ import numpy as np
 
 from ...solver import NotApplicable, Solution, StokesSolution
 from ...solver.arrays import Array, root_sum
-from ..claims import Stable, UpperBound
+from ..claims import Claim, Stable, UpperBound
 from ..contract import Estimate, estimator
 from ..crouzeix_raviart.theorem import overhead_terms
 from ..evidence import Evidence
 from ..squares import from_squares
+from ..unknown_constants import Efficient, Reliable
 from . import terms
 from .poisson import leading_part
 from .terms import PAPER
@@ -31,24 +32,26 @@ def _oswald(solution: StokesSolution) -> tuple[Array, Array, Array]:
     return potential, gaps, solution.mesh.volumes * divergence**2
 
 
-def _equivalent(source: str, leading: bool = False) -> Stable:
+def _two_sided(theorems: str, leading: bool = False) -> list[Claim]:
+    """Against the errors of velocity and pressure: for drawn flows, and for the worst data."""
+
     def compute(case: Evidence) -> tuple[float, float]:
         estimate = leading_part(case) if leading else case.estimate.total
         return estimate, case.error.middle + root_sum(case.cell_pressure_errors**2)
 
-    return Stable(
+    source = f"{PAPER}, {theorems}"
+    equivalent = Stable(
         name="equivalent",
         smaller="estimate - oscillation" if leading else "estimate",
         larger="error + pressure error",
         compute=compute,
         two_sided=True,
-        source=f"{PAPER}, {source}",
+        source=source,
     )
+    return [equivalent, Reliable(source=source), Efficient(local=True, source=source)]
 
 
-@stokes_estimator(
-    name="stokes.aab-eq", claims=[_equivalent("Theorem 3.1")], source=f"{PAPER}, (3.24)"
-)
+@stokes_estimator(name="stokes.aab-eq", claims=_two_sided("Theorem 3.1"), source=f"{PAPER}, (3.24)")
 def equilibrated(solution: StokesSolution) -> Estimate:
     """Σ_T ‖∇ũ - σ_h‖² + ‖div ũ‖² + h_T² ‖f - f_T‖², with σ_h = ∇u_h - f_T ⊗ (x - x_G)/d."""
     potential, gaps, divergence = _oswald(solution)
@@ -73,7 +76,7 @@ def _star_residual_bound(case: Evidence) -> tuple[Array, Array]:
 @stokes_estimator(
     name="stokes.aab-star",
     claims=[
-        _equivalent("Theorems 3.2 and 3.3", leading=True),
+        *_two_sided("Theorems 3.2 and 3.3", leading=True),
         Stable(
             name="c9",
             smaller="eta2 on a star",
@@ -117,7 +120,7 @@ def star_based(solution: StokesSolution) -> Estimate:
 
 @stokes_estimator(
     name="stokes.ddpv",
-    claims=[_equivalent("Theorems 3.4 and 3.5")],
+    claims=_two_sided("Theorems 3.4 and 3.5"),
     source=f"{PAPER}, (3.26), after Dari, Durán and Padra",
 )
 def residual(solution: StokesSolution) -> Estimate:

@@ -1,10 +1,11 @@
-"""Stokes flow, from a velocity or its stream function."""
+"""Stokes flow, from a velocity, its stream function, or a force."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from ...solver import StokesProblem
+from ...solver import InputError, StokesProblem
 from ...solver.arrays import Array
 from ...solver.data.components import sealed_components
 from ...solver.data.fields import Field, SealedField
@@ -15,8 +16,14 @@ from .sizes import centroid_slopes, highest_degree, without_cancelled
 EQUATION = StokesProblem.equation
 
 
-def bind(binder: Binder) -> tuple[StokesProblem, ExactFields]:
+def bind(binder: Binder) -> tuple[StokesProblem, ExactFields | None]:
     data = binder.data
+    flow = partial(StokesProblem, binder.mesh, beta=data.beta, thorough=binder.thorough)
+    if data.u is None and data.stream is None:
+        if data.p is not None:
+            raise InputError('the pressure follows from "f"; give "p" only with "u" or "stream"')
+        given = binder.fields("dirichlet", data.dirichlet)
+        return flow(binder.fields("f", data.f), dirichlet=given), None
     if data.stream is None:
         velocity = tuple(binder.smooth("u", each) for each in binder.listed("u", data.u))
     else:
@@ -27,10 +34,7 @@ def bind(binder: Binder) -> tuple[StokesProblem, ExactFields]:
     if data.dirichlet is not None:
         dirichlet = binder.fields("dirichlet", data.dirichlet)
     force = sealed_components([ManufacturedForce(velocity, pressure, axis) for axis in (0, 1)])
-    problem = StokesProblem(
-        binder.mesh, force, dirichlet=dirichlet, beta=data.beta, thorough=binder.thorough
-    )
-    return problem, ExactFields(velocity, pressure)
+    return flow(force, dirichlet=dirichlet), ExactFields(velocity, pressure)
 
 
 class ManufacturedForce(Field):

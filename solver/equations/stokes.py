@@ -9,7 +9,7 @@ class Stokes(Equation):
     vector = incompressible = True
     dimensions = (2,)
     features = frozenset[str]()
-    entries = ("stream", "p", "beta")
+    entries = ("f", "stream", "p", "beta")
 
     def flux(self, u: Array, grad_u: Array, c: Coefficients) -> Array:
         return grad_u

@@ -13,8 +13,9 @@ from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..misuse import warn_the_reader
 from ..problem import Problem
+from ..quadrature.modes import modal_transform, modes_at
 from ..solution import Solution
-from ..system import SystemProblem, SystemSolution
+from ..system import AnySolution, SystemProblem, SystemSolution
 from .inf_sup import inf_sup_bound
 
 
@@ -105,6 +106,16 @@ class StokesSolution(SystemSolution):
         return self._middle_flux_jumps
 
     @property
+    def pressure_degree(self) -> int:
+        return self.pressure_values.ndim - 1
+
+    @cached_array
+    def pressure_modes(self) -> Array:
+        """(cells, modes)."""
+        points, to_modes = modal_transform(self.pressure_degree, self.mesh.shape)
+        return self.pressure_at(points) @ to_modes.T
+
+    @property
     def _flux_degree(self) -> int:
         return self.degree - 1
 
@@ -123,3 +134,10 @@ class StokesSolution(SystemSolution):
     @cached_property
     def energy_norm(self) -> float:
         return float(np.linalg.norm([component.energy_norm for component in self.components]))
+
+
+def pressures_at(solutions: Sequence[AnySolution], points: Array, cells: Array) -> Array:
+    """(n, q, solutions), of flows in one space, at corner weights ([n,] q, 3) in these cells."""
+    flows = [each for each in solutions if isinstance(each, StokesSolution)]
+    modes = np.stack([each.pressure_modes[cells] for each in flows], axis=-1)
+    return modes_at(points, flows[0].pressure_degree, flows[0].mesh.shape) @ modes

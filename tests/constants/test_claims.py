@@ -177,7 +177,8 @@ def test_a_failure_of_the_estimator_comes_with_its_case():
 @pytest.mark.parametrize(
     ("claim", "declared", "words"),
     [
-        (Reliable(), {"element": "CR", "equation": "stokes"}, "stokes lacks"),
+        (Robust("aspect"), {"element": "CR", "equation": "stokes"}, "inf-sup constant tends to 0"),
+        (Robust("contrast"), {"element": "CR", "equation": "stokes"}, "no coefficient that could"),
         (Robust("contrast"), {"assumes": ["unit-kappa"]}, "keeps the contrast from growing"),
         (Robust("reaction"), {}, "gets no reaction"),
         (Robust("degree"), {"element": "CR"}, "no relatives"),

@@ -1,18 +1,23 @@
 """A reliable estimator must not pass if it drops the term of a feature that it says it handles."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from hypercircle.estimators import Efficient, Estimator, Reliable
 from hypercircle.estimators.hypotheses import FEATURES
-from hypercircle.solver import NotApplicable, cell_rule, solve
+from hypercircle.solver import Mesh, NotApplicable, cell_rule, solve
 from hypercircle.verification import defaults
 from hypercircle.verification.generation.feature_starts import STARTS, feature_starts
+from hypercircle.verification.judging.constants.parameters import parameter_families
 from hypercircle.verification.judging.growth import loses_its_rest
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
+from hypercircle.verification.library.oscillation_free import without_data
+from hypercircle.verification.library.reference import Extras, energy_columns
 from hypercircle.verification.runs.plan import starts_of
 from hypercircle.verification.storage.files import case_from_json
 from support import make_case, square
@@ -126,10 +131,7 @@ def test_a_dropped_term_is_found(feature, adds_roots):
 @pytest.mark.slow
 def test_an_estimator_with_every_term_holds():
     assert verdicts(Textbook(), "P1", ON_TRIANGLES) == {"holds"}
-    assert verdicts(Textbook(), "P1", ON_TRIANGLES, claim=Efficient()) == {
-        "holds",
-        "not-applicable",
-    }
+    assert verdicts(Textbook(), "P1", ON_TRIANGLES, claim=Efficient()) == {"holds"}
 
 
 @pytest.mark.slow
@@ -163,13 +165,64 @@ def test_a_rest_that_the_control_lacks_too_is_not_lost():
 
 
 def test_the_witness_keeps_a_varying_kappa():
-    (found,) = outcomes(Textbook(drops="varying-kappa"), "P1", ["varying-kappa"])
+    found = next(outcomes(Textbook(drops="varying-kappa"), "P1", ["varying-kappa"]))
     witness = case_from_json(found.witnesses[0].to_json())
     solution = witness.solve()
     x = witness.mesh.corners
     kappa = solution.problem.diffusion_at(np.arange(len(x)), np.eye(3))
     assert kappa == pytest.approx(1 + x[..., 0] + x[..., 1] / 2)
     assert Textbook(drops="varying-kappa")(solution) < 1e-6 * Textbook()(solution)
+
+
+def with_slope_of_kappa(power):
+    """With ‖h^power |∇κ| ∇u_h‖ too. For the power 1, that is the oscillation of κ."""
+
+    def estimate(solution):
+        mesh = solution.mesh
+        kappa = solution.problem.diffusion_at(np.arange(len(mesh.cells)), np.eye(3))
+        slopes = np.ptp(kappa, axis=1) * mesh.diameters ** (power - 1)
+        squares = mesh.volumes * slopes**2 * (solution.gradients**2).sum(axis=1)
+        return np.hypot(Textbook()(solution), np.sqrt(squares.sum()))
+
+    return estimate
+
+
+def test_an_efficient_estimate_may_hold_the_oscillation_of_kappa():
+    linear = make_case("P1", square(1), u="x", kappa_factor="1 + x").solve()
+    assert Textbook()(linear) < 1e-12 < 0.1 < with_slope_of_kappa(1)(linear)
+    assert verdicts(with_slope_of_kappa(1), "P1", ["varying-kappa"], claim=Efficient()) == {"holds"}
+
+
+@pytest.mark.slow
+def test_it_may_not_hold_more_than_that():
+    *_, found = outcomes(with_slope_of_kappa(0), "P1", ["varying-kappa"], claim=Efficient())
+    assert found.verdict == "violated"
+    assert re.search(r"grows like h\^-(1|0\.9).*oscillation of kappa", found.reason)
+
+
+def test_the_oscillation_of_kappa_is_that_of_the_flux():
+    """For u = x and κ = 1 + x on one triangle, it is ‖(x - 1/3)/(1 + x)^(1/2)‖."""
+    triangle = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])
+    case = make_case("P1", triangle, u="x", kappa_factor="1 + x")
+    reference, extras = replace(case, element="P4").solve(), Extras(kappa_oscillation=True)
+    errors, _ = energy_columns([reference], [case.solve()], np.zeros(1, int), extras)
+    exact = quad(lambda x: (1 - x) * (x - 1 / 3) ** 2 / (1 + x), 0, 1)[0]
+    assert (errors**2).sum() == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("parameter", ["aspect", "contrast"])
+def test_a_varying_kappa_moves_with_the_cells_of_a_family(parameter):
+    start = without_data(make_case("P1", square(4), f=1.0, kappa_factor="1 + 30*x + 20*y"))
+    scope = Estimator(Textbook(), element="P1", handles=["varying-kappa"], name="mine").scope()
+    *_, family = parameter_families(start, parameter, scope, at_cross_point=True)
+    *_, last = family.levels()
+
+    def factors(case):
+        at_corners = case.bind()[0].diffusion_at(np.arange(32), np.eye(3))
+        return at_corners / case.kappa[:, None]
+
+    assert not np.allclose(last.case.mesh.points, start.mesh.points)
+    assert factors(last.case) == pytest.approx(factors(start))
 
 
 def test_from_f_alone_a_varying_kappa_leaves_the_error_without_bounds():

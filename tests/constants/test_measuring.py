@@ -136,7 +136,6 @@ def test_on_one_mesh_an_infinite_constant_is_a_finite_number_and_is_named():
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["stokes.ddpv"], "stokes lacks"),
         (["p1.rr", "--dimension", 3], "3D|tetrahedra|dimension"),
         (["cr.r", "--case", "case.json"], "CR"),
         (["p1.rr", "--case", "absent.json"], "absent.json"),

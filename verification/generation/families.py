@@ -13,6 +13,7 @@ from functools import cache, partial
 import numpy as np
 
 from ...estimators.scope import Scope
+from ...manufactured.data import Data
 from ...solver import Mesh, refine
 from ...solver.arrays import Array
 from ...solver.mesh.grids import CUBE, glued, rectangles, without_unused
@@ -61,15 +62,21 @@ def stays_uniform(scope: Scope) -> bool:
     return bool(scope.assumes & {"quasi-uniform", *shapes})
 
 
+def plain_data(case: Case, scope: Scope) -> Data:
+    """The simplest that leaves an error. A constant force is a gradient, and moves no fluid."""
+    with_source, mesh = scope.degrees.source >= 0, case.mesh
+    if with_source and case.data.pde.incompressible:
+        heights = mesh.centroids[:, 1] - mesh.points[:, 1].min()
+        return case.data.with_source(heights / heights.max(), mesh.dimension)
+    return scenarios_for(scope.equation).plain(case, with_source)
+
+
 def _plain_case(scope: Scope, mesh: Mesh, kappa: Array | float) -> Case:
-    scenarios = scenarios_for(scope.equation)
-    data = scenarios.at_rest(mesh)
+    data = scenarios_for(scope.equation).at_rest(mesh)
     case = Case(scope.element, mesh, np.array(kappa if "kappa" in data.pde.entries else 1.0), data)
-    if "f" not in data.pde.entries:
-        return case
     neumann = {NEUMANN: None} if NEUMANN in mesh.boundaries else None
     case = replace(case, data=replace(data, neumann=neumann))
-    return replace(case, data=scenarios.plain(case, scope.degrees.source >= 0))
+    return replace(case, data=plain_data(case, scope))
 
 
 def _on_course(case: Case, course: Course, node: int) -> Case:

@@ -58,7 +58,8 @@ def sequences(trial: Trial, scope: Scope) -> list[Sequence]:
     node, halvings = _focus(start), HALVINGS_A_STEP[mesh.dimension]
     place = f"on meshes graded toward {shown_point(mesh.points[node])}"
     listed = [Sequence(place, lambda: _graded(start, node, False), halvings)]
-    if "f" in start.problem.pde.entries and scope.degrees.source >= 0:
+    # A claim on a flow may need the error of the pressure, which takes the exact one.
+    if not start.problem.pde.incompressible and scope.degrees.source >= 0:
         shrinking = f"{place}, with a source on the smallest cells alone"
         listed.append(Sequence(shrinking, lambda: _graded(start, node, True), halvings))
         # In 3D, the error outside the source would come to the fore only on millions of cells.

@@ -8,13 +8,14 @@ from scipy.sparse import csr_array
 
 from ...solver import Breakdown, NotApplicable, cell_rule, facet_rule
 from ...solver.arrays import Array, sum_by
+from ...solver.reference import reference_solver
 from ...solver.spaces.elements import reference_element
 from ...solver.system import AnyProblem, AnySolution
 from ..storage.case import Case
 from .library import record_of
 from .oscillation_free import Kind, OscillationFreeData
-from .reference import Reference, energy_columns, reference_mesh
-from .spans import Factors, Span, solved_together, triangular_factor
+from .reference import NO_EXTRAS, Extras, Reference, energy_columns, reference_mesh
+from .spans import Factors, Span, triangular_factor
 
 # Each function of the basis has about the energy one. Less error than this is not told from none.
 LEAST_ERROR = 1e-5
@@ -27,15 +28,25 @@ def gram(columns: Array) -> Array:
 
 
 class DataSpan(Span):
-    """Each coordinate is the weight of one of the ``rows``, scaled to about the energy one."""
+    """Each coordinate is the weight of one of the ``rows``, scaled to about the energy one.
 
-    def __init__(self, data: OscillationFreeData, rows: Array, reference: Reference) -> None:
+    Its errors include the ``extras``.
+    """
+
+    def __init__(
+        self,
+        data: OscillationFreeData,
+        rows: Array,
+        reference: Reference,
+        extras: Extras = NO_EXTRAS,
+    ) -> None:
+        rows = data.admissible(rows)
         if not len(rows):
             raise NotApplicable("the hypotheses leave no data that is not zero")
-        self.data, self._reference = data, reference
+        self.data, self._reference, self.extras = data, reference, extras
         self.kinds = data.kinds[np.abs(rows).argmax(axis=1)]
         """Of each row."""
-        recall = record_of(data.template, "data span", data.limits, rows, reference)
+        recall = record_of(data.template, "data span", data.limits, rows, reference, extras)
         super().__init__(data.template, data.problem, rows, recall)
 
     def _basis_problems(self) -> list[AnyProblem]:
@@ -66,9 +77,8 @@ class DataSpan(Span):
             case = Case(element, fine, template.kappa[parents], template.data.on_cells(parents))
             like = case.bind()[0]
             problems = [self.data.member(row, like, parents) for row in self._rows]
-        return *energy_columns(
-            solved_together(problems, element), self._solutions, parents
-        ), parents
+        references = list(map(reference_solver(problems[0], self._reference.degree), problems))
+        return *energy_columns(references, self._solutions, parents, self.extras), parents
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:

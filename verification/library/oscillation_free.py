@@ -12,15 +12,16 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from ...estimators.scope import Scope
 from ...manufactured.data import Cellwise, Components, Data, Given, NodeValues
 from ...solver import Mesh, NotApplicable, Problem
-from ...solver.arrays import Array
+from ...solver.arrays import Array, sum_by
 from ...solver.data.fields import CellwiseConstant, Field, NodalField
 from ...solver.problem import with_data
 from ...solver.quadrature.modes import facet_modal_transform, facet_modes_at
-from ...solver.quadrature.rules import cell_rule
+from ...solver.quadrature.rules import cell_rule, facet_rule
 from ...solver.spaces.elements import dofs_on_sides
 from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem
@@ -28,6 +29,8 @@ from ..storage.case import Case
 
 # Beyond this, monomials lose the digits that keep the Dirichlet data continuous.
 HIGHEST_DIRICHLET_DEGREE = 4
+# Of a row of length one, what is left beside the other rows if it depends on them.
+DEPENDENT = 1e-10
 
 
 class Kind(IntEnum):
@@ -43,10 +46,6 @@ class Kind(IntEnum):
 def without_data(case: Case) -> Case:
     """The same operator and kinds of boundary, with all data zero."""
     problem, mesh = case.bind()[0], case.mesh
-    if "f" not in problem.pde.entries:
-        raise NotApplicable(
-            f'worst cases need the error from "f" alone, which {problem.equation} lacks'
-        )
     data = case.data.with_source(0.0, mesh.dimension)
     if isinstance(problem, Problem):
         if problem.reaction and problem.reaction.field.degree != 0:
@@ -146,6 +145,9 @@ class OscillationFreeData:
         """For each function of the basis: its ``Kind``, a cell that holds it, its place among the
         modes there, and the point round which it lies."""
         self.size = len(self.kinds)
+        self._is_constrained = self.problem.pde.incompressible and self._dirichlet is not None
+        self.dimension = self.size - self._is_constrained * int(mesh.cell_components.max() + 1)
+        """Of the ``admissible`` members."""
 
     def _numbered(self, kind: Kind, cells: Array, modes: int, points: Array) -> Array:
         """(cells, modes): the places of new functions in the basis."""
@@ -199,6 +201,41 @@ class OscillationFreeData:
         elif np.abs(values @ tables - held[..., None] * np.eye(held.shape[1])).max() > 1e-6:
             raise NotApplicable("a cell has Dirichlet data on opposite sides; refine the mesh")
         return _Piece(powers, cells, numbers[space.dofs[cells]], tables)
+
+    def admissible(self, rows: Array) -> Array:
+        """The rows, or for a flow a basis of them without their net flux through the boundary.
+
+        On each piece of the domain, a multiple of x - c is taken from the Dirichlet data. That is
+        smooth, so data on a small cell still has its error there.
+        """
+        on_boundary = self.kinds == Kind.DIRICHLET
+        chosen = np.flatnonzero(rows[:, on_boundary].any(axis=1))
+        if not self._is_constrained or not len(chosen):
+            return rows
+        pieces, fluxes = self._mesh.cell_components[self.cells], self._outflows()
+        balanced = rows[chosen] / np.linalg.norm(rows[chosen], axis=1, keepdims=True)
+        axes = np.arange(self.size) % self._components
+        for piece in np.unique(pieces):
+            own = on_boundary & (pieces == piece)
+            expansion = own * (self.points - self.points[own].mean(axis=0))[range(self.size), axes]
+            balanced -= np.outer(balanced @ (own * fluxes), expansion / (expansion @ fluxes))
+        factor, order = qr(balanced.T, mode="r", pivoting=True)
+        independent = np.sort(order[: np.count_nonzero(np.abs(np.diag(factor)) > DEPENDENT)])
+        return np.vstack([np.delete(rows, chosen, axis=0), balanced[independent]])
+
+    def _outflows(self) -> Array:
+        """(``size``,): ∮ u_D·n, for each function of the basis."""
+        mesh, piece = self._mesh, self._dirichlet
+        assert piece is not None
+        facets, cells = mesh.boundary_facets, mesh.boundary_cells
+        points, weights = facet_rule(int(piece.powers.max()), mesh.shape)
+        means = weights @ _monomials(
+            self._frames[cells], piece.powers, mesh.on_facets(facets, points)
+        )
+        rows = np.searchsorted(piece.cells, cells)
+        normals = mesh.facet_measures[facets, None] * mesh.facet_normals[facets]
+        flows = (means[:, None] @ piece.tables[rows]).swapaxes(1, 2) * normals[:, None]
+        return sum_by(piece.places[rows], flows, self.size // self._components).ravel()
 
     def _coefficients(self, piece: _Piece, weights: Array) -> Array:
         result = np.zeros((len(self._mesh.cells), len(piece.powers)))

@@ -13,7 +13,10 @@ import numpy as np
 from ...solver import Mesh, Problem, cell_rule, refine
 from ...solver.arrays import Array
 from ...solver.mesh.refinement import into_simplices, untied
+from ...solver.quadrature.modes import modes_at
+from ...solver.stokes.flow import pressures_at
 from ...solver.system import AnyProblem, AnySolution
+from ..storage.case import Case
 
 # A strip is so many times as wide as its layer. Above a share of the cell, it is not worth having.
 STRIP_WIDTH, WIDEST_STRIP = 5.0, 0.5
@@ -27,12 +30,42 @@ class Reference(NamedTuple):
     depth: int = 0
 
 
+class Extras(NamedTuple):
+    """What is added in squares to the energy of the error."""
+
+    pressure: bool = False
+    """‖p - p_h‖."""
+    kappa_oscillation: bool = False
+    """‖κ^(-1/2) (σ_h - Π σ_h)‖, where Π projects the flux σ_h = κ ∇u_h onto the degree of ∇u_h."""
+
+    @staticmethod
+    def of(case: Case, efficiency: bool, pressure: bool = True) -> "Extras":
+        """An estimate may rightly hold the oscillation of κ, which the error does not bound."""
+        varies = case.data.kappa_factor is not None
+        return Extras(pressure and case.data.pde.incompressible, efficiency and varies)
+
+    @property
+    def remarks(self) -> list[str]:
+        texts = (
+            "the error includes that of the pressure",
+            "in estimate/error, the oscillation of kappa is added to the error",
+        )
+        return [text for text, added in zip(texts, self, strict=True) if added]
+
+
+NO_EXTRAS = Extras()
+
+
 def energy_columns(
-    references: Sequence[AnySolution], solutions: Sequence[AnySolution], parents: Array
+    references: Sequence[AnySolution],
+    solutions: Sequence[AnySolution],
+    parents: Array,
+    extras: Extras = NO_EXTRAS,
 ) -> tuple[Array, Array]:
     """Of the errors of the ``solutions``, and of themselves: (reference cells, terms, functions).
 
     A column is as long as the energy norm. Reference cell i lies in the cell ``parents[i]``.
+    The size of a flow always holds its pressure, since a force may move nothing.
     """
     problem, fine, degree = references[0].problem, references[0].mesh, references[0].degree
     is_plain = isinstance(problem, Problem) and not (problem.energy_reaction or problem.diffusion)
@@ -60,7 +93,37 @@ def energy_columns(
         return np.hstack([inside, sides.reshape(len(own), -1, len(solutions))])
 
     discrete = columns(solutions, parents)
-    return columns(references, own) - discrete, discrete
+    errors, coarse = columns(references, own) - discrete, solutions[0].mesh
+    if not problem.pde.incompressible and not extras.kappa_oscillation:
+        return errors, discrete
+    there = points if coarse is fine else coarse.weights_of(fine.locate(points), parents)
+    if extras.kappa_oscillation:
+        oscillations = roots * _flux_oscillations(solutions, there, parents)
+        return np.hstack([errors, oscillations.reshape(len(own), -1, len(solutions))]), discrete
+    exact = roots[..., 0] * pressures_at(references, points, own)
+    if extras.pressure:
+        misfits = exact - roots[..., 0] * pressures_at(solutions, there, parents)
+        errors = np.hstack([errors, misfits])
+    return errors, np.hstack([discrete, exact])
+
+
+def _flux_oscillations(solutions: Sequence[AnySolution], points: Array, cells: Array) -> Array:
+    """(cells, q, d, solutions): κ^(-1/2) (σ_h - Π σ_h), for a κ that is affine on each cell."""
+    problem, degree = solutions[0].problem.components[0], solutions[0].degree
+    shape, rule = problem.mesh.shape, cell_rule(2 * degree, problem.mesh.shape)
+
+    def fluxes(points: Array) -> Array:
+        kappa = problem.diffusion_at(cells, points)[..., None, None]
+        return kappa * _jets(solutions, points, cells)[:, :, 1:, 0]
+
+    to_modes = rule.weights * modes_at(rule.points, degree - 1, shape).T
+    sampled = fluxes(rule.points)
+    modes = to_modes @ sampled.reshape(*sampled.shape[:2], -1)
+    whole = fluxes(points)
+    rest = whole - (modes_at(points, degree - 1, shape) @ modes).reshape(whole.shape)
+    if problem.kappa_tensor is not None:
+        rest = np.linalg.cholesky(problem.kappa_tensor[cells]).swapaxes(1, 2)[:, None] @ rest
+    return rest / np.sqrt(problem.diffusion_at(cells, points))[..., None, None]
 
 
 def _jets(solutions: Sequence[AnySolution], points: Array, cells: Array) -> Array:

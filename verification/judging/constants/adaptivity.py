@@ -12,7 +12,7 @@ from ....estimators import Estimator
 from ....estimators.scope import Scope
 from ....solver import NotApplicable, mark_bulk, refine
 from ....solver.arrays import Array, root_sum
-from ...generation.equations import scenarios_for
+from ...generation.families import plain_data
 from ...library.levels import adaptive_levels
 from ...storage.case import Case
 from ..growth import Rule, Trend, powers, trend
@@ -50,8 +50,7 @@ def indicators_of(estimator: Estimator) -> Callable[[Trial], Array]:
 
 
 def with_plain_data(case: Case, scope: Scope) -> Case:
-    data = scenarios_for(scope.equation).plain(case, scope.degrees.source >= 0)
-    return replace(case, data=replace(data, reaction=case.data.reaction))
+    return replace(case, data=replace(plain_data(case, scope), reaction=case.data.reaction))
 
 
 class _History(NamedTuple):

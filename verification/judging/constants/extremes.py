@@ -93,7 +93,7 @@ class Extremes:
         self._units = np.eye(span.size)[:, slice(None) if kind is None else span.kinds == kind]
         axes, self._exact = span.axes(self._units)
         self._with_error = span.telling_axes(axes, most)
-        self.is_whole = self._with_error is axes and span.size == span.data.size
+        self.is_whole = self._with_error is axes and span.size == span.data.dimension
         """Whether it ranges over all the oscillation-free data."""
         self.latest = self._units.sum(axis=1)
         """The member on which the estimator was last called."""

@@ -10,11 +10,12 @@ from ....estimators.hypotheses import failed_hypothesis
 from ....estimators.scope import Scope
 from ....solver import Mesh, refine
 from ....solver.arrays import Array
+from ....solver.equations.operator import checked_coefficients
 from ...calling.calls import Declined
 from ...library import pools
 from ...library.oscillation_free import OscillationFreeData, cellwise
 from ...library.reference import Reference
-from ...storage.case import Case
+from ...storage.case import Case, cell_kappas
 from ..growth import Rule
 from .families import Family, Level, ending
 
@@ -52,27 +53,66 @@ def _pool_for_layers(data: OscillationFreeData, focus: Array) -> Array:
     return pools.everything(data, focus, FUNCTIONS_FOR_LAYERS[len(focus)])
 
 
+def _with_kappa(case: Case, kappa: Array) -> Case:
+    """An equation's own coefficients are scaled together, so that a Poisson ratio stays."""
+    data, pde = case.data, case.data.pde
+    if not data.coefficients:
+        return replace(case, kappa=kappa)
+    factors = kappa / cell_kappas(case)
+    scaled = {
+        name: (values.T * factors ** pde.coefficients[name].stiffness).T
+        for name, values in checked_coefficients(pde, case.mesh, data.coefficients).items()
+    }
+    if not all(pde.coefficients[name].admits(values) for name, values in scaled.items()):
+        raise Declined("the ranges of the coefficients keep the contrast from growing")
+    case = replace(case, data=replace(data, coefficients=scaled))
+    if not np.allclose(cell_kappas(case), kappa, rtol=1e-9, atol=0):
+        raise Declined("the coefficients do not scale the flux as their units say")
+    return case
+
+
+def _moved(case: Case, origin: Array, units: Array) -> Case:
+    """On the mesh of the points (x - origin)/units. A κ that varies moves with its cells."""
+    old, data = case.mesh, case.data
+    mesh = Mesh((old.points - origin) / units, old.cells, boundaries=old.boundaries, validate=False)
+    if data.kappa_factor is not None:
+        data = replace(data, frame=np.column_stack([np.diag(units), origin]))
+    return replace(case, mesh=mesh, data=data)
+
+
 def _contrasts(start: Case, scope: Scope) -> Iterator[Level]:
     """The start's own pattern of κ is sharpened. If it has none, a plane parts the cells.
 
     It must be quasi-monotone, since the usual reference cannot resolve a cross point.
     """
     start, logarithms = _with_a_free_node(start), []
-    mesh = start.mesh
-    if np.ptp(start.kappa):
-        logarithms.append(np.log(start.kappa / start.kappa.min()))
+    mesh, kappa = start.mesh, cell_kappas(start)
+    if np.ptp(kappa):
+        logarithms.append(np.log(kappa / kappa.min()))
     logarithms += [
         1.0 * (x > middle)
         for x, middle in zip(mesh.centroids.T, mesh.points.mean(axis=0), strict=True)
     ]
     for pattern in (each / each.max() for each in logarithms if np.ptp(each)):
-        cases = [replace(start, kappa=start.kappa.min() * each**pattern) for each in CONTRASTS]
+        cases = [_with_kappa(start, kappa.min() * each**pattern) for each in CONTRASTS]
         problem = cases[-1].bind()[0]
         if not scope.unmet(problem) and not failed_hypothesis(["quasi-monotone"], problem):
             for case, (contrast, is_last) in zip(cases, ending(CONTRASTS), strict=True):
                 yield Level(case, contrast, pools.everything, is_last)
             return
     raise Declined("no jump in kappa on this mesh meets the hypotheses")
+
+
+def _along_each_axis(supports: Array) -> pools.Pool:
+    """Constant sources on the ``supports``, in each component of u by itself."""
+
+    def pool(data: OscillationFreeData, focus: Array) -> Array:
+        count = len(data.problem.components)
+        in_component = np.arange(data.size) % count == np.arange(count)[:, None]
+        rows = pools.constant_on(supports)(data, focus)
+        return (rows[:, None] * in_component).reshape(-1, data.size)
+
+    return pool
 
 
 def _cross_points(start: Case) -> Iterator[Level]:
@@ -89,15 +129,17 @@ def _cross_points(start: Case) -> Iterator[Level]:
         start = start.refined()
     node = int(deep[np.bincount(mesh.cells.ravel())[deep].argmax()])
     first, *others = mesh.patch(node)
+    if start.data.pde.vector:
+        # The node is a hinge. Only a pull along the line through both cells turns neither.
+        rays = mesh.centroids - mesh.points[node]
+        others.sort(key=lambda cell: rays[cell] @ rays[first] / np.linalg.norm(rays[cell]))
     second = min(others, key=lambda cell: np.isin(mesh.cells[cell], mesh.cells[first]).sum())
     supports = np.arange(len(mesh.cells)) == np.array([[first], [second]])
-    mesh = Mesh(
-        mesh.points - mesh.points[node], mesh.cells, boundaries=mesh.boundaries, validate=False
-    )
-    depths = CROSS_POINTS[mesh.dimension]
+    start = _moved(start, mesh.points[node], np.ones(mesh.dimension))
+    depths, softest = CROSS_POINTS[mesh.dimension], cell_kappas(start).min()
     for contrast, is_last in ending(list(depths)):
-        case = replace(start, mesh=mesh, kappa=start.kappa.min() * contrast ** supports.any(axis=0))
-        level = Level(case, contrast, pools.constant_on(supports), is_last)
+        case = _with_kappa(start, softest * contrast ** supports.any(axis=0))
+        level = Level(case, contrast, _along_each_axis(supports), is_last)
         degree = level.reference.degree - mesh.dimension + 2
         yield level._replace(finer=Reference(degree, (node,), depths[contrast]))
 
@@ -105,9 +147,8 @@ def _cross_points(start: Case) -> Iterator[Level]:
 def _aspects(start: Case, scope: Scope) -> Iterator[Level]:
     start = _for_layers(start)
     for aspect, is_last in ending(ASPECTS):
-        points = start.mesh.points / np.append(np.ones(start.mesh.dimension - 1), aspect)
-        mesh = Mesh(points, start.mesh.cells, boundaries=start.mesh.boundaries, validate=False)
-        yield Level(replace(start, mesh=mesh), aspect, _pool_for_layers, is_last)
+        units = np.append(np.ones(start.mesh.dimension - 1), aspect)
+        yield Level(_moved(start, 0 * units, units), aspect, _pool_for_layers, is_last)
 
 
 def _reactions(start: Case, scope: Scope) -> Iterator[Level]:

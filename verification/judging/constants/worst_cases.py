@@ -19,6 +19,7 @@ from ...generation.families import Course, courses_of
 from ...library import pools
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import Kind, OscillationFreeData, without_data
+from ...library.reference import Extras
 from ...storage.case import Case, kappa_range
 from ..equivalence import GRADED
 from ..growth import BEYOND_WEIGHTS, LEAST_RISE, Trend, levels_off, loses_its_rest, powers, trend
@@ -72,9 +73,6 @@ class Survey:
         if len(trial.case.mesh.touching_nodes):
             raise Declined("the domain touches itself, and the claim is for Lipschitz domains")
         self._start = without_data(trial.case)
-        # An estimate may rightly hold the oscillation of κ, which the error does not bound.
-        if self._start.data.kappa_factor is not None and claim.efficiency:
-            raise Declined("where kappa varies inside cells, only reliability is followed")
         if len(self._start.mesh.cells) > MOST_START_CELLS[self._start.mesh.dimension]:
             raise TooLarge(
                 f"a family cannot start from {len(self._start.mesh.cells):,} cells"
@@ -111,7 +109,7 @@ class Survey:
         )
         return [constant for constant, chosen in zip(Constant, wanted, strict=True) if chosen]
 
-    def extremes(self, level: Level, node: int, most: int) -> Extremes:
+    def extremes(self, level: Level, node: int, most: int, constant: Constant) -> Extremes:
         """Claims and estimators share what they can, through the trial."""
         case, scope, estimator = level.case, self._scope, self._estimator
         problem = self._trial.variant(("problem", case), lambda: case.bind()[0])
@@ -120,6 +118,7 @@ class Survey:
         spans = self._trial.variant("spans", dict[tuple[object, ...], DataSpan])
         shared = self._trial.variant("extremes", dict[tuple[object, ...], Extremes])
         pool = getattr(level.pool, "__qualname__", "")
+        extras = Extras.of(case, not constant.is_reliability, self._claim.pressure)
         key = (
             case,
             pool,
@@ -127,10 +126,12 @@ class Survey:
             scope.degrees,
             "zero-dirichlet" in scope.assumes,
             level.reference,
+            extras,
         )
         if key not in spans:
             data = OscillationFreeData(case, scope)
-            spans[key] = DataSpan(data, level.pool(data, case.mesh.points[node]), level.reference)
+            rows = level.pool(data, case.mesh.points[node])
+            spans[key] = DataSpan(data, rows, level.reference, extras)
         if (own := (*key, most, estimator, self._cellwise)) not in shared:
             if case.element not in estimator.elements:
                 estimator = redeclared(estimator, case.element)
@@ -209,12 +210,12 @@ class Survey:
     def _worst_on(self, level: Level, node: int, curve: Curve) -> tuple[Extremes, Worst]:
         """An error that vanishes must do so against a finer reference too."""
         constant, most = curve.constant, curve.family.most_axes
-        extremes = self.extremes(level, node, most)
+        extremes = self.extremes(level, node, most, constant)
         worst = self.worst(extremes, constant)
         if constant == Constant.EFFICIENCY and self._is_infinite(constant, worst):
             degree = level.reference.degree + (2 if level.case.mesh.dimension == 2 else 1)
             finer = level._replace(finer=level.reference._replace(degree=degree))
-            extremes = self.extremes(finer, node, most)
+            extremes = self.extremes(finer, node, most, constant)
             worst = self.worst(extremes, constant)
         return extremes, worst
 
@@ -272,12 +273,13 @@ class Survey:
         return Trend.BOUNDED if settles and found and curve.values[-1] <= known else found
 
     def violation(self, curve: Curve) -> Outcome:
-        where = curve.family.description
+        where, extras = curve.family.description, curve.found[-1][0].span.extras
+        remark = "".join(f"; {each}" for each in extras.remarks)
         if not curve.is_infinite:
             reason = f"{curve.constant} grows like {curve.growth} {where}: {curve.history}"
             return Outcome(
                 Verdict.VIOLATED,
-                reason=reason,
+                reason=reason + remark,
                 witnesses=(curve.witness(0), curve.witness(-1)),
                 growth=Growth(
                     str(curve.constant),
@@ -299,7 +301,7 @@ class Survey:
         where = f"{where}, {size}" if curve.family.rule else size
         if self._claim.parameter:
             where = f"at the {curve.family.variable} {curve.variables[-1]:g}"
-        reason = f"{ZEROS[curve.constant]} {data}, {where}"
+        reason = f"{ZEROS[curve.constant]} {data}, {where}{remark}"
         return Outcome(
             Verdict.VIOLATED, reason=reason, witnesses=(witness,), elsewhere=self._shown(witness)
         )

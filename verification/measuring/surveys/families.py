@@ -195,8 +195,9 @@ def _listed(values: list[float]) -> str:
     return f": {', '.join(f'{each:.3g}' for each in values)}, from"
 
 
-def _notes(estimator: Estimator, reliable: _Attempt) -> list[str]:
-    notes = []
+def _notes(estimator: Estimator, reliable: _Attempt, efficient: _Attempt) -> list[str]:
+    visited = (extremes.span for curve in efficient.curves for extremes, _ in curve.found)
+    notes = list(dict.fromkeys(remark for span in visited for remark in span.extras.remarks))
     if vars(reliable.claim).get("up_to") == "patch-oscillation":
         notes.append(WEIGHTED_OSCILLATION)
     spans = [extremes.span for curve in reliable.curves for extremes, _ in curve.found]
@@ -246,5 +247,5 @@ def along_families(
     settle("asymptotically exact", AsymptoticallyExact())
     adaptive = settle("optimal adaptive rate", OptimalRate())
     rate = 1 / max(adaptive.ratios) if adaptive.holds else None
-    notes = _notes(estimator, reliable)
+    notes = _notes(estimator, reliable, efficient)
     return Constants(estimator.name, estimator.element, dimension, largest, properties, rate, notes)

@@ -1,5 +1,7 @@
 """The best constants on one mesh, over all its oscillation-free data."""
 
+from functools import cache
+
 import numpy as np
 
 from ....estimators import Estimator
@@ -13,7 +15,7 @@ from ...judging.growth import BEYOND_WEIGHTS
 from ...library import pools
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import OscillationFreeData, without_data
-from ...library.reference import Reference, reference_mesh
+from ...library.reference import Extras, Reference, reference_mesh
 from ...storage.case import Case
 from .findings import Constants, Largest
 from .witnesses import OTHER_SOLUTION, certified, has_other_solution
@@ -53,11 +55,17 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
     data = OscillationFreeData(without_data(case), scope)
     most = np.clip(np.sqrt(MOST_WORK / len(mesh.cells)), FEWEST_FUNCTIONS, MOST_FUNCTIONS)
     rows = pools.everything(data, mesh.points.mean(axis=0), int(most))
-    span = DataSpan(data, rows, _finest_reference(data.problem, case.element, len(rows)))
-    extremes = Extremes(span, estimator, None, len(rows))
+    reference = _finest_reference(data.problem, case.element, len(rows))
+
+    @cache
+    def extremes_with(extras: Extras) -> Extremes:
+        return Extremes(DataSpan(data, rows, reference, extras), estimator, None, len(rows))
+
+    extremes = extremes_with(Extras.of(data.template, efficiency=False))
+    widened, span = extremes_with(Extras.of(data.template, efficiency=True)), extremes.span
     try:
         reliability = extremes.polished(extremes.reliability(), reliability=True)
-        efficiency = extremes.polished(extremes.efficiency(), reliability=False)
+        efficiency = widened.polished(widened.efficiency(), reliability=False)
     except EstimatorFailure as error:
         raise EstimatorFailure(f"{estimator.name} {error}") from None
     except SolverFault as error:
@@ -66,17 +74,23 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
         raise NotApplicable(
             f"{case.element} is exact for all such data on this mesh; give a finer mesh"
         )
-    if efficiency.ratio <= BEYOND_WEIGHTS * extremes.typical(TOTAL):
+    if efficiency.ratio <= BEYOND_WEIGHTS * widened.typical(TOTAL):
         efficiency = efficiency._replace(vanishes=False)
     largest, is_other = {}, has_other_solution(estimator, span)
-    for name, worst in ("reliability", reliability), ("efficiency", efficiency):
-        largest[name] = Largest(worst.ratio, span.case(worst.weights), unbounded=worst.vanishes)
-        if is_other and (own := certified(estimator, extremes, worst, worst is reliability)):
+    for name, among, worst in (
+        ("reliability", extremes, reliability),
+        ("efficiency", widened, efficiency),
+    ):
+        witness = among.span.case(worst.weights)
+        largest[name] = Largest(worst.ratio, witness, unbounded=worst.vanishes)
+        if is_other and (own := certified(estimator, among, worst, worst is reliability)):
             largest[name] = own
-    searched = f"all {data.size}" if extremes.is_whole else f"only {len(rows)} of the {data.size:,}"
+    whole = data.dimension
+    searched = f"all {whole}" if extremes.is_whole else f"only {span.size} of the {whole:,}"
     method = "as eigenvalues" if extremes.is_quadratic else "by optimisation, so they may be larger"
     cells = mesh.shape.counted(len(mesh.cells))
     notes = [f"on {cells}, over {searched} dimensions of the data, {method}"]
+    notes += widened.span.extras.remarks
     if is_other:
         notes.append(OTHER_SOLUTION)
     if unmet := scope.unmet(data.problem):
