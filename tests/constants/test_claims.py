@@ -180,6 +180,7 @@ def test_a_failure_of_the_estimator_comes_with_its_case():
         (Robust("aspect"), {"element": "CR", "equation": "stokes"}, "inf-sup constant tends to 0"),
         (Robust("contrast"), {"element": "CR", "equation": "stokes"}, "no coefficient that could"),
         (Robust("contrast"), {"assumes": ["unit-kappa"]}, "keeps the contrast from growing"),
+        (Reliable(pressure=False), {}, "has no pressure"),
         (Robust("reaction"), {}, "gets no reaction"),
         (Robust("degree"), {"element": "CR"}, "no relatives"),
         (Robust("peclet"), {}, "gets no convection"),

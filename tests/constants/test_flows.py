@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from hypercircle.estimators import Efficient, Estimate, Estimator, Reliable
+from hypercircle.estimators import Axiom, Efficient, Estimate, Estimator, Reliable
 from hypercircle.estimators.scope import Scope
 from hypercircle.solver import InputError, Mesh, NotApplicable, cell_rule
 from hypercircle.solver.reference import reference_solver
@@ -185,6 +185,11 @@ def test_the_pressure_counts_unless_the_claim_leaves_it_out():
     assert verdict(Textbook(), Efficient(pressure=False)) == "violated"
     with pytest.raises(InputError, match="pressure must be True or False"):
         Reliable(pressure="no")
+
+
+def test_the_axioms_are_refused():
+    scope = mine(Textbook(), "CR").scope()
+    assert "without a pressure" in Axiom("stability").obstacle(scope)
 
 
 def test_the_constants_on_one_triangle_are_known():

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import qr
@@ -219,7 +219,7 @@ class OscillationFreeData:
             own = on_boundary & (pieces == piece)
             expansion = own * (self.points - self.points[own].mean(axis=0))[range(self.size), axes]
             balanced -= np.outer(balanced @ (own * fluxes), expansion / (expansion @ fluxes))
-        factor, order = qr(balanced.T, mode="r", pivoting=True)
+        factor, order = cast(tuple[Array, Array], qr(balanced.T, mode="r", pivoting=True))
         independent = np.sort(order[: np.count_nonzero(np.abs(np.diag(factor)) > DEPENDENT)])
         return np.vstack([np.delete(rows, chosen, axis=0), balanced[independent]])
 
