@@ -7,7 +7,7 @@ from hypercircle.verification.judging.verdicts import judge
 from support import make_trial, square
 
 RESIDUAL = get("th.residual")
-(BOTH_ERRORS,) = RESIDUAL.claims
+BOTH_ERRORS = next(each for each in RESIDUAL.claims if each.name == "equivalent")
 # The velocity is quadratic, so all its error comes from the pressure, and is of one order more.
 STREAM, FAINT_PRESSURE = "x^3 + 2*x^2*y + x*y^2 - y^3", "3e-5*cos(1.5*y - 3*x)"
 
