@@ -60,6 +60,8 @@ class Axiom(Claim):
     def obstacle(self, scope: Scope) -> str | None:
         if scope.element not in (*CONFORMING_ON_SIMPLICES, "CR"):
             return f"the axioms are tested for Pk and CR, not for {scope.element}"
+        if "f" not in equation_named(scope.equation).entries:
+            return f'the axioms are tested on data "f" alone, which {scope.equation} lacks'
         if equation_named(scope.equation).incompressible:
             return f"the axioms are tested for equations without a pressure, not {scope.equation}"
         return not_for_goals(scope)

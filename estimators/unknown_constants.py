@@ -209,6 +209,8 @@ class OptimalRate(Claim):
             return 'without handles=["hanging-nodes"], quadrilaterals are refined only uniformly'
         for name in sorted(scope.assumes & {"convex", "quasi-uniform"}):
             return f"the hypothesis {name} leaves no singular problem to adapt to"
+        if "f" not in equation_named(scope.equation).entries:
+            return f'it needs the error from "f" alone, which {scope.equation} lacks'
         return not_for_goals(scope)
 
     def judged_by(self, judge: Judge[Decision]) -> Decision:

@@ -29,7 +29,8 @@ def _plain_case(choose: Choices) -> Case:
         # Few smooth solutions have such data. A convex domain still gives one in H².
         choose.assumed |= {"convex", "constant-kappa", "all-dirichlet"}
         case = _with_data(choose)
-        if choose.degrees.source < 0 or case.data.pde.incompressible:
+        pde = case.data.pde
+        if choose.degrees.source < 0 or "f" not in pde.entries or pde.incompressible:
             return case
         return replace(case, data=case.data.with_source(1.0, choose.dimension))
     case = _with_data(choose)

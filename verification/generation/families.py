@@ -74,6 +74,8 @@ def plain_data(case: Case, scope: Scope) -> Data:
 def _plain_case(scope: Scope, mesh: Mesh, kappa: Array | float) -> Case:
     data = scenarios_for(scope.equation).at_rest(mesh)
     case = Case(scope.element, mesh, np.array(kappa if "kappa" in data.pde.entries else 1.0), data)
+    if "f" not in data.pde.entries:
+        return case
     neumann = {NEUMANN: None} if NEUMANN in mesh.boundaries else None
     case = replace(case, data=replace(data, neumann=neumann))
     return replace(case, data=plain_data(case, scope))

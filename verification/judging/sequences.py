@@ -59,7 +59,8 @@ def sequences(trial: Trial, scope: Scope) -> list[Sequence]:
     place = f"on meshes graded toward {shown_point(mesh.points[node])}"
     listed = [Sequence(place, lambda: _graded(start, node, False), halvings)]
     # A claim on a flow may need the error of the pressure, which takes the exact one.
-    if not start.problem.pde.incompressible and scope.degrees.source >= 0:
+    pde = start.problem.pde
+    if "f" in pde.entries and not pde.incompressible and scope.degrees.source >= 0:
         shrinking = f"{place}, with a source on the smallest cells alone"
         listed.append(Sequence(shrinking, lambda: _graded(start, node, True), halvings))
         # In 3D, the error outside the source would come to the fore only on millions of cells.

@@ -46,6 +46,10 @@ class Kind(IntEnum):
 def without_data(case: Case) -> Case:
     """The same operator and kinds of boundary, with all data zero."""
     problem, mesh = case.bind()[0], case.mesh
+    if "f" not in problem.pde.entries:
+        raise NotApplicable(
+            f'worst cases need the error from "f" alone, which {problem.equation} lacks'
+        )
     data = case.data.with_source(0.0, mesh.dimension)
     if isinstance(problem, Problem):
         if problem.reaction and problem.reaction.field.degree != 0:
