@@ -401,10 +401,13 @@ class WorstCase(Claim):
     up_to: str | None = field(default=None, init=False, repr=False)
     parameter: str = field(default="", init=False, repr=False)
     """What changes along a family, if it is not the mesh size."""
+    pressure: bool = field(default=True, init=False, repr=False)
 
     def obstacle(self, scope: Scope) -> str | None:
         if "f" not in equation_named(scope.equation).entries:
             return f'worst cases need the error from "f" alone, which {scope.equation} lacks'
+        if not self.pressure and not equation_named(scope.equation).incompressible:
+            return f"{scope.equation} has no pressure; take pressure=False out of the claim"
         if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:
             return "the hypotheses leave no data that is not zero"
         return not_for_goals(scope)

@@ -183,8 +183,9 @@ class Data:
         if "eigenvalue" in pde.entries:
             self._check_no_data()
         elif pde.incompressible:
-            if (self.u is None) == (self.stream is None):
-                raise InputError(f'for {pde.name}, give the velocity "u" or its "stream"')
+            known = (self.u is not None) + (self.stream is not None)
+            if known == 2 or (not known and self.f is None):
+                raise InputError(f'for {pde.name}, give the velocity "u" or its "stream", or "f"')
         elif self.u is None and self.f is None:
             raise InputError('give the solution "u" or the source "f"')
         elif self.u is not None and any(g is not None for g in (self.neumann or {}).values()):
@@ -283,6 +284,7 @@ class Data:
             f=given(f),
             neumann=dict.fromkeys(self.neumann or {}, given(0.0)),
             equation=self.equation,
+            beta=self.beta,
             coefficients=self.coefficients,
         ).extended_like(self)
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...solver import Interval, Problem, SystemProblem, SystemSolution, cell_rule, solve
+from ...solver import Interval, Problem, SystemProblem, SystemSolution, cell_rule
 from ...solver.arrays import Array, chunks, dot
 from ...solver.data.fields import common_degree
 from ...solver.methods.crouzeix_raviart import without_mean
@@ -14,6 +14,7 @@ from ...solver.quadrature.expansion import CellFunction
 from ...solver.quadrature.modes import mean_squares, modal_transform
 from ...solver.quadrature.norms import Squares, squared_norms
 from ...solver.quadrature.rules import Rule
+from ...solver.reference import reference_solver
 from ...solver.system import AnyProblem, AnySolution
 from ..binder import ExactFields
 from ..equations.general import jets_of
@@ -138,7 +139,8 @@ def exact_solution(fields: ExactFields, problem: AnyProblem) -> AnyExact:
 
 def reference_distances(solution: SystemSolution, degree: int) -> Array:
     """(cells,): the distance to the solution of this degree. It is no bound."""
-    mesh, reference = solution.mesh, solve(solution.problem, f"P{degree}")
+    mesh, problem = solution.mesh, solution.problem
+    reference = reference_solver(problem, degree, once=True)(problem)
     rule, squares = cell_rule(2 * degree, mesh.shape), np.empty(len(mesh.cells))
     for cells in chunks(len(squares), 12 * len(rule.weights)):
         jets = reference.jets_at(rule.points, cells) - solution.jets_at(rule.points, cells)

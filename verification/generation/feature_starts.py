@@ -52,7 +52,11 @@ def _convection(scope: Scope) -> Iterator[Case]:
 
 
 def _varying_kappa(scope: Scope) -> Iterator[Case]:
-    yield _changed(_on_fewest_cells(scope), kappa_factor=KAPPA_FACTOR)
+    """The slope of κ is small on each cell, so a wrong weight on it shows only in their sum."""
+    cubes = 1 if scope.dimensions == (3,) else 2
+    uniform = standard_start(scope, unit_blocks(cubes, scope), Course.UNIFORM)
+    for start in _on_fewest_cells(scope), uniform:
+        yield _changed(start, kappa_factor=KAPPA_FACTOR)
 
 
 def _tensor(scope: Scope) -> Iterator[Case]:

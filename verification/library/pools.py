@@ -41,9 +41,10 @@ def _smooth(data: OscillationFreeData) -> Array:
     """Constant sources and fluxes, and quadratic boundary values."""
     first = data.points @ ASKEW[: data.points.shape[1]]
     first -= first.min()
-    values = np.where(
-        data.kinds == Kind.DIRICHLET, (first / (first.max() or 1)) ** 2, data.modes == 0
-    )
+    first /= first.max() or 1
+    # A constant force is a gradient, which moves no fluid.
+    sources = (data.modes == 0) * (first if data.problem.pde.incompressible else 1)
+    values = np.where(data.kinds == Kind.DIRICHLET, first**2, sources)
     return np.array([values * (data.kinds == kind) for kind in Kind])
 
 
