@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from ..solver import InputError
 from ..solver.equations import equation_named
 from ..solver.spaces.elements import CONFORMING_ON_SIMPLICES
-from .claims import Claim, Decision, Judge, not_for_goals
+from .claims import Claim, Decision, Judge, needs_the_energy
 from .hypotheses import checked_names
 from .scope import Scope, Style
 
@@ -64,7 +64,7 @@ class Axiom(Claim):
             return f'the axioms are tested on data "f" alone, which {scope.equation} lacks'
         if equation_named(scope.equation).incompressible:
             return f"the axioms are tested for equations without a pressure, not {scope.equation}"
-        return not_for_goals(scope)
+        return needs_the_energy(scope)
 
     def judged_by(self, judge: Judge[Decision]) -> Decision:
         return judge.bisect(self)

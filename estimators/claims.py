@@ -55,17 +55,18 @@ class Judge(Protocol[Decision]):
         ...
 
 
-def not_for_goals(scope: Scope) -> str | None:
-    """The obstacle to a claim that is for the energy error alone."""
+def needs_a_norm(scope: Scope) -> str | None:
     if scope.measure.is_signed:
-        return "the claim is on the energy error, and that in a goal may cancel to zero on any mesh"
-    if scope.measure is not ENERGY:
-        return f'the claim is on the energy error, and not for error="{scope.error}"'
+        return "the claim is on a norm of the error, and that in a goal may cancel on any mesh"
+    if scope.measure.value:
+        return f'the claim is on a norm of the error, and not for error="{scope.error}"'
     return None
 
 
-def needs_a_norm(scope: Scope) -> str | None:
-    return not_for_goals(scope) if scope.measure.value else None
+def needs_the_energy(scope: Scope) -> str | None:
+    if scope.measure is ENERGY:
+        return None
+    return needs_a_norm(scope) or f'the claim is on the energy error, not for error="{scope.error}"'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,7 +203,7 @@ class UpperBound(Bound):
         return "error", self._times("estimate") + (" + oscillation" if self.up_to else "")
 
     def obstacle(self, scope: Scope) -> str | None:
-        return not_for_goals(scope) if self.up_to else None
+        return needs_the_energy(scope) if self.up_to else None
 
     def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
         allowance = data_oscillation(evidence.solution) if self.up_to else 0.0
@@ -404,13 +405,17 @@ class WorstCase(Claim):
     pressure: bool = field(default=True, init=False, repr=False)
 
     def obstacle(self, scope: Scope) -> str | None:
+        if obstacle := needs_a_norm(scope):
+            return obstacle
         if "f" not in equation_named(scope.equation).entries:
             return f'worst cases need the error from "f" alone, which {scope.equation} lacks'
         if not self.pressure and not equation_named(scope.equation).incompressible:
             return f"{scope.equation} has no pressure; take pressure=False out of the claim"
         if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:
             return "the hypotheses leave no data that is not zero"
-        return not_for_goals(scope)
+        if self.up_to == "patch-oscillation" or not self.pressure:
+            return needs_the_energy(scope)
+        return None
 
     def suited_to(self, scope: Scope) -> Claim:
         """Without spans there is no worst data, so the quotient of drawn cases is followed."""

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from ..solver import InputError
 from ..solver.equations import equation_named
 from ..solver.spaces.elements import CONFORMING_ON_SIMPLICES
-from .claims import Claim, Decision, Judge, WorstCase, not_for_goals
+from .claims import Claim, Decision, Judge, WorstCase, needs_the_energy
 from .hypotheses import checked_names
 from .scope import Scope, Style
 
@@ -211,7 +211,7 @@ class OptimalRate(Claim):
             return f"the hypothesis {name} leaves no singular problem to adapt to"
         if "f" not in equation_named(scope.equation).entries:
             return f'it needs the error from "f" alone, which {scope.equation} lacks'
-        return not_for_goals(scope)
+        return needs_the_energy(scope)
 
     def judged_by(self, judge: Judge[Decision]) -> Decision:
         return judge.adapt(self)

@@ -342,11 +342,11 @@ def _checked_velocity(given: object) -> tuple[str | float, ...]:
 
 def _checked_index(given: object) -> int:
     is_number = isinstance(given, Real) and not isinstance(given, bool)
-    if not is_number or given not in range(1, MOST_EIGENVALUES + 1):
-        raise InputError(
-            f'"eigenvalue" must be its number, from 1 to {MOST_EIGENVALUES}, and not {given!r}'
-        )
-    return int(float(given))
+    if is_number and given in (numbers := list(range(1, MOST_EIGENVALUES + 1))):
+        return 1 + numbers.index(given)
+    raise InputError(
+        f'"eigenvalue" must be its number, from 1 to {MOST_EIGENVALUES}, and not {given!r}'
+    )
 
 
 def _checked_inexact(given: Inexact, has_u: bool) -> Inexact:

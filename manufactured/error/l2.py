@@ -12,6 +12,7 @@ from ...solver.eigen.problem import EigenProblem
 from ...solver.eigen.spectrum import crouzeix_raviart_bound
 from ...solver.quadrature.norms import Squares
 from ...solver.reconstruction.majorant import majorant
+from ...solver.reference import reference_solver
 from ...solver.spaces.elements import FACET_MEANS
 from ...solver.system import AnySolution
 from .functionals import bounds_of, l2_distance
@@ -61,7 +62,8 @@ def reference_l2_errors(solution: AnySolution, degree: int) -> Array:
         problem, parents = on_simplices(solution)
         squares = _distance(solve(problem, f"P{degree}"), solution, parents).values
         return np.sqrt(np.bincount(parents, squares))
-    mesh, reference = solution.mesh, solve(solution.problem, f"P{degree}")
+    mesh, problem = solution.mesh, solution.problem
+    reference = reference_solver(problem, degree, once=True)(problem)
     points, weights = cell_rule(2 * degree, mesh.shape)
     pairs = zip(reference.components, solution.components, strict=True)
     squares = sum((w.values_at(points) - u_h.values_at(points)) ** 2 for w, u_h in pairs)

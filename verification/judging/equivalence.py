@@ -108,7 +108,7 @@ def _sides(trial: Trial, estimator: Estimator, quotient: Quotient) -> Array | Ou
     try:
         evidence = _WatchedEvidence(trial.as_solved_by(estimator), estimator)
         # The Galerkin solution's, since that of an own u_h may be all from its iteration.
-        is_exact = _is_exact(trial)
+        is_exact = _is_exact(trial if estimator.measure.is_signed else trial.seen_by(estimator))
         if is_exact and (trial.pressure_error or 0) <= MEASURABLE * trial.pressure_slack:
             return nothing
         with inside_claim():

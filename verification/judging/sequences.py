@@ -97,7 +97,8 @@ def uniform_trials(trial: Trial) -> Iterator[Level]:
     growth, most = 2**mesh.dimension, MOST_CELLS[mesh.dimension]
     to_the_end, extra = len(mesh.cells) >= LARGE_START, UNIFORM_EXTRA_DEGREES[mesh.dimension]
     degree, is_vector = trial.solution.degree + (trial.exact is None), trial.problem.pde.vector
-    if mesh.dimension == 3 and (degree + is_vector > 2 or not trial.problem.is_definite):
+    is_factorised = trial.case.data.eigenvalue or not trial.problem.is_definite
+    if mesh.dimension == 3 and (degree + is_vector > 2 or is_factorised):
         most //= growth  # there would be millions of unknowns, or too many to factorise
     elif trial.problem.pde.incompressible and trial.solution.degree > 1:
         most //= growth  # the factors of its saddle point system would take gigabytes

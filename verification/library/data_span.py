@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from ...estimators.measures import ENERGY, Measure
 from ...solver import Breakdown, NotApplicable, cell_rule, facet_rule
 from ...solver.arrays import Array, sum_by
 from ...solver.reference import reference_solver
@@ -13,6 +14,8 @@ from ...solver.spaces.elements import reference_element
 from ...solver.system import AnyProblem, AnySolution
 from ..storage.case import Case
 from .library import record_of
+from .measures import ERRORS
+from .measures.members import Members
 from .oscillation_free import Kind, OscillationFreeData
 from .reference import NO_EXTRAS, Extras, Reference, energy_columns, reference_mesh
 from .spans import Factors, Span, triangular_factor
@@ -30,7 +33,7 @@ def gram(columns: Array) -> Array:
 class DataSpan(Span):
     """Each coordinate is the weight of one of the ``rows``, scaled to about the energy one.
 
-    Its errors include the ``extras``.
+    Its errors are in this ``measure``. If that holds the energy, they include the ``extras``.
     """
 
     def __init__(
@@ -39,14 +42,18 @@ class DataSpan(Span):
         rows: Array,
         reference: Reference,
         extras: Extras = NO_EXTRAS,
+        measure: Measure = ENERGY,
     ) -> None:
+        self._kind = ERRORS[measure.name]
+        extras = extras if self._kind.holds_the_energy else NO_EXTRAS
         rows = data.admissible(rows)
         if not len(rows):
             raise NotApplicable("the hypotheses leave no data that is not zero")
         self.data, self._reference, self.extras = data, reference, extras
         self.kinds = data.kinds[np.abs(rows).argmax(axis=1)]
         """Of each row."""
-        recall = record_of(data.template, "data span", data.limits, rows, reference, extras)
+        content = data.limits, rows, reference, extras, measure.name
+        recall = record_of(data.template, "data span", *content)
         super().__init__(data.template, data.problem, rows, recall)
 
     def _basis_problems(self) -> list[AnyProblem]:
@@ -69,7 +76,7 @@ class DataSpan(Span):
         return Factors(triangular_factor(discrete), triangular_factor(errors))
 
     def _against_reference(self) -> tuple[Array, Array, Array]:
-        """The ``energy_columns``, and the cell that holds each reference cell."""
+        """Columns like the ``energy_columns``, and the cell that holds each reference cell."""
         template, element = self.template, f"P{self._reference.degree}"
         fine, parents = reference_mesh(self.problem, self._reference)
         problems = self._problems
@@ -78,7 +85,12 @@ class DataSpan(Span):
             like = case.bind()[0]
             problems = [self.data.member(row, like, parents) for row in self._rows]
         references = list(map(reference_solver(problems[0], self._reference.degree), problems))
-        return *energy_columns(references, self._solutions, parents, self.extras), parents
+        energy, discrete = energy_columns(references, self._solutions, parents, self.extras)
+        members = Members(self._solutions, fine, parents, self._reference.degree, (), references)
+        errors = self._kind.span_columns(members)
+        if self._kind.holds_the_energy:
+            errors = np.hstack([energy, errors]) if errors.size else energy
+        return errors, self._kind.local_units(self.problem)[parents, None, None] * discrete, parents
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...estimators.measures import ENERGY, Measure
 from ...manufactured.binder import ExactFields
 from ...manufactured.error.exact import ExactSolution
-from ...manufactured.error.functionals import goal_value
 from ...manufactured.error.system import AnyExact, exact_solution
 from ...solver import Interval, NotApplicable, Problem, Solution, cell_rule
 from ...solver.arrays import EPSILON, Array, chunks
@@ -23,6 +23,8 @@ from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from ..storage.case import Case
 from .library import record_of
+from .measures import ERRORS
+from .measures.members import Members
 from .reference import energy_columns
 from .solved import Member
 from .spans import Factors, Span, solved_together, triangular_factor
@@ -33,6 +35,11 @@ LEAST_ENERGY, LEAST_ERROR = 1e-9, 1e-8
 REFERENCE_DEGREES = {2: 6, 3: 4}
 # What a rule adds for a coefficient that varies, or for a map that is not affine.
 EXTRA_DEGREES = 6
+
+
+def require_spans(measure: Measure) -> None:
+    if not measure.has_spans:
+        raise NotApplicable(f'with error="{measure.name}" there is no data that could be the worst')
 
 
 def coefficient_names(case: Case) -> list[str]:
@@ -48,15 +55,17 @@ def with_coefficients(case: Case, values: Array) -> Case:
 class PolynomialSpan(Span):
     """The cases whose coefficients are combinations of the rows of ``directions``.
 
-    The error of the member with the coordinates c is the length of ``c * has_error``. If the cases
-    have a goal, the error is that in it.
+    The error of the member with the coordinates c is the length of ``c * has_error``.
     """
 
-    def __init__(self, template: Case, directions: Array | None = None) -> None:
+    def __init__(
+        self, template: Case, directions: Array | None = None, measure: Measure = ENERGY
+    ) -> None:
         rows = np.eye(len(coefficient_names(template))) if directions is None else directions
         if not len(rows):
             raise NotApplicable("no polynomial solution meets the hypotheses")
-        recall = record_of(template, "polynomial span", directions)
+        self._measure = measure
+        recall = record_of(template, "polynomial span", directions, measure.name)
         problem, fields = template.bind(recall=under(recall, "template"))
         self._knows_u = fields is not None
         self._degree = Space(template.mesh, template.element).element.degree
@@ -98,7 +107,7 @@ class PolynomialSpan(Span):
     def member(self, coordinates: Array) -> Member | None:
         """Its ``case``, solved by combination. None unless that gives or bounds the true error."""
         problem, scaled = self.problem, coordinates / self.multiple(coordinates)
-        if problem.components[0].goal or (isinstance(problem, Problem) and not problem.is_plain):
+        if self._measure is not ENERGY or (isinstance(problem, Problem) and not problem.is_plain):
             return None
         error = self.error(scaled)
         return Member(self.solution(scaled), Interval(error, error) if self._knows_u else None)
@@ -109,26 +118,25 @@ class PolynomialSpan(Span):
 
     def _factors(self) -> Factors:
         factors = self._exact_factors() if self._knows_u else self._reference_factors()
-        if self.problem.components[0].goal is None:
+        if self._measure is ENERGY:
             return factors
-        errors = np.zeros((len(self._rows),) * 2)
-        errors[0] = self._goal_errors()
-        unit = np.abs(errors[0]).max() / (np.linalg.norm(factors.errors, axis=0).max() or 1)
-        dual_energy = self._solutions[0].components[0].dual.energy_norm
-        return Factors(max(unit, dual_energy) * factors.sizes, errors)
+        kind, count = ERRORS[self._measure.name], len(self._rows)
+        columns = kind.span_columns(self._members()).reshape(-1, count)
+        energy = factors.errors if kind.holds_the_energy else np.zeros((count, count))
+        errors = triangular_factor(np.vstack([columns, energy]))
+        largest, in_energy = (
+            np.linalg.norm(each, axis=0).max() for each in (errors, factors.errors)
+        )
+        unit = max(largest / (in_energy or 1), kind(self._solutions[0], None).unit())
+        return Factors(unit * factors.sizes, errors)
 
-    def _goal_errors(self) -> list[float]:
-        def value(function: Solution) -> float:
-            def sample(cells: Array, points: Array, order: int) -> Array:
-                return function.values_at(points, cells)
-
-            return goal_value(function.problem, sample, function.degree).middle
-
-        own = [each.components[0] for each in self._solutions]
+    def _members(self) -> Members:
         if self._knows_u:
-            pairs = zip(self._exact, own, strict=True)
-            return [u.components[0].goal_error(u_h).middle for u, u_h in pairs]
-        return [value(w) - value(u_h) for w, u_h in zip(self._references[0], own, strict=True)]
+            cells = np.arange(len(self.mesh.cells))
+            return Members(self._solutions, self.mesh, cells, self._exact_degree, self._exact)
+        references, parents = self._references
+        mesh, degree = references[0].mesh, self._reference_degree
+        return Members(self._solutions, mesh, parents, degree, references=references)
 
     def _error_shares(self) -> tuple[Array, Array]:
         """Factors of the part of κ^(1/2) ∇(u - u_h) that is a conforming gradient, and of the rest.

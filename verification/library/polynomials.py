@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...estimators.degrees import DataDegrees
+from ...estimators.measures import ENERGY, Measure
 from ...manufactured.data import Data
 from ...manufactured.equations.general import jets_of
 from ...manufactured.solutions import families
@@ -17,7 +18,7 @@ from ..generation.equations import scenarios_for
 from ..generation.equations.general import Ansatz
 from ..generation.ingredients import centred_frame
 from ..storage.case import Case
-from .polynomial_span import PolynomialSpan, coefficient_names, with_coefficients
+from .polynomial_span import PolynomialSpan, coefficient_names, require_spans, with_coefficients
 from .spans import triangular_factor
 
 HIGHEST_DEGREES = {2: 16, 3: 10}
@@ -25,13 +26,18 @@ UNLIMITED = DataDegrees()
 
 
 def polynomial_span(
-    case: Case, degree: int, assumes: Collection[str], limits: DataDegrees = UNLIMITED
+    case: Case,
+    degree: int,
+    assumes: Collection[str],
+    limits: DataDegrees = UNLIMITED,
+    measure: Measure = ENERGY,
 ) -> PolynomialSpan:
     """Every polynomial u up to this total degree that meets the hypotheses and the interfaces.
 
     Its data keeps to the ``limits``. A flow is free of divergence, and its pressure has one degree
     less.
     """
+    require_spans(measure)
     if not 1 <= degree <= (highest := HIGHEST_DEGREES[case.mesh.dimension]):
         raise InputError(f"degree must be between 1 and {highest}, not {degree}")
     template = replace(case, data=_data(case, degree, "zero-dirichlet" in assumes))
@@ -41,13 +47,13 @@ def polynomial_span(
     jumps = inside[changes.any(axis=tuple(range(1, changes.ndim)))]
     limits = limits.meet(DataDegrees(source=0)) if "constant-source" in assumes else limits
     if not len(jumps) and not limits.limited:
-        return PolynomialSpan(template)
+        return PolynomialSpan(template, None, measure)
     units = np.eye(len(coefficient_names(template)))
     columns = [_conditions(with_coefficients(template, u), degree, jumps, limits) for u in units]
     misfits, sizes = np.array([each[0] for each in columns]), max(each[1] for each in columns)
     left, lengths, _ = np.linalg.svd(triangular_factor(misfits.T).T)
     directions = left.T[np.count_nonzero(lengths > 1e-12 * sizes) :]
-    return PolynomialSpan(template, np.where(np.abs(directions) < 1e-14, 0, directions))
+    return PolynomialSpan(template, np.where(np.abs(directions) < 1e-14, 0, directions), measure)
 
 
 def _moduli(problem: Problem) -> Array:

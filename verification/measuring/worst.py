@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -76,9 +76,8 @@ class WorstCase:
 
 
 def _span(case: Case, estimator: Estimator, assumes: Iterable[str], degree: int) -> PolynomialSpan:
-    if not estimator.is_for_goal:
-        case = replace(case, data=replace(case.data, goal=None))
-    return polynomial_span(case, degree, {*estimator.assumes, *assumes}, estimator.scope().degrees)
+    scope = estimator.scope()
+    return polynomial_span(case, degree, {*scope.assumes, *assumes}, scope.degrees, scope.measure)
 
 
 def worst_for_claim(case: Case, target: Target, degree: int) -> Finding:
@@ -116,6 +115,7 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         equation=estimator.equation,
         name=estimator.name,
         dimensions=estimator.dimensions,
+        error=estimator.error,
     )
     found = SpanSearch(span, bare).worst(Target(bare, UpperBound(), None), STEPS, sought=0.0)
     if found.worst is None:

@@ -227,7 +227,9 @@ class _Simplifier:
             for degree in (2, 4, 6, 8) if "zero-dirichlet" in scope.assumes else (2, 4):
                 with suppress(InputError, Breakdown):
                     case = fit_for(scope, Case(scope.element, mesh, np.array(1.0), data))
-                    span = polynomial_span(case, degree, scope.assumes, scope.degrees)
+                    span = polynomial_span(
+                        case, degree, scope.assumes, scope.degrees, scope.measure
+                    )
                     found = SpanSearch(span, self._target.estimator).worst(self._target)
                     if self._fails(found.outcome):
                         violation = replace(best, case=found.case, outcome=found.outcome)

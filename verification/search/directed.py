@@ -211,7 +211,7 @@ def worst_like(
         own = private_copy(template)
         if unmet := estimator.scope(targets[0].claim).unmet(own.bind(recall=case_record(own))[0]):
             raise NotApplicable(unmet)
-        return SpanSearch(PolynomialSpan(own, directions), estimator)
+        return SpanSearch(PolynomialSpan(own, directions, estimator.measure), estimator)
 
     def worst(target: Pairing) -> Finding:
         try:

@@ -127,11 +127,12 @@ class Survey:
             "zero-dirichlet" in scope.assumes,
             level.reference,
             extras,
+            scope.error,
         )
         if key not in spans:
             data = OscillationFreeData(case, scope)
             rows = level.pool(data, case.mesh.points[node])
-            spans[key] = DataSpan(data, rows, level.reference, extras)
+            spans[key] = DataSpan(data, rows, level.reference, extras, scope.measure)
         if (own := (*key, most, estimator, self._cellwise)) not in shared:
             if case.element not in estimator.elements:
                 estimator = redeclared(estimator, case.element)

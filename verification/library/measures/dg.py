@@ -10,9 +10,12 @@ from ....solver.arrays import Array, root_sum, sum_by
 from ....solver.methods.interior_penalty import PenaltySolution
 from .energy import EnergyNorm
 from .error import Error, Narrowing
+from .members import Members
 
 
 class DiscontinuousNorm(Error):
+    holds_the_energy = True
+
     @property
     def _energy(self) -> EnergyNorm:
         return EnergyNorm(self.solution, self.exact)
@@ -47,3 +50,21 @@ class DiscontinuousNorm(Error):
         mesh, cells = self.solution.mesh, self.solution.mesh.facet_cells[:, 0]
         slopes = self.scalar.problem.stiffest * self.solution.degree**4 / mesh.heights
         return math.sqrt(1 + (self._u_h.penalties / slopes[cells]).max())
+
+    @staticmethod
+    def span_columns(members: Members) -> Array:
+        """A facet's term goes to the first reference cell inside its own first cell."""
+        solutions = [each for each in members.solutions if isinstance(each, PenaltySolution)]
+        mesh, degree = solutions[0].mesh, max(members.degree, solutions[0].degree)
+
+        def jumps(u_h: PenaltySolution) -> Array:
+            beyond = u_h.boundary.projection(degree)[:, u_h.jump_modes.shape[1] :]
+            modes = np.pad(u_h.jump_modes, [(0, 0), (0, beyond.shape[1])])
+            modes[mesh.boundary_facets, u_h.jump_modes.shape[1] :] = beyond
+            return np.sqrt(u_h.penalties * mesh.facet_measures)[:, None] * modes
+
+        terms = np.dstack(list(map(jumps, solutions)))
+        owners = np.unique(members.parents, return_index=True)[1][mesh.facet_cells[:, 0]]
+        columns = np.zeros((len(members.parents), mesh.shape.corners, *terms.shape[1:]))
+        columns[owners, mesh.facet_sides[:, 0]] = terms
+        return columns.reshape(len(columns), -1, len(solutions))

@@ -9,6 +9,8 @@ from .error import Error, Narrowing
 
 
 class EnergyNorm(Error):
+    holds_the_energy = True
+
     def known(self) -> Interval | None:
         return self.exact and self.exact.error(self.solution)
 

@@ -3,13 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
 
 from ....manufactured.error.bounds import ErrorSplit
 from ....manufactured.error.reference import ErrorBounds
 from ....manufactured.error.system import AnyExact
 from ....solver import Interval, NotApplicable, Solution
 from ....solver.arrays import Array, root_sum
-from ....solver.system import AnySolution
+from ....solver.system import AnyProblem, AnySolution
+from .members import Members
 
 Narrowing = Iterator[ErrorBounds | ErrorSplit]
 
@@ -20,6 +24,8 @@ class Error(ABC):
 
     solution: AnySolution
     exact: AnyExact | None
+    holds_the_energy: ClassVar[bool] = False
+    """Whether its square is that of the energy error, plus the terms in ``span_columns``."""
 
     @abstractmethod
     def known(self) -> Interval | None:
@@ -53,6 +59,18 @@ class Error(ABC):
     def own_rounding(self) -> float:
         """The size of a number whose rounding enters it, beside that of u_h."""
         return 0.0
+
+    @staticmethod
+    def span_columns(members: Members) -> Array:
+        """(cells, terms, members): their Gram matrix is that of the errors of a span, less that of
+        the energy if it ``holds_the_energy``.
+        """
+        return np.zeros((len(members.parents), 0, len(members.solutions)))
+
+    @staticmethod
+    def local_units(problem: AnyProblem) -> Array:
+        """(cells,): about its size, for an error with the energy one on that cell alone."""
+        return np.ones(len(problem.kappa))
 
     @property
     def scalar(self) -> Solution:

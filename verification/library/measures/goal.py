@@ -1,10 +1,13 @@
 """J(u - u_h), with its sign."""
 
+import numpy as np
+
 from ....manufactured.error.reference import goal_bounds
 from ....solver import Interval
 from ....solver.arrays import Array, root_sum
 from .energy import EnergyNorm
 from .error import Error, Narrowing
+from .members import Members
 
 
 class GoalError(Error):
@@ -26,3 +29,13 @@ class GoalError(Error):
         dual = self.scalar.dual
         loads = (dual.mesh.diameters * dual.source.norms) ** 2 / dual.problem.softest
         return dual.energy_norm + root_sum(loads)
+
+    @staticmethod
+    def span_columns(members: Members) -> Array:
+        """One term, which belongs to no cell."""
+        own = [each.components[0] for each in members.solutions]
+        pairs = zip(members.exact, own, strict=False)
+        errors = [u.components[0].goal_error(u_h).middle for u, u_h in pairs]
+        pairs = zip(members.references, own, strict=False)
+        errors += [w.components[0].goal_value - u_h.goal_value for w, u_h in pairs]
+        return np.array([[errors]])

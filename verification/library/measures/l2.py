@@ -9,7 +9,9 @@ from ....manufactured.error.l2 import l2_bounds, reference_l2_errors
 from ....solver import Interval
 from ....solver.arrays import Array
 from ....solver.quadrature.norms import Squares
+from ....solver.system import AnyProblem
 from .error import Error, Narrowing
+from .members import Members
 
 
 class L2Norm(Error):
@@ -40,3 +42,11 @@ class L2Norm(Error):
         """About the constant of Friedrichs' inequality."""
         size = float(np.linalg.norm(np.ptp(self.solution.mesh.points, axis=0)))
         return size / (math.pi * math.sqrt(self.solution.problem.softest.min()))
+
+    @staticmethod
+    def span_columns(members: Members) -> Array:
+        return members.value_errors()
+
+    @staticmethod
+    def local_units(problem: AnyProblem) -> Array:
+        return problem.mesh.diameters / np.sqrt(problem.softest)

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ....manufactured.error.system import ExactFlow
-from ....solver import Interval, NotApplicable, SystemSolution
+from ....solver import Interval, SystemSolution
 from ....solver.arrays import Array, root_sum
+from ....solver.reference import reference_solver
 from .error import Error
+from .members import Members
 
 
 class PressureNorm(Error):
@@ -16,9 +18,14 @@ class PressureNorm(Error):
         return Interval(error, error)
 
     def on_cells(self, degree: int | None) -> Array:
-        if not isinstance(self.exact, ExactFlow) or not isinstance(self.solution, SystemSolution):
-            raise NotApplicable("the error of the pressure needs a known flow")
-        return self.exact.cell_pressure_errors(self.solution)
+        u_h, cells = self.solution, np.arange(len(self.solution.mesh.cells))
+        assert isinstance(u_h, SystemSolution)
+        if isinstance(self.exact, ExactFlow):
+            return self.exact.cell_pressure_errors(u_h)
+        degree = degree or u_h.degree + 2
+        reference = reference_solver(u_h.problem, degree, once=True)(u_h.problem)
+        members = Members([u_h], u_h.mesh, cells, degree, references=[reference])
+        return np.linalg.norm(members.pressure_errors(), axis=(1, 2))
 
     def unit(self) -> float:
         """About one over the inf-sup constant, which falls with the width of a long domain."""
@@ -28,3 +35,7 @@ class PressureNorm(Error):
     def own_rounding(self) -> float:
         """The mean of p leaves its rounding in the error, though nothing else depends on it."""
         return self.exact.pressure_norm if isinstance(self.exact, ExactFlow) else 0.0
+
+    @staticmethod
+    def span_columns(members: Members) -> Array:
+        return members.pressure_errors()

@@ -14,6 +14,7 @@ import numpy as np
 
 from ....estimators.claims import Bound, Comparison, WorstCase
 from ....estimators.degrees import DataDegrees
+from ....estimators.measures import Measure
 from ....solver import Breakdown, InputError, Problem
 from ....solver.arrays import root_sum
 from ...calling import calls
@@ -121,7 +122,9 @@ class _Laboratory:
             return None
         limits = target.scope.degrees.meet(DataDegrees(source=np.inf if kinds.source else -1))
         try:
-            span = _span(Case(case.element, mesh, case.kappa, case.data), limits, kinds)
+            span = _span(
+                Case(case.element, mesh, case.kappa, case.data), limits, kinds, target.scope.measure
+            )
             if target.scope.unmet(span.problem):
                 return None
             return SpanSearch(span, target.estimator).worst(target).outcome
@@ -228,14 +231,14 @@ class _Laboratory:
         return self._tried(name, changes.on_a_regular_mesh(self._trial.case), self._kinds)
 
 
-def _span(case: Case, limits: DataDegrees, kinds: Kinds) -> PolynomialSpan:
+def _span(case: Case, limits: DataDegrees, kinds: Kinds, measure: Measure) -> PolynomialSpan:
     """Of data where that bounds the error, and otherwise of solutions."""
     data, zero = case.data, not kinds.dirichlet
     if data.equation == Problem.equation and data.kappa_factor is None:
         template = span_of_data(case, limits, zero).extended_like(data)
-        return PolynomialSpan(replace(case, data=template))
+        return PolynomialSpan(replace(case, data=template), None, measure)
     degree = case.solve().degree + SPARE_DEGREES[zero]
-    return polynomial_span(case, degree, ["zero-dirichlet"] * zero, limits)
+    return polynomial_span(case, degree, ["zero-dirichlet"] * zero, limits, measure)
 
 
 def experiments(trial: Trial, target: Target, fault: Outcome) -> list[Experiment]:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ....estimators import Estimator
+from ....estimators import Estimator, Reliable
 from ....solver import NotApplicable
 from ....solver.spaces.elements import reference_element
 from ....solver.system import AnyProblem
@@ -52,6 +52,8 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
     """The case gives the mesh, the coefficients and the kinds of boundary. Its data is ignored."""
     require_suitable(estimator, case)
     scope, mesh = estimator.scope()._replace(element=case.element), case.mesh
+    if obstacle := Reliable().obstacle(scope):
+        raise NotApplicable(obstacle)
     data = OscillationFreeData(without_data(case), scope)
     most = np.clip(np.sqrt(MOST_WORK / len(mesh.cells)), FEWEST_FUNCTIONS, MOST_FUNCTIONS)
     rows = pools.everything(data, mesh.points.mean(axis=0), int(most))
@@ -59,7 +61,8 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
 
     @cache
     def extremes_with(extras: Extras) -> Extremes:
-        return Extremes(DataSpan(data, rows, reference, extras), estimator, None, len(rows))
+        span = DataSpan(data, rows, reference, extras, scope.measure)
+        return Extremes(span, estimator, None, len(rows))
 
     extremes = extremes_with(Extras.of(data.template, efficiency=False))
     widened, span = extremes_with(Extras.of(data.template, efficiency=True)), extremes.span
