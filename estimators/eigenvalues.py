@@ -52,7 +52,7 @@ def squared_residual(solution: EigenSolution) -> Estimate:
 P1, P2 = (
     Estimator(
         squared_residual,
-        name=f"eigenvalue.p{degree}-residual",
+        name=f"eigenvalue.p{degree}",
         element=f"P{degree}",
         error="eigenvalue",
         claims=[Equivalent(assumes=["resolved-eigenfunction"], source=RESIDUAL)],

@@ -42,6 +42,8 @@ class Measure:
     is_signed: bool = False
     is_quadratic: bool = False
     """Whether it goes like the square of a norm, so that indicators may have its root's units."""
+    is_weaker: bool = False
+    """Whether it is a norm of a higher order of convergence than the energy."""
     has_spans: bool = True
     """Whether the error is the length of a vector that is linear in the data."""
     equation: str | None = None
@@ -64,6 +66,7 @@ MEASURES = {
             name="l2",
             words="L2 error",
             units=lambda pde, dimension: Units(dimension / 2 + 1, 0, 1),
+            is_weaker=True,
         ),
         Measure(
             name="goal",

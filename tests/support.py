@@ -50,7 +50,7 @@ def quadrilaterals(xs, ys, warp=lambda x, y: (x, y), **boundaries):
 
 
 def built_ins(*elements, equation="diffusion"):
-    every = [each for each in map(get, names()) if not each.is_for_goal]
+    every = [each for each in map(get, names()) if each.error == "energy"]
     return [each.name for each in every if each.element in elements and each.equation == equation]
 
 

@@ -12,7 +12,7 @@ SOURCE = "Verfürth"
 
 
 @estimator(
-    name="p1.l2-residual",
+    name="p1.l2",
     element="P1",
     error="l2",
     claims=[Reliable(assumes=["convex"], source=SOURCE), Efficient(source=SOURCE)],

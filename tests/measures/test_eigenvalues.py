@@ -109,7 +109,7 @@ def test_an_eigenfunction_has_the_norm_one_and_is_its_own_source():
     assert values.min() > 0
     assert solution.f(x) == pytest.approx(solution.eigenvalue * values)
     assert get("p2.residual")(solution).total ** 2 == pytest.approx(
-        get("eigenvalue.p2-residual")(solution).total
+        get("eigenvalue.p2")(solution).total
     )
 
 
@@ -252,7 +252,7 @@ def test_the_checks_take_the_units_of_an_eigenvalue_and_any_basis_of_its_space()
 
 
 def test_a_coarse_mesh_fails_the_hypothesis_of_the_residual_estimator():
-    estimator = get("eigenvalue.p1-residual")
+    estimator = get("eigenvalue.p1")
     scope = estimator.scope(estimator.claims[0])
     assert "resolved-eigenfunction" in scope.unmet(pair("P1", square(2), 1).problem)
     assert not scope.unmet(pair("P1", square(4), 1).problem)

@@ -60,8 +60,8 @@ GOALS = {
     "a mean": lambda t: isinstance(t.case.data.goal, float),
     "some cells": lambda t: isinstance(t.case.data.goal, tuple),
     "a peak": lambda t: "exp" in str(t.case.data.goal),
-    "a negative error": lambda t: t.goal_error.high < 0,
-    "a positive error": lambda t: t.goal_error.low > 0,
+    "a negative error": lambda t: t.measured_in("goal").signed_error.high < 0,
+    "a positive error": lambda t: t.measured_in("goal").signed_error.low > 0,
 }
 ELASTIC = {
     "tractions": lambda t: t.problem.neumann_facets.any(),

@@ -66,7 +66,7 @@ def test_a_goal_bound_is_held_against_the_goal_error():
 def test_the_goal_error_has_its_sign(weight):
     """With no free node u_h is zero, and the bubble's integral is 1/36."""
     trial = make_trial("P1", square(), u=BUBBLE, goal=weight)
-    assert trial.goal_error.middle == pytest.approx(weight / 36)
+    assert trial.measured_in("goal").signed_error.middle == pytest.approx(weight / 36)
 
 
 def test_a_goal_has_no_constant_in_the_energy_norm():

@@ -52,7 +52,9 @@ def test_the_error_has_its_rate(element, data, rate):
 
 def test_the_error_in_a_goal_has_twice_the_rate():
     coarse = make_case("P1", square(8), u=SMOOTH, goal="x*y")
-    errors = [Trial(each).goal_error.middle for each in (coarse, coarse.refined())]
+    errors = [
+        Trial(each).measured_in("goal").signed_error.middle for each in (coarse, coarse.refined())
+    ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.05)
 
 
@@ -118,9 +120,9 @@ def test_an_irrational_measure_is_not_called_exact():
 
 
 def test_the_error_in_a_goal_is_certified():
-    trial = make_trial("P1", square(), u=BUBBLE, goal="x*y", frame=np.eye(2, 3)).of_goal
+    trial = make_trial("P1", square(), u=BUBBLE, goal="x*y", frame=np.eye(2, 3)).measured_in("goal")
     assert certify(trial).squared_error == str(f"1/{144**2}")
-    assert trial.goal_error.middle == pytest.approx(1 / 144)
+    assert trial.measured_in("goal").signed_error.middle == pytest.approx(1 / 144)
 
 
 def test_a_wrong_solution_is_not_certified():
@@ -145,5 +147,8 @@ def test_the_bounds_from_f_alone_hold_the_known_errors(element, f, data):
     mesh, u = with_wall(hanging() if element == "Q1" else square(2)), "x^2*y + y^3"
     known = make_trial(element, mesh, u=u, f=f, goal="1 + x", **{**data, "neumann": None})
     bounded = measure(make_trial(element, mesh, f=f, dirichlet=u, goal="1 + x", **data), [])
-    for (low, high), value in (bounded.error, known.error), (bounded.goal_error, known.goal_error):
+    for (low, high), value in (
+        (bounded.error, known.error),
+        (bounded.measured_in("goal").signed_error, known.measured_in("goal").signed_error),
+    ):
         assert low - 1e-12 <= value.middle <= high + 1e-12 <= low + 1e-4 * abs(high)

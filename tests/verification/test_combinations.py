@@ -64,7 +64,8 @@ def assert_draws(scope, index):
 
 
 def test_the_groups_hold_every_hypothesis():
-    assert {name for group in GROUPS for name in group} == {"", *HYPOTHESES}
+    with_data = (name for name, each in HYPOTHESES.items() if not each.entry)
+    assert {name for group in GROUPS for name in group} == {"", *with_data}
 
 
 @pytest.mark.slow

@@ -84,8 +84,10 @@ def test_a_goal_is_that_of_the_own_solution():
     trial = make_trial("P1", CROSSED, u=BUBBLE, goal="1")
     measured = measure(trial, [solver(np.zeros_like, handles=["goal"]), get("goal.product")])
     assert measured.efficiency("mine") == pytest.approx(0.1 * 36)
-    assert (measured.error.middle, measured.goal_error.middle) == pytest.approx((ENERGY, 1 / 36))
-    assert measured.error_for("goal.product") == trial.goal_error.middle
+    assert (measured.error.middle, measured.other_errors["goal"].middle) == pytest.approx(
+        (ENERGY, 1 / 36)
+    )
+    assert measured.error_for("goal.product") == trial.measured_in("goal").signed_error.middle
 
 
 @pytest.mark.parametrize(

@@ -165,10 +165,24 @@ def standard_start(
     return _on_course(case, course, int(node))
 
 
+def _at_singular_points(scope: Scope) -> Iterator[Case]:
+    """A bound in a weaker norm rests on a smooth dual solution, which these points rule out."""
+    start = partial(standard_start, scope)
+    yield start(unit_blocks(2, scope, ell=True), Course.TOWARD_POINT, (0.5, 0.5))
+    if scope.has_natural_boundaries:
+        mesh = unit_blocks(2, scope)
+        facets = mesh.facets[mesh.boundary_facets]
+        half_a_side = facets[(mesh.points[facets] >= [1, 0.5]).all(axis=(1, 2))]
+        mesh = Mesh(mesh.points, mesh.cells, boundaries={NEUMANN: half_a_side}, validate=False)
+        yield start(mesh, Course.TOWARD_POINT, (1, 0.5))
+
+
 def _standard(scope: Scope) -> Iterator[Case]:
     """The most telling come first."""
     start = partial(standard_start, scope)
     one, two, middle = unit_blocks(1, scope), unit_blocks(2, scope), (0.5, 0.5)
+    if scope.measure.is_weaker and scope.dimensions == (2,):
+        yield from _at_singular_points(scope)
     if scope.dimensions == (3,):
         yield start(one, Course.TOWARD_POINT, (1, 1), neumann=True)
         yield start(one, Course.UNIFORM, (0, 0), sheared=True)

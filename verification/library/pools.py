@@ -12,6 +12,9 @@ Pool = Callable[[OscillationFreeData, Array], Array]
 
 MOST_LISTED = 64
 # By ``Kind``: the functions nearest to the focus that each pool takes.
+# Distances within this share are equal. On the smallest cells their rounding is a tenth of it, and
+# would break ties anew on each mesh.
+TIED = 5e-6
 NEAREST, FEW_NEAREST, HIGHEST_MODES = (8, 2, 3), (3, 1, 1), (10, 2, 3)
 HIGHER_MODES = 4
 # No side of a domain is normal to this, so what varies along it is never constant on one.
@@ -27,8 +30,9 @@ def _units(data: OscillationFreeData, places: Array) -> Array:
 def _by_distance(data: OscillationFreeData, focus: Array, chosen: Array) -> Array:
     places = np.flatnonzero(chosen)
     distances = np.linalg.norm(data.points[places] - focus, axis=1)
-    # In single precision, so that rounding does not break ties anew on each mesh.
-    return places[np.argsort(distances.astype(np.float32), kind="stable")]
+    order = np.argsort(distances)
+    ranks = np.cumsum(np.diff(distances[order], prepend=0) > TIED * distances[order])
+    return places[order[np.lexsort((order, ranks))]]
 
 
 def _nearest(data: OscillationFreeData, focus: Array, counts: tuple[int, ...]) -> Array:
