@@ -22,6 +22,7 @@ from .runs.results import Result, Status, overall_status
 from .runs.targets import ClaimNames, Target, suited, targets_of
 from .runs.verifying import load_for_workers, verified
 from .runs.workers.forking import can_fork, fork_server
+from .runs.workers.launch import launch
 from .runs.workers.pools import InProcess, Pool, Processes
 from .runs.workers.supervision import Limits
 from .storage.meshes import read_mesh
@@ -139,6 +140,8 @@ def _on_workers(
             return search(_in_process, 1)
         load_for_workers(library)
         with fork_server(partial(inherit, address, targets[0].estimator)) as launcher:
+            if launcher is launch:  # a new process would load the estimator without the changes
+                return search(_in_process, 1)
 
             def make_pool(count: int) -> Pool:
                 limits = Limits(enforced=False)

@@ -69,6 +69,14 @@ def test_it_stays_in_its_process_where_it_must(before, options, variables):
     assert (finished.returncode, numbers) == (0, [])
 
 
+def test_if_the_fork_fails_late_the_changes_still_count():
+    refuse = "import hypercircle.verification.runs.workers.forking as f; f.can_fork = lambda: False"
+    finished, numbers = run(
+        refuse, "FACTOR = 0.01", "check(mine, examples=3, workers=2, blind=True)"
+    )
+    assert ("upper-bound VIOLATED" in finished.stderr, numbers) == (True, [])
+
+
 def test_the_workers_see_what_the_caller_has_changed():
     finished, numbers = run("FACTOR = 0.01", "check(mine, examples=3, blind=True, workers=2)")
     assert "upper-bound VIOLATED" in finished.stderr

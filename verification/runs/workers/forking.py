@@ -30,6 +30,8 @@ from .launch import Launcher, launch
 # A request is the process to ask after, or this for a new one. So is the answer "still running".
 NONE = 2**40
 POLL_SECONDS = 0.002
+# A library's thread may just be ending, as one is after some imports.
+POLLS_FOR_THREADS = 25
 _NUMBER = struct.Struct("q")
 
 
@@ -37,10 +39,15 @@ def can_fork() -> bool:
     """Only on Linux, and only if no thread runs but those of BLAS, which prepares for a fork."""
     if sys.platform != "linux" or threading.active_count() > 1:
         return False
-    if (others := psutil.Process().num_threads() - 1) == 0:
+    if psutil.Process().num_threads() == 1:
         return True
     pools = [each for each in threadpool_info() if each["user_api"] == "blas"]
-    return others <= sum(each["num_threads"] - 1 for each in pools)
+    allowed = 1 + sum(each["num_threads"] - 1 for each in pools)
+    for _ in range(POLLS_FOR_THREADS):
+        if psutil.Process().num_threads() <= allowed:
+            return True
+        time.sleep(POLL_SECONDS)
+    return False
 
 
 @contextmanager
