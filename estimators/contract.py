@@ -126,7 +126,10 @@ class Estimator:
             return self(solution.of_source_problem)
         if mismatch := self.mismatch(solution.element, problem.equation, problem.mesh.dimension):
             raise InputError(mismatch)
-        for feature in sorted(problem.features - self.handles):
+        features = problem.features
+        if solution.components[0].problem.goal_flux:
+            features = features.union(self.measure.variants)
+        for feature in sorted(features - self.handles):
             raise NotApplicable(
                 f"the case has {FEATURES[feature]}, which {self.name} does not handle"
             )

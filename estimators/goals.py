@@ -1,11 +1,13 @@
-"""Estimators of J(u) - J(u_h), for a goal J(v) = ∫ j v."""
+"""Estimators of J(u) - J(u_h), for a goal J(v) = ∫ j v or a flux."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..solver import Interval, Solution, solve
 from ..solver.reconstruction.majorant import goal_bound, majorant, residual_loads, weighted_residual
 from ..solver.spaces.space import Space
-from .claims import Inequality, UpperBound
+from .claims import Encloses, Inequality, UpperBound
 from .contract import Estimate, estimator
 from .evidence import Evidence
 from .lagrange.general import proven
@@ -71,3 +73,17 @@ def product_bound(solution: Solution) -> Estimate:
     """|J(u - u_h)| <= η(u_h) η(z_h) + |Res(z_h)| + a boundary term, with the majorants η."""
     bound = proven(solution.problem, majorant(solution, 1))
     return Estimate(*goal_bound(solution, bound, 1))
+
+
+@estimator(
+    name="goal.interval",
+    element="P1",
+    claims=[Encloses(source=PRODUCT)],
+    handles=["goal", "flux-goal", "neumann", "reaction"],
+    source=PRODUCT,
+)
+def interval(solution: Solution) -> Estimate:
+    """J(u) lies within the product bound of J(u_h), also if it is a flux through a boundary."""
+    bound, value = product_bound.function(solution), solution.goal_value
+    assert isinstance(bound, Estimate)
+    return replace(bound, lower=value - bound.total, upper=value + bound.total)

@@ -168,6 +168,7 @@ FEATURES = {
     "hanging-nodes": "hanging nodes",
     "inexact": "a u_h that is not the Galerkin solution",
     "goal": "a goal functional",
+    "flux-goal": "a goal that is a flux through a boundary",
 }
 
 

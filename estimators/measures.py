@@ -50,6 +50,8 @@ class Measure:
     """The one that it belongs to. It stands for diffusion, and has no other measure."""
     feature: str | None = None
     """What every case must have."""
+    variants: tuple[str, ...] = ()
+    """Features that only its estimators must handle."""
     suits: Callable[[Equation, str], bool] = lambda pde, element: True
     """Whether it is defined for an equation and an element."""
     needs: str = ""
@@ -75,6 +77,7 @@ MEASURES = {
             discrete_value=attrgetter("goal_value"),
             is_signed=True,
             feature="goal",
+            variants=("flux-goal",),
             suits=lambda pde, element: "goal" in pde.features,
             needs="the equation diffusion",
         ),
@@ -116,7 +119,7 @@ def declared(
     error: str | None, pde: Equation, element: str, handles: frozenset[str]
 ) -> tuple[Measure, Equation, frozenset[str]]:
     """The measure that these declare together, with the equation and features that it implies."""
-    implied = [each for each in MEASURES.values() if each.feature in handles]
+    implied = [each for each in MEASURES.values() if handles & {each.feature, *each.variants}]
     implied += [each for each in MEASURES.values() if each.equation == pde.name]
     name = str(error or (implied or [ENERGY])[0].name).strip().lower()
     if name not in MEASURES:
@@ -124,7 +127,7 @@ def declared(
         raise InputError(f"unknown measure of the error {error!r}{hint}")
     measure = MEASURES[name]
     for other in (each for each in implied if each is not measure):
-        cause = f'handles=["{other.feature}"]' if other.feature else f"the equation {pde.name}"
+        cause = f"handling a {other.feature}" if other.feature else f"the equation {pde.name}"
         raise InputError(f'{cause} means error="{other.name}", and not "{name}"; leave one out')
     if measure.equation and pde.name == DEFAULT:
         pde = equation_named(measure.equation)

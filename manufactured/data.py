@@ -72,7 +72,7 @@ EXPRESSIONS = ("u", "stream", "p", "f", "dirichlet", "neumann", "kappa_factor", 
 OPTIONAL = ("stream", "p", "beta", "neumann", "kappa_factor", "reaction", "coefficients")
 # What diffusion may have beyond that. These expressions are in the mesh's coordinates.
 EXTENSIONS = ("kappa_tensor", "convection", "robin", "goal", "penalty", "inexact")
-EXTENSIONS += ("eigenvalue",)
+EXTENSIONS += ("eigenvalue", "goal_flux")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +114,7 @@ class Data:
     penalty: float | None = None
     inexact: Inexact | None = None
     eigenvalue: int | None = None
+    goal_flux: str | None = None
 
     def __post_init__(self) -> None:
         pde = equation_named(self.equation)
@@ -144,6 +145,10 @@ class Data:
             set_entry("kappa_tensor", _frozen(self.kappa_tensor, "kappa_tensor"))
         if self.convection is not None:
             set_entry("convection", _checked_velocity(self.convection))
+        if self.goal_flux is not None:
+            if not isinstance(self.goal_flux, str) or not self.goal_flux:
+                raise InputError('"goal_flux" must be the name of one boundary')
+            set_entry("goal", 0.0 if self.goal is None else self.goal)
         if self.inexact is not None:
             set_entry("inexact", _checked_inexact(self.inexact, self.u is not None))
         given = (self.coefficients or {}).items()

@@ -24,11 +24,13 @@ from .data.fields import (
     CellwiseConstant,
     Field,
     FieldLike,
+    NodalField,
     RefinedField,
     SumField,
     as_field,
     cell_values,
 )
+from .data.flux_goal import flux_weights
 from .data.neumann import NeumannData, checked_robin
 from .data.source import Source
 from .equations import equation_named
@@ -65,9 +67,10 @@ class Problem(ReadOnlyArrays):
     ``neumann`` maps names in ``mesh.boundaries`` to the outward flux a K ∇u·n there, which replaces
     the Dirichlet condition. Where ``robin`` gives an α for the name, it is that flux plus α u.
 
-    ``goal`` is the weight j of the functional J(v) = ∫ j v, and ``penalty`` the σ of the elements
-    DG1 to DG3. ``thorough`` integrates from a much finer start, for features far narrower than a
-    cell.
+    ``goal`` is the weight j of the functional J(v) = ∫ j v. ``goal_flux`` maps names of boundaries
+    to factors, with which the outward flux there is added to J. ``penalty`` is the σ of the
+    elements DG1 to DG3. ``thorough`` integrates from a much finer start, for features far narrower
+    than a cell.
 
     Example:
         >>> solve(Problem(mesh, f=1.0, kappa=[1.0, 10.0]), "P2").unknowns
@@ -95,6 +98,7 @@ class Problem(ReadOnlyArrays):
         robin: Mapping[str, float] | None = None,
         goal: FieldLike | None = None,
         penalty: float | None = None,
+        goal_flux: Mapping[str, float] | None = None,
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}")
@@ -120,6 +124,9 @@ class Problem(ReadOnlyArrays):
         if convection is not None:
             self.convection = Convection(mesh, convection, divergence, self.effort)
         self._set_reaction(as_field(mesh, reaction, "reaction"))
+        self.goal_flux = {name.lower(): factor for name, factor in (goal_flux or {}).items()}
+        self.flux_weights = flux_weights(mesh, self.goal_flux, self.neumann_facets)
+        goal = 0.0 if goal is None and goal_flux else goal
         self.goal = None if goal is None else as_field(mesh, goal, "goal")
         self.penalty = None if penalty is None else _checked_penalty(penalty)
         self._kept: dict[Hashable, object] = {}
@@ -327,7 +334,10 @@ class Problem(ReadOnlyArrays):
 
     @property
     def adjoint(self) -> "Problem":
-        """The dual problem of the ``goal``: a(v, z) = J(v), with zero data on the boundary."""
+        """The dual problem of the ``goal``: a(v, z) = ∫ j v, with zero data on the boundary.
+
+        Where the goal is a flux, z is minus its factor.
+        """
         return self.kept("adjoint", self._adjoint)
 
     def _adjoint(self) -> "Problem":
@@ -335,9 +345,10 @@ class Problem(ReadOnlyArrays):
         zero = as_field(self.mesh, 0.0, "neumann")
         own = own._replace(
             f=self.required_goal,
-            dirichlet=None,
+            dirichlet=NodalField(self.mesh, -self.flux_weights) if self.goal_flux else None,
             neumann=dict.fromkeys(own.neumann, zero),
             goal=None,
+            goal_flux=None,
         )
         if flow:
             if self.neumann_facets.any():
@@ -372,6 +383,7 @@ class Problem(ReadOnlyArrays):
             self._neumann.robin_names if self._neumann else {},
             self.goal and carry("goal", self.goal),
             self.penalty,
+            self.goal_flux,
         )
 
 
@@ -390,6 +402,7 @@ class Fields(NamedTuple):
     robin: dict[str, float]
     goal: Field | None
     penalty: float | None
+    goal_flux: dict[str, float] | None
 
 
 def problem_from(mesh: Mesh, kappa: Array, fields: Fields) -> Problem:

@@ -13,6 +13,7 @@ from .data.fields import Field
 from .data.source import Source
 from .errors import InputError
 from .function import EXTRA_DEGREES, DiscreteFunction, middles_of_sides
+from .interpolation import boundary_values
 from .linearity import linear
 from .mesh.bilinear import relative_determinants
 from .mesh.mesh import Mesh
@@ -69,17 +70,30 @@ class Solution(DiscreteFunction):
         def solved() -> Solution:
             adjoint, space = self.problem.adjoint, self.space
             form = type(self)(adjoint, space, np.zeros(space.size)).form
-            return type(self)(
-                adjoint, space, *form.solve(space.assemble(adjoint.local_load(space)))
-            )
+            load = space.assemble(adjoint.local_load(space))
+            return type(self)(adjoint, space, *form.solve(load, self._dual_boundary_values))
 
         return self.problem.kept(("dual", self.element), solved)
+
+    @property
+    def _dual_boundary_values(self) -> Array | None:
+        problem = self.problem
+        return boundary_values(self.space, problem.adjoint.boundary) if problem.goal_flux else None
+
+    @property
+    def goal_flux(self) -> float:
+        """The goal's flux, as the residual of the discrete equations on its boundary."""
+        if (weights := self._dual_boundary_values) is None:
+            return 0.0
+        residual = self.space.assemble(self.problem.local_load(self.space))
+        residual -= self.form.apply(self.coefficients)
+        return float(residual @ self.space.constrained(weights))
 
     @property
     def goal_value(self) -> float:
         """J(u_h)."""
         loads = self.space.local_load(self.problem.goal_moments.projection(self.degree))
-        return float(np.sum(loads * self.coefficients[self.space.dofs]))
+        return float(np.sum(loads * self.coefficients[self.space.dofs])) + self.goal_flux
 
     @property
     def components(self) -> tuple["Solution"]:

@@ -66,6 +66,7 @@ def bind(binder: Binder) -> tuple[Problem, ExactFields | None]:
         robin=robin,
         goal=None if data.goal is None else unframed.field("goal", data.goal),
         penalty=data.penalty,
+        goal_flux={data.goal_flux: 1.0} if data.goal_flux else None,
     )
     return problem, u and ExactFields((u,))
 

@@ -136,7 +136,8 @@ def _goal_bounds(w: Solution, solution: Solution, parents: Array) -> ErrorBounds
     low, high = goal_value(
         w.problem, sample, difference_degree(w, solution), noise=noise.max(axis=1)
     )
-    return ErrorBounds(Interval(low - radius, high + radius), gaps)
+    fluxes = w.goal_flux - solution.goal_flux
+    return ErrorBounds(Interval(low - radius, high + radius).plus(fluxes), gaps)
 
 
 def on_simplices(solution: Solution) -> tuple[Problem, Array]:

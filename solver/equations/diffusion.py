@@ -16,10 +16,10 @@ class Diffusion(Equation):
     }
     features = frozenset(
         {"neumann", "reaction", "varying-kappa", "tensor-kappa", "robin", "convection"}
-    ) | {"hanging-nodes", "inexact", "goal"}
+    ) | {"hanging-nodes", "inexact", "goal", "flux-goal"}
     entries = (
         *("f", "neumann", "kappa", "kappa_factor", "reaction", "kappa_tensor", "convection"),
-        *("robin", "goal", "penalty", "inexact"),
+        *("robin", "goal", "penalty", "inexact", "goal_flux"),
     )
 
     def flux(self, u: Array, grad_u: Array, c: Coefficients) -> Array:

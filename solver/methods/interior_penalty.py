@@ -187,7 +187,7 @@ class PenaltySolution(Solution):
 
 
 class InteriorPenalty(Method):
-    lacks = frozenset({"varying-kappa", "convection"})
+    lacks = frozenset({"varying-kappa", "convection", "flux-goal"})
     most_unknowns = 110_000
     solution_type = PenaltySolution
 

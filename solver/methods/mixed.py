@@ -67,7 +67,8 @@ def _bowls(problem: Problem, nodes: Array) -> Array:
 
 
 class Mixed(Method):
-    lacks = frozenset({"reaction", "varying-kappa", "robin", "convection", "inexact", "goal"})
+    lacks = frozenset({"reaction", "varying-kappa", "robin", "convection", "inexact"})
+    lacks |= {"goal", "flux-goal"}
     solution_type = MixedSolution
 
     def elements(self, equation: Equation) -> tuple[str, ...]:

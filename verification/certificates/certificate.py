@@ -56,7 +56,7 @@ def certify(solved: Solved, again: bool = True) -> Certificate:
     """``solved`` must be thorough. Only the Galerkin solution can be computed ``again``."""
     if not solved.has_error:
         return Certificate("none", None)
-    if solved.exact is None:
+    if solved.exact is None or solved.is_only_bounded:
         return Certificate("two-sided-bounds", solved.error.middle)
     squared, exact = (
         _squared_error(solved) if again and not solved.case.data.inexact else (None, False)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from ...estimators.scope import Scope, Style
 from ...manufactured.data import Inexact
@@ -25,7 +25,7 @@ from .equations.eigenvalue import with_its_eigenvalue
 from .geometry.meshes import NEUMANN
 from .ingredients import centred_frame, squared_size
 
-ROBIN = "robin"
+ROBIN, OUTLET = "robin", "outlet"
 # Each by rising hardship. A gentle case takes from the first two, and a moderate one from three.
 ANISOTROPIES = (2.0, 4.0, 30.0, 100.0, 1e3)
 PECLET_NUMBERS = (1.0, 4.0, 10.0, 100.0, 1e3, 1e4)
@@ -38,7 +38,7 @@ def with_drawn_features(choose: Choices, case: Case) -> Case:
     scope, handles = choose.scope, choose.handles
     case = fit_for(scope, case)
     for feature, add in _DRAWN.items():
-        if feature in handles and (feature == "goal" or choose.sometimes()):
+        if feature in handles and (feature in ("goal", "flux-goal") or choose.sometimes()):
             case = _if_suitable(scope, case, add(choose, case))
     if scope.element in DISCONTINUOUS and choose.style == Style.ANY and choose.sometimes(4):
         case = _with_penalty(choose, case)
@@ -308,6 +308,22 @@ def _drawn_goal(choose: Choices, case: Case) -> Case:
     return _changed(case, dict(weight.parameters), goal=weight.text)
 
 
+def _drawn_flux_goal(choose: Choices, case: Case) -> Case:
+    """Through one piece of the Dirichlet boundary, unless the data alone fixes that flux."""
+    mesh, problem = case.mesh, case.bind()[0].components[0]
+    facets = mesh.facets[mesh.boundary_facets[~problem.neumann_facets]]
+    ends = np.repeat(facets[:, 0], mesh.dimension), facets.ravel()
+    links = coo_array((np.ones(facets.size), ends), shape=(len(mesh.points),) * 2)
+    pieces = connected_components(links, directed=False)[1][facets[:, 0]]
+    labels = np.unique(pieces)
+    if not len(labels) or (len(labels) == 1 and not (problem.reaction or problem.robin.any())):
+        return case
+    chosen = labels[choose.integer(0, min(len(labels) - 1, 99))]
+    named = {**mesh.boundaries, OUTLET: facets[pieces == chosen]}
+    marked = Mesh(mesh.points, mesh.cells, boundaries=named, validate=False)
+    return _changed(replace(case, mesh=marked), goal=0.0, goal_flux=OUTLET)
+
+
 def _drawn_inexact(choose: Choices, case: Case) -> Case:
     """Under refinement a fixed number of steps leaves ever more, so a sequence takes none."""
     if choose.style in (Style.EXACT, Style.GENTLE, Style.SMOOTH, Style.SINGULAR):
@@ -333,6 +349,7 @@ _DRAWN: dict[str, Callable[[Choices, Case], Case]] = {
     "robin": _drawn_robin,
     "convection": _drawn_convection,
     "goal": _drawn_goal,
+    "flux-goal": _drawn_flux_goal,
     "inexact": _drawn_inexact,
 }
 _STANDARD: dict[str, Callable[[Case], Case]] = {

@@ -195,7 +195,7 @@ def _worst_pair(smaller: Quantity, larger: Quantity, relative: float) -> tuple[I
     if not table.size:
         return Interval(0.0, 0.0), Interval(0.0, 0.0)
     excess = (1 - relative) * table[1] - table[2]
-    if excess.max() <= 0:
+    if excess.max() <= 0 and len(excess) > 1:
         excess = table[1] / np.maximum(table[2], np.finfo(float).tiny)
     worst = table[:, excess.argmax()].tolist()
     return Interval(*worst[:2]), Interval(*worst[2:])

@@ -226,6 +226,11 @@ class Solved:
         return self._recalled("exact error", self._error.known) or self.split.total
 
     @property
+    def is_only_bounded(self) -> bool:
+        """Whether its error comes from the data alone."""
+        return self._point_error is None
+
+    @property
     def has_error(self) -> bool:
         """Whether it is known or bounded."""
         if self.exact or self._reference_degree or self._given_error:

@@ -210,6 +210,6 @@ def _errors(trial: Trial, wanted: Iterable[str], width: float) -> Errors:
 
 
 def tighten(trial: Trial, width: float) -> None:
-    for _ in range(MOST_TIGHTENINGS if trial.exact is None else 0):
+    for _ in range(MOST_TIGHTENINGS if trial.is_only_bounded else 0):
         if trial.error.width <= width * trial.error.high + trial.slack or not trial.tighten():
             break

@@ -57,6 +57,7 @@ def traits(case: Case) -> list[str]:
         "the data is no polynomial": any(name in text for name in ("sin", "cos", "exp", "atan")),
         "the solution is singular": data.parameters.get("alpha", 1) < 1,
         "the eigenvalue is not the first": (data.eigenvalue or 1) > 1,
+        "the goal is a flux": data.goal_flux is not None,
         "only f is known": data.f is not None,
         "the domain has a hole": mesh.holes > 0
         if in_3d

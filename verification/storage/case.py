@@ -46,8 +46,9 @@ class Case:
         data = self.data
         if data.f is not None and not (data.u is None and data.stream is None):
             object.__setattr__(self, "data", without_checked_source(data, self.mesh, self.kappa))
-        if data.inexact:
-            check_features(method_for(data.pde, self.element), self.element, frozenset({"inexact"}))
+        given = {"inexact": data.inexact, "flux-goal": data.goal_flux}
+        if features := frozenset(filter(given.get, given)):
+            check_features(method_for(data.pde, self.element), self.element, features)
 
     def bind(
         self, thorough: bool = False, recall: Recall = anew

@@ -31,7 +31,7 @@ def read_extensions(entries: Entries, mesh: Mesh, element: object) -> Entries:
         read["penalty"] = number(entries["penalty"], "penalty")
     if "inexact" in entries:
         read["inexact"] = _inexact(entries["inexact"])
-    return read | {"eigenvalue": entries.get("eigenvalue")}
+    return read | {name: entries.get(name) for name in ("eigenvalue", "goal_flux")}
 
 
 def _named_goal(given: object, mesh: Mesh) -> Entries:

@@ -12,7 +12,10 @@ from .members import Members
 
 class GoalError(Error):
     def known(self) -> Interval | None:
-        return self.exact and self.exact.components[0].goal_error(self.scalar)
+        """The flux of a singular u cannot be integrated, so a flux is bounded from the data."""
+        if self.exact is None or self.scalar.problem.goal_flux:
+            return None
+        return self.exact.components[0].goal_error(self.scalar)
 
     def narrowing(self) -> Narrowing:
         return goal_bounds(self.scalar)
@@ -25,17 +28,20 @@ class GoalError(Error):
         """It may cancel, and that of a reference solution need not."""
 
     def unit(self) -> float:
-        """About the energy of the dual solution."""
+        """About the energy of the dual solution, and that of a flux's test function."""
         dual = self.scalar.dual
         loads = (dual.mesh.diameters * dual.source.norms) ** 2 / dual.problem.softest
-        return dual.energy_norm + root_sum(loads)
+        problem, mesh = self.scalar.problem, dual.mesh
+        slopes = np.abs(problem.flux_weights[mesh.cells]).max(axis=1) / mesh.heights
+        weight = root_sum(problem.stiffest * mesh.volumes * slopes**2)
+        return dual.energy_norm + root_sum(loads) + weight
 
     @staticmethod
     def span_columns(members: Members) -> Array:
         """One term, which belongs to no cell."""
         own = [each.components[0] for each in members.solutions]
-        pairs = zip(members.exact, own, strict=False)
-        errors = [u.components[0].goal_error(u_h).middle for u, u_h in pairs]
+        known = (GoalError(u_h, u) for u, u_h in zip(members.exact, own, strict=False))
+        errors = [(each.known() or next(each.narrowing()).total).middle for each in known]
         pairs = zip(members.references, own, strict=False)
         errors += [w.components[0].goal_value - u_h.goal_value for w, u_h in pairs]
         return np.array([[errors]])
