@@ -29,7 +29,7 @@ from .reference import ErrorBounds
 # The gap in the spectrum is looked for among so many later eigenvalues.
 LATER_EIGENVALUES = {2: 6, 3: 4}
 # In each step, the mesh of the rough bounds stops at about so many cells more than the reference.
-ROUGH_CELLS = {2: (500, 2_000, 4_000, 8_000, 8_000, 8_000), 3: (250, 1_500, 4_000, 4_000)}
+ROUGH_CELLS = {2: (500, 2_000, 4_000, 8_000, 8_000, 8_000), 3: (250, 1_500, 4_000, 10_000)}
 # The degree of the reference pairs, and the most cells on which it is affordable.
 DEGREES, MOST_CELLS_OF_THAT_DEGREE = {2: 4, 3: 3}, {2: 2_000, 3: 1_000}
 # The unknowns that are factorised in seconds.

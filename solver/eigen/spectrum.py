@@ -10,7 +10,7 @@ from ..arrays import Array, contract
 from ..assembly import Form
 from ..constants import crouzeix_raviart
 from ..errors import Breakdown
-from ..linear import free_matrix, negative_eigenvalues
+from ..linear import Factorisation, free_matrix, negative_eigenvalues
 from ..problem import Problem
 from ..spaces.space import Space
 
@@ -35,6 +35,8 @@ class Pencil:
     def __init__(self, problem: Problem, space: Space) -> None:
         self._space, self._kappa = space, problem.kappa
         self.form: Form = problem.form(space)
+        # Also in space: a hundred solves repay a factorisation.
+        self.form.factors = Factorisation(self.form.stiffness, space.dofs, self.form.fixed)
         self._free = np.flatnonzero(~self.form.fixed)
         modes = space.element.value_modes
         masses = space.mesh.volumes[:, None, None] * (modes.T @ modes)
