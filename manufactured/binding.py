@@ -8,10 +8,10 @@ from ..solver.recall import Recall, anew, under
 from ..solver.system import AnyProblem, check_dimension
 from .binder import Binder, ExactFields
 from .data import Data
-from .equations import diffusion, general, stokes
+from .equations import diffusion, eigenvalue, general, stokes
 
 # An equation that is not listed gets all that follows from its formulas.
-BINDINGS = {module.EQUATION: module.bind for module in (diffusion, stokes)}
+BINDINGS = {module.EQUATION: module.bind for module in (diffusion, eigenvalue, stokes)}
 
 
 def bind(

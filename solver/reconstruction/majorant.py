@@ -211,12 +211,13 @@ def goal_bound(w: Solution, primal: Majorant, degree: int) -> tuple[float, Array
 
         J(u - w) = Res*(u - w - x) + Res(z) + J(x) - a(x, z).
 
+    If the goal holds a flux, Res is taken of z less its boundary values.
     Also gives indicators (cells,), whose squares share out the first term.
     """
     problem, mesh, z = w.problem, w.mesh, w.dual
     dual = z.problem.kept(("majorant", z.space.element, degree), partial(majorant, z, degree))
     inner, dual_error = primal.inner_error, root_sum(dual.residual_squares)
-    bound = inner * dual_error + abs(weighted_residual(w, z))
+    bound = inner * dual_error + abs(weighted_residual(w, z) - w.goal_flux)
     if primal.extension_squares.any():
         energies = z.problem.energy_form(z.space).energies(z.coefficients[z.space.dofs])
         loads = mesh.diameters * z.source.norms / np.sqrt(problem.softest)

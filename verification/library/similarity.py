@@ -10,8 +10,10 @@ from scipy.linalg import block_diag
 from ...solver import InputError, Mesh, Problem, Solution, SystemProblem, solve
 from ...solver.arrays import Array, rotation
 from ...solver.data.fields import Field, common_degree
+from ...solver.eigen.problem import EigenProblem, EigenSolution
 from ...solver.problem import Fields, keep_integrals, problem_from
 from ...solver.recall import under
+from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from .solved import Solved, recalled_solution
 
@@ -80,6 +82,8 @@ class Image:
 
         def make() -> tuple[Image, AnySolution]:
             image, element = Image(original.problem, similarity), original.case.element
+            if isinstance(original.solution, EigenSolution):
+                return image, image.of_eigenfunction(original.solution)
             recall = under(original.recall, repr(similarity))
             keep_integrals(image.problem.components, recall)
             solution = recalled_solution(
@@ -95,12 +99,21 @@ class Image:
 
     def of_function(self, original: Solution, like: Solution) -> Solution:
         """The image of a function that no solve would give again."""
-        space, nodes = like.space, like.space.element.nodes
+        return like.iterate(self._coefficients(original, like.space))
+
+    def of_eigenfunction(self, original: EigenSolution) -> EigenSolution:
+        """A solve might give another vector of the same eigenspace."""
+        names, space = original.problem.natural_names, Space(self.mesh, original.element)
+        self.problem = EigenProblem(self.mesh, original.index, self.problem.kappa, names)
+        return EigenSolution(self.problem, space, self._coefficients(original, space))
+
+    def _coefficients(self, original: Solution, space: Space) -> Array:
+        nodes = space.element.nodes
         there = nodes @ np.eye(nodes.shape[1])[self.corners]
         local = np.abs(there[:, :, None] - nodes).sum(axis=3).argmin(axis=2)
         values = np.empty(space.size)
         values[space.dofs] = original.coefficients[original.space.dofs[self.order[:, None], local]]
-        return like.iterate(self.similarity.data * self.similarity.length * values)
+        return self.similarity.data * self.similarity.length * values
 
     def per_corner(self, values: Array) -> Array:
         return np.take_along_axis(values[self.order], self.corners, axis=1)
@@ -118,6 +131,7 @@ class Image:
             # So J(u - u_h) changes as the energy error does.
             "goal": np.sign(data) * kappa**0.5 / length ** (1 + original.mesh.dimension / 2),
         }
+        flux_factor = factors["goal"] * length**2 / kappa
         turn = self.turn if original.pde.vector else np.eye(1)
         fields = [each.carried() for each in original.components]
         names, boundary = list(fields[0].neumann), [each.dirichlet for each in fields]
@@ -148,6 +162,7 @@ class Image:
                 {name: kappa / length * alpha for name, alpha in own.robin.items()},
                 alone("goal"),
                 own.penalty,
+                {name: flux_factor * each for name, each in (own.goal_flux or {}).items()},
             )
             return problem_from(self.mesh, kappa * original.kappa[self.order], image)
 

@@ -2,12 +2,14 @@
 
 from ....solver.equations import equation_named
 from .diffusion import DiffusionScenarios
+from .eigenvalue import EigenvalueScenarios
 from .elasticity import ElasticityScenarios
 from .general import Scenarios
 from .stokes import StokesScenarios
 
 OWN_SCENARIOS = {
-    each.equation: each for each in (DiffusionScenarios, ElasticityScenarios, StokesScenarios)
+    each.equation: each
+    for each in (DiffusionScenarios, EigenvalueScenarios, ElasticityScenarios, StokesScenarios)
 }
 
 
