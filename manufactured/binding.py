@@ -8,7 +8,7 @@ from ..solver.recall import Recall, anew, under
 from ..solver.system import AnyProblem, check_dimension
 from .binder import Binder, ExactFields
 from .data import Data
-from .equations import diffusion, general, stokes
+from .equations import diffusion, general, nonlinear, stokes
 
 # An equation that is not listed gets all that follows from its formulas.
 BINDINGS = {module.EQUATION: module.bind for module in (diffusion, stokes)}
@@ -25,7 +25,7 @@ def bind(
         raise InputError("'z' cannot name a parameter: it has a meaning already")
     check_dimension(data.pde, mesh.dimension)
     if "kappa" not in data.pde.entries and (kappa != 1).any():
-        instead = " and ".join(data.pde.coefficients)
+        instead = " and ".join([*data.pde.coefficients, *data.pde.laws])
         raise InputError(
             f"for {data.equation}, kappa must be 1" + (instead and f"; give {instead}")
         )
@@ -33,6 +33,7 @@ def bind(
         if value.ndim:
             cell_values(mesh, value, name)
     binder = Binder(data, mesh, kappa, thorough, under(recall, "formulas"))
-    problem, fields = BINDINGS.get(data.equation, general.bind)(binder)
+    from_formulas = general.bind if data.pde.linear else nonlinear.bind
+    problem, fields = BINDINGS.get(data.equation, from_formulas)(binder)
     keep_integrals(problem.components, recall)
     return problem, fields

@@ -69,7 +69,7 @@ class SystemProblem(ReadOnlyArrays):
         (2, 2, 2)
     """
 
-    is_plain = False
+    is_plain, is_linear = False, True
 
     def __init__(
         self,
@@ -86,6 +86,9 @@ class SystemProblem(ReadOnlyArrays):
             raise InputError(f"mesh must be a Mesh, not {type(mesh).__name__}")
         self.pde, self.mesh = equation_named(equation), mesh
         self.equation = self.pde.name
+        if self.pde.linear != self.is_linear:
+            kind = "SystemProblem" if self.pde.linear else "NonlinearProblem"
+            raise InputError(f"a problem for the equation {self.equation} must be a {kind}")
         check_dimension(self.pde, mesh.dimension)
         self.coefficients = checked_coefficients(self.pde, mesh, coefficients or {})
         """By name, each as (cells, ...)."""

@@ -6,7 +6,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...solver import Interval, Problem, SystemProblem, SystemSolution, cell_rule, solve
+from ...solver import (
+    Interval,
+    NonlinearProblem,
+    Problem,
+    SystemProblem,
+    SystemSolution,
+    cell_rule,
+    solve,
+)
 from ...solver.arrays import Array, chunks, dot
 from ...solver.data.fields import common_degree
 from ...solver.methods.crouzeix_raviart import without_mean
@@ -17,6 +25,7 @@ from ...solver.quadrature.rules import Rule
 from ...solver.system import AnyProblem, AnySolution
 from ..binder import ExactFields
 from ..equations.general import jets_of
+from ..equations.sizes import centroid_slopes
 from ..expressions.field import SmoothField
 from .exact import ExactSolution
 from .functionals import bounds_of
@@ -33,25 +42,35 @@ class ExactSystem:
     def _terms(self, less: AnySolution | None) -> Callable[[Array, Array], Array]:
         def terms(cells: Array, points: Array) -> Array:
             jets = jets_of(self.fields.u, self.problem.mesh.locate(points, cells), cells)
-            jets = jets if less is None else jets - less.jets_at(points, cells)
+            others = 0 * jets if less is None else less.jets_at(points, cells)
             roots = np.sqrt(self.problem.kappa[cells, None, None])
-            return self.problem.operator.energy_terms(jets, cells) / roots
+            return self.problem.operator.distance_terms(jets, others, cells) / roots
 
         return terms
+
+    def _degree(self, solution: AnySolution) -> int | None:
+        """Of the terms of the error, if they are polynomials."""
+        degree = common_degree(self.fields.u)
+        return None if degree is None else max(degree, solution.degree)
+
+    @property
+    def _noise(self) -> Array:
+        """(cells,): the rounding in those terms."""
+        return 100 * sum(each.value_noise for each in self.fields.u) / self.problem.mesh.heights
 
     def _error_squares(self, solution: AnySolution) -> Squares:
         if solution not in self._squares:
             mesh, kappa, u = self.problem.mesh, self.problem.kappa, self.fields.u
-            degree, first = common_degree(u), self.problem.components[0]
+            first = self.problem.components[0]
             squares = squared_norms(
                 "the error",
                 mesh,
                 self._terms(solution),
-                None if degree is None else max(degree, solution.degree),
+                self._degree(solution),
                 kappa,
                 singular_corners=np.any([each.rough_corners for each in u], axis=0),
                 effort=first.effort,
-                noise=100 * sum(each.value_noise for each in u) / mesh.heights,
+                noise=self._noise,
                 start=first.source.partition,
             )
             self._squares[solution] = Squares(*(kappa * each for each in squares))
@@ -67,6 +86,23 @@ class ExactSystem:
         """A vector that is linear in u - ``less``, and as long as its energy norm on the cells."""
         weights = np.outer((self.problem.kappa * self.problem.mesh.volumes)[cells], rule.weights)
         return (np.sqrt(weights)[..., None] * self._terms(less)(cells, rule.points)).ravel()
+
+
+class ExactNonlinear(ExactSystem):
+    """The error is the distance of the equation's ``natural`` fields."""
+
+    def __init__(self, fields: ExactFields, problem: NonlinearProblem) -> None:
+        super().__init__(fields, problem)
+        self._operator = problem.operator
+
+    def _degree(self, solution: AnySolution) -> int | None:
+        return self._operator.natural_degree(super()._degree(solution))
+
+    @property
+    def _noise(self) -> Array:
+        noise = super()._noise
+        slopes = centroid_slopes(self.fields.u[0]) + noise + self._operator.slopes_for(0 * noise)
+        return noise * self._operator.natural_sizes(slopes) / slopes
 
 
 class ExactFlow(ExactSystem):
@@ -131,6 +167,8 @@ AnyExact = ExactSolution | ExactSystem
 def exact_solution(fields: ExactFields, problem: AnyProblem) -> AnyExact:
     if isinstance(problem, Problem):
         return ExactSolution(fields.u[0], problem)
+    if isinstance(problem, NonlinearProblem):
+        return ExactNonlinear(fields, problem)
     if fields.pressure is None:
         return ExactSystem(fields, problem)
     return ExactFlow(fields, fields.pressure, problem)
@@ -141,7 +179,7 @@ def reference_distances(solution: SystemSolution, degree: int) -> Array:
     mesh, reference = solution.mesh, solve(solution.problem, f"P{degree}")
     rule, squares = cell_rule(2 * degree, mesh.shape), np.empty(len(mesh.cells))
     for cells in chunks(len(squares), 12 * len(rule.weights)):
-        jets = reference.jets_at(rule.points, cells) - solution.jets_at(rule.points, cells)
-        terms = solution.problem.operator.energy_terms(jets, cells)
+        jets, others = (each.jets_at(rule.points, cells) for each in (reference, solution))
+        terms = solution.problem.operator.distance_terms(jets, others, cells)
         squares[cells] = dot(terms, terms) @ rule.weights
     return np.sqrt(mesh.volumes * squares)

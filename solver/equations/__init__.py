@@ -1,6 +1,6 @@
 """One file for each equation. To import one makes it known by its name."""
 
-from . import diffusion, elasticity, stokes
+from . import diffusion, elasticity, p_laplace, quasilinear, stokes
 from .equation import Coefficient, Equation, equation_named
 
 DEFAULT = diffusion.Diffusion.name
@@ -12,5 +12,7 @@ __all__ = [
     "diffusion",
     "elasticity",
     "equation_named",
+    "p_laplace",
+    "quasilinear",
     "stokes",
 ]

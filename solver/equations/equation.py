@@ -11,7 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..interval import Interval
 from ..spelling import nearest
+from .laws import Law
 
 Coefficients = Mapping[str, Array]
 # The keys that a case file has for any equation.
@@ -30,7 +32,8 @@ class Coefficient:
 
     It is one number, a list of ``count`` numbers, or a ``vector`` in space. Its unit is that of
     flux/gradient to the power ``stiffness``, times a length to the power ``length``. So a reaction
-    has ``length=-2``, and a pure number has ``stiffness=0``.
+    has ``length=-2``, and a pure number has ``stiffness=0``. If values are listed as ``drawn``,
+    random cases take only those, and standard cases the first.
 
     Example:
         >>> reaction = Coefficient(low=0, length=-2)
@@ -42,10 +45,13 @@ class Coefficient:
     vector: bool = False
     stiffness: int = 1
     length: int = 0
+    drawn: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.low <= self.high:
             raise EquationError(f"a coefficient needs low <= high, not {self.low}, {self.high}")
+        if not self.admits(np.array(self.drawn)):
+            raise EquationError("the drawn values of a coefficient must lie between low and high")
         if self.vector and self.count:
             raise EquationError("a coefficient is a vector or has a count, not both")
 
@@ -63,6 +69,9 @@ class Equation:
     since they are called on symbols. ``c`` maps the names in ``coefficients`` to their values.
     A scalar u has a gradient (d,). A ``vector`` u is (d,), and row i of its gradient is ∇u_i.
 
+    With ``linear = False``, u is a scalar, and the flux may be any monotone function. ``laws`` then
+    names the coefficients that are functions of one number t, with the expressions to be drawn.
+
     Example:
         >>> class Conduction(Equation):
         ...     name, coefficients = "conduction", {"k": Coefficient(low=1, high=10)}
@@ -78,6 +87,8 @@ class Equation:
     vector: ClassVar[bool] = False
     coefficients: ClassVar[Mapping[str, Coefficient]] = {}
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+    linear: ClassVar[bool] = True
+    laws: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
     # The rest is for the built-in equations.
     incompressible: ClassVar[bool] = False
@@ -99,6 +110,14 @@ class Equation:
         lower_order = np.sum(self.lower_order(u, grad_u, c) * u)
         return np.sum(self.flux(u, grad_u, c) * grad_u) + lower_order
 
+    def natural(self, u: Array, grad_u: Array, c: Coefficients) -> Array:
+        """If the equation is nonlinear, the error is the distance of this field in L²."""
+        return grad_u
+
+    def moduli(self, laws: Mapping[str, Law]) -> Interval:
+        """If it is nonlinear: proven bounds on the eigenvalues of the derivative of the flux."""
+        return Interval(0.0, math.inf)
+
     def check(self, c: Coefficients) -> None:
         """May raise ``InputError`` for coefficients, each (cells, ...), that make no sense."""
 
@@ -111,11 +130,15 @@ class Equation:
         for key, coefficient in cls.coefficients.items():
             if not isinstance(coefficient, Coefficient):
                 raise EquationError(f"in {name}, {key!r} must be declared by a Coefficient")
+        for key in (*cls.coefficients, *cls.laws):
             if key in TAKEN_NAMES or not re.fullmatch(r"[a-z][a-z0-9_]*", key):
                 raise EquationError(
                     f"in {name}, {key!r} cannot name a coefficient"
                     "; use small letters, and no key of a case file"
                 )
+        _check_nonlinear_members(cls)
+        if not cls.linear:
+            cls.features, cls.entries = cls.features | {"inexact"}, (*cls.entries, "inexact")
         # A file may be imported again, but two definitions must never be taken for one.
         if name in _KNOWN and _origin(type(_KNOWN[name])) != _origin(cls):
             raise EquationError(
@@ -129,6 +152,23 @@ class Equation:
 
 _KNOWN: dict[str, Equation] = {}
 EquationLike = str | Equation | type[Equation]
+
+
+def _check_nonlinear_members(kind: type[Equation]) -> None:
+    """What would not be used is refused."""
+    name = kind.name
+    if kind.linear and (kind.laws or kind.natural is not Equation.natural):
+        raise EquationError(f"{name} has laws or natural, so it must declare linear = False")
+    if not kind.linear and kind.energy is not Equation.energy:
+        raise EquationError(f"{name} is nonlinear, so define its error by natural, not by energy")
+    if not kind.linear and kind.vector:
+        raise EquationError(f"{name} is nonlinear, so its u must be a scalar")
+    for key, texts in kind.laws.items():
+        is_listed = isinstance(texts, tuple | list) and all(isinstance(t, str) for t in texts)
+        if not is_listed or not texts:
+            raise EquationError(f"in {name}, the law {key!r} must list expressions in t")
+        if key in kind.coefficients:
+            raise EquationError(f"in {name}, {key!r} names both a law and a coefficient")
 
 
 def _origin(kind: type) -> tuple[str, str]:

@@ -5,14 +5,14 @@ The weak form is ∫ jet(v)·F jet(u), and the squared norm is ∫ jet(u)·E jet
 """
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, ReadOnlyArrays, finite_numbers, read_only
-from ..errors import InputError
+from ..errors import InputError, NotApplicable
 from ..mesh.mesh import Mesh
 from .ellipticity import sampled_moduli, unproved_ellipticity
 from .equation import Coefficients, Equation, EquationError
@@ -32,36 +32,55 @@ class Formulas(NamedTuple):
     energy: "sympy.Matrix"
 
 
+def symbol_array(name: str, shape: tuple[int, ...]) -> Array:
+    import sympy
+
+    listed = [sympy.Symbol(f"_{name}:{index}", real=True) for index in np.ndindex(shape)]
+    return np.array(listed, dtype=object).reshape(shape)
+
+
+def called(
+    equation: Equation,
+    u: Array,
+    grad_u: Array,
+    c: Mapping[str, object],
+    name: str,
+    shape: tuple[int, ...] | None,
+) -> Array:
+    """The equation's function of this ``name``, whose value must have any ``shape`` given."""
+    where = f"{name} of the equation {equation.name}"
+    try:
+        values = np.array(getattr(equation, name)(u, grad_u, c), dtype=object)
+    except EquationError:
+        raise
+    except Exception as error:
+        raise EquationError(f"{where} raised {type(error).__name__}: {error}") from None
+    if shape not in (None, values.shape):
+        raise EquationError(f"{where} has the shape {values.shape}, not {shape}")
+    return values
+
+
 @cache
 def formulas(equation: Equation, dimension: int) -> Formulas:
     import sympy
 
-    def symbols(name: str, shape: tuple[int, ...]) -> Array:
-        listed = [sympy.Symbol(f"_{name}:{index}", real=True) for index in np.ndindex(shape)]
-        return np.array(listed, dtype=object).reshape(shape)
-
-    jet = symbols("u", (dimension if equation.vector else 1, 1 + dimension))
-    named = {name: symbols(name, c.shape(dimension)) for name, c in equation.coefficients.items()}
+    if not equation.linear:
+        raise NotApplicable(f"that needs a linear equation, which {equation.name} is not")
+    jet = symbol_array("u", (dimension if equation.vector else 1, 1 + dimension))
+    named = {
+        name: symbol_array(name, c.shape(dimension)) for name, c in equation.coefficients.items()
+    }
     u, grad_u = (jet[:, 0], jet[:, 1:]) if equation.vector else (jet[0, 0], jet[0, 1:])
-
-    def call(name: str, shape: tuple[int, ...]) -> Array:
-        where, c = f"{name} of the equation {equation.name}", {k: v[()] for k, v in named.items()}
-        try:
-            values = np.array(getattr(equation, name)(u, grad_u, c), dtype=object)
-        except EquationError:
-            raise
-        except Exception as error:
-            raise EquationError(f"{where} raised {type(error).__name__}: {error}") from None
-        if values.shape != shape:
-            raise EquationError(f"{where} has the shape {values.shape}, not {shape}")
-        return values
-
+    call = partial(called, equation, u, grad_u, {name: c[()] for name, c in named.items()})
     parts = call("lower_order", grad_u.shape[:-1]), call("flux", grad_u.shape)
     image = sympy.Matrix(np.hstack([part.reshape(len(jet), -1) for part in parts]).ravel())
     density, entries = sympy.sympify(call("energy", ()).item()), sympy.Matrix(jet.ravel())
     form, energy = image.jacobian(entries), sympy.hessian(density, entries) / 2
     if form.has(*entries) or any((image - form * entries).expand()):
-        raise EquationError(f"the equation {equation.name} is not linear in u")
+        raise EquationError(
+            f"the equation {equation.name} is not linear in u; if that is meant, "
+            "declare linear = False"
+        )
     if energy.has(*entries) or (density - entries.dot(energy * entries)).expand():
         raise EquationError(f"the energy of the equation {equation.name} is not quadratic in u")
     return Formulas(named, form, energy)
@@ -100,19 +119,24 @@ def checked_coefficients(
     return checked
 
 
+def materials(mesh: Mesh, coefficients: Coefficients) -> tuple[Array, Array]:
+    """The distinct rows of coefficients, and the number (cells,) of each cell's row."""
+    count = len(mesh.cells)
+    columns = [each.reshape(count, -1) for each in coefficients.values()]
+    values = np.hstack([np.zeros((count, 0)), *columns])
+    if not np.ptp(values, axis=0).any():
+        return values[:1], np.zeros(count, dtype=int)
+    distinct, material = np.unique(values, axis=0, return_inverse=True)
+    return distinct, material.ravel()
+
+
 class Operator(ReadOnlyArrays):
     """F and E on each cell. Cells with the same coefficients share a ``material``."""
 
     def __init__(self, equation: Equation, mesh: Mesh, coefficients: Coefficients) -> None:
-        count, d = len(mesh.cells), mesh.dimension
+        d = mesh.dimension
         self._jet = d if equation.vector else 1, 1 + d
-        columns = [each.reshape(count, -1) for each in coefficients.values()]
-        values = np.hstack([np.zeros((count, 0)), *columns])
-        if np.ptp(values, axis=0).any():
-            distinct, material = np.unique(values, axis=0, return_inverse=True)
-        else:
-            distinct, material = values[:1], np.zeros(count, dtype=int)
-        self.material = material.ravel()
+        distinct, self.material = materials(mesh, coefficients)
         with np.errstate(all="ignore"):
             entries = _compiled(equation, d)(*distinct.T)
         table = np.empty((len(entries), len(distinct)))
@@ -190,6 +214,12 @@ class Operator(ReadOnlyArrays):
         """(n, q, terms): their squares sum to the energy density."""
         flat = jets.reshape(*jets.shape[:2], -1)
         return flat @ self._roots[self.material[cells]].swapaxes(1, 2)
+
+    def distance_terms(
+        self, jets: Array, others: Array, cells: Array | slice = slice(None)
+    ) -> Array:
+        """(n, q, terms): their squares sum to the density of the distance of two functions."""
+        return self.energy_terms(jets - others, cells)
 
     @property
     def lowest_derivative(self) -> int:

@@ -14,7 +14,7 @@ from .method import Method, Solver
 
 class Lagrange(Method):
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        if equation.incompressible:
+        if equation.incompressible or not equation.linear:
             return ()
         # Only ``Problem`` assembles on quadrilaterals. A broken space may lack Korn's inequality.
         return tuple(GALERKIN_ELEMENTS) if equation is Problem.pde else CONFORMING_ON_SIMPLICES

@@ -17,6 +17,8 @@ EXTREME = (1, 2, 0.5, 10, 0, 100, 0.01, 1e4, 1e-4)
 
 def _typical(coefficient: Coefficient, mesh: Mesh) -> Array:
     """One in its units, with the domain's size for the length."""
+    if coefficient.drawn:
+        return np.full(coefficient.shape(mesh.dimension), float(coefficient.drawn[0]))
     size = 2.0 ** round(np.log2(squared_size(mesh)) / 2 * coefficient.length)
     shares = 1 / (1 + np.arange(mesh.dimension)) if coefficient.vector else 1.0
     sign = 1 if coefficient.high > 0 else -1
@@ -40,10 +42,16 @@ def drawn_coefficients(choose: Choices, equation: Equation, mesh: Mesh) -> dict[
     factors, values = GENTLE if choose.gentle else MODERATE if choose.moderate else EXTREME, {}
     for name, coefficient in equation.coefficients.items():
         typical = _typical(coefficient, mesh)
+        if coefficient.drawn:
+            picked = [float(choose.pick(coefficient.drawn)) for _ in typical.flat]
+            values[name] = np.reshape(picked, typical.shape)
+            continue
         scales = [choose.pick(factors) for _ in typical.flat]
         if coefficient.vector:
             scales = [each * choose.pick([1, -1]) for each in scales]
         values[name] = _within(coefficient, typical * np.reshape(scales, typical.shape))
+    if not equation.linear:
+        return values  # they are checked with the laws
     with suppress(InputError):
         _operator(equation, mesh, values)
         return values

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...solver import InputError, Mesh, Problem, Solution, SystemProblem, solve
+from ...solver import InputError, Mesh, NonlinearProblem, Problem, Solution, SystemProblem, solve
 from ...solver.arrays import Array, rotation
 from ...solver.data.fields import Field, common_degree
+from ...solver.equations.operator import checked_coefficients
+from ...solver.nonlinear.operator import NonlinearOperator
 from ...solver.problem import Fields, keep_integrals, problem_from
 from ...solver.recall import under
-from ...solver.system import AnyProblem, AnySolution
+from ...solver.system import AnyProblem, AnySolution, joined
+from .nonlinear_similarity import factors_between
 from .solved import Solved, recalled_solution
 
 
@@ -72,7 +75,13 @@ class Image:
         )
         self.is_similar = True
         """False where the equation lacks this symmetry, or a coefficient would leave its range."""
+        self._energy_factor = similarity.energy_factor(mesh.dimension)
         self.problem = self._carry(original)
+
+    @property
+    def energy_factor(self) -> float:
+        """The image's error over the original's."""
+        return self._energy_factor
 
     @staticmethod
     def solved(original: Solved, similarity: Similarity) -> tuple["Image", AnySolution]:
@@ -86,9 +95,8 @@ class Image:
                 recall, image.problem, element, lambda: solve(image.problem, element)
             )
             if original.case.data.inexact:
-                solution = image.of_function(
-                    original.solution.components[0], solution.components[0]
-                )
+                own = image.of_function(original.solution.components[0], solution.components[0])
+                solution = joined(image.problem, [own])
             return image, solution
 
         return original.variant(str(similarity), make)
@@ -106,11 +114,21 @@ class Image:
         return np.take_along_axis(values[self.order], self.corners, axis=1)
 
     def _carry(self, original: AnyProblem) -> AnyProblem:
-        length, data, kappa = self.similarity.length, self.similarity.data, self.similarity.kappa
+        if isinstance(original, NonlinearProblem):
+            return self._nonlinear(original)
+        kappa = self.similarity.kappa
+        components = self._components(original, kappa, kappa * self.similarity.data)
+        if isinstance(original, Problem):
+            return components[0]
+        return self._with_coefficients(original, components)
+
+    def _components(self, original: AnyProblem, kappa: float, flux: float) -> list[Problem]:
+        """For a κ and a flux that grow by these factors."""
+        length, data = self.similarity.length, self.similarity.data
         factors = {
-            "f": kappa * data / length,
+            "f": flux / length,
             "dirichlet": data * length,
-            "neumann": kappa * data,
+            "neumann": flux,
             "reaction": kappa / length**2,
             "kappa_factor": 1.0,
             "convection": kappa / length,
@@ -151,23 +169,50 @@ class Image:
             )
             return problem_from(self.mesh, kappa * original.kappa[self.order], image)
 
-        components = list(map(component, fields, turn))
-        if isinstance(original, Problem):
-            return components[0]
-        return self._with_coefficients(original, components, turn)
+        return list(map(component, fields, turn))
 
-    def _with_coefficients(
-        self, original: SystemProblem, components: list[Problem], turn: Array
-    ) -> SystemProblem:
-        """They change by their units. Whether that changes the operator as it should is checked."""
+    def _coefficients(self, original: SystemProblem) -> tuple[dict[str, Array], dict[str, Array]]:
+        """On the image's cells: as they were, and changed by their units."""
         length, kappa = self.similarity.length, self.similarity.kappa
         kept = {name: each[self.order] for name, each in original.coefficients.items()}
-        scaled = {
+        return kept, {
             name: kappa**c.stiffness
             * length**c.length
             * (kept[name] @ self.turn.T if c.vector else kept[name])
             for name, c in original.pde.coefficients.items()
         }
+
+    def _nonlinear(self, original: NonlinearProblem) -> NonlinearProblem:
+        """The factors of its flux and its error are measured. A law has the unit of κ."""
+        pde, similarity, factors = original.pde, self.similarity, None
+        kept, scaled = self._coefficients(original)
+        laws = {
+            name: law._replace(factor=similarity.kappa * law.factor)
+            for name, law in original.laws.items()
+        }
+        has_kappa = laws or any(c.stiffness for c in pde.coefficients.values())
+        with suppress(InputError):
+            scaled = checked_coefficients(pde, self.mesh, scaled)
+            operator = NonlinearOperator(pde, self.mesh, scaled, laws)
+            change = block_diag(similarity.length, self.turn)
+            factors = factors_between(
+                original.operator, operator, self.order, change, similarity.data
+            )
+        if factors is None or not (has_kappa or similarity.kappa == 1):
+            self.is_similar = False
+            return original.moved(self._components(original, 1.0, similarity.data), kept)
+        self._energy_factor = factors.natural * similarity.length ** (self.mesh.dimension / 2)
+        image = original.moved(self._components(original, 1.0, factors.flux), scaled)
+        image.laws = laws
+        return image
+
+    def _with_coefficients(
+        self, original: SystemProblem, components: list[Problem]
+    ) -> SystemProblem:
+        """They change by their units. Whether that changes the operator as it should is checked."""
+        length, kappa = self.similarity.length, self.similarity.kappa
+        turn = self.turn if original.pde.vector else np.eye(1)
+        kept, scaled = self._coefficients(original)
         with suppress(InputError):
             image = original.moved(components, scaled)
             change = np.kron(turn, block_diag(length, self.turn)) / np.sqrt(kappa)

@@ -73,6 +73,12 @@ def numbers(value: Any, name: str, names: Collection[str] = (), depth: int = 0) 
     return value
 
 
+def law(value: object, name: str) -> str:
+    if type(value) not in (str, int, float):
+        raise InputError(f"{name} must be one expression in t, not {json.dumps(value)[:40]}")
+    return str(value)
+
+
 def cellwise(entries: Entries, name: str) -> Cellwise | None:
     def entry(value: Any) -> str | float:
         if type(value) not in (str, int, float):

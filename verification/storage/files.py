@@ -33,6 +33,7 @@ from .entries import (
     by_region,
     cellwise,
     components,
+    law,
     named_numbers,
     number,
     numbers,
@@ -155,14 +156,15 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
     name = str(named).strip().lower()
     pde = equation_named(DEFAULT if name == "poisson" else name)
     declared = pde.coefficients if "coefficients" in pde.entries else {}
-    required = ["mesh", *declared, *([] if element else ["element"])]
-    entries = dict(checked_object(content, "the case", (*KEYS, *declared), required))
+    required = ["mesh", *declared, *pde.laws, *([] if element else ["element"])]
+    entries = dict(checked_object(content, "the case", (*KEYS, *declared, *pde.laws), required))
     mesh, numbering = _mesh(entries, folder)
     regional = ["kappa", "kappa_factor", "reaction", "p", "stream", *declared]
     for name in regional if pde.vector else [*regional, "u", "f"]:
         if isinstance(entries.get(name), dict):
             entries[name] = by_region(entries[name], name, mesh)
     coefficients = {name: numbers(entries.pop(name), name) for name in declared}
+    laws = {name: law(entries.pop(name), name) for name in pde.laws}
     given = partial(components, pde, mesh.dimension) if pde.vector else cellwise
     mesh, neumann = _neumann(entries, mesh, numbering, given)
     kappa, factor = _kappa(entries, mesh)
@@ -180,6 +182,7 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
         p=cellwise(entries, "p"),
         reaction=cellwise(entries, "reaction"),
         coefficients=coefficients,
+        laws=laws,
         **read_extensions(entries, mesh, entries.get("element", element)),
     )
     case = Case(entries.get("element", element), mesh, kappa, data)

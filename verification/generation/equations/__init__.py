@@ -4,6 +4,7 @@ from ....solver.equations import equation_named
 from .diffusion import DiffusionScenarios
 from .elasticity import ElasticityScenarios
 from .general import Scenarios
+from .nonlinear import NonlinearScenarios
 from .stokes import StokesScenarios
 
 OWN_SCENARIOS = {
@@ -12,4 +13,5 @@ OWN_SCENARIOS = {
 
 
 def scenarios_for(equation: str) -> Scenarios:
-    return OWN_SCENARIOS.get(equation, Scenarios)(equation_named(equation))
+    pde = equation_named(equation)
+    return OWN_SCENARIOS.get(equation, Scenarios if pde.linear else NonlinearScenarios)(pde)

@@ -1,0 +1,1 @@
+"""Nonlinear equations: their operators, problems and solutions, and Newton's method."""

@@ -1,0 +1,132 @@
+"""Newton's method for a monotone operator, damped by a line search."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import EPSILON, Array
+from ..assembly import Form
+from ..errors import Breakdown
+from ..interpolation import boundary_values
+from ..linear import WrongMatrixKind
+from ..problem import Problem
+from ..spaces.space import Space
+from .operator import NonlinearOperator
+from .weak_form import WeakForm, slopes_of, steepened
+
+MOST_STEPS, MOST_TRIALS = 200, 60
+# The size of a step, as a share of the solution's: one that ends the iteration, and one that does
+# so if the steps have stopped falling.
+CONVERGED, STALLED = 1e-13, 1e-9
+# A length is taken once the residual along the step is under this share of what it was.
+SEARCH_SHARE = 0.2
+# The tangent is taken at a gradient no smaller than these shares: of the last step's at the same
+# point, and of the largest.
+STEP_FLOOR, FLOOR = 0.1, 1e-14
+
+
+class Iterate(NamedTuple):
+    values: Array
+    step: float
+    """The size of the undamped step that led to it, measured as the error is."""
+    has_converged: bool
+
+
+class Newton:
+    """``data`` has f and the boundary data."""
+
+    def __init__(self, operator: NonlinearOperator, data: Problem, space: Space) -> None:
+        self._form, self._space, self._fixed = WeakForm(operator, space), space, data.fixed(space)
+        self._load = space.assemble(data.local_load(space))
+        self.start = boundary_values(space, data.boundary) * self._fixed
+
+    def solution(self) -> tuple[Array, float]:
+        """Its coefficients, and an estimate of its distance from the discrete solution."""
+        for values, step, has_converged in itertools.islice(self.iterates(), MOST_STEPS):
+            if has_converged:
+                return values, 4 * step + 2 * self._quadrature_error(values)
+        raise Breakdown(f"Newton's method did not converge in {MOST_STEPS} steps")
+
+    def iterates(self) -> Iterator[Iterate]:
+        """The first step is along the solution of Poisson's equation with the same data."""
+        form, space = self._form, self._space
+        laplacian = Form(space, np.ones(len(space.mesh.cells)), fixed=self._fixed)
+        values = laplacian.solve(0 * self._load, self.start)[0]
+        jets, direction = form.jets(values), laplacian.factors.solve(self._load)
+        if direction.any():
+            slopes = slopes_of(form.jets(direction)).max(axis=1)
+            direction *= form.operator.slopes_for(slopes).max() / slopes.max()
+            values = values + self._length(jets, direction) * direction
+        jets = form.jets(values)
+        yield Iterate(values, math.inf, False)
+        floors, previous = STEP_FLOOR * slopes_of(jets).max(), math.inf
+        while True:
+            direction = self._direction(form, jets, floors)
+            step, length = self._distance(jets, direction), self._length(jets, direction)
+            values, before = values + length * direction, jets
+            jets = form.jets(values)
+            floors = STEP_FLOOR * slopes_of(jets - before)
+            size, rounding = self._size_and_rounding(jets)
+            has_stalled = 0.9 * previous <= step <= STALLED * size + 100 * rounding
+            yield Iterate(values, step, step <= CONVERGED * size or has_stalled)
+            previous = step
+
+    def _direction(self, form: WeakForm, jets: Array, floors: Array | float) -> Array:
+        residual = (self._load - form.apply(jets)) * ~self._fixed
+        if not np.isfinite(residual).all():
+            raise Breakdown("Newton's method met a flux that is not finite")
+        if not residual.any():
+            return residual
+        floors = np.maximum(floors, FLOOR * (slopes_of(jets).max() or 1))
+        try:
+            return form.tangent(steepened(jets, floors), self._fixed).factors.solve(residual, 1e-6)
+        except WrongMatrixKind:
+            raise Breakdown("Newton's method met a tangent that is not positive") from None
+
+    def _distance(self, jets: Array, direction: Array) -> float:
+        form = self._form
+        with np.errstate(all="ignore"):
+            return form.norm(form.operator.distance_terms(jets + form.jets(direction), jets))
+
+    def _size_and_rounding(self, jets: Array) -> tuple[float, float]:
+        form, moved = self._form, jets.copy()
+        heights = self._space.mesh.heights / self._space.element.degree**2
+        moved[..., 1:] += EPSILON * np.abs(jets[..., :1]) / heights[:, None, None, None]
+        fields = form.operator.natural(jets), form.operator.distance_terms(moved, jets)
+        return form.norm(fields[0]), form.norm(fields[1])
+
+    def _length(self, jets: Array, direction: Array) -> float:
+        along, load = self._form.jets(direction), float(self._load @ direction)
+        with np.errstate(all="ignore"):
+            return _root(lambda length: load - self._form.tested(jets + length * along, along))
+
+    def _quadrature_error(self, values: Array) -> float:
+        """The step that a finer rule would take from here."""
+        if self._form.is_exact:
+            return 0.0
+        finer = WeakForm(self._form.operator, self._space, finer=True)
+        jets = finer.jets(values)
+        direction = self._direction(finer, jets, 1e-6 * slopes_of(jets).max())
+        return self._distance(self._form.jets(values), direction)
+
+
+def _root(residual: Callable[[float], float]) -> float:
+    """Roughly, of a falling function. With a potential, that minimises it along the step."""
+    first, low, high, length = residual(0.0), 0.0, math.inf, 1.0
+    if not first > 0:
+        return 1.0  # only rounding is left
+    for _ in range(MOST_TRIALS):
+        value = residual(length)
+        if abs(value) <= SEARCH_SHARE * first:
+            return length
+        low, high = (length, high) if value > 0 else (low, length)
+        if high < 1.01 * low:
+            break
+        if math.isinf(high):
+            length *= 2
+        else:
+            length = math.sqrt(low * high) if low else high / 4
+    return low

@@ -1,0 +1,116 @@
+"""Cases for any nonlinear equation: smooth solutions, with gradients at which its flux bends."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ....estimators.degrees import DataDegrees
+from ....manufactured.binder import Binder
+from ....manufactured.data import Data
+from ....manufactured.expressions.laws import parsed_laws
+from ....manufactured.solutions import families
+from ....manufactured.solutions.families import Member
+from ....solver import InputError, Mesh, cell_rule
+from ....solver.arrays import Array
+from ....solver.equations.operator import checked_coefficients
+from ....solver.nonlinear.operator import NonlinearOperator
+from ....solver.nonlinear.problem import checked_laws
+from ...storage.case import Case
+from .. import profiles
+from ..choices import Choices, Style
+from ..coefficients import drawn_coefficients
+from ..geometry.meshes import NEUMANN, geometry
+from ..geometry.polyhedra import any_domain
+from ..ingredients import (
+    Parts,
+    unless_identity,
+    vanishing_on_dirichlet,
+    zero_boundary,
+)
+from .general import Polynomials, Scenarios
+
+# The largest gradient of u. A gentle case takes from the first four, and a moderate one from six.
+SLOPES = (1.0, 2.0, 1.25, 0.5, 4.0, 0.125, 10.0, 0.01)
+# The share of that which is not in its linear part, if it has one.
+BENDS = (0.25, 0.05)
+LAW_FACTORS = (1, 1, 0.1, 10, 1e-4, 1e4, 1e-12, 1e12)
+
+
+class NonlinearScenarios(Scenarios):
+    lacks = (*Scenarios.lacks, "certificates in exact arithmetic", "constants from worst cases")
+
+    def at_rest(self, mesh: Mesh) -> Data:
+        laws = {name: texts[0] for name, texts in self._pde.laws.items()}
+        return replace(super().at_rest(mesh), laws=laws)
+
+    def _drawn_material(self, choose: Choices, mesh: Mesh) -> tuple[Data, NonlinearOperator]:
+        """Where the equation would be ill-posed, it is the typical one."""
+        laws = {}
+        for name, texts in self._pde.laws.items():
+            text = choose.pick(texts)
+            factor = choose.pick(LAW_FACTORS[: None if choose.style == Style.ANY else 4])
+            laws[name] = text if factor == 1 else f"{factor:g}*({text})"
+        coefficients, typical = drawn_coefficients(choose, self._pde, mesh), self.at_rest(mesh)
+        with suppress(InputError):
+            drawn = replace(typical, coefficients=coefficients, laws=laws)
+            operator = _operator(drawn, mesh)
+            # With zero boundary values ∇u vanishes somewhere, and f need not be in L² there.
+            if operator.is_bounded or not choose.assumes("zero-dirichlet"):
+                return drawn, operator
+        return typical, _operator(typical, mesh)
+
+    def draw(self, choose: Choices) -> Parts:
+        """Where the flux has a kink at ∇u = 0, a linear part of u keeps the gradient from there."""
+        shape = geometry(choose, any_domain(choose))
+        mesh, frame = shape.mesh, unless_identity(shape.frame)
+        like, operator = self._drawn_material(choose, mesh)
+        like = replace(like, neumann={NEUMANN: None} if NEUMANN in mesh.boundaries else None)
+        zero = choose.assumes("zero-dirichlet")
+        if operator.is_smooth and not (choose.gentle and choose.in_3d):
+            zero = zero_boundary(choose)
+        if zero and choose.style == Style.EXACT:
+            return mesh, np.array(1.0), self._manufactured([Member("0")], Member(), like, zero, None)
+        if choose.style == Style.SIMPLE and not zero:
+            u = profiles.full_polynomial(choose, choose.element.order + 1)
+        else:
+            u = profiles.profile(choose, shape.domain.mesh.corners)
+        u = u.renamed("u_") * (vanishing_on_dirichlet(choose, shape) if zero else Member())
+        slope = choose.pick(SLOPES[: 4 if choose.gentle else None])
+        is_tilted = not zero and (not operator.is_smooth or choose.sometimes(3))
+        bend = choose.pick(BENDS) if is_tilted else 1.0
+        steepest = _steepest(self._manufactured([u], Member(), like, zero, frame), mesh)
+        u *= families.amplitude(float(f"{bend * slope / (steepest or 1):.2g}"))
+        if is_tilted:
+            u = _tilted(u, slope * shape.matrix.T @ _direction(choose))
+        return mesh, np.array(1.0), self._manufactured([u], Member(), like, zero, frame)
+
+    def within(self, limits: DataDegrees, case: Case, polynomial: Polynomials, zero: bool) -> Data:
+        """Only a linear u is sure to keep to the limits, and it leaves no error. So f is given."""
+        return self.plain(case, limits.source >= 0)
+
+
+def _operator(data: Data, mesh: Mesh) -> NonlinearOperator:
+    coefficients = checked_coefficients(data.pde, mesh, data.coefficients)
+    laws = checked_laws(data.pde, parsed_laws(data.laws))
+    return NonlinearOperator(data.pde, mesh, coefficients, laws)
+
+
+def _steepest(data: Data, mesh: Mesh) -> float:
+    """The largest gradient at points that lie closer than the narrowest drawn feature."""
+    binder = Binder(data, mesh, np.ones(len(mesh.cells)), False)
+    u, cells = binder.formula("u", binder.listed("u", data.u)[0]), np.arange(len(mesh.cells))
+    rule = cell_rule(30 if len(cells) * 4**mesh.dimension < 1_000 else 8, mesh.shape)
+    points = np.hstack([mesh.corners, mesh.locate(rule.points)])
+    return float(np.linalg.norm(u.gradient(points, cells), axis=2).max())
+
+
+def _direction(choose: Choices) -> Array:
+    angle, height = choose.integer(0, 11) * np.pi / 6, 0.6 * choose.in_3d
+    direction = np.append(np.sqrt(1 - height**2) * np.array([np.cos(angle), np.sin(angle)]), height)
+    return direction[: choose.dimension].round(2) + 0.0
+
+
+def _tilted(u: Member, gradient: Array) -> Member:
+    plane = families.lines(np.append(gradient, 0.0)[None], "tilt")
+    return Member(f"{plane.text} + {u.text}", {**plane.parameters, **u.parameters})
