@@ -10,6 +10,7 @@ from ...solver import (
     Interval,
     NonlinearProblem,
     Problem,
+    Solution,
     SystemProblem,
     SystemSolution,
     cell_rule,
@@ -18,10 +19,12 @@ from ...solver import (
 from ...solver.arrays import Array, chunks, dot
 from ...solver.data.fields import common_degree
 from ...solver.methods.crouzeix_raviart import without_mean
+from ...solver.nonlinear.newton import Newton
 from ...solver.quadrature.expansion import CellFunction
 from ...solver.quadrature.modes import mean_squares, modal_transform
 from ...solver.quadrature.norms import Squares, squared_norms
 from ...solver.quadrature.rules import Rule
+from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from ..binder import ExactFields
 from ..equations.general import jets_of
@@ -174,9 +177,21 @@ def exact_solution(fields: ExactFields, problem: AnyProblem) -> AnyExact:
     return ExactFlow(fields, fields.pressure, problem)
 
 
+def _reference(solution: SystemSolution, element: str) -> SystemSolution:
+    """Newton's method starts from u_h, with a short rule, and stops early."""
+    problem = solution.problem
+    if not isinstance(problem, NonlinearProblem):
+        return solve(problem, element)
+    (data,), space = problem.components, Space(solution.mesh, element)
+    guess = np.empty(space.size)
+    guess[space.dofs] = solution.values_at(space.element.nodes)
+    values = Newton(problem.operator, data, space, extra=1).improved(guess)
+    return problem.solution_from([Solution(data, space, values)], None)
+
+
 def reference_distances(solution: SystemSolution, degree: int) -> Array:
     """(cells,): the distance to the solution of this degree. It is no bound."""
-    mesh, reference = solution.mesh, solve(solution.problem, f"P{degree}")
+    mesh, reference = solution.mesh, _reference(solution, f"P{degree}")
     rule, squares = cell_rule(2 * degree, mesh.shape), np.empty(len(mesh.cells))
     for cells in chunks(len(squares), 12 * len(rule.weights)):
         jets, others = (each.jets_at(rule.points, cells) for each in (reference, solution))

@@ -21,6 +21,8 @@ MOST_STEPS, MOST_TRIALS = 200, 60
 # The size of a step, as a share of the solution's: one that ends the iteration, and one that does
 # so if the steps have stopped falling.
 CONVERGED, STALLED = 1e-13, 1e-9
+# The same for a reference solution, as a share of the distance that it is to measure.
+ROUGH = 0.02
 # A length is taken once the residual along the step is under this share of what it was.
 SEARCH_SHARE = 0.2
 # The tangent is taken at a gradient no smaller than these shares: of the last step's at the same
@@ -36,10 +38,13 @@ class Iterate(NamedTuple):
 
 
 class Newton:
-    """``data`` has f and the boundary data."""
+    """``data`` has f and the boundary data. ``extra`` is as for a ``WeakForm``."""
 
-    def __init__(self, operator: NonlinearOperator, data: Problem, space: Space) -> None:
-        self._form, self._space, self._fixed = WeakForm(operator, space), space, data.fixed(space)
+    def __init__(
+        self, operator: NonlinearOperator, data: Problem, space: Space, extra: int | None = None
+    ) -> None:
+        self._form = WeakForm(operator, space, extra)
+        self._space, self._fixed = space, data.fixed(space)
         self._load = space.assemble(data.local_load(space))
         self.start = boundary_values(space, data.boundary) * self._fixed
 
@@ -48,7 +53,17 @@ class Newton:
         for values, step, has_converged in itertools.islice(self.iterates(), MOST_STEPS):
             if has_converged:
                 return values, 4 * step + 2 * self._quadrature_error(values)
-        raise Breakdown(f"Newton's method did not converge in {MOST_STEPS} steps")
+        raise _unconverged()
+
+    def improved(self, guess: Array) -> Array:
+        """Near enough to the solution to give the distance of the ``guess`` to a per cent."""
+        jets, guess = self._form.jets(guess), np.where(self._fixed, self.start, guess)
+        steps = self._steps(guess) if slopes_of(jets).any() else self.iterates()
+        for values, step, has_converged in itertools.islice(steps, MOST_STEPS):
+            terms = self._form.operator.distance_terms(self._form.jets(values), jets)
+            if has_converged or step <= ROUGH * self._form.norm(terms):
+                return values
+        raise _unconverged()
 
     def iterates(self) -> Iterator[Iterate]:
         """The first step is along the solution of Poisson's equation with the same data."""
@@ -60,8 +75,11 @@ class Newton:
             slopes = slopes_of(form.jets(direction)).max(axis=1)
             direction *= form.operator.slopes_for(slopes).max() / slopes.max()
             values = values + self._length(jets, direction) * direction
-        jets = form.jets(values)
         yield Iterate(values, math.inf, False)
+        yield from self._steps(values)
+
+    def _steps(self, values: Array) -> Iterator[Iterate]:
+        form, jets = self._form, self._form.jets(values)
         floors, previous = STEP_FLOOR * slopes_of(jets).max(), math.inf
         while True:
             direction = self._direction(form, jets, floors)
@@ -107,10 +125,14 @@ class Newton:
         """The step that a finer rule would take from here."""
         if self._form.is_exact:
             return 0.0
-        finer = WeakForm(self._form.operator, self._space, finer=True)
+        finer = WeakForm(self._form.operator, self._space, self._form.extra + 5)
         jets = finer.jets(values)
         direction = self._direction(finer, jets, 1e-6 * slopes_of(jets).max())
         return self._distance(self._form.jets(values), direction)
+
+
+def _unconverged() -> Breakdown:
+    return Breakdown(f"Newton's method did not converge in {MOST_STEPS} steps")
 
 
 def _root(residual: Callable[[float], float]) -> float:

@@ -13,18 +13,21 @@ from .operator import NonlinearOperator
 
 # By dimension: a flux that is no polynomial is integrated as one of so many degrees more than u_h.
 EXTRA_DEGREES = {2: 12, 3: 6}
-HIGHEST_RULE = 24
 
 
 class WeakForm:
-    """A function is given by its jets (cells, q, 1, 1 + d) at the points of the rule."""
+    """A function is given by its jets (cells, q, 1, 1 + d) at the points of the rule.
 
-    def __init__(self, operator: NonlinearOperator, space: Space, finer: bool = False) -> None:
+    The rule is exact for a flux of at most ``extra`` degrees more than the functions have.
+    """
+
+    def __init__(self, operator: NonlinearOperator, space: Space, extra: int | None = None) -> None:
         self.operator, self.space = operator, space
+        self.extra = EXTRA_DEGREES[space.mesh.dimension] if extra is None else extra
         element, degree = space.element, operator.image_degree(space.element.degree)
-        self.is_exact = degree is not None and degree + element.degree <= HIGHEST_RULE
+        self.is_exact = degree is not None and degree <= element.degree + self.extra
         if degree is None or not self.is_exact:
-            degree = element.degree + EXTRA_DEGREES[space.mesh.dimension] + 5 * finer
+            degree = element.degree + self.extra
         points, self._weights = cell_rule(
             max(degree + element.degree - operator.lowest_derivative, 1), element.shape
         )

@@ -71,7 +71,7 @@ class NonlinearScenarios(Scenarios):
             zero = zero_boundary(choose)
         if zero and choose.style == Style.EXACT:
             return mesh, np.array(1.0), self._manufactured([Member("0")], Member(), like, zero, None)
-        if choose.style == Style.SIMPLE and not zero:
+        if not zero and (choose.style == Style.SIMPLE or (choose.gentle and choose.sometimes())):
             u = profiles.full_polynomial(choose, choose.element.order + 1)
         else:
             u = profiles.profile(choose, shape.domain.mesh.corners)
