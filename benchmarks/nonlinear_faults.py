@@ -77,7 +77,9 @@ def _never_degenerate(solution: NonlinearSolution) -> float:
     modulus = np.linalg.norm(solution.gradients, axis=1).max() ** (p - 2) / 2
     if not modulus:
         return sound.total
-    return float(np.sqrt(p**2 / (4 * p - 4) * (equilibration_misfits(solution) ** 2).sum() / modulus))
+    return float(
+        np.sqrt(p**2 / (4 * p - 4) * (equilibration_misfits(solution) ** 2).sum() / modulus)
+    )
 
 
 def _unweighted_source(solution: NonlinearSolution) -> float:

@@ -32,6 +32,15 @@ class Formulas(NamedTuple):
     energy: "sympy.Matrix"
 
 
+def require_linear(equation: Equation) -> None:
+    if not equation.linear:
+        raise not_linear(equation.name)
+
+
+def not_linear(name: str) -> NotApplicable:
+    return NotApplicable(f"worst cases and matrices need a linear equation, which {name} is not")
+
+
 def symbol_array(name: str, shape: tuple[int, ...]) -> Array:
     import sympy
 
@@ -64,8 +73,7 @@ def called(
 def formulas(equation: Equation, dimension: int) -> Formulas:
     import sympy
 
-    if not equation.linear:
-        raise NotApplicable(f"that needs a linear equation, which {equation.name} is not")
+    require_linear(equation)
     jet = symbol_array("u", (dimension if equation.vector else 1, 1 + dimension))
     named = {
         name: symbol_array(name, c.shape(dimension)) for name, c in equation.coefficients.items()

@@ -9,8 +9,7 @@ import numpy as np
 from ..arrays import Array, dot, read_only
 from ..equations.equation import Coefficients, Equation
 from ..equations.laws import Law
-from ..equations.operator import NEGLIGIBLE, Operator, materials
-from ..errors import InputError, NotApplicable
+from ..equations.operator import NEGLIGIBLE, Operator, materials, not_linear
 from ..mesh.mesh import Mesh
 from .formulas import Compiled, Formulas, evaluated, formulas
 
@@ -184,6 +183,6 @@ class NonlinearOperator(Operator):
         return self._looked_up("slopes", "naturals", slopes)
 
     def _needs_linearity(self, *arguments: object, **named: object) -> NoReturn:
-        raise NotApplicable(f"that needs a linear equation, which {self._name} is not")
+        raise not_linear(self._name)
 
     form = energy_terms = lower_order_size = is_image_of = _needs_linearity

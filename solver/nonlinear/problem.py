@@ -10,7 +10,8 @@ from ..arrays import Array, cached_array
 from ..assembly import Form
 from ..equations.equation import Equation, EquationLike, equation_named
 from ..equations.laws import Law, LawLike, checked_law
-from ..errors import InputError, NotApplicable
+from ..equations.operator import not_linear
+from ..errors import InputError
 from ..function import EXTRA_DEGREES
 from ..mesh.mesh import Mesh
 from ..solution import Solution
@@ -104,7 +105,7 @@ class NonlinearProblem(SystemProblem):
         return self._softest
 
     def form(self, space: Space, once: bool = False) -> Form:
-        raise NotApplicable(f"the equation {self.equation} is nonlinear, and has no bilinear form")
+        raise not_linear(self.equation)
 
     def solution_from(
         self, components: Sequence[Solution], pressure: Array | None

@@ -70,7 +70,11 @@ class NonlinearScenarios(Scenarios):
         if operator.is_smooth and not (choose.gentle and choose.in_3d):
             zero = zero_boundary(choose)
         if zero and choose.style == Style.EXACT:
-            return mesh, np.array(1.0), self._manufactured([Member("0")], Member(), like, zero, None)
+            return (
+                mesh,
+                np.array(1.0),
+                self._manufactured([Member("0")], Member(), like, zero, None),
+            )
         if not zero and (choose.style == Style.SIMPLE or (choose.gentle and choose.sometimes())):
             u = profiles.full_polynomial(choose, choose.element.order + 1)
         else:
