@@ -23,6 +23,9 @@ MOST_STEPS, MOST_TRIALS = 200, 60
 CONVERGED, STALLED = 1e-13, 1e-9
 # The same for a reference solution, as a share of the distance that it is to measure.
 ROUGH = 0.02
+# The degrees that finer rules add. None follows one that moves the solution by less than this
+# share, or that has more than so many points on the mesh.
+FINER_RULES, INTEGRATED, MOST_POINTS = np.array([5, 12, 24]), 1e-10, 50_000
 # A length is taken once the residual along the step is under this share of what it was.
 SEARCH_SHARE = 0.2
 # The tangent is taken at a gradient no smaller than these shares: of the last step's at the same
@@ -49,16 +52,26 @@ class Newton:
         self.start = boundary_values(space, data.boundary) * self._fixed
 
     def solution(self) -> tuple[Array, float]:
-        """Its coefficients, and an estimate of its distance from the discrete solution."""
-        for values, step, has_converged in itertools.islice(self.iterates(), MOST_STEPS):
-            if has_converged:
-                return values, 4 * step + 2 * self._quadrature_error(values)
-        raise _unconverged()
+        """Its coefficients, and an estimate of its distance from the discrete solution.
+
+        Where the rule is not exact, finer ones follow until the solution stays, or they get dear.
+        """
+        form, last, moved = self._form, _converged(self.iterates()), 0.0
+        for extra in () if form.is_exact else form.extra + FINER_RULES:
+            form = WeakForm(form.operator, self._space, int(extra))
+            jets = form.jets(last.values)
+            start, last = last.values, _converged(self._steps(form, last.values))
+            moved = _distance(form, jets, last.values - start)
+            if moved <= INTEGRATED * form.norm(form.operator.natural(jets)):
+                break
+            if jets[..., 0].size > MOST_POINTS:
+                break
+        return last.values, 4 * last.step + 2 * moved
 
     def improved(self, guess: Array) -> Array:
         """Near enough to the solution to give the distance of the ``guess`` to a per cent."""
         jets, guess = self._form.jets(guess), np.where(self._fixed, self.start, guess)
-        steps = self._steps(guess) if slopes_of(jets).any() else self.iterates()
+        steps = self._steps(self._form, guess) if slopes_of(jets).any() else self.iterates()
         for values, step, has_converged in itertools.islice(steps, MOST_STEPS):
             terms = self._form.operator.distance_terms(self._form.jets(values), jets)
             if has_converged or step <= ROUGH * self._form.norm(terms):
@@ -74,20 +87,20 @@ class Newton:
         if direction.any():
             slopes = slopes_of(form.jets(direction)).max(axis=1)
             direction *= form.operator.slopes_for(slopes).max() / slopes.max()
-            values = values + self._length(jets, direction) * direction
+            values = values + self._length(form, jets, direction) * direction
         yield Iterate(values, math.inf, False)
-        yield from self._steps(values)
+        yield from self._steps(form, values)
 
-    def _steps(self, values: Array) -> Iterator[Iterate]:
-        form, jets = self._form, self._form.jets(values)
+    def _steps(self, form: WeakForm, values: Array) -> Iterator[Iterate]:
+        jets = form.jets(values)
         floors, previous = STEP_FLOOR * slopes_of(jets).max(), math.inf
         while True:
             direction = self._direction(form, jets, floors)
-            step, length = self._distance(jets, direction), self._length(jets, direction)
+            step, length = _distance(form, jets, direction), self._length(form, jets, direction)
             values, before = values + length * direction, jets
             jets = form.jets(values)
             floors = STEP_FLOOR * slopes_of(jets - before)
-            size, rounding = self._size_and_rounding(jets)
+            size, rounding = _size_and_rounding(form, jets)
             has_stalled = 0.9 * previous <= step <= STALLED * size + 100 * rounding
             yield Iterate(values, step, step <= CONVERGED * size or has_stalled)
             previous = step
@@ -104,31 +117,30 @@ class Newton:
         except WrongMatrixKind:
             raise Breakdown("Newton's method met a tangent that is not positive") from None
 
-    def _distance(self, jets: Array, direction: Array) -> float:
-        form = self._form
+    def _length(self, form: WeakForm, jets: Array, direction: Array) -> float:
+        along, load = form.jets(direction), float(self._load @ direction)
         with np.errstate(all="ignore"):
-            return form.norm(form.operator.distance_terms(jets + form.jets(direction), jets))
+            return _root(lambda length: load - form.tested(jets + length * along, along))
 
-    def _size_and_rounding(self, jets: Array) -> tuple[float, float]:
-        form, moved = self._form, jets.copy()
-        heights = self._space.mesh.heights / self._space.element.degree**2
-        moved[..., 1:] += EPSILON * np.abs(jets[..., :1]) / heights[:, None, None, None]
-        fields = form.operator.natural(jets), form.operator.distance_terms(moved, jets)
-        return form.norm(fields[0]), form.norm(fields[1])
 
-    def _length(self, jets: Array, direction: Array) -> float:
-        along, load = self._form.jets(direction), float(self._load @ direction)
-        with np.errstate(all="ignore"):
-            return _root(lambda length: load - self._form.tested(jets + length * along, along))
+def _distance(form: WeakForm, jets: Array, direction: Array) -> float:
+    with np.errstate(all="ignore"):
+        return form.norm(form.operator.distance_terms(jets + form.jets(direction), jets))
 
-    def _quadrature_error(self, values: Array) -> float:
-        """The step that a finer rule would take from here."""
-        if self._form.is_exact:
-            return 0.0
-        finer = WeakForm(self._form.operator, self._space, self._form.extra + 5)
-        jets = finer.jets(values)
-        direction = self._direction(finer, jets, 1e-6 * slopes_of(jets).max())
-        return self._distance(self._form.jets(values), direction)
+
+def _size_and_rounding(form: WeakForm, jets: Array) -> tuple[float, float]:
+    """Both are measured as the error is."""
+    heights, moved = form.space.mesh.heights / form.space.element.degree**2, jets.copy()
+    moved[..., 1:] += EPSILON * np.abs(jets[..., :1]) / heights[:, None, None, None]
+    fields = form.operator.natural(jets), form.operator.distance_terms(moved, jets)
+    return form.norm(fields[0]), form.norm(fields[1])
+
+
+def _converged(iterates: Iterator[Iterate]) -> Iterate:
+    for iterate in itertools.islice(iterates, MOST_STEPS):
+        if iterate.has_converged:
+            return iterate
+    raise _unconverged()
 
 
 def _unconverged() -> Breakdown:

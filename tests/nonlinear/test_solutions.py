@@ -28,7 +28,7 @@ def by_scikit_fem(mesh, degree, diffusivity):
     kind = "Tri" if mesh.dimension == 2 else "Tet"
     theirs = getattr(skfem, f"Mesh{kind}")(mesh.points.T.copy(), mesh.cells.T.copy())
     element = getattr(skfem, f"Element{kind}P{degree}")()
-    basis = skfem.Basis(theirs, element, intorder=16 if kind == "Tri" else 4)
+    basis = skfem.Basis(theirs, element, intorder=19 if kind == "Tri" else 4)
     on_wall = np.isin(theirs.facets, mesh.boundaries["wall"]).all(axis=0)
     wall = np.intersect1d(np.flatnonzero(on_wall), theirs.boundary_facets())
     fixed = basis.get_dofs(np.setdiff1d(theirs.boundary_facets(), wall))

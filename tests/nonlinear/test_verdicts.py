@@ -174,7 +174,7 @@ def test_an_external_program_gets_the_law_and_the_fluxes():
         "import json, sys\n"
         "for line in sys.stdin:\n"
         "    open('case.json', 'w').write(line)\n"
-        "    print(json.dumps({'total': 1.0}), flush=True)\n"
+        "    print(json.dumps({'id': json.loads(line)['id'], 'total': 1.0}), flush=True)\n"
     )
     program = external(
         [sys.executable, "child.py"], element="P1", equation="quasilinear", claims=[UpperBound()]

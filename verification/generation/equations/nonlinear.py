@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....estimators.degrees import DataDegrees
+from ....estimators.scope import Scope
 from ....manufactured.binder import Binder
 from ....manufactured.data import Data
 from ....manufactured.expressions.laws import parsed_laws
@@ -14,6 +15,8 @@ from ....manufactured.solutions.families import Member
 from ....solver import InputError, Mesh, cell_rule
 from ....solver.arrays import Array
 from ....solver.equations.operator import checked_coefficients
+from ....solver.mesh.grids import extruded, rectangles
+from ....solver.mesh.refinement import into_simplices
 from ....solver.nonlinear.operator import NonlinearOperator
 from ....solver.nonlinear.problem import checked_laws
 from ...storage.case import Case
@@ -30,7 +33,7 @@ from ..ingredients import (
 )
 from .general import Polynomials, Scenarios
 
-# The largest gradient of u. A gentle case takes from the first four, and a moderate one from six.
+# The largest gradient of u. A gentle case takes one of the first four.
 SLOPES = (1.0, 2.0, 1.25, 0.5, 4.0, 0.125, 10.0, 0.01)
 # The share of that which is not in its linear part, if it has one.
 BENDS = (0.25, 0.05)
@@ -79,15 +82,39 @@ class NonlinearScenarios(Scenarios):
             u = profiles.full_polynomial(choose, choose.element.order + 1)
         else:
             u = profiles.profile(choose, shape.domain.mesh.corners)
-        u = u.renamed("u_") * (vanishing_on_dirichlet(choose, shape) if zero else Member())
-        slope = choose.pick(SLOPES[: 4 if choose.gentle else None])
         is_tilted = not zero and (not operator.is_smooth or choose.sometimes(3))
+        # With linear boundary values, no term for their oscillation hides a fault.
+        vanishes = zero or (is_tilted and choose.style == Style.ANY and choose.sometimes())
+        u = u.renamed("u_") * (vanishing_on_dirichlet(choose, shape) if vanishes else Member())
+        slope = choose.pick(SLOPES[: 4 if choose.gentle else None])
         bend = choose.pick(BENDS) if is_tilted else 1.0
         steepest = _steepest(self._manufactured([u], Member(), like, zero, frame), mesh)
-        u *= families.amplitude(float(f"{bend * slope / (steepest or 1):.2g}"))
+        u *= families.amplitude(_rounded(bend * slope / (steepest or 1)))
         if is_tilted:
             u = _tilted(u, slope * shape.matrix.T @ _direction(choose))
         return mesh, np.array(1.0), self._manufactured([u], Member(), like, zero, frame)
+
+    def rare_cases(self, scope: Scope) -> list[Case]:
+        """For each law, a small bubble on the slope at which the flux is softest.
+
+        The domain is narrow along that slope, so the error meets just that modulus.
+        """
+        (dimension,), cuts = scope.dimensions, np.linspace(0, 1, 5)
+        unit = into_simplices(rectangles(cuts, cuts)).mesh
+        unit = unit if dimension == 2 else extruded(unit, cuts)[0]
+        sides = np.array([1.0, 2.0, 2.0][:dimension])
+        mesh = Mesh(unit.points * sides, unit.cells)
+        lines = families.distinct_lines(mesh.points[mesh.facets[mesh.boundary_facets]])
+        bubble, typical, cases = families.lines(lines), self.at_rest(mesh), []
+        steepest = _steepest(self._manufactured([bubble], Member(), typical, False, None), mesh)
+        for name, texts in self._pde.laws.items():
+            for like in (replace(typical, laws={**typical.laws, name: text}) for text in texts):
+                slope = _softest_slope(_operator(like, mesh), dimension)
+                bend = families.amplitude(_rounded(BENDS[-1] * slope / steepest)) * bubble
+                u = _tilted(bend, slope * np.eye(dimension)[0])
+                data = self._manufactured([u], Member(), like, False, None)
+                cases.append(Case(scope.element, mesh, np.array(1.0), data))
+        return cases
 
     def within(self, limits: DataDegrees, case: Case, polynomial: Polynomials, zero: bool) -> Data:
         """Only a linear u is sure to keep to the limits, and it leaves no error. So f is given."""
@@ -107,6 +134,18 @@ def _steepest(data: Data, mesh: Mesh) -> float:
     rule = cell_rule(30 if len(cells) * 4**mesh.dimension < 1_000 else 8, mesh.shape)
     points = np.hstack([mesh.corners, mesh.locate(rule.points)])
     return float(np.linalg.norm(u.gradient(points, cells), axis=2).max())
+
+
+def _softest_slope(operator: NonlinearOperator, dimension: int) -> float:
+    """Where the flux along the first axis grows least."""
+    slopes = np.geomspace(min(SLOPES), max(SLOPES), 200)
+    jets = np.outer(slopes, np.eye(1 + dimension)[1])[None, :, None]
+    return _rounded(slopes[operator.tangent(jets, slice(1))[0, :, 1, 1].argmin()])
+
+
+def _rounded(value: float) -> float:
+    """To two digits, so that a counterexample is easy to read."""
+    return float(f"{value:.2g}")
 
 
 def _direction(choose: Choices) -> Array:
