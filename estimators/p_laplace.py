@@ -5,7 +5,8 @@ import numpy as np
 from ..solver import NonlinearSolution, NotApplicable, cell_rule
 from ..solver.arrays import Array, dot
 from .claims import Equivalent, UpperBound
-from .contract import Estimate, estimator
+from .contract import estimator
+from .estimate import Estimate
 from .lagrange.residual import shared_out
 from .nonlinear_fluxes import equilibration_misfits
 from .squares import from_squares

@@ -1,6 +1,6 @@
 """The source and the boundary flux of any equation, from its formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,8 +20,7 @@ from .sizes import centroid_slopes, highest_degree, without_cancelled
 def bind(binder: Binder) -> tuple[SystemProblem, ExactFields | None]:
     data, mesh, pde = binder.data, binder.mesh, binder.data.pde
     coefficients = checked_coefficients(pde, mesh, data.coefficients)
-    if "kappa" in coefficients and coefficients["kappa"].ndim == 1:
-        binder = replace(binder, kappa=coefficients["kappa"])  # as expressions call it
+    binder = with_own_kappa(binder, coefficients)
     names, u = data.neumann or {}, None
     dirichlet = binder.fields("dirichlet", data.dirichlet)
     if data.u is None:
@@ -48,6 +47,13 @@ def bind(binder: Binder) -> tuple[SystemProblem, ExactFields | None]:
         thorough=binder.thorough,
     )
     return problem, None if u is None else ExactFields(u)
+
+
+def with_own_kappa(binder: Binder, coefficients: Mapping[str, Array]) -> Binder:
+    """If the equation has a number called kappa, that is what an expression means by it."""
+    if "kappa" in coefficients and coefficients["kappa"].ndim == 1:
+        return replace(binder, kappa=coefficients["kappa"])
+    return binder
 
 
 def jets_of(u: Sequence[SmoothField], x: Array, cells: Array) -> Array:

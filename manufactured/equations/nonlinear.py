@@ -11,13 +11,14 @@ from ...solver.nonlinear.problem import checked_laws
 from ..binder import Binder, ExactFields
 from ..expressions.field import SmoothField
 from ..expressions.laws import parsed_laws
-from .general import jets_of
+from .general import jets_of, with_own_kappa
 from .sizes import centroid_slopes
 
 
 def bind(binder: Binder) -> tuple[NonlinearProblem, ExactFields | None]:
     data, mesh, pde = binder.data, binder.mesh, binder.data.pde
     coefficients = checked_coefficients(pde, mesh, data.coefficients)
+    binder = with_own_kappa(binder, coefficients)
     laws, names, u = checked_laws(pde, parsed_laws(data.laws)), data.neumann or {}, None
     (dirichlet,) = binder.fields("dirichlet", data.dirichlet)
     if data.u is None:

@@ -77,6 +77,6 @@ def checked_law(name: str, given: LawLike) -> Law:
     law = Law(float(factor), expression)
     with np.errstate(all="ignore"):
         values = law(SAMPLES)
-    if len(wrong := SAMPLES[~np.isfinite(values) | (values.imag != 0)]):
+    if len(wrong := SAMPLES[~np.isfinite(values) | np.iscomplex(values)]):
         raise InputError(f"{name} is not a finite real number at t = {wrong[0]:.3g}")
     return law

@@ -31,7 +31,7 @@ class Formulas:
         }
         self._jet = list(jet)
         self._numbers = [*(symbol for each in named.values() for symbol in each.flat), *factors]
-        c = {name: each[()] for name, each in named.items()}
+        c: dict[str, object] = {name: each[()] for name, each in named.items()}
         for name, factor, law in zip(equation.laws, factors, laws, strict=True):
             c[name] = partial(_applied, factor * law)
         call = partial(called, equation, jet[0], jet[1:], c)
@@ -92,7 +92,7 @@ class Formulas:
         import sympy
 
         powers = self._image.atoms(sympy.Pow) | self._natural.atoms(sympy.Pow)
-        return [each for each in self._numbers if any(power.exp.has(each) for power in powers)]
+        return [each for each in self._numbers if any(power.args[1].has(each) for power in powers)]
 
 
 def _applied(law: "sympy.Expr", argument: "sympy.Expr") -> "sympy.Expr":
@@ -116,6 +116,6 @@ def evaluated(function: Compiled, jets: Array, numbers: Array) -> Array:
     with np.errstate(all="ignore"):
         entries = function(*np.moveaxis(jets, -1, 0), *columns)
     values = np.empty((len(entries), *jets.shape[:2]))
-    for row, entry in zip(values, entries, strict=True):
-        row[...] = entry
+    for index, entry in enumerate(entries):
+        values[index] = entry
     return np.moveaxis(values, 0, -1)

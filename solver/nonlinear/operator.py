@@ -52,16 +52,18 @@ def _profile(functions: Formulas, dimension: int, material: tuple[float, ...]) -
     with np.errstate(all="ignore"):
         sizes = SLOPES, fluxes - along(functions.image, np.array([NEARLY_ZERO]))[0, 1]
         table = np.log([*sizes, np.linalg.norm(along(functions.natural, SLOPES), axis=1)])
-    table = table[:, np.isfinite(table).all(axis=0)]
+    slopes, fluxes, naturals = read_only(table[:, np.isfinite(table).all(axis=0)])
     tangents = evaluated(functions.tangent, sample_jets(dimension, CHECKED_SLOPES), numbers)
     tangents = tangents.reshape(-1, 1 + dimension, 1 + dimension)
     finite = np.isfinite(tangents).all(axis=(1, 2))
-    complaint = _complaint(tangents[finite], CHECKED_SLOPES[finite]) if table.size else NOT_FINITE
+    complaint = _complaint(tangents[finite], CHECKED_SLOPES[finite]) if slopes.size else NOT_FINITE
     nodes = np.polynomial.chebyshev.chebpts1(16)
     series = np.polynomial.chebyshev.chebfit(nodes, along(functions.image, 1e-3 * nodes)[:, 1], 15)
     least, small = along(functions.tangent, np.array([1e-20, 1e-10]))[:, 2 + dimension]
     return Profile(
-        *read_only(table),
+        slopes,
+        fluxes,
+        naturals,
         np.allclose(tangents[finite], tangents[finite].swapaxes(1, 2), rtol=1e-12, atol=0),
         bool(np.abs(series[-4:]).max() <= 1e-12 * np.abs(series).max()),
         bool(least <= 1.01 * small),

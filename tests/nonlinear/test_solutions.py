@@ -123,6 +123,13 @@ def test_the_error_falls_at_the_rate_of_the_element(material, degree):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(degree, abs=0.1)
 
 
+@pytest.mark.parametrize("factor", ["1", "1e-15"])
+def test_a_u_whose_flux_jumps_is_refused_in_any_units(factor):
+    laws = {"diffusivity": f"{factor}*(1 + t)"}
+    with pytest.raises(InputError, match="does not solve the equation"):
+        make_trial("P1", square(), u=("x - y", "0"), equation="quasilinear", laws=laws)
+
+
 def problem_with(diffusivity):
     laws = {"diffusivity": diffusivity}
     return make_case("P1", square(), f=1.0, equation="quasilinear", laws=laws).bind()[0]

@@ -15,6 +15,7 @@ class Factors(NamedTuple):
     natural: float
 
 
+@np.errstate(all="ignore")
 def factors_between(
     original: NonlinearOperator, image: NonlinearOperator, order: Array, change: Array, data: float
 ) -> Factors | None:
@@ -24,12 +25,12 @@ def factors_between(
     """
     pairs = np.column_stack([image.material, original.material[order]])
     cells = np.unique(pairs, axis=0, return_index=True)[1]
-    jets = np.repeat(sample_jets(len(change) - 1, CHECKED_SLOPES), 2 * len(cells), axis=0)
-    jets = jets.reshape(len(cells), -1, 1, len(change))
-    # Each size comes twice, so that a pair shows the direction of a difference.
-    jets[:, len(CHECKED_SLOPES) :] = jets[:, len(CHECKED_SLOPES) :, :, ::-1]
-    others, moved = np.roll(jets, len(CHECKED_SLOPES), axis=1), data * change.T
-    flux = _factor(image.apply(jets @ moved, cells) @ change, original.apply(jets, order[cells]))
+    jets = np.repeat(sample_jets(len(change) - 1, CHECKED_SLOPES), len(cells), axis=0)[:, :, None]
+    others, moved = np.roll(jets, 1, axis=1), data * change.T
+    new, old = image.apply(jets @ moved, cells) @ change, original.apply(jets, order[cells])
+    flux = _factor(new[..., 1:], old[..., 1:])
+    if flux and not np.allclose(new[..., 0], flux * old[..., 0], rtol=AGREEMENT, atol=0):
+        return None
     distances = (
         np.linalg.norm(terms, axis=-1, keepdims=True)
         for terms in (

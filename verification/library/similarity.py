@@ -171,7 +171,12 @@ class Image:
 
         return list(map(component, fields, turn))
 
-    def _coefficients(self, original: SystemProblem) -> tuple[dict[str, Array], dict[str, Array]]:
+    @property
+    def _jet_change(self) -> Array:
+        """From the value and the gradient of a scalar to those of its image."""
+        return np.asarray(block_diag(self.similarity.length, self.turn))
+
+    def _materials(self, original: SystemProblem) -> tuple[dict[str, Array], dict[str, Array]]:
         """On the image's cells: as they were, and changed by their units."""
         length, kappa = self.similarity.length, self.similarity.kappa
         kept = {name: each[self.order] for name, each in original.coefficients.items()}
@@ -185,7 +190,7 @@ class Image:
     def _nonlinear(self, original: NonlinearProblem) -> NonlinearProblem:
         """The factors of its flux and its error are measured. A law has the unit of κ."""
         pde, similarity, factors = original.pde, self.similarity, None
-        kept, scaled = self._coefficients(original)
+        kept, scaled = self._materials(original)
         laws = {
             name: law._replace(factor=similarity.kappa * law.factor)
             for name, law in original.laws.items()
@@ -194,7 +199,7 @@ class Image:
         with suppress(InputError):
             scaled = checked_coefficients(pde, self.mesh, scaled)
             operator = NonlinearOperator(pde, self.mesh, scaled, laws)
-            change = block_diag(similarity.length, self.turn)
+            change = self._jet_change
             factors = factors_between(
                 original.operator, operator, self.order, change, similarity.data
             )
@@ -210,12 +215,12 @@ class Image:
         self, original: SystemProblem, components: list[Problem]
     ) -> SystemProblem:
         """They change by their units. Whether that changes the operator as it should is checked."""
-        length, kappa = self.similarity.length, self.similarity.kappa
+        kappa = self.similarity.kappa
         turn = self.turn if original.pde.vector else np.eye(1)
-        kept, scaled = self._coefficients(original)
+        kept, scaled = self._materials(original)
         with suppress(InputError):
             image = original.moved(components, scaled)
-            change = np.kron(turn, block_diag(length, self.turn)) / np.sqrt(kappa)
+            change = np.kron(turn, self._jet_change) / np.sqrt(kappa)
             if image.operator.is_image_of(original.operator, self.order, change):
                 return image
         self.is_similar = False
