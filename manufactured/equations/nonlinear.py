@@ -43,6 +43,13 @@ def bind(binder: Binder) -> tuple[NonlinearProblem, ExactFields | None]:
     return problem, None if u is None else ExactFields((u,))
 
 
+def needed_jets(operator: NonlinearOperator, u: SmoothField, x: Array, cells: Array) -> Array:
+    """With zero for the values, if no formula reads them."""
+    if operator.holds_values:
+        return jets_of([u], x, cells)
+    return np.dstack([np.zeros(x.shape[:2]), u.gradient(x, cells)])[:, :, None]
+
+
 class _Derived(Field):
     def __init__(self, operator: NonlinearOperator, u: SmoothField) -> None:
         super().__init__(u.mesh)
@@ -54,9 +61,15 @@ class _Derived(Field):
 
 
 class _Source(_Derived):
+    def __init__(self, operator: NonlinearOperator, u: SmoothField) -> None:
+        super().__init__(operator, u)
+        if self.degree and operator.lowest_derivative:
+            self.degree -= 1
+
     def evaluate(self, x: Array, cells: Array) -> Array:
         hessians = self._u.hessian(x, cells)[:, :, None]
-        return self._operator.strong(jets_of([self._u], x, cells), hessians, cells)[..., 0]
+        jets = needed_jets(self._operator, self._u, x, cells)
+        return self._operator.strong(jets, hessians, cells)[..., 0]
 
     def noise(self) -> Array:
         """A source this small changes the flux across a cell in its thirteenth digit."""

@@ -20,6 +20,7 @@ from ...solver.arrays import Array, chunks, dot
 from ...solver.data.fields import common_degree
 from ...solver.methods.crouzeix_raviart import without_mean
 from ...solver.nonlinear.newton import Newton
+from ...solver.quadrature.adaptive import Effort
 from ...solver.quadrature.expansion import CellFunction
 from ...solver.quadrature.modes import mean_squares, modal_transform
 from ...solver.quadrature.norms import Squares, squared_norms
@@ -28,6 +29,7 @@ from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from ..binder import ExactFields
 from ..equations.general import jets_of
+from ..equations.nonlinear import needed_jets
 from ..equations.sizes import centroid_slopes
 from ..expressions.field import SmoothField
 from .exact import ExactSolution
@@ -42,9 +44,12 @@ class ExactSystem:
         self.components = tuple(map(ExactSolution, fields.u, problem.components))
         self._squares: WeakKeyDictionary[AnySolution, Squares] = WeakKeyDictionary()
 
+    def _jets(self, x: Array, cells: Array) -> Array:
+        return jets_of(self.fields.u, x, cells)
+
     def _terms(self, less: AnySolution | None) -> Callable[[Array, Array], Array]:
         def terms(cells: Array, points: Array) -> Array:
-            jets = jets_of(self.fields.u, self.problem.mesh.locate(points, cells), cells)
+            jets = self._jets(self.problem.mesh.locate(points, cells), cells)
             others = 0 * jets if less is None else less.jets_at(points, cells)
             roots = np.sqrt(self.problem.kappa[cells, None, None])
             return self.problem.operator.distance_terms(jets, others, cells) / roots
@@ -55,6 +60,10 @@ class ExactSystem:
         """Of the terms of the error, if they are polynomials."""
         degree = common_degree(self.fields.u)
         return None if degree is None else max(degree, solution.degree)
+
+    @property
+    def _effort(self) -> Effort:
+        return self.problem.components[0].effort
 
     @property
     def _noise(self) -> Array:
@@ -72,7 +81,7 @@ class ExactSystem:
                 self._degree(solution),
                 kappa,
                 singular_corners=np.any([each.rough_corners for each in u], axis=0),
-                effort=first.effort,
+                effort=self._effort,
                 noise=self._noise,
                 start=first.source.partition,
             )
@@ -98,8 +107,18 @@ class ExactNonlinear(ExactSystem):
         super().__init__(fields, problem)
         self._operator = problem.operator
 
+    def _jets(self, x: Array, cells: Array) -> Array:
+        return needed_jets(self._operator, self.fields.u[0], x, cells)
+
     def _degree(self, solution: AnySolution) -> int | None:
         return self._operator.natural_degree(super()._degree(solution))
+
+    @property
+    def _effort(self) -> Effort:
+        """The field may have a kink where ∇u = 0, which is not worth chasing to twelve digits."""
+        usual = super()._effort
+        is_plane = self.problem.mesh.dimension == 2
+        return usual._replace(tolerance=100 * usual.tolerance) if is_plane else usual
 
     @property
     def _noise(self) -> Array:

@@ -39,6 +39,7 @@ class Formulas:
         self._natural = sympy.Matrix(call("natural", None).ravel())
         self.has_lower_order = self._image[0] != 0
         self.flux_holds_values = sympy.Matrix(self._image[1:]).has(jet[0])
+        self.holds_values = self._image.has(jet[0]) or self._natural.has(jet[0])
         self._degrees: dict[tuple[float, ...], tuple[int | None, int | None]] = {}
 
     def __repr__(self) -> str:

@@ -18,6 +18,8 @@ SLOPES = 2.0 ** np.arange(-100, 100.5, 0.5)
 CHECKED_SLOPES = 2.0 ** np.arange(-20, 20.5, 0.5)
 # Where the gradient vanishes, a formula may be 0/0. It is then taken at a gradient of this size.
 NEARLY_ZERO = 1e-60
+# By dimension: beyond this degree an exact rule has more points than an adaptive one.
+HIGHEST_DEGREES = {2: 16, 3: 9}
 ALL = slice(None)
 
 
@@ -101,6 +103,7 @@ class NonlinearOperator(Operator):
         for index, profile in enumerate(self._profiles):
             if profile.complaint:
                 self._refuse(equation, np.arange(len(self._numbers)) == index, profile.complaint)
+        self.holds_values = self._formulas.holds_values
         self.is_definite = all(each.is_symmetric for each in self._profiles)
         self.is_smooth = all(each.is_smooth for each in self._profiles)
         self.is_bounded = all(each.is_bounded for each in self._profiles)
@@ -153,17 +156,19 @@ class NonlinearOperator(Operator):
         return [None if None in each else max(each) for each in by_material]
 
     def image_degree(self, degree: int | None) -> int | None:
-        """Of ``apply`` on a polynomial of this degree, if that is a polynomial."""
+        """Of ``apply`` on a polynomial of this degree, if that is one of a moderate degree."""
         return self._composed(self._degrees[0], degree, self.lowest_derivative)
 
     def natural_degree(self, degree: int | None) -> int | None:
         return self._composed(self._degrees[1], degree, 0)
 
-    @staticmethod
-    def _composed(outer: int | None, degree: int | None, derivatives: int) -> int | None:
+    def _composed(self, outer: int | None, degree: int | None, derivatives: int) -> int | None:
         if degree is not None and degree <= derivatives:
             return 0
-        return None if outer is None or degree is None else outer * (degree - derivatives)
+        if outer is None or degree is None:
+            return None
+        composed = outer * (degree - derivatives)
+        return composed if composed <= HIGHEST_DEGREES[self._dimension] else None
 
     def _looked_up(self, given: str, wanted: str, sizes: Array) -> Array:
         logarithms, found = np.log(np.maximum(sizes, 1e-300)), np.empty(sizes.shape)

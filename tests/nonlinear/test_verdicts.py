@@ -165,7 +165,7 @@ def test_the_commands_take_the_case_of_the_manual():
     assert measured["estimators"]["quasilinear.bound"]["total"] > measured["error_bounds"][1] > 0
     assert command("study", "case.json", "--max-unknowns", 50).returncode == 0
     explained = command("explain", "case.json", "-e", "quasilinear.bound", "--json")
-    assert json.loads(explained.stdout)["units"]["error"] == {"length": 1, "kappa": 0}
+    assert json.loads(explained.stdout)["powers"]["error"] == {"length": 1, "kappa": 0}
     refused = command("worst", "case.json", "-e", "quasilinear.bound")
     assert (refused.returncode, "linear equation" in refused.stderr) == (2, True)
 
