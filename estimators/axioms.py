@@ -62,6 +62,8 @@ class Axiom(Claim):
             return f"the axioms are tested for Pk and CR, not for {scope.element}"
         if "f" not in equation_named(scope.equation).entries:
             return f'the axioms are tested on data "f" alone, which {scope.equation} lacks'
+        if not equation_named(scope.equation).linear:
+            return f"the axioms are tested for linear equations, and not for {scope.equation}"
         return not_for_goals(scope)
 
     def judged_by(self, judge: Judge[Decision]) -> Decision:

@@ -334,6 +334,8 @@ class WorstCase(Claim):
     def obstacle(self, scope: Scope) -> str | None:
         if "f" not in equation_named(scope.equation).entries:
             return f'worst cases need the error from "f" alone, which {scope.equation} lacks'
+        if not equation_named(scope.equation).linear:
+            return f"worst cases need a linear equation; for {scope.equation}, claim Equivalent()"
         if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:
             return "the hypotheses leave no data that is not zero"
         return not_for_goals(scope)

@@ -37,6 +37,8 @@ MODULES = (
     "broken.mixed",
     "taylor_hood",
     "elasticity",
+    "quasilinear",
+    "p_laplace",
     "goals",
 )
 # Statements as they are printed. They serve the errata alone, so they are found but not listed.

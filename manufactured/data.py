@@ -110,6 +110,8 @@ class Data:
     goal: Cellwise | None = None
     penalty: float | None = None
     inexact: Inexact | None = None
+    laws: Mapping[str, str] = field(default_factory=dict)
+    """Those of a nonlinear equation, as expressions in t."""
 
     def __post_init__(self) -> None:
         pde = equation_named(self.equation)
@@ -142,6 +144,9 @@ class Data:
             set_entry("inexact", _checked_inexact(self.inexact, self.u is not None))
         given = (self.coefficients or {}).items()
         set_entry("coefficients", Frozen({name: _frozen(value, name) for name, value in given}))
+        set_entry("laws", Frozen({name: str(text) for name, text in self.laws.items()}))
+        for name in sorted(self.laws.keys() - pde.laws.keys()):
+            raise InputError(f'the equation {pde.name} has no law "{name}"')
         self._check_entries(pde)
         for name in ("u", "f", "dirichlet"):
             set_entry(name, listed(name, getattr(self, name)))
@@ -262,6 +267,7 @@ class Data:
             neumann=dict.fromkeys(self.neumann or {}, given(0.0)),
             equation=self.equation,
             coefficients=self.coefficients,
+            laws=self.laws,
         ).extended_like(self)
 
     def written_out(self, cells: int) -> "Data":

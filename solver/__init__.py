@@ -7,6 +7,7 @@ from .interval import Interval
 from .mesh.marking import mark_bulk, mark_by_area, mark_maximum, mark_mean
 from .mesh.mesh import Mesh
 from .mesh.refinement import refine
+from .nonlinear.problem import NonlinearProblem, NonlinearSolution
 from .problem import Problem
 from .quadrature.rules import cell_rule, edge_rule, facet_rule
 from .solution import Solution
@@ -21,6 +22,8 @@ __all__ = [
     "InputWarning",
     "Interval",
     "Mesh",
+    "NonlinearProblem",
+    "NonlinearSolution",
     "NotApplicable",
     "Problem",
     "Solution",

@@ -13,6 +13,7 @@ from .methods.interior_penalty import InteriorPenalty
 from .methods.lagrange import Lagrange
 from .methods.method import Method, NoMethod, Solver
 from .methods.mixed import Mixed
+from .methods.nonlinear import Nonlinear
 from .methods.taylor_hood import TaylorHood
 from .problem import Problem
 from .solution import Solution
@@ -27,6 +28,7 @@ METHODS: tuple[Method, ...] = (
     InteriorPenalty(),
     Mixed(),
     TaylorHood(),
+    Nonlinear(),
 )
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...solver import Solution
+from ...solver import NonlinearSolution, Solution
 from ...solver.arrays import Array
 from ...solver.methods.interior_penalty import PenaltySolution
 from ...solver.methods.mixed import MixedSolution
@@ -53,7 +53,19 @@ def case_message(solution: AnySolution) -> Message:
             message["pressure_values"] = solution.pressure_at(np.eye(mesh.cells.shape[1]))
         if solution.problem.coefficients:
             message["coefficients"] = dict(solution.problem.coefficients)
+    if isinstance(solution, NonlinearSolution):
+        message |= _nonlinear_terms(solution)
     return message | _features(first) | _method_terms(first)
+
+
+def _nonlinear_terms(solution: NonlinearSolution) -> Message:
+    problem = solution.problem
+    message: Message = {
+        "laws": {name: str(law) for name, law in problem.laws.items()},
+        "monotonicity": problem.monotonicity,
+        "local_fluxes": solution.fluxes_at(solution.space.element.nodes),
+    }
+    return message | ({"lipschitz": problem.lipschitz} if np.isfinite(problem.lipschitz) else {})
 
 
 def _features(solution: Solution) -> Message:

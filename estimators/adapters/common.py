@@ -23,7 +23,7 @@ def require_constant_cells(solution: AnySolution, adapter: str) -> None:
 
 def require_diffusion(solution: Solution, adapter: str) -> None:
     if not isinstance(solution, Solution):
-        raise NotApplicable(f"{adapter} is for diffusion")
+        raise NotApplicable(f"{adapter} is for diffusion, not for {solution.problem.equation}")
     if not solution.space.element.conforming and solution.element != "CR":
         raise NotApplicable(f"{adapter} is for Lagrange elements and CR, not {solution.element}")
     for feature in sorted(solution.problem.features - {"neumann"}):

@@ -34,6 +34,8 @@ def check_solution(exact: AnyExact) -> None:
         moduli, name = exact.problem.kappa[:, None], "of u"
         fluxes = exact.problem.operator.apply(jets)[..., 1:]
         stress = np.abs(fluxes).max()
+        if not exact.problem.pde.linear:
+            moduli = moduli * stress / (np.abs(gradients).max() or 1)
     if isinstance(exact, ExactFlow):
         _check_divergence(points, gradients, noise / mesh.heights)
         pressure = probes.finite("p", exact.pressure(points))

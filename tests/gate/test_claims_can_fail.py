@@ -78,6 +78,13 @@ def with_wrong_solution(trial):
     return trial
 
 
+# The bounds are tightest where the equation is nearly linear.
+NONLINEAR = {
+    "quasilinear": {"laws": {"diffusivity": "8 + 1/(1 + t)"}},
+    "p-laplace": {"coefficients": {"exponent": 2}},
+}
+
+
 def fresh(estimator, claim):
     scope = estimator.scope(claim)
     if scope.equation == "stokes":
@@ -86,6 +93,8 @@ def fresh(estimator, claim):
         data = {"u": ["sin(2*x + y)", "exp(x*y)"], "coefficients": {"lame": [2.0, 1.0]}}
         return make_trial(scope.element, square(4), equation=scope.equation, **data)
     u = f"{BUBBLE}*exp(x)" if "zero-dirichlet" in scope.assumes else "sin(2*x + y)"
+    if material := NONLINEAR.get(scope.equation):
+        return make_trial(scope.element, square(4), u=u, equation=scope.equation, **material)
     if not scope.element.startswith(("Q", "RQ1")):
         return make_trial(
             scope.element, square(4), u=u, goal=1.0 if estimator.is_for_goal else None
@@ -132,6 +141,7 @@ def cases_for(estimator, claim, dimension):
             "diffusion": {"u": u, "goal": 1.0 if estimator.is_for_goal else None},
             "stokes": {"stream": f"({u})^2"},
             "elasticity": {"u": [u, 0, 0][:dimension], "coefficients": {"lame": [1, 1]}},
+            **{name: {"u": u, **material} for name, material in NONLINEAR.items()},
         }
         yield make_case(scope.element, mesh, equation=scope.equation, **data[scope.equation])
 

@@ -53,9 +53,8 @@ def certify(solved: Solved, again: bool = True) -> Certificate:
         return Certificate("none", None)
     if solved.exact is None:
         return Certificate("two-sided-bounds", solved.error.middle)
-    squared, exact = (
-        _squared_error(solved) if again and not solved.case.data.inexact else (None, False)
-    )
+    again = again and solved.case.data.pde.linear and not solved.case.data.inexact
+    squared, exact = _squared_error(solved) if again else (None, False)
     if squared is None:
         return Certificate("fine-quadrature", solved.error.middle)
     error = math.sqrt(max(float(squared), 0))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...solver.equations.equation import Equation, equation_named
 from ...solver.equations.operator import formulas
+from ...solver.nonlinear.formulas import definition
 from ..digests import OWN_FOLDERS, own_digest
 from .encoding import digest_of
 
@@ -38,8 +39,11 @@ def _definition(equation: Equation, dimension: int) -> str:
         return equation.name
     from sympy import srepr
 
-    _, form, energy = formulas(equation, dimension)
-    parts = [srepr(form), srepr(energy), repr(equation.coefficients), repr(equation.dimensions)]
+    parts = [repr(equation.coefficients), repr(equation.dimensions)]
+    if equation.linear:
+        parts += map(srepr, formulas(equation, dimension)[1:])
+    else:
+        parts.append(definition(equation, dimension))
     for kind in type(equation).__mro__:
         with suppress(OSError, TypeError):
             parts.append(inspect.getsource(kind))

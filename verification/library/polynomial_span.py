@@ -14,6 +14,7 @@ from ...solver import Interval, NotApplicable, Problem, Solution, cell_rule
 from ...solver.arrays import EPSILON, Array, chunks
 from ...solver.assembly import Form
 from ...solver.data.fields import common_degree
+from ...solver.equations.operator import require_linear
 from ...solver.mesh.refinement import into_simplices, untied
 from ...solver.quadrature.expansion import HIGHEST_EXACT_DEGREE
 from ...solver.quadrature.modes import padded
@@ -53,6 +54,7 @@ class PolynomialSpan(Span):
     """
 
     def __init__(self, template: Case, directions: Array | None = None) -> None:
+        require_linear(template.data.pde)
         rows = np.eye(len(coefficient_names(template))) if directions is None else directions
         if not len(rows):
             raise NotApplicable("no polynomial solution meets the hypotheses")

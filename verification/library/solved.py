@@ -20,11 +20,13 @@ from ...solver.arrays import Array, root_sum, uncached_copy
 from ...solver.equations import DEFAULT
 from ...solver.errors import CrossedBounds
 from ...solver.galerkin import Unknowns, solution_with, unknowns_of
+from ...solver.nonlinear.problem import NonlinearSolution
 from ...solver.recall import Answer, Recall, anew
 from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from ..storage.case import Case
 from .library import record_of
+from .nonlinear_slack import nonlinear_slack
 from .slack import absolute_slack, relative_slack
 
 # By dimension: the error bounds use so many simplices more than 1.5 times the case has, at most.
@@ -355,6 +357,9 @@ class Solved:
     def _rounding(self) -> float:
         parts, problem = self.solution.components, self.problem
         noises = [each.u.value_noise for each in self.exact.components] if self.exact else []
+        if isinstance(self.solution, NonlinearSolution):
+            rounding = nonlinear_slack(self.solution, sum(noises))
+            return _require_finite(rounding, "the allowance for rounding")
         rounding = sum(map(absolute_slack, parts, noises or [0.0] * len(parts)))
         # An estimator may weigh a flux in the stiffest direction by the softest.
         rounding *= math.sqrt((problem.components[0].softest / problem.softest).max())

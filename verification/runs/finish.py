@@ -218,6 +218,8 @@ class _Simplifier:
         # An equation with coefficients of its own has no rational certificate to gain.
         if not isinstance(self._target.claim, Bound) or scope.mesh or old.coefficients:
             return
+        if not old.pde.linear:
+            return
         for mesh in _plainest_meshes(best.case.mesh.shape):
             if len(mesh.cells) > most_cells:
                 return

@@ -105,7 +105,7 @@ def _lowest_rule(scope: Scope) -> Scope:
 def _outcomes(target: Target, case: Case, scope: Scope, seed: int) -> Iterator[Outcome]:
     for index in range(SAMPLES):
         yield from examine(generated(drawn, scope, seed, index)[0], [target])
-    if isinstance(target.claim, Bound):
+    if isinstance(target.claim, Bound) and target.has_worst_data:
         own = []
         if case.data.kappa_factor is None:
             own = [replace(case, data=scenarios_for(scope.equation).span_within(scope, case))]

@@ -62,7 +62,7 @@ class Case:
 
     def approximated(self, galerkin: AnySolution, fields: ExactFields | None) -> AnySolution:
         how = self.data.inexact
-        return approximated(galerkin.components[0], how, fields) if how else galerkin
+        return approximated(galerkin, how, fields) if how else galerkin
 
     def refined(self, refinement: Refinement | None = None, element: str | None = None) -> "Case":
         """The same problem on a finer mesh, by default the uniform refinement."""
@@ -81,17 +81,19 @@ class Case:
         data, mesh = self.data, self.mesh
         names = {"regions": mesh.regions, "boundaries": mesh.boundaries}
         kappa = self.kappa if np.ptp(self.kappa) else self.kappa[0]
+        has_own_material = data.coefficients or data.laws
         entries = {
             "format": FORMAT,
             "equation": None if data.equation == DEFAULT else data.equation,
             "element": self.element,
             "mesh": {"points": mesh.points, "cells": mesh.cells}
             | {key: value for key, value in names.items() if value},
-            "kappa": None if data.coefficients and not (self.kappa != 1).any() else kappa,
+            "kappa": None if has_own_material and not (self.kappa != 1).any() else kappa,
             **{name: getattr(data, name) for name in EXPRESSIONS},
             "beta": data.beta,
             **data.extensions,
             **data.coefficients,
+            **data.laws,
             "parameters": dict(sorted(data.parameters.items())) or None,
             "frame": data.frame,
         }
@@ -110,7 +112,7 @@ class Case:
         texts = [getattr(data, name) for name in EXPRESSIONS if name != "neumann"]
         texts = [tuple(sorted(each.items())) if isinstance(each, dict) else each for each in texts]
         neumann = tuple(sorted((data.neumann or {}).items()))
-        texts.append(repr(_plain(data.extensions)))
+        texts.append(repr(_plain([data.extensions, sorted(data.laws.items())])))
         return self.element, data.equation, data.beta, *texts, neumann, names, *exact, *parameters
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -129,7 +131,7 @@ class Case:
 def cell_kappas(case: Case) -> Array:
     """For an equation with coefficients of its own, κ is the size of its operator."""
     data, mesh = case.data, case.mesh
-    if not data.coefficients:
+    if not data.coefficients or not data.pde.linear:
         return case.kappa
     coefficients = checked_coefficients(data.pde, mesh, data.coefficients)
     return Operator(data.pde, mesh, coefficients).stiffest

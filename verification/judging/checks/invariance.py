@@ -51,7 +51,7 @@ class Invariance:
                 raise
             change = _Change(before, after, image, place, self.symbol)
             if change.beyond(rounding):
-                factor = similarity.energy_factor(image.mesh.dimension)
+                factor = image.energy_factor
                 noise = rounding + solver_error(trial.solution, before, estimator)
                 noise += solver_error(solution, after, estimator) / factor
                 # A fixed rule that is not symmetric meets other points of a renumbered cell.
@@ -74,7 +74,7 @@ class _Change:
 
     def _differ(self, old: float, new: float, noise: float) -> bool:
         """By more than this, and than the digits that an estimator may lose."""
-        factor = self.image.similarity.energy_factor(self.image.mesh.dimension)
+        factor = self.image.energy_factor
         allowed = noise + AGREEMENT * (abs(self.before.total) + abs(old))
         return not abs(new / factor - old) <= allowed
 
@@ -88,7 +88,7 @@ class _Change:
     def beyond(self, noise: float) -> str | None:
         """What changes by more than the noise."""
         before, after, image = self.before, self.after, self.image
-        factor = image.similarity.energy_factor(image.mesh.dimension)
+        factor = image.energy_factor
         if self._differ(before.total, after.total, noise):
             parts = [
                 f"; its part {name!r} {self._change(before.parts[name], after.parts[name], True)}"
@@ -111,7 +111,7 @@ class _Change:
 
     def _change(self, old: float, new: float, brief: bool = False) -> str:
         similarity = self.image.similarity
-        factor = similarity.energy_factor(self.image.mesh.dimension)
+        factor = self.image.energy_factor
         scale = abs(similarity.length * similarity.data * similarity.kappa)
         if scale == 1 or min(old, new) <= 0:
             expected = "" if factor == 1 else f", not {factor * old:.8g}"

@@ -213,7 +213,7 @@ class _Laboratory:
         image, solution = Image.solved(trial, similarity)
         if not image.is_similar:
             raise InputError(f"the equation cannot be {similarity}")
-        error = trial.error.scaled(similarity.energy_factor(image.mesh.dimension))
+        error = trial.error.scaled(image.energy_factor)
         return Trial(trial.case, member=Member(solution, error))
 
     def regular_mesh(self, name: str) -> Experiment | None:

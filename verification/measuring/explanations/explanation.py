@@ -31,7 +31,7 @@ from .cures import experiments
 from .lemmas import explain_lemma
 from .results import Estimated, Explanation, Fault
 from .suspects import single_out
-from .units import Units, error_powers, measure_units
+from .units import Units, error_powers, measure_units, nonlinear_error_powers
 
 ERROR_WIDTH = 1e-3
 # A drift under refinement is measured from a mesh with this many cells to the next finer one.
@@ -180,6 +180,8 @@ def _units(trial: Trial, estimator: Estimator, own: Estimated) -> Units:
     """A part that is zero on this case is measured on a finer mesh with all kinds of data."""
     case, scope = trial.case, estimator.scope()
     units = Units(error_powers(case.mesh.dimension))
+    if not case.data.pde.linear:
+        units = Units(nonlinear_error_powers(trial))
     measure_units(trial, estimator, units)
     is_complete = units.total and units.parts.keys() == own.parts.keys()
     if not is_complete and case.data.equation == Problem.equation:

@@ -65,6 +65,16 @@ def error_powers(dimension: int) -> Powers:
     return {"length": dimension / 2, "kappa": 0.5, "amplitude": 1.0}
 
 
+def nonlinear_error_powers(trial: Trial) -> Powers:
+    """Only of the scalings that the equation has."""
+    powers = {}
+    for name, scale in SCALES.items():
+        image = Image(trial.problem, Similarity(**{scale.field: FACTOR}))  # pyright: ignore[reportArgumentType]
+        if image.is_similar:
+            powers[name] = round(math.log(image.energy_factor, FACTOR), 9) + 0.0
+    return powers
+
+
 def _scaled_estimates(trial: Trial, estimator: Estimator, scale: Scale) -> dict[float, Estimate]:
     estimates = {}
     for factor in FACTOR, 1 / FACTOR:
@@ -91,6 +101,8 @@ def measure_units(trial: Trial, estimator: Estimator, units: Units) -> None:
     before, noise = trial.estimate(estimator), ROUNDING_GAIN * trial.seen_by(estimator).rounding
     own_norm = _indicator_norm(before)
     for name, scale in SCALES.items():
+        if name not in units.error:
+            continue
         after, wanted = _scaled_estimates(trial, estimator, scale), units.error[name]
         totals = {factor: each.total for factor, each in after.items()}
         norms = {factor: _indicator_norm(each) for factor, each in after.items()}
