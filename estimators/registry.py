@@ -40,6 +40,8 @@ MODULES = (
     "quasilinear",
     "p_laplace",
     "goals",
+    "lagrange.l2",
+    "eigenvalues",
 )
 # Statements as they are printed. They serve the errata alone, so they are found but not listed.
 ERRATA = ("errata.carstensen", "errata.others")

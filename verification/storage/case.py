@@ -84,7 +84,7 @@ class Case:
         has_own_material = data.coefficients or data.laws
         entries = {
             "format": FORMAT,
-            "equation": None if data.equation == DEFAULT else data.equation,
+            "equation": None if data.equation == DEFAULT or data.eigenvalue else data.equation,
             "element": self.element,
             "mesh": {"points": mesh.points, "cells": mesh.cells}
             | {key: value for key, value in names.items() if value},
