@@ -84,11 +84,11 @@ def _never_degenerate(solution: NonlinearSolution) -> float:
 
 def _unweighted_source(solution: NonlinearSolution) -> float:
     volume = np.linalg.norm(solution.mesh.diameters * solution.source.norms)
-    return float(np.hypot(volume, get("p-laplace.residual")(solution).parts["jumps"]))
+    return float(np.hypot(volume, get("p-laplace.p1")(solution).parts["jumps"]))
 
 
 def _no_jumps(solution: NonlinearSolution) -> float:
-    return get("p-laplace.residual")(solution).parts["volume"]
+    return get("p-laplace.p1")(solution).parts["volume"]
 
 
 FAULTS: dict[str, Estimator] = {
@@ -97,10 +97,10 @@ FAULTS: dict[str, Estimator] = {
         ("quasilinear.bound", "no monotonicity constant", _no_constant),
         ("quasilinear.bound", "inf mu for the monotonicity constant", _least_diffusivity),
         ("quasilinear.bound", "no term for the Dirichlet data", _no_dirichlet_term),
-        ("quasilinear.residual", "jumps of the gradient, not of the flux", _jumps_of_the_gradient),
-        ("quasilinear.residual", "h for h^2 in the volume term", _one_power_of_h),
+        ("quasilinear.p1", "jumps of the gradient, not of the flux", _jumps_of_the_gradient),
+        ("quasilinear.p1", "h for h^2 in the volume term", _one_power_of_h),
         ("p-laplace.bound", "the largest modulus in every cell", _never_degenerate),
-        ("p-laplace.residual", "the volume term of the Laplacian", _unweighted_source),
-        ("p-laplace.residual", "no jumps", _no_jumps),
+        ("p-laplace.p1", "the volume term of the Laplacian", _unweighted_source),
+        ("p-laplace.p1", "no jumps", _no_jumps),
     ]
 }

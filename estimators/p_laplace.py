@@ -56,7 +56,7 @@ def _shifted_squares(misfits: Array, slopes: Array, p: float, q: float) -> Array
 
 
 @estimator(
-    name="p-laplace.residual",
+    name="p-laplace.p1",
     element="P1",
     equation="p-laplace",
     dimensions=[2, 3],

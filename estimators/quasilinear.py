@@ -39,7 +39,7 @@ def bound(solution: NonlinearSolution) -> Estimate:
 
 
 @estimator(
-    name="quasilinear.residual",
+    name="quasilinear.p1",
     element="P1",
     equation="quasilinear",
     dimensions=[2, 3],

@@ -31,12 +31,14 @@ SEARCH_SHARE = 0.2
 # The tangent is taken at a gradient no smaller than these shares: of the last step's at the same
 # point, and of the largest.
 STEP_FLOOR, FLOOR = 0.1, 1e-14
+# Where the tangent is infinite at zero, a floor makes it too soft, and the steps overshoot.
+UNBOUNDED_FLOOR = 1e-30
 
 
 class Iterate(NamedTuple):
     values: Array
     step: float
-    """The size of the undamped step that led to it, measured as the error is."""
+    """The size of the step that led to it, before any damping, measured as the error is."""
     has_converged: bool
 
 
@@ -96,7 +98,8 @@ class Newton:
         floors, previous = STEP_FLOOR * slopes_of(jets).max(), math.inf
         while True:
             direction = self._direction(form, jets, floors)
-            step, length = _distance(form, jets, direction), self._length(form, jets, direction)
+            length = self._length(form, jets, direction)
+            step = _distance(form, jets, max(length, 1.0) * direction)
             values, before = values + length * direction, jets
             jets = form.jets(values)
             floors = STEP_FLOOR * slopes_of(jets - before)
@@ -111,7 +114,8 @@ class Newton:
             raise Breakdown("Newton's method met a flux that is not finite")
         if not residual.any():
             return residual
-        floors = np.maximum(floors, FLOOR * (slopes_of(jets).max() or 1))
+        share = FLOOR if form.operator.is_bounded else UNBOUNDED_FLOOR
+        floors = np.maximum(floors, share * (slopes_of(jets).max() or 1))
         try:
             return form.tangent(steepened(jets, floors), self._fixed).factors.solve(residual, 1e-6)
         except WrongMatrixKind:

@@ -16,7 +16,8 @@ from .formulas import Compiled, Formulas, evaluated, formulas
 # The sizes of the gradient at which the flux is tabulated, and those at which it is checked.
 SLOPES = 2.0 ** np.arange(-100, 100.5, 0.5)
 CHECKED_SLOPES = 2.0 ** np.arange(-20, 20.5, 0.5)
-# Where the gradient vanishes, a formula may be 0/0. It is then taken at a gradient of this size.
+# Where the gradient vanishes, a formula may be 0/0. It is then the mean of its values at two
+# opposite gradients of this size.
 NEARLY_ZERO = 1e-60
 # By dimension: beyond this degree an exact rule has more points than an adaptive one.
 HIGHEST_DEGREES = {2: 16, 3: 9}
@@ -113,9 +114,11 @@ class NonlinearOperator(Operator):
         values = evaluated(function, jets[:, :, 0], numbers)
         if np.isfinite(values.sum()):
             return values
-        moved = jets[:, :, 0].copy()
-        moved[np.abs(moved[..., 1:]).max(axis=-1) < NEARLY_ZERO, 1] = NEARLY_ZERO
-        return evaluated(function, moved, numbers)
+        moved = np.array([jets[:, :, 0]] * 2)
+        is_flat = np.abs(jets[:, :, 0, 1:]).max(axis=-1) < NEARLY_ZERO
+        moved[:, is_flat, 1] = [[NEARLY_ZERO], [-NEARLY_ZERO]]
+        with np.errstate(all="ignore"):
+            return np.mean([evaluated(function, each, numbers) for each in moved], axis=0)
 
     def apply(self, jets: Array, cells: Array | slice = ALL) -> Array:
         return self._evaluated(self._formulas.image, jets, cells)[:, :, None]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hypercircle.manufactured.data import Inexact
+from hypercircle.manufactured.error.system import reference_distances
 from hypercircle.solver import Breakdown, InputError, Mesh, NonlinearProblem, SystemProblem, solve
 from hypercircle.solver.nonlinear import newton
 from support import crooked_cube, make_case, make_trial, square
@@ -74,6 +75,15 @@ def test_newton_converges_where_the_operator_degenerates(p):
     expected = 1e-3 ** (1 / (p - 1)) * first.coefficients
     assert second.coefficients == pytest.approx(expected, rel=1e-7, abs=0)
     assert first.coefficients.max() > 0
+
+
+@pytest.mark.parametrize("p", [1.2, 1.5, 4])
+def test_a_reference_solution_is_found_from_a_u_h_that_is_flat(p):
+    """Its distance grows as f^(q/2). Here u_h has no free node, and no flux."""
+    flat = [make_case("P1", square(), f=size, **p_laplace(p)).solve() for size in (1.0, 1e4)]
+    first, second = (np.linalg.norm(reference_distances(each, 3)) for each in flat)
+    assert second / first == pytest.approx(1e4 ** (p / (2 * p - 2)), rel=0.03)
+    assert not flat[0].fluxes_at(np.eye(3)).any()
 
 
 def test_an_iteration_that_does_not_converge_gives_no_solution(monkeypatch):

@@ -210,12 +210,12 @@ def parts(solution):
     return volume, mesh.edge_lengths @ solution.flux_jump_norms**2
 
 
-@estimator(element="P1", equation=Stiffening, claims=[Equivalent()])
+@estimator(element="P1", equation=Softening, claims=[Equivalent()])
 def right(solution):
     return np.sqrt(sum(parts(solution))) / solution.problem.coefficients["k"].min()
 
 
-@estimator(element="P1", equation=Stiffening, claims=[Equivalent()])
+@estimator(element="P1", equation=Softening, claims=[Equivalent()])
 def forgets_k(solution):
     return np.sqrt(sum(parts(solution)))
 """
