@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from nonlinear_faults import FAULTS
 
-from hypercircle.estimators import Estimate, Estimator, Reliable, UpperBound, external
+from hypercircle.estimators import Estimate, Estimator, Reliable, UpperBound, external, get
 from hypercircle.manufactured.data import Inexact
 from hypercircle.solver import Equation, InputError, NonlinearProblem, cell_rule
 from hypercircle.solver.nonlinear import newton
 from hypercircle.verification import check, read_case, write_case
+from hypercircle.verification.generation.probes import rare_cases
 from hypercircle.verification.judging.examination import examine
 from hypercircle.verification.runs.targets import targets_of
 from support import BUBBLE, ROOT, command, make_case, square, write_json
@@ -119,6 +120,15 @@ def test_a_bound_needs_the_monotonicity_constant():
 def test_the_search_refutes_a_bound_that_forgets_the_monotonicity_constant():
     with pytest.raises(AssertionError, match="confirmed by finer quadrature"):
         check(FAULTS["quasilinear.bound: no monotonicity constant"], claim="upper-bound", workers=1)
+
+
+def test_a_standard_case_tells_the_monotonicity_constant_from_the_least_diffusivity():
+    right = get("quasilinear.bound")
+    wrong = FAULTS["quasilinear.bound: inf mu for the monotonicity constant"]
+    targets = [targets_of(each, None, "upper-bound")[0] for each in (right, wrong)]
+    cases = rare_cases(right.scope().in_dimensions(2))
+    verdicts = {tuple(each.verdict for each in examine(case, targets)) for case in cases}
+    assert verdicts == {("holds", "holds"), ("holds", "violated")}
 
 
 def test_a_claim_on_worst_cases_says_what_it_lacks():
