@@ -188,8 +188,9 @@ class Data:
         if "eigenvalue" in pde.entries:
             self._check_no_data()
         elif pde.incompressible:
-            if (self.u is None) == (self.stream is None):
-                raise InputError(f'for {pde.name}, give the velocity "u" or its "stream"')
+            known = (self.u is not None) + (self.stream is not None)
+            if known == 2 or (not known and self.f is None):
+                raise InputError(f'for {pde.name}, give the velocity "u" or its "stream", or "f"')
         elif self.u is None and self.f is None:
             raise InputError('give the solution "u" or the source "f"')
         elif self.u is not None and any(g is not None for g in (self.neumann or {}).values()):
@@ -288,6 +289,7 @@ class Data:
             f=given(f),
             neumann=dict.fromkeys(self.neumann or {}, given(0.0)),
             equation=self.equation,
+            beta=self.beta,
             coefficients=self.coefficients,
             laws=self.laws,
         ).extended_like(self)
@@ -346,11 +348,11 @@ def _checked_velocity(given: object) -> tuple[str | float, ...]:
 
 def _checked_index(given: object) -> int:
     is_number = isinstance(given, Real) and not isinstance(given, bool)
-    if not is_number or given not in range(1, MOST_EIGENVALUES + 1):
-        raise InputError(
-            f'"eigenvalue" must be its number, from 1 to {MOST_EIGENVALUES}, and not {given!r}'
-        )
-    return int(float(given))
+    if is_number and given in (numbers := list(range(1, MOST_EIGENVALUES + 1))):
+        return 1 + numbers.index(given)
+    raise InputError(
+        f'"eigenvalue" must be its number, from 1 to {MOST_EIGENVALUES}, and not {given!r}'
+    )
 
 
 def _checked_inexact(given: Inexact, has_u: bool) -> Inexact:

@@ -14,7 +14,6 @@ from ...solver import (
     SystemProblem,
     SystemSolution,
     cell_rule,
-    solve,
 )
 from ...solver.arrays import Array, chunks, dot
 from ...solver.data.fields import common_degree
@@ -25,6 +24,7 @@ from ...solver.quadrature.expansion import CellFunction
 from ...solver.quadrature.modes import mean_squares, modal_transform
 from ...solver.quadrature.norms import Squares, squared_norms
 from ...solver.quadrature.rules import Rule
+from ...solver.reference import reference_solver
 from ...solver.spaces.space import Space
 from ...solver.system import AnyProblem, AnySolution
 from ..binder import ExactFields
@@ -196,12 +196,12 @@ def exact_solution(fields: ExactFields, problem: AnyProblem) -> AnyExact:
     return ExactFlow(fields, fields.pressure, problem)
 
 
-def _reference(solution: SystemSolution, element: str) -> SystemSolution:
+def _reference(solution: SystemSolution, degree: int) -> SystemSolution:
     """Newton's method starts from u_h, with a short rule, and stops early."""
     problem = solution.problem
     if not isinstance(problem, NonlinearProblem):
-        return solve(problem, element)
-    (data,), space = problem.components, Space(solution.mesh, element)
+        return reference_solver(problem, degree, once=True)(problem)
+    (data,), space = problem.components, Space(solution.mesh, f"P{degree}")
     guess = np.empty(space.size)
     guess[space.dofs] = solution.values_at(space.element.nodes)
     values = Newton(problem.operator, data, space, extra=1).improved(guess)
@@ -210,7 +210,7 @@ def _reference(solution: SystemSolution, element: str) -> SystemSolution:
 
 def reference_distances(solution: SystemSolution, degree: int) -> Array:
     """(cells,): the distance to the solution of this degree. It is no bound."""
-    mesh, reference = solution.mesh, _reference(solution, f"P{degree}")
+    mesh, reference = solution.mesh, _reference(solution, degree)
     rule, squares = cell_rule(2 * degree, mesh.shape), np.empty(len(mesh.cells))
     for cells in chunks(len(squares), 12 * len(rule.weights)):
         jets, others = (each.jets_at(rule.points, cells) for each in (reference, solution))

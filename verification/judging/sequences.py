@@ -58,7 +58,9 @@ def sequences(trial: Trial, scope: Scope) -> list[Sequence]:
     node, halvings = _focus(start), HALVINGS_A_STEP[mesh.dimension]
     place = f"on meshes graded toward {shown_point(mesh.points[node])}"
     listed = [Sequence(place, lambda: _graded(start, node, False), halvings)]
-    if "f" in start.problem.pde.entries and scope.degrees.source >= 0:
+    # A claim on a flow may need the error of the pressure, which takes the exact one.
+    pde = start.problem.pde
+    if "f" in pde.entries and not pde.incompressible and scope.degrees.source >= 0:
         shrinking = f"{place}, with a source on the smallest cells alone"
         listed.append(Sequence(shrinking, lambda: _graded(start, node, True), halvings))
         # In 3D, the error outside the source would come to the fore only on millions of cells.
@@ -95,7 +97,8 @@ def uniform_trials(trial: Trial) -> Iterator[Level]:
     growth, most = 2**mesh.dimension, MOST_CELLS[mesh.dimension]
     to_the_end, extra = len(mesh.cells) >= LARGE_START, UNIFORM_EXTRA_DEGREES[mesh.dimension]
     degree, is_vector = trial.solution.degree + (trial.exact is None), trial.problem.pde.vector
-    if mesh.dimension == 3 and (degree + is_vector > 2 or not trial.problem.is_definite):
+    is_factorised = trial.case.data.eigenvalue or not trial.problem.is_definite
+    if mesh.dimension == 3 and (degree + is_vector > 2 or is_factorised):
         most //= growth  # there would be millions of unknowns, or too many to factorise
     elif trial.problem.pde.incompressible and trial.solution.degree > 1:
         most //= growth  # the factors of its saddle point system would take gigabytes

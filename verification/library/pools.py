@@ -12,6 +12,9 @@ Pool = Callable[[OscillationFreeData, Array], Array]
 
 MOST_LISTED = 64
 # By ``Kind``: the functions nearest to the focus that each pool takes.
+# Distances within this share are equal. On the smallest cells their rounding is a tenth of it, and
+# would break ties anew on each mesh.
+TIED = 5e-6
 NEAREST, FEW_NEAREST, HIGHEST_MODES = (8, 2, 3), (3, 1, 1), (10, 2, 3)
 HIGHER_MODES = 4
 # No side of a domain is normal to this, so what varies along it is never constant on one.
@@ -27,8 +30,9 @@ def _units(data: OscillationFreeData, places: Array) -> Array:
 def _by_distance(data: OscillationFreeData, focus: Array, chosen: Array) -> Array:
     places = np.flatnonzero(chosen)
     distances = np.linalg.norm(data.points[places] - focus, axis=1)
-    # In single precision, so that rounding does not break ties anew on each mesh.
-    return places[np.argsort(distances.astype(np.float32), kind="stable")]
+    order = np.argsort(distances)
+    ranks = np.cumsum(np.diff(distances[order], prepend=0) > TIED * distances[order])
+    return places[order[np.lexsort((order, ranks))]]
 
 
 def _nearest(data: OscillationFreeData, focus: Array, counts: tuple[int, ...]) -> Array:
@@ -41,9 +45,10 @@ def _smooth(data: OscillationFreeData) -> Array:
     """Constant sources and fluxes, and quadratic boundary values."""
     first = data.points @ ASKEW[: data.points.shape[1]]
     first -= first.min()
-    values = np.where(
-        data.kinds == Kind.DIRICHLET, (first / (first.max() or 1)) ** 2, data.modes == 0
-    )
+    first /= first.max() or 1
+    # A constant force is a gradient, which moves no fluid.
+    sources = (data.modes == 0) * (first if data.problem.pde.incompressible else 1)
+    values = np.where(data.kinds == Kind.DIRICHLET, first**2, sources)
     return np.array([values * (data.kinds == kind) for kind in Kind])
 
 
