@@ -196,7 +196,7 @@ def exact_solution(fields: ExactFields, problem: AnyProblem) -> AnyExact:
     return ExactFlow(fields, fields.pressure, problem)
 
 
-def _reference(solution: SystemSolution, degree: int) -> SystemSolution:
+def _reference(solution: SystemSolution, degree: int) -> AnySolution:
     """Newton's method starts from u_h, with a short rule, and stops early."""
     problem = solution.problem
     if not isinstance(problem, NonlinearProblem):
