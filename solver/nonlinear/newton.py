@@ -116,6 +116,8 @@ class Newton:
             return residual
         share = FLOOR if form.operator.is_bounded else UNBOUNDED_FLOOR
         floors = np.maximum(floors, share * (slopes_of(jets).max() or 1))
+        if form.operator.is_bounded:
+            floors = np.maximum(floors, STEP_FLOOR * _slopes_to_carry(form, residual)[:, None])
         try:
             return form.tangent(steepened(jets, floors), self._fixed).factors.solve(residual, 1e-6)
         except WrongMatrixKind:
@@ -125,6 +127,13 @@ class Newton:
         along, load = form.jets(direction), float(self._load @ direction)
         with np.errstate(all="ignore"):
             return _root(lambda length: load - form.tested(jets + length * along, along))
+
+
+def _slopes_to_carry(form: WeakForm, residual: Array) -> Array:
+    """(cells,): of a flux as large as the residual there. On a flat cell no tangent tells that."""
+    mesh, dofs = form.space.mesh, form.space.dofs
+    areas = form.space.assemble(np.broadcast_to((mesh.volumes / mesh.heights)[:, None], dofs.shape))
+    return form.operator.slopes_for((np.abs(residual) / areas)[dofs].max(axis=1))
 
 
 def _distance(form: WeakForm, jets: Array, direction: Array) -> float:

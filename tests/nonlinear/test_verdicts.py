@@ -122,9 +122,11 @@ def test_the_search_refutes_a_bound_that_forgets_the_monotonicity_constant():
         check(FAULTS["quasilinear.bound: no monotonicity constant"], claim="upper-bound", workers=1)
 
 
-def test_a_standard_case_tells_the_monotonicity_constant_from_the_least_diffusivity():
-    right = get("quasilinear.bound")
-    wrong = FAULTS["quasilinear.bound: inf mu for the monotonicity constant"]
+@pytest.mark.parametrize(
+    "fault", ["inf mu for the monotonicity constant", "no term for the Dirichlet data"]
+)
+def test_a_standard_case_shows_a_fault_that_sampling_seldom_does(fault):
+    right, wrong = get("quasilinear.bound"), FAULTS[f"quasilinear.bound: {fault}"]
     targets = [targets_of(each, None, "upper-bound")[0] for each in (right, wrong)]
     cases = rare_cases(right.scope().in_dimensions(2))
     verdicts = {tuple(each.verdict for each in examine(case, targets)) for case in cases}

@@ -95,6 +95,13 @@ class NonlinearScenarios(Scenarios):
         return mesh, np.array(1.0), self._manufactured([u], Member(), like, zero, frame)
 
     def rare_cases(self, scope: Scope) -> list[Case]:
+        """The first is harmonic and zero at all nodes, so its error comes from the boundary."""
+        (dimension,) = scope.dimensions
+        simplex = Mesh(np.eye(1 + dimension)[:, 1:], [np.arange(1 + dimension)])
+        data = replace(self.at_rest(simplex), u="x*y/8")
+        return [Case(scope.element, simplex, np.array(1.0), data), *self._softest_cases(scope)]
+
+    def _softest_cases(self, scope: Scope) -> list[Case]:
         """For each law, a small bubble on the slope at which the flux is softest.
 
         The domain is narrow along that slope, so the error meets just that modulus.
