@@ -56,7 +56,7 @@ def certify(solved: Solved, again: bool = True) -> Certificate:
     """``solved`` must be thorough. Only the Galerkin solution can be computed ``again``."""
     if not solved.has_error:
         return Certificate("none", None)
-    if solved.exact is None:
+    if solved.exact is None or solved.is_only_bounded:
         return Certificate("two-sided-bounds", solved.error.middle)
     again = again and solved.case.data.pde.linear and not solved.case.data.inexact
     squared, exact = _squared_error(solved) if again else (None, False)
