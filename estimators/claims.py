@@ -409,6 +409,8 @@ class WorstCase(Claim):
             return obstacle
         if "f" not in equation_named(scope.equation).entries:
             return f'worst cases need the error from "f" alone, which {scope.equation} lacks'
+        if not equation_named(scope.equation).linear:
+            return f"worst cases need a linear equation; for {scope.equation}, claim Equivalent()"
         if not self.pressure and not equation_named(scope.equation).incompressible:
             return f"{scope.equation} has no pressure; take pressure=False out of the claim"
         if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:

@@ -68,6 +68,8 @@ MEASURES = {
             name="l2",
             words="L2 error",
             units=lambda pde, dimension: Units(dimension / 2 + 1, 0, 1),
+            suits=lambda pde, element: pde.linear,
+            needs="a linear equation",
             is_weaker=True,
         ),
         Measure(

@@ -37,6 +37,8 @@ MODULES = (
     "broken.mixed",
     "taylor_hood",
     "elasticity",
+    "quasilinear",
+    "p_laplace",
     "goals",
     "lagrange.l2",
     "eigenvalues",

@@ -115,6 +115,8 @@ class Data:
     inexact: Inexact | None = None
     eigenvalue: int | None = None
     goal_flux: str | None = None
+    laws: Mapping[str, str] = field(default_factory=dict)
+    """Those of a nonlinear equation, as expressions in t."""
 
     def __post_init__(self) -> None:
         pde = equation_named(self.equation)
@@ -153,6 +155,9 @@ class Data:
             set_entry("inexact", _checked_inexact(self.inexact, self.u is not None))
         given = (self.coefficients or {}).items()
         set_entry("coefficients", Frozen({name: _frozen(value, name) for name, value in given}))
+        set_entry("laws", Frozen({name: str(text) for name, text in self.laws.items()}))
+        for name in sorted(self.laws.keys() - pde.laws.keys()):
+            raise InputError(f'the equation {pde.name} has no law "{name}"')
         self._check_entries(pde)
         if "eigenvalue" in pde.entries:
             set_entry("eigenvalue", _checked_index(self.eigenvalue))
@@ -291,6 +296,7 @@ class Data:
             equation=self.equation,
             beta=self.beta,
             coefficients=self.coefficients,
+            laws=self.laws,
         ).extended_like(self)
 
     def written_out(self, cells: int) -> "Data":

@@ -14,6 +14,7 @@ from ...manufactured.solutions import families
 from ...manufactured.solutions.families import Member
 from ...solver import InputError, NotApplicable, Problem, SystemProblem, facet_rule
 from ...solver.arrays import Array, dot
+from ...solver.equations.operator import require_linear
 from ..generation.equations import scenarios_for
 from ..generation.equations.general import Ansatz
 from ..generation.ingredients import centred_frame
@@ -37,6 +38,7 @@ def polynomial_span(
     Its data keeps to the ``limits``. A flow is free of divergence, and its pressure has one degree
     less.
     """
+    require_linear(case.data.pde)
     require_spans(measure)
     if not 1 <= degree <= (highest := HIGHEST_DEGREES[case.mesh.dimension]):
         raise InputError(f"degree must be between 1 and {highest}, not {degree}")

@@ -5,6 +5,7 @@ from .diffusion import DiffusionScenarios
 from .eigenvalue import EigenvalueScenarios
 from .elasticity import ElasticityScenarios
 from .general import Scenarios
+from .nonlinear import NonlinearScenarios
 from .stokes import StokesScenarios
 
 OWN_SCENARIOS = {
@@ -14,4 +15,5 @@ OWN_SCENARIOS = {
 
 
 def scenarios_for(equation: str) -> Scenarios:
-    return OWN_SCENARIOS.get(equation, Scenarios)(equation_named(equation))
+    pde = equation_named(equation)
+    return OWN_SCENARIOS.get(equation, Scenarios if pde.linear else NonlinearScenarios)(pde)

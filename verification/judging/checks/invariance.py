@@ -8,7 +8,7 @@ import numpy as np
 
 from ....estimators import Estimate, Estimator
 from ....estimators.hypotheses import failed_hypothesis
-from ....estimators.measures import Measure
+from ....estimators.measures import ENERGY, Measure
 from ....solver.arrays import Array
 from ...calling.calls import Declined, EstimatorFailure, run_estimator
 from ...library.similarity import Image, Similarity
@@ -28,6 +28,8 @@ from .common import (
 
 
 def error_factor(image: Image, measure: Measure) -> float:
+    if measure is ENERGY:
+        return image.energy_factor
     units, similarity = measure.units(image.problem.pde, image.mesh.dimension), image.similarity
     return units.factor(similarity.length, similarity.kappa, similarity.data)
 
