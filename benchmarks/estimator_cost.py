@@ -29,6 +29,7 @@ DATA = {
     "goal": Data(u="x*(1 - x)*y*(1 - y)", dirichlet=0.0, goal=1.0),
     "stokes": Data(equation="stokes", stream="x^3*y^2 - 2*x*y^2 + y^4", p="x*y"),
     "elasticity": Data(equation="elasticity", u=("x^3*y", "x*y^2"), coefficients={"lame": [1, 1]}),
+    "laplace-eigenvalue": Data(eigenvalue=1),
     "quasilinear": Data(equation="quasilinear", u="x^3*y", laws={"diffusivity": "2 + 1/(1 + t)"}),
     "p-laplace": Data(equation="p-laplace", f=1.0, coefficients={"exponent": 4}),
 }

@@ -15,6 +15,7 @@ import time
 from fnmatch import fnmatch
 
 import measure_faults
+import nonlinear_faults
 import numpy as np
 
 from hypercircle.estimators import get
@@ -25,12 +26,12 @@ from hypercircle.verification.judging.verdicts import TIGHTENINGS
 from hypercircle.verification.runs.plan import Budget, plan
 from hypercircle.verification.runs.targets import targets_of
 
-FAULTS = measure_faults.FAULTS
+FAULTS = measure_faults.FAULTS | nonlinear_faults.FAULTS
 NARROW = 0.01
 
 
 def judged(name: str, seed: int) -> str:
-    """The first violation, which is not shrunk; or the share of cases that stay undecided."""
+    """The first violation, which is not shrunk."""
     start, estimator = time.process_time(), (FAULTS | measure_faults.RIGHT)[name]
     found = "passes"
     for shard in plan(targets_of(estimator, None), Budget(defaults.EXAMPLES, seed)):

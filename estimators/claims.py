@@ -410,7 +410,7 @@ class WorstCase(Claim):
         if "f" not in equation_named(scope.equation).entries:
             return f'worst cases need the error from "f" alone, which {scope.equation} lacks'
         if not equation_named(scope.equation).linear:
-            return f"worst cases need a linear equation; for {scope.equation}, claim Equivalent()"
+            return f"worst cases need a linear equation, which {scope.equation} is not"
         if not self.pressure and not equation_named(scope.equation).incompressible:
             return f"{scope.equation} has no pressure; take pressure=False out of the claim"
         if scope.degrees.source < 0 and "zero-dirichlet" in scope.assumes:
@@ -421,7 +421,7 @@ class WorstCase(Claim):
 
     def suited_to(self, scope: Scope) -> Claim:
         """Without spans there is no worst data, so the quotient of drawn cases is followed."""
-        if scope.measure.has_spans or self.parameter:
+        if scope.has_spans or self.parameter:
             return self
         return _followed(self, scope, self.reliability, self.efficiency)
 

@@ -70,7 +70,7 @@ INTERPOLATION_IN_3D = Lemma(
     vanishing="facet-means",
     constant=crouzeix_raviart(3),
     dimensions=[3],
-    source="Carstensen and Puttkammer (2023)",
+    source="Carstensen, Zhai and Zhang (2020)",
 )
 OF_POLYNOMIALS = [
     Lemma(

@@ -74,6 +74,11 @@ class Scope(NamedTuple):
     def measure(self) -> Measure:
         return MEASURES[self.error]
 
+    @property
+    def has_spans(self) -> bool:
+        """Whether the error is the length of a vector that is linear in the data."""
+        return self.measure.has_spans and equation_named(self.equation).linear
+
     def in_dimensions(self, *dimensions: int) -> "Scope":
         return self._replace(dimensions=dimensions)
 

@@ -88,6 +88,7 @@ TUTORIALS = {
     "tutorial.md": "averaging.py",
     "tutorial-residual.md": "fixed_rule.py",
     "lemmas.md": "proof.py",
+    "eigenvalues.md": "eigenvalue.py",
 }
 
 
@@ -111,6 +112,13 @@ def test_the_commands_of_a_tutorial_run(name, statuses):
         runs.append(command(*words, *(["--examples", 10] if words[0] == "verify" else [])))
     assert [run.returncode for run in runs] == statuses
     assert set(blocks(page(name), "text")[0].splitlines()[3:7]) <= set(runs[0].stdout.splitlines())
+
+
+@pytest.mark.slow
+def test_the_bounds_on_an_eigenvalue_end_as_the_page_says():
+    shutil.copy(ROOT / "examples/eigenvalue.py", ".")
+    lines = "".join(blocks(page("eigenvalues.md"), "sh")).splitlines()
+    assert [command(*line.split()[1:], "--examples", 20).returncode for line in lines] == [1, 0]
 
 
 @pytest.mark.slow

@@ -37,7 +37,7 @@ from support import (
 STANDING = [
     (name, claim)
     for name in names()
-    for claim in get(name).claims
+    for claim in (each.suited_to(get(name).scope(each)) for each in get(name).claims)
     if claim.standing != "refuted" and not claim.style.starts_a_family
 ]
 INEQUALITIES = [
@@ -59,6 +59,11 @@ def scaled(estimator, factor):
         parts = {
             name: factor * value for name, value in sound.parts.items() if name != "oscillation"
         }
+        if sound.bounds:
+            # The distance from the discrete value is scaled, and not the bound itself.
+            centre = estimator.measure.discrete_value(solution)
+            bounds = {end: centre + factor * (x - centre) for end, x in sound.bounds.items()}
+            sound = replace(sound, **bounds)
         return replace(sound, total=factor * sound.total, parts=sound.parts | parts)
 
     return Estimator(
@@ -89,6 +94,8 @@ def fresh(estimator, claim):
     scope = estimator.scope(claim)
     if scope.equation == "stokes":
         return make_trial(scope.element, square(4), equation="stokes", stream=f"({BUBBLE})^2")
+    if scope.error == "eigenvalue":
+        return make_trial(scope.element, square(4), eigenvalue=1)
     if scope.equation == "elasticity":
         data = {"u": ["sin(2*x + y)", "exp(x*y)"], "coefficients": {"lame": [2.0, 1.0]}}
         return make_trial(scope.element, square(4), equation=scope.equation, **data)
@@ -139,6 +146,7 @@ def cases_for(estimator, claim, dimension):
     for mesh, u in TIGHT_CASES[dimension]:
         data = {
             "diffusion": {"u": u, "goal": 1.0 if estimator.is_for_goal else None},
+            "laplace-eigenvalue": {"eigenvalue": 1},
             "stokes": {"stream": f"({u})^2"},
             "elasticity": {"u": [u, 0, 0][:dimension], "coefficients": {"lame": [1, 1]}},
             **{name: {"u": u, **material} for name, material in NONLINEAR.items()},
@@ -286,7 +294,7 @@ def test_a_zeroed_estimator_is_not_reliable(name, constant):
 
 # These claims read nothing of an estimator but its result, so one for each element will do.
 WORST_CASES = {
-    (claim.name, get(name).element, get(name).equation): (name, claim)
+    (claim.name, get(name).element, get(name).equation, get(name).error): (name, claim)
     for name in reversed(names())
     for claim in get(name).claims
     if claim.style.starts_a_family
@@ -316,7 +324,8 @@ def test_a_fault_makes_its_worst_case_grow(name, claim):
         own, factor = sound.function(solution), FACTORS[claim.name](solution)
         return Estimate(factor * own.total, factor * own.indicators)
 
-    declared = {key: getattr(sound, key) for key in ("element", "equation", "assumes", "handles")}
+    keys = "element", "equation", "assumes", "handles", "error"
+    declared = {key: getattr(sound, key) for key in keys}
     mine = Estimator(faulty, claims=[claim], dimensions=sound.dimensions, **declared)
     scope = mine.scope(claim).in_dimensions(2)._replace(style=claim.style)
     case = standard_starts(scope)[0] if claim.style == Style.FAMILY else drawn(scope, 0, 1)[0]

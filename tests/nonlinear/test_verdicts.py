@@ -135,8 +135,10 @@ def test_a_standard_case_shows_a_fault_that_sampling_seldom_does(fault):
 
 def test_a_claim_on_worst_cases_says_what_it_lacks():
     mine = Estimator(jumps_of(fluxes), element="P1", equation="p-laplace", claims=[Reliable()])
-    (found,) = examine(case_of("p-laplace"), targets_of(mine, None, "reliable"))
+    (found,) = examine(case_of("p-laplace"), targets_of(mine, None, "robust-degree"))
     assert "need a linear equation" in found.reason
+    (target,) = targets_of(mine, None, "reliable")
+    assert target.claim.statement == "error/estimate stays bounded under refinement"
 
 
 @pytest.mark.parametrize("equation", MATERIALS)

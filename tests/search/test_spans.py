@@ -12,7 +12,6 @@ from hypercircle.manufactured.error.reference import reference_cell_errors
 from hypercircle.manufactured.expressions.field import FormulaField
 from hypercircle.solver import InputError, Mesh, NotApplicable, assembly, cell_rule, refine
 from hypercircle.solver.combinations import Combinations
-from hypercircle.solver.equations import equation_named
 from hypercircle.solver.galerkin import Unknowns, unknowns_of
 from hypercircle.solver.quadrature.expansion import CellFunction
 from hypercircle.verification.calling.loading import load_estimator
@@ -105,7 +104,7 @@ def solved(name):
     return combinations_of(TEMPLATES[name]), with_coefficients(TEMPLATES[name], WEIGHTS).solve()
 
 
-@pytest.mark.parametrize("name", [n for n in names() if equation_named(get(n).equation).linear])
+@pytest.mark.parametrize("name", [n for n in names() if get(n).scope().has_spans])
 def test_every_built_in_gives_a_member_the_ordinary_estimate(name):
     estimator, compared = get(name), 0
     for key, template in TEMPLATES.items():

@@ -27,6 +27,7 @@ def test_which_estimators_are_for_three_dimensions():
     expected = "p1.za p1.zm p1.residual p2.residual p1.kelly p1.ev p2.ev p1.lower p2.lower"
     expected += " cr.a cr.ap2 cr.mp1 cr.mp2 cr.aab-eq p1.majorant dg1.bound rt0.bound"
     expected += " quasilinear.bound quasilinear.p1 p-laplace.bound p-laplace.p1"
+    expected += " p1.l2 eigenvalue.cr eigenvalue.p1"
     assert {*expected.split(), "elasticity.p1", "elasticity.p2", "elasticity.bound"} == set(IN_3D)
 
 

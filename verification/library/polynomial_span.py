@@ -38,7 +38,8 @@ REFERENCE_DEGREES = {2: 6, 3: 4}
 EXTRA_DEGREES = 6
 
 
-def require_spans(measure: Measure) -> None:
+def require_spans(case: Case, measure: Measure) -> None:
+    require_linear(case.data.pde)
     if not measure.has_spans:
         raise NotApplicable(f'with error="{measure.name}" there is no data that could be the worst')
 
@@ -62,7 +63,7 @@ class PolynomialSpan(Span):
     def __init__(
         self, template: Case, directions: Array | None = None, measure: Measure = ENERGY
     ) -> None:
-        require_linear(template.data.pde)
+        require_spans(template, measure)
         rows = np.eye(len(coefficient_names(template))) if directions is None else directions
         if not len(rows):
             raise NotApplicable("no polynomial solution meets the hypotheses")

@@ -14,7 +14,6 @@ from ...manufactured.solutions import families
 from ...manufactured.solutions.families import Member
 from ...solver import InputError, NotApplicable, Problem, SystemProblem, facet_rule
 from ...solver.arrays import Array, dot
-from ...solver.equations.operator import require_linear
 from ..generation.equations import scenarios_for
 from ..generation.equations.general import Ansatz
 from ..generation.ingredients import centred_frame
@@ -38,8 +37,7 @@ def polynomial_span(
     Its data keeps to the ``limits``. A flow is free of divergence, and its pressure has one degree
     less.
     """
-    require_linear(case.data.pde)
-    require_spans(measure)
+    require_spans(case, measure)
     if not 1 <= degree <= (highest := HIGHEST_DEGREES[case.mesh.dimension]):
         raise InputError(f"degree must be between 1 and {highest}, not {degree}")
     template = replace(case, data=_data(case, degree, "zero-dirichlet" in assumes))

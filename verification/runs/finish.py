@@ -218,7 +218,7 @@ class _Simplifier:
         # An equation with coefficients of its own has no rational certificate to gain.
         if not isinstance(self._target.claim, Bound) or scope.mesh or old.coefficients:
             return
-        if scope.error not in SQUARED_ERRORS or not old.pde.linear:
+        if scope.error not in SQUARED_ERRORS or not scope.has_spans:
             return
         for mesh in _plainest_meshes(best.case.mesh.shape):
             if len(mesh.cells) > most_cells:

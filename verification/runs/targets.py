@@ -27,7 +27,6 @@ from ...estimators.registry import is_built_in
 from ...estimators.scope import Scope
 from ...estimators.unknown_constants import PARAMETERS
 from ...solver import InputError, Mesh
-from ...solver.equations import equation_named
 from ...solver.spaces.elements import check_cells
 from ...solver.spelling import nearest
 from ..calling.loading import load_estimator
@@ -69,10 +68,8 @@ class Target:
     @property
     def has_worst_data(self) -> bool:
         """Whether a directed search looks for it. The built-ins' inequalities are only sampled."""
-        if not self.estimator.measure.has_spans:
+        if not self.scope.has_spans:
             return False
-        if not equation_named(self.scope.equation).linear:
-            return False  # its solutions span no space
         if isinstance(self.claim, Inequality):
             return not getattr(self.claim.compute, "__module__", "").startswith("hypercircle.")
         return isinstance(self.claim, Bound)
