@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,13 @@ from ..solver import InputError
 from ..solver.arrays import Array
 
 Carried = ArrayLike | Callable[[Array], ArrayLike]
+
+
+class Ingredients(TypedDict, total=False):
+    flux: Carried | None
+    potential: Carried | None
+    u_h: Carried | None
+
 
 _LEFT_OUT = float("nan")
 _SHARED = "facets", "edges", "faces", "nodes"

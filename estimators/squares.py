@@ -1,13 +1,15 @@
 """Estimates that are a plain sum of squares, and the weight that their edge terms share."""
 
+from typing import Unpack
+
 import numpy as np
 
 from ..solver import Solution
 from ..solver.arrays import Array, root_sum
-from .estimate import Carried, Estimate
+from .estimate import Estimate, Ingredients
 
 
-def from_squares(squares: dict[str, Array], **carried: Carried | None) -> Estimate:
+def from_squares(squares: dict[str, Array], **carried: Unpack[Ingredients]) -> Estimate:
     """Each named part is given by its squares (cells,)."""
     total = np.sum(list(squares.values()), axis=0)
     parts = {name: root_sum(each) for name, each in squares.items()}

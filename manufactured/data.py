@@ -352,9 +352,9 @@ def _checked_velocity(given: object) -> tuple[str | float, ...]:
 
 
 def _checked_index(given: object) -> int:
-    is_number = isinstance(given, Real) and not isinstance(given, bool)
-    if is_number and given in (numbers := list(range(1, MOST_EIGENVALUES + 1))):
-        return 1 + numbers.index(given)
+    is_number = isinstance(given, int | float | np.integer) and not isinstance(given, bool)
+    if is_number and given in range(1, MOST_EIGENVALUES + 1):
+        return int(np.asarray(given).item())
     raise InputError(
         f'"eigenvalue" must be its number, from 1 to {MOST_EIGENVALUES}, and not {given!r}'
     )

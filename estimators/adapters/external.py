@@ -197,13 +197,13 @@ class Program:
         # JSON has no NaN. Most languages write it as null, and a list of one number as the number.
         indicators, given = answer.get("indicators"), answer.keys() & set(NUMBER_KEYS)
         numbers = {key: np.nan if answer[key] is None else answer[key] for key in given}
-        carried = {name: answer.get(name) for name in ("potential", "u_h")}
         estimate = Estimate(
             indicators=None if indicators is None else np.array(indicators, dtype=float).ravel(),
             parts=answer.get("parts") or {},
             indicators_on=answer.get("indicators_on"),
+            potential=answer.get("potential"),
+            u_h=answer.get("u_h"),
             **numbers,
-            **carried,
         )
         if np.isnan(list(numbers.values())).any() and evaluator.undefined:
             raise RuntimeError(f"the estimate is NaN; the program asked for {evaluator.undefined}")

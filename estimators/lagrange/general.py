@@ -1,5 +1,7 @@
 """For -div(κ K ∇u) + β·∇u + b u = f with Robin boundaries, and any u_h in the space."""
 
+from typing import Unpack
+
 import numpy as np
 
 from ...solver import NotApplicable, Problem, Solution, solve
@@ -9,6 +11,7 @@ from ...solver.quadrature.modes import facet_modal_transform, mean_squares
 from ...solver.reconstruction.majorant import Majorant, majorant, volume_residuals
 from ..claims import UpperBound
 from ..contract import Estimate, Estimator, estimator
+from ..estimate import Ingredients
 from ..squares import from_squares
 from ..unknown_constants import Efficient, Reliable
 from .residual import shared_out
@@ -73,7 +76,7 @@ def proven(problem: Problem, bound: Majorant) -> Majorant:
     return bound
 
 
-def from_majorant(bound: Majorant, **carried: Array) -> Estimate:
+def from_majorant(bound: Majorant, **carried: Unpack[Ingredients]) -> Estimate:
     parts = {
         "residual": root_sum(bound.residual_squares),
         "boundary": root_sum(bound.extension_squares),

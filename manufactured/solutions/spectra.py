@@ -59,7 +59,7 @@ def _of_box(mesh: Mesh, neumann: Array, index: int) -> float | None:
     places = mesh.points @ _box_axes(mesh).T
     ends = np.array([places.min(axis=0), places.max(axis=0)])
     corners = places[mesh.facets[mesh.boundary_facets]]
-    on_face = (np.abs(corners[:, :, None] - ends) <= _tolerance(mesh)).all(axis=1)
+    on_face: Array = np.abs(corners[:, :, None] - ends).max(axis=1) <= _tolerance(mesh)
     is_free = on_face[neumann].any(axis=0)
     if not on_face.any(axis=(1, 2)).all() or (is_free & on_face[~neumann].any(axis=0)).any():
         return None

@@ -221,6 +221,7 @@ SLACK = {
     ("cr.a", "overhead-efficiency", 3): 2.6,  # 0.40
     ("cr.aab-eq", "upper-bound", 2): 2.7,  # 0.39
     ("cr.aab-eq", "upper-bound", 3): 7.2,  # 0.14
+    ("eigenvalue.cr", "encloses", 3): 4,  # 0.34, for the distance from the discrete eigenvalue
 }
 
 

@@ -149,6 +149,6 @@ def test_the_bounds_from_f_alone_hold_the_known_errors(element, f, data):
     bounded = measure(make_trial(element, mesh, f=f, dirichlet=u, goal="1 + x", **data), [])
     for (low, high), value in (
         (bounded.error, known.error),
-        (bounded.measured_in("goal").signed_error, known.measured_in("goal").signed_error),
+        (bounded.other_errors["goal"], known.measured_in("goal").signed_error),
     ):
         assert low - 1e-12 <= value.middle <= high + 1e-12 <= low + 1e-4 * abs(high)

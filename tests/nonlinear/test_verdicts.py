@@ -253,7 +253,7 @@ def test_the_code_of_the_manual_runs_and_a_fault_for_an_own_equation_is_found():
     [
         ("falling", {"flux": lambda _, u, g, c: g / (1 + g @ g)}, "its flux falls"),
         ("growing", {"lower_order": lambda _, u, g, c: -(u**3)}, "lower-order term falls"),
-        ("backward", {"flux": lambda _, u, g, c: -g}, "no finite flux that grows"),
+        ("reversed-flux", {"flux": lambda _, u, g, c: -g}, "no finite flux that grows"),
         ("by-energy", {"energy": lambda _, u, g, c: g @ g}, "by natural"),
         ("of-vectors", {"vector": True}, "must be a scalar"),
         ("one-text", {"laws": {"mu": "1 + t"}}, "must list expressions"),
