@@ -59,7 +59,7 @@ def needs_a_norm(scope: Scope) -> str | None:
     if scope.measure.is_signed:
         return "the claim is on a norm of the error, and that in a goal may cancel on any mesh"
     if scope.measure.value:
-        return f'the claim is on a norm of the error, and not for error="{scope.error}"'
+        return f'this takes a norm of the error, which error="{scope.error}" is not'
     return None
 
 

@@ -30,4 +30,4 @@ def l2_residual(solution: Solution) -> Estimate:
     facets = mesh.facet_diameters**3 * facet_residuals(solution)
     squares = volume + shared_out(mesh, facets)
     parts = {"volume": root_sum(volume), "facets": root_sum(facets)}
-    return Estimate(root_sum(squares), np.sqrt(squares), parts)
+    return Estimate(root_sum(squares), np.sqrt(squares), parts, indicators_on="cells")

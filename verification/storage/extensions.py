@@ -31,14 +31,17 @@ def read_extensions(entries: Entries, mesh: Mesh, element: object) -> Entries:
         read["penalty"] = number(entries["penalty"], "penalty")
     if "inexact" in entries:
         read["inexact"] = _inexact(entries["inexact"])
-    return read | {name: entries.get(name) for name in ("eigenvalue", "goal_flux")}
+    index = entries.get("eigenvalue")
+    is_quoted = isinstance(index, str) and index.strip().isdecimal()
+    read["eigenvalue"] = int(str(index)) if is_quoted else index
+    return read | {"goal_flux": entries.get("goal_flux")}
 
 
 def _named_goal(given: object, mesh: Mesh) -> Entries:
     """{"mean": region}. If the mesh has a region of that name, it is the weight there instead."""
     if not isinstance(given, dict) or list(given) != ["mean"] or "mean" in mesh.regions:
         return {}
-    name = str(given["mean"]).lower()
+    name = str(given["mean"]).strip().lower()
     if not len(cells := mesh.regions.get(name, ())):
         hint = nearest(name, mesh.regions) or f"; it has {', '.join(mesh.regions) or 'none'}"
         raise InputError(
