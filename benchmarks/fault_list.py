@@ -363,7 +363,7 @@ BEYOND_THE_PAPERS = [
         ("goal: the sum of the two bounds, not their product", "bound = inner * dual_error", "bound = inner + dual_error"),
         ("goal: no boundary term", "if primal.extension_squares.any():", "if False:"),
         ("goal: the primal bound twice", "bound = inner * dual_error", "bound = inner * inner"),
-        ("inexact: no algebraic term in the goal", " + abs(weighted_residual(w, z))", ""),
+        ("inexact: no algebraic term in the goal", " + abs(weighted_residual(w, z) - w.goal_flux)", ""),
     ),
     *_in(
         "p1.majorant", "lagrange.general",

@@ -23,7 +23,7 @@ from hypercircle.verification.storage.files import case_from_json
 from support import make_case, square
 
 GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
-ON_TRIANGLES = [each for each in FEATURES if each not in ("goal", "hanging-nodes")]
+ON_TRIANGLES = [each for each in FEATURES if each not in ("goal", "flux-goal", "hanging-nodes")]
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def verdicts(*arguments, **options):
 
 
 def test_every_feature_that_can_be_reliable_has_a_start():
-    assert set(STARTS) == set(FEATURES) - {"goal"}
+    assert set(STARTS) == set(FEATURES) - {"goal", "flux-goal"}
 
 
 @pytest.mark.parametrize("feature", ON_TRIANGLES)
