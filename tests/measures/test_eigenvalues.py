@@ -24,6 +24,7 @@ from hypercircle.estimators import (
     get,
     to_skfem,
 )
+from hypercircle.estimators.hypotheses import HYPOTHESES
 from hypercircle.manufactured import Data
 from hypercircle.manufactured.error.eigenvalues import approximate_eigenvalue, eigenvalue_bounds
 from hypercircle.manufactured.solutions.spectra import exact_eigenvalue
@@ -202,6 +203,17 @@ def test_multiple_and_clustered_eigenvalues_are_drawn():
             ]
     assert any(gap < 1e-14 for gap in gaps)
     assert any(1e-14 < gap < 0.02 for gap in gaps)
+
+
+@pytest.mark.parametrize(
+    "hypothesis",
+    ["convex", "right-isosceles", "shape-regular", "unit-kappa", "resolved-eigenfunction"],
+)
+def test_the_drawn_cases_meet_a_hypothesis(hypothesis):
+    scope = enclosing(lambda s: 1.0, assumes=[hypothesis]).scope()
+    unmet = [scope.unmet(drawn(scope, 0, number)[0].solve().problem) for number in range(20)]
+    # A very thin box cannot be refined until it resolves its eigenfunction.
+    assert sum(map(bool, unmet)) <= (4 if HYPOTHESES[hypothesis].entry else 0)
 
 
 def enclosing(function, **more):

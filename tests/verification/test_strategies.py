@@ -172,13 +172,16 @@ def test_drawn_cases_pass_the_checks_on_a_case_file(case):
     assert usual.error.low <= thorough.error.high + usual.slack
 
 
+FOR_ANY_EQUATION = [name for name, each in HYPOTHESES.items() if not each.entry]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("hypothesis", HYPOTHESES)
+@pytest.mark.parametrize("hypothesis", FOR_ANY_EQUATION)
 @settings(max_examples=settings().max_examples // 2)
 @given(data=st.data())
 def test_hypotheses_hold_by_construction(hypothesis, data):
     shape = data.draw(st.sampled_from(HYPOTHESES[hypothesis].shapes))
-    possible = [name for name, each in HYPOTHESES.items() if shape in each.shapes]
+    possible = [name for name in FOR_ANY_EQUATION if shape in HYPOTHESES[name].shapes]
     assumed = {hypothesis} | data.draw(st.sets(st.sampled_from(possible), max_size=2))
     case = data.draw(
         cases(
