@@ -45,7 +45,7 @@ def _number(given: object, rule: str) -> float:
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """``total`` estimates the error itself, not its square. For a goal it estimates
-    J(u) - J(u_h), and may be negative. For an eigenvalue it estimates |λ - λ_h|.
+    J(u) - J(u_h), and may be negative. For an eigenvalue it estimates ``|λ - λ_h|``.
 
     ``lower`` and ``upper`` are bounds on J(u) or on λ. With one of them, the total may be left out.
     It is then the distance from the discrete value to the further bound.
