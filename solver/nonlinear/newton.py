@@ -86,8 +86,8 @@ class Newton:
         laplacian = Form(space, np.ones(len(space.mesh.cells)), fixed=self._fixed)
         values = laplacian.solve(0 * self._load, self.start)[0]
         jets, direction = form.jets(values), laplacian.factors.solve(self._load)
-        if direction.any():
-            slopes = slopes_of(form.jets(direction)).max(axis=1)
+        slopes = slopes_of(form.jets(direction)).max(axis=1)
+        if slopes.any():  # those of a tiny load underflow
             direction *= form.operator.slopes_for(slopes).max() / slopes.max()
             values = values + self._length(form, jets, direction) * direction
         yield Iterate(values, math.inf, False)
