@@ -77,13 +77,9 @@ class Image:
         )
         self.is_similar = True
         """False where the equation lacks this symmetry, or a coefficient would leave its range."""
-        self._energy_factor = similarity.energy_factor(mesh.dimension)
-        self.problem = self._carry(original)
-
-    @property
-    def energy_factor(self) -> float:
+        self.energy_factor = similarity.energy_factor(mesh.dimension)
         """The image's error over the original's."""
-        return self._energy_factor
+        self.problem = self._carry(original)
 
     @staticmethod
     def solved(original: Solved, similarity: Similarity) -> tuple["Image", AnySolution]:
@@ -221,7 +217,7 @@ class Image:
         if factors is None or not (has_kappa or similarity.kappa == 1):
             self.is_similar = False
             return original.moved(self._components(original, 1.0, similarity.data), kept)
-        self._energy_factor = factors.natural * similarity.length ** (self.mesh.dimension / 2)
+        self.energy_factor = factors.natural * similarity.length ** (self.mesh.dimension / 2)
         image = original.moved(self._components(original, 1.0, factors.flux), scaled)
         image.laws = laws
         return image
