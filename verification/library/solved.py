@@ -187,7 +187,8 @@ class Solved:
 
     def cell_errors(self) -> Array:
         """(cells,): exact if the solution is known, and otherwise approximate."""
-        return self._recalled("cell errors", lambda: self._error.on_cells(self._reference_degree))
+        compute = partial(self._error.cell_errors, self._reference_degree)
+        return self._recalled("cell errors", compute)
 
     @cached_property
     def _approximate_error(self) -> float | None:

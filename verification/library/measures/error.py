@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -24,6 +24,7 @@ class Error(ABC):
 
     solution: AnySolution
     exact: AnyExact | None
+    _by_degree: dict[int | None, Array] = field(default_factory=dict, init=False, repr=False)
     holds_the_energy: ClassVar[bool] = False
     """Whether its square is that of the energy error, plus the terms in ``span_columns``."""
 
@@ -48,9 +49,15 @@ class Error(ABC):
     def on_cells(self, degree: int | None) -> Array:
         """(cells,): exact if u is known, and otherwise against a solution of this degree."""
 
+    def cell_errors(self, degree: int | None) -> Array:
+        """``on_cells``, computed once, since it may take a reference solve."""
+        if degree not in self._by_degree:
+            self._by_degree[degree] = self.on_cells(degree)
+        return self._by_degree[degree]
+
     def approximate(self, degree: int | None) -> float | None:
         """Against a solution of this degree. None if that could be far off."""
-        return root_sum(self.on_cells(degree) ** 2)
+        return root_sum(self.cell_errors(degree) ** 2)
 
     def unit(self) -> float:
         """About the most that a change of u_h with the energy one adds to it."""

@@ -14,7 +14,7 @@ class PressureNorm(Error):
     def known(self) -> Interval | None:
         if self.exact is None:
             return None
-        error = root_sum(self.on_cells(None) ** 2)
+        error = root_sum(self.cell_errors(None) ** 2)
         return Interval(error, error)
 
     def on_cells(self, degree: int | None) -> Array:
