@@ -20,7 +20,7 @@ from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
 from hypercircle.solver import Mesh, Solution
 from hypercircle.solver.mesh.grids import rectangles
-from hypercircle.solver.mesh.refinement import into_quadrilaterals
+from hypercircle.solver.mesh.refinement import into_tensor_cells
 from hypercircle.verification import Case
 
 SMALL, LARGE = 10_000, 100_000
@@ -45,7 +45,7 @@ def unstructured_square(cells: int) -> Mesh:
 
 def quadrilaterals() -> list[Mesh]:
     """Each triangle is cut into three, so none is near a parallelogram."""
-    return [into_quadrilaterals(unstructured_square(n // 3)).mesh for n in (SMALL, LARGE)]
+    return [into_tensor_cells(unstructured_square(n // 3)).mesh for n in (SMALL, LARGE)]
 
 
 def squares() -> list[Mesh]:

@@ -11,6 +11,9 @@ from ..solver import InputError, NotApplicable, Solution
 from ..solver.eigen.problem import EigenSolution
 from ..solver.equations import DEFAULT
 from ..solver.equations.equation import EquationLike
+from ..solver.mesh.cell import Cell
+from ..solver.mesh.reference import CELLS_BY_NAME
+from ..solver.spaces.elements import cells_of
 from ..solver.system import AnySolution
 from .claims import Bound, Claim, Encloses, UpperBound
 from .declaration import checked_scope
@@ -65,18 +68,24 @@ class Estimator:
         name: str | None = None,
         source: str = "",
         skips: Mapping[str, str] | None = None,
-        dimensions: Iterable[int] = (2,),
+        dimensions: Iterable[int] | None = None,
         quadrature: int | None = None,
         error: str | None = None,
+        cells: Iterable[str] | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"an estimator must be a function, not {function!r}")
         functools.update_wrapper(self, function, updated=())
         self.function = function
         self.name: str = name or getattr(function, "__name__", type(function).__name__)
-        scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature, error)
+        scope = checked_scope(
+            element, assumes, handles, equation, dimensions, quadrature, error, cells
+        )
         self.element, self.assumes, self.handles, self.equation, self.dimensions = scope[:5]
         self.quadrature, self.error, self.measure = scope.quadrature, scope.error, scope.measure
+        self.cells = tuple(each.name for each in scope.shapes)
+        """The names of the kinds of cell that it gets."""
+        self._listed_cells = scope.cells
         self.claims = _checked_claims(claims)
         self.elements = tuple(
             dict.fromkeys([self.element, *(self.scope(c).element for c in self.claims)])
@@ -97,12 +106,14 @@ class Estimator:
                 "; add it to the estimator's dimensions"
             )
         element = claim.element or self.element
-        return checked_scope(
-            element, assumes, self.handles, self.equation, dimensions, self.quadrature, self.error
-        )
+        cells = [name for name in self._listed_cells if CELLS_BY_NAME[name].dimension in dimensions]
+        declared = element, assumes, self.handles, self.equation, dimensions, self.quadrature
+        return checked_scope(*declared, self.error, cells or None)
 
-    def mismatch(self, element: str, equation: str, dimension: int = 2) -> str | None:
-        """Why it is for another kind of solution altogether."""
+    def mismatch(self, element: str, equation: str, dimension: int | Cell = 2) -> str | None:
+        """Why it is for another kind of solution altogether. A mesh's shape may name the dimension."""
+        shape = dimension if isinstance(dimension, Cell) else None
+        dimension = dimension.dimension if isinstance(dimension, Cell) else dimension
         if dimension not in self.dimensions:
             return (
                 f"{self.name} does not support the dimension {dimension}: "
@@ -118,13 +129,17 @@ class Estimator:
             return f"{self.name} is for the equation {self.equation}, not for {equation}"
         if element not in self.elements:
             return f"{self.name} is for the element {' or '.join(self.elements)}, not for {element}"
+        listed = Scope(element, dimensions=self.dimensions, cells=self._listed_cells)
+        if shape and shape not in (shapes := listed.shapes) and shape in cells_of(element):
+            own = " and ".join(each.plural for each in shapes)
+            return f'{self.name} is for {own}, not for {shape.plural}; that needs cells=["{shape.name}"]'
         return None
 
     def __call__(self, solution: AnySolution) -> Estimate:
         problem = solution.problem
         if isinstance(solution, EigenSolution) and self.equation == DEFAULT:
             return self(solution.of_source_problem)
-        if mismatch := self.mismatch(solution.element, problem.equation, problem.mesh.dimension):
+        if mismatch := self.mismatch(solution.element, problem.equation, problem.mesh.shape):
             raise InputError(mismatch)
         features = problem.features
         if solution.components[0].problem.goal_flux:
@@ -223,14 +238,15 @@ def estimator(
     name: str | None = None,
     source: str = "",
     skips: Mapping[str, str] | None = None,
-    dimensions: Iterable[int] = (2,),
+    dimensions: Iterable[int] | None = None,
     quadrature: int | None = None,
     error: str | None = None,
+    cells: Iterable[str] | None = None,
 ) -> Callable[[EstimatorFunction], Estimator]:
     """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
 
     ``assumes`` narrows the cases on which its ``claims`` are checked, and ``handles`` widens them.
-    It gets tetrahedra only if ``dimensions`` holds 3. If it integrates data with a fixed rule,
+    It gets solid cells only if ``dimensions`` holds 3. If it integrates data with a fixed rule,
     ``quadrature`` is that rule's degree, and it gets only data that the rule integrates exactly.
     With another ``equation``, a name or an ``Equation``, it gets a ``SystemSolution``. ``source``
     cites it. ``skips`` maps the names of structural checks that it does not promise to the reasons.
@@ -244,10 +260,12 @@ def estimator(
         name: For reports. By default the function's.
         source: Where it was published.
         skips: Maps a structural check to the reason why it does not apply.
-        dimensions: ``[2]``, ``[3]`` or ``[2, 3]``.
+        dimensions: ``[2]``, ``[3]`` or ``[2, 3]``. By default those of the ``cells``, or ``[2]``.
         quadrature: The degree of its fixed rule, if it has one.
         error: What it estimates: "energy", which is the default, "l2", "goal", "eigenvalue",
             "pressure" or "dg". ``handles=["goal"]`` is the same as ``error="goal"``.
+        cells: Some of "triangle", "quadrilateral", "tetrahedron" and "hexahedron". Only "TH" and
+            "DG1" to "DG3" have a choice, and by default they get simplices.
 
     Returns:
         A decorator that makes an ``Estimator``.
@@ -270,4 +288,5 @@ def estimator(
         dimensions=dimensions,
         quadrature=quadrature,
         error=error,
+        cells=cells,
     )

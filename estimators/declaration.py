@@ -6,9 +6,10 @@ from numbers import Integral
 
 from ..solver import InputError
 from ..solver.equations.equation import Equation, EquationLike, equation_named
-from ..solver.galerkin import method_for
-from ..solver.mesh.reference import QUADRILATERAL
-from ..solver.spaces.elements import element_name, reference_element
+from ..solver.galerkin import check_pair, method_for
+from ..solver.mesh.cell import Cell
+from ..solver.mesh.reference import CELLS_BY_NAME
+from ..solver.spaces.elements import element_name, usual_cell
 from ..solver.system import check_dimension
 from .hypotheses import FEATURES, HYPOTHESES, checked_dimensions, checked_hypotheses, checked_names
 from .measures import declared
@@ -20,9 +21,10 @@ def checked_scope(
     assumes: Iterable[str],
     handles: Iterable[str],
     equation: EquationLike,
-    dimensions: Iterable[int] = (2,),
+    dimensions: Iterable[int] | None = None,
     quadrature: int | None = None,
     error: str | None = None,
+    cells: Iterable[str] | None = None,
 ) -> Scope:
     if quadrature is not None and (
         not isinstance(quadrature, Integral) or isinstance(quadrature, bool) or quadrature < 1
@@ -38,12 +40,29 @@ def checked_scope(
         assumes,
         features,
         pde.name,
-        checked_dimensions(dimensions),
+        checked_dimensions((2,) if dimensions is None else dimensions),
         None if quadrature is None else int(quadrature),
         error=measure.name,
     )
+    if cells is not None:
+        shapes = _checked_cells(cells)
+        if dimensions is not None and {each.dimension for each in shapes} != {*scope.dimensions}:
+            listed = " and ".join(each.plural for each in shapes)
+            raise InputError(
+                f"the cells are {listed}, which is not dimensions={list(scope.dimensions)}"
+                "; leave the dimensions out"
+            )
+        scope = scope.on(*shapes)
     _check_fit(scope, pde)
     return scope
+
+
+def _checked_cells(cells: Iterable[str]) -> list[Cell]:
+    listed = list(cells) if isinstance(cells, Iterable) and not isinstance(cells, str) else [cells]
+    names = checked_names(map(str, listed), CELLS_BY_NAME, "cell")
+    if not names:
+        raise InputError(f"cells must list some of {', '.join(CELLS_BY_NAME)}")
+    return [shape for name, shape in CELLS_BY_NAME.items() if name in names]
 
 
 @cache
@@ -52,22 +71,25 @@ def _check_fit(scope: Scope, pde: Equation) -> None:
     method_for(pde, scope.element)
     for dimension in scope.dimensions:
         check_dimension(pde, dimension)
-        shape = reference_element(scope.element, dimension).shape
-        if dimension != shape.dimension:
+        if not scope.cells and dimension != usual_cell(scope.element, dimension).dimension:
             raise InputError(
                 f"the element {scope.element} is for two dimensions; declare dimensions=[2]"
             )
+    for shape in scope.shapes:
+        check_pair(pde, scope.element, shape)
         for name in sorted(scope.assumes):
             if shape not in HYPOTHESES[name].shapes:
-                where = (
-                    f"for the element {scope.element}" if dimension == 2 else "in three dimensions"
-                )
+                where = f"for the element {scope.element}"
+                if shape.dimension == 3:
+                    where = "in three dimensions"
+                if scope.cells:
+                    where = f"on {shape.plural}"
                 raise InputError(
                     f"the hypothesis {name} cannot hold {where}; take it out of assumes"
                 )
-        if shape is QUADRILATERAL and "varying-kappa" in scope.handles:
+        if not shape.is_affine and "varying-kappa" in scope.handles:
             raise InputError(
-                "on quadrilaterals, kappa is constant on each cell"
+                f"on {shape.plural}, kappa is constant on each cell"
                 "; take varying-kappa out of handles"
             )
     for feature in sorted(scope.handles - pde.features):

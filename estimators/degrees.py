@@ -68,7 +68,7 @@ def has_source_degree(problem: Problem, degree: float) -> bool:
     if _or_infinite(problem.f.degree) <= degree:
         return True
     source = problem.source
-    if degree < 0 or problem.mesh.is_quadrilateral:
+    if degree < 0 or not problem.mesh.shape.is_affine:
         return not source.norms.any()
     return bool((source.oscillation(int(degree)) <= 1e-13 * source.norms).all())
 

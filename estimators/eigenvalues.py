@@ -60,16 +60,16 @@ def squared_residual(solution: EigenSolution) -> Estimate:
     return Estimate(estimate.total**2, estimate.indicators, parts, indicators_on="cells")
 
 
-P1, P2 = (
+P1, P2, Q1 = (
     Estimator(
         squared_residual,
-        name=f"eigenvalue.p{degree}",
-        element=f"P{degree}",
+        name=f"eigenvalue.{element.lower()}",
+        element=element,
         error="eigenvalue",
         claims=[Equivalent(assumes=["resolved-eigenfunction"], source=RESIDUAL)],
-        handles=["neumann"],
-        dimensions=[2, 3] if degree == 1 else [2],
+        handles=["neumann", "hanging-nodes"] if element == "Q1" else ["neumann"],
+        dimensions=[2] if element == "P2" else [2, 3],
         source=RESIDUAL,
     )
-    for degree in (1, 2)
+    for element in ("P1", "P2", "Q1")
 )

@@ -62,3 +62,12 @@ linear, quadratic = (
     )(residual_estimate)
     for element in ("P1", "P2")
 )
+multilinear = estimator(
+    name="elasticity.q1",
+    element="Q1",
+    equation="elasticity",
+    dimensions=[2, 3],
+    handles=["neumann", "hanging-nodes"],
+    claims=[Equivalent(), Reliable(dimensions=[2]), Efficient(dimensions=[2])],
+    source="Verfürth (1999)",
+)(residual_estimate)

@@ -1,7 +1,7 @@
 """The functions v of a lemma. A search asks for thousands on one mesh, so the tables are shared."""
 
 from collections.abc import Hashable
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +9,10 @@ from scipy.linalg import null_space
 
 from ..solver import Mesh, cell_rule, facet_rule
 from ..solver.arrays import Array, ReadOnlyArrays, cached_array, read_only
-from ..solver.mesh.bilinear import relative_determinants
-from ..solver.mesh.cell import Cell
 from ..solver.mesh.reference import on_sides
 from ..solver.spaces.derivatives import both_traces
 from ..solver.spaces.element import Element
-from ..solver.spaces.elements import dofs_on_sides, reference_element
-from ..solver.spaces.lagrange import TensorElement
+from ..solver.spaces.elements import dofs_on_sides
 from ..solver.spaces.space import Space
 
 H1 = "H1"
@@ -23,13 +20,6 @@ VANISHING = ("mean", "facet-means", "boundary")
 # On a quadrilateral, a gradient is rational. Its rule has so many degrees more.
 RATIONAL_DEGREES = 24
 KEPT_TABLES = 32
-
-
-@cache
-def continuous_element(shape: Cell, degree: int) -> Element:
-    if shape.is_affine:
-        return reference_element(f"P{degree}", shape.dimension)
-    return TensorElement(f"Q{degree}", degree)
 
 
 class Functions(ReadOnlyArrays):
@@ -44,7 +34,7 @@ class Functions(ReadOnlyArrays):
         self._tables: dict[Hashable, Array] = {}
         shape, extra = mesh.shape, 0 if mesh.shape.is_affine else RATIONAL_DEGREES
         points, weights = cell_rule(2 * element.degree + extra, shape)
-        self.weights = weights * relative_determinants(mesh, points) * np.ones((len(mesh.cells), 1))
+        self.weights = weights * mesh.relative_determinants(points) * np.ones((len(mesh.cells), 1))
         roots = np.sqrt(self.weights)[..., None]
         self.mean_rows = self.weights @ element.values(points)
         self.value_factors = _factors(roots * element.values(points))
@@ -165,7 +155,7 @@ class Function:
     def jump_norms(self) -> Array:
         """(facets,): the norm of the jump of v on each, and 0 on the boundary."""
         points, weights = facet_rule(2 * self._functions.element.degree, self.mesh.shape)
-        traces = both_traces(self.mesh, lambda side, places: self.values_at(places), points)
+        traces = both_traces(self.mesh, lambda places, cells: self.values_at(places), points)
         return np.sqrt(self.mesh.facet_measures * ((traces[:, 0] - traces[:, 1]) ** 2 @ weights))
 
     @cached_property

@@ -9,9 +9,8 @@ import numpy as np
 from ..solver import InputError, Mesh, Problem
 from ..solver.constants import POINCARE
 from ..solver.eigen.problem import EigenProblem
-from ..solver.mesh.bilinear import distortions
 from ..solver.mesh.cell import Cell
-from ..solver.mesh.reference import CELLS, QUADRILATERAL, TRIANGLE
+from ..solver.mesh.reference import CELLS, SIMPLICES, TENSOR_CELLS
 from ..solver.mesh.tetrahedra import smallest_angle
 from ..solver.spelling import nearest
 from ..solver.stokes.inf_sup import inf_sup_bound
@@ -20,6 +19,7 @@ from .degrees import has_source_degree
 
 SHAPE_REGULAR_ANGLE = 15.0
 QUASI_UNIFORM_RATIO = 20.0
+PLANE_CELLS, BLOCKS = (SIMPLICES[2], TENSOR_CELLS[2]), tuple(TENSOR_CELLS.values())
 
 
 class Hypothesis(NamedTuple):
@@ -36,11 +36,13 @@ def _simply_connected(mesh: Mesh) -> bool:
 
 
 def _convex(mesh: Mesh) -> bool:
+    if mesh.twisted_facets[mesh.boundary_facets].any():
+        return False
     return _simply_connected(mesh) and bool(mesh.openings.max() <= np.pi + 1e-8)
 
 
 def _right_isosceles(mesh: Mesh) -> bool:
-    if mesh.shape is not TRIANGLE:
+    if mesh.angles.shape[1] != 3:
         return False
     return bool(np.abs(np.sort(mesh.angles) - np.radians([45, 45, 90])).max() < 1e-9)
 
@@ -48,16 +50,13 @@ def _right_isosceles(mesh: Mesh) -> bool:
 def _shape_regular(mesh: Mesh) -> bool:
     """For a quadrilateral, of the four triangles that its diagonals cut off.
 
-    For a tetrahedron, of its faces and between them.
+    For a tetrahedron, of its faces and between them; for a hexahedron, of those at its corners.
     """
-    if mesh.is_quadrilateral:
-        corners = np.arange(4)[:, None] + np.arange(3)
-        mesh = Mesh(mesh.points, mesh.cells[:, corners % 4].reshape(-1, 3), validate=False)
     return bool(np.degrees(smallest_angle(mesh)) >= SHAPE_REGULAR_ANGLE - 1e-9)
 
 
 def _parallelograms(mesh: Mesh) -> bool:
-    return mesh.is_quadrilateral and bool(distortions(mesh).max() < 1e-10)
+    return not mesh.shape.is_affine and bool(mesh.nonlinearities.max() < 5e-11)
 
 
 def _rectangles(mesh: Mesh) -> bool:
@@ -133,16 +132,16 @@ HYPOTHESES = {
     "star-shaped": Hypothesis(
         "a star-shaped domain, or a given inf-sup bound beta",
         _star_shaped,
-        (TRIANGLE, QUADRILATERAL),
+        PLANE_CELLS,
     ),
     "convex": Hypothesis("a convex domain", lambda p: _convex(p.mesh)),
     "right-isosceles": Hypothesis(
-        "right isosceles cells", lambda p: _right_isosceles(p.mesh), (TRIANGLE,)
+        "right isosceles cells", lambda p: _right_isosceles(p.mesh), (SIMPLICES[2],)
     ),
     "parallelograms": Hypothesis(
-        "every cell is one", lambda p: _parallelograms(p.mesh), (QUADRILATERAL,)
+        "every cell is one, or a parallelepiped", lambda p: _parallelograms(p.mesh), BLOCKS
     ),
-    "rectangles": Hypothesis("every cell is one", lambda p: _rectangles(p.mesh), (QUADRILATERAL,)),
+    "rectangles": Hypothesis("every cell is one, or a box", lambda p: _rectangles(p.mesh), BLOCKS),
     "shape-regular": Hypothesis(
         f"no angle under {SHAPE_REGULAR_ANGLE:g} degrees", lambda p: _shape_regular(p.mesh)
     ),

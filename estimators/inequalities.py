@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..solver import InputError
 from ..solver.arrays import Array
-from ..solver.mesh.reference import QUADRILATERAL
-from ..solver.spaces.elements import MIXED, TAYLOR_HOOD, element_name, reference_element
+from ..solver.mesh.cell import Cell
+from ..solver.spaces.elements import MIXED, TAYLOR_HOOD, element_name, reference_element, usual_cell
 from .claims import Claim, Standing
 from .contract import Estimator
 from .functions import H1, VANISHING, Function
@@ -100,10 +100,13 @@ class Lemma(Estimator):
             source=source,
             dimensions=dimensions,
         )
+        if not all(each.has_flat_facets for each in self.scope().shapes):
+            raise InputError("lemmas are not tested on hexahedra; declare dimensions=[2]")
 
-    def mismatch(self, element: str, equation: str, dimension: int = 2) -> str | None:
+    def mismatch(self, element: str, equation: str, dimension: int | Cell = 2) -> str | None:
         """Of a case, only the mesh counts."""
-        own, other = (reference_element(each, dimension).shape for each in (self.element, element))
+        other = dimension if isinstance(dimension, Cell) else usual_cell(element, dimension)
+        own = usual_cell(self.element, other.dimension)
         if own is not other:
             return f"{self.name} is a lemma on {own.plural}, not on {other.plural}"
         return super().mismatch(self.element, self.equation, dimension)
@@ -137,7 +140,7 @@ def _element(functions: str, quadrilaterals: bool) -> str:
         return "Q1" if quadrilaterals else "P1"
     if functions in (MIXED, TAYLOR_HOOD):
         raise InputError(f"the functions of a lemma are scalar, unlike those of {functions}")
-    if quadrilaterals and reference_element(functions).shape is not QUADRILATERAL:
+    if quadrilaterals and reference_element(functions).shape.is_affine:
         raise InputError(f"the element {functions} is not for quadrilaterals")
     return functions
 

@@ -5,7 +5,8 @@ import numpy as np
 from ..solver import cell_rule, edge_rule
 from ..solver.arrays import Array, dot
 from ..solver.constants import POINCARE, POINCARE_ON_TRIANGLES, crouzeix_raviart, inverse_trace
-from ..solver.data.extension import centroid_heights, side_trace_factors
+from ..solver.data.extension import centroid_heights
+from ..solver.mesh.inequalities import side_trace_factors
 from ..solver.mesh.reference import on_sides
 from .boundary import EDGE_TRACE, extension_constants
 from .errata.carstensen import printed_extension_constants

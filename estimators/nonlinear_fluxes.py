@@ -5,7 +5,7 @@ import numpy as np
 from ..solver import NonlinearSolution, cell_rule
 from ..solver.arrays import Array, sum_by
 from ..solver.constants import POINCARE
-from ..solver.data.extension import trace_factors
+from ..solver.mesh.inequalities import trace_factors
 from ..solver.quadrature.modes import mean_squares, padded
 from ..solver.reconstruction.hybrid import Hybrid
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..solver import NotApplicable, Solution, StokesSolution
 from ..solver.arrays import root_sum, sum_by
-from ..solver.constants import POINCARE
-from ..solver.data.extension import extension_squares, trace_factors
-from ..solver.mesh.refinement import into_simplices
+from ..solver.data.extension import extension_squares
+from ..solver.mesh.inequalities import poincare_factors, trace_factors
+from ..solver.mesh.refinement import for_references
 from ..solver.reconstruction.majorant import extension_weights
 from ..solver.system import AnySolution
 
@@ -17,7 +17,8 @@ def data_oscillation(solution: AnySolution) -> float:
         osc(f, g)² = Σ_T ((h_T/π) ‖f - Π_(k-1) f‖ + Σ_Neumann C_t ‖g - Π_(k-1) g‖)²/κ,
 
     with the constants of Payne and Weinberger and of the trace inequality. osc(u_D) is the energy
-    of the extension of u_D less its interpolant in P_k (Carstensen and Merdon, Theorem 5.1).
+    of the extension of u_D less its interpolant in P_k (Carstensen and Merdon, Theorem 5.1). On
+    hexahedra, both constants are pulled back from the cube.
     """
     if not isinstance(solution, Solution | StokesSolution):
         raise NotApplicable(
@@ -29,20 +30,21 @@ def data_oscillation(solution: AnySolution) -> float:
     if boundary and isinstance(solution, StokesSolution):
         if solution.problem.beta is None:
             raise NotApplicable("the oscillation of a boundary velocity needs an inf-sup bound")
-        # The extension w must be made free of divergence, and ‖div w‖ <= √2 ‖∇w‖.
-        boundary *= 1 + np.sqrt(2) / solution.problem.beta
+        # The extension w must be made free of divergence, and ‖div w‖ <= √d ‖∇w‖.
+        boundary *= 1 + np.sqrt(solution.mesh.dimension) / solution.problem.beta
     return float(loads + boundary)
 
 
 def _terms(solution: Solution) -> tuple[float, float]:
     problem, mesh, order = solution.problem, solution.mesh, solution.space.element.order
     softest, stiffest = problem.softest, extension_weights(problem)
-    loads = POINCARE * mesh.diameters * solution.source.polynomial_distance(order - 1)
+    loads = poincare_factors(mesh) * solution.source.polynomial_distance(order - 1)
     if problem.neumann_facets.any():
         on_facets = trace_factors(mesh) * problem.neumann.oscillation(order - 1)
         loads += sum_by(mesh.boundary_cells, on_facets, len(loads))
-    if mesh.is_quadrilateral and not problem.boundary.is_zero:
-        mesh, parents, _ = into_simplices(mesh)
-        problem, stiffest = problem.on(mesh, parents), stiffest[parents]
+    if not (mesh.shape.is_affine or problem.boundary.is_zero):
+        mesh, parents, _ = for_references(mesh)
+        problem = problem if mesh is problem.mesh else problem.on(mesh, parents)
+        stiffest = stiffest[parents]
     extension = stiffest * extension_squares(mesh, problem.boundary, order)
     return root_sum(loads**2 / softest), root_sum(extension)

@@ -5,12 +5,12 @@ import numpy as np
 from ..solver import NonlinearSolution, NotApplicable
 from ..solver.arrays import root_sum
 from .claims import Equivalent, UpperBound
-from .contract import estimator
+from .contract import Estimator, estimator
 from .estimate import Estimate
 from .lagrange.residual import shared_out
 from .nonlinear_fluxes import equilibration_misfits
 from .squares import from_squares
-from .stresses import extension_slopes
+from .stresses import extension_slopes, volume_squares
 
 
 @estimator(
@@ -38,17 +38,9 @@ def bound(solution: NonlinearSolution) -> Estimate:
     return from_squares({"residual": residual, "boundary": boundary})
 
 
-@estimator(
-    name="quasilinear.p1",
-    element="P1",
-    equation="quasilinear",
-    dimensions=[2, 3],
-    handles=["neumann"],
-    claims=[Equivalent()],
-    source="Garau, Morin and Zuppa (2011)",
-)
 def residual(solution: NonlinearSolution) -> Estimate:
-    """a² η_T² = h_T² ‖f‖² + ½ Σ_E h_E ‖[μ ∂u_h/∂n]‖² + Σ_Neumann h_E ‖g - μ ∂u_h/∂n‖².
+    """a² η_T² = h_T² ‖f + div(μ ∇u_h)‖²
+    + ½ Σ_E h_E ‖[μ ∂u_h/∂n]‖² + Σ_Neumann h_E ‖g - μ ∂u_h/∂n‖².
 
     The constant of efficiency depends on L/a.
     """
@@ -56,5 +48,23 @@ def residual(solution: NonlinearSolution) -> Estimate:
     misfits = solution.flux_jump_norms.copy()
     misfits[mesh.boundary_facets] = solution.neumann_misfit_norms
     jumps = shared_out(mesh, mesh.facet_measures ** (1 / (mesh.dimension - 1)) * misfits**2)
-    volume = (mesh.diameters * solution.source.norms) ** 2
+    if mesh.shape.is_affine:
+        volume = (mesh.diameters * solution.source.norms) ** 2
+    else:
+        volume = volume_squares(solution)
     return from_squares({"volume": volume / a**2, "jumps": jumps / a**2})
+
+
+P1, Q1 = (
+    Estimator(
+        residual,
+        name=f"quasilinear.{element.lower()}",
+        element=element,
+        equation="quasilinear",
+        dimensions=[2, 3],
+        handles=handles,
+        claims=[Equivalent()],
+        source="Garau, Morin and Zuppa (2011)",
+    )
+    for element, handles in [("P1", ["neumann"]), ("Q1", ["neumann", "hanging-nodes"])]
+)

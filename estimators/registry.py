@@ -19,7 +19,7 @@ MODULES = (
     "lagrange.kelly",
     "lagrange.equilibration",
     "lagrange.lower_bound",
-    "lagrange.quadrilaterals",
+    "lagrange.tensor_cells",
     "lagrange.general",
     "crouzeix_raviart.residual",
     "crouzeix_raviart.averaging",

@@ -7,9 +7,11 @@ from typing import NamedTuple
 from ..solver import Mesh
 from ..solver.equations import DEFAULT, equation_named
 from ..solver.galerkin import method_for
-from ..solver.mesh.reference import QUADRILATERAL
+from ..solver.mesh.cell import Cell
+from ..solver.mesh.reference import CELLS_BY_NAME
 from ..solver.methods.method import Method
-from ..solver.spaces.elements import reference_element
+from ..solver.spaces.element import Element
+from ..solver.spaces.elements import may_hang, reference_element, usual_cell
 from ..solver.system import AnyProblem
 from .degrees import DataDegrees
 from .hypotheses import failed_hypothesis
@@ -69,6 +71,8 @@ class Scope(NamedTuple):
     mesh: Mesh | None = None
     """With one, only the data is drawn."""
     error: str = ENERGY.name
+    cells: tuple[str, ...] = ()
+    """The names of its kinds of cell. None are listed if those are the element's usual ones."""
 
     @property
     def measure(self) -> Measure:
@@ -85,9 +89,43 @@ class Scope(NamedTuple):
     def within(self, dimensions: Iterable[int]) -> "Scope":
         return self.in_dimensions(*sorted(set(self.dimensions).intersection(dimensions)))
 
-    def dimension_of(self, index: int) -> int:
-        """The dimension of the case with this number."""
-        return self.dimensions[-1 if index % PERIOD_OF_3D == PERIOD_OF_3D - 1 else 0]
+    @property
+    def shapes(self) -> tuple[Cell, ...]:
+        """Its kinds of cell, by rising dimension."""
+        if not self.cells:
+            return tuple(usual_cell(self.element, each) for each in self.dimensions)
+        named = (CELLS_BY_NAME[name] for name in self.cells)
+        return tuple(each for each in named if each.dimension in self.dimensions)
+
+    @property
+    def shape(self) -> Cell:
+        """Of a scope that has only one."""
+        (shape,) = self.shapes
+        return shape
+
+    def on(self, *shapes: Cell) -> "Scope":
+        """With just these kinds of cell."""
+        listed = [each for each in CELLS_BY_NAME.values() if each in shapes]
+        are_usual = all(each is usual_cell(self.element, each.dimension) for each in listed)
+        cells = () if are_usual else tuple(each.name for each in listed)
+        dimensions = tuple(sorted({each.dimension for each in listed}))
+        return self._replace(dimensions=dimensions, cells=cells)
+
+    @property
+    def parts(self) -> list["Scope"]:
+        """One for each kind of cell."""
+        return list(map(self.on, self.shapes))
+
+    def shape_of(self, index: int) -> Cell:
+        """That of the case with this number."""
+        rounds, place = divmod(index, PERIOD_OF_3D)
+        dimension = self.dimensions[-1 if place == PERIOD_OF_3D - 1 else 0]
+        shapes = [each for each in self.shapes if each.dimension == dimension]
+        return shapes[(index + rounds) % len(shapes)]
+
+    @property
+    def _elements(self) -> list[Element]:
+        return [reference_element(self.element, each) for each in self.shapes]
 
     @property
     def has_natural_boundaries(self) -> bool:
@@ -96,7 +134,7 @@ class Scope(NamedTuple):
 
     @property
     def refines_locally(self) -> bool:
-        return reference_element(self.element).shape.is_affine or "hanging-nodes" in self.handles
+        return all(each.is_affine for each in self.shapes) or "hanging-nodes" in self.handles
 
     @property
     def method(self) -> Method:
@@ -105,8 +143,7 @@ class Scope(NamedTuple):
     @property
     def possible_features(self) -> frozenset[str]:
         """All that an estimator for its equation and element could handle."""
-        element, features = reference_element(self.element), equation_named(self.equation).features
-        hangs = element.shape is QUADRILATERAL and element.conforming
+        features, hangs = equation_named(self.equation).features, any(map(may_hang, self._elements))
         return features - self.method.lacks - frozenset([] if hangs else ["hanging-nodes"])
 
     @property
@@ -123,12 +160,13 @@ class Scope(NamedTuple):
     def _exactly_integrated(self) -> DataDegrees:
         if self.quadrature is None:
             return DataDegrees()
-        element = reference_element(self.element)
-        # Unless the map to a quadrilateral is affine, its Jacobian takes up one degree.
-        bilinear = element.shape is QUADRILATERAL and self.assumes.isdisjoint(
-            ["rectangles", "parallelograms"]
-        )
-        return DataDegrees.of_rule(self.quadrature - bilinear, element.test_degree, element.order)
+        # Unless the map is affine, its Jacobian takes up some of the degree.
+        is_affine = not self.assumes.isdisjoint(["rectangles", "parallelograms"])
+        limits = DataDegrees()
+        for element in self._elements:
+            rule = self.quadrature - (0 if is_affine else element.shape.map_degree)
+            limits = limits.meet(DataDegrees.of_rule(rule, element.test_degree, element.order))
+        return limits
 
     def unmet(self, problem: AnyProblem) -> str | None:
         """A sentence on why the problem fails the hypotheses, or is beyond the rule."""

@@ -13,18 +13,28 @@ from ..solver.quadrature.modes import mean_squares, modal_transform, padded
 from ..solver.reconstruction.hybrid import Hybrid
 
 
-def residual_squares(solution: SystemSolution) -> tuple[Array, Array]:
-    """h_T² ‖f + div σ_h‖² (cells,), and h_E ‖[σ_h n]‖² or h_E ‖g - σ_h n‖² (facets,)."""
-    mesh, degree = solution.mesh, solution.degree
-    points, weights = cell_rule(2 * degree + 2, mesh.shape)
+def volume_squares(solution: SystemSolution) -> Array:
+    """(cells,): h_T² ‖f + div σ_h‖²."""
+    mesh = solution.mesh
+    points, weights = cell_rule(2 * solution.degree + 2, mesh.shape)
     residuals = solution.f(mesh.locate(points)) - solution.operator_at(points)
-    volume = mesh.diameters**2 * mesh.volumes * (dot(residuals, residuals) @ weights)
+    squares = _squares(residuals) * mesh.relative_determinants(points)
+    return mesh.diameters**2 * mesh.volumes * (squares @ weights)
 
-    points, weights = facet_rule(2 * degree + 2, mesh.shape)
+
+def residual_squares(solution: SystemSolution) -> tuple[Array, Array]:
+    """Those, and (facets,): h_E ‖[σ_h n]‖² or h_E ‖g - σ_h n‖²."""
+    mesh, volume = solution.mesh, volume_squares(solution)
+    points, weights = facet_rule(2 * solution.degree + 2, mesh.shape)
     misfits = solution.flux_jumps_at(points)
     misfits[mesh.boundary_facets] = solution.neumann_misfits_at(points)
     sizes = mesh.facet_measures ** (mesh.dimension / (mesh.dimension - 1))
-    return volume, sizes * (dot(misfits, misfits) @ weights)
+    return volume, sizes * (_squares(misfits) * mesh.facet_densities(points) @ weights)
+
+
+def _squares(values: Array) -> Array:
+    """(n, q), of a scalar or a vector."""
+    return values**2 if values.ndim == 2 else dot(values, values)
 
 
 @linear

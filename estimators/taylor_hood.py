@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..solver import NotApplicable, StokesSolution
+from ..solver import NotApplicable, StokesSolution, cell_rule
 from ..solver.arrays import Array, root_sum
 from ..solver.quadrature.modes import mean_squares
 from .claims import Stable, UpperBound
-from .contract import Estimate, estimator
+from .contract import Estimate, Estimator, estimator
 from .evidence import Evidence
 from .lagrange.residual import shared_out
 from .squares import from_squares
@@ -18,32 +18,19 @@ RESIDUAL_SOURCE, BOUND_SOURCE = "Verfürth (1989)", "Hannukainen, Stenberg and V
 
 def divergence_squares(solution: StokesSolution) -> Array:
     """(cells,): ‖div u_h‖²."""
-    first, second = (each.gradient_modes for each in solution.components)
-    return solution.mesh.volumes * mean_squares(first[..., 0] + second[..., 1])
+    mesh = solution.mesh
+    if mesh.shape.is_affine:
+        modes = sum(each.gradient_modes[..., axis] for axis, each in enumerate(solution.components))
+        return mesh.volumes * mean_squares(np.asarray(modes))
+    points, weights = cell_rule(2 * solution.degree + 2, mesh.shape)
+    divergences = np.trace(solution.gradients_at(points), axis1=2, axis2=3)
+    return mesh.volumes * (divergences**2 * mesh.relative_determinants(points) @ weights)
 
 
 def _both_errors(case: Evidence) -> tuple[float, float]:
     return case.estimate.total, case.error.middle + root_sum(case.cell_pressure_errors**2)
 
 
-@estimator(
-    name="th.residual",
-    element="TH",
-    equation="stokes",
-    claims=[
-        Stable(
-            name="equivalent",
-            smaller="estimate",
-            larger="error + pressure error",
-            compute=_both_errors,
-            two_sided=True,
-            source=RESIDUAL_SOURCE,
-        ),
-        Reliable(source=RESIDUAL_SOURCE),
-        Efficient(local=True, source=RESIDUAL_SOURCE),
-    ],
-    source=RESIDUAL_SOURCE,
-)
 def residual(solution: StokesSolution) -> Estimate:
     """η² = Σ_T h_T² ‖f + Δu_h - ∇p_h‖² + Σ_E h_E ‖[∂n u_h]‖² + ‖div u_h‖²."""
     volume, facets = residual_squares(solution)
@@ -51,6 +38,39 @@ def residual(solution: StokesSolution) -> Estimate:
     return from_squares(
         {"volume": volume, "jumps": jumps, "divergence": divergence_squares(solution)}
     )
+
+
+RESIDUAL_CLAIMS = (
+    Stable(
+        name="equivalent",
+        smaller="estimate",
+        larger="error + pressure error",
+        compute=_both_errors,
+        two_sided=True,
+        source=RESIDUAL_SOURCE,
+    ),
+    Reliable(dimensions=[2], source=RESIDUAL_SOURCE),
+    Efficient(local=True, dimensions=[2], source=RESIDUAL_SOURCE),
+)
+on_simplices = Estimator(
+    residual,
+    name="th.residual",
+    element="TH",
+    equation="stokes",
+    claims=RESIDUAL_CLAIMS,
+    dimensions=[2, 3],
+    source=RESIDUAL_SOURCE,
+)
+on_tensor_cells = Estimator(
+    residual,
+    name="th.q2q1",
+    element="TH",
+    equation="stokes",
+    claims=RESIDUAL_CLAIMS,
+    handles=["hanging-nodes"],
+    cells=["quadrilateral", "hexahedron"],
+    source=RESIDUAL_SOURCE,
+)
 
 
 @estimator(

@@ -206,7 +206,8 @@ class OptimalRate(Claim):
 
     def obstacle(self, scope: Scope) -> str | None:
         if not scope.refines_locally:
-            return 'without handles=["hanging-nodes"], quadrilaterals are refined only uniformly'
+            cells = next(each.plural for each in scope.shapes if not each.is_affine)
+            return f'without handles=["hanging-nodes"], {cells} are refined only uniformly'
         for name in sorted(scope.assumes & {"convex", "quasi-uniform"}):
             return f"the hypothesis {name} leaves no singular problem to adapt to"
         if "f" not in equation_named(scope.equation).entries:

@@ -84,7 +84,7 @@ class Data:
     to their flux, or to None for that of u. ``parameters`` binds the other names in the
     expressions. With a ``frame``, their coordinates are frame @ (x, 1). Parameters and frame
     may differ from cell to cell. The data of a vector lists its components; an incompressible one
-    may come from a ``stream``. ``coefficients`` are those that the ``equation`` declares. The
+    may come from a ``stream``, which in space is a list of three. ``coefficients`` are those that the ``equation`` declares. The
     entries from ``kappa_tensor`` on are for diffusion, and no frame applies to them. With an
     ``eigenvalue``, counted from 1, there is no other data.
 
@@ -101,7 +101,7 @@ class Data:
     kappa_factor: Cellwise | None = None
     reaction: Cellwise | None = None
     equation: str = DEFAULT
-    stream: Cellwise | None = None
+    stream: Given | None = None
     p: Cellwise | None = None
     beta: float | None = None
     coefficients: Mapping[str, Any] = field(default_factory=dict)
@@ -136,6 +136,8 @@ class Data:
             return Components(given)
 
         set_entry("equation", pde.name)
+        if isinstance(self.stream, list):
+            set_entry("stream", Components(self.stream))
         neumann = {name: listed("neumann", g) for name, g in (self.neumann or {}).items()}
         set_entry("robin", Frozen(checked_robin(self.robin)) or None)
         unstated = 0.0 if self.u is None else None
@@ -251,7 +253,7 @@ class Data:
     def _mapped(self, change: Callable[[Cellwise], Cellwise], **others: Any) -> "Data":
         def visit(value: Any) -> Any:
             if isinstance(value, Components):
-                return Components(map(change, value))
+                return Components(map(visit, value))
             if isinstance(value, Mapping):
                 return {name: visit(entry) for name, entry in value.items()}
             return value if value is None or isinstance(value, NodeValues) else change(value)

@@ -65,5 +65,4 @@ class ByBoundary(Field):
         return self._on_sides(x, cells, self._outer_side[cells])
 
     def across(self, x: Array, cells: Array, normals: Array) -> Array:
-        gaps = np.linalg.norm(self.mesh.side_normals[cells] - normals[:, None], axis=2)
-        return self._on_sides(x, cells, gaps.argmin(axis=1))
+        return self._on_sides(x, cells, self.mesh.sides_at(x, cells, normals))

@@ -109,6 +109,17 @@ def contract(first: Array, second: Array, axes: int = 1) -> Array:
     return (first.reshape(-1, size) @ second.reshape(size, -1)).reshape(outer + inner)
 
 
+def rows_times(vectors: Array, matrices: Array) -> Array:
+    """Row vectors (n, q, ..., d) times matrices (n, 1 or q, d, d)."""
+    if matrices.shape[1] == 1:
+        flat = vectors.reshape(len(vectors), math.prod(vectors.shape[1:-1]), vectors.shape[-1])
+        return (flat @ matrices[:, 0]).reshape(vectors.shape)
+    # With the points last in memory, since NumPy is slow on many tiny matrices.
+    rows = np.ascontiguousarray(np.moveaxis(vectors, (0, 1), (-2, -1)))
+    product = np.einsum("...anq,abnq->...bnq", rows, matrices.transpose(2, 3, 0, 1))
+    return np.moveaxis(product, (-2, -1), (0, 1))
+
+
 def cross(first: Array, second: Array) -> Array:
     """The planar cross product along the last axis."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]

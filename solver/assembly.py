@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Array, ReadOnlyArrays, cached_array, sum_by
 from .linear import ROUGH_TOLERANCES, TOLERANCES, Factorisation, MatrixKind
+from .matrices import mapped_stiffness
 from .preconditioning import ITERATED_UNKNOWNS, ROUGH_UNKNOWNS, factorised, vector_dofs
 from .spaces.space import Space
 
@@ -13,7 +14,7 @@ from .spaces.space import Space
 class Form(ReadOnlyArrays):
     """``stiffness`` (cells, n, n) takes constants to zero, and ``mass`` holds any other terms.
 
-    For ∫ w ∇u·∇v on simplices, the weights w (cells,) may stand for ``stiffness``, which is faster
+    For ∫ w ∇u·∇v, the weights w (cells,) may stand for ``stiffness``, which on simplices is faster
     and keeps more digits. The ``fixed`` unknowns default to the boundary. A form that is solved
     ``once`` is not worth factorising if it is large. Nor is a ``rough`` one, of which any
     approximate solution will do.
@@ -31,9 +32,12 @@ class Form(ReadOnlyArrays):
         once: bool = False,
         rough: bool = False,
     ) -> None:
+        if stiffness.ndim == 1 and not space.mesh.shape.is_affine:
+            stiffness, errors = mapped_stiffness(space, stiffness)
+            inexactness = float(errors.max())
         self.space, self.mass = space, mass
         self.fixed = space.on_boundary if fixed is None else fixed
-        self._given, self._inexactness, self._kind = stiffness.view(), inexactness, kind
+        self._given, self.inexactness, self._kind = stiffness.view(), inexactness, kind
         self._by_weights, self._components = stiffness.ndim == 1, len(self.fixed) // space.size
         self.dofs = vector_dofs(space, self._components)
         # From degree 3 on, the error on so many cells may be below what an iteration reaches.
@@ -79,6 +83,11 @@ class Form(ReadOnlyArrays):
             squares += np.einsum("ci,cij,cj->c", local, self.mass, local)
         return np.maximum(squares, 0)
 
+    def products(self, vectors: Array) -> Array:
+        """(n, n): the ``stiffness`` between functions (n, unknowns)."""
+        differences = np.stack([self._differences(each[self.dofs]) for each in vectors], axis=2)
+        return np.tensordot(differences, self.stiffness @ differences, ((0, 1), (0, 1)))
+
     def apply(self, values: Array) -> Array:
         return sum_by(self.dofs, self.local_apply(values[self.dofs]), len(values))
 
@@ -87,8 +96,8 @@ class Form(ReadOnlyArrays):
         start = np.zeros(len(load)) if start is None else self.space.constrained(start)
         tolerances = ROUGH_TOLERANCES if self._rough and self._iterate else TOLERANCES
         values, error = self.factors.correct(start, lambda v: load - self.apply(v), tolerances)
-        if self._inexactness:
-            error += self._inexactness * np.sqrt(self.energies(values[self.dofs]).sum())
+        if self.inexactness:
+            error += self.inexactness * np.sqrt(self.energies(values[self.dofs]).sum())
         return values, error
 
     def nearest(self, field: Array, start: Array | None = None) -> Array:

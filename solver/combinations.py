@@ -25,7 +25,14 @@ from .mesh.cell import Cell
 from .mesh.mesh import Mesh
 from .problem import Fields, Problem, with_data
 from .quadrature.expansion import HIGHEST_EXACT_DEGREE
-from .quadrature.modes import facet_modal_transform, mean_squares, mode_count, modes_at
+from .quadrature.facets import area_degree
+from .quadrature.modes import (
+    facet_modal_transform,
+    facet_mode_count,
+    mean_squares,
+    mode_count,
+    modes_at,
+)
 from .quadrature.rules import cell_rule
 from .recall import Recall, anew, under
 from .spaces.space import Space
@@ -216,8 +223,13 @@ class _Data:
         return self._traces("neumann", self.at_rest.neumann_facets, degree)
 
     def _traces(self, name: str, active: Array, degree: int | None) -> _Traces | None:
-        """A bilinear map is affine along each edge, so quadrilaterals need no exception."""
-        if degree is None or degree > HIGHEST_EXACT_DEGREE:
+        """On a face that is no parallelogram, the data has no such expansion."""
+        mesh = self.zero.mesh
+        if (
+            degree is None
+            or degree > HIGHEST_EXACT_DEGREE
+            or area_degree(mesh, mesh.boundary_facets)
+        ):
             return None
 
         def parts() -> list[BoundaryData]:
@@ -317,6 +329,10 @@ class _CombinedTrace(BoundaryData):
             self.discarded = self.discarded + np.sqrt(mean_squares(self._modes))
             self._modes, self._weights = 0 * self._modes, 0 * weights
 
+    @property
+    def polynomial_degree(self) -> int:
+        return self._traces.degree
+
     @cached_array
     def end_values(self) -> Array:
         return self._traces.end_values @ self._weights
@@ -328,15 +344,11 @@ class _CombinedTrace(BoundaryData):
         return self._traces.at(place, lambda trace: trace.values(*place)) @ self._weights
 
     def projection(self, degree: int) -> Array:
-        return _leading(self._modes, _facet_mode_count(degree, self._mesh))
+        return _leading(self._modes, facet_mode_count(degree, self._mesh.shape))
 
     def oscillation(self, degree: int = 0) -> Array:
         measures = self._mesh.facet_measures[self._mesh.boundary_facets]
-        return _rest(self._modes, _facet_mode_count(degree, self._mesh), measures)
-
-
-def _facet_mode_count(degree: int, mesh: Mesh) -> int:
-    return degree + 1 if mesh.dimension == 2 else mode_count(degree)
+        return _rest(self._modes, facet_mode_count(degree, self._mesh.shape), measures)
 
 
 class _EdgeTrace(_CombinedTrace, Trace):

@@ -1,4 +1,4 @@
-"""The constants on which the guaranteed bounds rest. A built-in lemma tests each."""
+"""The constants on which the guaranteed bounds rest. A built-in lemma or a test checks each."""
 
 import math
 
@@ -6,6 +6,8 @@ POINCARE = 1 / math.pi
 """‖v - mean‖ <= C h ‖∇v‖ on a convex cell (Payne and Weinberger; Bebendorf)."""
 POINCARE_ON_TRIANGLES = 1 / 3.8317059702075125
 """The same on triangles, from the first zero of the Bessel function J_1 (Laugesen and Siudeja)."""
+TRACE_ON_CUBES = 2 / (math.pi * math.tanh(math.pi))
+"""‖v - mean‖² <= C ‖∇v‖² on a face of (-1, 1)^d and inside it, from the first sloshing mode."""
 CROUZEIX_RAVIART = 0.1893
 """‖v‖ <= C h ‖∇v‖ on a triangle, if v has the mean zero on each edge (Liu)."""
 CROUZEIX_RAVIART_IN_3D = math.sqrt(1 / math.pi**2 + 1 / 120)

@@ -7,19 +7,18 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, cached_array, read_only
+from .arrays import Array, cached_array, dot, read_only
 from .linearity import Combine, linear
 from .mesh.cell import Cell
 from .mesh.mesh import Mesh
-from .mesh.reference import on_sides
+from .mesh.reference import facet_weights
 from .misuse import warn_the_reader
 from .problem import Problem
+from .quadrature.facets import rule_on_facets
 from .quadrature.modes import facet_modal_transform
+from .quadrature.rational import flux_degrees
 from .quadrature.rules import facet_rule
-from .spaces.derivatives import both_traces
-
-# A flux that is no polynomial is integrated as one of so many degrees more than u_h.
-EXTRA_DEGREES = 8
+from .spaces.derivatives import both_traces, checked_facet_points
 
 
 @cache
@@ -30,6 +29,11 @@ def middles_of_sides(shape: Cell) -> Array:
 def _only(chosen: Array, values: Array) -> Array:
     """Zero in the rows that are not ``chosen``."""
     return values * chosen.reshape(-1, *[1] * (values.ndim - 1))
+
+
+def _along(vectors: Array, normals: Array) -> Array:
+    """Vectors (n, q[, d], d) times normals (n, 1 or q, d)."""
+    return dot(vectors, np.expand_dims(normals, tuple(range(2, vectors.ndim - 1))))
 
 
 def _row_squares(values: Array, kept_axes: int) -> Array:
@@ -56,8 +60,18 @@ class DiscreteFunction(ABC):
 
     @property
     @abstractmethod
+    def _flux_degree_on_simplices(self) -> int: ...
+
+    @property
     def _flux_degree(self) -> int:
         """That of its normal flux along a facet, or one that approximates it well."""
+        if self.mesh.shape.is_affine:
+            return self._flux_degree_on_simplices
+        return self.degree + flux_degrees(self.mesh)
+
+    @property
+    def _gradient_varies(self) -> bool:
+        return self.mesh.shape.slope_degree(self.degree) > 0
 
     @abstractmethod
     def _stacked(self, parts: Sequence[Array], axis: int = 2) -> Array:
@@ -73,7 +87,7 @@ class DiscreteFunction(ABC):
     def hessians_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array: ...
 
     @abstractmethod
-    def fluxes_at(self, barycentric: ArrayLike) -> Array: ...
+    def fluxes_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array: ...
 
     def laplacians_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         """(cells, q[, d]): Δu_h inside each cell."""
@@ -91,13 +105,6 @@ class DiscreteFunction(ABC):
         problem = self._data[0]
         return problem.diffusion.projection(0)[:, 0] if problem.diffusion else problem.kappa
 
-    def _outflows(self, fractions: ArrayLike) -> Array:
-        def normal(side: int, points: Array) -> Array:
-            normals = self.mesh.side_normals[:, side]
-            return np.einsum("c...i,ci->c...", self.fluxes_at(points), normals)
-
-        return both_traces(self.mesh, normal, fractions)
-
     @property
     def _inside(self) -> Array:
         return self.mesh.facet_cells[:, 1] >= 0
@@ -106,16 +113,19 @@ class DiscreteFunction(ABC):
     def flux_jumps_at(self, fractions: ArrayLike) -> Array:
         """(facets, q[, d]): J = -Σ flux·n over both cells; 0 on the boundary.
 
-        The points are ``fractions`` (q,) of the way along an edge, or weights (q, 3) on a face.
+        The points are ``fractions`` (q,) of the way along an edge, or weights of a face's nodes.
         """
-        return _only(self._inside, -self._outflows(fractions).sum(axis=1))
+        points = checked_facet_points(self.mesh, fractions)
+        fluxes = both_traces(self.mesh, self.fluxes_at, points)
+        jumps = _along(fluxes[:, 1] - fluxes[:, 0], self.mesh.facet_normals_at(points))
+        return _only(self._inside, jumps)
 
     def jumps_at(self, fractions: ArrayLike) -> Array:
         """(facets, q[, d]): u_h in each facet's first cell less that in its second.
 
         It is 0 on the boundary. The points are as in ``flux_jumps_at``.
         """
-        traces = both_traces(self.mesh, lambda side, points: self.values_at(points), fractions)
+        traces = both_traces(self.mesh, self.values_at, fractions)
         return _only(self._inside, traces[:, 0] - traces[:, 1])
 
     @linear
@@ -125,39 +135,61 @@ class DiscreteFunction(ABC):
         given = self._stacked([each.neumann.values(points) for each in self._data])
         return _only(self._data[0].neumann_facets, given - self._discrete_neumann_data(points))
 
-    def _discrete_neumann_data(self, points: Array) -> Array:
-        """α u_h + flux·n, on all the boundary facets."""
-        mesh = self.mesh
-        places = on_sides(points, mesh.shape)[mesh.boundary_sides]
-        values = self.values_at(places, mesh.boundary_cells)
-        exchange = np.einsum("f,f...->f...", self._data[0].robin, values)
-        return exchange + self._outflows(points)[mesh.boundary_facets, 0]
+    def _discrete_neumann_data(self, points: Array, chosen: Array | slice = slice(None)) -> Array:
+        """α u_h + flux·n, on these of the boundary facets."""
+        mesh, facets, cells = self.mesh, self.mesh.boundary_facets[chosen], self.mesh.boundary_cells
+        corners = np.eye(mesh.shape.corners)[mesh.shape.sides[mesh.boundary_sides[chosen]]]
+        places = facet_weights(points, mesh.shape) @ corners
+        data = _along(self.fluxes_at(places, cells[chosen]), mesh.facet_normals_at(points, facets))
+        if (robin := self._data[0].robin[chosen]).any():
+            data = data + np.einsum("f,f...->f...", robin, self.values_at(places, cells[chosen]))
+        return data
 
     def _facet_norms(self, values: Array, weights: Array) -> Array:
-        return np.sqrt(self.mesh.facet_measures * (_row_squares(values, 2) @ weights))
+        return np.sqrt(self.mesh.facet_measures * dot(_row_squares(values, 2), weights))
 
     @cached_array
     def flux_jump_norms(self) -> Array:
         """(facets,): the L² norm of J on each."""
         points, weights = facet_rule(2 * self._flux_degree, self.mesh.shape)
+        weights = weights * self.mesh.facet_densities(points)
         return self._facet_norms(self.flux_jumps_at(points), weights)
 
     @cached_array
     def jump_norms(self) -> Array:
         """(facets,): the L² norm of the jump of u_h on each."""
-        points, weights = facet_rule(2 * self.degree, self.mesh.shape)
+        points, weights = rule_on_facets(self.mesh, 2 * self.degree)
         return self._facet_norms(self.jumps_at(points), weights)
 
     @cached_array
     def neumann_misfit_norms(self) -> Array:
         """(boundary facets,): the L² norm of that misfit, however rough g is."""
         mesh, degree = self.mesh, max(self._flux_degree, self.degree)
+        if not self._data[0].neumann_facets.any():
+            return np.zeros(len(mesh.boundary_facets))
+        if not mesh.shape.has_flat_facets:
+            misfits = [self._misfit_norms(axis, degree) for axis in range(len(self._data))]
+            return np.linalg.norm(misfits, axis=0) * self._data[0].neumann_facets
         points, to_modes = facet_modal_transform(degree, mesh.shape)
         discrete = np.einsum("mq,fq...->fm...", to_modes, self._discrete_neumann_data(points))
         given = self._stacked([each.neumann.projection(degree) for each in self._data])
         squares = mesh.facet_measures[mesh.boundary_facets] * _row_squares(given - discrete, 1)
         squares += sum(each.neumann.oscillation(degree) ** 2 for each in self._data)
         return np.sqrt(squares) * self._data[0].neumann_facets
+
+    def _misfit_norms(self, axis: int, degree: int) -> Array:
+        """Of one component, on the rule of g."""
+        given = self._data[0].neumann_facets
+
+        def discrete(points: Array, facets: Array) -> Array:
+            values, rows = np.zeros((len(facets), points.shape[-2])), given[facets]
+            if rows.any():
+                own = points[rows] if points.ndim == 3 else points
+                data = self._discrete_neumann_data(own, facets[rows])
+                values[rows] = data.reshape(*data.shape[:2], -1)[..., axis]
+            return values
+
+        return self._data[axis].neumann.distance(discrete, degree)
 
     @property
     def flux_jumps(self) -> Array:
@@ -191,7 +223,7 @@ class DiscreteFunction(ABC):
     @property
     def tangential_slopes(self) -> Array:
         """(cells, sides[, d]): the mean of ∇u_h along each side's anticlockwise tangent."""
-        if self.degree > 1 or self.mesh.is_quadrilateral:
+        if self._gradient_varies:
             warn_the_reader(
                 "solution.tangential_slopes comes from the mean gradient on each cell, and here "
                 "the gradient varies: use gradients_at(points)"

@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import Array
 from .equations.equation import Equation
+from .mesh.cell import Cell
 from .methods.crouzeix_raviart import CrouzeixRaviart
 from .methods.eigenpairs import RayleighRitz
 from .methods.interior_penalty import InteriorPenalty
@@ -18,7 +19,7 @@ from .methods.nonlinear import Nonlinear
 from .methods.taylor_hood import TaylorHood
 from .problem import Problem
 from .solution import Solution
-from .spaces.elements import element_name, reference_element
+from .spaces.elements import WrongCell, cells_of, check_cells, element_name
 from .spaces.space import Space
 from .stokes.flow import StokesProblem, StokesSolution
 from .system import AnyProblem, AnySolution, SystemProblem, SystemSolution, joined
@@ -44,17 +45,29 @@ def method_for(equation: Equation, element: str) -> Method:
         if element in method.elements(equation):
             return method
     known = elements_for(equation)
-    listed = ", ".join(f'"{name}"' for name in known[:4]) or "no element"
+    shown = [name for name in known if not name[1:].isdigit() or int(name[1:]) <= 2]
+    listed = ", ".join(f'"{name}"' for name in shown) or "no element"
     raise NoMethod(f"the equation {equation.name} is solved with {listed}, and not with {element}")
+
+
+def cells_for(equation: Equation, element: str) -> tuple[Cell, ...]:
+    """The kinds of cell on which this element solves this equation."""
+    dimensions = set(equation.dimensions) & set(method_for(equation, element).dimensions)
+    return tuple(each for each in cells_of(element) if each.dimension in dimensions)
+
+
+def check_pair(equation: Equation, element: str, shape: Cell) -> None:
+    if shape not in cells_for(equation, element):
+        raise WrongCell(
+            f"the element {element} does not solve the equation {equation.name} on {shape.plural}"
+        )
 
 
 def _chosen(problem: AnyProblem, element: str | None) -> str:
     if element:
         return element_name(element)
     known, mesh = elements_for(problem.pde), problem.mesh
-    fitting = (
-        name for name in known if reference_element(name, mesh.dimension).shape is mesh.shape
-    )
+    fitting = (name for name in known if mesh.shape in cells_for(problem.pde, name))
     return next(fitting, known[0] if known else "P1")
 
 
@@ -62,6 +75,8 @@ def solver_for(problem: AnyProblem, element: str | None = None, once: bool = Fal
     """One factorisation, for all problems that differ from this one only in their data."""
     element = _chosen(problem, element)
     method = method_for(problem.pde, element)
+    check_cells(element, problem.mesh)
+    check_pair(problem.pde, element, problem.mesh.shape)
     check_features(method, element, problem.features)
     if complaint := method.unfit(problem.mesh):
         raise NoMethod(complaint)
@@ -126,7 +141,9 @@ def solve(problem: SystemProblem, element: str | None = None) -> SystemSolution:
 
 
 def solve(problem: AnyProblem, element: str | None = None) -> AnySolution:
-    """The Galerkin solution: by default in "P1", in "RQ1" on quadrilaterals, in "CR" for Stokes.
+    """The Galerkin solution: by default in "P1" or "Q1", and for Stokes in "CR" or "TH".
+
+    For diffusion on quadrilaterals the default is "RQ1".
 
     "CR", "RQ1" and "RT0" take facet means of the Dirichlet data, and "DG1" to "DG3" impose it
     weakly. The other elements interpolate it.

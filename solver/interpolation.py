@@ -4,6 +4,7 @@ import numpy as np
 
 from .arrays import Array
 from .data.boundary import BoundaryData
+from .data.face_trace import FaceTrace
 from .mesh.reference import facet_points
 from .spaces.elements import dofs_on_sides
 from .spaces.space import Space
@@ -23,4 +24,7 @@ def boundary_values(space: Space, boundary: BoundaryData) -> Array:
         values[dofs[active]] = boundary.values(facet_points(weights)[mesh.boundary_sides])[active]
     if element.conforming:
         values[: len(mesh.points)] = boundary.node_values
+    if space.constraints and isinstance(boundary, FaceTrace):
+        edges = mesh.edges_under(mesh.boundary_facets[active])
+        values[space.edge_dofs(edges)] = boundary.split_edge_values(element.edge_fractions, edges)
     return values

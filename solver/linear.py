@@ -21,6 +21,8 @@ MULTIGRID_UNKNOWNS = 3_000
 MULTIGRID_TOLERANCE, MULTIGRID_ITERATIONS = 1e-10, 50
 # Of a solve and its refinement, and of one whose error need only be small beside its solution.
 TOLERANCES, ROUGH_TOLERANCES = (MULTIGRID_TOLERANCE, 1e-2), (1e-7,)
+# In place of a tolerance: one cycle of multigrid, which is a linear map.
+ONE_CYCLE = np.inf
 # In three dimensions a factorisation is far dearer, so the iteration gets longer.
 PATIENT_ITERATIONS = 1_000
 # Up to this share of the entries beside it, an asymmetry or a negative eigenvalue is rounding.
@@ -309,6 +311,8 @@ def _multigrid_solver(
     direct = cache(lambda: _definite_solver(upper))
 
     def solve(load: Array, tolerance: float) -> Array:
+        if tolerance == ONE_CYCLE:
+            return cycle(load)
         values = None
         with np.errstate(all="ignore"), suppress(RuntimeError, ValueError):
             values = _conjugate_gradients(matrix, cycle, load, tolerance, patience)

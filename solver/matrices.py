@@ -4,24 +4,49 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Array, chunks, cross, dot, sum_by
+from .arrays import Array, chunks, sum_by
 from .equations.operator import Operator
-from .mesh.bilinear import tangents
 from .mesh.reference import on_sides
+from .quadrature.facets import in_own_modes
 from .quadrature.modes import facet_modal_transform, mode_degree, modes_at
-from .quadrature.norms import rational_rules
+from .quadrature.rational import rational_rules
 from .quadrature.rules import cell_rule
 from .spaces.element import Element
 from .spaces.space import Space
+from .spaces.tensor_product import TensorElement
 
 
 def mass_matrices(space: Space, weight: Array) -> Array:
     """(cells, size, size): ∫ w φ_i φ_j, for the moments (cells, modes) of w over each cell."""
     element, degree = space.element, mode_degree(weight.shape[1], space.mesh.shape)
     rule = cell_rule(degree + 2 * element.degree, element.shape)
+    if isinstance(element, TensorElement):
+        return _from_moments(space, weight[..., None], 0)
     values, modes = element.values(rule.points), modes_at(rule.points, degree, space.mesh.shape)
     terms = ((rule.weights * modes.T)[:, None] * values.T) @ values
     return np.tensordot(space.mesh.volumes[:, None] * weight, terms, 1)
+
+
+def unit_masses(space: Space) -> Array:
+    """The same for w = 1."""
+    mesh, element = space.mesh, space.element
+    if mesh.shape.is_affine:
+        return mesh.volumes[:, None, None] * (element.value_modes.T @ element.value_modes)
+    degree = 2 * element.order + mesh.shape.map_degree
+    volumes = mesh.volumes[:, None] * mesh.relative_determinants(
+        cell_rule(degree, mesh.shape).points
+    )
+    return reference_products(space, volumes[None, None], degree, 0, 0)
+
+
+def _from_moments(space: Space, moments: Array, first_trial: int) -> Array:
+    """∫ φ_i Σ_b w_b D_b φ_j, for the moments (cells, modes, b) of the weights."""
+    mesh, element = space.mesh, space.element
+    assert isinstance(element, TensorElement)
+    degree = mode_degree(moments.shape[1], mesh.shape)
+    modes = modes_at(cell_rule(degree + 2 * element.order, mesh.shape).points, degree, mesh.shape)
+    weights = mesh.volumes[:, None] * moments.transpose(2, 0, 1) @ modes.T
+    return element.products(weights[None], degree + 2 * element.order, 0, first_trial)
 
 
 def varying_stiffness(space: Space, weight: Array, tensor: Array | None = None) -> Array:
@@ -37,30 +62,61 @@ def varying_stiffness(space: Space, weight: Array, tensor: Array | None = None) 
     return np.tensordot(weight[..., None, None] * metric[:, None], terms, 3)
 
 
-def quadrilateral_stiffness(
+def reference_products(
+    space: Space, weights: Array, degree: int, first_test: int, first_trial: int
+) -> Array:
+    """As ``TensorElement.products``, for any element."""
+    element = space.element
+    if isinstance(element, TensorElement):
+        return element.products(weights, degree, first_test, first_trial)
+    points, shares = cell_rule(degree, element.shape)
+    jets = np.dstack([element.values(points), element.derivatives(points)])
+    tests, trials = jets[..., first_test:][..., : len(weights)], jets[..., first_trial:]
+    terms = np.einsum("q,qia,qjb->abqij", shares, tests, trials[..., : weights.shape[1]])
+    return np.tensordot(weights, terms, ((0, 1, 3), (0, 1, 2)))
+
+
+def _map_at(space: Space, points: Array, cells: Array) -> tuple[Array, Array]:
+    """DF^-1 (d, d, cells, q), and the volume element (cells, q) for weights that sum to one."""
+    mesh = space.mesh
+    inverse = mesh.shape.inverse_jacobians(mesh, points, cells).transpose(2, 3, 0, 1)
+    return inverse, mesh.volumes[cells, None] * mesh.relative_determinants(points, cells)
+
+
+def mapped_stiffness(
     space: Space, weights: Array, tensor: Array | None = None
 ) -> tuple[Array, Array]:
-    """∫ w K∇φ_i·∇φ_j for a weight w (cells,), and the relative error of its quadrature."""
+    """∫ w K∇φ_i·∇φ_j where the map is not affine, and the relative error of its quadrature."""
     mesh, size = space.mesh, space.element.size
     matrices, errors = np.empty((len(mesh.cells), size, size)), np.empty(len(mesh.cells))
-    for cells, rule, error in rational_rules(mesh, 2 * space.element.degree):
-        first, second = tangents(mesh, rule.points, cells)
-        scale = rule.weights * 4 * weights[cells, None]
-        scale /= cross(first, second)
-        left, right = first, second
-        if tensor is not None:
-            # A gradient is a turned combination of the tangents, so they meet K's adjugate.
-            adjugate = tensor[cells, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
-            left, right = first @ adjugate, second @ adjugate
-        x, y = np.moveaxis(space.element.derivatives(rule.points), -1, 0)[..., None]
-        mixed = x * y.swapaxes(1, 2)
-        matrices[cells] = (
-            np.tensordot(scale * dot(right, second), x * x.swapaxes(1, 2), 1)
-            + np.tensordot(scale * dot(left, first), y * y.swapaxes(1, 2), 1)
-            - np.tensordot(scale * dot(left, second), mixed + mixed.swapaxes(1, 2), 1)
-        )
-        errors[cells] = error
+    degree = 2 * (space.element.degree + mesh.shape.gradient_degree)
+    for cells, exactness, rule, error in rational_rules(mesh, degree):
+        inverse, volumes = _map_at(space, rule.points, cells)
+        turned = inverse if tensor is None else np.einsum("ainq,nij->ajnq", inverse, tensor[cells])
+        metric = np.einsum("ainq,binq->abnq", turned, inverse) * (weights[cells, None] * volumes)
+        matrices[cells], errors[cells] = reference_products(space, metric, exactness, 1, 1), error
     return matrices, errors
+
+
+def mapped_operator_matrices(space: Space, operator: Operator) -> tuple[Array, Array | None, float]:
+    """As ``operator_matrices`` where the map is not affine, with the error of the quadrature."""
+    mesh, element, form = space.mesh, space.element, operator.form()
+    size, components = element.size, form.shape[1]
+    has_values = operator.lowest_derivative < 2
+    blocks = np.zeros((1 + has_values, len(form), size, components, size, components))
+    degree, worst = 2 * (element.order + mesh.shape.gradient_degree), 0.0
+    for cells, exactness, rule, errors in rational_rules(mesh, degree):
+        inverse, volumes = _map_at(space, rule.points, cells)
+        # Each entry of a jet, from those of the jet on the reference cell.
+        pulled = [np.ones_like(volumes)[None], *inverse.swapaxes(0, 1)]
+        for a, b in np.argwhere(form[cells].any(axis=(0, 1, 3))):
+            weights = pulled[a][:, None] * (volumes * pulled[b])
+            products = reference_products(space, weights, exactness, min(a, 1), min(b, 1))
+            terms = products[:, :, None, :, None] * form[cells][:, None, :, a, None, :, b]
+            blocks[int(b == 0), cells] += terms
+        worst = max(worst, float(errors.max()))
+    matrices = blocks.reshape(len(blocks), len(form), size * components, -1)
+    return matrices[0], matrices[1] if has_values else None, worst
 
 
 def operator_matrices(space: Space, operator: Operator) -> tuple[Array, Array | None]:
@@ -89,6 +145,8 @@ def convection_matrices(space: Space, velocity: Array) -> Array:
     """∫ (β·∇φ_j) φ_i, for the moments (cells, modes, d) of β on the reference cell."""
     mesh, element = space.mesh, space.element
     degree = mode_degree(velocity.shape[1], mesh.shape)
+    if isinstance(element, TensorElement):
+        return _from_moments(space, velocity, 1)
     points, weights = cell_rule(degree + 2 * element.degree, mesh.shape)
     modes = weights[:, None] * modes_at(points, degree, mesh.shape)
     tables = element.values(points), element.derivatives(points)
@@ -103,9 +161,16 @@ def trace_modes(element: Element) -> Array:
     return to_modes @ element.values(on_sides(points, element.shape))
 
 
+def boundary_traces(space: Space) -> Array:
+    """(boundary facets, modes, size): the basis, in the modes of each facet."""
+    mesh, element = space.mesh, space.element
+    traces = trace_modes(element)[mesh.boundary_sides]
+    return in_own_modes(mesh, element.degree, mesh.boundary_facets, traces)
+
+
 def boundary_mass_matrices(space: Space, weights: Array) -> Array:
     """∫ w φ_i φ_j over the boundary, for a weight w (boundary facets,)."""
-    mesh, traces = space.mesh, trace_modes(space.element)
+    mesh, traces = space.mesh, boundary_traces(space)
     scales = weights * mesh.facet_measures[mesh.boundary_facets]
-    local = scales[:, None, None] * (traces.swapaxes(1, 2) @ traces)[mesh.boundary_sides]
+    local = scales[:, None, None] * (traces.swapaxes(1, 2) @ traces)
     return sum_by(mesh.boundary_cells, local, len(mesh.cells))

@@ -1,5 +1,7 @@
 """Choose how the linear system of a space is solved."""
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_matrix, identity, kron
 
@@ -14,15 +16,31 @@ ITERATED_UNKNOWNS, ROUGH_UNKNOWNS = 100_000, 30_000
 THIN_ASPECT, THIN_SHARE, MOST_THIN_CELLS = 15, 0.15, 10_000
 
 
-class _ConstrainedFactorisation(Factorisation):
+class ConstrainedFactorisation(Factorisation):
+    """For the continuous functions, where there are hanging nodes."""
+
     def __init__(
-        self, constraints: Constraints, local: Array, fixed: Array, kind: MatrixKind
+        self,
+        constraints: Constraints | None,
+        local: Array,
+        dofs: Array,
+        fixed: Array,
+        multigrid: bool = False,
+        coarse: csr_matrix | None = None,
+        slivers: Array | None = None,
+        kind: MatrixKind = MatrixKind.POSITIVE_DEFINITE,
+        components: int = 1,
     ) -> None:
-        super().__init__(*constraints.condensed(local), fixed | constraints.bound, kind=kind)
-        self._extension = constraints.extension
+        self._constraints = constraints
+        if constraints:
+            (local, dofs), fixed = constraints.condensed(local, dofs), fixed | constraints.bound
+        super().__init__(local, dofs, fixed, multigrid, coarse, slivers, kind, components)
 
     def solve(self, load: Array, tolerance: float = MULTIGRID_TOLERANCE) -> Array:
-        return self._extension @ super().solve(self._extension.T @ load, tolerance)
+        if self._constraints is None:
+            return super().solve(load, tolerance)
+        extension = self._constraints.extension
+        return extension @ super().solve(extension.T @ load, tolerance)
 
 
 def factorised(
@@ -32,24 +50,21 @@ def factorised(
     iterate: bool = False,
     kind: MatrixKind = MatrixKind.POSITIVE_DEFINITE,
 ) -> Factorisation:
-    """A large system on tetrahedra is always solved by multigrid, since its factors fill in."""
+    """A large system in space is always solved by multigrid, since its factors fill in."""
     mesh, components = space.mesh, len(fixed) // space.size
-    if space.constraints:
-        return _ConstrainedFactorisation(space.constraints, local, fixed, kind)
-    dofs = vector_dofs(space, components)
+    constraints = space.constraints and space.constraints.of_vectors(components)
+    make = partial(ConstrainedFactorisation, constraints, local, vector_dofs(space, components))
     # A high degree slows the iteration, and its factors fill in less.
     fewest = MULTIGRID_UNKNOWNS * (2 if space.element.degree >= 4 else 1)
-    if not (iterate or mesh.dimension == 3) or len(fixed) < fewest:
-        return Factorisation(local, dofs, fixed, kind=kind)
+    if not ((iterate and not constraints) or mesh.dimension == 3) or len(fixed) < fewest:
+        return make(fixed, kind=kind)
     coarse = None
     if space.size != len(mesh.points) or not space.element.conforming:
         coarse = hat_functions(mesh, space.dofs, space.element.nodes, fixed[::components])
         coarse = csr_matrix(kron(coarse, identity(components))) if components > 1 else coarse
     # A strip may have no free node.
     iterate = coarse is None or coarse.nnz > 0
-    return Factorisation(
-        local, dofs, fixed, iterate, coarse, thinnest_cells(mesh), kind=kind, components=components
-    )
+    return make(fixed, iterate, coarse, thinnest_cells(mesh), kind, components)
 
 
 def vector_dofs(space: Space, components: int) -> Array:
@@ -68,16 +83,29 @@ def thinnest_cells(mesh: Mesh) -> Array | None:
     return aspects > max(THIN_ASPECT, float(np.quantile(aspects, 1 - share)))
 
 
-def hat_functions(mesh: Mesh, dofs: Array, local: Array, fixed: Array) -> csr_matrix:
+def hat_functions(
+    mesh: Mesh, dofs: Array, local: Array, fixed: Array, entities: Array | None = None
+) -> csr_matrix:
     """(unknowns, nodes): the hat functions that vanish where ``fixed``, in another basis.
 
-    ``local`` (size, corners) or (cells, size, corners) has their coefficients on a cell.
+    ``local`` (size, corners) or (cells, size, corners) has their coefficients on a cell. Other
+    ``entities``, such as the facets, may stand for the cells.
     """
     places = np.empty(len(fixed), dtype=np.intp)
     places[dofs.ravel()] = np.arange(dofs.size)
     cells, own = np.divmod(places, dofs.shape[1])
     weights = local[own] if local.ndim == 2 else local[cells, own]
     rows, corners = np.nonzero(np.abs(weights) > 1e-12)
-    nodes, count = mesh.cells[cells[rows], corners], len(mesh.points)
+    entities = mesh.cells if entities is None else entities
+    nodes, count = entities[cells[rows], corners], len(mesh.points)
     hats = csr_matrix((weights[rows, corners], (rows, nodes)), shape=(len(fixed), count))
+    if len(mesh.split_facets):
+        return _continuous(mesh, hats, fixed)
     return hats[:, np.bincount(nodes[fixed[rows]], minlength=count) == 0]
+
+
+def _continuous(mesh: Mesh, hats: csr_matrix, fixed: Array) -> csr_matrix:
+    constraints = Space(mesh, mesh.shape.lagrange(1)).constraints
+    assert constraints is not None
+    tied = csr_matrix(hats @ constraints.extension)
+    return tied[:, ~constraints.bound & (abs(tied).T @ fixed == 0)]

@@ -39,16 +39,16 @@ from .errors import InputError, NoGoal, NotApplicable
 from .linear import MatrixKind
 from .matrices import (
     boundary_mass_matrices,
+    boundary_traces,
     convection_matrices,
+    mapped_stiffness,
     mass_matrices,
-    quadrilateral_stiffness,
-    trace_modes,
     varying_stiffness,
 )
 from .mesh.mesh import Mesh
 from .mesh.reference import on_sides
 from .quadrature.adaptive import THOROUGH, USUAL
-from .quadrature.rules import facet_rule
+from .quadrature.facets import rule_on_facets
 from .recall import Recall, anew, under
 from .spaces.space import Space
 
@@ -112,8 +112,8 @@ class Problem(ReadOnlyArrays):
         self.diffusion: VaryingCoefficient | None = None
         """The coefficient a, if it is not just ``kappa``."""
         if kappa_factor is not None:
-            if mesh.is_quadrilateral:
-                raise InputError("on quadrilaterals, kappa must be constant on each cell")
+            if not mesh.shape.is_affine:
+                raise InputError(f"on {mesh.shape.plural}, kappa must be constant on each cell")
             factor = as_field(mesh, kappa_factor, "kappa")
             self.diffusion = VaryingCoefficient(
                 "kappa", factor, self.kappa, self.effort, Sign.POSITIVE
@@ -180,7 +180,7 @@ class Problem(ReadOnlyArrays):
     def neumann_edges(self) -> Array:
         """In the plane, ``neumann_facets``."""
         if self.mesh.dimension != 2:
-            raise TypeError("neumann_edges is for plane meshes; on tetrahedra use neumann_facets")
+            raise TypeError("neumann_edges is for plane meshes; in 3D use neumann_facets")
         return self.neumann_facets
 
     @cached_property
@@ -229,7 +229,7 @@ class Problem(ReadOnlyArrays):
     @cached_property
     def is_plain(self) -> bool:
         """Whether the weak form is ∫ κ ∇u·∇v on simplices, so that gradients in modes give it."""
-        return not self.mesh.is_quadrilateral and self.features <= {"neumann"}
+        return self.mesh.shape.is_affine and self.features <= {"neumann"}
 
     def times_tensor(self, vectors: Array, cells: Array | slice = slice(None)) -> Array:
         """K v, for vectors (n, q, d) in these cells."""
@@ -247,7 +247,7 @@ class Problem(ReadOnlyArrays):
 
     @cached_property
     def boundary(self) -> Any:
-        """u_D, and zero on Neumann facets: a ``Trace``, or on tetrahedra a ``FaceTrace``."""
+        """u_D, and zero on Neumann facets: a ``Trace``, or in 3D a ``FaceTrace``."""
         recall = under(self._recall, "dirichlet")
         return TRACES[self.mesh.dimension](self._dirichlet, ~self.neumann_facets, recall=recall)
 
@@ -273,7 +273,8 @@ class Problem(ReadOnlyArrays):
         stiffness, inexactness = self._stiffness(space)
         kind = MatrixKind.GENERAL if self.convection else MatrixKind.POSITIVE_DEFINITE
         if self.convection:
-            velocity = self.convection.reference_moments(2 * space.element.degree - 1)
+            degree = self.mesh.shape.slope_degree(2 * space.element.degree)
+            velocity = self.convection.reference_moments(degree)
             stiffness = stiffness + convection_matrices(space, velocity)
         mass = self._mass(space, self.reaction)
         return Form(space, stiffness, mass, self.fixed(space), inexactness, kind=kind)
@@ -286,8 +287,8 @@ class Problem(ReadOnlyArrays):
     def _stiffness(self, space: Space) -> tuple[Array, float]:
         """And the relative error of its quadrature."""
         tensor = self.kappa_tensor
-        if self.mesh.is_quadrilateral:
-            make = partial(quadrilateral_stiffness, space, self.kappa, tensor)
+        if not self.mesh.shape.is_affine:
+            make = partial(mapped_stiffness, space, self.kappa, tensor)
             stiffness, errors = self.kept(("stiffness", space.element), make)
             return stiffness, float(errors.max())
         if self.diffusion:
@@ -310,17 +311,17 @@ class Problem(ReadOnlyArrays):
             moments = mesh.facet_measures[mesh.boundary_facets, None] * self.neumann.projection(
                 element.degree
             )
-            local = np.einsum("em,emi->ei", moments, trace_modes(element)[mesh.boundary_sides])
+            local = np.einsum("em,emi->ei", moments, boundary_traces(space))
             load += sum_by(mesh.boundary_cells, local, len(load))
         return load
 
     def robin_rule(self, degree: int) -> tuple[Array, Array, Array]:
         """For ∮ α v²: each Robin facet's cell, points (n, q, corners), and weights (n, q)."""
         mesh, chosen = self.mesh, np.flatnonzero(self.robin)
-        points, weights = facet_rule(degree, mesh.shape)
+        points, weights = rule_on_facets(mesh, degree, mesh.boundary_facets[chosen])
         scales = self.robin[chosen] * mesh.facet_measures[mesh.boundary_facets[chosen]]
         places = on_sides(points, mesh.shape)[mesh.boundary_sides[chosen]]
-        return mesh.boundary_cells[chosen], places, np.outer(scales, weights)
+        return mesh.boundary_cells[chosen], places, scales[:, None] * weights
 
     @property
     def required_goal(self) -> Field:

@@ -10,4 +10,4 @@ def reference_solver(problem: AnyProblem, degree: int, once: bool = False) -> So
     """As ``solver_for``, with a continuous u of this degree."""
     if problem.pde.incompressible:
         return ReferenceSystem(problem, degree).solve
-    return solver_for(problem, f"P{degree}", once)
+    return solver_for(problem, problem.mesh.shape.lagrange(degree), once)

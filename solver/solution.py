@@ -12,15 +12,15 @@ from .assembly import Form
 from .data.fields import Field
 from .data.source import Source
 from .errors import InputError
-from .function import EXTRA_DEGREES, DiscreteFunction, middles_of_sides
+from .function import DiscreteFunction, middles_of_sides
 from .interpolation import boundary_values
 from .linearity import linear
-from .mesh.bilinear import relative_determinants
 from .mesh.mesh import Mesh
 from .misuse import warn_the_reader
 from .problem import Problem
 from .quadrature.modes import mean_squares, modes_at
-from .quadrature.rules import cell_rule
+from .quadrature.rational import FLUX_DEGREES
+from .quadrature.rules import cell_rule, facet_rule
 from .spaces.space import Space
 
 
@@ -118,11 +118,11 @@ class Solution(DiscreteFunction):
         return (self.problem,)
 
     @property
-    def _flux_degree(self) -> int:
+    def _flux_degree_on_simplices(self) -> int:
         varying = self.problem.diffusion
-        if self.mesh.is_quadrilateral or (varying and varying.field.degree is None):
-            return self.degree + EXTRA_DEGREES
-        return self.degree - 1 + min((varying and varying.field.degree) or 0, EXTRA_DEGREES)
+        if varying and varying.field.degree is None:
+            return self.degree + FLUX_DEGREES
+        return self.degree - 1 + min((varying and varying.field.degree) or 0, FLUX_DEGREES)
 
     def _stacked(self, parts: Sequence[Array], axis: int = 2) -> Array:
         return parts[0]
@@ -157,13 +157,18 @@ class Solution(DiscreteFunction):
 
     def values_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         """(cells, q): u_h at corner weights (q, vertices) or (cells, q, vertices)."""
-        basis = self.space.element.values(np.asarray(barycentric, dtype=float))
-        return dot(basis, self.coefficients[self.space.dofs[cells]][:, None])
+        points, local = (
+            np.asarray(barycentric, dtype=float),
+            self.coefficients[self.space.dofs[cells]],
+        )
+        if not self.mesh.shape.is_affine:
+            return self.space.element.evaluate(local, np.atleast_2d(points), 0)
+        return dot(self.space.element.values(points), local[:, None])
 
     def gradients_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         """(cells, q, d): ∇u_h at corner weights (q, vertices) or (cells, q, vertices)."""
         points = np.asarray(barycentric, dtype=float)
-        if self.mesh.is_quadrilateral:
+        if not self.mesh.shape.is_affine:
             return self.space.mapped_gradients(
                 self.coefficients[self.space.dofs[cells]], points, cells
             )
@@ -179,11 +184,12 @@ class Solution(DiscreteFunction):
         local = self.coefficients[self.space.dofs[cells]]
         return self.space.hessians(local, np.asarray(barycentric, dtype=float), cells)
 
-    def fluxes_at(self, barycentric: ArrayLike) -> Array:
+    def fluxes_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         """(cells, q, d): a K ∇u_h, at corner weights as in ``values_at``."""
         points = np.asarray(barycentric, dtype=float)
-        diffusion = self.problem.diffusion_at(np.arange(len(self.kappa)), points)
-        return diffusion[..., None] * self.problem.times_tensor(self.gradients_at(points))
+        diffusion = self.problem.diffusion_at(np.arange(len(self.mesh.cells))[cells], points)
+        gradients = self.gradients_at(points, cells)
+        return diffusion[..., None] * self.problem.times_tensor(gradients, cells)
 
     @cached_array
     @linear
@@ -201,10 +207,10 @@ class Solution(DiscreteFunction):
     @linear
     def gradients(self) -> Array:
         """(cells, d): the mean of ∇u_h, which for P1 and CR is ∇u_h itself."""
-        if not self.mesh.is_quadrilateral:
+        if self.mesh.shape.is_affine:
             return self.gradient_modes[:, 0]
-        rule = cell_rule(3, self.mesh.shape)
-        weights = relative_determinants(self.mesh, rule.points) * rule.weights
+        rule = cell_rule(max(self.space.element.order + 1, 3), self.mesh.shape)
+        weights = self.mesh.relative_determinants(rule.points) * rule.weights
         return np.einsum("cq,cqi->ci", weights, self.gradients_at(rule.points))
 
     @cached_array
@@ -212,7 +218,7 @@ class Solution(DiscreteFunction):
     def _middle_normal_fluxes(self) -> Array:
         mesh, gradients = self.mesh, self.gradients[:, None]
         middles = middles_of_sides(mesh.shape)
-        if self.degree > 1:
+        if self._gradient_varies:
             gradients = self.gradients_at(middles)
         diffusion = self.problem.diffusion_at(np.arange(len(mesh.cells)), middles)
         return diffusion * dot(self.problem.times_tensor(gradients), mesh.side_normals)
@@ -222,7 +228,7 @@ class Solution(DiscreteFunction):
     def _middle_flux_jumps(self) -> Array:
         mesh = self.mesh
         if len(mesh.split_facets):
-            return self.flux_jumps_at([1 / 2])[:, 0]
+            return self.flux_jumps_at(facet_rule(1, mesh.shape).points)[:, 0]
         jumps = -self._middle_normal_fluxes[mesh.facet_cells, mesh.facet_sides].sum(axis=1)
         jumps[mesh.boundary_facets] = 0
         return jumps
@@ -235,7 +241,7 @@ class Solution(DiscreteFunction):
         """Points (cells, q, d) and weights (cells, q) that are exact for this degree."""
         mesh = self.mesh
         rule = cell_rule(degree + mesh.shape.map_degree, mesh.shape)
-        weights = mesh.volumes[:, None] * relative_determinants(mesh, rule.points) * rule.weights
+        weights = mesh.volumes[:, None] * mesh.relative_determinants(rule.points) * rule.weights
         return mesh.locate(rule.points), weights
 
     def energies(self, field: Array) -> Array:

@@ -29,9 +29,10 @@ from .errors import InputError
 from .function import DiscreteFunction
 from .linear import MatrixKind
 from .linearity import linear
-from .matrices import operator_matrices
+from .matrices import mapped_operator_matrices, operator_matrices
 from .mesh.mesh import Mesh
 from .problem import Problem
+from .quadrature.norms import squared_norms
 from .quadrature.rules import cell_rule
 from .solution import Solution
 from .spaces.space import Space
@@ -159,7 +160,12 @@ class SystemProblem(ReadOnlyArrays):
     def form(self, space: Space, once: bool = False) -> Form:
         """A system is factorised, also if it is solved only ``once``."""
         kind = MatrixKind.POSITIVE_DEFINITE if self.is_definite else MatrixKind.GENERAL
-        return Form(space, *operator_matrices(space, self.operator), self.fixed(space), kind=kind)
+        if self.mesh.shape.is_affine:
+            matrices, inexactness = operator_matrices(space, self.operator), 0.0
+        else:
+            stiffness, mass, inexactness = mapped_operator_matrices(space, self.operator)
+            matrices = stiffness, mass
+        return Form(space, *matrices, self.fixed(space), inexactness, kind=kind)
 
     def solution_from(
         self, components: Sequence[Solution], pressure: Array | None
@@ -214,7 +220,7 @@ class SystemSolution(DiscreteFunction):
         return self.problem.components
 
     @property
-    def _flux_degree(self) -> int:
+    def _flux_degree_on_simplices(self) -> int:
         return self.degree if self.problem.operator.flux_holds_values else self.degree - 1
 
     @cached_array
@@ -247,7 +253,7 @@ class SystemSolution(DiscreteFunction):
     def pressure(self) -> Array:
         """(cells,): the mean of p_h on each. That over the domain is zero."""
         values = self.pressure_values
-        return values if values.ndim == 1 else values.mean(axis=1)
+        return values if values.ndim == 1 else cell_means(self.mesh, values)
 
     @property
     def pressure_values(self) -> Array:
@@ -256,9 +262,9 @@ class SystemSolution(DiscreteFunction):
             raise AttributeError(f"the equation {self.problem.equation} has no pressure")
         return self._pressure
 
-    def pressure_at(self, barycentric: ArrayLike) -> Array:
+    def pressure_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         """(cells, q)."""
-        corners = self.pressure_values.reshape(len(self.kappa), 1, -1)
+        corners = self.pressure_values.reshape(len(self.kappa), 1, -1)[cells]
         return (corners * np.asarray(barycentric, dtype=float)).sum(axis=-1)
 
     @cached_property
@@ -271,7 +277,8 @@ class SystemSolution(DiscreteFunction):
         mesh, own = self.mesh, sum(each.unknowns for each in self.components)
         if self._pressure is None:
             return own
-        pressures = len(mesh.cells) if self._pressure.ndim == 1 else int(mesh.fans.max()) + 1
+        nodes = int(mesh.fans.max()) + 1 - len(mesh.hanging_nodes)
+        pressures = len(mesh.cells) if self._pressure.ndim == 1 else nodes
         return own + pressures - int(mesh.cell_components.max()) - 1
 
     def _stacked(self, parts: Sequence[Array], axis: int = 2) -> Array:
@@ -285,7 +292,7 @@ class SystemSolution(DiscreteFunction):
         return self._stacked([each.f(x) for each in self.components], -1)
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:
-        """Points in space (cells, q, d) and weights (cells, q) of ``cell_rule(degree)``."""
+        """Points in space (cells, q, d) and weights (cells, q) that are exact for this degree."""
         return self.components[0].quadrature(degree)
 
     def values_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
@@ -304,15 +311,13 @@ class SystemSolution(DiscreteFunction):
         """(cells, q, components, 1 + d): each component's value, and then its gradient."""
         return np.concatenate([each.jets_at(barycentric, cells) for each in self.components], 2)
 
-    def _fluxes(self, barycentric: ArrayLike) -> Array:
-        fluxes = self.problem.operator.apply(self.jets_at(barycentric))[..., 1:]
-        if self._pressure is None:
-            return fluxes
-        return fluxes - self.pressure_at(barycentric)[..., None, None] * np.eye(self.mesh.dimension)
-
-    def fluxes_at(self, barycentric: ArrayLike) -> Array:
+    def fluxes_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:
         """(cells, q[, d], d): flux(u_h, ∇u_h). In elasticity it is the stress."""
-        return self._unstacked(self._fluxes(barycentric))
+        fluxes = self.problem.operator.apply(self.jets_at(barycentric, cells), cells)[..., 1:]
+        if self._pressure is not None:
+            pressure = self.pressure_at(barycentric, cells)
+            fluxes = fluxes - pressure[..., None, None] * np.eye(self.mesh.dimension)
+        return self._unstacked(fluxes)
 
     @linear
     def operator_at(self, barycentric: ArrayLike) -> Array:
@@ -320,7 +325,9 @@ class SystemSolution(DiscreteFunction):
         hessians = np.stack([each.hessians_at(barycentric) for each in self.components], axis=2)
         strong = self.problem.operator.strong(self.jets_at(barycentric), hessians)
         if self._pressure is not None and self._pressure.ndim == 2:
-            strong += (self._pressure - self._pressure[:, :1])[:, None] @ self.mesh.hat_gradients
+            hats = Space(self.mesh, self.mesh.shape.lagrange(1))
+            points = np.asarray(barycentric, dtype=float)
+            strong += hats.mapped_gradients(self._pressure, points, slice(None))
         return self._unstacked(strong)
 
     @cached_array
@@ -339,9 +346,22 @@ class SystemSolution(DiscreteFunction):
 
     @cached_property
     def energy_norm(self) -> float:
-        rule = cell_rule(2 * self.degree, self.mesh.shape)
-        terms = self.problem.operator.energy_terms(self.jets_at(rule.points))
-        return root_sum(self.mesh.volumes * (dot(terms, terms) @ rule.weights))
+        def terms(cells: Array, points: Array) -> Array:
+            return self.problem.operator.energy_terms(self.jets_at(points, cells), cells)
+
+        degree = self.space.element.order + self.mesh.shape.map_degree
+        return root_sum(squared_norms("u_h", self.mesh, terms, degree, self.kappa).values)
+
+
+def hat_means(mesh: Mesh) -> Array:
+    """The mean of each corner's weight, as an array that broadcasts to (cells, corners)."""
+    points, weights = cell_rule(1 + mesh.shape.map_degree, mesh.shape)
+    return (mesh.relative_determinants(points) * weights) @ points
+
+
+def cell_means(mesh: Mesh, values: Array) -> Array:
+    """(cells,): of the function with these values at the corners."""
+    return values.mean(axis=1) if mesh.shape.is_affine else dot(hat_means(mesh), values)
 
 
 AnyProblem = Problem | SystemProblem

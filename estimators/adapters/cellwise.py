@@ -5,7 +5,7 @@ import numpy as np
 from ...solver import Solution
 from ...solver.arrays import Array, dot
 from ...solver.data.boundary import BoundaryData
-from ...solver.mesh.bilinear import bilinear_weights, relative_determinants
+from ...solver.mesh.bilinear import bilinear_weights
 from ...solver.mesh.reference import facet_points
 from ...solver.quadrature.modes import facet_modes_at, modes_at
 
@@ -29,7 +29,7 @@ def source_values(solution: Solution, degree: int, weights: Array) -> Array:
     # On the square, the polynomial in x and y has twice the degree, and the Jacobian adds one.
     degree = 2 * degree + 1 if mesh.is_quadrilateral else degree
     values = solution.source.projection(degree) @ modes_at(weights, degree, mesh.shape).T
-    return values / relative_determinants(mesh, weights)
+    return values / mesh.relative_determinants(weights)
 
 
 def side_values(solution: Solution, data: BoundaryData, degree: int, weights: Array) -> Array:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, root_sum, sum_by
-from ...solver.data.extension import trace_factors
 from ...solver.interpolation import boundary_values
+from ...solver.mesh.inequalities import trace_factors
 from ...solver.quadrature.modes import padded
 from ...solver.spaces.space import Space
 from ..boundary import extension_energy

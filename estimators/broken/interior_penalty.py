@@ -4,7 +4,6 @@ import numpy as np
 
 from ...solver.arrays import Array
 from ...solver.methods.interior_penalty import PenaltySolution
-from ...solver.quadrature.modes import mean_squares
 from ...solver.reconstruction.cellwise import least_flux
 from ...solver.reconstruction.hybrid import reorderings
 from ..claims import UpperBound
@@ -23,13 +22,11 @@ def residual(solution: PenaltySolution) -> Estimate:
     J is the jump of κ ∂n u_h, or g - κ ∂n u_h. On a Dirichlet facet, [u_h] = u_h - u_D.
     """
     mesh = solution.mesh
-    jumps = mesh.facet_measures * mean_squares(solution.jump_modes)
-    jumps[mesh.boundary_facets] += solution.boundary.oscillation(solution.degree) ** 2
     fluxes = mesh.facet_diameters * facet_residuals(solution) / facet_kappas(solution)
     squares = {
         "volume": mesh.diameters**2 * volume_residuals(solution) / solution.kappa,
         "fluxes": shared_out(mesh, fluxes),
-        "jumps": shared_out(mesh, solution.penalties * jumps),
+        "jumps": shared_out(mesh, solution.penalised_jumps),
     }
     return from_squares(squares)
 
@@ -62,6 +59,15 @@ DG1_RESIDUAL, DG2_RESIDUAL, DG3_RESIDUAL = (
         source=RESIDUAL_SOURCE,
     )
     for degree in (1, 2, 3)
+)
+ON_TENSOR_CELLS = Estimator(
+    residual,
+    name="dgq1.residual",
+    element="DG1",
+    claims=[Reliable(source=RESIDUAL_SOURCE), Efficient(source=RESIDUAL_SOURCE)],
+    handles=["neumann", "hanging-nodes"],
+    cells=["quadrilateral", "hexahedron"],
+    source=RESIDUAL_SOURCE,
 )
 DG1_BOUND, DG2_BOUND, DG3_BOUND = (
     Estimator(

@@ -19,7 +19,7 @@ RESIDUAL_SOURCE, BOUND_SOURCE = "Alonso (1996); Carstensen (1997)", "Vohralík (
 def tangential_jumps(solution: MixedSolution) -> Array:
     """(edges,): ‖[σ_h·t/κ]‖² inside, ‖σ_h·t/κ - u_D'‖² on Dirichlet edges, and 0 on the others."""
     mesh, (fractions, to_modes) = solution.mesh, edge_modal_transform(1)
-    traces = both_traces(mesh, lambda side, points: solution.gradients_at(points), fractions)
+    traces = both_traces(mesh, solution.gradients_at, fractions)
     slopes = dot(traces, -rotated(mesh.edge_normals)[:, None, None]) @ to_modes.T
     edges, boundary = mesh.boundary_edges, solution.boundary
     slopes[edges, 1] = boundary.slope_projection(1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import root_sum, sum_by
-from ...solver.data.extension import trace_factors
+from ...solver.mesh.inequalities import trace_factors
 from ...solver.quadrature.modes import mean_squares
 from ..boundary import extension_energy
 from ..claims import UpperBound

@@ -59,6 +59,8 @@ def _diffusion(solution: Solution, local: Array) -> Array:
 def volume_residuals(solution: Solution) -> Array:
     """(cells,): ‖f + κ Δu_h - b u_h‖²."""
     mesh, source, b = solution.mesh, solution.source, solution.problem.reaction
+    if not mesh.shape.is_affine:
+        return _mapped_residuals(solution)
     local = solution.coefficients[solution.space.dofs]
     degree, misfit = max(solution.degree - 2, 0), _diffusion(solution, local)
     if b:
@@ -73,6 +75,18 @@ def volume_residuals(solution: Solution) -> Array:
     return mesh.volumes * mean_squares(misfit) + source.oscillation(degree) ** 2
 
 
+def _mapped_residuals(solution: Solution) -> Array:
+    """The same where the map is not affine, so that Δu_h is a polynomial over (det DF)³."""
+    if solution.problem.reaction:
+        return _adaptive_residuals(solution)
+
+    def diffusion(cells: Array, points: Array) -> Array:
+        return -solution.kappa[cells, None] * solution.laplacians_at(points, cells)
+
+    degree = solution.space.element.order + 2
+    return solution.source.distance(diffusion, degree, power=3) ** 2
+
+
 def _adaptive_residuals(solution: Solution) -> Array:
     """The same, where b u_h is no polynomial. What a projection leaves of it may cancel in f."""
     b = solution.problem.reaction
@@ -80,7 +94,7 @@ def _adaptive_residuals(solution: Solution) -> Array:
 
     def operator(cells: Array, points: Array) -> Array:
         reaction = b.sample(cells, points) * solution.values_at(points, cells)
-        if solution.degree == 1:
+        if solution.degree == 1 and solution.mesh.shape.is_affine:
             return reaction
         return reaction - solution.kappa[cells, None] * solution.laplacians_at(points, cells)
 
@@ -90,6 +104,10 @@ def _adaptive_residuals(solution: Solution) -> Array:
 def facet_residuals(solution: Solution) -> Array:
     """(facets,): ‖[κ ∂n u_h]‖² inside, ‖g - κ ∂n u_h‖² on Neumann facets, and 0 on the others."""
     mesh, problem, degree = solution.mesh, solution.problem, solution.degree - 1
+    if not mesh.shape.is_affine:
+        squares = solution.flux_jump_norms**2
+        squares[mesh.boundary_facets] = solution.neumann_misfit_norms**2
+        return squares
     slopes = mesh.side_normals @ solution.gradient_modes.swapaxes(1, 2)
     if degree:
         # (sides, orders, cells, facet modes), of which each side needs its facet's order.

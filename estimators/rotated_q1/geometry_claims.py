@@ -5,8 +5,8 @@ import numpy as np
 from ...solver import Mesh, cell_rule, edge_rule
 from ...solver.arrays import Array, cross
 from ...solver.constants import POINCARE
-from ...solver.data.extension import side_trace_factors
-from ...solver.mesh.bilinear import relative_determinants, tangents, twists
+from ...solver.mesh.bilinear import tangents, twists
+from ...solver.mesh.inequalities import side_trace_factors
 from ...solver.mesh.reference import QUADRILATERAL, on_sides
 from ..claims import Inequality
 from ..evidence import Evidence
@@ -68,7 +68,7 @@ def _largest_quotients(mesh: Mesh, points: Array, weights: Array) -> Array:
     slopes = np.stack(
         [i * x ** np.maximum(i - 1, 0) * y**j, j * x**i * y ** np.maximum(j - 1, 0)], axis=-1
     )
-    roots = np.sqrt(mesh.volumes[:, None] * relative_determinants(mesh, rule.points) * rule.weights)
+    roots = np.sqrt(mesh.volumes[:, None] * mesh.relative_determinants(rule.points) * rule.weights)
     gradients = (roots[..., None, None] * (slopes @ inverse[:, None])).swapaxes(2, 3)
     triangular = np.linalg.qr(gradients.reshape(len(inverse), -1, len(i)), mode="r")
     x, y = coordinates(points)
@@ -81,7 +81,7 @@ def _largest_quotients(mesh: Mesh, points: Array, weights: Array) -> Array:
 
 def _poincare(case: Evidence) -> tuple[Array, float]:
     mesh, rule = case.solution.mesh, cell_rule(2 * DEGREE + 1, 4)
-    weights = mesh.volumes[:, None] * relative_determinants(mesh, rule.points) * rule.weights
+    weights = mesh.volumes[:, None] * mesh.relative_determinants(rule.points) * rule.weights
     return _largest_quotients(mesh, rule.points, weights) / mesh.diameters, POINCARE
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from ...solver import Solution
 from ...solver.arrays import Array, root_sum
 from ...solver.constants import POINCARE
-from ...solver.data.extension import side_trace_factors
 from ...solver.mesh.bilinear import to_fluxes
+from ...solver.mesh.inequalities import side_trace_factors
 from ..claims import UpperBound
 from ..contract import Estimate, estimator
 from ..estimate import Carried

@@ -8,7 +8,7 @@ import numpy as np
 from ...solver import cell_rule, edge_rule
 from ...solver.arrays import Array, cross, root_sum
 from ...solver.assembly import Form
-from ...solver.mesh.bilinear import relative_determinants, square_coordinates
+from ...solver.mesh.bilinear import square_coordinates
 from ...solver.mesh.reference import QUADRILATERAL, on_sides
 from ...solver.quadrature.modes import edge_modes_at
 from ...solver.spaces.elements import reference_element
@@ -26,7 +26,7 @@ _residuals = lru_cache(maxsize=1)(Residuals)
 def _projected_moments(residuals: Residuals, tests: Array) -> Array:
     """∫ (π r) v for the functions ``tests`` (q, n) at the rule's points."""
     mesh, cells = residuals.mesh, np.arange(len(residuals.mesh.cells))
-    weights = mesh.volumes[:, None] * relative_determinants(mesh, RULE.points) * RULE.weights
+    weights = mesh.volumes[:, None] * mesh.relative_determinants(RULE.points) * RULE.weights
     return (weights * reference.projection(mesh, residuals.moments, cells, RULE.points)) @ tests
 
 

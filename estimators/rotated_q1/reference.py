@@ -11,8 +11,8 @@ from ...solver import Mesh, Solution, edge_rule
 from ...solver.arrays import Array, chunks, dot, rotated, sum_by
 from ...solver.assembly import Form
 from ...solver.interpolation import boundary_values
-from ...solver.matrices import quadrilateral_stiffness
-from ...solver.mesh.bilinear import distortions, relative_determinants, square_coordinates
+from ...solver.matrices import mapped_stiffness
+from ...solver.mesh.bilinear import square_coordinates
 from ...solver.mesh.reference import QUADRILATERAL, on_sides
 from ...solver.quadrature.adaptive import Sampler
 from ...solver.quadrature.modes import edge_modal_transform, edge_modes_at
@@ -37,7 +37,7 @@ def projection(mesh: Mesh, moments: Array, cells: Array, points: Array) -> Array
     x, y = np.moveaxis(square_coordinates(points), -1, 0)
     terms = np.stack([1 + 0 * x, 3 * x, 3 * y, 9 * x * y], axis=-1)
     return dot(terms, moments[cells, None]) / (
-        mesh.volumes[cells, None] * relative_determinants(mesh, points, cells)
+        mesh.volumes[cells, None] * mesh.relative_determinants(points, cells)
     )
 
 
@@ -70,7 +70,7 @@ def upper_squares(mesh: Mesh, sample: Sampler, degree: int) -> Array:
 def side_fluxes(solution: Solution, modes: int | None = None) -> Array:
     """(cells, 4, modes): κ ∂n u_h on each side, in edge modes. On a parallelogram it is linear."""
     mesh = solution.mesh
-    distortion = distortions(mesh).max()
+    distortion = mesh.distortions.max()
     degree = 1 if distortion < 1e-10 else 15 if distortion < 0.4 else 39
     rule = edge_rule(2 * degree)
     to_modes = edge_modes_at(rule.points, degree)[:, :modes] * rule.weights[:, None]
@@ -83,11 +83,9 @@ def side_fluxes(solution: Solution, modes: int | None = None) -> Array:
             zip(on_sides(nodes, QUADRILATERAL), on_sides(rule.points, QUADRILATERAL), strict=True)
         ):
             slopes = dot(solution.gradients_at(few, part), mesh.side_normals[part, side, None])
-            numerators = (
-                solution.kappa[part, None] * slopes * relative_determinants(mesh, few, part)
-            )
+            numerators = solution.kappa[part, None] * slopes * mesh.relative_determinants(few, part)
             fluxes[part, side] = (
-                numerators @ spread / relative_determinants(mesh, many, part) @ to_modes
+                numerators @ spread / mesh.relative_determinants(many, part) @ to_modes
             )
     return fluxes
 
@@ -109,7 +107,7 @@ def across(mesh: Mesh, values: Array) -> Array:
 def biquadratics(solution: Solution, weights: Array, fixed_edges: Array) -> tuple[Form, Array]:
     """The form ∫ w ∇u·∇v on mapped biquadratics, and the relative error of its quadrature."""
     space = Space(solution.mesh, "Q2")
-    stiffness, errors = quadrilateral_stiffness(space, weights)
+    stiffness, errors = mapped_stiffness(space, weights)
     return Form(space, stiffness, None, space.on_facets(fixed_edges)), errors
 
 

@@ -7,11 +7,9 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, cached_array
-from ...solver.mesh.bilinear import relative_determinants
 from ...solver.mesh.reference import QUADRILATERAL, on_sides
 from ...solver.quadrature.modes import edge_modal_transform, modes_at
-from ...solver.quadrature.norms import rational_rules
-from ...solver.quadrature.rational import interpolated
+from ...solver.quadrature.rational import interpolated, rational_rules
 from ...solver.spaces.elements import reference_element
 from . import reference
 from .reference import across, on_boundary_sides
@@ -32,9 +30,9 @@ class Residuals:
         """(cells, 6): the means of r = f + div(κ ∇u_h) against the modes."""
         means = self.solution.source.projection(2).copy()
         sample = interpolated(self.mesh, lambda *where: self.diffusion(*where)[..., None], 3, 3)
-        for cells, rule, _ in rational_rules(self.mesh, 8):
-            weighted = sample(cells, rule.points)[..., 0] * relative_determinants(
-                self.mesh, rule.points, cells
+        for cells, _, rule, _ in rational_rules(self.mesh, 8):
+            weighted = sample(cells, rule.points)[..., 0] * self.mesh.relative_determinants(
+                rule.points, cells
             )
             means[cells] += (weighted * rule.weights) @ modes_at(rule.points, 2)
         return means

@@ -153,4 +153,4 @@ class ManufacturedFlux(Field):
         return np.linalg.norm(self._flux(x, cells), axis=2) + np.abs(self._exchange(x, cells))
 
     def across(self, x: Array, cells: Array, normals: Array) -> Array:
-        return dot(self._flux(x, cells), normals[:, None]) + self._exchange(x, cells)
+        return dot(self._flux(x, cells), normals) + self._exchange(x, cells)

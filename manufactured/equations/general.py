@@ -130,4 +130,4 @@ class _Flux(_Derived):
         return np.linalg.norm(self._flux(x, cells), axis=(2, 3))
 
     def across(self, x: Array, cells: Array, normals: Array) -> Array:
-        return dot(self._flux(x, cells)[:, :, self._axis], normals[:, None])
+        return dot(self._flux(x, cells)[:, :, self._axis], normals)

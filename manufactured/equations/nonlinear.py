@@ -86,4 +86,4 @@ class _Flux(_Derived):
         return np.linalg.norm(self._flux(x, cells), axis=2)
 
     def across(self, x: Array, cells: Array, normals: Array) -> Array:
-        return dot(self._flux(x, cells), normals[:, None])
+        return dot(self._flux(x, cells), normals)

@@ -10,6 +10,7 @@ from ...solver.arrays import Array
 from ...solver.data.components import sealed_components
 from ...solver.data.fields import Field, SealedField
 from ..binder import Binder, ExactFields
+from ..data import Cellwise, Components, Given
 from ..expressions.field import SmoothField, StreamVelocity
 from .sizes import centroid_slopes, highest_degree, without_cancelled
 
@@ -17,7 +18,7 @@ EQUATION = StokesProblem.equation
 
 
 def bind(binder: Binder) -> tuple[StokesProblem, ExactFields | None]:
-    data = binder.data
+    data, axes = binder.data, range(binder.mesh.dimension)
     flow = partial(StokesProblem, binder.mesh, beta=data.beta, thorough=binder.thorough)
     if data.u is None and data.stream is None:
         if data.p is not None:
@@ -27,14 +28,24 @@ def bind(binder: Binder) -> tuple[StokesProblem, ExactFields | None]:
     if data.stream is None:
         velocity = tuple(binder.smooth("u", each) for each in binder.listed("u", data.u))
     else:
-        stream = binder.smooth("stream", data.stream)
-        velocity = tuple(StreamVelocity(stream, axis) for axis in (0, 1))
+        stream = [binder.smooth("stream", each) for each in _potential(data.stream, len(axes))]
+        velocity = tuple(StreamVelocity(stream, axis) for axis in axes)
     pressure = binder.smooth("p", data.p or 0.0)
     dirichlet: list[Field] = list(map(SealedField, velocity))
     if data.dirichlet is not None:
         dirichlet = binder.fields("dirichlet", data.dirichlet)
-    force = sealed_components([ManufacturedForce(velocity, pressure, axis) for axis in (0, 1)])
+    force = sealed_components([ManufacturedForce(velocity, pressure, axis) for axis in axes])
     return flow(force, dirichlet=dirichlet), ExactFields(velocity, pressure)
+
+
+def _potential(stream: Given, dimension: int) -> list[Cellwise]:
+    listed = list(stream) if isinstance(stream, Components) else [stream]
+    if len(listed) != (1 if dimension == 2 else 3):
+        raise InputError(
+            'in two dimensions "stream" is one function, and in three it lists the three '
+            "components of a vector potential"
+        )
+    return listed
 
 
 class ManufacturedForce(Field):

@@ -20,8 +20,9 @@ import numpy as np
 from ...solver import Breakdown, Interval, Problem, Solution, refine
 from ...solver.arrays import EPSILON, Array, root_sum, sum_by
 from ...solver.assembly import Form
-from ...solver.data.extension import extension_squares, trace_factors
+from ...solver.data.extension import extension_squares
 from ...solver.interpolation import boundary_values
+from ...solver.mesh.inequalities import trace_factors
 from ...solver.mesh.marking import mark_bulk
 from ...solver.mesh.refinement import Refinement, untied
 from ...solver.quadrature.modes import mean_squares, modal_transform, mode_degree, modes_at, padded
@@ -86,7 +87,7 @@ def untied_problem(problem: Problem) -> Problem:
 
 
 def reference_degree(solution: Solution) -> int:
-    limits, cells = REFERENCE_DEGREES[solution.mesh.dimension], len(solution.mesh.cells)
+    limits, cells = REFERENCE_DEGREES[solution.mesh.dimension], solution.mesh.cost
     return max([solution.degree + 1, *(degree for degree, most in limits.items() if cells <= most)])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...solver import InputError, Mesh, cell_rule, facet_rule
 from ...solver.arrays import Array, dot, shown_point
-from ...solver.mesh.reference import on_sides_in_each_order
+from ...solver.mesh.reference import facet_weights, on_sides_in_each_order
 from ..equations.general import jets_of
 from .exact import ExactSolution, side_traces
 from .system import AnyExact, ExactFlow
@@ -25,21 +25,18 @@ def check_solution(exact: AnyExact) -> None:
     probes.finite("u", jets[..., 0])
     gradients = probes.finite("the gradient of u", jets[..., 1:])
     noise = np.sum([each.value_noise for each in u], axis=0)
+    fluxes = _fluxes(exact, jets, probes.points, cells)
     if isinstance(exact, ExactSolution):
         moduli, name = exact.problem.diffusion_at(cells, probes.points), "kappa du/dn of u"
-        turned = exact.problem.times_tensor(gradients[:, :, 0])[:, :, None]
-        fluxes, stress = moduli[..., None, None] * turned, 0.0
-        moduli = np.maximum(moduli, exact.problem.stiffest[:, None])
+        moduli, stress = np.maximum(moduli, exact.problem.stiffest[:, None]), 0.0
     else:
         moduli, name = exact.problem.kappa[:, None], "of u"
-        fluxes = exact.problem.operator.apply(jets)[..., 1:]
-        stress = np.abs(fluxes).max()
+        stress = np.abs(exact.problem.operator.apply(jets)[..., 1:]).max()
         if not exact.problem.pde.linear:
             moduli = moduli * stress / (np.abs(gradients).max() or 1)
     if isinstance(exact, ExactFlow):
         _check_divergence(points, gradients, noise / mesh.heights)
         pressure = probes.finite("p", exact.pressure(points))
-        fluxes = fluxes - pressure[..., None, None] * np.eye(mesh.dimension)
         stress, name = stress + np.abs(pressure).max(), "du/dn - p n, the traction,"
     # A flux that is zero by cancellation is judged against the largest energy density.
     largest = moduli.max(axis=1)
@@ -48,25 +45,32 @@ def check_solution(exact: AnyExact) -> None:
     tolerance += 1e4 * largest * noise / mesh.heights
     if any(each.has_kink for each in u):
         name = f"{name.removesuffix(',')}, which holds an absolute value, min, max or sign,"
+    values, fluxes = (probes.on_facets(probes.by_side(each)) for each in (jets[..., 0], fluxes))
+    if len(halves := mesh.half_facets.ravel()):
+        places = facet_weights(probes.on_facet, mesh.shape) @ mesh.facet_positions[halves, 1]
+        large = mesh.facet_cells[halves, 1]
+        beyond = jets_of(u, mesh.locate(places, large), large)
+        values[halves, 1], fluxes[halves, 1] = beyond[..., 0], _fluxes(exact, beyond, places, large)
+    outflows = dot(fluxes, mesh.facet_normals_at(probes.on_facet)[:, None, :, None])
     for axis, component in enumerate(exact.components):
-        values = probes.on_facets(probes.by_side(jets[:, :, axis, 0]))
-        outflows = dot(probes.by_side(fluxes[:, :, axis]), mesh.side_normals[:, :, None])
-        outflows = probes.on_facets(outflows)
-        if len(halves := mesh.half_facets.ravel()):
-            values[halves, 1], outflows[halves, 1] = _in_large_cells(component, probes)
         allowed = _value_tolerance(component, jets[:, :, axis, 0])
-        _check_jumps(mesh, values, -1, allowed, "u is discontinuous: it jumps")
-        _check_jumps(mesh, outflows, 1, tolerance, f"the flux {name} jumps")
+        _check_jumps(mesh, values[..., axis], allowed, "u is discontinuous: it jumps")
+        _check_jumps(mesh, outflows[..., axis], tolerance, f"the flux {name} jumps")
         _check_boundary(component, probes, jets[:, :, axis, 0])
 
 
-def _in_large_cells(exact: ExactSolution, probes: "_Probes") -> tuple[Array, Array]:
-    """u and its outward flux, at the probes of the halves of the edges with a hanging node."""
-    mesh, halves = probes.mesh, probes.mesh.half_facets.ravel()
-    x, cells = mesh.on_facets(halves, probes.on_facet), mesh.facet_cells[halves, 1]
-    fluxes = exact.problem.times_tensor(exact.u.gradient(x, cells), cells)
-    outflows = -exact.problem.kappa[cells, None] * dot(fluxes, mesh.facet_normals[halves, None])
-    return exact.u.evaluate(x, cells), outflows
+def _fluxes(exact: AnyExact, jets: Array, points: Array, cells: Array) -> Array:
+    """(n, q, components, d)."""
+    if isinstance(exact, ExactSolution):
+        turned = exact.problem.times_tensor(jets[:, :, 0, 1:], cells)[:, :, None]
+        return exact.problem.diffusion_at(cells, points)[..., None, None] * turned
+    fluxes = exact.problem.operator.apply(jets, cells)[..., 1:]
+    if isinstance(exact, ExactFlow):
+        with np.errstate(all="ignore"):
+            return fluxes - exact.pressure.at(cells, points)[..., None, None] * np.eye(
+                jets.shape[2]
+            )
+    return fluxes
 
 
 def _check_divergence(points: Array, gradients: Array, noise: Array) -> None:
@@ -86,7 +90,7 @@ class _Probes(NamedTuple):
     points: Array
 
     def by_side(self, samples: Array) -> Array:
-        shape = *self.mesh.cells.shape, len(self.on_facet), *samples.shape[2:]
+        shape = *self.mesh.cell_facets.shape, len(self.on_facet), *samples.shape[2:]
         return samples[:, : shape[1] * shape[2]].reshape(shape)
 
     def on_facets(self, sides: Array) -> Array:
@@ -109,7 +113,7 @@ def _probes(mesh: Mesh) -> _Probes:
         facet_rule(fine if count < 2_000 else coarse, shape).points,
         cell_rule(inner, shape).points,
     )
-    sides = on_sides_in_each_order(on_facet, shape)[np.arange(shape.corners), mesh.side_orders]
+    sides = on_sides_in_each_order(on_facet, shape)[np.arange(len(shape.sides)), mesh.side_orders]
     parts = sides.reshape(count, -1, shape.corners), np.broadcast_to(inside, (count, *inside.shape))
     return _Probes(mesh, on_facet, np.concatenate(parts, axis=1))
 
@@ -136,9 +140,9 @@ def _check_boundary(exact: ExactSolution, probes: _Probes, values: Array) -> Non
         _check_gauss(exact, 1e5 * value_tolerance)
 
 
-def _check_jumps(mesh: Mesh, both: Array, sign: int, tolerance: Array, complaint: str) -> None:
+def _check_jumps(mesh: Mesh, both: Array, tolerance: Array, complaint: str) -> None:
     cells, traces = mesh.facet_cells[mesh.interior_facets], both[mesh.interior_facets]
-    jumps = np.abs(traces[:, 0] + sign * traces[:, 1]).max(axis=1, initial=0)
+    jumps = np.abs(traces[:, 0] - traces[:, 1]).max(axis=1, initial=0)
     wrong = np.flatnonzero(jumps > tolerance[cells].max(axis=1))
     if len(wrong):
         worst = wrong[jumps[wrong].argmax()]
@@ -151,8 +155,7 @@ def _check_jumps(mesh: Mesh, both: Array, sign: int, tolerance: Array, complaint
 def _check_gauss(exact: ExactSolution, tolerance: Array) -> None:
     """∫_T ∇u = ∮ u n fails where a branch cut, as of atan(y/x), meets a cell."""
     mesh, (trace, order) = exact.u.mesh, side_traces(exact.u)
-    means = trace.means[order]
-    outflow = np.einsum("cs,csi->ci", means * mesh.side_measures, mesh.side_normals)
+    outflow = np.einsum("cs,csi->ci", mesh.side_measures, trace.normal_means[order])
     inside = mesh.volumes[:, None] * exact.gradient.expansion(0).coefficients[:, 0]
     lower_order = mesh.volumes[:, None] * exact.gradient.lower_order_expansion(0).coefficients[:, 0]
     misfits = (np.abs(outflow - inside) - 10 * np.abs(lower_order - inside)).max(axis=1)

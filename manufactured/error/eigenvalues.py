@@ -55,7 +55,8 @@ def approximate_eigenvalue(solution: EigenSolution, degree: int) -> float:
     Where that is too dear, it is the Rayleigh quotient after one step of inverse iteration from
     u_h. What that leaves of the other eigenfunctions changes it only to higher order.
     """
-    problem, space = _with_unknowns(solution.eigenproblem, f"P{degree}", solution.index)
+    element = solution.mesh.shape.lagrange(degree)
+    problem, space = _with_unknowns(solution.eigenproblem, element, solution.index)
     if space.size <= MOST_FACTORISED[space.mesh.dimension]:
         return float(Pencil(problem, space).lowest(problem.index).values[problem.index - 1])
     improved = solve(solution.of_source_problem.problem, space.element.name)
@@ -64,9 +65,9 @@ def approximate_eigenvalue(solution: EigenSolution, degree: int) -> float:
 
 def eigenvalue_bounds(solution: EigenSolution) -> Iterator[ErrorBounds]:
     """Ever tighter bounds on λ, as long as more work can narrow them."""
-    problem, mesh = solution.eigenproblem, solution.mesh
-    dimension, index = mesh.dimension, problem.index
-    degree, count = solution.degree + 1, index + LATER_EIGENVALUES[dimension]
+    problem = solution.eigenproblem.on_simplices()
+    mesh, dimension, index = problem.mesh, problem.mesh.dimension, problem.index
+    degree, count = solution.space.element.order + 1, index + LATER_EIGENVALUES[dimension]
     if len(mesh.cells) <= MOST_CELLS_OF_THAT_DEGREE[dimension]:
         degree = max(degree + (dimension == 2), DEGREES[dimension])
     known = Interval(0.0, np.inf)

@@ -15,7 +15,6 @@ from ...solver.arrays import Array, root_sum
 from ...solver.data.boundary import BoundaryData
 from ...solver.data.face_trace import TRACES
 from ...solver.data.fields import Field, RefinedField
-from ...solver.mesh.bilinear import relative_determinants
 from ...solver.mesh.reference import on_sides
 from ...solver.mesh.refinement import taken_apart
 from ...solver.quadrature.expansion import Adaptive, CellFunction, Expansion
@@ -71,7 +70,7 @@ class ExactSolution:
         def sample(cells: Array, points: Array) -> Array:
             return (
                 self._sample(cells, points, 1)
-                * relative_determinants(mesh, points, cells)[..., None]
+                * mesh.relative_determinants(points, cells)[..., None]
             )
 
         degree = None if degree is None else max(degree - 1, 0) + mesh.shape.map_degree
@@ -125,7 +124,7 @@ class ExactSolution:
         sample = self._sample if less is None else partial(self._difference, less)
         weights = (
             self._weights[cells, None]
-            * relative_determinants(mesh, rule.points, cells)
+            * mesh.relative_determinants(rule.points, cells)
             * rule.weights
         )
         terms = energy_terms(problem, sample, cells, rule.points)

@@ -15,7 +15,6 @@ from ...solver import (
 from ...solver.arrays import Array, sum_by
 from ...solver.data.face_trace import TRACES
 from ...solver.data.fields import Field
-from ...solver.mesh.bilinear import relative_determinants
 from ...solver.quadrature.expansion import Adaptive, CellFunction
 from ...solver.quadrature.norms import Squares, squared_norms
 from ...solver.quadrature.rules import cell_rule
@@ -52,6 +51,7 @@ def energy_distance(
     coefficients = [each.field.degree for each in (problem.diffusion, weight) if each]
     if degree is not None and None not in coefficients:
         inside = degree + (max(filter(None, coefficients), default=0) + 1) // 2 + bool(weight)
+        inside += problem.mesh.shape.gradient_degree
     else:
         inside = None
     noise = adaptive.get("noise", np.zeros(len(problem.kappa)))
@@ -129,7 +129,7 @@ def goal_value(
 
     def weighted(cells: Array, points: Array) -> Array:
         values = j.evaluate(mesh.locate(points, cells), cells) * sample(cells, points, 0)
-        return (values * relative_determinants(mesh, points, cells))[..., None]
+        return (values * mesh.relative_determinants(points, cells))[..., None]
 
     product = CellFunction(
         "the goal", mesh, weighted, highest_degree(factors), np.ones(len(mesh.cells)), **adaptive

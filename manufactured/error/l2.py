@@ -16,7 +16,7 @@ from ...solver.reference import reference_solver
 from ...solver.spaces.elements import FACET_MEANS
 from ...solver.system import AnySolution
 from .functionals import bounds_of, l2_distance
-from .reference import ErrorBounds, difference, difference_degree, narrowed, on_simplices
+from .reference import ErrorBounds, difference, difference_degree, narrowed, reference_problem
 
 # On a mesh of so many cells, the Crouzeix-Raviart bound on λ_1 is within a small factor of it.
 FRIEDRICHS_CELLS = 32
@@ -24,7 +24,7 @@ FRIEDRICHS_CELLS = 32
 
 def _friedrichs_constant(problem: Problem) -> float:
     """‖v‖ is at most so many times the energy norm, if v vanishes on the Dirichlet boundary."""
-    softest = EigenProblem(problem.mesh, 1, problem.softest, problem.natural_names)
+    softest = EigenProblem(problem.mesh, 1, problem.softest, problem.natural_names).on_simplices()
     while len(softest.mesh.cells) < FRIEDRICHS_CELLS:
         softest = softest.refined(refine(softest.mesh))
     eigenvalue = solve(softest, FACET_MEANS).energy_norm ** 2
@@ -38,7 +38,7 @@ def l2_bounds(solution: Solution) -> Iterator[ErrorBounds]:
 
     where the majorant bounds the energy, and ‖x‖ <= h ‖∇x‖ on each cell.
     """
-    friedrichs = _friedrichs_constant(on_simplices(solution)[0])
+    friedrichs = _friedrichs_constant(reference_problem(solution)[0])
 
     def enclosure(w: Solution, solution: Solution, parents: Array) -> ErrorBounds:
         bound = majorant(w, w.degree - 1)
@@ -59,12 +59,14 @@ def _distance(w: Solution, solution: Solution, parents: Array) -> Squares:
 def reference_l2_errors(solution: AnySolution, degree: int) -> Array:
     """(cells,): the distance to the solution of this degree. It is no bound."""
     if isinstance(solution, Solution):
-        problem, parents = on_simplices(solution)
-        squares = _distance(solve(problem, f"P{degree}"), solution, parents).values
+        problem, parents = reference_problem(solution)
+        squares = _distance(
+            solve(problem, problem.mesh.shape.lagrange(degree)), solution, parents
+        ).values
         return np.sqrt(np.bincount(parents, squares))
     mesh, problem = solution.mesh, solution.problem
     reference = reference_solver(problem, degree, once=True)(problem)
-    points, weights = cell_rule(2 * degree, mesh.shape)
+    points, weights = cell_rule(2 * degree + mesh.shape.map_degree, mesh.shape)
     pairs = zip(reference.components, solution.components, strict=True)
     squares = sum((w.values_at(points) - u_h.values_at(points)) ** 2 for w, u_h in pairs)
-    return np.sqrt(mesh.volumes * (squares @ weights))
+    return np.sqrt(mesh.volumes * (squares * mesh.relative_determinants(points) @ weights))

@@ -1,6 +1,6 @@
 """Bounds on the error from the data alone, for all that is not plain diffusion on simplices.
 
-A reference solution w on simplices has a guaranteed error δ. The error of u_h is then within δ of
+A reference solution w has a guaranteed error δ. The error of u_h is then within δ of
 the distance from u_h to w, and for a conforming u_h nearly within δ².
 """
 
@@ -23,16 +23,12 @@ from ...solver import (
 )
 from ...solver.arrays import Array
 from ...solver.data.fields import Field
-from ...solver.mesh.bilinear import distortions
-from ...solver.mesh.refinement import into_simplices
+from ...solver.mesh.refinement import for_references, in_parents
 from ...solver.quadrature.modes import padded
 from ...solver.quadrature.norms import Squares
 from ...solver.reconstruction.majorant import goal_bound, majorant, weighted_residual
 from .bounds import reference_degree, split_of, untied_problem
 from .functionals import bounds_of, energy_distance, goal_value
-
-# A distortion of this size is the rounding of a parallelogram.
-AFFINE = 1e-11
 
 
 class ErrorBounds(NamedTuple):
@@ -79,7 +75,7 @@ def reference_bounds(solution: Solution) -> Iterator[ErrorBounds]:
 
 def _own_majorant(solution: Solution) -> float:
     """In layers and thin cells w is poor too, and adding its error loses more than it gains."""
-    if solution.space.element.conforming and solution.mesh.shape.is_affine:
+    if solution.space.element.conforming and for_references(solution.mesh).mesh is solution.mesh:
         with suppress(Breakdown, NotApplicable):
             return majorant(solution, solution.degree + 1).total
     return np.inf
@@ -91,10 +87,12 @@ def goal_bounds(solution: Solution) -> Iterator[ErrorBounds]:
 
 
 def narrowed(solution: Solution, enclosure: Enclosure) -> Iterator[ErrorBounds]:
-    (problem, parents), degree = on_simplices(solution), reference_degree(solution)
+    (problem, parents), degree = reference_problem(solution), reference_degree(solution)
     known = Interval(-np.inf, np.inf)
     while True:
-        bounds, gaps = enclosure(solve(problem, f"P{degree}"), solution, parents)
+        bounds, gaps = enclosure(
+            solve(problem, problem.mesh.shape.lagrange(degree)), solution, parents
+        )
         known = known.meet(bounds)
         yield ErrorBounds(known, gaps)
         mesh, finer_parents, _ = refine(problem.mesh, mark_bulk(gaps, 0.8))
@@ -102,7 +100,7 @@ def narrowed(solution: Solution, enclosure: Enclosure) -> Iterator[ErrorBounds]:
 
 
 def _energy_bounds(w: Solution, solution: Solution, parents: Array) -> ErrorBounds:
-    if w.problem.features <= {"neumann", "reaction"}:
+    if w.mesh.shape.is_affine and w.problem.features <= {"neumann", "reaction"}:
         radius, gaps = _guaranteed_error(w.problem, w, w.degree)
     else:
         bound = majorant(w, w.degree - 1)
@@ -123,9 +121,10 @@ def _mixed_term(w: Solution, solution: Solution, parents: Array, radius: float) 
     a residual, and what is left is at most δ times the distance from y to u_h.
     """
     space, values = w.space, np.empty(w.space.size)
-    nodes = solution.mesh.weights_of(w.mesh.locate(space.element.nodes), parents)
+    nodes = in_parents(solution.mesh, w.mesh, space.element.nodes, np.arange(len(parents)), parents)
     values[space.dofs] = solution.values_at(nodes, parents)
-    y = w.like(w.problem, np.where(w.problem.fixed(space), w.coefficients, values))
+    values = space.constrained(np.where(w.problem.fixed(space), w.coefficients, values))
+    y = w.like(w.problem, values)
     residual = weighted_residual(w, w.like(w.problem, w.coefficients - y.coefficients))
     return abs(residual) + radius * bounds_of(_distance(y, solution, parents)).high
 
@@ -140,17 +139,17 @@ def _goal_bounds(w: Solution, solution: Solution, parents: Array) -> ErrorBounds
     return ErrorBounds(Interval(low - radius, high + radius).plus(fluxes), gaps)
 
 
-def on_simplices(solution: Solution) -> tuple[Problem, Array]:
+def reference_problem(solution: Solution) -> tuple[Problem, Array]:
     """The problem of the reference solutions, and the cell that holds each of its cells."""
-    mesh, parents, _ = into_simplices(solution.mesh)
+    mesh, parents, _ = for_references(solution.mesh)
     problem = solution.problem if mesh is solution.mesh else solution.problem.on(mesh, parents)
     return untied_problem(problem), parents
 
 
 def reference_cell_errors(solution: Solution, degree: int | None = None) -> Array:
     """(cells,): the distance to one reference solution of this degree. It is no bound."""
-    problem, parents = on_simplices(solution)
-    w = solve(problem, f"P{degree or reference_degree(solution)}")
+    problem, parents = reference_problem(solution)
+    w = solve(problem, problem.mesh.shape.lagrange(degree or reference_degree(solution)))
     if solution.problem.is_plain:
         own = padded(solution.gradient_modes, w.degree - 1, w.mesh.shape)
         return np.sqrt(w.energies(w.gradient_modes - own))
@@ -174,7 +173,7 @@ def _sample(function: Solution, cells: Array, points: Array, order: int) -> Arra
 def difference(
     w: Solution, solution: Solution, parents: Array, cells: Array, points: Array, order: int
 ) -> Array:
-    there = solution.mesh.weights_of(w.mesh.locate(points, cells), parents[cells])
+    there = in_parents(solution.mesh, w.mesh, points, cells, parents)
     return _sample(w, cells, points, order) - _sample(solution, parents[cells], there, order)
 
 
@@ -186,6 +185,6 @@ def _distance(w: Solution, solution: Solution, parents: Array) -> Squares:
 
 
 def difference_degree(w: Solution, solution: Solution) -> int | None:
-    """Of their difference. Under a map that is not affine, u_h is no polynomial."""
-    mesh = solution.mesh
-    return None if mesh.is_quadrilateral and distortions(mesh).max() > AFFINE else w.degree
+    """Of their difference. Under a map that is not affine, u_h is no polynomial on simplices."""
+    is_polynomial = w.mesh.shape is solution.mesh.shape or solution.mesh.is_affine
+    return w.degree if is_polynomial else None

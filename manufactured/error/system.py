@@ -1,7 +1,7 @@
 """The error of a system against a known solution, or against a reference solution."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,7 +20,7 @@ from ...solver.data.fields import common_degree
 from ...solver.methods.crouzeix_raviart import without_mean
 from ...solver.nonlinear.newton import Newton
 from ...solver.quadrature.adaptive import Effort
-from ...solver.quadrature.expansion import CellFunction
+from ...solver.quadrature.expansion import Adaptive, CellFunction
 from ...solver.quadrature.modes import mean_squares, modal_transform
 from ...solver.quadrature.norms import Squares, squared_norms
 from ...solver.quadrature.rules import Rule
@@ -59,7 +59,9 @@ class ExactSystem:
     def _degree(self, solution: AnySolution) -> int | None:
         """Of the terms of the error, if they are polynomials."""
         degree = common_degree(self.fields.u)
-        return None if degree is None else max(degree, solution.degree)
+        if degree is None:
+            return None
+        return max(degree, solution.degree) + self.problem.mesh.shape.map_degree
 
     @property
     def _effort(self) -> Effort:
@@ -96,7 +98,9 @@ class ExactSystem:
 
     def energy_vector(self, rule: Rule, cells: Array, less: SystemSolution | None = None) -> Array:
         """A vector that is linear in u - ``less``, and as long as its energy norm on the cells."""
-        weights = np.outer((self.problem.kappa * self.problem.mesh.volumes)[cells], rule.weights)
+        mesh = self.problem.mesh
+        weights = np.outer((self.problem.kappa * mesh.volumes)[cells], rule.weights)
+        weights *= mesh.relative_determinants(rule.points, cells)
         return (np.sqrt(weights)[..., None] * self._terms(less)(cells, rule.points)).ravel()
 
 
@@ -111,6 +115,8 @@ class ExactNonlinear(ExactSystem):
         return needed_jets(self._operator, self.fields.u[0], x, cells)
 
     def _degree(self, solution: AnySolution) -> int | None:
+        if not self.problem.mesh.shape.is_affine:
+            return None
         return self._operator.natural_degree(super()._degree(solution))
 
     @property
@@ -135,14 +141,21 @@ class ExactFlow(ExactSystem):
         self.pressure = pressure
 
     def cell_errors(self, solution: AnySolution) -> Array:
-        return np.hypot(*map(ExactSolution.cell_errors, self.components, solution.components))
+        return reduce(
+            np.hypot, map(ExactSolution.cell_errors, self.components, solution.components)
+        )
 
     def error(self, solution: AnySolution) -> Interval:
-        return Interval.hypot(*map(ExactSolution.error, self.components, solution.components))
+        return reduce(
+            Interval.hypot, map(ExactSolution.error, self.components, solution.components)
+        )
 
     def energy_vector(self, rule: Rule, cells: Array, less: SystemSolution | None = None) -> Array:
         """The size of the flow itself also holds ‖h ∇p‖, which an estimator can see."""
-        mesh, discrete = self.problem.mesh, less.components if less else (None, None)
+        mesh, discrete = (
+            self.problem.mesh,
+            less.components if less else [None] * len(self.components),
+        )
         pairs = zip(self.components, discrete, strict=True)
         terms = [exact.energy_vector(rule, cells, own) for exact, own in pairs]
         if less is None:
@@ -153,34 +166,52 @@ class ExactFlow(ExactSystem):
 
     @cached_property
     def _pressure(self) -> CellFunction:
-        mesh, p, first = self.problem.mesh, self.pressure, self.problem.components[0]
+        """p det DF, over the mean of det DF."""
+        mesh, p, weights = self.problem.mesh, self.pressure, self.problem.mesh.relative_determinants
         return CellFunction(
             "p",
             mesh,
-            lambda cells, points: p.evaluate(mesh.locate(points, cells), cells)[..., None],
-            p.degree,
+            lambda cells, points: (p.at(cells, points) * weights(points, cells))[..., None],
+            None if p.degree is None else p.degree + mesh.shape.map_degree,
             self.problem.kappa,
-            singular_corners=p.rough_corners,
-            effort=first.effort,
-            start=first.source.partition,
+            **self._pressure_rule,
         )
+
+    @property
+    def _pressure_rule(self) -> Adaptive:
+        first = self.problem.components[0]
+        corners, start = self.pressure.rough_corners, first.source.partition
+        return {"singular_corners": corners, "effort": first.effort, "start": start}
 
     @cached_property
     def pressure_norm(self) -> float:
-        """‖p‖, with its mean."""
+        """About ‖p‖, with its mean."""
         modes, remainder = self._pressure.expansion(0)
         return float(np.sqrt(self.problem.mesh.volumes @ (mean_squares(modes) + remainder)))
 
     def cell_pressure_errors(self, solution: SystemSolution) -> Array:
         """(cells,): ‖p - p_h‖ on each cell, where p is taken with mean zero."""
         mesh, degree = self.problem.mesh, solution.pressure_values.ndim - 1
-        (modes, remainder), (points, to_modes) = (
-            self._pressure.expansion(degree),
-            modal_transform(degree),
-        )
+        if not mesh.shape.is_affine:
+            return self._sampled_pressure_errors(solution)
+        modes, remainder = self._pressure.expansion(degree)
+        points, to_modes = modal_transform(degree, mesh.shape)
         misfit = modes[..., 0] - solution.pressure_at(points) @ to_modes.T
         misfit[:, 0] = without_mean(mesh, modes[:, 0, 0]) - solution.pressure
         return np.sqrt(mesh.volumes * (mean_squares(misfit) + remainder))
+
+    def _sampled_pressure_errors(self, solution: SystemSolution) -> Array:
+        mesh, p = self.problem.mesh, self.pressure
+        means = self._pressure.expansion(0).coefficients[:, 0, 0]
+        shifts = means - without_mean(mesh, means)
+
+        def misfit(cells: Array, points: Array) -> Array:
+            exact = p.at(cells, points) - shifts[cells, None]
+            return (exact - solution.pressure_at(points, cells))[..., None]
+
+        degree = None if p.degree is None else max(p.degree, 1) + mesh.shape.map_degree
+        rule: Adaptive = {**self._pressure_rule, "noise": 100 * p.value_noise}
+        return np.sqrt(squared_norms("p", mesh, misfit, degree, self.problem.kappa, **rule).values)
 
 
 AnyExact = ExactSolution | ExactSystem
@@ -201,7 +232,7 @@ def _reference(solution: SystemSolution, degree: int) -> AnySolution:
     problem = solution.problem
     if not isinstance(problem, NonlinearProblem):
         return reference_solver(problem, degree, once=True)(problem)
-    (data,), space = problem.components, Space(solution.mesh, f"P{degree}")
+    (data,), space = problem.components, Space(solution.mesh, solution.mesh.shape.lagrange(degree))
     guess = np.empty(space.size)
     guess[space.dofs] = solution.values_at(space.element.nodes)
     values = Newton(problem.operator, data, space, extra=1).improved(guess)
@@ -211,9 +242,12 @@ def _reference(solution: SystemSolution, degree: int) -> AnySolution:
 def reference_distances(solution: SystemSolution, degree: int) -> Array:
     """(cells,): the distance to the solution of this degree. It is no bound."""
     mesh, reference = solution.mesh, _reference(solution, degree)
-    rule, squares = cell_rule(2 * degree, mesh.shape), np.empty(len(mesh.cells))
+    rule = cell_rule(2 * degree + mesh.shape.map_degree, mesh.shape)
+    squares = np.empty(len(mesh.cells))
     for cells in chunks(len(squares), 12 * len(rule.weights)):
         jets, others = (each.jets_at(rule.points, cells) for each in (reference, solution))
         terms = solution.problem.operator.distance_terms(jets, others, cells)
-        squares[cells] = dot(terms, terms) @ rule.weights
+        squares[cells] = (
+            dot(terms, terms) * mesh.relative_determinants(rule.points, cells) @ rule.weights
+        )
     return np.sqrt(mesh.volumes * squares)

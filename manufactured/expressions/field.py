@@ -12,7 +12,7 @@ import numpy as np
 
 from ...solver import InputError, Mesh, cell_rule
 from ...solver.arrays import EPSILON, Array, cached_array, dot
-from ...solver.data.fields import Field
+from ...solver.data.fields import Field, common_degree
 from ...solver.recall import Recall, anew
 from .limits import with_limits
 from .place import LAPLACIAN, Derivative, Place
@@ -25,9 +25,11 @@ if TYPE_CHECKING:
 # In numbers. They hold the thorough rules on a small mesh.
 KEPT_NUMBERS = 2**22
 GRADIENT: list[Derivative] = [(0,), (1,), (2,)]
-CURVATURES: list[Derivative] = [
-    by for order in (2, 3) for by in combinations_with_replacement((0, 1), order)
-]
+# By dimension.
+CURVATURES: dict[int, list[Derivative]] = {
+    d: [by for order in (2, 3) for by in combinations_with_replacement(range(d), order)]
+    for d in (2, 3)
+}
 
 
 class SmoothField(Field):
@@ -165,16 +167,16 @@ class FormulaField(SmoothField):
         return values[: len(wanted)]
 
     def as_stream(self, x: Array, cells: Array, wanted: Sequence[Derivative]) -> Array:
-        """Third derivatives are for a force. Both its components, and the error, share them."""
+        """Third derivatives are for a force. All its components, and the error, share them."""
         if len(wanted[0]) < 2:
             return self._evaluate(x, cells, wanted)
-        values = self._curvatures.get(x, cells)
+        values, curvatures = self._curvatures.get(x, cells), CURVATURES[x.shape[-1]]
         if values is None:
             if len(wanted[0]) == 2:
                 return self._evaluate(x, cells, wanted)
-            values = self._evaluate(x, cells, CURVATURES)
+            values = self._evaluate(x, cells, curvatures)
             self._curvatures.put(x, cells, values)
-        return values[list(map(CURVATURES.index, wanted))]
+        return values[list(map(curvatures.index, wanted))]
 
     def _evaluate(self, x: Array, cells: Array, wanted: Sequence[Derivative]) -> Array:
         laplacian = LAPLACIAN in wanted
@@ -237,28 +239,43 @@ class FormulaField(SmoothField):
 
 
 class StreamVelocity(SmoothField):
-    """One component of Curl ψ = (∂y ψ, -∂x ψ), which is free of divergence whatever ψ is."""
+    """One component of (∂y ψ, -∂x ψ), or in space of curl ψ. It is free of divergence for any ψ.
 
-    def __init__(self, stream: FormulaField, axis: int) -> None:
-        super().__init__(stream.mesh)
-        self._stream, self._axis, self.frame = stream, axis, stream.frame
-        self.degree = None if stream.degree is None else max(stream.degree - 1, 0)
-        self.is_analytic, self.has_kink = stream.is_analytic, stream.has_kink
+    The ``stream`` lists the one or three components of ψ.
+    """
+
+    def __init__(self, stream: Sequence[FormulaField], axis: int) -> None:
+        super().__init__(stream[0].mesh)
+        self._stream, self._axis, self.frame = stream, axis, stream[0].frame
+        # A plane flow is that of a ψ along z.
+        potential = dict(enumerate(stream)) if len(stream) == 3 else {2: stream[0]}
+        first, second = (axis + 1) % 3, (axis + 2) % 3
+        terms = (1, second, first), (-1, first, second)
+        self._terms = [(sign, potential[of], by) for sign, of, by in terms if of in potential]
+        degree = common_degree(stream)
+        self.degree = None if degree is None else max(degree - 1, 0)
+        self.is_analytic = all(each.is_analytic for each in stream)
+        self.has_kink = any(each.has_kink for each in stream)
         self._cancellations: dict[int, float] = {}
 
     def derivatives(self, x: Array, cells: Array, wanted: Sequence[Derivative]) -> Array:
         if LAPLACIAN in wanted:
-            return self.derivatives(x, cells, [(0, 0), (1, 1)]).sum(axis=0, keepdims=True)
-        higher = [tuple(sorted((*by, 1 - self._axis))) for by in wanted]
-        return (-1 if self._axis else 1) * self._stream.as_stream(x, cells, higher)
+            pure = [(axis, axis) for axis in range(x.shape[-1])]
+            return self.derivatives(x, cells, pure).sum(axis=0, keepdims=True)
+        terms = [
+            sign * stream.as_stream(x, cells, [tuple(sorted((*by, axis))) for by in wanted])
+            for sign, stream, axis in self._terms
+        ]
+        return reduce(add, terms)
 
     def cancellation(self, order: int) -> float:
-        """In a frame, a flow along one axis leaves only rounding in the other component."""
-        if self.frame is None:
+        """In a frame, a flow along one axis leaves only rounding in the other components."""
+        if self.frame is None and len(self._terms) == 1:
             return 0.0
         if order not in self._cancellations:
             own = self._largest(order)
-            other = StreamVelocity(self._stream, 1 - self._axis)._largest(order)
+            others = {*range(self.mesh.dimension)} - {self._axis}
+            other = max(StreamVelocity(self._stream, axis)._largest(order) for axis in others)
             self._cancellations[order] = 1e-13 * other if own < 1e-6 * other else 0.0
         return self._cancellations[order]
 

@@ -215,8 +215,8 @@ def layered_frames(cuts: Sequence[Array], kappas: Sequence[Array], blocks: Array
 
 
 def distinct_lines(facets: Array) -> Array:
-    """The rows, as for ``lines``, of the different lines or planes through facets (n, d, d)."""
-    start, steps = facets[:, 0], (facets[:, 1:] - facets[:, :1]).swapaxes(0, 1)
+    """The rows, as for ``lines``, of the different lines or planes through facets (n, nodes, d)."""
+    start, steps = facets[:, 0], (facets[:, 1 : facets.shape[2]] - facets[:, :1]).swapaxes(0, 1)
     normals = rotated(steps[0]) if len(steps) == 1 else np.cross(*steps)
     normals /= normals[np.arange(len(normals)), np.abs(normals).argmax(axis=1)][:, None]
     rows = np.column_stack([normals, -dot(normals, start)]) + 0.0

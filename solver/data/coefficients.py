@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array, ReadOnlyArrays, cached_array, finite_numbers, shown_point
 from ..errors import InputError
-from ..mesh.bilinear import relative_determinants
 from ..mesh.mesh import Mesh
 from ..quadrature.adaptive import Effort
 from ..quadrature.expansion import CellFunction
@@ -41,7 +40,7 @@ class VaryingCoefficient(ReadOnlyArrays):
             self._prove_sign()
 
         def moments(cells: Array, points: Array) -> Array:
-            return (self.sample(cells, points) * relative_determinants(mesh, points, cells))[
+            return (self.sample(cells, points) * mesh.relative_determinants(points, cells))[
                 ..., None
             ]
 

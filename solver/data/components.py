@@ -52,7 +52,7 @@ def sealed_components(fields: Sequence[Field]) -> list[Field]:
     vector = _Vector()
     return [
         Component(each, vector)
-        if each.degree is None and not each.mesh.is_quadrilateral
+        if each.degree is None and each.mesh.shape.is_affine
         else SealedField(each)
         for each in fields
     ]

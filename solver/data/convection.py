@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import EPSILON, Array, ReadOnlyArrays, cached_array, dot, shown_point
 from ..errors import InputError
-from ..mesh.bilinear import relative_determinants
 from ..mesh.mesh import Mesh
+from ..mesh.reference import facet_corners
 from ..quadrature.adaptive import Effort
 from ..quadrature.expansion import CellFunction
 from ..quadrature.rules import cell_rule, facet_rule
@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 
 # Of the largest speed.
 ROUNDING, INFLOW_ROUNDING = 1e-9, 1e-14
+
+
+def _facet_simplices(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
+    """The corners of segments or triangles that fill the facets, and the row of each one's facet."""
+    local = np.array([[0, 1]]) if mesh.dimension == 2 else mesh.shape.face.simplices
+    corners = mesh.points[mesh.facets[facets][:, local].reshape(-1, mesh.dimension)]
+    return corners, np.repeat(np.arange(len(facets)), len(local))
 
 
 class Convection(ReadOnlyArrays):
@@ -56,9 +63,11 @@ class Convection(ReadOnlyArrays):
             raise InputError(f"{name} jumps across {facet}")
         if not (formulas := self._formulas()):
             return
+        simplices, rows = _facet_simplices(mesh, inner)
+        inner = inner[rows]
         first, second = mesh.facet_cells[inner].T
         jump = self._normal_part([each.on(first) - each.on(second) for each in formulas], inner)
-        if doubt := find_excess(jump, mesh.points[mesh.facets[inner]], allowed):
+        if doubt := find_excess(jump, simplices, allowed):
             verb = "jumps" if doubt.is_refuted else "may jump"
             facet = mesh.describe_facet(inner[doubt.simplex])
             raise InputError(f"{name} {verb} across {facet}, at {shown_point(doubt.point)}")
@@ -96,15 +105,15 @@ class Convection(ReadOnlyArrays):
             raise InputError(f"the convection at {place} is not a finite real number")
         return values
 
-    def _facet_points(self, facets: Array) -> Array:
-        mesh, d = self._mesh, self._mesh.dimension
-        points = facet_rule(3, mesh.shape).points
-        nodes = np.array([0.0, 1.0]) if d == 2 else np.eye(d)
-        return mesh.on_facets(facets, np.concatenate([nodes, points]))
+    @cached_array
+    def _probes(self) -> Array:
+        shape = self._mesh.shape
+        return np.concatenate([facet_corners(shape), facet_rule(3, shape).points])
 
     def _normal_speeds(self, facets: Array, side: int = 0) -> Array:
-        mesh, x = self._mesh, self._facet_points(facets)
-        return dot(self(x, mesh.facet_cells[facets, side]), mesh.facet_normals[facets, None])
+        mesh = self._mesh
+        velocity = self(mesh.on_facets(facets, self._probes), mesh.facet_cells[facets, side])
+        return dot(velocity, mesh.facet_normals_at(self._probes, facets))
 
     def enters(self, facets: Array) -> bool:
         """Whether the flow may enter through any of these boundary facets."""
@@ -125,17 +134,25 @@ class Convection(ReadOnlyArrays):
 
         if (margins := speeds + allowed[:, None]).min(initial=0) < 0:
             row, point = divmod(int(margins.argmin()), margins.shape[1])
-            place = self._facet_points(facets)[row, point]
+            place = mesh.on_facets(facets, self._probes)[row, point]
             return described("so it enters there", row, place, speeds[row, point])
+        if len(twisted := np.flatnonzero(mesh.twisted_facets[facets])):
+            # An affine β and the area vector are both means of their values at the corners.
+            normals = mesh.facet_normals_at(facet_corners(mesh.shape), facets[twisted])
+            least = (self(corners[twisted], cells[twisted]) @ normals.swapaxes(1, 2)).min((1, 2))
+            for row in twisted[(least < -allowed[twisted]) | (not is_affine(self.degree))][:1]:
+                verb = "and its sign on that twisted face is not proved"
+                return described(verb, row, corners[row, 0], speeds[row, 0])
         if not (len(facets) and (formulas := self._formulas())):
             return ""
         from ..enclosures.proof import find_doubt
 
-        outflow = self._normal_part([each.on(cells) for each in formulas], facets)
-        if (doubt := find_doubt(outflow, corners, allowed)) is None:
+        simplices, rows = _facet_simplices(mesh, facets)
+        outflow = self._normal_part([each.on(cells[rows]) for each in formulas], facets[rows])
+        if (doubt := find_doubt(outflow, simplices, allowed[rows])) is None:
             return ""
         verb = "so it enters there" if doubt.is_refuted else "and its sign nearby is not proved"
-        return described(verb, doubt.simplex, doubt.point, doubt.value)
+        return described(verb, rows[doubt.simplex], doubt.point, doubt.value)
 
     def reference_moments(self, degree: int) -> Array:
         """(cells, modes, d): the means of DF^-1 β against the modes, where F maps onto the cell."""
@@ -146,7 +163,7 @@ class Convection(ReadOnlyArrays):
             inverse = mesh.shape.inverse_jacobians(mesh, points, cells)
             return (
                 dot(inverse, velocity[:, :, None])
-                * relative_determinants(mesh, points, cells)[..., None]
+                * mesh.relative_determinants(points, cells)[..., None]
             )
 
         own = None if self.degree is None else self.degree + mesh.shape.map_degree

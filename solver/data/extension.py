@@ -1,11 +1,11 @@
-"""Between a side and its cell: the extension of Carstensen and Merdon's Theorem 5.1, and traces."""
+"""Extensions of boundary data into the cells. On triangles, Carstensen and Merdon's Theorem 5.1."""
 
 import numpy as np
 
 from ..arrays import Array, dot, sum_by
-from ..constants import POINCARE
 from ..mesh.mesh import Mesh
 from ..spaces.elements import reference_element
+from .blending import blended_squares
 from .cones import cone_squares
 from .face_trace import FaceTrace
 from .trace import Trace
@@ -36,26 +36,12 @@ def extension_energies(mesh: Mesh, boundary: Trace, nodes: Array) -> Array:
 
 
 def extension_squares(mesh: Mesh, boundary: Trace | FaceTrace, degree: int) -> Array:
-    """(cells,): ‖∇w‖² for a w in H¹ that extends u_D less its interpolant in P_degree."""
+    """(cells,): ‖∇w‖² for a w in H¹ that extends u_D less its interpolant of this degree."""
     if boundary.is_zero:
         return np.zeros(len(mesh.cells))
+    if not mesh.shape.is_affine:
+        return blended_squares(mesh, boundary, degree)
     if isinstance(boundary, FaceTrace):
         return cone_squares(mesh, boundary, degree)
     nodes = np.r_[0, reference_element(f"P{degree}").edge_fractions, 1]
     return sum_by(mesh.boundary_cells, extension_energies(mesh, boundary, nodes), len(mesh.cells))
-
-
-def trace_factors(mesh: Mesh) -> Array:
-    """(boundary facets,): ``side_trace_factors`` of the side that each one is."""
-    return side_trace_factors(mesh)[mesh.boundary_cells, mesh.boundary_sides]
-
-
-def side_trace_factors(mesh: Mesh) -> Array:
-    """(cells, sides): a C with inf_c ‖v - c‖ <= C ‖∇v‖, on the side and on the convex cell.
-
-    C² = (2/π + d/π²) h²/H, where H is the largest distance of a corner from the side.
-    """
-    starts = mesh.corners[:, mesh.shape.sides[:, 0], None]
-    depths = dot(starts - mesh.corners[:, None], mesh.side_normals[:, :, None]).max(axis=2)
-    factor = 2 * POINCARE + mesh.dimension * POINCARE**2
-    return np.sqrt(factor * mesh.diameters[:, None] ** 2 / depths)

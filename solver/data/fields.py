@@ -43,8 +43,12 @@ class Field(ReadOnlyArrays, ABC):
             values = self.evaluate(x.reshape(len(x), -1, x.shape[-1]), rows)
         return values.reshape(x.shape[:-1])
 
+    def at(self, cells: Array, points: Array) -> Array:
+        """Values (n, q) at corner weights (q, corners) or (n, q, corners) of these cells."""
+        return self.evaluate(self.mesh.locate(points, cells), cells)
+
     def across(self, x: Array, cells: Array, normals: Array) -> Array:
-        """The values on facets with these outward normals (n, d), on which a flux may depend."""
+        """The values on facets with outward normals (n, 1 or q, d), on which a flux may depend."""
         return self.evaluate(x, cells)
 
     def singular_corners(self) -> Array:
@@ -68,7 +72,10 @@ class CellwiseConstant(Field):
         self.values = values
 
     def evaluate(self, x: Array, cells: Array) -> Array:
-        return np.repeat(self.values[cells, None], x.shape[1], axis=1)
+        return self.at(cells, x)
+
+    def at(self, cells: Array, points: Array) -> Array:
+        return np.repeat(self.values[cells, None], points.shape[-2], axis=1)
 
     def symbolic(self) -> "Symbolic":
         from ..enclosures.symbolic import Symbolic
@@ -86,9 +93,12 @@ class NodalField(Field):
         self._corner_values = values[mesh.cells]
 
     def evaluate(self, x: Array, cells: Array) -> Array:
+        return self.at(cells, self.mesh.weights_of(x, cells))
+
+    def at(self, cells: Array, points: Array) -> Array:
         values = self._corner_values[cells]
         differences = (values - values[:, :1])[:, None]
-        return values[:, :1] + dot(self.mesh.weights_of(x, cells), differences)
+        return values[:, :1] + dot(points, differences)
 
 
 class CallableField(Field):

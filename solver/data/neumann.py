@@ -41,6 +41,7 @@ class NeumannData(Field):
         self.robin = by_part[part_of_facet[mesh.boundary_facets]]
         """(boundary facets,): α."""
         if self.facets.any():
+            _check_split_edges(mesh, mesh.boundary_facets[~self.facets])
             pieces, anchors = mesh.cell_components, ~self.facets | (self.robin > 0)
             if not np.isin(pieces, pieces[mesh.boundary_cells[anchors]]).all():
                 where = "a piece of the domain" if pieces.any() else "the boundary"
@@ -60,14 +61,25 @@ class NeumannData(Field):
 
     def across(self, x: Array, cells: Array, normals: Array) -> Array:
         mesh = self.mesh
-        # No two sides of a convex cell have one outward normal.
-        side = np.linalg.norm(mesh.side_normals[cells] - normals[:, None], axis=2).argmin(axis=1)
+        side = mesh.sides_at(x, cells, normals)
         which, values = self._part_of_facet[mesh.cell_facets[cells, side]], np.zeros(x.shape[:2])
         for index, part in enumerate(self.parts.values()):
             rows = which == index
             if rows.any():
                 values[rows] = part.across(x[rows], cells[rows], normals[rows])
         return values
+
+
+def _check_split_edges(mesh: Mesh, dirichlet_facets: Array) -> None:
+    """A function that is given on half of an edge of a large cell is given on all of it."""
+    if mesh.dimension == 2 or not len(mesh.split_facets):
+        return
+    whole, halves, middles = mesh.split_edges
+    is_partly_given = ~np.isin(halves, mesh.edges_of(dirichlet_facets)).all(axis=1)
+    for node in middles[is_partly_given & np.isin(whole, mesh.edges_under(dirichlet_facets))][:1]:
+        raise InputError(
+            f"the Dirichlet boundary ends at the hanging node {node}; refine the large cell there"
+        )
 
 
 def checked_robin(given: Mapping[str, float] | None) -> dict[str, float]:

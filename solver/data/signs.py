@@ -28,10 +28,9 @@ def is_affine(degree: int | None) -> bool:
 
 def simplices_of(mesh: Mesh) -> tuple[Array, Array]:
     """Their corners, and the cell of each. Those of one cell come together."""
-    cells = np.arange(len(mesh.cells))
-    if mesh.is_quadrilateral:
-        return mesh.corners[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 2), np.repeat(cells, 2)
-    return mesh.corners, cells
+    local = mesh.shape.simplices
+    corners = mesh.corners[:, local].reshape(-1, mesh.dimension + 1, mesh.dimension)
+    return corners, np.repeat(np.arange(len(mesh.cells)), len(local))
 
 
 def prove_sign(name: str, field: Field, wanted: str, strict: bool) -> bool:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..arrays import Array, cached_array, dot, root_sum
 from ..linear import solve_batch
-from ..mesh.bilinear import affine_weights, relative_determinants
 from ..quadrature.adaptive import Effort, Partition
 from ..quadrature.expansion import Adaptive, CellFunction
 from ..quadrature.modes import mean_squares, modes_at
@@ -44,9 +44,9 @@ class Source:
         f, mesh = self._f, self._mesh
 
         def weighted(cells: Array, points: Array) -> Array:
-            values = self._sample(cells, points)
-            if mesh.is_quadrilateral:
-                values = values * relative_determinants(mesh, points, cells)
+            values = f.at(cells, points)
+            if not mesh.shape.is_affine:
+                values = values * mesh.relative_determinants(points, cells)
             return values[..., None]
 
         if isinstance(f, Component):
@@ -57,9 +57,6 @@ class Source:
     def partition(self) -> Partition | None:
         return self._function.partition
 
-    def _sample(self, cells: Array, points: Array) -> Array:
-        return self._f.evaluate(self._mesh.locate(points, cells), cells)
-
     def projection(self, degree: int) -> Array:
         """(cells, modes): the means of f against the modes. On simplices they are Π f."""
         return self._recall(
@@ -69,26 +66,25 @@ class Source:
     def oscillation(self, degree: int = 0) -> Array:
         """(cells,): ‖f - Π f‖ on each cell, with no factor of h.
 
-        On a quadrilateral, Π f is the polynomial over det DF that has the same moments as f.
+        On other cells than simplices, Π f is the polynomial over det DF that has the same moments as f.
         """
         return self._recall(f"oscillation {degree}", lambda: self._oscillation(degree))
 
     def _oscillation(self, degree: int) -> Array:
         mesh = self._mesh
-        if not mesh.is_quadrilateral:
+        if mesh.shape.is_affine:
             return np.sqrt(mesh.volumes * self._function.expansion(degree).remainder)
         moments = self.projection(degree)
 
         def projected(cells: Array, points: Array) -> Array:
-            return dot(modes_at(points, degree), moments[cells, None]) / relative_determinants(
-                mesh, points, cells
-            )
+            modes = modes_at(points, degree, mesh.shape)
+            return dot(modes, moments[cells, None]) / mesh.relative_determinants(points, cells)
 
         return self.distance(projected, degree)
 
     def polynomial_distance(self, degree: int) -> Array:
         """(cells,): ‖f - p‖ for the nearest polynomial p in x, y and z, on any kind of cell."""
-        if not self._mesh.is_quadrilateral:
+        if self._mesh.shape.is_affine:
             return self.oscillation(degree)
         return self._recall(f"distance {degree}", lambda: self._polynomial_distance(degree))
 
@@ -97,31 +93,47 @@ class Source:
         if degree == 0:
             return self.distance(lambda cells, points: self.means[cells, None], 0)
 
-        def basis(cells: Array | slice, points: Array) -> Array:
-            return modes_at(affine_weights(mesh, points, cells), degree)
+        shape, every = mesh.shape, slice(None)
+        centre = np.full((1, shape.corners), 1 / shape.corners)
+        inverse = shape.inverse_jacobians(mesh, centre, every)[:, 0]
+        # In these coordinates, monomials are well scaled on any thin cell.
+        corners = (mesh.corners - mesh.centroids[:, None]) @ inverse.swapaxes(1, 2)
+        corners = np.dstack([np.ones(mesh.cells.shape), corners])
+        factors = list(combinations_with_replacement(range(1 + mesh.dimension), degree))
 
-        # On the square p has twice the degree, so those moments of f decide it.
-        rule, every = cell_rule(4 * degree + 1, mesh.shape), slice(None)
+        def basis(cells: Array | slice, points: Array) -> Array:
+            return (points @ corners[cells])[..., factors].prod(axis=-1)
+
+        pulled = shape.pulled_degree(degree)
+        rule = cell_rule(2 * pulled + shape.map_degree, shape)
         values = basis(every, rule.points)
         tested = values.swapaxes(1, 2) * rule.weights
-        gram = tested @ (values * relative_determinants(mesh, rule.points)[..., None])
-        f = self.projection(2 * degree) @ modes_at(rule.points, 2 * degree).T
+        gram = tested @ (values * mesh.relative_determinants(rule.points)[..., None])
+        f = self.projection(pulled) @ modes_at(rule.points, pulled, shape).T
         nearest = solve_batch(gram, dot(tested, f[:, None]))
         return self.distance(
-            lambda cells, points: dot(basis(cells, points), nearest[cells, None]), degree + 1
+            lambda cells, points: dot(basis(cells, points), nearest[cells, None]),
+            degree + shape.map_degree,
         )
 
     def distance(
-        self, other: Callable[[Array, Array], Array], degree: int, power: int = 1
+        self,
+        other: Callable[[Array, Array], Array],
+        degree: int,
+        power: int = 1,
+        proven: bool = False,
     ) -> Array:
-        """(cells,): ‖f - v‖, where v (det DF)^power has this degree. For power 1, a bound."""
+        """(cells,): ‖f - v‖, where v (det DF)^power has this degree. For power 1, a bound.
+
+        ``proven`` is as for ``rational_rules``. A higher power takes those cheaper rules too.
+        """
 
         def difference(cells: Array, points: Array) -> Array:
-            return (self._sample(cells, points) - other(cells, points))[..., None]
+            return (self._f.at(cells, points) - other(cells, points))[..., None]
 
         highest = None if self._degree is None else max(self._degree, degree)
         sample = difference
-        if highest is not None and self._mesh.is_quadrilateral:
+        if highest is not None and not self._mesh.shape.is_affine:
             sample = interpolated(self._mesh, difference, highest + power - 1, power)
         options: Adaptive = {}
         if highest is None:
@@ -130,8 +142,10 @@ class Source:
             sizes = np.sqrt(mean_squares(linear.coefficients) + linear.remainder)
             noise = self._f.noise() + 1e-13 * sizes
             options = {**self._adaptive, "start": self.partition, "noise": noise}
-        squares = squared_norms("f", self._mesh, sample, highest, self._importance, **options)
-        return np.sqrt(squares.upper)
+        squares = squared_norms(
+            "f", self._mesh, sample, highest, self._importance, proven or power > 1, **options
+        )
+        return np.sqrt(squares.upper if power == 1 else squares.values)
 
     @cached_array
     def means(self) -> Array:
@@ -141,7 +155,7 @@ class Source:
     @cached_array
     def norms(self) -> Array:
         """(cells,): ‖f‖ on each cell."""
-        if self._mesh.is_quadrilateral:
+        if not self._mesh.shape.is_affine:
             return self._recall("norms", lambda: self.distance(lambda cells, x: np.zeros(1), 0))
         return np.hypot(self.oscillation(0), np.sqrt(self._mesh.volumes) * self.means)
 

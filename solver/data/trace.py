@@ -1,12 +1,15 @@
 """Data on the boundary of a plane mesh, with its derivatives along the edges."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array, cached_array, dot, sum_by
 from ..errors import NotApplicable
 from ..quadrature.modes import edge_modal_transform, edge_modes_at
+from ..quadrature.rules import edge_rule
 from ..recall import Recall, anew
-from .boundary import BoundaryData
+from .boundary import BoundaryData, FacetSamples
 from .fields import Field
 from .series import PANEL_DEGREE, EdgeSeries, Panels, TraceSamples
 
@@ -52,6 +55,15 @@ class Trace(BoundaryData):
     def samples(self) -> TraceSamples:
         """Its ``slopes`` are the anticlockwise derivative u_D'."""
         return self.series.samples
+
+    def _samples(self, degree: int) -> Iterator[FacetSamples]:
+        if self.is_zero:
+            yield from super()._samples(degree)
+            return
+        panels, (points, weights) = self.series.panels, edge_rule(2 * max(degree, PANEL_DEGREE))
+        fractions = panels.starts[:, None] + np.outer(panels.widths, points)
+        values = panels.coefficients @ edge_modes_at(points, PANEL_DEGREE).T
+        yield FacetSamples(panels.edges, fractions, np.outer(panels.widths, weights), values)
 
     def integrate(self, integrand: Array) -> Array:
         """(edges,): the integral over each edge of values at the ``samples``."""

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, dot, root_sum
+from ..arrays import Array, root_sum
 from ..data.fields import Field, as_field
 from ..equations import equation_named
 from ..equations.eigenvalue import LaplaceEigenvalue
-from ..errors import InputError
+from ..errors import InputError, NotApplicable
+from ..matrices import unit_masses
 from ..mesh.mesh import Mesh
-from ..mesh.refinement import Refinement
+from ..mesh.refinement import Refinement, into_simplices
 from ..problem import Problem, problem_from, with_data
-from ..quadrature.modes import mean_squares
 from ..solution import Solution
 from ..spaces.space import Space
 
@@ -39,16 +39,34 @@ class EigenProblem(Problem):
         mesh, parents, _ = refinement
         return EigenProblem(mesh, self.index, self.kappa[parents], self.natural_names)
 
+    def on_simplices(self) -> "EigenProblem":
+        """With the same eigenvalues. Raises ``NotApplicable`` if no simplices have those."""
+        mesh = self.mesh
+        if mesh.shape.is_affine:
+            return self
+        first, second = mesh.facet_cells.T
+        is_border = (second < 0) | (self.kappa[first] != self.kappa[second])
+        is_border[mesh.split_facets] = False
+        refinement = into_simplices(mesh)
+        if (mesh.twisted_facets & is_border).any() or refinement.mesh.volumes.min() <= 0:
+            raise NotApplicable(
+                "the proven bounds on an eigenvalue need tetrahedra that fill the domain, and a "
+                "face on the boundary or between two materials is twisted, or a cell is too"
+            )
+        return self.refined(refinement)
+
 
 class _DiscreteField(Field):
     def __init__(self, space: Space, coefficients: Array) -> None:
         super().__init__(space.mesh)
         self._element, self._local = space.element, coefficients[space.dofs]
-        self.degree = space.element.degree
+        self.degree = space.element.order
 
     def evaluate(self, x: Array, cells: Array) -> Array:
-        basis = self._element.values(self.mesh.weights_of(x, cells))
-        return dot(basis, self._local[cells, None])
+        return self.at(cells, self.mesh.weights_of(x, cells))
+
+    def at(self, cells: Array, points: Array) -> Array:
+        return self._element.evaluate(self._local[cells], points, 0)
 
 
 def value_modes(space: Space, coefficients: Array) -> Array:
@@ -72,14 +90,14 @@ class EigenSolution(Solution):
         inexact: bool = False,
     ) -> None:
         assert isinstance(problem, EigenProblem)
-        mesh = problem.mesh
-        norm = root_sum(mesh.volumes * mean_squares(value_modes(space, coefficients)))
+        mesh, local = problem.mesh, coefficients[space.dofs]
+        norm = root_sum(np.einsum("ci,cij,cj->c", local, unit_masses(space), local))
         if not norm:
             raise InputError("an eigenfunction cannot be zero")
         super().__init__(problem, space, coefficients / norm, algebraic_error / norm, inexact)
         self.index = problem.index
         """k, counted from 1 with multiplicity."""
-        self.eigenvalue = float(np.sum(self.energies(self.gradient_modes)))
+        self.eigenvalue = self.energy_norm**2
         """The k-th discrete eigenvalue."""
         f = _DiscreteField(space, self.eigenvalue * self.coefficients)
         zero = as_field(mesh, 0.0, "dirichlet")

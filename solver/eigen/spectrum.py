@@ -10,7 +10,9 @@ from ..arrays import Array, contract
 from ..assembly import Form
 from ..constants import crouzeix_raviart
 from ..errors import Breakdown
-from ..linear import Factorisation, free_matrix, negative_eigenvalues
+from ..linear import free_matrix, negative_eigenvalues
+from ..matrices import unit_masses
+from ..preconditioning import ConstrainedFactorisation
 from ..problem import Problem
 from ..spaces.space import Space
 
@@ -36,14 +38,16 @@ class Pencil:
         self._space, self._kappa = space, problem.kappa
         self.form: Form = problem.form(space)
         # Also in space: a hundred solves repay a factorisation.
-        self.form.factors = Factorisation(self.form.stiffness, space.dofs, self.form.fixed)
-        self._free = np.flatnonzero(~self.form.fixed)
-        modes = space.element.value_modes
-        masses = space.mesh.volumes[:, None, None] * (modes.T @ modes)
-        self._stiffness, self._mass = (
-            free_matrix(local, space.dofs, self.form.fixed)
-            for local in (self.form.stiffness, masses)
-        )
+        constraints, fixed, stiffness = space.constraints, self.form.fixed, self.form.stiffness
+        self.form.factors = ConstrainedFactorisation(constraints, stiffness, space.dofs, fixed)
+        forms = [(stiffness, space.dofs), (unit_masses(space), space.dofs)]
+        if constraints:
+            forms, fixed = (
+                [constraints.condensed(*each) for each in forms],
+                fixed | constraints.bound,
+            )
+        self._free = np.flatnonzero(~fixed)
+        self._stiffness, self._mass = (free_matrix(*each, fixed) for each in forms)
 
     @property
     def size(self) -> int:
@@ -106,23 +110,27 @@ class Pencil:
             raise Breakdown(f"the iteration for the eigenvalues failed: {error}") from None
 
     def _improved(self, columns: Array) -> Eigenpairs:
-        """One step of inverse iteration, and then the best pairs in the span of the results.
-
-        Both work from gradients, which keep the digits that the matrix loses on thin cells.
-        """
-        space = self._space
+        """One step of inverse iteration, and then the best pairs in the span of the results."""
         loads = self.loads(self._with_fixed(columns))
         vectors = np.array([self.form.solve(load)[0] for load in loads])
         vectors /= np.sqrt(np.sum(vectors * self.loads(vectors), axis=1, keepdims=True))
-        roots = np.sqrt(self._kappa * space.mesh.volumes)[:, None, None]
-        slopes = np.array([(roots * space.gradient(each)).ravel() for each in vectors])
         try:
-            weights = eigh(slopes @ slopes.T, vectors @ self.loads(vectors).T)[1].T
+            weights = eigh(self._energies(vectors), vectors @ self.loads(vectors).T)[1].T
         except np.linalg.LinAlgError:
             raise Breakdown("the eigenvalues lie too far apart for floating point") from None
-        values = np.sum((weights @ slopes) ** 2, axis=1)
+        vectors = contract(weights, vectors)
+        values = np.diag(self._energies(vectors))
         order = np.argsort(values, kind="stable")
-        return Eigenpairs(values[order], contract(weights[order], vectors))
+        return Eigenpairs(values[order], vectors[order])
+
+    def _energies(self, vectors: Array) -> Array:
+        """(n, n). On simplices from gradients, which keep the digits that thin cells cost a matrix."""
+        space = self._space
+        if not space.mesh.shape.is_affine:
+            return self.form.products(vectors)
+        roots = np.sqrt(self._kappa * space.mesh.volumes)[:, None, None]
+        slopes = np.array([(roots * space.gradient(each)).ravel() for each in vectors])
+        return slopes @ slopes.T
 
 
 def crouzeix_raviart_bound(problem: Problem, eigenvalue: Array | float) -> Array | float:

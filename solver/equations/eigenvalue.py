@@ -11,7 +11,6 @@ class LaplaceEigenvalue(Equation):
 
     name = "laplace-eigenvalue"
     coefficients: ClassVar = {"kappa": Coefficient(low=0)}
-    features = frozenset({"neumann"})
     entries = ("neumann", "kappa", "eigenvalue")
 
     def flux(self, u: Array, grad_u: Array, c: Coefficients) -> Array:

@@ -93,7 +93,7 @@ class Equation:
     # The rest is for the built-in equations.
     incompressible: ClassVar[bool] = False
     """Whether div u = 0 holds too, with a pressure p that adds -p I to the flux."""
-    features: ClassVar[frozenset[str]] = frozenset({"neumann"})
+    features: ClassVar[frozenset[str]] = frozenset({"neumann", "hanging-nodes"})
     entries: ClassVar[tuple[str, ...]] = ("f", "neumann", "coefficients")
     """What its ``Data`` may hold, beside u and the Dirichlet data."""
 

@@ -7,8 +7,7 @@ from .equation import Coefficients, Equation
 class Stokes(Equation):
     name = "stokes"
     vector = incompressible = True
-    dimensions = (2,)
-    features = frozenset[str]()
+    features = frozenset({"hanging-nodes"})
     entries = ("f", "stream", "p", "beta")
 
     def flux(self, u: Array, grad_u: Array, c: Coefficients) -> Array:

@@ -39,14 +39,6 @@ def tangents(mesh: Mapped, points: Array, cells: Cells = slice(None)) -> tuple[A
     return derivatives[..., 0, :] @ corners, derivatives[..., 1, :] @ corners
 
 
-def relative_determinants(mesh: Mapped, points: Array, cells: Cells = slice(None)) -> Array:
-    """(cells, q): det DF over its mean, which is affine. On simplices it is one."""
-    if mesh.shape.is_affine:
-        return np.ones((1, 1))
-    at_corners = mesh.corner_areas[cells] / mesh.volumes[cells, None]
-    return at_corners @ points.T if points.ndim == 2 else (points @ at_corners[..., None])[..., 0]
-
-
 def to_gradients(mesh: Mapped, points: Array, cells: Cells, reference: Array) -> Array:
     """Gradients (cells, q, d) from those on the square."""
     first, second = tangents(mesh, points, cells)
@@ -64,21 +56,3 @@ def to_fluxes(mesh: Mapped, points: Array, cells: Cells, reference: Array) -> Ar
 def twists(mesh: Mapped, cells: Cells = slice(None)) -> Array:
     """(cells, d): the mixed derivative of F, which vanishes on parallelograms."""
     return SQUARE_CORNERS.prod(axis=1) @ (mesh.corners[cells] - mesh.corners[cells, :1]) / 4
-
-
-def affine_weights(mesh: Mapped, points: Array, cells: Cells) -> Array:
-    """(cells, q, 4): the same points, as weights under the affine part of F.
-
-    A polynomial in their square coordinates is one in x and y, well scaled on any thin cell.
-    """
-    first, second = tangents(mesh, np.full((1, 4), 1 / 4), cells)
-    twist, coordinates = twists(mesh, cells)[:, None], square_coordinates(points)
-    shift = (
-        np.stack([cross(twist, second), cross(first, twist)], -1) / cross(first, second)[..., None]
-    )
-    return bilinear_weights(coordinates + shift * coordinates.prod(axis=-1, keepdims=True))
-
-
-def distortions(mesh: Mapped) -> Array:
-    """(cells,): the largest relative change of det DF from its mean. If convex, under 1."""
-    return np.abs(mesh.corner_areas / mesh.volumes[:, None] - 1).max(axis=1)

@@ -1,12 +1,13 @@
 """What a kind of cell declares: its reference cell, its map onto a mesh, and its quadrature.
 
 A point of a cell is given by the weights of its corners: barycentric coordinates on a simplex, and
-bilinear ones on a quadrilateral. A point of a facet is a fraction of the way along an edge, or in
+multilinear ones on other cells. A point of a facet is a fraction of the way along an edge, or in
 three dimensions the weights of a face's corners.
 """
 
 from abc import ABC, abstractmethod
 from functools import cache
+from math import comb, factorial
 from typing import NamedTuple, Protocol
 
 import basix
@@ -39,6 +40,12 @@ def edge_rule(degree: int) -> Rule:
     return Rule(read_only((points + 1) / 2), read_only(weights / 2))
 
 
+def legendre_table(fractions: Array, degree: int) -> Array:
+    """(..., degree + 1): Legendre polynomials on (0, 1) with mean square one."""
+    table = np.polynomial.legendre.legvander(2 * fractions - 1, degree)
+    return table * np.sqrt(2 * np.arange(degree + 1) + 1)
+
+
 def with_first_coordinate(reference_points: Array) -> Array:
     """Barycentric coordinates of points on Basix's reference simplex."""
     return np.column_stack([1 - reference_points.sum(axis=1), reference_points])
@@ -57,6 +64,7 @@ class Mapped(Protocol):
     diameters: Array
     side_measures: Array
     hat_gradients: Array
+    distortions: Array
 
 
 class Cell(ABC):
@@ -68,20 +76,36 @@ class Cell(ABC):
     name: str
     plural: str
     facet_name: str
+    family: str
+    """The letter of its Lagrange elements."""
+    face: "Cell"
+    """In three dimensions, the shape of its facets."""
     vertices: Array
     """(corners, d): the reference cell."""
     sides: Array
-    """(sides, d): the corners of each facet, anticlockwise as seen from outside."""
+    """(sides, k): the corners of each facet, anticlockwise as seen from outside."""
     edges: Array
     """(edges, 2): the corners of each edge."""
     turns: Array
     """(n, corners): the orders of the corners that keep the orientation, its own first."""
     facet_orders: Array
-    """(n, d): how a cell may list a facet's nodes: as they are, and each swap of two."""
+    """(n, k): how a cell may list a facet's nodes: as they are, and in each mirrored order."""
+    mirror: Array
+    """(corners,): an order of the corners that reverses the orientation."""
+    corner_simplices: Array
+    """(n, d + 1): simplices whose shapes are those of the cell near its corners."""
+    simplices: Array
+    """(n, d + 1): simplices that fill it, if its facets are flat."""
+    strips: Array
+    """(n, corners): a smaller copy, and thin cells round it. The copy's corners are numbered last."""
+    apex_corners: tuple[int, ...] = (0,)
+    """The corner, and in three dimensions the edge, toward which its boxes can be graded."""
+    cost = 1
+    """Budgets count it as so many cells. A hexahedron stands for the six tetrahedra of a cube."""
     children: Array
     """(ways, children, corners): how uniform refinement may cut it, in ``local_nodes``."""
     map_degree: int
-    """The degree of det DF, where F maps the reference cell onto a cell of the mesh."""
+    """Of det DF in each variable, where F maps the reference cell onto a cell of the mesh."""
 
     def __init__(self) -> None:
         self.corners, self.dimension = self.vertices.shape
@@ -100,6 +124,28 @@ class Cell(ABC):
     def is_affine(self) -> bool:
         return not self.map_degree
 
+    @property
+    def has_flat_facets(self) -> bool:
+        """Whether they are simplices, each with one normal and an even measure."""
+        return self.sides.shape[1] == self.dimension
+
+    @property
+    def gradient_degree(self) -> int:
+        """By how much the degree of det DF ∇v exceeds that of v, if the map is not affine."""
+        return max(self.map_degree - 1, 0)
+
+    def lagrange(self, order: int) -> str:
+        """The name of its continuous element of this order."""
+        return f"{self.family}{order}"
+
+    def pulled_degree(self, degree: int) -> int:
+        """That of the modes which hold every polynomial of this degree in x, y and z."""
+        return degree
+
+    def slope_degree(self, degree: int) -> int:
+        """That of the derivatives of its modes of this degree."""
+        return degree - 1
+
     def counted(self, count: int) -> str:
         return f"{count} {self.name if count == 1 else self.plural}"
 
@@ -116,6 +162,46 @@ class Cell(ABC):
         return self.outward(self.vertices[None], (self.vertices[end] - self.vertices[start])[None])[
             0
         ]
+
+    @cached_array
+    def side_edges(self) -> Array:
+        """(sides, k): in three dimensions the edges of each side, as its ``face`` lists them."""
+        ends = np.sort(self.sides[:, self.face.sides], axis=2)
+        return (ends[:, :, None] == np.sort(self.edges, axis=1)).all(axis=3).argmax(axis=2)
+
+    def facet_vectors(self, corners: Array, points: Array) -> Array:
+        """(n, q, d): the normal times the measure, at points of facets that are not flat."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def mode_count(self, degree: int) -> int: ...
+
+    @abstractmethod
+    def modes_at(self, points: Array, degree: int) -> Array:
+        """(..., modes): orthonormal polynomials, by rising degree."""
+
+    @abstractmethod
+    def box_kinds(self, singular: int) -> list[tuple[int, tuple[bool, ...]]]:
+        """The images of (0, 1)^d that cover it, if so many ``apex_corners`` are singular.
+
+        Each has its number, and says which of its variables are graded.
+        """
+
+    @abstractmethod
+    def from_box(self, kinds: Array, lines: Array) -> tuple[list[Array], Array]:
+        """On the product of ``lines`` (d, n, order): each corner's weight, and for each line its
+        factor in the Jacobian.
+        """
+
+    @abstractmethod
+    def relative_determinants(self, mesh: Mapped, points: Array, cells: Cells) -> Array: ...
+
+    @abstractmethod
+    def determinant_ranges(self, mesh: Mapped) -> Array: ...
+
+    @abstractmethod
+    def jacobians_at(self, mesh: Mapped, points: Array, cells: Cells) -> Array:
+        """DF, as an array that broadcasts to (cells, q, d, d)."""
 
     @abstractmethod
     def rule(self, degree: int) -> Rule:
@@ -155,6 +241,7 @@ class Polygon(Cell):
     def __init__(self) -> None:
         corners = np.arange(len(self.sides))
         self.edges, self.turns = self.sides, np.add.outer(corners, corners) % len(corners)
+        self.mirror = -corners % len(corners)
         super().__init__()
 
     def outward(self, corners: Array, edge_vectors: Array) -> Array:
@@ -167,7 +254,7 @@ class Polygon(Cell):
 class Simplex(Cell):
     """Its map is affine, and side i lies opposite corner i."""
 
-    map_degree = 0
+    family, map_degree = "P", 0
 
     def rule(self, degree: int) -> Rule:
         points, weights = map(np.array, basix.make_quadrature(self.basix, degree))
@@ -176,6 +263,61 @@ class Simplex(Cell):
         if min(weights.min(), points.min()) < 1e-14:
             return self.rule(degree + 1)
         return Rule(read_only(points), read_only(weights / weights.sum()))
+
+    def mode_count(self, degree: int) -> int:
+        return comb(degree + self.dimension, self.dimension)
+
+    def modes_at(self, points: Array, degree: int) -> Array:
+        return points @ self._linear_modes if degree == 1 else self._tabulated(points, degree)
+
+    @cached_array
+    def _linear_modes(self) -> Array:
+        return self._tabulated(np.eye(self.corners), 1)
+
+    def _tabulated(self, points: Array, degree: int) -> Array:
+        flat = np.ascontiguousarray(points.reshape(-1, self.corners)[:, 1:], dtype=float)
+        kind = basix.PolynomialType.legendre
+        table = np.asarray(basix.tabulate_polynomials(kind, self.basix, degree, flat))
+        return table.T.reshape(*points.shape[:-1], -1) / np.sqrt(factorial(self.dimension))
+
+    @cached_array
+    def corner_simplices(self) -> Array:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return np.arange(self.corners)[None]
+
+    @cached_array
+    def simplices(self) -> Array:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return self.corner_simplices
+
+    @cached_array
+    def strips(self) -> Array:  # pyright: ignore[reportIncompatibleVariableOverride]
+        """The prism along each side is cut into d simplices, of either orientation."""
+        inner = self.corners
+        listed = [list(range(inner, 2 * inner))]
+        for side in np.sort(self.sides):
+            listed += [[*side[: cut + 1], *(inner + side[cut:])] for cut in range(self.dimension)]
+        return np.array(listed)
+
+    def box_kinds(self, singular: int) -> list[tuple[int, tuple[bool, ...]]]:
+        return [(0, tuple(axis < singular for axis in range(self.dimension)))]
+
+    def from_box(self, kinds: Array, lines: Array) -> tuple[list[Array], Array]:
+        """Each variable but the last makes a cone from an apex, over what the later ones make."""
+        weights, densities = [1 - lines[-1], lines[-1]], np.ones_like(lines)
+        for dimension in range(2, self.dimension + 1):
+            line = lines[-dimension]
+            radius = line.reshape(*line.shape, *[1] * (dimension - 1))
+            weights = [1 - radius, *(radius * each[:, None] for each in weights)]
+            densities[-dimension] = dimension * line ** (dimension - 1)
+        return weights, densities
+
+    def relative_determinants(self, mesh: Mapped, points: Array, cells: Cells) -> Array:
+        return np.ones((1, 1))
+
+    def determinant_ranges(self, mesh: Mapped) -> Array:
+        return np.ones((len(mesh.corners), 2))
+
+    def jacobians_at(self, mesh: Mapped, points: Array, cells: Cells) -> Array:
+        return mesh.jacobians[cells, None]
 
     def diameters(self, mesh: Mapped) -> Array:
         return mesh.cell_edge_lengths.max(axis=1)

@@ -4,10 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cached_array, cross, dot, sum_by
+from ..arrays import EPSILON, Array, cached_array, cross, dot, sum_by
 from ..errors import NotApplicable
 from .reference import TRIANGLE, facet_weights
+from .tensor import TensorCell
 from .topology import Topology
+
+# Of a cell's height. A departure from an affine map or from a plane that is smaller is rounding.
+STRAIGHT = 1e-11
 
 
 class Geometry(Topology):
@@ -51,8 +55,11 @@ class Geometry(Topology):
 
     @cached_array
     def side_normals(self) -> Array:
-        """(cells, sides, d): outward unit normals."""
-        return self.side_vectors / self.side_measures[..., None]
+        """(cells, sides, d): outward unit normals. On a twisted face, that at its centre."""
+        vectors = self.side_vectors
+        if self.shape.has_flat_facets:
+            return vectors / self.side_measures[..., None]
+        return vectors / np.sqrt(dot(vectors, vectors))[..., None]
 
     @cached_array
     def jacobians(self) -> Array:
@@ -80,7 +87,7 @@ class Geometry(Topology):
 
     @cached_array
     def centroids(self) -> Array:
-        """(cells, d): the mean of the corners, which on a quadrilateral is the image of 0."""
+        """(cells, d): the mean of the corners, which is the image of the reference cell's centre."""
         return self.corners.mean(axis=1)
 
     @cached_array
@@ -89,7 +96,7 @@ class Geometry(Topology):
 
     @cached_array
     def heights(self) -> Array:
-        """(cells,): the smallest height. On a quadrilateral, about that of three of its corners."""
+        """(cells,): the smallest height. On other cells than simplices, about that at a corner."""
         return self.shape.heights(self)
 
     @cached_array
@@ -98,24 +105,68 @@ class Geometry(Topology):
 
     @cached_array
     def angles(self) -> Array:
-        """(cells, vertices): the interior angle at each corner. On tetrahedra, at each edge."""
+        """(cells, vertices): the interior angle at each corner. In space, at each edge."""
         if self.dimension == 2:
             return np.arctan2(self.corner_areas, dot(*self._legs))
-        first, second = (self.side_normals[:, each] for each in self.shape.edges[::-1].T)
+        beside = np.argsort(self.shape.side_edges, axis=None, kind="stable").reshape(-1, 2)
+        first, second = (self.side_normals[:, each] for each in beside.T // self.shape.face.corners)
         return np.arctan2(np.linalg.norm(np.cross(first, second), axis=2), -dot(first, second))
 
     @cached_array
     def openings(self) -> Array:
-        """The domain's interior angle at each boundary node. On tetrahedra, at each such edge."""
+        """The domain's interior angle at each boundary node. In space, at each such edge."""
         if self.dimension == 2:
             return sum_by(self.cells, self.angles, len(self.points))[self.boundary_nodes]
-        return sum_by(self.cell_edges, self.angles, len(self.edges))[self.boundary_edges]
+        angles = sum_by(self.cell_edges, self.angles, len(self.edges))
+        whole, halves, _ = self.split_edges
+        angles[halves] += angles[whole, None]
+        angles[whole] = angles[halves[:, 0]]
+        return angles[self.boundary_edges]
+
+    # The map from the reference cell
+
+    def relative_determinants(self, points: Array, cells: Array | slice = slice(None)) -> Array:
+        """det DF over its mean on each cell, as an array that broadcasts to (cells, q)."""
+        return self.shape.relative_determinants(self, points, cells)
+
+    @cached_array
+    def determinant_ranges(self) -> Array:
+        """(cells, 2): proven bounds on that."""
+        return self.shape.determinant_ranges(self)
+
+    @cached_array
+    def distortions(self) -> Array:
+        """(cells,): a bound on the relative change of det DF from its mean."""
+        return np.abs(self.determinant_ranges - 1).max(axis=1)
+
+    @cached_array
+    def pole_distances(self) -> Array:
+        """(cells,): as ``TensorCell.pole_distances``."""
+        assert isinstance(self.shape, TensorCell)
+        return self.shape.pole_distances(self)
+
+    @cached_array
+    def nonlinearities(self) -> Array:
+        """(cells,): how far the map is from an affine one, on the reference cell."""
+        if not isinstance(self.shape, TensorCell):
+            return np.zeros(len(self.cells))
+        centre = np.full((1, self.shape.corners), 1 / self.shape.corners)
+        inverse = self.shape.inverse_jacobians(self, centre, slice(None))[:, 0]
+        return np.abs(self.shape.nonlinear_parts(self) @ inverse.swapaxes(1, 2)).max(axis=(1, 2))
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether every cell is an affine image of the reference cell."""
+        return bool(self.nonlinearities.max() <= STRAIGHT)
 
     @cached_array
     def hat_gradients(self) -> Array:
         """(cells, d + 1, d): the gradient of each barycentric coordinate."""
-        if self.is_quadrilateral:
-            raise NotApplicable("hat_gradients is for triangles, and the cells are quadrilaterals")
+        if not self.shape.is_affine:
+            simplices = "triangles" if self.dimension == 2 else "tetrahedra"
+            raise NotApplicable(
+                f"hat_gradients is for {simplices}, and the cells are {self.shape.plural}"
+            )
         return -self.side_vectors / (self.dimension * self.volumes[:, None, None])
 
     def locate(self, barycentric: Array, cells: Array | slice = slice(None)) -> Array:
@@ -144,11 +195,61 @@ class Geometry(Topology):
     def facet_diameters(self) -> Array:
         if self.dimension == 2:
             return self.facet_measures
-        # The edges of side i are those that miss corner i.
-        on_side = (self.shape.edges != np.arange(4)[:, None, None]).all(axis=2)
-        edges = np.nonzero(on_side)[1].reshape(4, 3).T
-        longest = self.cell_edge_lengths[:, edges].max(axis=1)
-        return longest[self.facet_cells[:, 0], self.facet_sides[:, 0]]
+        corners, (first, second) = (
+            self.points[self.facets],
+            np.triu_indices(self.facets.shape[1], 1),
+        )
+        chords = corners[:, first] - corners[:, second]
+        return np.sqrt(dot(chords, chords).max(axis=1))
+
+    def facet_normals_at(self, points: Array, facets: Array | slice = slice(None)) -> Array:
+        """``facet_normals`` at points of the facets, as an array that broadcasts to (facets, q, d)."""
+        if self.shape.has_flat_facets:
+            return self.facet_normals[facets, None]
+        vectors = self.shape.facet_vectors(self.points[self.facets[facets]], points)
+        return vectors / np.sqrt(dot(vectors, vectors))[..., None]
+
+    def facet_densities(self, points: Array, facets: Array | slice = slice(None)) -> Array:
+        """The area element over its mean on each facet, as an array that broadcasts to (facets, q)."""
+        if self.shape.has_flat_facets:
+            return np.ones((1, 1))
+        vectors = self.shape.facet_vectors(self.points[self.facets[facets]], points)
+        return np.sqrt(dot(vectors, vectors)) / self.facet_measures[facets, None]
+
+    def _off_by(self, lengths: Array) -> Array:
+        """(facets,): whether these lengths are more than rounding."""
+        cells = self.facet_cells[:, 0]
+        rounding = 16 * EPSILON * np.abs(self.corners).max(axis=(1, 2))
+        return lengths > (STRAIGHT * self.heights + rounding)[cells]
+
+    @cached_array
+    def _facet_twists(self) -> Array:
+        if self.shape.has_flat_facets:
+            return np.zeros((len(self.facets), self.dimension))
+        corners = self.points[self.facets]
+        return (corners[:, 0] - corners[:, 1] + (corners[:, 2] - corners[:, 3])) / 4
+
+    @cached_array
+    def twisted_facets(self) -> Array:
+        """(facets,): whether each is not flat."""
+        return self._off_by(np.abs(dot(self._facet_twists, self.facet_normals)))
+
+    @cached_array
+    def uneven_facets(self) -> Array:
+        """(facets,): whether each is neither a simplex nor a parallelogram."""
+        return self._off_by(np.abs(self._facet_twists).max(axis=1))
+
+    def sides_at(self, x: Array, cells: Array, normals: Array) -> Array:
+        """(n,): the side of each cell that holds its points (n, q, d), with these normals there."""
+        if self.shape.has_flat_facets:
+            candidates = self.side_normals[cells]  # no two sides of a convex cell have one normal
+        else:
+            point = self.weights_of(x[:, :1], cells)
+            candidates = (
+                self.shape.side_vectors @ self.shape.inverse_jacobians(self, point, cells)[:, 0]
+            )
+            candidates /= np.linalg.norm(candidates, axis=2, keepdims=True)
+        return np.linalg.norm(candidates - normals[:, :1], axis=2).argmin(axis=1)
 
     def on_facets(self, facets: Array, points: Array) -> Array:
         """The coordinates (facets, q, d) of facet points: the same on each, or a row for each."""

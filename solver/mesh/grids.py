@@ -26,6 +26,20 @@ def rectangles(xs: ArrayLike, ys: ArrayLike) -> Mesh:
     return Mesh(np.column_stack([x.flat, y.flat]), cells, validate=False)
 
 
+def boxes(xs: ArrayLike, ys: ArrayLike, zs: ArrayLike) -> Mesh:
+    """One hexahedron between each triple of cuts."""
+    return stacked(rectangles(xs, ys), np.asarray(zs, dtype=float))[0]
+
+
+def stacked(base: Mesh, heights: Array) -> tuple[Mesh, Array, Array]:
+    """Layers of hexahedra over quadrilaterals; and for each its quadrilateral and its layer."""
+    count = len(base.points)
+    layers, below = np.divmod(np.arange((len(heights) - 1) * len(base.cells)), len(base.cells))
+    bottoms = base.cells[below] + count * layers[:, None]
+    points = np.column_stack([np.tile(base.points, (len(heights), 1)), np.repeat(heights, count)])
+    return Mesh(points, np.hstack([bottoms, bottoms + count]), validate=False), below, layers
+
+
 def without_unused(points: Array, cells: Array) -> Mesh:
     used, numbers = np.unique(cells, return_inverse=True)
     return Mesh(points[used], numbers.reshape(cells.shape), validate=False)

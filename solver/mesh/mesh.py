@@ -1,4 +1,4 @@
-"""A mesh of triangles, of convex quadrilaterals or of tetrahedra, with its geometry."""
+"""A mesh of triangles, convex quadrilaterals, tetrahedra or hexahedra, with its geometry."""
 
 from collections.abc import Mapping
 
@@ -16,7 +16,8 @@ State = tuple[Array, Array, dict[str, Array], dict[str, Array]]
 class Mesh(Geometry):
     """``points`` (nodes, d) and ``cells`` (cells, vertices). Cells get a positive orientation.
 
-    It is conforming, but that an edge of a quadrilateral may have a hanging node at its middle.
+    It is conforming, but that an edge or a face of a quadrilateral or a hexahedron may have a
+    hanging node at its middle. A hexahedron lists its nodes in VTK's order.
     Nodes may coincide: that is how a slit is described. ``validate=False`` is for meshes that are
     sound and oriented by construction. All arrays are read-only.
 

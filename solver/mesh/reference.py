@@ -4,21 +4,30 @@ import numpy as np
 
 from ..arrays import Array
 from .cell import Cell
+from .hexahedron import HEXAHEDRON
 from .quadrilateral import QUADRILATERAL
 from .tetrahedron import TETRAHEDRON
 from .triangle import TRIANGLE
 
 CELLS: dict[tuple[int, int], Cell] = {
-    (cell.dimension, cell.corners): cell for cell in (TRIANGLE, QUADRILATERAL, TETRAHEDRON)
+    (cell.dimension, cell.corners): cell
+    for cell in (TRIANGLE, QUADRILATERAL, TETRAHEDRON, HEXAHEDRON)
 }
 """By their dimension and their number of corners."""
+CELLS_BY_NAME = {cell.name: cell for cell in CELLS.values()}
 SIMPLICES: dict[int, Cell] = {2: TRIANGLE, 3: TETRAHEDRON}
+TENSOR_CELLS: dict[int, Cell] = {2: QUADRILATERAL, 3: HEXAHEDRON}
 SIDE_START, SIDE_END = TRIANGLE.sides.T
 
 
 def facet_weights(points: Array, shape: Cell) -> Array:
-    """(..., d): the weights of a facet's corners at these points of it."""
+    """(..., corners of a facet): their weights at these points of it."""
     return np.stack([1 - points, points], axis=-1) if shape.dimension == 2 else points
+
+
+def facet_corners(shape: Cell) -> Array:
+    """The nodes of a facet, as points of it."""
+    return facet_points(np.eye(shape.sides.shape[1]))
 
 
 def facet_points(weights: Array) -> Array:

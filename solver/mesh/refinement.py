@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from . import tetrahedra
+from . import cutting, tetrahedra
 from .bisection import Labels, bisected
 from .mesh import Mesh
-from .reference import QUADRILATERAL, TRIANGLE
+from .reference import CELLS, TRIANGLE
+from .simplices import simplices_of
 
 # Local nodes 0 to 2 are a cell's corners, turned so that side 0 is the longest. Node 3 + i is the
 # middle of side i. The key says which sides are cut.
@@ -40,9 +41,9 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
 
     A triangle becomes four similar ones. A neighbour with a cut side is cut through its longest
     side too, into two or three. That keeps the mesh conforming and its angles bounded below.
-    A quadrilateral becomes four, which leaves hanging nodes; a neighbour is cut too where an edge
-    would get two. A marked tetrahedron is halved through its longest edge, and by default each
-    becomes eight.
+    A quadrilateral becomes four and a hexahedron eight, which leaves hanging nodes; a neighbour is
+    cut too where an edge would get two. A marked tetrahedron is halved through its longest edge,
+    and by default each becomes eight.
 
     Parameters:
         mesh: It stays as it is.
@@ -55,12 +56,12 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
         >>> len(refine(mesh).mesh.cells)
         8
     """
+    if not mesh.shape.is_affine:
+        return _named(mesh, cutting.at_corners(mesh, _marked_cells(marked, len(mesh.cells))))
     if mesh.dimension == 3:
         if marked is None:
-            return _of_simplices(mesh, tetrahedra.into_eighths(mesh))
-        return _of_simplices(mesh, bisected(mesh, _marked_cells(marked, len(mesh.cells)))[0])
-    if mesh.is_quadrilateral:
-        return _quartered(mesh, _marked_cells(marked, len(mesh.cells)))
+            return _named(mesh, tetrahedra.into_eighths(mesh))
+        return _named(mesh, bisected(mesh, _marked_cells(marked, len(mesh.cells)))[0])
     count, rows = len(mesh.cells), np.arange(len(mesh.cells))[:, None]
     turned = (mesh.side_lengths.argmax(axis=1)[:, None] + np.arange(3)) % 3
     edges = mesh.cell_edges[rows, turned]
@@ -88,7 +89,7 @@ def bisect(
         due = np.flatnonzero(np.isin(whole.parents, chosen))
         children, following = bisected(whole.mesh, due, labels)
         assert following is not None
-        (finer, parents, positions), labels = _of_simplices(whole.mesh, children), following
+        (finer, parents, positions), labels = _named(whole.mesh, children), following
         whole = Refinement(finer, whole.parents[parents], positions @ whole.positions[parents])
     return whole, labels
 
@@ -107,78 +108,62 @@ def _children() -> tuple[Array, Array, Array]:
     )
 
 
-def into_quadrilaterals(mesh: Mesh) -> Refinement:
-    """Join the centre of each cell to the middles of its sides, for one quadrilateral a corner."""
-    return _quartered(mesh, np.arange(len(mesh.cells)))
+def into_tensor_cells(mesh: Mesh) -> Refinement:
+    """Join the middles of each cell, its faces and its edges, for one quadrilateral or hexahedron
+    at each corner.
+    """
+    return _named(mesh, cutting.at_corners(mesh, np.arange(len(mesh.cells))))
 
 
-def _quartered(mesh: Mesh, marked: Array) -> Refinement:
-    chosen = np.zeros(len(mesh.cells), dtype=bool)
-    chosen[marked] = True
-    small, large = mesh.facet_cells[mesh.half_facets.ravel()].T
-    while (chosen[small] & ~chosen[large]).any():
-        chosen[large[chosen[small]]] = True
-    cut = np.zeros(len(mesh.edges), dtype=bool)
-    cut[mesh.cell_edges[chosen]], cut[mesh.split_facets] = True, False
-    points = [mesh.points, mesh.points[mesh.edges[cut]].mean(axis=1), mesh.centroids[chosen]]
-    middles = len(mesh.points) + np.cumsum(cut) - 1
-    middles[mesh.split_facets] = mesh.hanging_nodes[:, 0]
-    centres = len(mesh.points) + cut.sum() + np.cumsum(chosen) - 1
-    nodes = np.column_stack([mesh.cells, middles[mesh.cell_edges], centres])
-    children = QUADRILATERAL.children[0] if mesh.is_quadrilateral else TRIANGLE.thirds
-    local = np.vstack([np.arange(4), children])
-    present = np.column_stack([~chosen, *[chosen] * len(children)])
-    return _from_children(mesh, np.vstack(points), nodes, local, present, cut)
+def graded_toward(mesh: Mesh, node: int) -> Refinement:
+    """Halve the quadrilaterals or hexahedra at a node, and leave no hanging nodes."""
+    return _named(mesh, cutting.toward_node(mesh, node))
 
 
-def _from_children(
-    mesh: Mesh, points: Array, nodes: Array, local: Array, present: Array, cut: Array
-) -> Refinement:
-    """Cell i has the child ``local[j]``, in its own ``nodes[i]``, where ``present[i, j]``."""
-    parents, child = np.nonzero(present)
-    fine = _with_names(mesh, points, nodes[parents[:, None], local[child]], parents, cut)
-    return Refinement(fine, parents, mesh.shape.local_nodes[local[child]])
-
-
-# In a quadrilateral's ``local_nodes``: its two halves, and then the triangles from its centre to
-# each whole side, to the first half of each, and to the second.
-TRIANGLES = np.array(
-    [[0, 1, 2], [0, 2, 3]]
-    + [[i, (i + 1) % 4, 8] for i in range(4)]
-    + [[i, 4 + i, 8] for i in range(4)]
-    + [[4 + i, (i + 1) % 4, 8] for i in range(4)]
-)
+def with_centres(mesh: Mesh, marked: Array) -> Refinement:
+    """Give each of the ``marked`` simplices a node at its centre."""
+    return _named(mesh, cutting.round_centres(mesh, marked))
 
 
 def into_simplices(mesh: Mesh) -> Refinement:
-    """A conforming mesh: a quadrilateral is cut along a diagonal, or if it has a hanging node,
-    from its centre. Other cells stay as they are.
-    """
-    if not mesh.is_quadrilateral:
-        count, corners = mesh.cells.shape
-        return Refinement(mesh, np.arange(count), np.tile(np.eye(corners), (count, 1, 1)))
-    middles = np.full(len(mesh.edges), -1)
-    middles[mesh.split_facets] = mesh.hanging_nodes[:, 0]
-    split = middles[mesh.cell_edges] >= 0
-    fanned = split.sum(axis=1) > 0
-    centres = len(mesh.points) + np.cumsum(fanned) - 1
-    nodes = np.column_stack([mesh.cells, middles[mesh.cell_edges], centres])
-    present = np.column_stack([~fanned, ~fanned, fanned[:, None] & ~split, split, split])
-    points, uncut = np.vstack([mesh.points, mesh.centroids[fanned]]), np.zeros(len(middles), bool)
-    return _from_children(mesh, points, nodes, TRIANGLES, present, uncut)
+    """A conforming mesh. Hexahedra with twisted faces are filled only nearly."""
+    return unrefined(mesh) if mesh.shape.is_affine else _named(mesh, simplices_of(mesh))
+
+
+def for_references(mesh: Mesh) -> Refinement:
+    """The mesh of reference solutions: of simplices, if those can always fill such cells."""
+    return into_simplices(mesh) if mesh.shape.has_flat_facets else unrefined(mesh)
+
+
+def in_parents(coarse: Mesh, fine: Mesh, points: Array, cells: Array, parents: Array) -> Array:
+    """Points of these cells of a finer mesh, as corner weights in their ``parents[cells]``."""
+    if fine is coarse:
+        return points
+    if fine.shape is coarse.shape:
+        # The map of a child is that of its parent, after an affine one.
+        return points @ coarse.weights_of(fine.corners[cells], parents[cells])
+    return coarse.weights_of(fine.locate(points, cells), parents[cells])
+
+
+def unrefined(mesh: Mesh) -> Refinement:
+    count, corners = mesh.cells.shape
+    return Refinement(mesh, np.arange(count), np.tile(np.eye(corners), (count, 1, 1)))
 
 
 def _regions(mesh: Mesh, parents: Array) -> dict[str, Array]:
     return {name: np.flatnonzero(np.isin(parents, old)) for name, old in mesh.regions.items()}
 
 
-def _of_simplices(mesh: Mesh, children: tetrahedra.Children) -> Refinement:
+def _named(mesh: Mesh, children: tetrahedra.Children) -> Refinement:
+    """With the mesh's regions and boundaries."""
     points, cells, parents, positions = children
-    boundaries = {}
+    boundaries, sides = {}, CELLS[mesh.dimension, cells.shape[1]].sides
     if mesh.boundaries:
-        # A side lies in the parent's side j if corner j has no weight at any of its nodes.
-        cell, side, old_side = np.nonzero(((1 - np.eye(mesh.shape.corners)) @ positions) == 0)
-        nodes = cells[cell[:, None], mesh.shape.sides[side]]
+        # A side lies in the parent's side j if no other corner has weight at any of its nodes.
+        off_sides = 1 - np.eye(mesh.shape.corners)[mesh.shape.sides].sum(axis=1)
+        is_off = (positions @ off_sides.T) != 0
+        cell, side, old_side = np.nonzero(~is_off[:, sides].any(axis=2))
+        nodes = cells[cell[:, None], sides[side]]
         old = mesh.cell_facets[parents[cell], old_side]
         boundaries = {
             name: nodes[np.isin(old, mesh.find_facets(each))]

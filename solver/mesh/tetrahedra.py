@@ -31,7 +31,10 @@ def into_eighths(mesh: Mesh) -> Children:
 
 
 def smallest_angle(mesh: Mesh) -> float:
-    """Of any cell. On tetrahedra, both within the faces and between them."""
+    """Of the simplices at the corners of any cell. In space, both within faces and between them."""
+    if not mesh.shape.is_affine:
+        at_corners = mesh.cells[:, mesh.shape.corner_simplices].reshape(-1, mesh.dimension + 1)
+        mesh = Mesh(mesh.points, at_corners, validate=False)
     if mesh.dimension == 2:
         return float(mesh.angles.min())
     corners = mesh.points[mesh.facets]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, dot
 from .cell import Mapped, Simplex
+from .triangle import TRIANGLE
 
 AT_CORNERS = [[0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3]]
 # The octahedron that those children leave has three diagonals, each in a ring of four nodes.
@@ -17,6 +18,8 @@ ORDERS = np.array(list(permutations(range(4))))
 class Tetrahedron(Simplex):
     name, plural, facet_name = "tetrahedron", "tetrahedra", "face"
     vertices = np.array(basix.geometry(basix.CellType.tetrahedron))
+    face, apex_corners = TRIANGLE, (0, 1)
+    mirror = np.array([0, 1, 3, 2])
     sides = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
     edges = np.array(list(combinations(range(4), 2)))
     turns = ORDERS[np.linalg.det(np.eye(4)[ORDERS]) > 0]

@@ -3,9 +3,9 @@
 A facet lies between two cells, or on the boundary: it is an edge in the plane, and a face in three
 dimensions. A side is a facet as one cell sees it.
 
-A quadrilateral may have a hanging node at the middle of an edge. The two halves are then interior
-facets, with the large cell second. The split edge stays a facet of that cell alone, and is neither
-interior nor on the boundary.
+A facet of a quadrilateral or a hexahedron may be split by hanging nodes into two or four parts.
+Those are then interior facets, with the large cell second. The split facet stays a facet of that
+cell alone, and is neither interior nor on the boundary.
 """
 
 from functools import cached_property
@@ -16,8 +16,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, cached_array
 from .cell import Cell
-from .hanging import NO_HANGING, Hanging, find_hanging
-from .reference import QUADRILATERAL, TRIANGLE
+from .hanging import Split, nothing_split, split_edges, split_faces
+from .reference import QUADRILATERAL
 
 # On a graph of so few nodes, SciPy takes longer to check its input than NumPy to do the work.
 MOST_JOINED_NODES = 1_000
@@ -37,13 +37,20 @@ class Topology:
     def is_quadrilateral(self) -> bool:
         return self.shape is QUADRILATERAL
 
+    @property
+    def cost(self) -> int:
+        """The number of its cells, as budgets count them."""
+        return self.shape.cost * len(self.cells)
+
     def _require_plane(self, name: str, instead: str) -> None:
         if self.dimension != 2:
-            raise TypeError(f"mesh.{name} is for plane meshes; on tetrahedra use {instead}")
+            raise TypeError(f"mesh.{name} is for plane meshes; in three dimensions use {instead}")
 
     def _keys(self, nodes: Array) -> Array:
-        """One number for each row of two or three nodes, whatever their order."""
+        """One number for each row of nodes, whatever their order. Three nodes tell any face."""
         columns, count = nodes.T, len(self.points)
+        if len(columns) == 4:
+            columns = np.sort(columns, axis=0)[:3]
         low, high = np.minimum.reduce(columns), np.maximum.reduce(columns)
         if len(columns) == 3:
             low = low * count + sum(columns) - low - high
@@ -62,9 +69,11 @@ class Topology:
         return numbers.reshape(-1, len(local)), np.array([order[opens[:-1]], order[opens[1:]]]).T
 
     def _find(self, listed: Array, wanted: Array) -> Array:
-        keys, wanted = self._keys(listed), self._keys(np.asarray(wanted))
-        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[found] == wanted, found, -1)
+        keys, wanted = self._keys(listed), np.asarray(wanted)
+        order = np.argsort(keys, kind="stable")
+        found = order[np.minimum(np.searchsorted(keys[order], self._keys(wanted)), len(keys) - 1)]
+        is_same = (keys[found] == self._keys(wanted)) & (listed[found].sum(1) == wanted.sum(1))
+        return np.where(is_same, found, -1)
 
     # Facets
 
@@ -73,29 +82,84 @@ class Topology:
         return self._numbering(self.shape.sides)
 
     @cached_property
-    def _hanging(self) -> Hanging:
-        if not self.is_quadrilateral:
-            return NO_HANGING
+    def _lone_facets(self) -> tuple[Array, Array]:
+        """Those that one cell alone lists, and where in the cells' sides it does."""
         first, last = self._facet_numbering[1].T
         lone = np.flatnonzero(first == last)
-        ends = self.cells[:, self.shape.sides].reshape(-1, 2)[first[lone]]
-        return Hanging(*(lone[rows] for rows in find_hanging(self.points, ends)))
+        return lone, first[lone]
+
+    def _side_nodes(self, places: Array) -> Array:
+        cells, sides = np.divmod(places, len(self.shape.sides))
+        return self.cells[cells[:, None], self.shape.sides[sides]]
+
+    def _side_edges(self, places: Array) -> Array:
+        cells, sides = np.divmod(places, len(self.shape.sides))
+        return self.cell_edges[cells[:, None], self.shape.side_edges[sides]]
+
+    @cached_property
+    def _split_facets(self) -> Split:
+        if self.shape.is_affine:
+            return nothing_split(self.dimension)
+        lone, places = self._lone_facets
+        if self.dimension == 2:
+            whole, parts, centres = split_edges(self.points, self._side_nodes(places))
+        else:
+            middles = self.edge_middles[self._side_edges(places)]
+            faces = self._side_nodes(places)
+            whole, parts, centres = split_faces(self.points, faces, middles, self._find)
+        return Split(lone[whole], lone[parts], centres)
+
+    @cached_property
+    def split_edges(self) -> Split:
+        """The edges with a hanging node, their halves, and that node."""
+        if self.dimension == 2:
+            return self._split_facets
+        if self.shape.is_affine:
+            return nothing_split(2)
+        edges = np.unique(self._side_edges(self._lone_facets[1]))
+        both_ways = np.vstack([self.edges[edges], self.edges[edges, ::-1]])
+        whole, halves, middles = split_edges(self.points, both_ways)
+        forward = whole < len(edges)
+        return Split(edges[whole[forward]], edges[halves[forward] % len(edges)], middles[forward])
+
+    @cached_array
+    def edge_middles(self) -> Array:
+        """(edges,): the hanging node on each, or -1."""
+        middles = np.full(self.cell_edges.max() + 1, -1)
+        middles[self.split_edges.whole] = self.split_edges.middles
+        return middles
 
     @cached_array
     def split_facets(self) -> Array:
-        """Indices into ``facets``, of the edges with a hanging node."""
-        return self._hanging.split
+        """Indices into ``facets``, of those with a hanging node at their centre."""
+        return self._split_facets.whole
 
     @cached_array
     def half_facets(self) -> Array:
-        """(n, 2): the halves of each of the ``split_facets``, at its start and at its end."""
-        return self._hanging.halves
+        """(n, 2 or 4): the parts of each of the ``split_facets``. Part i holds its node i."""
+        return self._split_facets.parts
+
+    @cached_array
+    def facet_centres(self) -> Array:
+        """(facets,): the hanging node at the centre of each, or -1."""
+        centres = np.full(len(self._facet_numbering[1]), -1)
+        centres[self.split_facets] = self._split_facets.middles
+        return centres
 
     @cached_array
     def hanging_nodes(self) -> Array:
-        """(n, 3): each hanging node, and the start and the end of the edge that it splits."""
-        middles = self.facets[self.half_facets[:, 0], :1]
-        return np.hstack([middles, self.facets[self.split_facets, :2]])
+        """(n, 3): each hanging node, and two nodes of which it is the middle.
+
+        Those are the ends of the edge that it splits, or on a face two other hanging nodes.
+        """
+        edges, _, middles = self.split_edges
+        if not len(edges):
+            return np.zeros((0, 3), dtype=np.intp)
+        rows = np.column_stack([middles, self.edges[edges]])
+        if self.dimension == 2:
+            return rows
+        across = self.edge_middles[self.edges_of(self.split_facets)[:, ::2]]
+        return np.vstack([rows, np.column_stack([self._split_facets.middles, across])])
 
     @cached_array
     def _facet_places(self) -> Array:
@@ -114,25 +178,51 @@ class Topology:
     @cached_array
     def facet_cells(self) -> Array:
         """(facets, 2): the cells beside each facet. The second is -1 on the boundary."""
-        cells = self._facet_places // self.cells.shape[1]
+        cells = self._facet_places // len(self.shape.sides)
         cells[cells[:, 0] == cells[:, 1], 1] = -1
         return cells
 
     @cached_array
     def facet_sides(self) -> Array:
         """(facets, 2): which side the facet is of each of its ``facet_cells``."""
-        return self._facet_places % self.cells.shape[1]
+        return self._facet_places % len(self.shape.sides)
 
     @cached_array
     def facets(self) -> Array:
-        """(facets, d): their nodes, in the order of the first cell's side."""
+        """(facets, k): their nodes, in the order of the first cell's side."""
         return self.cells[self.facet_cells[:, :1], self.shape.sides[self.facet_sides[:, 0]]]
 
     @cached_array
     def side_orders(self) -> Array:
         """(cells, sides): in which of the shape's ``facet_orders`` each lists its facet's nodes."""
-        in_place = self.cells[:, self.shape.sides] == self.facets[self.cell_facets]
-        return np.where(in_place.all(axis=2), 0, 1 + in_place.argmax(axis=2))
+        own, listed = self.cells[:, self.shape.sides], self.facets[self.cell_facets]
+        # The places of two nodes tell the order.
+        matches = own[:, :, None, :2] == listed[:, :, self.shape.facet_orders[:, :2]]
+        return matches.all(axis=3).argmax(axis=2)
+
+    @cached_array
+    def facet_positions(self) -> Array:
+        """(facets, 2, k, corners): the weights of each facet's nodes in both its cells.
+
+        A facet of one cell has them twice.
+        """
+        shape, cells = self.shape, self.facet_cells
+        orders = self.side_orders[np.where(cells < 0, cells[:, :1], cells), self.facet_sides]
+        corners = shape.sides[self.facet_sides[..., None], shape.facet_orders[orders]]
+        positions = np.eye(shape.corners)[corners]
+        if len(split := self.split_facets):
+            # A node of part i is the mean of node i of the whole, and of one of its other nodes.
+            whole, parts = positions[split, 0], self.half_facets
+            own = self.facets[parts]
+            start = (own == self.facets[split, :, None]).argmax(axis=2)[..., None]
+            count = shape.sides.shape[1]
+            others = (np.arange(count)[:, None] + start - np.arange(count)) % count
+            rows = np.arange(len(split))[:, None, None]
+            means = (whole[:, :, None] + whole[rows, others]) / 2
+            # The centre of a face has the same weight at all four.
+            is_centre = (own == self.facet_centres[split, None, None])[..., None]
+            positions[parts, 1] = np.where(is_centre, whole.mean(axis=1)[:, None, None], means)
+        return positions
 
     @cached_array
     def neighbours(self) -> Array:
@@ -162,13 +252,14 @@ class Topology:
         return self.facet_sides[self.boundary_facets, 0]
 
     def find_facets(self, nodes: Array) -> Array:
-        """The facet with each row of nodes (n, d), or -1."""
+        """The facet with each row of nodes (n, k), or -1."""
         return self._find(self.facets, nodes)
 
     def describe_facet(self, facet: int | Array) -> str:
         if self.dimension == 2:
             return "the edge from node {} to node {}".format(*self.facets[facet])
-        return "the face with the nodes {}, {} and {}".format(*self.facets[facet])
+        *others, last = self.facets[facet]
+        return f"the face with the nodes {', '.join(map(str, others))} and {last}"
 
     # Edges, which in the plane are the facets
 
@@ -190,9 +281,15 @@ class Topology:
         return self.cells[cells, self.shape.edges[local[:, 0]]]
 
     def edges_of(self, facets: Array) -> Array:
-        """(faces, 3): the edges of faces. Edge i lies opposite the face's node i."""
-        ends = self.facets[facets][:, TRIANGLE.sides]
-        return self.find_edges(ends.reshape(-1, 2)).reshape(-1, 3)
+        """(faces, k): their edges. Edge i lies opposite node i of a triangle, and starts at node i
+        of a quadrilateral.
+        """
+        return self._side_edges(self._facet_places[facets, 0])
+
+    def edges_under(self, faces: Array) -> Array:
+        """The split edges that are none of these faces' edges, though one of their halves is."""
+        (whole, halves, _), own = self.split_edges, self.edges_of(faces)
+        return whole[np.isin(halves, own).any(axis=1) & ~np.isin(whole, own)]
 
     @cached_array
     def boundary_edges(self) -> Array:
@@ -272,7 +369,13 @@ class Topology:
         beside = self.facet_cells[inner, :, None]
         held = self.cells[beside] == self.facets[inner, None, :, None]
         links = (corners * beside + held.argmax(axis=3)).swapaxes(1, 2).reshape(-1, 2)
-        return links[held[:, 1].any(axis=2).ravel()] if len(self.split_facets) else links
+        if not len(self.hanging_nodes):
+            return links
+        # The cells at a hanging node are joined through the large cell.
+        order, offsets = self._patch_table
+        hanging = np.flatnonzero(np.isin(self.cells, self.hanging_nodes[:, 0]))
+        through = np.column_stack([hanging, order[offsets[self.cells.flat[hanging]]]])
+        return np.vstack([links[held[:, 1].any(axis=2).ravel()], through])
 
     @cached_array
     def fans(self) -> Array:
@@ -305,11 +408,13 @@ class Topology:
     def holes(self) -> int:
         """The number of holes, from Euler's formula. Tunnels and cavities both count."""
         pieces, euler = int(self.node_components.max()) + 1, len(self.points) - len(self.edges)
+        euler += len(self.split_edges.whole)
         if self.dimension == 2:
-            return pieces - euler - len(self.split_facets) - len(self.cells)
+            return pieces - euler - len(self.cells)
         shells = component_labels(self.edges[self.boundary_edges], len(self.points))
         cavities = len(np.unique(shells[self.boundary_nodes])) - pieces
-        return pieces + 2 * cavities - euler - len(self.facets) + len(self.cells)
+        faces = len(self.facets) - len(self.split_facets)
+        return pieces + 2 * cavities - euler - faces + len(self.cells)
 
 
 def _joined_labels(links: Array, count: int) -> Array:

@@ -25,6 +25,8 @@ PENALTY_STEPS, PENALTY_TOLERANCE = 6, 1e-12
 
 
 class CrouzeixRaviart(Method):
+    dimensions = (2,)
+
     def elements(self, equation: Equation) -> tuple[str, ...]:
         return ("CR",) if equation.name == StokesProblem.equation else ()
 

@@ -7,7 +7,7 @@ from ..eigen.problem import EigenProblem, EigenSolution
 from ..eigen.spectrum import Pencil
 from ..equations.equation import Equation
 from ..errors import InputError
-from ..spaces.elements import CONFORMING_ON_SIMPLICES, FACET_MEANS
+from ..spaces.elements import CONFORMING, FACET_MEANS
 from ..spaces.space import Space
 from ..system import AnyProblem
 from .lagrange import Lagrange
@@ -24,7 +24,7 @@ class RayleighRitz(Lagrange):
     solution_type = EigenSolution
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        return (*CONFORMING_ON_SIMPLICES, FACET_MEANS) if equation is EigenProblem.pde else ()
+        return (*CONFORMING, FACET_MEANS) if equation is EigenProblem.pde else ()
 
     def solver(self, problem: AnyProblem, element: str, once: bool) -> Solver:
         space = Space(problem.mesh, element)

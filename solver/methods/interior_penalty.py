@@ -11,16 +11,18 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, ReadOnlyArrays, cached_array, dot, sum_by
+from ..arrays import Array, ReadOnlyArrays, cached_array, chunks, dot, sum_by
 from ..assembly import Form
 from ..constants import inverse_trace
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..linear import MULTIGRID_UNKNOWNS, Factorisation, WrongMatrixKind
-from ..mesh.reference import on_sides_in_each_order
+from ..mesh.reference import facet_weights, on_sides_in_each_order
 from ..preconditioning import hat_functions
 from ..problem import Problem
-from ..quadrature.modes import facet_modal_transform, facet_modes_at
+from ..quadrature.facets import own_modes_at, rule_on_facets
+from ..quadrature.modes import facet_modal_transform
+from ..quadrature.rational import extra_degrees
 from ..solution import Solution
 from ..spaces.element import Element
 from ..spaces.elements import DISCONTINUOUS
@@ -44,15 +46,19 @@ def _side_tables(element: Element) -> tuple[Array, Array]:
 class FacetTerms(ReadOnlyArrays):
     """[v] and {κ ∂n v} in each facet's modes, from the ``dofs`` of both its cells.
 
-    A boundary facet lists its cell twice, and gives the second no weight.
+    A boundary facet lists its cell twice, and gives the second no weight. Where ∂n v is no
+    polynomial, this is its projection, which is all that a jump sees of it.
     """
 
     def __init__(self, problem: Problem, space: Space) -> None:
-        mesh, d, k = problem.mesh, problem.mesh.dimension, space.element.degree
+        self._problem, self._space, mesh = problem, space, problem.mesh
         self.present = present = mesh.facet_cells >= 0
         self.cells = cells = np.where(present, mesh.facet_cells, mesh.facet_cells[:, :1])
         self.dofs = space.dofs[cells].reshape(len(cells), -1)
-        self.active = ~np.isin(np.arange(len(cells)), mesh.boundary_facets[problem.neumann_facets])
+        idle = np.append(mesh.boundary_facets[problem.neumann_facets], mesh.split_facets)
+        self.active = ~np.isin(np.arange(len(cells)), idle)
+        self.facet_counts = np.bincount(cells[present])
+        """(cells,): of the facets that each lies beside."""
         normals = mesh.facet_normals[:, None]
         conormals = np.hstack([problem.times_tensor(normals, each) for each in cells.T])
         conormals = conormals * problem.kappa[cells, None]
@@ -60,17 +66,21 @@ class FacetTerms(ReadOnlyArrays):
         self.kappas = 2 * kappas.prod(axis=1) / kappas.sum(axis=1)
         weights = np.where(present[:, 1:], kappas[:, ::-1] / kappas.sum(axis=1)[:, None], present)
 
-        values, slopes = _side_tables(space.element)
-        place = mesh.facet_sides, mesh.side_orders[cells, mesh.facet_sides]
-        pulled = dot(mesh.hat_gradients[cells, 1:], conormals[:, :, None])
-        averages = dot(slopes[place], (weights[..., None] * pulled)[:, :, None, None])
-        jumps = values[place] * (present * np.array([1, -1]))[..., None, None]
+        if mesh.shape.is_affine:
+            values, averages = self._on_simplices(weights[..., None] * conormals)
+            inverse = inverse_trace(space.element.degree - 1, mesh.dimension)
+            traces = (
+                weights**2 * kappas * inverse * mesh.facet_measures[:, None] / mesh.volumes[cells]
+            )
+        else:
+            values, averages = self._sampled()
+            averages *= weights[..., None, None]
+            traces = self._largest_traces(averages)
+        jumps = values * (present * np.array([1, -1]))[..., None, None]
         self.jumps, self.averages = (
             np.concatenate(each.swapaxes(0, 1), 2) for each in (jumps, averages)
         )
-
-        inverse = inverse_trace(k - 1, d) * mesh.facet_measures[:, None] / mesh.volumes[cells]
-        self.stable = SAFETY * (d + 1) * (weights**2 * kappas * inverse).sum(axis=1)
+        self.stable = SAFETY * (self.facet_counts[cells] * traces).sum(axis=1)
         """(facets,): a σ κ_E/h_E for which the form is positive definite."""
         unit = self.kappas / mesh.facet_diameters
         self.stable_penalty = float((self.stable / unit)[self.active].max(initial=0))
@@ -78,6 +88,51 @@ class FacetTerms(ReadOnlyArrays):
         self.penalties = self.active * (
             self.stable if problem.penalty is None else problem.penalty * unit
         )
+
+    def _on_simplices(self, conormals: Array) -> tuple[Array, Array]:
+        """(facets, 2, modes, size): the basis of each cell, and its slopes along the conormals."""
+        mesh, (values, slopes) = self._space.mesh, _side_tables(self._space.element)
+        place = mesh.facet_sides, mesh.side_orders[self.cells, mesh.facet_sides]
+        pulled = dot(mesh.hat_gradients[self.cells, 1:], conormals[:, :, None])
+        return values[place], dot(slopes[place], pulled[:, :, None, None])
+
+    @property
+    def sampled_degree(self) -> int:
+        """Of a polynomial that stands for the flux of a basis function, on a facet."""
+        return self._space.element.order + 1 + extra_degrees(self._space.mesh) // 2
+
+    def _sampled(self) -> tuple[Array, Array]:
+        """The same on any cell, along κ K n."""
+        mesh, element = self._space.mesh, self._space.element
+        points, weights = rule_on_facets(mesh, 2 * self.sampled_degree)
+        weights, parts = np.broadcast_to(weights, (len(mesh.facets), len(points))), []
+        for rows in chunks(len(weights), 8 * len(points) * element.size):
+            facets = np.arange(rows.start, rows.stop)
+            modes = own_modes_at(mesh, element.order, facets, points)
+            tests = (weights[facets, :, None] * modes).swapaxes(1, 2)
+            places = facet_weights(points, mesh.shape) @ mesh.facet_positions[facets]
+            fluxes = np.stack([self.fluxes_at(points, facets, which) for which in (0, 1)], axis=1)
+            parts.append(tests[:, None] @ np.array([element.values(places), fluxes]))
+        values, averages = np.concatenate(parts, axis=1)
+        return values, averages
+
+    def fluxes_at(self, points: Array, facets: Array, which: int) -> Array:
+        """(facets, q, size): κ K ∇φ·n, for the basis of the first or the second cell of each."""
+        problem, mesh, cells = self._problem, self._space.mesh, self.cells[facets, which]
+        places = facet_weights(points, mesh.shape) @ mesh.facet_positions[facets, which]
+        conormals = problem.times_tensor(mesh.facet_normals_at(points, facets), cells)
+        pulled = dot(mesh.shape.inverse_jacobians(mesh, places, cells), conormals[:, :, None])
+        slopes = dot(self._space.element.derivatives(places), pulled[:, :, None])
+        return problem.kappa[cells, None, None] * slopes
+
+    def _largest_traces(self, averages: Array) -> Array:
+        """(facets, 2): the most that the squared norm of a cell's share can be, over its energy."""
+        # Neither sees a constant, so the first function is left out.
+        stiffness = self._problem.form(self._space).stiffness[:, 1:, 1:]
+        whitening = np.linalg.inv(np.linalg.cholesky(stiffness))
+        whitened = whitening[self.cells] @ averages[..., 1:].swapaxes(2, 3)
+        largest = np.linalg.eigvalsh(whitened.swapaxes(2, 3) @ whitened)[..., -1]
+        return self._space.mesh.facet_measures[:, None] * largest
 
 
 class PenaltyForm(Form):
@@ -94,11 +149,11 @@ class PenaltyForm(Form):
         stiffness, mass = local * ~on_boundary, local * on_boundary
         cellwise = problem.form(space)
         for side, block in enumerate((slice(size), slice(size, None))):
-            share = terms.present[:, side, None, None] / mesh.shape.corners
+            share = (terms.present / terms.facet_counts[terms.cells])[:, side, None, None]
             stiffness[:, block, block] += share * cellwise.stiffness[terms.cells[:, side]]
             if cellwise.mass is not None:
                 mass[:, block, block] += share * cellwise.mass[terms.cells[:, side]]
-        super().__init__(space, stiffness, mass)
+        super().__init__(space, stiffness, mass, inexactness=cellwise.inexactness)
         self.dofs, self._penalty = terms.dofs, problem.penalty
 
     @cached_property
@@ -127,10 +182,16 @@ class PenaltyForm(Form):
     def dirichlet_load(self, problem: Problem) -> Array:
         """∫ u_D ((σ κ/h) v - κ ∂n v), over the Dirichlet facets."""
         mesh, terms, facets = problem.mesh, self.terms, problem.mesh.boundary_facets
-        tests = terms.penalties[facets, None, None] * terms.jumps[facets] - terms.averages[facets]
-        data = problem.boundary.projection(self.space.element.degree)
-        local = mesh.facet_measures[facets, None] * np.einsum("em,emi->ei", data, tests)
-        return sum_by(self.dofs[facets], local, self.space.size)
+        size, boundary = self.space.element.size, problem.boundary
+        tests = terms.penalties[facets, None, None] * terms.jumps[facets]
+        if mesh.shape.is_affine:
+            tests = tests - terms.averages[facets]
+        means = np.einsum("em,emi->ei", boundary.projection(self.space.element.order), tests)
+        if not (mesh.shape.is_affine or boundary.is_zero):
+            means[:, :size] -= boundary.tested(
+                lambda points, rows: terms.fluxes_at(points, facets[rows], 0), terms.sampled_degree
+            )
+        return sum_by(self.dofs[facets], mesh.facet_measures[facets, None] * means, self.space.size)
 
 
 def _form(problem: Problem, space: Space) -> PenaltyForm:
@@ -139,6 +200,10 @@ def _form(problem: Problem, space: Space) -> PenaltyForm:
 
 class PenaltySolution(Solution):
     """It also has the method's terms on each facet, whose normal points out of the first cell."""
+
+    @property
+    def _order(self) -> int:
+        return self.space.element.order
 
     @cached_property
     def form(self) -> Form:
@@ -156,7 +221,7 @@ class PenaltySolution(Solution):
         local = self.coefficients[terms.dofs]
         jumps = dot(terms.jumps, (local - local[:, :1])[:, None])
         jumps[facets, 0] += local[facets, 0]
-        jumps[facets] -= self.boundary.projection(self.degree)
+        jumps[facets] -= self.boundary.projection(self._order)
         return jumps * terms.active[:, None]
 
     @cached_array
@@ -164,7 +229,7 @@ class PenaltySolution(Solution):
         """(facets,): (σ κ_E/h_E) ‖[u_h]‖²_E, with u_h - u_D as the jump on a Dirichlet facet."""
         mesh = self.mesh
         squares = mesh.facet_measures * dot(self.jump_modes, self.jump_modes)
-        squares[mesh.boundary_facets] += self.boundary.oscillation(self.degree) ** 2
+        squares[mesh.boundary_facets] += self.boundary.oscillation(self._order) ** 2
         return self.penalties * squares
 
     @cached_array
@@ -175,15 +240,16 @@ class PenaltySolution(Solution):
         fluxes = dot(terms.averages, (local - local[:, :1])[:, None])
         fluxes -= terms.penalties[:, None] * self.jump_modes
         facets, natural = self.mesh.boundary_facets, problem.neumann_facets
-        given = problem.neumann.projection(self.degree)
+        given = problem.neumann.projection(self._order)
         given = given - problem.robin[:, None] * dot(terms.jumps[facets], local[facets, None])
         fluxes[facets[natural]] = given[natural]
         return fluxes
 
     def numerical_fluxes_at(self, fractions: ArrayLike) -> Array:
         """(facets, q): the same, at points as in ``jumps_at``."""
-        modes = facet_modes_at(np.asarray(fractions, dtype=float), self.degree, self.mesh.shape)
-        return self.numerical_flux_modes @ modes.T
+        points = np.asarray(fractions, dtype=float)
+        modes = own_modes_at(self.mesh, self._order, slice(None), points)
+        return (modes @ self.numerical_flux_modes[..., None])[..., 0]
 
 
 class InteriorPenalty(Method):

@@ -6,7 +6,7 @@ from ..equations.equation import Equation
 from ..interpolation import boundary_values
 from ..problem import Problem
 from ..solution import Solution
-from ..spaces.elements import CONFORMING_ON_SIMPLICES, GALERKIN_ELEMENTS
+from ..spaces.elements import CONFORMING, GALERKIN_ELEMENTS
 from ..spaces.space import Space
 from ..system import AnyProblem, AnySolution, joined
 from .method import Method, Solver
@@ -16,8 +16,8 @@ class Lagrange(Method):
     def elements(self, equation: Equation) -> tuple[str, ...]:
         if equation.incompressible or not equation.linear:
             return ()
-        # Only ``Problem`` assembles on quadrilaterals. A broken space may lack Korn's inequality.
-        return tuple(GALERKIN_ELEMENTS) if equation is Problem.pde else CONFORMING_ON_SIMPLICES
+        # A broken space may lack Korn's inequality.
+        return tuple(GALERKIN_ELEMENTS) if equation is Problem.pde else CONFORMING
 
     def unknowns(self, problem: AnyProblem, element: str) -> int:
         space = Space(problem.mesh, element)

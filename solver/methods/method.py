@@ -6,6 +6,7 @@ from collections.abc import Callable
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..mesh.mesh import Mesh
+from ..mesh.refinement import Refinement, refine
 from ..solution import Solution
 from ..system import AnyProblem, AnySolution
 
@@ -22,6 +23,7 @@ class Method(ABC):
     most_unknowns = 600_000
     """Of a system in the plane that it solves in seconds, within a worker's usual memory."""
 
+    dimensions: tuple[int, ...] = (2, 3)
     solution_type = Solution
     """Of each component of its solutions."""
 
@@ -40,3 +42,7 @@ class Method(ABC):
     def unfit(self, mesh: Mesh) -> str | None:
         """Why this mesh is too coarse for it."""
         return None
+
+    def toward_fit(self, mesh: Mesh) -> Refinement:
+        """A step from an ``unfit`` mesh toward one that is fit."""
+        return refine(mesh)

@@ -44,7 +44,7 @@ class MixedSolution(Solution):
         return _count(self.problem)
 
     @property
-    def _flux_degree(self) -> int:
+    def _flux_degree_on_simplices(self) -> int:
         return 0
 
     def values_at(self, barycentric: ArrayLike, cells: Array | slice = slice(None)) -> Array:

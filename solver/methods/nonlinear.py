@@ -4,7 +4,7 @@ from ..equations.equation import Equation
 from ..nonlinear.newton import Newton
 from ..nonlinear.problem import NonlinearProblem
 from ..solution import Solution
-from ..spaces.elements import CONFORMING_ON_SIMPLICES
+from ..spaces.elements import CONFORMING
 from ..spaces.space import Space
 from ..system import AnyProblem, AnySolution, joined
 from .lagrange import Lagrange
@@ -15,7 +15,7 @@ class Nonlinear(Lagrange):
     most_unknowns = 100_000
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        return () if equation.linear else CONFORMING_ON_SIMPLICES
+        return () if equation.linear else CONFORMING
 
     def solver(self, problem: AnyProblem, element: str, once: bool) -> Solver:
         space = Space(problem.mesh, element)

@@ -1,26 +1,37 @@
-"""Incompressible flow with continuous P2 velocities and P1 pressures."""
+"""Incompressible flow with continuous velocities in P2 or Q2, and pressures in P1 or Q1."""
+
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
 from ..arrays import Array, dot, root_sum, sum_by
 from ..equations.equation import Equation
 from ..errors import InputError
 from ..interpolation import boundary_values
-from ..linear import Factorisation, MatrixKind
 from ..mesh.mesh import Mesh
+from ..mesh.refinement import Refinement, refine, untied, with_centres
 from ..preconditioning import vector_dofs
-from ..quadrature.rules import cell_rule
 from ..solution import Solution
 from ..spaces.elements import TAYLOR_HOOD
 from ..spaces.space import Space
 from ..stokes.flow import StokesProblem, StokesSolution
-from ..system import AnyProblem
+from ..stokes.system import (
+    SaddlePointSystem,
+    count_undetermined,
+    coupling_matrix,
+    divergence_matrices,
+    free_basis,
+)
+from ..system import AnyProblem, cell_means, hat_means
 from .crouzeix_raviart import without_mean
 from .method import Method, Solver
 
-# With fewer, a pressure is not determined (Boffi, 1994).
+# With fewer triangles, a pressure is not determined (Boffi, 1994).
 FEWEST_CELLS = 3
 REFINEMENT_STEPS = 3
+
+_undetermined: WeakKeyDictionary[Mesh, int] = WeakKeyDictionary()
 
 
 class TaylorHood(Method):
@@ -31,58 +42,81 @@ class TaylorHood(Method):
 
     def unknowns(self, problem: AnyProblem, element: str) -> int:
         mesh, space = problem.mesh, Space(problem.mesh, element)
-        pressures = int(mesh.fans.max() - mesh.cell_components.max())
-        return 2 * space.count_free(space.on_boundary) + pressures
+        pressures = int(mesh.fans.max() - mesh.cell_components.max()) - len(mesh.hanging_nodes)
+        return mesh.dimension * space.count_free(space.on_boundary) + pressures
 
     def unfit(self, mesh: Mesh) -> str | None:
-        if np.bincount(mesh.cell_components).min() >= FEWEST_CELLS:
+        if mesh.dimension == 2 and mesh.shape.is_affine:
+            if np.bincount(mesh.cell_components).min() >= FEWEST_CELLS:
+                return None
+            return f"TH needs {FEWEST_CELLS} cells in each piece of the domain to fix its pressure"
+        if not len(_without_interior_node(mesh)):
             return None
-        return f"TH needs {FEWEST_CELLS} cells in each piece of the domain to fix its pressure"
+        if mesh not in _undetermined:
+            _undetermined[mesh] = _Pressures(Space(mesh, TAYLOR_HOOD)).count_undetermined()
+        if not _undetermined[mesh]:
+            return None
+        return (
+            "on this mesh TH does not fix its pressure; it does if every cell has a node inside "
+            "the domain"
+        )
+
+    def toward_fit(self, mesh: Mesh) -> Refinement:
+        """A tetrahedron in a corner keeps all its nodes on the boundary when it is refined."""
+        if mesh.dimension == 3 and mesh.shape.is_affine:
+            return with_centres(mesh, _without_interior_node(mesh))
+        return refine(mesh)
 
     def solver(self, problem: AnyProblem, element: str, once: bool) -> Solver:
         return _System(problem, Space(problem.mesh, element)).solve
 
 
-class _System:
-    """The pressure may jump where the domain touches itself, so its unknowns are the fans."""
+def _without_interior_node(mesh: Mesh) -> Array:
+    return np.flatnonzero(mesh.on_boundary[mesh.cells].all(axis=1))
 
+
+class _Pressures:
+    """They may jump where the domain touches itself."""
+
+    def __init__(self, velocities: Space) -> None:
+        self._velocities, mesh = velocities, velocities.mesh
+        hats = Space(untied(mesh), mesh.shape.lagrange(1))
+        self.dofs, self.divergence = hats.dofs, divergence_matrices(velocities, lambda at: at, 1)
+        self.masses = hats.assemble(mesh.volumes[:, None] * hat_means(mesh))
+        self.pieces = np.empty(hats.size, dtype=int)
+        self.pieces[hats.dofs] = mesh.cell_components[:, None]
+        basis = free_basis(hats, np.zeros(hats.size, dtype=bool))
+        masses = self.masses @ basis
+        self.basis = csr_array(basis @ diags_array(masses**-0.5))
+        by_size = np.argsort(-masses, kind="stable")
+        pieces = np.round((self.masses * self.pieces) @ basis / masses)
+        self.pinned = by_size[np.unique(pieces[by_size], return_index=True)[1]]
+        """The largest of the ``basis`` on each piece."""
+
+    def count_undetermined(self) -> int:
+        """Beyond the constants."""
+        coupling = coupling_matrix(self._velocities, self.divergence, self.dofs, self.basis)
+        return count_undetermined(coupling, self._velocities.mesh.dimension) - len(self.pinned)
+
+
+class _System:
     def __init__(self, problem: AnyProblem, space: Space) -> None:
-        mesh, self._space, self._form = space.mesh, space, problem.components[0].form(space)
-        points, weights = cell_rule(2, mesh.shape)
-        means = np.einsum("q,qz,qia->zia", weights, points, space.element.derivatives(points))
-        pulled = mesh.volumes[:, None, None] * mesh.hat_gradients[:, 1:]
-        self._divergence = np.einsum("zia,cab->czib", means, pulled).reshape(len(pulled), 3, -1)
-        self._masses = sum_by(
-            mesh.fans, np.outer(mesh.volumes / 3, np.ones(3)), mesh.fans.max() + 1
-        )
-        self._pieces = np.empty(len(self._masses), dtype=int)
-        self._pieces[mesh.fans] = mesh.cell_components[:, None]
-        # One pressure on each piece is pinned. The others are scaled to the size of velocities.
-        by_size = np.argsort(-self._masses, kind="stable")
-        pinned = np.zeros(len(by_size), dtype=bool)
-        pinned[by_size[np.unique(self._pieces[by_size], return_index=True)[1]]] = True
-        self._scales, self._dofs = 1 / np.sqrt(self._masses), vector_dofs(space, 2)
-        coupling = -self._scales[mesh.fans, None] * self._divergence
-        local = np.block(
-            [
-                [np.kron(self._form.stiffness, np.eye(2)), coupling.swapaxes(1, 2)],
-                [coupling, np.zeros((len(coupling), 3, 3))],
-            ]
-        )
-        self._factors = Factorisation(
-            local,
-            np.hstack([self._dofs, 2 * space.size + mesh.fans]),
-            np.append(np.repeat(space.on_boundary, 2), pinned),
-            kind=MatrixKind.SYMMETRIC_INDEFINITE,
+        self._space, self._form = space, problem.components[0].form(space)
+        self._pressures = own = _Pressures(space)
+        self._correct = SaddlePointSystem(
+            self._form, own.divergence, own.dofs, own.basis, own.pinned
         )
 
     def _leaks(self, velocity: Array) -> Array:
         """(div u_h - c, q), where c is the mean that interpolated boundary data may leave."""
-        mesh, local = self._space.mesh, velocity[self._space.dofs]
+        own, local = self._pressures, velocity[self._space.dofs]
         differences = (local - local[:, :1]).reshape(len(local), 1, -1)
-        leaks = sum_by(mesh.fans, dot(self._divergence, differences), len(self._masses))
-        means = np.bincount(self._pieces, leaks) / np.bincount(self._pieces, self._masses)
-        return leaks - means[self._pieces] * self._masses
+        leaks = sum_by(own.dofs, dot(own.divergence, differences), len(own.masses))
+        means = np.bincount(own.pieces, leaks) / np.bincount(own.pieces, own.masses)
+        return leaks - means[own.pieces] * own.masses
+
+    def _norm(self, velocity: Array) -> float:
+        return root_sum(sum(self._form.energies(each[self._space.dofs]) for each in velocity.T))
 
     def solve(self, problem: AnyProblem) -> StokesSolution:
         if not isinstance(problem, StokesProblem):
@@ -91,17 +125,18 @@ class _System:
         space, form, mesh, parts = self._space, self._form, problem.mesh, problem.components
         loads = np.column_stack([space.assemble(each.local_load(space)) for each in parts])
         velocity = np.column_stack([boundary_values(space, each.boundary) for each in parts])
-        pressure, moved = np.zeros(mesh.cells.shape), 0 * velocity
+        velocity, dofs = space.constrained(velocity), vector_dofs(space, len(parts))
+        pressure, error = np.zeros(mesh.cells.shape), 0.0
         for _ in range(REFINEMENT_STEPS):
-            momentum = (loads - np.column_stack([form.apply(each) for each in velocity.T])).ravel()
-            momentum += sum_by(self._dofs, (pressure[:, None] @ self._divergence)[:, 0], loads.size)
-            step = self._factors.solve(np.append(momentum, self._scales * self._leaks(velocity)))
-            moved = step[: loads.size].reshape(-1, 2)
-            velocity = velocity + moved
-            pressure += (self._scales * step[loads.size :])[mesh.fans]
-            means = pressure.mean(axis=1)
+            momentum = loads - np.column_stack([form.apply(each) for each in velocity.T])
+            forces = (pressure[:, None] @ self._pressures.divergence)[:, 0]
+            momentum += sum_by(dofs, forces, loads.size).reshape(loads.shape)
+            moved, raised = self._correct(momentum, self._leaks(velocity))
+            velocity, error = velocity + moved, self._norm(moved)
+            pressure += raised[self._pressures.dofs]
+            means = cell_means(mesh, pressure)
             pressure += (without_mean(mesh, means) - means)[:, None]
-        error = root_sum(np.add(*(form.energies(each[space.dofs]) for each in moved.T)))
+        error += form.inexactness * self._norm(velocity)
         pairs = zip(parts, velocity.T, strict=True)
         components = [Solution(part, space, values.copy(), error) for part, values in pairs]
         return StokesSolution(problem, components, pressure)

@@ -72,7 +72,8 @@ class Newton:
 
     def improved(self, guess: Array) -> Array:
         """Near enough to the solution to give the distance of the ``guess`` to a per cent."""
-        jets, guess = self._form.jets(guess), np.where(self._fixed, self.start, guess)
+        jets = self._form.jets(guess)
+        guess = self._space.constrained(np.where(self._fixed, self.start, guess))
         steps = self._steps(self._form, guess) if slopes_of(jets).any() else self.iterates()
         for values, step, has_converged in itertools.islice(steps, MOST_STEPS):
             terms = self._form.operator.distance_terms(self._form.jets(values), jets)
@@ -109,7 +110,7 @@ class Newton:
             previous = step
 
     def _direction(self, form: WeakForm, jets: Array, floors: Array | float) -> Array:
-        residual = (self._load - form.apply(jets)) * ~self._fixed
+        residual = self._space.condensed(self._load - form.apply(jets)) * ~self._fixed
         if not np.isfinite(residual).all():
             raise Breakdown("Newton's method met a flux that is not finite")
         if not residual.any():

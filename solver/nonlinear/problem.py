@@ -12,13 +12,16 @@ from ..equations.equation import Equation, EquationLike, equation_named
 from ..equations.laws import Law, LawLike, checked_law
 from ..equations.operator import not_linear
 from ..errors import InputError
-from ..function import EXTRA_DEGREES
 from ..mesh.mesh import Mesh
+from ..quadrature.rational import FLUX_DEGREES, flux_degrees
 from ..solution import Solution
 from ..spaces.space import Space
 from ..system import Given, SystemProblem, SystemSolution
 from .operator import NonlinearOperator
 from .weak_form import WeakForm, slopes_of, steepened
+
+# On a face of a box, a nonlinear flux is integrated as one of so many degrees more than u_h.
+NONLINEAR_DEGREES = 4
 
 
 def checked_laws(equation: Equation, given: Mapping[str, LawLike]) -> dict[str, Law]:
@@ -126,8 +129,14 @@ class NonlinearSolution(SystemSolution):
 
     @property
     def _flux_degree(self) -> int:
+        if self.mesh.shape.is_affine:
+            return self._flux_degree_on_simplices
+        return self.degree + max(flux_degrees(self.mesh), NONLINEAR_DEGREES)
+
+    @property
+    def _flux_degree_on_simplices(self) -> int:
         degree = self.problem.operator.image_degree(self.degree)
-        return self.degree + EXTRA_DEGREES if degree is None else degree
+        return self.degree + FLUX_DEGREES if degree is None else degree
 
     def naturals_at(self, barycentric: ArrayLike) -> Array:
         """(cells, q, d): the field whose distance in L² is the error, such as F(∇u_h)."""

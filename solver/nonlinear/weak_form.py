@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array, chunks, dot, root_sum
+from ..arrays import Array, chunks, dot, rows_times
 from ..assembly import Form
 from ..linear import MatrixKind
+from ..matrices import reference_products
 from ..quadrature.rules import cell_rule
 from ..spaces.space import Space
 from .operator import NonlinearOperator
@@ -24,30 +25,34 @@ class WeakForm:
     def __init__(self, operator: NonlinearOperator, space: Space, extra: int | None = None) -> None:
         self.operator, self.space = operator, space
         self.extra = EXTRA_DEGREES[space.mesh.dimension] if extra is None else extra
-        element, degree = space.element, operator.image_degree(space.element.degree)
-        self.is_exact = degree is not None and degree <= element.degree + self.extra
+        element, mesh, shape = space.element, space.mesh, space.mesh.shape
+        # On other cells than simplices, a derivative keeps its degree in the other variables.
+        own = element.order + (0 if shape.is_affine else operator.lowest_derivative)
+        degree = operator.image_degree(own) if mesh.is_affine else None
+        self.is_exact = degree is not None and degree <= element.order + self.extra
         if degree is None or not self.is_exact:
-            degree = element.degree + self.extra
-        points, self._weights = cell_rule(
-            max(degree + element.degree - operator.lowest_derivative, 1), element.shape
-        )
+            degree = element.order + self.extra
+        self._degree = max(degree + own - operator.lowest_derivative, 1) + shape.map_degree
+        points, weights = cell_rule(self._degree, shape)
         self._basis = np.dstack([element.values(points), element.derivatives(points)])
-        self._inverses = space.mesh.hat_gradients[:, 1:]
+        self._inverses = shape.inverse_jacobians(mesh, points, slice(None))
+        self._volumes = mesh.volumes[:, None] * mesh.relative_determinants(points)
+        self._weights = self._volumes * weights
 
     def jets(self, coefficients: Array) -> Array:
         local, basis = coefficients[self.space.dofs], self._basis
         # Differences first: a large constant would otherwise swamp a small gradient.
         jets = np.tensordot(local - local[:, :1], basis, (1, 1))
         jets[..., 0] += local[:, :1]
-        jets[..., 1:] = jets[..., 1:] @ self._inverses
+        jets[..., 1:] = rows_times(jets[..., 1:], self._inverses)
         return jets[:, :, None]
 
     def integral(self, values: Array) -> float:
-        return float(self.space.mesh.volumes @ (values @ self._weights))
+        return float(np.vdot(self._weights, values))
 
     def norm(self, field: Array) -> float:
         """In L², of a field (cells, q, entries)."""
-        return root_sum(self.space.mesh.volumes * (dot(field, field) @ self._weights))
+        return float(np.sqrt(self.integral(dot(field, field))))
 
     def tested(self, jets: Array, tests: Array) -> float:
         """∫ flux·∇v + lower_order v, for the jets of one v."""
@@ -55,19 +60,19 @@ class WeakForm:
 
     def apply(self, jets: Array) -> Array:
         """The same for each basis function."""
-        image = self.operator.apply(jets)[:, :, 0] * self._weights[:, None]
-        image[..., 1:] = image[..., 1:] @ self._inverses.swapaxes(1, 2)
-        local = np.tensordot(image, self._basis, ((1, 2), (0, 2)))
-        return self.space.assemble(self.space.mesh.volumes[:, None] * local)
+        image = self.operator.apply(jets)[:, :, 0] * self._weights[..., None]
+        image[..., 1:] = rows_times(image[..., 1:], self._inverses.swapaxes(2, 3))
+        return self.space.assemble(np.tensordot(image, self._basis, ((1, 2), (0, 2))))
 
     def _local_tangents(self, jets: Array) -> Iterator[Array]:
-        for cells in chunks(len(jets), 4 * self._basis.size):
-            slopes = self._basis[..., 1:] @ self._inverses[cells, None]
-            values = np.broadcast_to(self._basis[..., :1], (*slopes.shape[:3], 1))
-            basis = np.concatenate([values, slopes], axis=-1)
-            weights = np.outer(self.space.mesh.volumes[cells], self._weights)[..., None, None]
-            tested = basis @ (weights * self.operator.tangent(jets[cells], cells))
-            yield np.einsum("cqia,cqja->cij", tested, basis, optimize=len(self._weights) > 1)
+        first = min(self.operator.lowest_derivative, 1)
+        for cells in chunks(len(jets), 4 * jets[0].size * jets.shape[-1]):
+            pulled = self.operator.tangent(jets[cells], cells) * self._volumes[cells, :, None, None]
+            for _ in "rows", "columns":
+                pulled[..., 1:] = rows_times(pulled[..., 1:], self._inverses[cells].swapaxes(2, 3))
+                pulled = pulled.swapaxes(2, 3)
+            weights = pulled.transpose(2, 3, 0, 1)[first:, first:]
+            yield reference_products(self.space, weights, self._degree, first, first)
 
     def tangent(self, jets: Array, fixed: Array, scale: float = 1.0) -> Form:
         """The derivative of ``apply``, times ``scale``."""

@@ -7,7 +7,8 @@ apex, and there turns a singularity r^α into something that Gauss rules can int
 A tetrahedron is the cone from its apex over such a triangle. A second power crowds the points
 toward the edge between the two apexes.
 
-The reference square is its own image, unless it is graded: then it is two such triangles.
+The reference square or cube is its own image, unless it is graded: then it is cut into triangles,
+pyramids or wedges that are collapsed in the same way.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh.cell import Cell
-from ..mesh.reference import QUADRILATERAL, TETRAHEDRON
 from .rules import edge_rule
 
 # By dimension. In space a box has many more points, so the first grading is the gentler.
@@ -25,7 +25,6 @@ GRADING_POWERS = {2: 6, 3: 3}
 GRADED_CUTS = {2: [0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1], 3: [0, 1 / 2, 1]}
 # Closer to the apex than this, ρ is under 1e-130 and second derivatives overflow.
 DEEPEST_CUT = 1e-19
-SIMPLEX, SQUARE, FIRST_HALF, SECOND_HALF = range(4)
 
 
 @cache
@@ -58,22 +57,19 @@ class Boxes:
     def cover(shape: Cell, cells: Array, singular_corners: Array, divisions: int = 1) -> "Boxes":
         """Each cell in ``divisions``^d boxes, and more where a corner (n, vertices) is singular.
 
-        Two singular corners of a tetrahedron are taken for a singular edge.
+        In three dimensions, two singular corners are taken for a singular edge.
         """
         dimension, parts = shape.dimension, []
         graded_axes = np.minimum(singular_corners.sum(axis=1), dimension - 1)
-        turns = (
-            singular_corners[:, shape.turns[:, : dimension - 1]] @ [2, 1][: dimension - 1]
-        ).argmax(axis=1)
-        kinds = [(SIMPLEX, axes) for axes in range(dimension)]
-        if shape is QUADRILATERAL:
-            kinds = [(SQUARE, 0), (FIRST_HALF, 1), (SECOND_HALF, 1)]
-        for kind, axes in kinds:
+        at_apexes = singular_corners[:, shape.turns[:, shape.apex_corners]]
+        turns = (at_apexes @ [2, 1][: dimension - 1]).argmax(axis=1)
+        kinds = [(axes, *kind) for axes in range(dimension) for kind in shape.box_kinds(axes)]
+        for axes, kind, graded in kinds:
             chosen = graded_axes == axes
             count = int(np.count_nonzero(chosen))
             if parts and not count:
                 continue
-            powers = (GRADING_POWERS[dimension],) * axes + (1,) * (dimension - axes)
+            powers = tuple(GRADING_POWERS[dimension] if each else 1 for each in graded)
             starts, widths = _grid(divisions, powers)
             parts.append(
                 Boxes(
@@ -111,20 +107,8 @@ class Boxes:
     def rule(self, order: int) -> tuple[Array, Array]:
         """Corner weights (n, order^d, vertices), and weights as shares of the reference cell."""
         lines, weights = self.lines(order)
-        near, far = lines[-2][:, :, None], lines[-1][:, None, :]
-        if self.shape is QUADRILATERAL:
-            kinds = self.kinds[:, None, None]
-            p = np.where(kinds == SECOND_HALF, near * far, near)
-            q = np.where(kinds == SQUARE, far, np.where(kinds == FIRST_HALF, near * far, near))
-            coordinates = [(1 - p) * (1 - q), p * (1 - q), p * q, (1 - p) * q]
-            weights[0] *= np.where(kinds[:, 0] == SQUARE, 1.0, lines[0])
-        else:
-            coordinates = [1 - near, near * (1 - far), near * far]
-            weights[-2] *= 2 * lines[-2]
-        if self.shape is TETRAHEDRON:
-            radius = lines[0][:, :, None, None]
-            coordinates = [1 - radius, *(radius * each[:, None] for each in coordinates)]
-            weights[0] *= 3 * lines[0] ** 2
+        coordinates, densities = self.shape.from_box(self.kinds, lines)
+        weights *= densities
         # Filled with the corners first, since a strided write is several times slower.
         points = np.empty((len(self), len(coordinates), *[order] * len(lines)))
         for corners, coordinate in zip(self.shape.turns[self.turns].T, coordinates, strict=True):

@@ -16,7 +16,7 @@ from .rules import cell_rule
 
 HIGHEST_EXACT_DEGREE = 24
 # A polynomial with no more coefficients than this, on all cells together, is expanded in full.
-MOST_COEFFICIENTS = 4_000
+MOST_COEFFICIENTS, MOST_MODES = 4_000, 500
 # Where more than this share stays unresolved, the function is taken to be not square integrable.
 HOPELESS = 1e-3
 
@@ -124,8 +124,7 @@ class CellFunction:
         """Its last digits do not depend on the degrees that were asked for before."""
         computed = max(degree, self._least_expanded_degree)
         if computed not in self._expansions:
-            samples = self._kept_samples if self.partition else None
-            self._expansions[computed] = self._expand(samples or self._samples(computed), computed)
+            self._expansions[computed] = self._expand(self.samples(computed), computed)
         known = self._expansions[computed]
         return known if computed == degree else known.cut(mode_count(degree, self.mesh.shape))
 
@@ -134,7 +133,8 @@ class CellFunction:
         """Lower ones are cut from it, so that most uses sample the function only once."""
         if (own := self.exact_degree) is None:
             return 1
-        is_small = len(self.mesh.cells) * mode_count(own, self.mesh.shape) <= MOST_COEFFICIENTS
+        modes = mode_count(own, self.mesh.shape)
+        is_small = modes <= MOST_MODES and len(self.mesh.cells) * modes <= MOST_COEFFICIENTS
         return own if is_small else min(own, 1)
 
     def lower_order_expansion(self, degree: int) -> Expansion:
@@ -142,6 +142,10 @@ class CellFunction:
         if self.partition is None:
             return self.expansion(degree)
         return self._expand(self._lower_order_samples or self._samples(degree, finer=False), degree)
+
+    def samples(self, degree: int) -> Iterable[tuple[Block, Array]]:
+        """Its values on a rule that integrates it against a polynomial of this degree."""
+        return (self.partition and self._kept_samples) or self._samples(degree)
 
     def hat_weighted_squares(self, centres: Array) -> Array:
         """(cells, 3): the mean of φ_z (v - c_z)² on each cell, for its corners z and a scalar v."""

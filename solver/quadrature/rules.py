@@ -10,7 +10,7 @@ __all__ = ["Rule", "cell_rule", "edge_rule", "facet_rule"]
 
 @cache
 def cell_rule(degree: int, corners: Cell | int = 3) -> Rule:
-    """Exact for this degree on a simplex, or on the square in each direction.
+    """Exact for this degree on a simplex, and on other cells in each direction.
 
     Parameters:
         degree: Of the polynomials that it integrates exactly.
@@ -33,17 +33,18 @@ def cell_rule(degree: int, corners: Cell | int = 3) -> Rule:
 
 
 def facet_rule(degree: int, shape: Cell) -> Rule:
-    """The same on an edge of a plane ``shape``, or on a face of a tetrahedron.
+    """The same on an edge of a plane ``shape``, or on a face of a solid one.
 
     Parameters:
         degree: That of the polynomials for which it is exact.
         shape: ``mesh.shape``.
 
     Returns:
-        A rule whose ``points`` are as ``jumps_at`` takes them.
+        A rule whose ``points`` are as ``jumps_at`` takes them. On the faces of hexahedra, multiply
+        its weights by ``mesh.facet_densities(points)``.
 
     Example:
         >>> solution.jumps_at(facet_rule(3, mesh.shape).points).shape
         (5, 2)
     """
-    return edge_rule(degree) if shape.dimension == 2 else cell_rule(degree)
+    return edge_rule(degree) if shape.dimension == 2 else cell_rule(degree, shape.face)

@@ -51,7 +51,7 @@ def _side_traces(degree: int, shape: Cell) -> Array:
     return to_modes[:count] @ modes_at(on_sides(points, shape), degree + 1, shape)
 
 
-def _drains(mesh: Mesh, kappa: Array, neumann: Array) -> Array:
+def drains(mesh: Mesh, kappa: Array, neumann: Array) -> Array:
     """A facet on each piece that has only given fluxes. It pins the multipliers' constant."""
     if not neumann.any():
         return np.zeros(0, dtype=int)
@@ -74,7 +74,7 @@ class Hybrid:
         self._mesh, self._kappa, self._degree, shape = mesh, kappa, degree, mesh.shape
         self._dirichlet = np.zeros(len(mesh.facets), dtype=bool)
         self._dirichlet[mesh.boundary_facets[~neumann]] = True
-        self._drains, outlets = _drains(mesh, kappa, neumann), self._dirichlet.copy()
+        self._drains, outlets = drains(mesh, kappa, neumann), self._dirichlet.copy()
         outlets[self._drains] = True
         self._spanning_tree = SpanningTree(mesh, kappa, outlets)
         _, self._free, gram_terms = lifting(degree, shape, (False,) * shape.corners)

@@ -1,4 +1,4 @@
-"""Prager and Synge's bound for any continuous function w on simplices, Galerkin or not.
+"""Prager and Synge's bound for any continuous function w, Galerkin or not.
 
 With A = κ K, r = f - β·∇w - b w, and any σ with -div σ = Π r and σ·n = Π (g - α w),
 
@@ -13,15 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, dot, root_sum, sum_by
-from ..constants import POINCARE
-from ..data.extension import extension_squares, trace_factors
+from ..data.extension import extension_squares
 from ..errors import NotApplicable
-from ..mesh.reference import on_sides
+from ..mesh.inequalities import poincare_factors, trace_factors
+from ..mesh.reference import facet_weights, on_sides
+from ..mesh.tensor import TensorCell
 from ..problem import Problem
-from ..quadrature.expansion import CellFunction
-from ..quadrature.modes import facet_modal_transform, mode_count, padded
+from ..quadrature.expansion import HIGHEST_EXACT_DEGREE, CellFunction
+from ..quadrature.facets import mode_roots, rule_on_facets
+from ..quadrature.modes import facet_modal_transform, facet_modes_at, mode_count, modes_at, padded
+from ..quadrature.norms import squared_norms
+from ..quadrature.rational import FLUX_DEGREES
 from ..solution import Solution
 from .hybrid import Hybrid
+from .mapped import MappedFluxes
 
 # Where a coefficient is no polynomial, so many more modes of f and of its term may cancel.
 EXTRA_MODES = 4
@@ -29,7 +34,7 @@ EXTRA_MODES = 4
 
 class Majorant(NamedTuple):
     flux: Array
-    """σ, in modes."""
+    """σ: on simplices in modes, and on other cells as ``MappedFluxes`` holds it."""
     residual_squares: Array
     """(cells,): their sum bounds the squared dual norm of the residual."""
     extension_squares: Array
@@ -68,9 +73,10 @@ def majorant(w: Solution, degree: int, trace_degree: int | None = None) -> Major
         raise NotApplicable(
             f"no bound is known where the flow enters through a Neumann facet: {inflow}"
         )
-    slopes = extension_squares(mesh, problem.boundary, trace_degree or w.degree)
+    slopes = extension_squares(mesh, problem.boundary, trace_degree or w.space.element.order)
+    residual_bound = _residual_bound if mesh.shape.is_affine else _mapped_residual_bound
     return Majorant(
-        *_residual_bound(w, degree),
+        *residual_bound(w, degree),
         extension_weights(problem) * slopes,
         _transport(problem, slopes),
     )
@@ -93,13 +99,109 @@ def _residual_bound(w: Solution, degree: int) -> tuple[Array, Array]:
     misfit = padded(flux, highest + 1, mesh.shape) - padded(discrete, highest + 1, mesh.shape)
     weighted = misfit if tensor is None else misfit @ np.linalg.inv(tensor)
     norms = np.sqrt(mesh.volumes * np.maximum(dot(misfit, weighted).sum(axis=1), 0) / w.kappa)
-    oscillations = POINCARE * mesh.diameters * oscillations
+    left = measures * dot(wanted[:, count:], wanted[:, count:])
+    left = np.sqrt(left + problem.neumann.oscillation(highest) ** 2)
+    return flux, _summed(problem, norms, oscillations, left, shifts)
+
+
+def _summed(problem: Problem, norms: Array, inside: Array, natural: Array, shifts: Array) -> Array:
+    """From the norms of σ - A∇w, and of what σ leaves of r and of g - α w."""
+    mesh, count = problem.mesh, len(norms)
+    oscillations = poincare_factors(mesh) * inside
     if problem.neumann_facets.any():
-        left = measures * dot(wanted[:, count:], wanted[:, count:])
-        left = trace_factors(mesh) * np.sqrt(left + problem.neumann.oscillation(highest) ** 2)
-        oscillations += sum_by(mesh.boundary_cells, left, len(norms))
-    leaks = sum_by(mesh.boundary_cells, measures * problem.robin * shifts**2, len(norms))
-    return flux, (norms + oscillations / np.sqrt(problem.softest)) ** 2 + leaks
+        oscillations += sum_by(mesh.boundary_cells, trace_factors(mesh) * natural, count)
+    measures = mesh.facet_measures[mesh.boundary_facets]
+    leaks = sum_by(mesh.boundary_cells, measures * problem.robin * shifts**2, count)
+    return (norms + oscillations / np.sqrt(problem.softest)) ** 2 + leaks
+
+
+def _mapped_residual_bound(w: Solution, degree: int) -> tuple[Array, Array]:
+    """Here Π v is the polynomial over the Jacobian that has the same moments as v."""
+    problem, mesh, element = w.problem, w.mesh, w.space.element
+    make = partial(
+        MappedFluxes, mesh, w.kappa, degree, problem.neumann_facets, problem.kappa_tensor
+    )
+    fluxes, measures = problem.kept(("mapped", degree), make), mesh.facet_measures
+    sources, inside = _mapped_volume_residuals(w, degree)
+    wanted, natural = _mapped_natural_data(w, degree)
+    inflows = measures[mesh.boundary_facets] * wanted[:, 0]
+    shifts = _robin_shifts(problem, mesh.volumes * sources[:, 0], inflows)
+    if shifts.any():
+        wanted, natural = _mapped_natural_data(w, degree, shifts)
+    flux = fluxes.nearest(sources, wanted, element, w.coefficients[w.space.dofs])
+
+    def misfit(cells: Array, points: Array) -> Array:
+        slopes = fluxes.at(flux, cells, points) / w.kappa[cells, None, None]
+        if problem.kappa_tensor is not None:
+            slopes = slopes @ np.linalg.inv(problem.kappa_tensor[cells])
+        return problem.times_tensor_root(slopes - w.gradients_at(points, cells), cells)
+
+    highest = max(degree + 1, element.order + mesh.shape.gradient_degree)
+    norms = np.sqrt(w.kappa * squared_norms("σ", mesh, misfit, highest, w.kappa, proven=True).upper)
+    return flux, _summed(problem, norms, inside, natural, shifts)
+
+
+def _mapped_natural_data(
+    w: Solution, degree: int, shifts: Array | None = None
+) -> tuple[Array, Array]:
+    """For g - α (w + shift): its means against the modes of the reference facet, and the norm of
+    what Π leaves of it.
+    """
+    problem, mesh, facets = w.problem, w.mesh, w.mesh.boundary_facets
+    means = np.array(problem.neumann.projection(degree))
+    if not problem.neumann_facets.any():
+        return means, np.zeros(len(facets))
+    if (roots := mode_roots(mesh, degree, facets)) is not None:
+        means = (roots @ means[..., None])[..., 0]
+
+    def exchange(points: Array, rows: Array) -> Array:
+        places = facet_weights(points, mesh.shape) @ mesh.facet_positions[facets[rows], 0]
+        values = w.values_at(places, mesh.boundary_cells[rows])
+        return problem.robin[rows, None] * (values + (0 if shifts is None else shifts[rows, None]))
+
+    def carried(points: Array, rows: Array) -> Array:
+        values = dot(facet_modes_at(points, degree, mesh.shape), means[rows, None])
+        values = values / mesh.facet_densities(points, facets[rows])
+        return values + exchange(points, rows) if problem.robin.any() else values
+
+    highest = max(degree, w.space.element.order)
+    if problem.robin.any():
+        points, weights = rule_on_facets(mesh, degree + highest, facets)
+        modes = facet_modes_at(points, degree, mesh.shape)
+        means -= (weights * exchange(points, np.arange(len(facets)))) @ modes
+    # On a face that is no parallelogram, the area element is in the denominator.
+    extra = FLUX_DEGREES if roots is not None else 0
+    return means, problem.neumann.distance(carried, highest + extra)
+
+
+def _mapped_volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
+    """As ``volume_residuals``. On a quadrilateral, the modes beyond Q_degree are zero."""
+    mesh, problem, shape = w.mesh, w.problem, w.mesh.shape
+    assert isinstance(shape, TensorCell)
+    highest = shape.pulled_degree(degree)
+    means, exact = w.source.projection(highest), 0
+    has_lower_order = bool(problem.convection or problem.reaction)
+
+    def weighted(cells: Array, points: Array) -> Array:
+        return _lower_order(w, cells, points) * mesh.relative_determinants(points, cells)[..., None]
+
+    if has_lower_order:
+        exact = _lower_order_degree(w)
+        exact = None if exact is None else exact + shape.map_degree
+        importance = mesh.diameters**2 / w.kappa
+        function = CellFunction(
+            "the residual", mesh, weighted, exact, importance, effort=problem.effort
+        )
+        means = means - function.expansion(highest).coefficients[..., 0]
+    means = means * (shape.mode_powers(highest).max(axis=1) <= degree)
+
+    def carried(cells: Array, points: Array) -> Array:
+        values = (modes_at(points, highest, shape) @ means[cells, :, None])[..., 0]
+        values /= mesh.relative_determinants(points, cells)
+        return values + _lower_order(w, cells, points)[..., 0] if has_lower_order else values
+
+    own = HIGHEST_EXACT_DEGREE + 1 if exact is None else max(exact, degree)
+    return means, w.source.distance(carried, own, proven=True)
 
 
 def _robin_shifts(problem: Problem, sources: Array, inflows: Array) -> Array:
@@ -128,23 +230,29 @@ def _natural_data(w: Solution, degree: int) -> Array:
     return data
 
 
+def _lower_order(w: Solution, cells: Array, points: Array) -> Array:
+    """(n, q, 1): β·∇w + b w."""
+    flow, b = w.problem.convection, w.problem.reaction
+    values = b.sample(cells, points) * w.values_at(points, cells) if b else 0.0
+    if flow:
+        values += dot(flow(w.mesh.locate(points, cells), cells), w.gradients_at(points, cells))
+    return np.asarray(values)[..., None]
+
+
+def _lower_order_degree(w: Solution) -> int | None:
+    flow, b, order = w.problem.convection, w.problem.reaction, w.space.element.order
+    degrees = [(flow.degree, order - 1)] if flow else []
+    degrees += [(b.field.degree, order)] if b else []
+    known = [own + other for own, other in degrees if own is not None]
+    return max(known) if len(known) == len(degrees) else None
+
+
 def volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
     """For r = f - β·∇w - b w: its modes up to this degree, and a bound on the norm of the rest."""
     problem, mesh, source = w.problem, w.mesh, w.source
-    flow, b = problem.convection, problem.reaction
-    if not (flow or b):
+    if not (problem.convection or problem.reaction):
         return source.projection(degree), source.oscillation(degree)
-
-    def lower_order(cells: Array, points: Array) -> Array:
-        values = b.sample(cells, points) * w.values_at(points, cells) if b else 0.0
-        if flow:
-            values += dot(flow(mesh.locate(points, cells), cells), w.gradients_at(points, cells))
-        return np.asarray(values)[..., None]
-
-    degrees = [(flow.degree, w.degree - 1)] if flow else []
-    degrees += [(b.field.degree, w.degree)] if b else []
-    known = [own + other for own, other in degrees if own is not None]
-    exact = max(known) if len(known) == len(degrees) else None
+    exact, lower_order = _lower_order_degree(w), partial(_lower_order, w)
     highest = max(degree, min(w.degree + EXTRA_MODES, np.inf if exact is None else exact))
     importance = mesh.diameters**2 / w.kappa
     function = CellFunction(

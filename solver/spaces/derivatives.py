@@ -5,32 +5,49 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..mesh.hanging import on_split_edge
+from ..arrays import Array, chunks
 from ..mesh.mesh import Mesh
-from ..mesh.reference import on_sides, on_sides_in_each_order
+from ..mesh.reference import facet_weights, on_sides_in_each_order
+
+Sample = Callable[[Array, Array | slice], Array]
+"""From corner weights ([n,] q, corners) and n cells, to values (n, q, ...)."""
 
 
-def both_traces(mesh: Mesh, sample: Callable[[int, Array], Array], points: ArrayLike) -> Array:
+def checked_facet_points(mesh: Mesh, points: ArrayLike) -> Array:
+    points, nodes = np.array(points, dtype=float, ndmin=mesh.dimension - 1), mesh.facets.shape[1]
+    if points.shape[1:] != (nodes,) * (mesh.dimension - 2):
+        wanted = f"weights (q, {nodes}) of a face's nodes"
+        wanted = "fractions (q,)" if mesh.dimension == 2 else wanted
+        raise ValueError(f"the points must be {wanted}, not of shape {points.shape}")
+    return points
+
+
+def traces_from(mesh: Mesh, sample: Sample, points: Array, facets: Array, which: int) -> Array:
+    """(facets, q, ...): from the first or the second cell of each."""
+    places = facet_weights(points, mesh.shape) @ mesh.facet_positions[facets, which]
+    cells = mesh.facet_cells[facets]
+    return sample(places, np.where(cells[:, which] < 0, cells[:, 0], cells[:, which]))
+
+
+def both_traces(mesh: Mesh, sample: Sample, points: ArrayLike) -> Array:
     """(facets, 2, q, ...): values from both cells of each facet, at the same points of it.
 
-    ``sample(side, points)`` gives (cells, q, ...). A facet of one cell has its trace twice.
+    A facet of one cell has its trace twice.
     """
-    points = np.array(points, dtype=float, ndmin=mesh.dimension - 1)
-    if points.shape[1:] != (3,) * (mesh.dimension - 2):
-        wanted = "fractions (q,)" if mesh.dimension == 2 else "weights (q, 3) of a face's nodes"
-        raise ValueError(f"the points must be {wanted}, not of shape {points.shape}")
+    points, every = checked_facet_points(mesh, points), np.arange(len(mesh.facets))
+    if not mesh.shape.has_flat_facets:
+        parts = [every[part] for part in chunks(len(every), 64 * len(points))]
+        both = [[traces_from(mesh, sample, points, part, i) for part in parts] for i in (0, 1)]
+        return np.stack(list(map(np.concatenate, both)), axis=1)
+    # With so few ways to list a facet, it is faster to try each on all cells.
     rows, values = np.arange(len(mesh.cells)), []
     for side, places in enumerate(on_sides_in_each_order(points, mesh.shape)):
-        sampled = sample(side, places.reshape(-1, mesh.shape.corners))
+        sampled = sample(places.reshape(-1, mesh.shape.corners), slice(None))
         sampled = sampled.reshape(len(rows), *places.shape[:2], *sampled.shape[2:])
         values.append(sampled[rows, mesh.side_orders[:, side]])
     traces = np.stack(values, axis=1)[mesh.facet_cells, mesh.facet_sides]
     lone = mesh.facet_cells[:, 1] < 0
     traces[lone, 1] = traces[lone, 0]
-    if len(split := mesh.split_facets):
-        places = on_sides(on_split_edge(points).ravel(), mesh.shape)
-        large = np.stack([sample(side, each) for side, each in enumerate(places)], axis=1)
-        large = large[mesh.facet_cells[split, 0], mesh.facet_sides[split, 0]]
-        traces[mesh.half_facets, 1] = large.reshape(len(split), *traces.shape[1:])
+    if len(halves := mesh.half_facets.ravel()):
+        traces[halves, 1] = traces_from(mesh, sample, points, halves, 1)
     return traces

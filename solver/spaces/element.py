@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import basix
 import numpy as np
 
-from ..arrays import Array, ReadOnlyArrays, cached_array
+from ..arrays import Array, ReadOnlyArrays, cached_array, contract
 from ..mesh.cell import Cell
 from ..quadrature.modes import modal_transform
 
@@ -37,7 +37,7 @@ class Element(ReadOnlyArrays, ABC):
         self.nodes = np.where(np.abs(nodes) < 1e-12, 0, nodes)
         """(size, corners): the point of each degree of freedom."""
         self.degree = degree
-        """The highest total degree on the reference cell: 2k for Qk."""
+        """That of the modes which hold it: for Qk, 2k on a quadrilateral and k on a hexahedron."""
         self.test_degree = degree
         """That of the functions against which f is integrated."""
         self.order = order
@@ -69,6 +69,13 @@ class Element(ReadOnlyArrays, ABC):
         """(..., size, d): gradients on the reference cell."""
         return self.tabulate(points, 1)
 
+    def evaluate(self, local: Array, points: Array, order: int) -> Array:
+        """(n, q, ...): those derivatives of functions (n, size), at points ([n,] q, corners)."""
+        table = self.tabulate(points, order)
+        if points.ndim == 2:
+            return contract(local, table.swapaxes(0, 1))
+        return np.einsum("ni,nqi...->nq...", local, table)
+
     def _inside(self, entities: Array) -> Array:
         """For each row of corners, the nodes that only those weigh, sorted by their weights."""
         rows = []
@@ -95,8 +102,8 @@ class Element(ReadOnlyArrays, ABC):
 
     @cached_array
     def derivative_modes(self) -> Array:
-        """(size, modes, d): the reference gradients of the basis in modes, one degree lower."""
-        points, to_modes = modal_transform(self.degree - 1, self.shape)
+        """(size, modes, d): the reference gradients of the basis in modes."""
+        points, to_modes = modal_transform(self.shape.slope_degree(self.degree), self.shape)
         return np.einsum("mq,qia->ima", to_modes, self.derivatives(points))
 
     @cached_array

@@ -9,32 +9,54 @@ from ..arrays import Array
 from ..errors import InputError
 from ..mesh.cell import Cell
 from ..mesh.mesh import Mesh
-from ..mesh.reference import SIMPLICES
+from ..mesh.reference import SIMPLICES, TENSOR_CELLS
 from .element import Element
-from .lagrange import DiscontinuousElement, MixedElement, SimplexElement, TensorElement
+from .lagrange import DiscontinuousElement, MixedElement, SimplexElement
 from .rotated_q1 import RotatedElement
+from .tensor_product import TensorElement
+
+Builders = dict[Cell, Callable[[str, Cell], Element]]
+"""For each cell of an element, what builds it from its name. The first in a dimension is the usual."""
+
+
+def _on_simplices(build: Callable[[str, Cell], Element]) -> Builders:
+    return dict.fromkeys(SIMPLICES.values(), build)
+
+
+def _on_tensor_cells(order: int, discontinuous: bool = False) -> Builders:
+    build = partial(TensorElement, order=order, discontinuous=discontinuous)
+    return dict.fromkeys(TENSOR_CELLS.values(), build)
+
+
+def _rotated(takes_means: bool) -> Builders:
+    return {TENSOR_CELLS[2]: lambda name, shape: RotatedElement(name, takes_means)}
+
 
 FACET_MEANS = "CR"
 """The element on simplices with one unknown for each facet, its mean."""
 CONFORMING_ON_SIMPLICES = tuple(f"P{degree}" for degree in range(1, 20))
-# Each is built from its name and the simplex of the mesh's dimension. The first for a kind of cell
-# is the default there.
-GALERKIN_ELEMENTS: dict[str, Callable[[str, Cell], Element]] = {
+CONFORMING_ON_TENSOR_CELLS = tuple(f"Q{order}" for order in range(1, 9))
+CONFORMING = CONFORMING_ON_SIMPLICES + CONFORMING_ON_TENSOR_CELLS
+# The first for a kind of cell is the default there.
+GALERKIN_ELEMENTS: dict[str, Builders] = {
     **{
-        name: partial(SimplexElement, degree=k) for k, name in enumerate(CONFORMING_ON_SIMPLICES, 1)
+        name: _on_simplices(partial(SimplexElement, degree=k))
+        for k, name in enumerate(CONFORMING_ON_SIMPLICES, 1)
     },
-    FACET_MEANS: partial(SimplexElement, degree=1, conforming=False),
-    "RQ1": lambda name, simplex: RotatedElement(name, takes_means=True),
-    "RQ1-midpoint": lambda name, simplex: RotatedElement(name, takes_means=False),
-    "Q1": lambda name, simplex: TensorElement(name, 1),
-    "Q2": lambda name, simplex: TensorElement(name, 2),
+    FACET_MEANS: _on_simplices(partial(SimplexElement, degree=1, conforming=False)),
+    "RQ1": _rotated(takes_means=True),
+    "RQ1-midpoint": _rotated(takes_means=False),
+    **{name: _on_tensor_cells(k) for k, name in enumerate(CONFORMING_ON_TENSOR_CELLS, 1)},
 }
 DISCONTINUOUS, MIXED, TAYLOR_HOOD = ("DG1", "DG2", "DG3"), "RT0", "TH"
-ELEMENTS: dict[str, Callable[[str, Cell], Element]] = {
+ELEMENTS: dict[str, Builders] = {
     **GALERKIN_ELEMENTS,
-    **{name: partial(DiscontinuousElement, degree=k) for k, name in enumerate(DISCONTINUOUS, 1)},
-    MIXED: MixedElement,
-    TAYLOR_HOOD: partial(SimplexElement, degree=2),
+    **{
+        name: _on_simplices(partial(DiscontinuousElement, degree=k)) | _on_tensor_cells(k, True)
+        for k, name in enumerate(DISCONTINUOUS, 1)
+    },
+    MIXED: _on_simplices(MixedElement),
+    TAYLOR_HOOD: _on_simplices(partial(SimplexElement, degree=2)) | _on_tensor_cells(2),
 }
 _SPELLINGS = {name.upper(): name for name in ELEMENTS}
 
@@ -57,15 +79,43 @@ def element_name(name: object) -> str:
     return _SPELLINGS[capitals]
 
 
-def reference_element(name: str, dimension: int = 2) -> Element:
-    """One object for each name and dimension, so that its tables are computed once."""
-    return _reference_element(name, dimension)
+def cells_of(element: str) -> tuple[Cell, ...]:
+    """The kinds of cell on which it is defined."""
+    return tuple(ELEMENTS[element_name(element)])
+
+
+def usual_cell(element: str, dimension: int) -> Cell:
+    """The one that is meant where nothing else says. It may be of another dimension."""
+    cells = cells_of(element)
+    return next((each for each in cells if each.dimension == dimension), cells[0])
+
+
+def reference_element(name: str, on: Cell | int = 2) -> Element:
+    """On a cell, or on the usual one of a dimension. Its tables are computed once."""
+    return _reference_element(name, on)
 
 
 @cache
-def _reference_element(name: str, dimension: int) -> Element:
-    name = element_name(name)
-    return ELEMENTS[name](name, SIMPLICES[dimension])
+def _reference_element(name: str, on: Cell | int) -> Element:
+    if not isinstance(on, Cell):
+        return _reference_element(name, usual_cell(name, on))
+    if name != element_name(name):
+        return _reference_element(element_name(name), on)
+    if on not in ELEMENTS[name]:
+        raise WrongCell(f"the element {name} is not for {on.plural}")
+    return ELEMENTS[name][on](name, on)
+
+
+@cache
+def lagrange_element(shape: Cell, order: int) -> Element:
+    """The continuous one of any order, also beyond those that have a name."""
+    name = shape.lagrange(order)
+    return reference_element(name, shape) if name in ELEMENTS else TensorElement(name, shape, order)
+
+
+def may_hang(element: Element) -> bool:
+    """Whether its meshes may have hanging nodes."""
+    return isinstance(element, TensorElement)
 
 
 @cache
@@ -76,9 +126,8 @@ def dofs_on_sides(element: Element) -> Array:
 
 
 def check_cells(element: str, mesh: Mesh) -> None:
-    reference = reference_element(element, mesh.dimension)
-    if reference.shape is not mesh.shape:
+    if mesh.shape not in cells_of(element):
         raise WrongCell(f"the element {element} is not for the mesh's {mesh.shape.plural}")
-    if len(mesh.split_facets) and not reference.conforming:
+    if len(mesh.split_facets) and not may_hang(reference_element(element, mesh.shape)):
         node = mesh.hanging_nodes[0, 0]
         raise WrongCell(f"node {node} is a hanging node, which the element {element} cannot have")

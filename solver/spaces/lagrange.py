@@ -1,4 +1,4 @@
-"""The elements that Basix tabulates: Lagrange on any cell, and Crouzeix-Raviart."""
+"""The elements that Basix tabulates: Lagrange and Crouzeix-Raviart, on simplices."""
 
 import atexit
 from functools import cache
@@ -8,29 +8,19 @@ import numpy as np
 from basix.finite_element import FiniteElement
 
 from ..arrays import Array
-from ..mesh.bilinear import bilinear_weights, square_coordinates
 from ..mesh.cell import Cell, with_first_coordinate
-from ..mesh.reference import QUADRILATERAL
 from .element import Element
 
 
 @cache
-def _anticlockwise(order: int) -> list[int]:
-    """Basix lists the square's corners row by row, and its sides as bottom, left, right and top."""
-    bottom, left, right, top = np.arange(4, 4 * order).reshape(4, order - 1).tolist()
-    inside = range(4 * order, (order + 1) ** 2)
-    return [0, 1, 3, 2, *bottom, *right, *top[::-1], *left[::-1], *inside]
-
-
-@cache
-def _basix_element(family: basix.ElementFamily, shape: Cell, degree: int) -> FiniteElement:
+def basix_element(family: basix.ElementFamily, cell: basix.CellType, degree: int) -> FiniteElement:
     variants = basix.LagrangeVariant
     variant = variants.gll_warped if family == basix.ElementFamily.P else variants.unset
-    return basix.create_element(family, shape.basix, degree, variant)
+    return basix.create_element(family, cell, degree, variant)
 
 
 # Basix prints a page of warnings if one of its elements outlives the interpreter.
-atexit.register(_basix_element.cache_clear)
+atexit.register(basix_element.cache_clear)
 
 
 @cache
@@ -55,11 +45,12 @@ class SimplexElement(Element):
     """Pk, or Crouzeix-Raviart if it is not ``conforming``."""
 
     def __init__(self, name: str, shape: Cell, degree: int, conforming: bool = True) -> None:
-        self._key = basix.ElementFamily.P if conforming else basix.ElementFamily.CR, shape, degree
+        family = basix.ElementFamily.P if conforming else basix.ElementFamily.CR
+        self._key = family, shape.basix, degree
         super().__init__(
             name,
             shape,
-            with_first_coordinate(np.array(_basix_element(*self._key).points)),
+            with_first_coordinate(np.array(basix_element(*self._key).points)),
             degree=degree,
             order=degree,
             conforming=conforming,
@@ -67,7 +58,7 @@ class SimplexElement(Element):
         )
 
     def tabulate(self, points: Array, order: int) -> Array:
-        return _tabulated(_basix_element(*self._key), points[..., 1:], order)
+        return _tabulated(basix_element(*self._key), points[..., 1:], order)
 
 
 class DiscontinuousElement(SimplexElement):
@@ -86,17 +77,3 @@ class MixedElement(DiscontinuousElement):
     def __init__(self, name: str, shape: Cell) -> None:
         super().__init__(name, shape, 2)
         self.order, self.test_degree = 1, 0
-
-
-class TensorElement(Element):
-    """Qk on the square (-1, 1)². Its nodes are at the corners, on the sides, and inside."""
-
-    def __init__(self, name: str, order: int) -> None:
-        self._key = basix.ElementFamily.P, QUADRILATERAL, order
-        points = np.array(_basix_element(*self._key).points)[_anticlockwise(order)]
-        nodes = bilinear_weights(2 * points - 1)
-        super().__init__(name, QUADRILATERAL, nodes, degree=2 * order, order=order, conforming=True)
-
-    def tabulate(self, points: Array, order: int) -> Array:
-        table = _tabulated(_basix_element(*self._key), (square_coordinates(points) + 1) / 2, order)
-        return table.take(_anticlockwise(self.order), axis=points.ndim - 1) / 2**order

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cached_array, contract, sum_by
-from ..mesh.bilinear import to_gradients, twists
+from ..arrays import Array, cached_array, contract, rows_times, sum_by
 from ..mesh.mesh import Mesh
+from ..mesh.tensor import TensorCell
 from ..quadrature.modes import padded
-from .constraints import Constraints
+from .constraints import Constraints, hanging_constraints
 from .element import Element
 from .elements import check_cells, dofs_on_sides, reference_element
 
@@ -22,7 +22,7 @@ class Space:
     def __init__(self, mesh: Mesh, element: str | Element) -> None:
         if isinstance(element, str):
             check_cells(element, mesh)
-            element = reference_element(element, mesh.dimension)
+            element = reference_element(element, mesh.shape)
         self.mesh, self.element = mesh, element
         if self.element.discontinuous:
             self.size = len(mesh.cells) * self.element.size
@@ -53,7 +53,7 @@ class Space:
                 along = np.where(forward[..., None], along, along[..., ::-1])
             dofs[:, element.edge_dofs] = along
         if count := self._per_face:
-            local = element.side_dofs_by_order[np.arange(4), mesh.side_orders]
+            local = element.side_dofs_by_order[np.arange(len(mesh.shape.sides)), mesh.side_orders]
             numbers = self._first_on_faces + count * mesh.cell_facets[..., None] + np.arange(count)
             dofs[np.arange(len(dofs))[:, None, None], local] = numbers
         inside = np.arange(self._first_inside, self.size)
@@ -69,27 +69,39 @@ class Space:
         """(unknowns,): whether data on these facets fixes each one."""
         mask = np.zeros(self.size, dtype=bool)
         mask[self.facet_dofs(facets)] = not self.element.discontinuous
+        if self.constraints and self.mesh.dimension == 3:
+            mask[self.edge_dofs(self.mesh.edges_under(facets))] = True
         return mask
+
+    def edge_dofs(self, edges: Array) -> Array:
+        """(edges, k): the unknowns inside each, from its start to its end."""
+        return self._first_on_edges + self._per_edge * edges[:, None] + np.arange(self._per_edge)
 
     @cached_property
     def constraints(self) -> Constraints | None:
         """None unless the mesh has hanging nodes."""
-        if not len(self.mesh.split_facets):
+        if not len(self.mesh.split_facets) or self.element.discontinuous:
             return None
-        return Constraints(self.mesh, self.element, self.dofs, self.size)
+        return hanging_constraints(self.mesh, self.element, self.dofs, self.size)
 
     def constrained(self, coefficients: Array) -> Array:
-        """With the values at hanging nodes that make the function continuous."""
-        return self.constraints.extension @ coefficients if self.constraints else coefficients
+        """With the values at hanging nodes that make the function continuous.
+
+        The components of a vector lie side by side.
+        """
+        if self.constraints is None:
+            return coefficients
+        columns = self.constraints.extension @ coefficients.reshape(self.size, -1)
+        return columns.reshape(coefficients.shape)
 
     def condensed(self, load: Array) -> Array:
         """The transpose of that: a load against the continuous basis functions."""
         return self.constraints.extension.T @ load if self.constraints else load
 
     def count_free(self, fixed: Array) -> int:
-        return int(
-            np.count_nonzero(~(fixed | self.constraints.bound if self.constraints else fixed))
-        )
+        if self.constraints:
+            fixed = fixed.reshape(self.size, -1) | self.constraints.bound[:, None]
+        return int(np.count_nonzero(~fixed))
 
     @cached_array
     def on_boundary(self) -> Array:
@@ -135,40 +147,24 @@ class Space:
         reference = contract(local - local[:, :1], self.element.derivative_modes, 1)
         return reference @ self.mesh.hat_gradients[:, 1:]
 
+    def _on_reference(self, local: Array, points: Array, order: int) -> Array:
+        return self.element.evaluate(local - local[:, :1], points, order)
+
     def mapped_gradients(self, local: Array, points: Array, cells: Array | slice) -> Array:
-        """(n, q, d): on quadrilaterals, the gradient of a function (n, size) that may jump."""
-        reference = _combined(local, self.element.derivatives(points), points)
-        return to_gradients(self.mesh, points, cells, reference)
+        """(n, q, d): on any kind of cell, the gradient of a function (n, size) that may jump."""
+        inverse = self.mesh.shape.inverse_jacobians(self.mesh, points, cells)
+        return rows_times(self._on_reference(local, points, 1), inverse)
 
     def hessians(self, local: Array, points: Array, cells: Array | slice = slice(None)) -> Array:
         """(n, q, d, d): of a function (n, size), at points (q, corners) or (n, q, corners)."""
-        reference = _combined(local, self.element.tabulate(points, 2), points)
-        inverse = self.mesh.shape.inverse_jacobians(self.mesh, points, cells)
-        if self.mesh.shape.is_affine:
+        mesh, reference = self.mesh, self._on_reference(local, points, 2)
+        inverse = mesh.shape.inverse_jacobians(mesh, points, cells)
+        if not isinstance(mesh.shape, TensorCell):
             # One product for each cell, and not two for each point.
             both = np.einsum("nai,nbj->nabij", inverse[:, 0], inverse[:, 0])
-            size = self.mesh.dimension**2
+            size = mesh.dimension**2
             flat = reference.reshape(*reference.shape[:2], size) @ both.reshape(-1, size, size)
             return flat.reshape(reference.shape)
-        # The chain rule has the further term ∇v·D²F, and only F's mixed derivative is not zero.
-        slopes, twist = (
-            _combined(local, self.element.derivatives(points), points),
-            twists(self.mesh, cells),
-        )
-        # Entry by entry, since NumPy is slow on many tiny matrices.
-        (a, b), (c, d) = np.ascontiguousarray(inverse.transpose(2, 3, 0, 1))
-        (first, mixed), (_, second) = reference.transpose(2, 3, 0, 1)
-        mixed = mixed - slopes[..., 0] * (a * twist[:, :1] + b * twist[:, 1:])
-        mixed -= slopes[..., 1] * (c * twist[:, :1] + d * twist[:, 1:])
-        p, q = first * a + mixed * c, mixed * a + second * c
-        xx, xy = a * p + c * q, b * p + d * q
-        yy = b * (first * b + mixed * d) + d * (mixed * b + second * d)
-        return np.array([[xx, xy], [xy, yy]]).transpose(2, 3, 0, 1)
-
-
-def _combined(local: Array, derivatives: Array, points: Array) -> Array:
-    """(n, q, ...): a function's derivatives on the reference cell, from those of the basis."""
-    differences = local - local[:, :1]
-    if points.ndim == 2:
-        return contract(differences, derivatives.swapaxes(0, 1))
-    return np.einsum("ni,nqi...->nq...", differences, derivatives)
+        gradients = rows_times(self._on_reference(local, points, 1), inverse)
+        reference = reference - mesh.shape.curvature_terms(mesh, points, cells, gradients)
+        return rows_times(rows_times(reference, inverse).swapaxes(2, 3), inverse)

@@ -14,6 +14,7 @@ from ..mesh.mesh import Mesh
 from ..misuse import warn_the_reader
 from ..problem import Problem
 from ..quadrature.modes import modal_transform, modes_at
+from ..quadrature.rules import facet_rule
 from ..solution import Solution
 from ..system import AnySolution, SystemProblem, SystemSolution
 from .inf_sup import inf_sup_bound
@@ -22,7 +23,7 @@ from .inf_sup import inf_sup_bound
 class StokesProblem(SystemProblem):
     """-Δu + ∇p = f and div u = 0, with u = ``dirichlet`` on the boundary.
 
-    Both are pairs of what ``Problem`` takes. ``beta`` is a lower bound on the domain's inf-sup
+    Both list, for each component, what ``Problem`` takes. ``beta`` is a lower bound on the domain's inf-sup
     constant, if you know one.
 
     Example:
@@ -35,9 +36,9 @@ class StokesProblem(SystemProblem):
     def __init__(
         self,
         mesh: Mesh,
-        f: Sequence[FieldLike] = (0.0, 0.0),
+        f: Sequence[FieldLike] | None = None,
         *,
-        dirichlet: Sequence[FieldLike] = (0.0, 0.0),
+        dirichlet: Sequence[FieldLike] | None = None,
         beta: float | None = None,
         thorough: bool = False,
     ) -> None:
@@ -60,14 +61,15 @@ class StokesProblem(SystemProblem):
 
     def check_balance(self) -> None:
         """Raises ``InputError`` if the boundary velocity has a net flux."""
-        mesh, edges = self.mesh, self.mesh.boundary_edges
-        means = np.column_stack([each.boundary.means for each in self.components])
-        flows = mesh.edge_lengths[edges, None] * mesh.edge_normals[edges] * means
+        mesh, facets = self.mesh, self.mesh.boundary_facets
+        flows = mesh.facet_measures[facets, None] * np.column_stack(
+            [each.boundary.normal_means[:, axis] for axis, each in enumerate(self.components)]
+        )
         net = np.abs(
             np.bincount(mesh.cell_components[mesh.boundary_cells], flows.sum(axis=1))
         ).max()
         noise = (
-            sum(each.boundary.noise for each in self.components) * mesh.edge_lengths[edges].sum()
+            sum(each.boundary.noise for each in self.components) * mesh.facet_measures[facets].sum()
         )
         if net > 1e-11 * np.abs(flows).sum() + 100 * noise:
             raise InputError(
@@ -97,7 +99,7 @@ class StokesSolution(SystemSolution):
 
     @property
     def traction_jumps(self) -> Array:
-        """(edges, d): J = -Σ (∇u_h - p_h I) n at the middle of each; zero on the boundary."""
+        """(facets, d): J = -Σ (∇u_h - p_h I) n at the middle of each; zero on the boundary."""
         if self._flux_degree:
             warn_the_reader(
                 "solution.traction_jumps is the jump at the middle of each edge, and here the jump "
@@ -107,7 +109,7 @@ class StokesSolution(SystemSolution):
 
     @property
     def pressure_degree(self) -> int:
-        return self.pressure_values.ndim - 1
+        return self.mesh.shape.pulled_degree(self.pressure_values.ndim - 1)
 
     @cached_array
     def pressure_modes(self) -> Array:
@@ -116,14 +118,14 @@ class StokesSolution(SystemSolution):
         return self.pressure_at(points) @ to_modes.T
 
     @property
-    def _flux_degree(self) -> int:
+    def _flux_degree_on_simplices(self) -> int:
         return self.degree - 1
 
     @cached_array
     def _middle_flux_jumps(self) -> Array:
         mesh = self.mesh
         if self.pressure_values.ndim == 2:
-            return self.flux_jumps_at([1 / 2])[:, 0]
+            return self.flux_jumps_at(facet_rule(1, mesh.shape).points)[:, 0]
         jumps = np.column_stack([component.flux_jumps for component in self.components])
         first, second = self.pressure[mesh.edge_cells[mesh.interior_edges].T]
         jumps[mesh.interior_edges] += (first - second)[:, None] * mesh.edge_normals[
@@ -137,7 +139,7 @@ class StokesSolution(SystemSolution):
 
 
 def pressures_at(solutions: Sequence[AnySolution], points: Array, cells: Array) -> Array:
-    """(n, q, solutions), of flows in one space, at corner weights ([n,] q, 3) in these cells."""
+    """(n, q, solutions), of flows in one space, at corner weights ([n,] q, corners) in these cells."""
     flows = [each for each in solutions if isinstance(each, StokesSolution)]
     modes = np.stack([each.pressure_modes[cells] for each in flows], axis=-1)
     return modes_at(points, flows[0].pressure_degree, flows[0].mesh.shape) @ modes

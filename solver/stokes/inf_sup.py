@@ -7,7 +7,7 @@ from ..mesh.mesh import Mesh
 
 
 def inf_sup_bound(mesh: Mesh) -> float | None:
-    """β >= (1 + M)^(-1/2), or None unless the domain is strictly star-shaped.
+    """β >= (1 + M)^(-1/2), or None unless the domain is plane and strictly star-shaped.
 
     From a centre c, let d_j be the distance to the line of side j, and r_j to its farther end. Then
 
@@ -15,7 +15,7 @@ def inf_sup_bound(mesh: Mesh) -> float | None:
 
     Any centre and any α give a bound, so searching for good ones cannot spoil it.
     """
-    if mesh.holes or mesh.cell_components.any():
+    if mesh.dimension != 2 or mesh.holes or mesh.cell_components.any():
         return None
     ends = mesh.points[mesh.edges[mesh.boundary_edges]]
     ends = ends - ends.mean(axis=(0, 1))

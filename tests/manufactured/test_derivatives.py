@@ -82,8 +82,8 @@ def test_the_derivatives_of_a_formula(mesh, text, kind):
 def test_the_derivatives_of_a_velocity_from_a_stream_function(text, kind):
     frame = frame_of(kind, 2)
     stream, psi = FormulaField(TRIANGLES, "stream", [text], {}, frame), symbolic(text, frame, 2)
-    assert_derivatives(StreamVelocity(stream, 0), psi.diff(Y))
-    assert_derivatives(StreamVelocity(stream, 1), -psi.diff(X))
+    assert_derivatives(StreamVelocity([stream], 0), psi.diff(Y))
+    assert_derivatives(StreamVelocity([stream], 1), -psi.diff(X))
 
 
 @pytest.mark.parametrize("kind", ["none", "scaled"])

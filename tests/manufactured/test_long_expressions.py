@@ -38,7 +38,7 @@ def test_every_derivative_is_that_of_sympy(text, framed):
     )
     assert short.formulas[0] is not long.formulas[0]
     pairs = [(short, long)]
-    pairs += [(StreamVelocity(short, 0), StreamVelocity(long, 0))] if mesh is PLANE else []
+    pairs += [(StreamVelocity([short], 0), StreamVelocity([long], 0))] if mesh is PLANE else []
     for derived, propagated in pairs:
         for name in ("evaluate", "gradient", "hessian", "laplacian"):
             wanted = getattr(derived, name)(x, cells)

@@ -10,10 +10,11 @@ from proof_steps import RIGHT, WRONG, poincare
 from proofs import KNOWN, SHAPES
 
 from hypercircle.estimators import get, lemma
-from hypercircle.estimators.functions import Functions, continuous_element
+from hypercircle.estimators.functions import Functions
 from hypercircle.estimators.inequalities import Lemma
 from hypercircle.estimators.registry import lemma_names
 from hypercircle.solver import InputError, Mesh, cell_rule
+from hypercircle.solver.spaces.elements import lagrange_element
 from hypercircle.verification import check, constants, read_case
 from hypercircle.verification.judging.lemmas import judge_lemma
 from support import command, cube, make_case, quadrilaterals, square, write_json
@@ -41,7 +42,7 @@ def lemmas_of(listed):
     "mesh", [square(2), quadrilaterals([0, 1, 3], [0, 1, 2]), cube(1)], ids=["2D", "Q", "3D"]
 )
 def test_the_norms_of_a_function_are_those_of_its_values(mesh):
-    functions = Functions(mesh, continuous_element(mesh.shape, 3), "boundary")
+    functions = Functions(mesh, lagrange_element(mesh.shape, 3), "boundary")
     v = functions(np.random.default_rng(0).normal(size=functions.size))
     assert v.jump_norms.max() < 1e-12 * v.facet_norms.max()
     assert v.facet_norms[mesh.boundary_cells, mesh.boundary_sides].max() < 1e-12

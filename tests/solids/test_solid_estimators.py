@@ -9,8 +9,9 @@ from hypercircle.estimators import get, names
 from hypercircle.estimators.crouzeix_raviart.theorem import second_moments
 from hypercircle.estimators.lagrange.patch_fluxes import by_hybridisation, by_stream_functions
 from hypercircle.solver import Mesh, Problem, cell_rule, facet_rule
-from hypercircle.solver.data.extension import extension_squares, side_trace_factors
+from hypercircle.solver.data.extension import extension_squares
 from hypercircle.solver.interpolation import boundary_values
+from hypercircle.solver.mesh.inequalities import side_trace_factors
 from hypercircle.solver.mesh.reference import on_sides
 from hypercircle.solver.quadrature.modes import facet_modes_at, modes_at
 from hypercircle.solver.reconstruction.hybrid import Hybrid
@@ -44,12 +45,8 @@ def defects(problem, flux, degree):
     """The largest in the divergence, across the faces, and on the Neumann faces."""
     mesh, points = problem.mesh, facet_rule(2 * degree + 2, problem.mesh.shape).points
 
-    def normal(side, at):
-        return (modes_at(at, degree + 1, mesh.shape) @ flux @ mesh.side_normals[:, side, :, None])[
-            ..., 0
-        ]
-
-    traces = both_traces(mesh, normal, points)
+    both = both_traces(mesh, lambda at, cells: modes_at(at, degree + 1, mesh.shape) @ flux, points)
+    traces = np.einsum("fsqi,fi,s->fsq", both, mesh.facet_normals, [1, -1])
     given = problem.neumann.projection(degree) @ facet_modes_at(points, degree, mesh.shape).T
     misfits = (
         divergence(mesh, flux) + problem.source.projection(degree),

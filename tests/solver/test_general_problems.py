@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 
 from hypercircle.estimators import get
 from hypercircle.solver import InputError, Mesh, cell_rule
-from hypercircle.solver.mesh.bilinear import relative_determinants
 from hypercircle.solver.mesh.marking import mark_by_area, mark_mean
-from hypercircle.solver.quadrature import norms, rational
+from hypercircle.solver.quadrature import rational
 from hypercircle.verification.judging.trial import Trial
 from support import SQUARE, make_case, make_trial, quadrilaterals, refined
 
@@ -75,12 +74,12 @@ def test_the_error_bound_of_a_rational_rule_holds(right, top, power):
 
     def integral(rule):
         return (
-            rule.points[:, 2] ** (2 * power) / relative_determinants(mesh, rule.points)[0]
+            rule.points[:, 2] ** (2 * power) / mesh.relative_determinants(rule.points)[0]
         ) @ rule.weights
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(norms, "RATIONAL_ERROR", 0.01)
-        ((_, rule, error),) = norms.rational_rules(mesh, 2 * power)
+        patch.setitem(rational.RATIONAL_ERRORS, 2, 0.01)
+        ((_, _, rule, error),) = rational.rational_rules(mesh, 2 * power)
     assert integral(rule) == pytest.approx(integral(cell_rule(300, 4)), rel=error[0] + 1e-12)
 
 
@@ -88,7 +87,7 @@ def test_the_error_bound_of_a_rational_rule_holds(right, top, power):
 def test_the_shortcut_for_rational_functions_changes_nothing(name, monkeypatch):
     solution = make_case("RQ1", BENT, [1, 2, 3, 4], f="x^2*y - 1", neumann={"top": "x"}).solve()
     quick = get(name)(solution).parts
-    monkeypatch.setattr(rational, "HIGHEST_DEGREE", -1)
+    monkeypatch.setattr(rational, "HIGHEST_INTERPOLATED_DEGREE", -1)
     assert get(name)(solution).parts == pytest.approx(quick, rel=1e-12)
 
 

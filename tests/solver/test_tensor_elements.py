@@ -8,7 +8,7 @@ import skfem
 from skfem.helpers import dot, grad
 
 from hypercircle.estimators import Equivalent, Estimator, get, to_skfem
-from hypercircle.estimators.lagrange.quadrilaterals import edge_residuals, volume_residuals
+from hypercircle.estimators.lagrange.residual import facet_residuals, volume_residuals
 from hypercircle.estimators.oscillation import data_oscillation
 from hypercircle.solver import Problem, solve
 from hypercircle.solver.mesh.reference import QUADRILATERAL, on_sides
@@ -103,7 +103,7 @@ def test_the_solution_agrees_with_scikit_fem(element, reaction, neumann):
 
 
 @elements
-def test_the_adapter_and_the_edge_residuals_agree_with_scikit_fem(element):
+def test_the_adapter_and_the_facet_residuals_agree_with_scikit_fem(element):
     problem = Problem(BENT, source, kappa=KAPPA, dirichlet=dirichlet, neumann={"left": flux})
     solution = solve(problem, element)
     peer, points = to_skfem(solution), np.array([[0.12, 0.08, 0.32, 0.48]])
@@ -122,7 +122,7 @@ def test_the_adapter_and_the_edge_residuals_agree_with_scikit_fem(element):
     given = flux(np.moveaxis(np.array(left.global_coordinates()), 0, -1))
     expected = np.sum(first.dx * (normal_flux(first) - normal_flux(second)) ** 2)
     expected += np.sum(left.dx * (given - normal_flux(left)) ** 2)
-    assert edge_residuals(solution).sum() == pytest.approx(expected, rel=1e-9)
+    assert facet_residuals(solution).sum() == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(("element", "u"), [("Q1", "2*x - y"), ("Q2", "x^2 - 3*x*y + 2*y^2")])

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from hypercircle.estimators.hypotheses import HYPOTHESES, failed_hypothesis
 from hypercircle.estimators.scope import Scope
 from hypercircle.solver import Mesh
-from hypercircle.solver.mesh.bilinear import distortions
 from hypercircle.verification import cases, defaults
 from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.trial import Trial
@@ -105,8 +104,8 @@ QUADRILATERAL_KINDS = (
     | {
         "rectangles": lambda t: meets(t, "rectangles"),
         "parallelograms": lambda t: meets(t, "parallelograms") and not meets(t, "rectangles"),
-        "trapezoids": lambda t: 0.05 < distortions(t.case.mesh).min() < 0.9,
-        "strongly distorted": lambda t: distortions(t.case.mesh).max() > 0.9,
+        "trapezoids": lambda t: 0.05 < t.case.mesh.distortions.min() < 0.9,
+        "strongly distorted": lambda t: t.case.mesh.distortions.max() > 0.9,
         "unstructured": lambda t: (np.bincount(t.case.mesh.cells.ravel()) > 4).any(),
         "Neumann edges, known u": lambda t: t.exact and not meets(t, "all-dirichlet"),
         "Neumann edges, only f": lambda t: not t.exact and not meets(t, "all-dirichlet"),

@@ -115,7 +115,7 @@ def note_misuse(estimator: Estimator, message: str) -> None:
 
 
 def mismatch(estimator: Estimator, case: Case) -> str | None:
-    return estimator.mismatch(case.element, case.data.equation, case.mesh.dimension)
+    return estimator.mismatch(case.element, case.data.equation, case.mesh.shape)
 
 
 def require_suitable(estimator: Estimator, case: Case) -> None:

@@ -84,7 +84,7 @@ def _squared_error(solved: Solved) -> "tuple[fmpq | None, bool]":
 
     if solved.measure.name not in SQUARED_ERRORS:
         return None, False
-    if case.mesh.is_quadrilateral or max(unknowns, len(case.mesh.cells)) > MOST_UNKNOWNS:
+    if not case.mesh.shape.is_affine or max(unknowns, len(case.mesh.cells)) > MOST_UNKNOWNS:
         return None, False
     if (
         solved.exact

@@ -78,6 +78,7 @@ def list_estimators() -> Output:
                 "elements": list(estimator.elements),
                 "equation": estimator.equation,
                 "dimensions": list(estimator.dimensions),
+                "cells": list(estimator.cells),
                 "assumes": assumes,
                 "handles": sorted(estimator.handles),
                 "source": estimator.source,
@@ -109,7 +110,9 @@ def _listed(estimator: Estimator) -> list[tuple[str, ...]]:
         for claim in estimator.claims
     ]
     assumes = [f"assumes {', '.join(sorted(estimator.assumes))}"] if estimator.assumes else []
-    text = "; ".join([", ".join(claims), *assumes, estimator.source])
+    scope = estimator.scope()
+    cells = [f"on {' and '.join(each.plural for each in scope.shapes)}"] if scope.cells else []
+    text = "; ".join([", ".join(claims), *cells, *assumes, estimator.source])
     lines = textwrap.wrap(text, LIST_WIDTH, break_on_hyphens=False)
     first = estimator.name, estimator.element, ", ".join(map(str, estimator.dimensions))
     return [

@@ -11,13 +11,15 @@ from .equations import scenarios_for
 from .families import family_start, singular_start
 from .features import with_drawn_features
 from .shapes import drawn_shape
+from .twisting import with_twisted_faces
 from .units import in_drawn_units
 
 
 def build_case(choose: Choices) -> Case:
     if choose.style.is_of_a_lemma:
         return drawn_shape(choose)
-    return in_drawn_units(choose, with_drawn_features(choose, _plain_case(choose)))
+    case = with_twisted_faces(choose, _plain_case(choose))
+    return in_drawn_units(choose, with_drawn_features(choose, case))
 
 
 def _plain_case(choose: Choices) -> Case:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ...estimators.scope import Scope, Style
-from ...solver.mesh.reference import QUADRILATERAL
 from ...solver.spaces.elements import reference_element
 
 if TYPE_CHECKING:
@@ -38,10 +37,10 @@ class Choices:
         self.style = Style.ANY if scope.style == Style.FEW else scope.style
         self._draw, self._knobs = draw, iter(knobs)
         self.assumed, self.handles = scope.assumes, scope.handles
-        (self.dimension,) = scope.dimensions
+        self.shape, self.dimension = scope.shape, scope.shape.dimension
         self.in_3d = self.dimension == 3
-        self.element = reference_element(scope.element, self.dimension)
-        self.quadrilaterals = self.element.shape is QUADRILATERAL
+        self.element = reference_element(scope.element, self.shape)
+        self.tensor_cells = not self.shape.is_affine
         self.gentle = self.style == Style.GENTLE or self.style.starts_a_family
         self.moderate = self.style in (Style.SIMPLE, Style.EXACT)
         # The theorems with unknown constants are for domains that do not touch themselves.
@@ -89,7 +88,5 @@ class Choices:
 
     @property
     def grids_only(self) -> bool:
-        """Only the blocks of a grid make quadrilaterals of a prescribed shape."""
-        return self.quadrilaterals and (
-            self.regular or self.assumes("rectangles", "parallelograms")
-        )
+        """Only the blocks of a grid make quadrilaterals or hexahedra of a prescribed shape."""
+        return self.tensor_cells and (self.regular or self.assumes("rectangles", "parallelograms"))

@@ -13,9 +13,7 @@ from ...manufactured.solutions import families
 from ...solver import Mesh, refine
 from ...solver.arrays import Array
 from ...solver.mesh.grids import CUBE_IN_FIVE, glued, rectangles
-from ...solver.mesh.reference import TETRAHEDRON, TRIANGLE
 from ...solver.mesh.refinement import into_simplices
-from ...solver.spaces.elements import reference_element
 from ..storage.case import Case
 
 CONTRAST = 1e4
@@ -75,6 +73,7 @@ def _in_3d() -> Iterator[tuple[Mesh, Array, Data]]:
 
 
 def data_spans(scope: Scope) -> list[Case]:
-    shape = reference_element(scope.element, *scope.dimensions).shape
-    listed = _plane() if shape is TRIANGLE else _in_3d() if shape is TETRAHEDRON else ()
+    if not scope.shape.is_affine:
+        return []
+    listed = _plane() if scope.shape.dimension == 2 else _in_3d()
     return [Case(scope.element, mesh, kappa, data) for mesh, kappa, data in listed]

@@ -13,10 +13,8 @@ import numpy as np
 from ...estimators.scope import Scope
 from ...manufactured.data import Data
 from ...solver import Mesh
-from ...solver.mesh.grids import rectangles
-from ...solver.mesh.refinement import into_simplices
-from ...solver.spaces.elements import reference_element
 from ..storage.case import Case
+from .geometry.standard import lattice
 
 ANISOTROPY, PECLET_NUMBER = 400.0, 300.0
 STRIP_CELLS, GOAL_CELLS = 12, 24
@@ -24,8 +22,7 @@ STRIP_CELLS, GOAL_CELLS = 12, 24
 
 def _blocks(scope: Scope, columns: int, rows: int) -> Mesh:
     """Unit squares, or their halves."""
-    mesh = rectangles(range(columns + 1), range(rows + 1))
-    return into_simplices(mesh).mesh if reference_element(scope.element).shape.is_affine else mesh
+    return lattice(scope.shape, [range(columns + 1), range(rows + 1)])
 
 
 def under_extreme_features(scope: Scope) -> Iterator[Case]:

@@ -17,8 +17,6 @@ from ...manufactured.data import Data
 from ...solver import Mesh, refine
 from ...solver.arrays import Array
 from ...solver.mesh.grids import CUBE, glued, rectangles, without_unused
-from ...solver.mesh.reference import QUADRILATERAL
-from ...solver.spaces.elements import reference_element
 from ..storage.case import Case
 from .choices import Choices
 from .coefficients import drawn_coefficients
@@ -27,6 +25,7 @@ from .features import with_standard_features
 from .geometry.domains import blocks_of
 from .geometry.meshes import NEUMANN, geometry
 from .geometry.polyhedra import any_domain, prisms
+from .geometry.standard import unit_lattice
 from .ingredients import any_kappa, constant_kappa, squared_size
 
 KAPPA_ATTEMPTS, CONTRAST, SHEAR = 3, 10.0, 0.25
@@ -127,12 +126,14 @@ def singular_start(choose: Choices) -> Case:
 
 def unit_blocks(count: int, shape_of: Scope, ell: bool = False) -> Mesh:
     """Of the unit square or cube. Diagonals run through the middle of each two by two squares."""
+    if not shape_of.shape.has_flat_facets:
+        return unit_lattice(shape_of.shape, count)
     if shape_of.dimensions == (3,):
         return glued(CUBE) if count == 1 else refine(glued(CUBE)).mesh
     mesh = rectangles(*[np.linspace(0, 1, count + 1)] * 2)
     cells, falling = mesh.cells, np.add(*np.divmod(np.arange(count**2), count)) % 2
     cells = np.where(falling[:, None], np.roll(cells, 1, axis=1), cells)[: -1 if ell else None]
-    if reference_element(shape_of.element).shape is not QUADRILATERAL:
+    if shape_of.shape.is_affine:
         cells = cells[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
     return without_unused(mesh.points, cells)
 

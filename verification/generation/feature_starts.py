@@ -81,8 +81,12 @@ def _hanging_nodes(scope: Scope) -> Iterator[Case]:
     """Boundary values can give an error with f = 0. Without them it takes a singularity: the
     strongest that the hypotheses allow.
     """
+    if scope.shape.is_affine:
+        return
     square = unit_blocks(2, scope)
     yield as_chessboard(standard_start(scope, square, Course.ALONE))
+    if square.dimension == 3:
+        return
     domains = _slit(square), unit_blocks(2, scope, ell=True)
     starts = [standard_start(scope, mesh, Course.CHESSBOARD) for mesh in domains]
     starts.append(standard_start(scope, square, Course.CHESSBOARD, pattern="quarter"))

@@ -32,6 +32,7 @@ PECLET_NUMBERS = (1.0, 4.0, 10.0, 100.0, 1e3, 1e4)
 BIOT_NUMBERS = (1.0, 4.0, 0.1, 100.0, 1e-3, 1e4, 1e6)
 # A singular source takes too many points below this exponent.
 MILD_EXPONENT = 0.5
+MOST_CUT_HEXAHEDRA = 3
 
 
 def with_drawn_features(choose: Choices, case: Case) -> Case:
@@ -65,7 +66,7 @@ def fit_for(scope: Scope, case: Case) -> Case:
     they handle it.
     """
     while scope.method.unfit(case.mesh) and not scope.mesh:
-        case = case.refined()
+        case = case.refined(scope.method.toward_fit(case.mesh))
     if case.data.eigenvalue:
         return with_its_eigenvalue(scope, case)
     if "goal" in scope.handles and case.data.goal is None:
@@ -153,7 +154,7 @@ def _standard_tensor(case: Case) -> Case:
 def _with_robin(case: Case, biot: float, chosen: Array | None = None) -> Case:
     """On the ``chosen`` boundary facets, and by default on those that have Neumann data."""
     mesh, neumann = case.mesh, dict(case.data.neumann or {})
-    none = np.zeros((0, mesh.dimension), dtype=int)
+    none = mesh.facets[:0]
     natural = mesh.find_facets(np.vstack([none, *(mesh.boundaries[name] for name in neumann)]))
     chosen = natural if chosen is None else chosen
     if not len(chosen):
@@ -254,15 +255,18 @@ def _standard_convection(case: Case) -> Case:
 
 def _drawn_hanging_nodes(choose: Choices, case: Case) -> Case:
     """From cells here and there, or from grading toward a node. A family makes its own."""
-    if choose.mesh or choose.style.starts_a_family:
+    if choose.mesh or choose.style.starts_a_family or case.mesh.shape.is_affine:
         return case
     case = case.refined() if len(case.mesh.cells) == 1 else case
     if choose.gentle or choose.sometimes():
         marked = choose.generator().random(len(case.mesh.cells)) < 0.3
         marked[:2] = True, False
+        if choose.in_3d:
+            marked &= np.cumsum(marked) <= MOST_CUT_HEXAHEDRA
         return case.refined(refine(case.mesh, marked))
     node = choose.integer(0, min(len(case.mesh.points) - 1, 99))
-    for _ in range(choose.integer(1, 6 if choose.style == Style.ANY else 2)):
+    deepest = (6 if choose.style == Style.ANY else 2) // (choose.dimension - 1)
+    for _ in range(choose.integer(1, deepest)):
         case = case.refined(refine(case.mesh, case.mesh.patch(node)[:1]))
     return case
 
@@ -279,8 +283,11 @@ def as_chessboard(case: Case) -> Case:
 
 
 def _standard_hanging_nodes(case: Case) -> Case:
+    if case.mesh.shape.is_affine:
+        return case
     case = case.refined() if len(case.mesh.cells) == 1 else case
-    return case.refined(refine(case.mesh, np.arange(0, len(case.mesh.cells), 7)))
+    step = 7 if case.mesh.dimension == 2 else 37
+    return case.refined(refine(case.mesh, np.arange(0, len(case.mesh.cells), step)))
 
 
 # Goals, inexact solutions and penalties
@@ -312,7 +319,7 @@ def _drawn_flux_goal(choose: Choices, case: Case) -> Case:
     """Through one piece of the Dirichlet boundary, unless the data alone fixes that flux."""
     mesh, problem = case.mesh, case.bind()[0].components[0]
     facets = mesh.facets[mesh.boundary_facets[~problem.neumann_facets]]
-    ends = np.repeat(facets[:, 0], mesh.dimension), facets.ravel()
+    ends = np.repeat(facets[:, 0], facets.shape[1]), facets.ravel()
     links = coo_array((np.ones(facets.size), ends), shape=(len(mesh.points),) * 2)
     pieces = connected_components(links, directed=False)[1][facets[:, 0]]
     labels = np.unique(pieces)

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ...manufactured.data import Data
+from ...manufactured.data import Data, NodeValues
 from ...manufactured.solutions import families
 from ...manufactured.solutions.families import Member
 from ...solver import Mesh
 from ...solver.arrays import Array, dot
+from ...solver.spaces.space import Space
 from .choices import Choices, Style
 from .geometry.meshes import Geometry
 
@@ -72,6 +73,13 @@ def flux_size(mesh: Mesh) -> float:
     return 2.0 ** round(np.log2(mean))
 
 
+def node_values(mesh: Mesh, values: Array) -> NodeValues:
+    """As Dirichlet data. A hanging node on the boundary gets what keeps that continuous."""
+    if mesh.on_boundary[mesh.hanging_nodes[:, 0]].any():
+        values = Space(mesh, mesh.shape.lagrange(1)).constrained(1.0 * values)
+    return NodeValues(tuple(values.tolist()))
+
+
 def centred_frame(mesh: Mesh) -> Array:
     """(d, d + 1): a map of the domain to about (-1, 1)^d, where monomials behave well."""
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
@@ -81,6 +89,14 @@ def centred_frame(mesh: Mesh) -> Array:
     turned = mesh.points @ axes.T
     frame = np.column_stack([axes, -(turned.min(axis=0) + turned.max(axis=0)) / 2])
     return frame * 2 / np.ptp(turned, axis=0)[:, None]
+
+
+def at_touching_nodes(mesh: Mesh) -> Array:
+    """A facet that holds them, if there are any. Cells that only touch have no interface, but u
+    must have one value there too.
+    """
+    counts = np.isin(mesh.facets, mesh.touching_nodes).sum(axis=1)
+    return np.flatnonzero(counts == max(counts.max(), 1))[:1]
 
 
 def vanishing_on(mesh: Mesh, corners: Array, facets: Array, squared: bool = False) -> Member:
@@ -93,7 +109,8 @@ def vanishing_on_dirichlet(choose: Choices, shape: Geometry, squared: bool = Fal
     """A user's mesh may have too many boundary lines for a product. Then a narrow peak serves."""
     coarse = shape.domain.mesh
     ends = coarse.points[coarse.facets[shape.dirichlet_facets]]
-    if not choose.mesh or len(families.distinct_lines(ends)) <= MOST_LINES:
+    is_flat = not coarse.twisted_facets[shape.dirichlet_facets].any()
+    if not choose.mesh or (is_flat and len(families.distinct_lines(ends)) <= MOST_LINES):
         return vanishing_on(coarse, coarse.corners, shape.dirichlet_facets, squared)
     spots = coarse.centroids[choose.generator().integers(len(coarse.cells), size=8), None]
     # A facet is no nearer than its plane, and no nearer than a ball round it.

@@ -9,9 +9,6 @@ import numpy as np
 from ...estimators.scope import Scope
 from ...manufactured.solutions import families
 from ...solver import Mesh
-from ...solver.mesh.grids import extruded, rectangles
-from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
-from ...solver.mesh.refinement import into_simplices
 from ...solver.spaces.elements import reference_element
 from ...solver.spaces.space import Space
 from ..errors import TooLarge
@@ -20,9 +17,12 @@ from .equations import scenarios_for
 from .equations.general import Ansatz
 from .features import fit_for, with_standard_features
 from .geometry.meshes import NEUMANN
+from .geometry.standard import unit_lattice
 
 # The blocks along a side of each mesh. The last has more nodes than a signed 16-bit index reaches.
-DIVISIONS = {TRIANGLE: (23, 64, 184), QUADRILATERAL: (32, 64, 184), TETRAHEDRON: (8, 16, 32)}
+# By dimension, for simplices and for other cells.
+DIVISIONS = {2: (23, 64, 184), 3: (8, 16, 32)}
+BLOCK_DIVISIONS = DIVISIONS | {2: (32, 64, 184)}
 LAST_SIZE = 2
 # The unknowns that hypercircle itself factorises in space within a worker's usual memory.
 MOST_FACTORISED_IN_3D = 20_000
@@ -50,7 +50,7 @@ def large_case(scope: Scope, size: int, seed: int) -> Case:
     data = scenarios.solution(ansatz, scenarios.at_rest(mesh))
     case = Case(scope.element, mesh, np.array(1.0), data)
     problem = case.bind()[0]
-    is_factorised = data.eigenvalue or not problem.is_definite
+    is_factorised = data.eigenvalue or not problem.is_definite or problem.pde.incompressible
     most = MOST_FACTORISED_IN_3D if dimension == 3 and is_factorised else scope.method.most_unknowns
     if Space(mesh, scope.element).size * len(problem.components) > most:
         cells = f"{len(mesh.cells):,} cells"
@@ -63,14 +63,11 @@ def large_case(scope: Scope, size: int, seed: int) -> Case:
 
 def _mesh(scope: Scope, size: int, seed: int) -> Mesh:
     """Its inner nodes are moved a little, where the hypotheses allow that."""
-    (dimension,) = scope.dimensions
-    shape = reference_element(scope.element, dimension).shape
-    count = DIVISIONS[shape][size]
-    cuts = np.linspace(0, 1, count + 1)
-    mesh = rectangles(cuts, cuts)
-    if shape is not QUADRILATERAL:
-        mesh = into_simplices(mesh).mesh
-    mesh = mesh if dimension == 2 else extruded(mesh, cuts)[0]
+    shape = scope.shape
+    count = (DIVISIONS[shape.dimension] if shape.is_affine else BLOCK_DIVISIONS[shape.dimension])[
+        size
+    ]
+    mesh = unit_lattice(shape, count)
     points, boundaries = mesh.points, None
     if scope.assumes.isdisjoint(["right-isosceles", "rectangles", "parallelograms"]):
         moves = np.random.default_rng([abs(seed), size]).uniform(-0.05, 0.05, points.shape) / count

@@ -5,14 +5,14 @@ from functools import partial
 from math import comb
 
 from ...estimators.degrees import DataDegrees
-from ...manufactured.data import Data, Free, NodeValues
+from ...manufactured.data import Data, Free
 from ...manufactured.solutions import families
 from ...manufactured.solutions.families import Member
 from ...solver import Mesh
 from ..storage.case import Case
 from . import profiles
 from .choices import Choices
-from .ingredients import centred_frame, flux_size, solution_size, zero_boundary
+from .ingredients import centred_frame, flux_size, node_values, solution_size, zero_boundary
 
 # By dimension, so that a span keeps to about 30 directions.
 SPAN_DEGREES, SPAN_PIECES = {2: 3, 3: 1}, 8
@@ -58,7 +58,7 @@ def drawn_within_limits(choose: Choices, case: Case) -> Data:
             data = replace(data, dirichlet=g.text, parameters={**f.parameters, **g.parameters})
         else:
             values = size * choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
-            data = replace(data, dirichlet=NodeValues(tuple(values.tolist())))
+            data = replace(data, dirichlet=node_values(mesh, values))
         data = replace(data, f=0.0) if choose.sometimes(4) else data
     if case.data.neumann:
         g = (families.amplitude(flux_size(mesh)) * polynomial(limits.neumann)).renamed("n_")

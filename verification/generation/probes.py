@@ -12,15 +12,16 @@ from ...manufactured.solutions import families
 from ...manufactured.solutions.families import Member
 from ...solver import Mesh, refine
 from ...solver.equations import equation_named
+from ...solver.mesh.cell import Cell
 from ...solver.mesh.grids import CUBE, SIMPLEX, glued, rectangles, without_unused
-from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON
-from ...solver.mesh.refinement import into_quadrilaterals, into_simplices
+from ...solver.mesh.refinement import into_simplices, into_tensor_cells
 from ...solver.spaces.elements import reference_element
 from ..storage.case import Case
 from .equations import scenarios_for
 from .equations.general import Ansatz
 from .features import fit_for, with_standard_features
 from .geometry.meshes import NEUMANN
+from .geometry.standard import lattice, unit_lattice
 from .ingredients import unless_identity
 
 CONTRAST = 100.0
@@ -40,7 +41,15 @@ def _blocks(columns: int, rows: int, ell: bool = False) -> Mesh:
     return without_unused(mesh.points, mesh.cells[:-1]) if ell else mesh
 
 
-def _probes_in_3d() -> list[_Probe]:
+def _probes_in_3d(shape: Cell) -> list[_Probe]:
+    if not shape.is_affine:
+        cube, eighths = unit_lattice(shape, 1), unit_lattice(shape, 2)
+        return [
+            _Probe(lattice(shape, [[0, 0.5, 1], [0, 1], [0, 1]])),
+            _Probe(into_tensor_cells(glued(SIMPLEX[None])).mesh),
+            _Probe(cube, 2.0**-8),
+            _Probe(eighths, checkerboard=True),
+        ]
     cube = glued(CUBE)
     return [
         _Probe(glued(SIMPLEX[None])),
@@ -61,7 +70,7 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
         _Probe(_blocks(2, 2), checkerboard=True),
     ]
     if quadrilaterals:
-        return [*listed, _Probe(into_quadrilaterals(triangle).mesh)]
+        return [*listed, _Probe(into_tensor_cells(triangle).mesh)]
     crossed = Mesh([*square.points, [0.5, 0.5]], [[0, 2, 4], [2, 3, 4], [3, 1, 4], [1, 0, 4]])
     listed = [probe._replace(mesh=into_simplices(probe.mesh).mesh) for probe in listed]
     obtuse = listed[3]._replace(shear=1.0)
@@ -71,8 +80,8 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
 @cache
 def probe_spans(scope: Scope) -> tuple[Case, ...]:
     """Those that meet the hypotheses: with zero boundary data, and with free boundary values."""
-    shape = reference_element(scope.element, *scope.dimensions).shape
-    probes = _probes_in_3d() if shape is TETRAHEDRON else _probes(shape is QUADRILATERAL)
+    shape = scope.shape
+    probes = _probes_in_3d(shape) if shape.dimension == 3 else _probes(not shape.is_affine)
     cases = (case for probe in probes for case in _spans(probe, scope))
     return _suitable(cases, scope)
 
@@ -84,9 +93,10 @@ def data_spans(scope: Scope) -> tuple[Case, ...]:
 
 @cache
 def rare_cases(scope: Scope) -> tuple[Case, ...]:
-    """Those that meet the hypotheses, in each of the scope's dimensions."""
-    parts = map(scope.in_dimensions, scope.dimensions)
-    cases = (case for part in parts for case in scenarios_for(scope.equation).rare_cases(part))
+    """Those that meet the hypotheses, on each of the scope's kinds of cell."""
+    cases = (
+        case for part in scope.parts for case in scenarios_for(scope.equation).rare_cases(part)
+    )
     return tuple(
         case for case in map(partial(fit_for, scope), cases) if not scope.unmet(case.bind()[0])
     )

@@ -13,11 +13,11 @@ def drawn(scope: Scope, seed: int, index: int) -> tuple[Case, Recipe]:
     Hypothesis builds it from a hash of the two. Its own generator mostly mutates its earlier
     draws, and so would reach far fewer different cases in the same time.
     """
-    scope = scope.in_dimensions(scope.dimension_of(index))
+    scope = scope.on(scope.shape_of(index))
     if index == 0 and scope.style == Style.ANY:
         return rebuilt(scope, Recipe())  # the simplest case
     declared = scope.element, *sorted(scope.assumes | scope.handles), scope.equation, scope.style
-    key = " ".join(map(str, (seed, index, *declared)))
+    key = " ".join(map(str, (seed, index, *declared, *scope.cells)))
     return rebuilt(scope, Recipe(tuple(hashlib.shake_256(key.encode()).digest(len(PADDING)))))
 
 

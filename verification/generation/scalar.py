@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...manufactured.data import Data, NodeValues
+from ...manufactured.data import Data
 from ...manufactured.solutions import families
 from . import profiles
 from .choices import Choices, Style
@@ -15,11 +15,13 @@ from .geometry.polyhedra import any_domain, blocks
 from .ingredients import (
     Parts,
     any_kappa,
+    at_touching_nodes,
     conformal_frame,
     constant_kappa,
     contrast_and_base,
     jumping_kappa,
     manufactured,
+    node_values,
     solution_size,
     unless_identity,
     vanishing_on,
@@ -51,7 +53,7 @@ def _scenarios(choose: Choices) -> list[Scenario]:
         not choose.assumes("unit-kappa", "constant-kappa"),
     )
     any_source = choose.degrees.source > 0
-    rough_simplices = not choose.gentle and not choose.quadrilaterals
+    rough_simplices = not choose.gentle and not choose.tensor_cells
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
     weights: dict[Scenario, int] = {
         _smooth: 4 * (any_source or not zero),
@@ -130,7 +132,7 @@ def _given_source(choose: Choices) -> Parts:
         size = solution_size(mesh, kappa)
         values = choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
         data = Data(f=0.0) if choose.sometimes(3) else data
-        data = replace(data, dirichlet=NodeValues(tuple((size * values).tolist())))
+        data = replace(data, dirichlet=node_values(mesh, size * values))
     return mesh, kappa, data
 
 
@@ -153,9 +155,7 @@ def _vanishing_on_interfaces(choose: Choices) -> Parts:
     first, second = coarse.facet_cells.T
     facets = np.flatnonzero((second >= 0) & (kappa[first] != kappa[second]))
     facets = np.union1d(facets, shape.dirichlet_facets) if zero else facets
-    # Cells that only touch have no interface, but u must have one value there too.
-    touching = np.isin(coarse.facets, coarse.touching_nodes).any(axis=1)
-    facets = np.union1d(facets, np.flatnonzero(touching)[: int(np.ptp(kappa) > 0)])
+    facets = np.union1d(facets, at_touching_nodes(coarse)) if np.ptp(kappa) else facets
     u = profiles.profile(choose, coarse.corners) * vanishing_on(coarse, coarse.corners, facets)
     data = manufactured(choose, u * families.OVER_KAPPA, shape.frame, zero)
     return shape.mesh, kappa[shape.origins], data

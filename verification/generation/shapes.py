@@ -20,7 +20,6 @@ from ...solver.mesh.grids import (
     without_unused,
 )
 from ...solver.mesh.reference import QUADRILATERAL, TRIANGLE
-from ...solver.spaces.elements import reference_element
 from ..storage.case import Case
 from .choices import Choices
 
@@ -144,7 +143,7 @@ def _extreme_cells(shape: Cell, thinning: float) -> Iterator[Array]:
 def standard_shapes(scope: Scope) -> tuple[Case, ...]:
     """The plain ones, and then ever thinner ones, as far as they meet the hypotheses."""
     (dimension,), shapes = scope.dimensions, list[Mesh]()
-    shape = reference_element(scope.element, dimension).shape
+    shape = scope.shape
     plain = _plain_shapes(shape, scope.style)
     for thinning in 4, 20, 1_000:
         shapes.append(Mesh(plain[0].points / [*[1] * (dimension - 1), thinning], plain[0].cells))

@@ -22,9 +22,10 @@ def cases(
     assumes: Iterable[str] = (),
     handles: Iterable[str] = (),
     equation: EquationLike = DEFAULT,
-    dimensions: Iterable[int] = (2,),
+    dimensions: Iterable[int] | None = None,
     quadrature: int | None = None,
     error: str | None = None,
+    cells: Iterable[str] | None = None,
 ) -> st.SearchStrategy[Case]:
     """The arguments are those of ``estimator``. Cases shrink toward few cells and low degree.
 
@@ -34,8 +35,8 @@ def cases(
     Example:
         >>> strategy = cases("P1", assumes=["zero-dirichlet"], handles=["neumann"])
     """
-    scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature, error)
-    parts = [cases_and_knobs(scope.in_dimensions(each)) for each in scope.dimensions]
+    scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature, error, cells)
+    parts = list(map(cases_and_knobs, scope.parts))
     return st.one_of(parts).map(lambda pair: pair[0])
 
 

@@ -210,7 +210,7 @@ class _Follower:
             return Outcome(Verdict.HOLDS, reason=f"{name} is 0")
         if not self._sequence.resolves_data:
             return Outcome(Verdict.HOLDS, reason="there is nothing to measure", informative=False)
-        if cells >= CONVINCING_CELLS or is_last:
+        if trial.case.mesh.cost >= CONVINCING_CELLS or is_last:
             reason = f"on {cells:,} cells {name} is {'infinite' if value else 0}"
             return Outcome(Verdict.VIOLATED, reason=f"{reason}, {self._sequence.description}")
         self._restart()
@@ -233,7 +233,7 @@ class _Follower:
     def _conclusion(self, may_end: bool, is_last: bool) -> Outcome | None:
         drift, name, where = self._drift, self._quotient.name, self._sequence.description
         # The largest of many local quotients may leap by chance.
-        if drift.leaps and self._cells[0] >= LARGE_START and not self._is_local:
+        if drift.leaps and self._trials[0].case.mesh.cost >= LARGE_START and not self._is_local:
             reason = f"{name} is steady and then leaps {where}: {self._history}"
             return Outcome(Verdict.VIOLATED, reason=f"{reason}; look at what depends on the size")
         rest = self._drift_of_the_rest

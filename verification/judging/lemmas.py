@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...estimators.functions import H1, Function, Functions, continuous_element
+from ...estimators.functions import H1, Function, Functions
 from ...estimators.inequalities import Lemma
 from ...solver import Interval, Mesh, NotApplicable
 from ...solver.arrays import Array
 from ...solver.mesh.grids import without_unused
 from ...solver.spaces.element import Element
-from ...solver.spaces.elements import reference_element
+from ...solver.spaces.elements import lagrange_element, reference_element
 from ...solver.spaces.space import Space
 from ..calling.calls import Declined, EstimatorFailure, run_lemma
 from ..errors import TooLarge
@@ -90,7 +90,7 @@ def elements_of(lemma: Lemma, mesh: Mesh, most: int) -> Iterator[Element]:
         return
     step = 2 if len(mesh.cells) == 1 else 1
     for degree in range(step, HIGHEST_DEGREE + 1, step):
-        space = Space(mesh, element := continuous_element(mesh.shape, degree))
+        space = Space(mesh, element := lagrange_element(mesh.shape, degree))
         fixed = space.on_boundary.sum() if lemma.vanishing == "boundary" else 0
         if space.size - fixed > most:
             return
@@ -180,7 +180,7 @@ def scale_families(lemma: Lemma, first: Worst) -> Iterator[Family]:
 def _mesh_families(lemma: Lemma, first: Worst) -> Iterator[Family]:
     """A graded mesh of quadrilaterals would have hanging nodes."""
     start, element = shape_case(lemma.scope(), first.functions.mesh), first.functions.element
-    element = continuous_element(start.mesh.shape, 1) if lemma.functions == H1 else element
+    element = lagrange_element(start.mesh.shape, 1) if lemma.functions == H1 else element
     families = [("under uniform refinement", tuple(range(6)), uniform_levels(start))]
     if start.mesh.shape.is_affine and "quasi-uniform" not in lemma.assumes:
         families.append(("on graded meshes", DEPTHS, graded_levels(start, AtNode(0), DEPTHS)))

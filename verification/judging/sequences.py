@@ -88,14 +88,14 @@ def approximate_trial(case: Case, extra_degrees: int = EXTRA_DEGREES) -> Trial:
 
 
 def with_enough_cells(case: Case) -> Case:
-    return next(each for each in uniform_levels(case) if len(each.mesh.cells) >= FEWEST_CELLS)
+    return next(each for each in uniform_levels(case) if each.mesh.cost >= FEWEST_CELLS)
 
 
 def uniform_trials(trial: Trial) -> Iterator[Level]:
     """One that starts on a large mesh is followed to the end, for what only size brings out."""
     mesh = trial.case.mesh
     growth, most = 2**mesh.dimension, MOST_CELLS[mesh.dimension]
-    to_the_end, extra = len(mesh.cells) >= LARGE_START, UNIFORM_EXTRA_DEGREES[mesh.dimension]
+    to_the_end, extra = mesh.cost >= LARGE_START, UNIFORM_EXTRA_DEGREES[mesh.dimension]
     degree, is_vector = trial.solution.degree + (trial.exact is None), trial.problem.pde.vector
     is_factorised = trial.case.data.eigenvalue or not trial.problem.is_definite
     if mesh.dimension == 3 and (degree + is_vector > 2 or is_factorised):
@@ -103,7 +103,7 @@ def uniform_trials(trial: Trial) -> Iterator[Level]:
     elif trial.problem.pde.incompressible and trial.solution.degree > 1:
         most //= growth  # the factors of its saddle point system would take gigabytes
     for steps in itertools.count():
-        following = growth * len(trial.case.mesh.cells)
+        following = growth * trial.case.mesh.cost
         is_last = following > most and (steps >= 3 or following > 2 * most)
         yield Level(trial, is_last or not to_the_end, is_last)
         if is_last:

@@ -104,11 +104,15 @@ def judge(
 ) -> Outcome:
     """The curves of a claim on worst cases are added to those ``seen``."""
     scope = estimator.scope(claim)
+    if trial.case.mesh.shape in scope.shapes:
+        scope = scope.on(trial.case.mesh.shape)
     unmet = claim.obstacle(scope) or scope.unmet(trial.problem)
     if scope.element != trial.case.element:
         unmet = f"the claim is for the element {scope.element}"
     if trial.case.mesh.dimension not in scope.dimensions:
         unmet = f"the claim is not for {trial.case.mesh.dimension}D"
+    elif not unmet and trial.case.mesh.shape not in scope.shapes:
+        unmet = f"the claim is not for {trial.case.mesh.shape.plural}"
     if unmet:
         return not_applicable(Declined(unmet))
     try:

@@ -77,8 +77,8 @@ class DataSpan(Span):
 
     def _against_reference(self) -> tuple[Array, Array, Array]:
         """Columns like the ``energy_columns``, and the cell that holds each reference cell."""
-        template, element = self.template, f"P{self._reference.degree}"
         fine, parents = reference_mesh(self.problem, self._reference)
+        template, element = self.template, fine.shape.lagrange(self._reference.degree)
         problems = self._problems
         if fine is not self.mesh:
             case = Case(element, fine, template.kappa[parents], template.data.on_cells(parents))
@@ -194,7 +194,7 @@ class DataSpan(Span):
         np.minimum.at(softest, mesh.cells, problem.kappa[:, None])
         softest[mesh.facets[mesh.boundary_facets[~problem.neumann_facets]]] = np.inf
         degree, form = (
-            2 * reference_element(self.template.element).degree - 2,
+            2 * reference_element(self.template.element, mesh.shape).degree - 2,
             np.zeros((self.size, self.size)),
         )
         inside, on_facets = cell_rule(degree, mesh.shape), facet_rule(degree, mesh.shape)

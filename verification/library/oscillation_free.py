@@ -2,12 +2,14 @@
 
 For an element of order k, f is in P_(k-1) on each cell, the Neumann data in P_(k-1) on each facet,
 and the Dirichlet data is continuous and in P_k on each facet. A declared rule may lower these
-degrees. Each is kept as a polynomial on each cell, which a case file can hold too.
+degrees. Each is kept as a polynomial on each cell, which a case file can hold too. On the faces of
+hexahedra no such polynomials are continuous, so there the Dirichlet data is given at the nodes.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import IntEnum
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple, cast
 
@@ -123,7 +125,9 @@ class OscillationFreeData:
     """A member is given by its weights (``size``,). They run over the components of u last."""
 
     def __init__(self, case: Case, scope: Scope) -> None:
-        limits = scope._replace(element=case.element, oscillation_free=True).degrees
+        limits = (
+            scope._replace(element=case.element, oscillation_free=True).on(case.mesh.shape).degrees
+        )
         self.limits = limits, "zero-dirichlet" in scope.assumes
         """All that it takes from the scope."""
         self.template = _with_parted_boundary(case)
@@ -173,12 +177,15 @@ class OscillationFreeData:
 
     def _fluxes(self, name: str, degree: int) -> _Piece:
         mesh, powers = self._mesh, _powers(degree, self._mesh.dimension)
-        facets = mesh.find_facets(mesh.boundaries[name])
+        facets, count = (
+            mesh.find_facets(mesh.boundaries[name]),
+            len(_powers(degree, mesh.dimension - 1)),
+        )
         cells, points = (
             mesh.facet_cells[facets, 0],
             facet_modal_transform(max(degree, 0), mesh.shape)[0],
         )
-        modes = facet_modes_at(points, max(degree, 0), mesh.shape)[:, : len(powers)]
+        modes = facet_modes_at(points, max(degree, 0), mesh.shape)[:, :count]
         x = mesh.on_facets(facets, points)
         tables = np.linalg.pinv(_monomials(self._frames[cells], powers, x), rtol=1e-10) @ modes
         places = self._numbered(Kind.NEUMANN, cells, modes.shape[1], x.mean(axis=1))
@@ -186,7 +193,9 @@ class OscillationFreeData:
 
     def _boundary_values(self, degree: int) -> _Piece:
         mesh, fixed = self._mesh, ~self.problem.neumann_facets
-        space = Space(mesh, f"{'Q' if mesh.is_quadrilateral else 'P'}{degree}")
+        if not mesh.shape.has_flat_facets:
+            return self._values_at_nodes(mesh.boundary_facets[fixed])
+        space = Space(mesh, mesh.shape.lagrange(degree))
         held = np.zeros(space.dofs.shape, dtype=bool)
         local = dofs_on_sides(space.element)[mesh.boundary_sides[fixed]]
         held[mesh.boundary_cells[fixed, None], local] = True
@@ -205,6 +214,15 @@ class OscillationFreeData:
         elif np.abs(values @ tables - held[..., None] * np.eye(held.shape[1])).max() > 1e-6:
             raise NotApplicable("a cell has Dirichlet data on opposite sides; refine the mesh")
         return _Piece(powers, cells, numbers[space.dofs[cells]], tables)
+
+    def _values_at_nodes(self, facets: Array) -> _Piece:
+        mesh = self._mesh
+        nodes, first = np.unique(mesh.facets[facets], return_index=True)
+        is_free = ~np.isin(nodes, mesh.hanging_nodes[:, 0])
+        nodes, cells = nodes[is_free], mesh.facet_cells[facets[first // mesh.facets.shape[1]], 0]
+        places = self._numbered(Kind.DIRICHLET, cells[is_free], 1, mesh.points[nodes])
+        self._nodes = nodes, places[:, 0]
+        return _Piece(_powers(1, mesh.dimension), cells[is_free], places, np.zeros(0))
 
     def admissible(self, rows: Array) -> Array:
         """The rows, or for a flow a basis of them without their net flux through the boundary.
@@ -232,6 +250,13 @@ class OscillationFreeData:
         mesh, piece = self._mesh, self._dirichlet
         assert piece is not None
         facets, cells = mesh.boundary_facets, mesh.boundary_cells
+        if self._nodes:
+            points, weights = facet_rule(2, mesh.shape)
+            vectors = mesh.shape.facet_vectors(mesh.points[mesh.facets[facets]], points)
+            flows = sum_by(mesh.facets[facets], weights * points.T @ vectors, len(mesh.points))
+            outflows = np.zeros((self.size // self._components, mesh.dimension))
+            outflows[self._nodes[1]] = self._hats.condensed(flows)[self._nodes[0]]
+            return outflows.ravel()
         points, weights = facet_rule(int(piece.powers.max()), mesh.shape)
         means = weights @ _monomials(
             self._frames[cells], piece.powers, mesh.on_facets(facets, points)
@@ -250,7 +275,11 @@ class OscillationFreeData:
         assert self._nodes is not None
         values = np.zeros(len(self._mesh.points))
         values[self._nodes[0]] = weights[self._nodes[1]]
-        return values
+        return self._hats.constrained(values)
+
+    @cached_property
+    def _hats(self) -> Space:
+        return Space(self._mesh, self._mesh.shape.lagrange(1))
 
     def _by_component(self, weights: Array) -> Array:
         return weights.reshape(-1, self._components).T
@@ -310,8 +339,12 @@ class OscillationFreeData:
             listed = list(entries(piece, prefix))
             return Components(listed) if self.problem.pde.vector else listed[0]
 
-        if self._nodes and weights[self._nodes[1]].any():
-            dirichlet = NodeValues(tuple(self._node_values(weights).tolist()))
+        if self._nodes and self._by_component(weights)[:, self._nodes[1]].any():
+            at_nodes = [
+                NodeValues(tuple(self._node_values(own).tolist()))
+                for own in self._by_component(weights)
+            ]
+            dirichlet = Components(at_nodes) if self.problem.pde.vector else at_nodes[0]
         else:
             dirichlet = given(self._dirichlet, "d")
         f = given(self._source, "f")

@@ -15,7 +15,7 @@ from ...solver.arrays import EPSILON, Array, chunks
 from ...solver.assembly import Form
 from ...solver.data.fields import common_degree
 from ...solver.equations.operator import require_linear
-from ...solver.mesh.refinement import into_simplices, untied
+from ...solver.mesh.refinement import for_references, untied
 from ...solver.quadrature.expansion import HIGHEST_EXACT_DEGREE
 from ...solver.quadrature.modes import padded
 from ...solver.quadrature.rules import Rule
@@ -187,7 +187,7 @@ class PolynomialSpan(Span):
 
     @cached_property
     def _references(self) -> tuple[list[Solution], Array]:
-        """Solutions of high degree on simplices, and the cell that holds each of their cells.
+        """Solutions of high degree, and the cell that holds each of their cells.
 
         They only steer: the worst member is judged by itself.
         """
@@ -195,11 +195,11 @@ class PolynomialSpan(Span):
             raise NotApplicable(
                 f'for {self.problem.equation}, the error has no bounds from "f" alone: give "u"'
             )
-        mesh, parents, _ = into_simplices(self.mesh)
+        mesh, parents, _ = for_references(self.mesh)
         mesh, problems = untied(mesh), [each.components[0] for each in self._problems]
         if mesh is not self.mesh:
             problems = [each.on(mesh, parents) for each in problems]
-        solutions = solved_together(problems, f"P{self._reference_degree}")
+        solutions = solved_together(problems, mesh.shape.lagrange(self._reference_degree))
         return [each.components[0] for each in solutions], parents
 
     def _reference_factors(self) -> Factors:
@@ -230,4 +230,6 @@ def _extra_degrees(problem: AnyProblem) -> int:
     """By how much the degree of the energy density of u exceeds that of u²."""
     if isinstance(problem, Problem):
         return -2 if problem.is_plain else EXTRA_DEGREES
+    if not problem.mesh.shape.is_affine:
+        return EXTRA_DEGREES
     return 0 if problem.operator.lower_order_size().any() else -2

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...solver import Mesh, Problem, cell_rule, refine
 from ...solver.arrays import Array
-from ...solver.mesh.refinement import into_simplices, untied
+from ...solver.mesh.refinement import for_references, in_parents, untied
 from ...solver.quadrature.modes import modes_at
 from ...solver.stokes.flow import pressures_at
 from ...solver.system import AnyProblem, AnySolution
@@ -28,6 +28,11 @@ class Reference(NamedTuple):
     degree: int
     nodes: tuple[int, ...] = ()
     depth: int = 0
+
+
+def bubble_degrees(mesh: Mesh) -> int:
+    """What a reference needs beyond the element's degree, to hold the bubbles of its residuals."""
+    return mesh.dimension if mesh.shape.has_flat_facets else 2
 
 
 class Extras(NamedTuple):
@@ -69,25 +74,24 @@ def energy_columns(
     """
     problem, fine, degree = references[0].problem, references[0].mesh, references[0].degree
     is_plain = isinstance(problem, Problem) and not (problem.energy_reaction or problem.diffusion)
-    has_values = not is_plain or solutions[0].mesh.is_quadrilateral
+    has_values = not is_plain or not solutions[0].mesh.shape.is_affine
     points, weights = cell_rule(2 * degree - (0 if has_values else 2), fine.shape)
-    roots, own = np.sqrt(np.outer(fine.volumes, weights))[:, :, None, None], np.arange(len(parents))
+    volumes = np.outer(fine.volumes, weights) * fine.relative_determinants(points)
+    roots, own = np.sqrt(volumes)[:, :, None, None], np.arange(len(parents))
 
     def columns(functions: Sequence[AnySolution], cells: Array) -> Array:
         """Of functions on the reference mesh or the case's, whose ``cells`` hold the former's."""
         coarse = functions[0].mesh
 
         def jets(points: Array, chosen: Array) -> Array:
-            if coarse is not fine:
-                points = coarse.weights_of(fine.locate(points, chosen), cells[chosen])
-            return _jets(functions, points, cells[chosen])
+            return _jets(functions, in_parents(coarse, fine, points, chosen, cells), cells[chosen])
 
         inside = roots * _energy_terms(problem, jets(points, own), points)
         inside = inside.reshape(len(own), -1, len(solutions))
         if not (scalar := problem.components[0]).robin.any():
             return inside
         owners, on_robin, shares = scalar.robin_rule(2 * degree)
-        sides = np.zeros((*fine.cells.shape, shares.shape[1], len(solutions)))
+        sides = np.zeros((*fine.cell_facets.shape, shares.shape[1], len(solutions)))
         values = np.sqrt(shares)[..., None] * jets(on_robin, owners)[:, :, 0, 0]
         sides[owners, fine.boundary_sides[scalar.robin > 0]] = values
         return np.hstack([inside, sides.reshape(len(own), -1, len(solutions))])
@@ -96,7 +100,7 @@ def energy_columns(
     errors, coarse = columns(references, own) - discrete, solutions[0].mesh
     if not problem.pde.incompressible and not extras.kappa_oscillation:
         return errors, discrete
-    there = points if coarse is fine else coarse.weights_of(fine.locate(points), parents)
+    there = in_parents(coarse, fine, points, own, parents)
     if extras.kappa_oscillation:
         oscillations = roots * _flux_oscillations(solutions, there, parents)
         return np.hstack([errors, oscillations.reshape(len(own), -1, len(solutions))]), discrete
@@ -162,12 +166,12 @@ def _energy_terms(problem: AnyProblem, jets: Array, points: Array) -> Array:
 
 
 def reference_mesh(problem: AnyProblem, reference: Reference) -> tuple[Mesh, Array]:
-    """Of simplices, and for each the cell that holds it."""
-    mesh, parents, _ = into_simplices(problem.mesh)
+    """And for each of its cells, the problem's cell that holds it."""
+    mesh, parents, _ = for_references(problem.mesh)
     mesh, scalar = untied(mesh), problem.components[0]
     foci = problem.mesh.points[list(reference.nodes)]
     at_foci = np.flatnonzero((mesh.points[:, None] == foci).all(axis=2).any(axis=1))
-    for _ in range(reference.depth * (1 if mesh.dimension == 2 else 3)):
+    for _ in range(reference.depth * (3 if mesh.dimension == 3 and mesh.shape.is_affine else 1)):
         mesh, owners, _ = refine(mesh, np.isin(mesh.cells, at_foci).any(axis=1))
         parents = parents[owners]
     layers = problem.mesh.heights
@@ -185,15 +189,13 @@ def reference_mesh(problem: AnyProblem, reference: Reference) -> tuple[Mesh, Arr
 
 
 def _with_strips(mesh: Mesh, shares: Array) -> tuple[Mesh, Array]:
-    """Each simplex as a copy that is smaller by its share, and a thin prism along each side."""
+    """Each cell as a copy that is smaller by its share, and a thin prism along each side."""
     count, corners = mesh.cells.shape
     inner = mesh.corners + shares[:, None, None] * (mesh.centroids[:, None] - mesh.corners)
     nodes = np.hstack(
         [mesh.cells, len(mesh.points) + np.arange(mesh.cells.size).reshape(count, -1)]
     )
-    children = [list(range(corners, 2 * corners))]
-    for side in np.sort(mesh.shape.sides):
-        children += [[*side[: cut + 1], *(corners + side[cut:])] for cut in range(corners - 1)]
+    children = mesh.shape.strips
     points, cells = np.vstack([mesh.points, *inner]), nodes[:, children].reshape(-1, corners)
     turned = Mesh(points, cells, validate=False).volumes < 0
     cells[turned, :2] = cells[turned, 1::-1]

@@ -319,8 +319,9 @@ class Solved:
     def tighten(self) -> bool:
         """Narrow the bounds that came from the data alone. False if there is nothing to gain."""
         mesh = self.case.mesh
-        simplices = (1 + mesh.is_quadrilateral) * len(mesh.cells)
-        most = MOST_REFERENCE_CELLS[mesh.dimension] + 1.5 * simplices
+        cells = len(mesh.cells) * (len(mesh.shape.simplices) if mesh.shape.has_flat_facets else 1)
+        # A step may make eight times the hexahedra, where it doubles the tetrahedra.
+        most = MOST_REFERENCE_CELLS[mesh.dimension] / mesh.shape.cost**2 + 1.5 * cells
         return bool(self._bounds) and self._bounds[-1].cells <= most and self._add_bounds()
 
     def variant(self, name: Hashable, make: Callable[[], Variant]) -> Variant:

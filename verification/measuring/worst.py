@@ -114,7 +114,7 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         handles=estimator.handles,
         equation=estimator.equation,
         name=estimator.name,
-        dimensions=estimator.dimensions,
+        cells=[case.mesh.shape.name],
         error=estimator.error,
     )
     found = SpanSearch(span, bare).worst(Target(bare, UpperBound(), None), STEPS, sought=0.0)

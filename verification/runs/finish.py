@@ -10,16 +10,14 @@ import numpy as np
 from ...estimators.claims import Bound
 from ...estimators.inequalities import Lemma
 from ...estimators.scope import Scope, Style
-from ...solver import Breakdown, InputError, Mesh
-from ...solver.mesh.cell import Cell
-from ...solver.mesh.grids import CUBE, SIMPLEX, glued
-from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON
+from ...solver import Breakdown, InputError
 from ..calling import calls
 from ..calling.carried import SolverFault
 from ..calling.loading import describe_exception
 from ..certificates.certificate import SQUARED_ERRORS, certify
 from ..generation.equations import scenarios_for
 from ..generation.features import fit_for
+from ..generation.geometry.standard import plainest_meshes
 from ..generation.recipes import Recipe
 from ..generation.shapes import rounded_shapes
 from ..judging.examination import confirmed, examine
@@ -45,15 +43,6 @@ SMALL_CELLS = 4
 READABLE_CELLS = 8
 # No picture is drawn of a larger mesh, and no certificate is within reach there.
 MOST_DOCUMENTED_CELLS = 5_000
-SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
-
-
-def _plainest_meshes(shape: Cell) -> list[Mesh]:
-    if shape is TETRAHEDRON:
-        return [Mesh(SIMPLEX, [[0, 1, 2, 3]]), glued(CUBE)]
-    if shape is QUADRILATERAL:
-        return [Mesh(SQUARE, [[0, 1, 2, 3]])]
-    return [Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), Mesh(SQUARE, [[0, 1, 2], [0, 2, 3]])]
 
 
 class Shrunk(NamedTuple):
@@ -220,7 +209,7 @@ class _Simplifier:
             return
         if scope.error not in SQUARED_ERRORS or not scope.has_spans:
             return
-        for mesh in _plainest_meshes(best.case.mesh.shape):
+        for mesh in plainest_meshes(best.case.mesh.shape):
             if len(mesh.cells) > most_cells:
                 return
             data = scenarios_for(scope.equation).at_rest(mesh)

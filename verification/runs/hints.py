@@ -28,13 +28,11 @@ Sampled = list[tuple[Case, Recipe]]
 
 
 class Sample:
-    """The first sampled cases, in the dimension of a violation that was ``found``."""
+    """The first sampled cases, on the kind of cell of a violation that was ``found``."""
 
     def __init__(self, target: Target, found: Finding, budget: Budget) -> None:
         self._target, self._found, self._seed = target, found, budget.seed
-        self.scope = target.scope.in_dimensions(found.case.mesh.dimension)._replace(
-            mesh=budget.mesh
-        )
+        self.scope = target.scope.on(found.case.mesh.shape)._replace(mesh=budget.mesh)
         self.cost = COSTS[target.claim.style][0] if target.claim.quotient else 1
         """Of one case. Where it is a family of meshes, none is surveyed."""
         self._surveyed: list[tuple[Case, Recipe, Outcome]] = []
@@ -97,8 +95,8 @@ def _quadrature_hints(target: Target, case: Case, scope: Scope, seed: int) -> li
 
 def _lowest_rule(scope: Scope) -> Scope:
     """With the rule that just integrates a constant source."""
-    least = reference_element(scope.element).degree
-    scopes = (scope._replace(quadrature=degree) for degree in (least, least + 1))
+    least = reference_element(scope.element, scope.shape).degree
+    scopes = (scope._replace(quadrature=degree) for degree in range(least, least + 3))
     return next(each for each in scopes if each.degrees.source >= 0)
 
 

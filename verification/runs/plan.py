@@ -82,10 +82,14 @@ class Budget:
         dimension = self.mesh.dimension if self.mesh else self.dimension
         return (dimension,) if dimension else (2, 3)
 
+    def narrowed(self, scope: Scope) -> Scope:
+        """To the kinds of cell that it leaves."""
+        return scope.on(self.mesh.shape) if self.mesh else scope.within(self.dimensions)
+
 
 def budget_share(mesh: Mesh | None) -> float:
     """A tetrahedron costs about as much as four triangles."""
-    cost = len(mesh.cells) * 4 ** (mesh.dimension - 2) if mesh else 1
+    cost = mesh.cost * 4 ** (mesh.dimension - 2) if mesh else 1
     return min(FULL_BUDGET_CELLS / cost, 1.0)
 
 
@@ -110,16 +114,14 @@ def plan(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     searched = [target for target in targets if not target.has_counterexample]
     groups: dict[Scope, list[Target]] = {}
     for target in sorted(searched, key=lambda target: target.structural):
-        scope = target.scope.in_dimensions(*budget.dimensions)
+        scope = budget.narrowed(target.scope).in_dimensions(*budget.dimensions)
         groups.setdefault(scope._replace(mesh=budget.mesh), []).append(target)
     directed: dict[tuple[Scope, Estimator], list[Target]] = {}
     for target in searched:
         if target.has_worst_data and not budget.blind:
             for scope in _directed_scopes(target.scope, target.claim):
                 spanned = scope._replace(style=Style.SPAN, mesh=budget.mesh)
-                directed.setdefault(
-                    (spanned.within(budget.dimensions), target.estimator), []
-                ).append(target)
+                directed.setdefault((budget.narrowed(spanned), target.estimator), []).append(target)
     spans, share = 0, budget_share(budget.mesh)
     for start in range(0, budget.examples, ROUND):
         stop = min(start + ROUND, budget.examples)
@@ -195,8 +197,7 @@ def _reshaping_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     """For each lemma with a constant, the search for its worst shape."""
     for target in () if budget.blind else targets:
         if target.scope.style.is_of_a_lemma and not target.claim.quotient:
-            for dimension in target.scope.within(budget.dimensions).dimensions:
-                scope = target.scope.in_dimensions(dimension)
+            for scope in target.scope.within(budget.dimensions).parts:
                 yield Shard([target], Phase.DIRECTED, scope, budget.seed, range(1))
 
 
@@ -213,7 +214,7 @@ def _rare_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
 
 
 def _large_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
-    """An estimator for both dimensions meets only the smallest of the large meshes in 3D."""
+    """On all but its first kind of cell, an estimator meets only the smallest of the large meshes."""
     if budget.blind or budget.mesh:
         return
     groups: dict[tuple[Scope, int], list[Target]] = {}
@@ -224,11 +225,11 @@ def _large_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
         sizes = [
             i for i, least in enumerate(LARGE_MESH_BUDGETS[on_error]) if budget.examples >= least
         ]
-        for place, dimension in enumerate(scope.dimensions):
+        for place, part in enumerate(scope.parts):
             for size in sizes[: 1 if place else None]:
                 # A refinement sequence passes through all the sizes by itself.
                 if size == LAST_SIZE or not followed:
-                    groups.setdefault((scope.in_dimensions(dimension), size), []).append(target)
+                    groups.setdefault((part, size), []).append(target)
     for (scope, size), group in sorted(groups.items(), key=lambda pair: pair[0][1]):
         indices = range(size, size + 1)
         yield Shard(group, Phase.LARGE, scope, budget.seed, indices, budget.exhaustive)
@@ -236,9 +237,8 @@ def _large_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
 
 def _probes(scope: Scope, examples: int) -> tuple[Case, ...]:
     probes = []
-    for dimension in scope.dimensions:
-        part = scope.in_dimensions(dimension)
-        count = math.ceil(examples / PROBE_COSTS[dimension])
+    for part in scope.parts:
+        count = math.ceil(examples / PROBE_COSTS[part.shape.dimension])
         probes += generated(probe_spans, part)[:count]
         probes += generated(data_spans, part)[: count // 2]
     return tuple(probes)
@@ -267,12 +267,11 @@ def _stored_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     for target in targets:
         cases = stored_cases(target, errata)
         if errata and isinstance(target.claim, WorstCase | Axiom) and not target.has_counterexample:
-            for dimension in target.scope.dimensions:
-                scope = target.scope.in_dimensions(dimension)
+            for scope in target.scope.parts:
                 cases += starts_of(scope, target.claim, budget.examples)
         if errata and target.scope.style.is_of_a_lemma:
-            for dimension in target.scope.dimensions:
-                cases += generated(standard_shapes, target.scope.in_dimensions(dimension))
+            for scope in target.scope.parts:
+                cases += generated(standard_shapes, scope)
         if not target.has_counterexample:
             cases = tuple(case for case in cases if case.mesh.dimension in budget.dimensions)
         if cases:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ...estimators.inequalities import Lemma
 from ...estimators.scope import Scope, Style
+from ...solver.mesh.cell import Cell
 from ..calling import calls
 from ..errors import TooLarge
 from ..generation.large import large_case
@@ -40,21 +41,19 @@ class Shard(NamedTuple):
         """Each with the targets that it is for. One number may give a case in each dimension."""
         for index in self.indices:
             calls.watch().step(index)
-            groups: dict[int, list[Target]] = {}
+            groups: dict[Cell, list[Target]] = {}
             for target in self.alive(tallies):
-                dimensions = target.scope.dimensions
                 if self.stored:
-                    dimension = self.stored[index].mesh.dimension
+                    shape = self.stored[index].mesh.shape
                 else:
-                    dimension = self.scope.within(dimensions).dimension_of(index)
-                if dimension in dimensions:
-                    groups.setdefault(dimension, []).append(target)
-            for dimension, targets in groups.items():
+                    shape = self.scope.within(target.scope.dimensions).shape_of(index)
+                if shape.dimension in target.scope.dimensions:
+                    groups.setdefault(shape, []).append(target)
+            for shape, targets in groups.items():
                 if self.stored:
                     case, recipe = self.stored[index], Recipe()
                 else:
-                    scope = self.scope.in_dimensions(dimension)
-                    case, recipe = generated(drawn, scope, self.seed, index)
+                    case, recipe = generated(drawn, self.scope.on(shape), self.seed, index)
                 yield case, recipe, targets
 
     def run(self) -> list[Tally]:
@@ -134,5 +133,5 @@ class Shard(NamedTuple):
         for step, target in enumerate(self.alive(tallies), self.indices.stop):
             if start := tightest.get(target):
                 calls.watch().step(step)
-                scope = self.scope.in_dimensions(start.case.mesh.dimension)
+                scope = self.scope.on(start.case.mesh.shape)
                 record(target, steered(scope, target, start, seed, spans))

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ...estimators.claims import Comparison
 from ...estimators.scope import Scope
-from ...solver.spaces.elements import reference_element
 from ..library.library import generated
 from ..storage.case import Case
 from ..storage.files import read_case
@@ -33,7 +32,7 @@ def _errata_for(scope: Scope) -> tuple[Case, ...]:
     """Those that meet the hypotheses, with the element changed to the scope's. Smallest first."""
     suitable = {}
     for case in map(read_case, errata().values()):
-        same_cells = reference_element(scope.element).shape is case.mesh.shape
+        same_cells = case.mesh.shape in scope.in_dimensions(2).shapes
         if same_cells and case.data.equation == scope.equation:
             problem = case.bind()[0]
             if problem.features <= scope.handles and not scope.unmet(problem):

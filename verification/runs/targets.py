@@ -196,7 +196,8 @@ def suited(
     dimension, kept = mesh.dimension if mesh else dimension, []
     for target in targets:
         estimator, scope = target.estimator, target.scope
-        complaint = dimension and estimator.mismatch(scope.element, scope.equation, dimension)
+        where = mesh.shape if mesh else dimension
+        complaint = where and estimator.mismatch(scope.element, scope.equation, where)
         if mesh and scope.style.is_of_a_lemma:
             complaint = f"{estimator.name} is a lemma; to try it on one mesh, use constants --case"
         if not complaint and dimension not in (None, *scope.dimensions):

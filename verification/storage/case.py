@@ -9,7 +9,7 @@ import numpy as np
 from ...manufactured.approximations import approximated
 from ...manufactured.binder import ExactFields
 from ...manufactured.binding import bind
-from ...manufactured.data import EXPRESSIONS, Data, Inexact, NodeValues
+from ...manufactured.data import EXPRESSIONS, Cellwise, Components, Data, Inexact, NodeValues
 from ...manufactured.stated_source import without_checked_source
 from ...solver import Interval, Mesh, refine, solve
 from ...solver.arrays import Array
@@ -70,11 +70,19 @@ class Case:
         refinement = refinement or refine(self.mesh)
         mesh, parents = refinement.mesh, refinement.parents
         data = self.data.on_cells(parents)
-        if isinstance(data.dirichlet, NodeValues):
-            coarse = np.array(data.dirichlet.values)[self.mesh.cells[parents]]
+
+        def carried(given: Cellwise | NodeValues) -> Cellwise | NodeValues:
+            if not isinstance(given, NodeValues):
+                return given
+            coarse = np.array(given.values)[self.mesh.cells[parents]]
             values = np.empty(len(mesh.points))
             values[mesh.cells] = np.einsum("cij,cj->ci", refinement.positions, coarse)
-            data = replace(data, dirichlet=NodeValues(tuple(values.tolist())))
+            return NodeValues(tuple(values.tolist()))
+
+        if isinstance(data.dirichlet, NodeValues):
+            data = replace(data, dirichlet=carried(data.dirichlet))
+        elif isinstance(data.dirichlet, Components):
+            data = replace(data, dirichlet=Components(map(carried, data.dirichlet)))
         return Case(element or self.element, mesh, self.kappa[parents], data)
 
     def to_json(self) -> dict[str, object]:

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from ...arrays import EPSILON, Array, dot, finite_numbers, read_only
+from ...arrays import EPSILON, Array, finite_numbers, read_only
 from ...errors import InputError
 from ..geometry import Geometry
-from . import plane, tetrahedra
+from ..reference import CELLS
+from . import hexahedra, plane, tetrahedra
 from .tolerances import LENGTHS, MOST_NODES_IN_SPACE, ON_FACET
 
-BY_DIMENSION = {2: plane, 3: tetrahedra}
+CHECKS = {"triangle": plane, "quadrilateral": plane, "tetrahedron": tetrahedra}
+CHECKS |= {"hexahedron": hexahedra}
+OTHER_SOLIDS = {5: "pyramids", 6: "prisms"}
 
 
 def checked_arrays(points: object, cells: object) -> tuple[Array, Array]:
@@ -16,16 +19,21 @@ def checked_arrays(points: object, cells: object) -> tuple[Array, Array]:
     points, cells = finite_numbers(points, "points"), finite_numbers(cells, "cells")
     if cells.size == 0:
         raise InputError("the mesh has no cells")
-    if points.ndim != 2 or points.shape[1] not in BY_DIMENSION:
+    if points.ndim != 2 or points.shape[1] not in LENGTHS:
         raise InputError(f"points must have the shape (nodes, 2) or (nodes, 3), not {points.shape}")
-    if points.shape[1] == 3 and cells.shape[1:] != (4,):
+    if points.shape[1] == 3 and cells.ndim == 2 and cells.shape[1] in OTHER_SOLIDS:
         raise InputError(
-            f"with three coordinates, cells must be tetrahedra, not of shape {cells.shape}; "
-            "the points of a plane mesh have the shape (nodes, 2)"
+            f"cells of shape {cells.shape} are {OTHER_SOLIDS[cells.shape[1]]}, which are not "
+            "supported: they must be tetrahedra or hexahedra"
+        )
+    if points.shape[1] == 3 and cells.shape[1:] not in ((4,), (8,)):
+        raise InputError(
+            "with three coordinates, cells must be tetrahedra or hexahedra, not of shape "
+            f"{cells.shape}; the points of a plane mesh have the shape (nodes, 2)"
         )
     if points.shape[1] == 3 and len(points) >= MOST_NODES_IN_SPACE:
-        raise InputError(f"a mesh of tetrahedra must have under {MOST_NODES_IN_SPACE} nodes")
-    if cells.ndim != 2 or cells.shape[1] not in (3, 4):
+        raise InputError(f"a mesh in three dimensions must have under {MOST_NODES_IN_SPACE} nodes")
+    if cells.ndim != 2 or (points.shape[1], cells.shape[1]) not in CELLS:
         raise InputError(f"cells must be triangles or quadrilaterals, not of shape {cells.shape}")
     unknown = (cells != np.round(cells)) | (cells < 0) | (cells >= len(points))
     if unknown.any():
@@ -52,7 +60,8 @@ def _oriented(points: Array, cells: Array) -> Array:
     if len(tiny):
         raise InputError(f"cell {tiny[0]} is smaller than {smallest:g}; rescale the mesh")
     rounding = 8 * EPSILON * np.abs(corners).max(axis=(0, 1))
-    return BY_DIMENSION[points.shape[1]].oriented(corners, cells, sizes, rounding)
+    checks = CHECKS[CELLS[points.shape[1], cells.shape[1]].name]
+    return checks.oriented(corners, cells, sizes, rounding)
 
 
 def _indices(values: object, name: str, kind: str, count: int) -> Array:
@@ -75,10 +84,10 @@ def checked_region(mesh: Geometry, name: str, members: object) -> Array:
 def checked_boundary(mesh: Geometry, name: str, facets: object) -> Array:
     nodes, width = (
         _indices(facets, f"the boundary {name!r}", "node", len(mesh.points)),
-        mesh.dimension,
+        mesh.shape.sides.shape[1],
     )
     if nodes.size and nodes.shape[1:] != (width,):
-        rows = "pairs" if width == 2 else "triples"
+        rows = {2: "pairs", 3: "triples", 4: "quadruples"}[width]
         raise InputError(f"the boundary {name!r} must be a list of node {rows}")
     nodes = nodes.reshape(-1, width)
     wrong = nodes[~np.isin(mesh.find_facets(nodes), mesh.boundary_facets)]
@@ -92,7 +101,7 @@ def checked_boundary(mesh: Geometry, name: str, facets: object) -> Array:
 
 def check_conformity(mesh: Geometry) -> None:
     _check_shared_facets(mesh)
-    BY_DIMENSION[mesh.dimension].check_embedding(mesh)
+    CHECKS[mesh.shape.name].check_embedding(mesh)
     _check_pieces(mesh)
 
 
@@ -106,12 +115,15 @@ def _check_shared_facets(mesh: Geometry) -> None:
             f"({', '.join(map(str, cells[:5]))}): "
             + ("one of them is a duplicate" if repeated else "they overlap")
         )
-    # Cells on opposite sides of a facet list its nodes with two of them swapped.
-    inner = mesh.interior_facets
+    # Cells on opposite sides of a facet list its nodes in mirrored orders.
+    inner = np.setdiff1d(mesh.interior_facets, mesh.half_facets)
     again = mesh.cells[mesh.facet_cells[inner, 1:], mesh.shape.sides[mesh.facet_sides[inner, 1]]]
-    folded = inner[sum((again != mesh.facets[inner]).T) != 2]
+    mirrored = mesh.facets[inner][:, mesh.shape.facet_orders[1:]]
+    folded = inner[~(again[:, None] == mirrored).all(axis=2).any(axis=1)]
     if len(folded):
         first, second = mesh.facet_cells[folded[0]]
+        if not np.isin(mesh.facets[folded[0]], mesh.cells[second]).all():
+            raise InputError(f"cells {first} and {second} share only three nodes of a face")
         if set(mesh.cells[first]) == set(mesh.cells[second]):
             raise InputError(f"cell {second} is a duplicate of cell {first}")
         raise InputError(
@@ -124,8 +136,13 @@ def _check_pieces(mesh: Geometry) -> None:
     """With no facets crossing, a separate piece lies either wholly inside another or outside it."""
     _, samples = np.unique(mesh.cell_components, return_index=True)
     for cell in samples if len(samples) > 1 else ():
-        offsets = mesh.centroids[cell] - mesh.corners[:, mesh.shape.sides[:, 0]]
-        covers = (dot(mesh.side_normals, offsets) <= ON_FACET * mesh.diameters[:, None]).all(axis=1)
-        covers &= np.arange(len(offsets)) != cell
+        centre = mesh.centroids[cell]
+        near = np.flatnonzero(np.linalg.norm(mesh.centroids - centre, axis=1) <= mesh.diameters)
+        near = near[near != cell]
+        points = np.tile(centre, (len(near), 1, 1))
+        with np.errstate(all="ignore"):
+            weights = mesh.weights_of(points, near)
+        gaps = np.abs(mesh.locate(weights, near) - points).max(axis=(1, 2), initial=0)
+        covers = (weights >= -ON_FACET).all(axis=(1, 2)) & (gaps <= 1e-6 * mesh.diameters[near])
         if covers.any():
-            raise InputError(f"cells {cell} and {covers.argmax()} overlap")
+            raise InputError(f"cells {cell} and {near[covers][0]} overlap")

@@ -2,19 +2,17 @@
 defect shows on the boundary.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from ...arrays import EPSILON, Array, chunks, dot, sum_by
+from ...arrays import EPSILON, Array, chunks, dot
 from ...errors import InputError
 from ..geometry import Geometry
 from ..reference import TRIANGLE
+from .solids import check_winding, nearby_pairs
 from .tolerances import ON_FACET
 
 # Points of a face: its corners, and one inside that is on no median.
 PROBES = np.vstack([np.eye(3), [0.31, 0.33, 0.36]])
-FACES_AT_ONCE = 2_000
 
 
 def oriented(corners: Array, cells: Array, sizes: Array, rounding: Array) -> Array:
@@ -35,25 +33,9 @@ def oriented(corners: Array, cells: Array, sizes: Array, rounding: Array) -> Arr
 
 def check_embedding(mesh: Geometry) -> None:
     surface = _Surface(mesh)
-    for faces, others in surface.nearby_pairs():
+    for faces, others in nearby_pairs(mesh):
         surface.check_pairs(faces, others)
-    turns = sum_by(mesh.cells, _solid_angles(mesh), len(mesh.points)) / (4 * np.pi)
-    if turns.max() > 1.5:
-        raise InputError(f"the cells at node {turns.argmax()} overlap: they wind round it twice")
-
-
-def _solid_angles(mesh: Geometry) -> Array:
-    """(cells, 4), by the formula of Van Oosterom and Strackee."""
-    angles = np.empty(mesh.cells.shape)
-    for cells in chunks(len(angles), 40):
-        for corner, others in enumerate(mesh.shape.sides):
-            legs = (mesh.corners[cells, others] - mesh.corners[cells, corner, None]).swapaxes(0, 1)
-            lengths = np.sqrt(dot(legs, legs))
-            below = lengths.prod(axis=0) + sum(
-                lengths[i] * dot(legs[i - 1], legs[i - 2]) for i in range(3)
-            )
-            angles[cells, corner] = 2 * np.arctan2(6 * mesh.volumes[cells], below)
-    return angles
+    check_winding(mesh)
 
 
 class _Surface:
@@ -73,29 +55,6 @@ class _Surface:
         self._blur = ON_FACET * sizes + rounding * sizes**2 / doubled[:, 0]
         places, counts = np.unique(mesh.points[mesh.boundary_nodes], axis=0, return_counts=True)
         self._doubled = places[counts > 1]
-
-    def nearby_pairs(self) -> Iterator[tuple[Array, Array]]:
-        """Ordered pairs of different faces, among which are all that touch."""
-        from scipy.spatial import KDTree
-
-        # Touching is the same in any affine coordinates. In these, a thin domain is round.
-        centred = self._corners - self._corners.mean(axis=(0, 1))
-        _, lengths, axes = np.linalg.svd(centred.reshape(-1, 3), full_matrices=False)
-        corners = centred @ axes.T / lengths
-        middles = corners.mean(axis=1)
-        radii = 1.01 * np.linalg.norm(corners - middles[:, None], axis=2).max(axis=1)
-        tree = KDTree(middles)
-        for start in range(0, len(middles), FACES_AT_ONCE):
-            part = slice(start, start + FACES_AT_ONCE)
-            found = tree.query_ball_point(middles[part], 2 * radii[part])
-            faces = start + np.repeat(np.arange(len(found)), [len(each) for each in found])
-            others = np.concatenate(list(found))
-            gaps = np.linalg.norm(middles[faces] - middles[others], axis=1)
-            larger = (radii[faces] > radii[others]) | (
-                (radii[faces] == radii[others]) & (faces < others)
-            )
-            kept = larger & (gaps <= radii[faces] + radii[others])
-            yield np.append(faces[kept], others[kept]), np.append(others[kept], faces[kept])
 
     def _heights(self, faces: Array, points: Array) -> Array:
         """(n, q): of points above each face. What rounding could explain is returned as zero."""

@@ -6,17 +6,16 @@ import numpy as np
 
 from ....estimators.degrees import DataDegrees
 from ....estimators.scope import Scope
-from ....manufactured.data import Data, NodeValues
+from ....manufactured.data import Data
 from ....manufactured.solutions import families
 from ....solver import Mesh, Problem
 from ....solver.arrays import Array
-from ....solver.spaces.elements import reference_element
 from ...storage.case import Case
 from ..choices import Choices, Style
 from ..data_templates import data_spans
 from ..extremes import under_extreme_features
 from ..geometry.meshes import NEUMANN
-from ..ingredients import Parts, flux_size, squared_size
+from ..ingredients import Parts, flux_size, node_values, squared_size
 from ..limited import drawn_within_limits, span_of_data
 from ..scalar import scalar_scenario
 from ..unseen import on_one_simplex
@@ -31,9 +30,7 @@ class DiffusionScenarios(Scenarios):
         return Data(u=0.0)
 
     def draw(self, choose: Choices) -> Parts:
-        bilinear = (
-            choose.style == Style.EXACT and choose.quadrilaterals and choose.element.conforming
-        )
+        bilinear = choose.style == Style.EXACT and choose.tensor_cells and choose.element.conforming
         if bilinear and choose.sometimes():
             choose.assumed |= {"parallelograms", "constant-kappa"}
         mesh, kappa, data = scalar_scenario(choose)
@@ -81,26 +78,25 @@ class DiffusionScenarios(Scenarios):
 
     def plain(self, case: Case, with_source: bool) -> Data:
         data = case.data.with_source(float(with_source), case.mesh.dimension)
-        values = NodeValues(tuple((np.arange(len(case.mesh.points)) % 3.0).tolist()))
+        values = node_values(case.mesh, np.arange(len(case.mesh.points)) % 3.0)
         return data if with_source else replace(data, dirichlet=values)
 
     def data_spans(self, scope: Scope) -> list[Case]:
         return data_spans(scope)
 
     def rare_cases(self, scope: Scope) -> list[Case]:
-        is_affine = reference_element(scope.element).shape.is_affine
-        listed = on_one_simplex(*scope.dimensions) if is_affine else ()
+        listed = on_one_simplex(*scope.dimensions) if scope.shape.is_affine else ()
         cases = [Case(scope.element, mesh, np.array(1.0), data) for mesh, data in listed]
         return [*cases, *under_extreme_features(scope)]
 
 
 def _with_mixed_term(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Data:
     """On a grid, the element also holds xy. In Q1, only that makes a flux vary along an edge."""
-    frame = np.eye(2, 3) if data.frame is None else data.frame
+    frame = np.eye(mesh.dimension, mesh.dimension + 1) if data.frame is None else data.frame
     if not isinstance(data.u, str) or np.ptp(kappa) or frame.ndim > 2 or choose.degrees.source < 0:
         return data
-    sides = np.abs(np.diff(mesh.corners @ frame[:, :2].T, axis=1))
-    if (sides.min(axis=2) > 1e-12 * sides.max(axis=2)).any() or choose.degrees.dirichlet < 2:
+    edges = np.sort(np.abs(mesh.edge_vectors @ frame[:, :-1].T))
+    if (edges[..., -2] > 1e-12 * edges[..., -1]).any() or choose.degrees.dirichlet < 2:
         return data
     return replace(data, u=f"{data.u} + {'size*' if 'size' in data.parameters else ''}x*y")
 

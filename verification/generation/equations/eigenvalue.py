@@ -11,11 +11,13 @@ from ....solver import Mesh, solve
 from ....solver.eigen.problem import EigenProblem
 from ....solver.galerkin import count_unknowns
 from ....solver.mesh.grids import CUBE, CUBE_IN_FIVE, REGULAR, SIMPLEX, glued, tetrahedra
+from ....solver.mesh.reference import SIMPLICES
 from ...storage.case import Case
 from ..choices import Choices
 from ..geometry.domains import Domain, blocks_of, strips
 from ..geometry.meshes import NEUMANN, Geometry, geometry
-from ..geometry.polyhedra import any_domain, cube, slabs
+from ..geometry.polyhedra import any_domain, box, cube, slabs
+from ..geometry.standard import lattice, plainest_meshes
 from ..ingredients import Parts, constant_kappa, jumping_kappa
 from .general import Ansatz, Scenarios
 
@@ -41,7 +43,8 @@ def _one_region(mesh: Mesh) -> Domain:
 def _box(choose: Choices) -> Geometry:
     """Its eigenvalues are known, so it may be as thin as any domain."""
     if choose.in_3d:
-        domain = choose.pick([cube] if choose.regular else [cube, cube, slabs])(choose)
+        plain = box if choose.tensor_cells else cube
+        domain = choose.pick([plain] if choose.regular else [plain, plain, slabs])(choose)
     elif not choose.regular and choose.sometimes(4):
         domain = strips(choose)
     else:
@@ -53,6 +56,8 @@ def _symmetric(choose: Choices) -> Geometry:
     """A square, a cube or a special triangle. On most of them the mesh has the symmetry too."""
     if not choose.sometimes(4):
         choose.assumed |= {"all-dirichlet"}  # Neumann sides would mostly break the symmetry
+    if choose.tensor_cells:
+        return _square_or_cube(choose)
     if choose.in_3d:
         mesh = glued(choose.pick([CUBE_IN_FIVE, CUBE]))
     elif choose.sometimes(3):
@@ -63,6 +68,18 @@ def _symmetric(choose: Choices) -> Geometry:
     elongation = 0.0 if choose.assumes("right-isosceles") else choose.pick(ELONGATIONS)
     points = mesh.points * (1 + elongation * np.eye(mesh.dimension)[0])
     return _unstretched(choose, Mesh(points, mesh.cells, validate=False))
+
+
+def _square_or_cube(choose: Choices) -> Geometry:
+    count, elongation = choose.pick([2, 3]), choose.pick(ELONGATIONS)
+    cuts = [
+        np.linspace(0, 1 + elongation * (not axis), count + 1) for axis in range(choose.dimension)
+    ]
+    blocks = lattice(choose.shape, cuts)
+    simplices = lattice(SIMPLICES[choose.dimension], [each[[0, -1]] for each in cuts])
+    origins = np.zeros(len(blocks.cells), dtype=int)
+    domain = replace(_one_region(simplices), blocks_mesh=blocks, block_cells=origins)
+    return geometry(choose, domain, shear=False, stretch=False)
 
 
 def _unstretched(choose: Choices, mesh: Mesh) -> Geometry:
@@ -101,7 +118,9 @@ class EigenvalueScenarios(Scenarios):
 
     def rare_cases(self, scope: Scope) -> list[Case]:
         """The coarsest meshes. A bound that holds only once the mesh is fine enough fails here."""
-        if scope.dimensions == (3,):
+        if not scope.shape.is_affine:
+            meshes = plainest_meshes(scope.shape)[:2]
+        elif scope.dimensions == (3,):
             meshes = [tetrahedra(each, [[0, 1, 2, 3]]) for each in (SIMPLEX, REGULAR)]
             meshes += [glued(CUBE), glued(CUBE_IN_FIVE)]
         else:

@@ -27,7 +27,9 @@ class ElasticityScenarios(Scenarios):
     def draw(self, choose: Choices) -> Parts:
         if choose.style == Style.ANY and not choose.degrees.limited and not choose.mesh:
             kind = choose.pick(["general"] * 4 + ["corner", "materials"])
-            has_corners = not choose.in_3d and not choose.assumes("convex", "zero-dirichlet")
+            has_corners = not (
+                choose.in_3d or choose.grids_only or choose.assumes("convex", "zero-dirichlet")
+            )
             if kind == "corner" and has_corners:
                 return self._at_corner(choose)
             if kind == "materials" and not choose.assumes("constant-kappa") and not choose.in_3d:

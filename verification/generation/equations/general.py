@@ -22,6 +22,7 @@ from ..geometry.meshes import NEUMANN, geometry
 from ..geometry.polyhedra import any_domain
 from ..ingredients import (
     Parts,
+    at_touching_nodes,
     centred_frame,
     jumping_kappa,
     unless_identity,
@@ -106,6 +107,7 @@ class Scenarios:
         scaled = stiffened(self._pde, mesh, values, cellwise)
         if scaled and np.ptp(stiffness):
             facets = np.union1d(jumps, shape.dirichlet_facets) if zero else jumps
+            facets = np.union1d(facets, at_touching_nodes(coarse))
             factor = vanishing_on(coarse, coarse.corners, facets)
             factor *= Member("(1/stiffness)", {"stiffness": cellwise})
         elif zero:

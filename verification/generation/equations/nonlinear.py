@@ -15,8 +15,6 @@ from ....manufactured.solutions.families import Member
 from ....solver import InputError, Mesh, cell_rule
 from ....solver.arrays import Array
 from ....solver.equations.operator import checked_coefficients
-from ....solver.mesh.grids import extruded, rectangles
-from ....solver.mesh.refinement import into_simplices
 from ....solver.nonlinear.operator import NonlinearOperator
 from ....solver.nonlinear.problem import checked_laws
 from ...storage.case import Case
@@ -25,6 +23,7 @@ from ..choices import Choices, Style
 from ..coefficients import drawn_coefficients
 from ..geometry.meshes import NEUMANN, geometry
 from ..geometry.polyhedra import any_domain
+from ..geometry.standard import plainest_meshes, unit_lattice
 from ..ingredients import (
     Parts,
     unless_identity,
@@ -96,19 +95,17 @@ class NonlinearScenarios(Scenarios):
 
     def rare_cases(self, scope: Scope) -> list[Case]:
         """The first is harmonic and zero at all nodes, so its error comes from the boundary."""
-        (dimension,) = scope.dimensions
-        simplex = Mesh(np.eye(1 + dimension)[:, 1:], [np.arange(1 + dimension)])
-        data = replace(self.at_rest(simplex), u="x*y/8")
-        return [Case(scope.element, simplex, np.array(1.0), data), *self._softest_cases(scope)]
+        cell = plainest_meshes(scope.shape)[0]
+        harmonic = "x*y/8" if cell.shape.is_affine else "(x*(1 - x) - y*(1 - y))/8"
+        data = replace(self.at_rest(cell), u=harmonic)
+        return [Case(scope.element, cell, np.array(1.0), data), *self._softest_cases(scope)]
 
     def _softest_cases(self, scope: Scope) -> list[Case]:
         """For each law, a small bubble on the slope at which the flux is softest.
 
         The domain is narrow along that slope, so the error meets just that modulus.
         """
-        (dimension,), cuts = scope.dimensions, np.linspace(0, 1, 5)
-        unit = into_simplices(rectangles(cuts, cuts)).mesh
-        unit = unit if dimension == 2 else extruded(unit, cuts)[0]
+        (dimension,), unit = scope.dimensions, unit_lattice(scope.shape, 4)
         sides = np.array([1.0, 2.0, 2.0][:dimension])
         mesh = Mesh(unit.points * sides, unit.cells)
         lines = families.distinct_lines(mesh.points[mesh.facets[mesh.boundary_facets]])

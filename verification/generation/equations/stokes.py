@@ -1,5 +1,6 @@
-"""Stokes flows, from stream functions."""
+"""Stokes flows, from stream functions, or in space from vector potentials."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -39,20 +40,23 @@ class StokesScenarios(Scenarios):
         return degree + 1 - 2 * lines
 
     def probe_degree(self, dimension: int, order: int) -> int:
-        return order + 2
+        return order + (2 if dimension == 2 else 0)
 
     def solution(self, ansatz: Ansatz, like: Data) -> Data:
-        stream = ansatz.polynomial(ansatz.degree) * families.lines(ansatz.lines, squared=True)
+        stream = _potential(ansatz.lines.shape[1] - 1, lambda: ansatz.polynomial(ansatz.degree))
+        stream = [each * families.lines(ansatz.lines, squared=True) for each in stream]
         pressure = ansatz.polynomial(ansatz.pressure_degree)
         return replace(_flow_data(stream, pressure, ansatz.zero, ansatz.frame), beta=like.beta)
 
     def within(self, limits: DataDegrees, case: Case, polynomial: Polynomials, zero: bool) -> Data:
-        stream = polynomial(-1 if zero else int(min(_stream_degree(limits), 3)))
+        degree = -1 if zero else int(min(_stream_degree(limits), 3))
+        stream = _potential(case.mesh.dimension, lambda: polynomial(degree))
         return _flow_data(stream, polynomial(int(min(limits.source + 1, 2))), zero, None)
 
     def drawn_within(self, choose: Choices, case: Case) -> Data:
         mesh, limits, zero = case.mesh, choose.degrees, zero_boundary(choose)
-        stream = drawn_polynomial(choose, mesh, -1 if zero else _stream_degree(limits))
+        degree = -1 if zero else _stream_degree(limits)
+        stream = _potential(mesh.dimension, lambda: drawn_polynomial(choose, mesh, degree))
         frame = centred_frame(mesh)
         stress = families.amplitude(float(np.abs(frame[:, :-1]).max()) ** 2)
         pressure = stress * drawn_polynomial(choose, mesh, limits.source + 1)
@@ -60,7 +64,8 @@ class StokesScenarios(Scenarios):
 
     def span_within(self, scope: Scope, case: Case) -> Data:
         mesh, limits, zero = case.mesh, scope.degrees, "zero-dirichlet" in scope.assumes
-        stream = whole_polynomial(mesh, -1 if zero else _stream_degree(limits))
+        degree = -1 if zero else _stream_degree(limits)
+        stream = _potential(mesh.dimension, lambda: whole_polynomial(mesh, degree))
         return _flow_data(
             stream, whole_polynomial(mesh, limits.source + 1), zero, centred_frame(mesh)
         )
@@ -68,6 +73,11 @@ class StokesScenarios(Scenarios):
     def plain(self, case: Case, with_source: bool) -> Data:
         pressure = "*".join("x" * reference_element(case.element).order)
         return replace(self.at_rest(case.mesh), p=pressure, beta=case.data.beta)
+
+
+def _potential(dimension: int, make: Callable[[], Member]) -> list[Member]:
+    """The components of a stream function."""
+    return [make()] if dimension == 2 else [make().renamed(f"s{axis}_") for axis in range(3)]
 
 
 def _stream_degree(limits: DataDegrees) -> float:
@@ -84,26 +94,33 @@ def _flow(choose: Choices) -> Parts:
     )
     exact, span = choose.style == Style.EXACT, choose.style == Style.SPAN
     order = choose.element.order
+    # Such a case is followed onto large meshes, where factors of high degree are too dear.
+    zero = choose.assumes("zero-dirichlet") if choose.gentle and choose.in_3d else zero
+    low = simple or span
+
+    def potential() -> Member:
+        if exact:
+            return profiles.full_polynomial(choose, order + 1)
+        if low or choose.sometimes(3):
+            return profiles.polynomial(choose, order + (1 if span else 2))
+        return profiles.profile(choose, coarse.corners)
+
+    stream = _potential(choose.dimension, potential)
     if exact:
-        stream, pressure = (profiles.full_polynomial(choose, k) for k in (order + 1, order - 1))
+        pressure = profiles.full_polynomial(choose, order - 1)
+    elif low:
+        pressure = profiles.polynomial(choose, order)
     else:
-        low = simple or span
-        stream = (
-            profiles.polynomial(choose, order + (1 if span else 2))
-            if low or choose.sometimes(3)
-            else profiles.profile(choose, coarse.corners)
-        )
-        pressure = (
-            profiles.polynomial(choose, order) if low else profiles.profile(choose, coarse.corners)
-        )
+        pressure = profiles.profile(choose, coarse.corners)
     if zero:
-        stream *= vanishing_on_dirichlet(choose, shape, squared=True)
+        factor = vanishing_on_dirichlet(choose, shape, squared=True)
+        stream = [each * factor for each in stream]
     # From far below the viscous stress to far above it, where the pressure drives the error.
     size = choose.power_of_ten(-4, 4)
-    stress = size * float(np.abs(shape.frame[:, :2]).max()) ** 2
+    stress = size * float(np.abs(shape.frame[:, :-1]).max()) ** 2
     pressure *= families.amplitude(stress * (span or choose.pick([1, 0, 0.01, 1e-4, 100])))
     at_rest = (zero and (simple or exact)) or (choose.style == Style.ANY and choose.sometimes(12))
-    stream *= families.amplitude(size * (not at_rest))
+    stream = [each * families.amplitude(size * (not at_rest)) for each in stream]
     return (
         shape.mesh,
         np.array(1.0),
@@ -111,13 +128,13 @@ def _flow(choose: Choices) -> Parts:
     )
 
 
-def _flow_data(stream: Member, pressure: Member, zero: bool, frame: Array | None) -> Data:
-    pressure = pressure.renamed("p_")
+def _flow_data(stream: list[Member], pressure: Member, zero: bool, frame: Array | None) -> Data:
+    pressure, is_plane = pressure.renamed("p_"), len(stream) == 1
     return Data(
         equation=StokesProblem.equation,
-        stream=stream.text,
+        stream=stream[0].text if is_plane else Components(each.text for each in stream),
         p=pressure.text,
-        dirichlet=Components([0.0, 0.0]) if zero else None,
-        parameters={**stream.parameters, **pressure.parameters},
+        dirichlet=Components([0.0] * (2 if is_plane else 3)) if zero else None,
+        parameters={k: v for each in (*stream, pressure) for k, v in each.parameters.items()},
         frame=frame,
     )

@@ -1,7 +1,7 @@
 """Coarse meshes of about unit size: fans round the origin, and grids of rectangular blocks."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ....solver import Mesh
 from ....solver.arrays import Array
 from ....solver.mesh.grids import rectangles, without_unused
-from ....solver.mesh.refinement import into_simplices
+from ....solver.mesh.refinement import for_references, into_simplices
 from ..choices import Choices, Style
 
 
@@ -21,7 +21,16 @@ class Domain:
     regions: Array
     colours: Array
     blocks_mesh: Mesh | None = field(default=None, kw_only=True)
-    """The same domain with one quadrilateral for each region, if it has that form."""
+    """The same domain in quadrilaterals or hexahedra, if it has that form."""
+    block_cells: Array | None = field(default=None, kw_only=True)
+    """For each of those, a cell of its region. By default block i is the region i."""
+
+    @property
+    def block_origins(self) -> Array:
+        assert self.blocks_mesh is not None
+        if self.block_cells is not None:
+            return self.block_cells
+        return np.searchsorted(self.regions, np.arange(len(self.blocks_mesh.cells)))
 
 
 @dataclass(frozen=True)
@@ -137,7 +146,7 @@ def blocks_of(choose: Choices, shape: str, nx: int, ny: int) -> Grid:
         quadrilaterals += len(points) * ((row == 1) & (column > 1) & (blocks[:, 1:] == 1))
         points = np.vstack([points, points])
     points, cells, regions = _triangulate(choose, points, quadrilaterals, blocks.sum(axis=1) % 2)
-    whole = without_unused(points, quadrilaterals) if choose.quadrilaterals else None
+    whole = without_unused(points, quadrilaterals) if choose.tensor_cells else None
     blocks = blocks[regions]
     mesh = without_unused(points, cells)
     return Grid(mesh, regions, blocks.sum(axis=1) % 2, cuts, blocks, blocks_mesh=whole)
@@ -151,7 +160,10 @@ def strips(choose: Choices) -> Domain:
     column, row = np.divmod(np.arange(columns * rows), rows)
     points, cells, blocks = _triangulate(choose, full.points, full.cells, (column + row) % 2)
     halves = 2 * row[blocks] // rows
-    return Domain(Mesh(points, cells, validate=False), halves, halves)
+    domain = Domain(Mesh(points, cells, validate=False), halves, halves)
+    if not choose.tensor_cells or not choose.in_3d:
+        return domain
+    return replace(domain, blocks_mesh=full, block_cells=np.unique(blocks, return_index=True)[1])
 
 
 def kite(choose: Choices) -> Domain:
@@ -175,7 +187,7 @@ def given(mesh: Mesh) -> Given:
         regions = (mesh.centroids > np.median(mesh.centroids, axis=0)) @ 3 ** np.arange(
             mesh.dimension
         )
-    coarse, parents, _ = into_simplices(unit)
+    coarse, parents, _ = for_references(unit)
     regions = np.unique(regions, return_inverse=True)[1][parents]
     return Given(coarse, regions, regions % 2, size, shift, parents)
 
@@ -183,7 +195,7 @@ def given(mesh: Mesh) -> Given:
 def plane_domain(choose: Choices) -> Domain:
     if choose.grids_only:
         return grid(choose)
-    if choose.quadrilaterals:
+    if choose.tensor_cells:
         return choose.pick([grid, grid, grid, kite, fan, fan])(choose)
     usual = [fan, grid] * (1 if choose.style == Style.SPAN else 3)
     return choose.pick(usual if choose.regular else [*usual, strips])(choose)

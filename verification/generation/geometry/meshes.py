@@ -7,14 +7,15 @@ import numpy as np
 from ....manufactured.solutions.families import distinct_lines
 from ....solver import Mesh, refine
 from ....solver.arrays import Array, rotation
-from ....solver.mesh.refinement import into_quadrilaterals
+from ....solver.mesh.refinement import into_tensor_cells
 from ..choices import Choices, Style
+from .blocks import from_blocks
 from .domains import Domain, Fan, Given
-from .quadrilaterals import from_blocks
 from .roughening import jiggled, roughened, steered
 
 NEUMANN = "neumann"
 MOST_CELLS = {2: 200, 3: 100}
+MOST_CUT_TETRAHEDRA = 8
 # Cells that are thin already are stretched less, so that no aspect ratio passes about this.
 LARGEST_ASPECT, MODERATE_ASPECT = 2e4, 100
 
@@ -53,16 +54,12 @@ def geometry(
     """
     if isinstance(domain, Given):
         return _on_given(choose, domain)
-    if (
-        choose.quadrilaterals
-        and domain.blocks_mesh
-        and (choose.grids_only or choose.integer(0, 4) < 4)
-    ):
+    if choose.tensor_cells and domain.blocks_mesh and _keeps_blocks(choose, domain):
         mesh, origins = from_blocks(choose, domain)
     else:
         mesh, origins = _simplices(choose, domain)
-        if choose.quadrilaterals:
-            mesh, parents, _ = into_quadrilaterals(mesh)
+        if choose.tensor_cells:
+            mesh, parents, _ = into_tensor_cells(mesh)
             origins = origins[parents]
     dirichlet_facets, neumann = _split_boundary(choose, domain.mesh, mesh, singular)
     most_stretch = MODERATE_ASPECT if choose.moderate else LARGEST_ASPECT
@@ -74,13 +71,14 @@ def geometry(
         for axis in range(1, choose.dimension):
             steering[[0, axis], axis] = 2 * choose.knob() * shear, 8.0 ** choose.knob()
         matrix = matrix @ steering
-        if not choose.quadrilaterals:
+        if not choose.tensor_cells:
             mesh = steered(choose, mesh, domain.regions[origins])
     offset = np.zeros(choose.dimension)
     if not singular and choose.sometimes(4):
         offset = matrix @ [choose.integer(-3, 3) for _ in offset]
     points, cells = mesh.points @ matrix.T + offset, mesh.cells
-    if choose.sometimes():
+    # Two hexahedra may meet in so many ways that most of their meshes are renumbered.
+    if choose.sometimes() or (not mesh.shape.has_flat_facets and choose.sometimes()):
         random, turns = choose.generator(), mesh.shape.turns
         numbers, order = random.permutation(len(points)), random.permutation(len(cells))
         turns = turns[random.integers(len(turns), size=len(cells))]
@@ -92,11 +90,17 @@ def geometry(
     return Geometry(domain, mesh, origins, matrix, offset, dirichlet_facets)
 
 
+def _keeps_blocks(choose: Choices, domain: Domain) -> bool:
+    """Otherwise its simplices are cut into quadrilaterals or hexahedra."""
+    is_dear = choose.in_3d and len(domain.mesh.cells) > MOST_CUT_TETRAHEDRA
+    return choose.grids_only or is_dear or choose.integer(0, 4) < 4
+
+
 def _on_given(choose: Choices, domain: Given) -> Geometry:
     """Any of the mesh's named boundaries may become a Neumann boundary."""
     mesh, coarse = choose.mesh, domain.mesh
     assert mesh is not None
-    listed = np.zeros((0, mesh.dimension), dtype=int)
+    listed = mesh.facets[:0]
     if choose.scope.has_natural_boundaries and not choose.assumes("all-dirichlet"):
         listed = np.vstack(
             [listed, *(each for each in mesh.boundaries.values() if choose.sometimes())]
@@ -123,12 +127,12 @@ def _simplices(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     mesh, origins = domain.mesh, np.arange(len(domain.mesh.cells))
     # The fewer the cells, the more of their data a polynomial can set.
     if choose.integer(0, 1 if choose.style == Style.SPAN else 3):
-        mesh, origins = _refined(
-            choose,
-            domain,
-            choose.most_cells(MOST_CELLS[choose.dimension]) // (4 if choose.quadrilaterals else 1),
-        )
-        if not choose.regular and choose.sometimes():
+        most = choose.most_cells(MOST_CELLS[choose.dimension])
+        is_dear = choose.tensor_cells and choose.in_3d
+        if choose.tensor_cells:
+            most = MOST_CUT_TETRAHEDRA // 2 if is_dear else most // 4
+        mesh, origins = _refined(choose, domain, most)
+        if not choose.regular and not is_dear and choose.sometimes():
             mesh, origins = roughened(choose, mesh, origins, domain.regions)
         if not choose.assumes("right-isosceles") and choose.sometimes():
             mesh = jiggled(choose, mesh, domain.regions[origins])
@@ -145,7 +149,7 @@ def _split_boundary(
         or choose.assumes("all-dirichlet")
         or choose.integer(0, 2) == 0
     ):
-        return dirichlet_facets, np.zeros((0, mesh.dimension), dtype=int)
+        return dirichlet_facets, mesh.facets[:0]
     lines = distinct_lines(coarse.points[coarse.facets[dirichlet_facets]])
     chosen = np.array([choose.sometimes() for _ in lines]) & ((lines[:, -1] != 0) | (not singular))
     # Without Dirichlet data, a touching node would tie together what the equation keeps apart.

@@ -1,5 +1,6 @@
-"""Coarse meshes of tetrahedra, of about unit size."""
+"""Coarse meshes of tetrahedra, of about unit size, and of hexahedra where they have that form."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -13,9 +14,11 @@ from ....solver.mesh.grids import (
     SIMPLEX,
     extruded,
     glued,
+    stacked,
     tetrahedra,
     without_unused,
 )
+from ....solver.mesh.refinement import into_tensor_cells
 from ..choices import Choices, Style
 from .domains import Domain, Grid, blocks_of, drawn_cuts, fan, given, grid, plane_domain, strips
 
@@ -26,6 +29,8 @@ def any_domain(choose: Choices) -> Domain:
         return given(choose.mesh)
     if not choose.in_3d:
         return plane_domain(choose)
+    if choose.tensor_cells:
+        return _for_hexahedra(choose)
     if choose.gentle:
         return choose.pick([simplex, cube, cube, octants])(choose)
     rough = [] if choose.regular else [sliver, scattered, scattered, slabs]
@@ -34,8 +39,31 @@ def any_domain(choose: Choices) -> Domain:
     )
 
 
+def _for_hexahedra(choose: Choices) -> Domain:
+    if choose.grids_only:
+        return choose.pick([box, box, blocks])(choose)
+    return choose.pick(
+        [box, box, box, blocks, blocks, blocks, wedges, simplex, cube, octants, sliver, slabs]
+    )(choose)
+
+
+def box(choose: Choices) -> Grid:
+    """A few blocks along each axis, in one region or in two halves. Their inner nodes may slide."""
+    most = 3 if choose.style == Style.ANY else 2
+    nx, ny, nz = (choose.pick([1, 2, 2, most]) for _ in "xyz")
+    base, heights = blocks_of(choose, "rectangle", nx, ny), drawn_cuts(choose, nz)
+    heights *= base.cuts[0][1] if choose.regular else 1 / heights[-1]
+    whole, triangles, layers = prisms(choose, base, heights)
+    places = np.column_stack([base.blocks[triangles], layers])
+    halves = (places[:, 0] > 0) * choose.integer(0, 1)
+    in_blocks = {"blocks_mesh": whole.blocks_mesh, "block_cells": whole.block_cells}
+    return Grid(whole.mesh, halves, halves, (*base.cuts, heights), places, **in_blocks)
+
+
 def with_origin(choose: Choices) -> Domain:
     """One that has a node at the origin."""
+    if choose.tensor_cells:
+        return choose.pick([box] if choose.grids_only else [box, box, simplex, octants])(choose)
     return choose.pick([simplex, cube, octants, octants, wedges])(choose)
 
 
@@ -78,13 +106,22 @@ def prisms(choose: Choices, base: Domain, heights: Array) -> tuple[Domain, Array
     ranks = choose.generator().permutation(len(base.mesh.points)) if shuffled else None
     mesh, triangles, layers = extruded(base.mesh, heights, ranks)
     regions = base.regions[triangles] * len(heights) + layers
-    return Domain(mesh, regions, (base.colours[triangles] + layers) % 2), triangles, layers
+    domain = Domain(mesh, regions, (base.colours[triangles] + layers) % 2)
+    if choose.tensor_cells:
+        if base.blocks_mesh:
+            bottom, origins = base.blocks_mesh, base.block_origins
+        else:
+            bottom, origins, _ = into_tensor_cells(base.mesh)
+        hexahedra, below, levels = stacked(bottom, heights)
+        # Each triangle has three tetrahedra in each layer.
+        cells = 3 * (origins[below] + len(base.mesh.cells) * levels)
+        domain = replace(domain, blocks_mesh=hexahedra, block_cells=cells)
+    return domain, triangles, layers
 
 
 def wedges(choose: Choices) -> Domain:
-    return prisms(
-        choose, fan(choose), np.linspace(0, 1, 2 if choose.regular else choose.pick([2, 2, 3]))
-    )[0]
+    base, one_layer = fan(choose), choose.regular or choose.tensor_cells
+    return prisms(choose, base, np.linspace(0, 1, 2 if one_layer else choose.pick([2, 2, 3])))[0]
 
 
 def slabs(choose: Choices) -> Domain:
@@ -105,7 +142,14 @@ def blocks(choose: Choices) -> Grid:
     places = np.column_stack([base.blocks[triangles], layers])
     kept = (places != 1).any(axis=1) | (kind == "prism")
     mesh = without_unused(whole.mesh.points, whole.mesh.cells[kept])
-    return Grid(mesh, whole.regions[kept], whole.colours[kept], (*base.cuts, heights), places[kept])
+    cuts = *base.cuts, heights
+    domain = Grid(mesh, whole.regions[kept], whole.colours[kept], cuts, places[kept])
+    if whole.blocks_mesh is None:
+        return domain
+    present = kept[whole.block_origins]
+    hexahedra = without_unused(whole.blocks_mesh.points, whole.blocks_mesh.cells[present])
+    cells = (np.cumsum(kept) - 1)[whole.block_origins[present]]
+    return replace(domain, blocks_mesh=hexahedra, block_cells=cells)
 
 
 def _twisted_square(choose: Choices) -> Array:

@@ -1,15 +1,14 @@
 """The hypotheses of the theorem of Prager and Synge, for a potential and a flux that are given."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from ....estimators import Estimator
-from ....solver import NotApplicable, Problem, cell_rule, edge_rule
+from ....solver import Mesh, NotApplicable, Problem, cell_rule, edge_rule
 from ....solver.arrays import Array, dot, sum_by
 from ....solver.mesh.cell import Cell
-from ....solver.mesh.reference import facet_points, on_sides
-from ....solver.mesh.refinement import CHILDREN, LOCAL_NODES
+from ....solver.mesh.reference import facet_corners, on_sides
 from ....solver.quadrature.rules import Rule
 from ....solver.spaces.derivatives import both_traces
 from ...calling.carried import Function, flux_function, valued_function
@@ -32,14 +31,29 @@ def _rule(shape: Cell) -> Rule:
     if shape.dimension == 2:
         points, weights = edge_rule(15)
         return Rule(np.append(points, 1 + points) / 2, np.tile(weights, 2) / 2)
-    points, weights = cell_rule(6)
-    return Rule(
-        np.vstack(list(points @ LOCAL_NODES[CHILDREN[True, True, True]])), np.tile(weights, 4) / 4
-    )
+    (points, weights), face = cell_rule(6, shape.face), shape.face
+    parts = points @ face.local_nodes[face.children[0]]
+    return Rule(np.vstack(list(parts)), np.tile(weights, 4) / 4)
 
 
 def _with_nodes(shape: Cell) -> Array:
-    return np.concatenate([facet_points(np.eye(shape.dimension)), _rule(shape).points])
+    return np.concatenate([facet_corners(shape), _rule(shape).points])
+
+
+def _on_cells(mesh: Mesh, function: Function, points: Array, cells: Array | slice) -> Array:
+    """A user's function takes the same points in all cells, so it is called for each set of them."""
+    if points.ndim == 2:
+        return function(points)[cells]
+    distinct, which = np.unique(points, axis=0, return_inverse=True)
+    rows, which = np.arange(len(mesh.cells))[cells], which.ravel()
+    parts = [function(each)[rows[which == index]] for index, each in enumerate(distinct)]
+    return np.concatenate(parts)[np.argsort(np.argsort(which, kind="stable"))]
+
+
+def _means(mesh: Mesh, traces: Array) -> Array:
+    """(facets, 2), of values at the points of ``_rule``."""
+    points, weights = _rule(mesh.shape)
+    return dot(traces, (weights * mesh.facet_densities(points))[:, None])
 
 
 def _potential(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
@@ -50,7 +64,7 @@ def _potential(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
     mesh, function = trial.case.mesh, valued_function("potential", given, trial.solution)
     traces = trial.variant(
         ("traces of the potential", estimator),
-        lambda: both_traces(mesh, lambda side, points: function(points), _with_nodes(mesh.shape)),
+        lambda: both_traces(mesh, partial(_on_cells, mesh, function), _with_nodes(mesh.shape)),
     )
     size = max(np.abs(traces).max(), np.abs(trial.solution.vertex_values).max())
     stiffness = trial.problem.softest.min() * mesh.heights.min() ** (mesh.dimension - 2)
@@ -76,7 +90,9 @@ def _boundary_values(trial: Trial, estimator: Estimator) -> Outcome:
     gaps = np.abs(traces[mesh.boundary_facets, 0] - data).max(axis=2)
     gaps[problems[0].neumann_facets] = 0
     if not all(each.boundary.is_zero for each in problems):
-        gaps[:, mesh.dimension :] = 0  # between the nodes, a boundary term may bound the difference
+        gaps[:, mesh.facets.shape[1] :] = (
+            0  # between the nodes, a boundary term may bound the difference
+        )
     if gaps.max() <= allowed:
         return verdict(None)
     facet = mesh.boundary_facets[gaps.max(axis=1).argmax()]
@@ -94,14 +110,14 @@ def _flux(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
         raise NotApplicable("the estimate carries no flux, or the equation is not diffusion")
     function: Function = flux_function(given, mesh)
 
-    def normal(side: int, points: Array) -> Array:
-        return dot(function(points), mesh.side_normals[:, side, None])
-
     size = np.abs(function(on_sides(_rule(mesh.shape).points, mesh.shape)[0])).max()
     floor = ROUNDING_GAIN * trial.rounding + quadrature_error(trial, estimator)
     floor += solver_error(trial.solution, trial.estimate(estimator), estimator)
     floor *= np.sqrt(np.maximum(trial.case.kappa, trial.problem.softest).max() / mesh.volumes.min())
-    traces = both_traces(mesh, normal, _rule(mesh.shape).points)
+    points = _rule(mesh.shape).points
+    traces = both_traces(mesh, partial(_on_cells, mesh, function), points)
+    traces = dot(traces, mesh.facet_normals_at(points)[:, None])
+    traces[mesh.interior_facets, 1] *= -1
     traces[mesh.split_facets] = 0  # their halves stand for them
     return traces, AGREEMENT * size + floor
 
@@ -110,7 +126,7 @@ def _normal_continuity(trial: Trial, estimator: Estimator) -> Outcome:
     traces, allowed = _flux(trial, estimator)
     mesh, (problem,) = trial.case.mesh, trial.problem.components
     jumps = np.abs(traces.sum(axis=1)).max(axis=1)
-    outflows = traces[mesh.boundary_facets, 0] @ _rule(mesh.shape).weights
+    outflows = _means(mesh, traces)[mesh.boundary_facets, 0]
     # On a Robin facet, a misfit of the flux may be a term of the estimate.
     neumann = problem.neumann_facets & (problem.robin == 0)
     jumps[mesh.boundary_facets] = np.abs(outflows - problem.neumann.means) * neumann
@@ -129,11 +145,7 @@ def _equilibration(trial: Trial, estimator: Estimator) -> Outcome:
     mesh, (problem,) = trial.case.mesh, trial.problem.components
     if problem.reaction or problem.convection:
         raise NotApplicable("with a reaction or a convection term, a flux need not balance f")
-    flows = (
-        mesh.facet_measures[:, None]
-        * (traces @ _rule(mesh.shape).weights)
-        * (mesh.facet_cells >= 0)
-    )
+    flows = mesh.facet_measures[:, None] * _means(mesh, traces) * (mesh.facet_cells >= 0)
     outflows = sum_by(np.maximum(mesh.facet_cells, 0), flows, len(mesh.cells))
     loads, perimeters = mesh.volumes * problem.source.means, mesh.side_measures.sum(axis=1)
     misfits = np.abs(outflows + loads) / perimeters

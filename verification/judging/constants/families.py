@@ -10,13 +10,13 @@ import numpy as np
 from ....estimators.scope import Scope
 from ....solver import Mesh, refine
 from ....solver.arrays import Array, shown_point
-from ....solver.mesh.refinement import Refinement, into_quadrilaterals, into_simplices
+from ....solver.mesh.refinement import Refinement, graded_toward, into_simplices, into_tensor_cells
 from ....solver.spaces.elements import CONFORMING_ON_SIMPLICES, reference_element
 from ...generation.families import Course, stays_uniform
 from ...generation.features import as_chessboard
 from ...library import pools
 from ...library.levels import AlongEdge, AtNode, Place, graded_levels, halved, uniform_levels
-from ...library.reference import Reference
+from ...library.reference import Reference, bubble_degrees
 from ...storage.case import Case
 from ..growth import Rule
 from ..trial import Trial
@@ -49,7 +49,8 @@ class Level(NamedTuple):
     @property
     def reference(self) -> Reference:
         """With a reaction, the residual has the degree of u_h, and its bubble one more."""
-        degree = reference_element(self.case.element).degree + self.case.mesh.dimension
+        mesh = self.case.mesh
+        degree = reference_element(self.case.element, mesh.shape).degree + bubble_degrees(mesh)
         return self.finer or Reference(degree + (self.case.data.reaction is not None))
 
 
@@ -108,8 +109,17 @@ def _like(start: Case, case: Case) -> tuple[Case, Array]:
     """
     if start.mesh.shape is case.mesh.shape:
         return case, np.arange(len(case.mesh.cells))
-    cut = into_quadrilaterals(case.mesh)
+    cut = into_tensor_cells(case.mesh)
     return case.refined(cut, start.element), cut.parents
+
+
+def _conforming_levels(case: Case, place: Place, depths: Sequence[int]) -> Iterator[Case]:
+    """Hexahedra, graded toward a node without hanging nodes."""
+    assert isinstance(place, AtNode)
+    for depth in range(1, depths[-1] + 1):
+        case = case.refined(graded_toward(case.mesh, place.node))
+        if depth in depths:
+            yield case
 
 
 def _graded(
@@ -121,12 +131,14 @@ def _graded(
     spare: Sequence[int] = (),
 ) -> Iterator[Level]:
     every = (*depths, *spare)
-    for depth, case in zip(
-        every, graded_levels(_gradable(start, scope), place, every), strict=True
-    ):
+    if scope.refines_locally or start.mesh.shape.has_flat_facets:
+        cases = graded_levels(_gradable(start, scope), place, every)
+    else:
+        cases = _conforming_levels(start, place, every)
+    for depth, case in zip(every, cases, strict=True):
         level = Level(_like(start, case)[0], 2.0**depth, pool, depth >= depths[-1])
         # A tetrahedron has about p³/6 unknowns of its own.
-        unknowns = len(case.mesh.cells) * level.reference.degree**3 / 6
+        unknowns = case.mesh.cost * level.reference.degree**3 / 6
         if depth in spare and unknowns > MOST_SPARE_UNKNOWNS:
             return
         yield level
@@ -134,7 +146,7 @@ def _graded(
 
 def _uniform(start: Case, pool: pools.Pool) -> Iterator[Level]:
     for step, case in enumerate(uniform_levels(start)):
-        is_last = step >= 3 and len(case.mesh.cells) >= MOST_CELLS[case.mesh.dimension]
+        is_last = step >= 3 and case.mesh.cost >= MOST_CELLS[case.mesh.dimension]
         yield Level(case, 2.0**step, pool, is_last)
         if is_last:
             return
@@ -153,7 +165,11 @@ def _chessboards(start: Case) -> Iterator[Family]:
     nodes are all that can see a singular corner. There is no family from a start that is too fine.
     """
     most = MOST_CHESSBOARD_SQUARES / reference_element(start.element).order ** 2
-    steps = [step for step in range(9) if 4**step * len(start.mesh.cells) <= most]
+    steps = [
+        step
+        for step in range(9)
+        if (2**start.mesh.dimension) ** step * len(start.mesh.cells) <= most
+    ]
     if len(steps) >= 4:
         # While the volume term outweighs the jumps, error/estimate rises by up to half an order.
         rule = Rule(fewest=len(steps), steady=0.52, least=0.6, run=3)
@@ -189,8 +205,8 @@ def _inside_source(start: Case, scope: Scope, node: int) -> Iterator[Level]:
 def _adaptive(start: Case, scope: Scope, indicators: Callable[[Trial], Array]) -> Iterator[Level]:
     cells, most = 0, MOST_CELLS[start.mesh.dimension]
     for trial in adapted(with_plain_data(start, scope), indicators):
-        if len(trial.case.mesh.cells) >= max(3 * cells, 20):
-            cells = len(trial.case.mesh.cells)
+        if trial.case.mesh.cost >= max(3 * cells, 20):
+            cells = trial.case.mesh.cost
             data = replace(
                 trial.case.data.with_source(0.0, start.mesh.dimension),
                 reaction=trial.case.data.reaction,
@@ -230,7 +246,7 @@ def mesh_families(
         edges = np.flatnonzero((mesh.edges == node).any(axis=1))
         if course == Course.TOWARD_INTERFACE:
             edges = [e for e in edges if np.ptp(start.kappa[(mesh.cell_edges == e).any(axis=1)])]
-        if len(edges):
+        if len(edges) and (scope.refines_locally or mesh.shape.has_flat_facets):
             ends = mesh.points[mesh.edges[edges[0]]]
             depths, spare = TOWARD_EDGE[mesh.dimension], SPARE_TOWARD_EDGE[mesh.dimension]
             levels = partial(_graded, start, scope, depths, AlongEdge(ends), pools.spread, spare)

@@ -14,7 +14,7 @@ from ....solver.equations.operator import checked_coefficients
 from ...calling.calls import Declined
 from ...library import pools
 from ...library.oscillation_free import OscillationFreeData, cellwise
-from ...library.reference import Reference
+from ...library.reference import Reference, bubble_degrees
 from ...storage.case import Case, cell_kappas
 from ..growth import Rule
 from .families import Family, Level, ending
@@ -44,6 +44,8 @@ def _for_layers(case: Case) -> Case:
         return _with_a_free_node(case)
     if len(case.mesh.cells) > MOST_TETRAHEDRA_FOR_LAYERS:
         raise Declined("the mesh has too many cells for a reference that follows layers")
+    if not case.mesh.shape.is_affine:
+        return case.refined() if len(case.mesh.cells) == 1 else case
     while case.mesh.on_boundary.all() and 2 * len(case.mesh.cells) <= MOST_TETRAHEDRA_FOR_LAYERS:
         case = case.refined(refine(case.mesh, np.arange(len(case.mesh.cells))))
     return case
@@ -140,7 +142,7 @@ def _cross_points(start: Case) -> Iterator[Level]:
     for contrast, is_last in ending(list(depths)):
         case = _with_kappa(start, softest * contrast ** supports.any(axis=0))
         level = Level(case, contrast, _along_each_axis(supports), is_last)
-        degree = level.reference.degree - mesh.dimension + 2
+        degree = level.reference.degree - bubble_degrees(mesh) + 2
         yield level._replace(finer=Reference(degree, (node,), depths[contrast]))
 
 

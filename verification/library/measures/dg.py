@@ -65,6 +65,6 @@ class DiscontinuousNorm(Error):
 
         terms = np.dstack(list(map(jumps, solutions)))
         owners = np.unique(members.parents, return_index=True)[1][mesh.facet_cells[:, 0]]
-        columns = np.zeros((len(members.parents), mesh.shape.corners, *terms.shape[1:]))
+        columns = np.zeros((len(members.parents), len(mesh.shape.sides), *terms.shape[1:]))
         columns[owners, mesh.facet_sides[:, 0]] = terms
         return columns.reshape(len(columns), -1, len(solutions))

@@ -8,6 +8,7 @@ import numpy as np
 from ....manufactured.error.system import AnyExact, ExactFlow
 from ....solver import Mesh, cell_rule
 from ....solver.arrays import Array
+from ....solver.mesh.refinement import in_parents
 from ....solver.quadrature.rules import Rule
 from ....solver.stokes.flow import pressures_at
 from ....solver.system import AnySolution
@@ -35,14 +36,15 @@ class Members:
     @property
     def _weights(self) -> Array:
         """(cells, q, 1)."""
-        return np.outer(self.mesh.volumes, self._rule.weights)[..., None]
+        points, weights = self._rule
+        return (np.outer(self.mesh.volumes, weights) * self.mesh.relative_determinants(points))[
+            ..., None
+        ]
 
     @property
     def _coarse_points(self) -> Array:
-        coarse, points = self.solutions[0].mesh, self._rule.points
-        if coarse is self.mesh:
-            return points
-        return coarse.weights_of(self.mesh.locate(points), self.parents)
+        cells = np.arange(len(self.parents))
+        return in_parents(self.solutions[0].mesh, self.mesh, self._rule.points, cells, self.parents)
 
     def value_errors(self) -> Array:
         """(cells, terms, members): columns that are as long as ‖u - u_h‖."""

@@ -30,7 +30,9 @@ class PressureNorm(Error):
     def unit(self) -> float:
         """About one over the inf-sup constant, which falls with the width of a long domain."""
         mesh = self.solution.mesh
-        return float(np.sum(np.ptp(mesh.points, axis=0) ** 2) / mesh.volumes.sum())
+        return float(
+            np.sum(np.ptp(mesh.points, axis=0) ** 2) / mesh.volumes.sum() ** (2 / mesh.dimension)
+        )
 
     def own_rounding(self) -> float:
         """The mean of p leaves its rounding in the error, though nothing else depends on it."""

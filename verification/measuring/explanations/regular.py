@@ -9,8 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ....solver import InputError, Mesh
 from ....solver.arrays import Array, sum_by
-from ....solver.mesh.grids import CUBE, REGULAR, glued, rectangles, tetrahedra
-from ....solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
+from ...generation.geometry.standard import IDEAL_CELLS, plainest_meshes
 
 STEPS = 50
 # Of the way to the regular mesh. The whole way may make the domain overlap itself.
@@ -18,21 +17,11 @@ SHARES = 1.0, 0.7, 0.4
 # Diameters within this ratio count as equal.
 EQUAL_SIZES = 1.5
 
-IDEAL_CELLS = {
-    TRIANGLE: Mesh([[0, 0], [1, 0], [0.5, 0.75**0.5]], [[0, 1, 2]], validate=False),
-    QUADRILATERAL: rectangles([0, 1], [0, 1]),
-    TETRAHEDRON: tetrahedra(REGULAR, [[0, 1, 2, 3]]),
-}
-GRIDS = IDEAL_CELLS | {
-    TRIANGLE: Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], validate=False),
-    TETRAHEDRON: glued(CUBE),
-}
-
 
 def is_regular(mesh: Mesh) -> bool:
     """Whether its cells are about equal, and no thinner or more obtuse than those of a grid."""
     return bool(
-        mesh.aspect_ratios.max() <= 1.01 * GRIDS[mesh.shape].aspect_ratios.max()
+        mesh.aspect_ratios.max() <= 1.01 * plainest_meshes(mesh.shape)[-1].aspect_ratios.max()
         and mesh.angles.max() <= 1.01 * np.pi / 2
         and mesh.diameters.max() <= EQUAL_SIZES * mesh.diameters.min()
     )

@@ -173,7 +173,7 @@ def _default_estimators(trial: Trial, plan: Plan) -> list[Estimator]:
 def _guaranteed(estimator: Estimator, trial: Trial) -> bool:
     claimed = any(
         scope.element == trial.case.element
-        and trial.case.mesh.dimension in scope.dimensions
+        and trial.case.mesh.shape in scope.shapes
         and not scope.unmet(trial.problem)
         for scope in map(estimator.scope, estimator.guarantees)
     )

@@ -9,9 +9,8 @@ from ....estimators import Estimator
 from ....estimators.measures import ENERGY
 from ....manufactured.solutions.benchmarks import ARC, BENCHMARKS, Benchmark, benchmark, octagon
 from ....solver import InputError, Interval
-from ....solver.mesh.reference import QUADRILATERAL
-from ....solver.mesh.refinement import Refinement, into_quadrilaterals
-from ....solver.spaces.elements import reference_element
+from ....solver.mesh.refinement import Refinement, into_tensor_cells
+from ....solver.spaces.elements import cells_of, reference_element
 from ...judging.trial import Trial
 from ...storage.case import Case
 from ...storage.files import read_case_file
@@ -72,7 +71,7 @@ def load_subject(
 ) -> StudySubject:
     """The element is that of the benchmark's paper or of the file, if it is among ``elements``.
 
-    For an element on quadrilaterals, each triangle is cut into three.
+    For quadrilaterals or hexahedra, each simplex is cut into one at each corner.
     """
     path, key, named = Path(name), name.strip().lower(), None
     if contrast is not None and key != "octagon":
@@ -87,11 +86,12 @@ def load_subject(
     for estimator in estimators:
         if mismatch := estimator.mismatch(element, case.data.equation, case.mesh.dimension):
             raise InputError(mismatch)
-    if reference_element(element).shape is QUADRILATERAL and not case.mesh.is_quadrilateral:
+    shapes = set(cells_of(element)).intersection(*(each.scope().shapes for each in estimators))
+    if case.mesh.shape.is_affine and case.mesh.shape not in (shapes or cells_of(element)):
         if subject.curved:
             raise InputError(
                 f"{key} has a curved boundary, which needs an element on triangles"
                 "; choose another benchmark"
             )
-        return replace(subject, case=case.refined(into_quadrilaterals(case.mesh), element))
+        return replace(subject, case=case.refined(into_tensor_cells(case.mesh), element))
     return replace(subject, case=replace(case, element=element))

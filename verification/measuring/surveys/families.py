@@ -81,7 +81,7 @@ class _Inquiry:
         self._trials: dict[Case, Trial] = {}
 
     def _cases(self, claim: Claim) -> dict[Case, Phase]:
-        scope = self.estimator.scope(claim).in_dimensions(self._dimension)
+        scope = self.estimator.scope(claim).in_dimensions(self._dimension).parts[0]
         scope, examples = scope._replace(style=claim.style), self._budget.examples
         starts = starts_of(scope, claim, examples) if isinstance(claim, WorstCase) else ()
         count = math.ceil(examples / DRAWN_COST) + (not starts)

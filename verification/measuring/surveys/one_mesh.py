@@ -1,5 +1,6 @@
 """The best constants on one mesh, over all its oscillation-free data."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...judging.growth import BEYOND_WEIGHTS
 from ...library import pools
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import OscillationFreeData, without_data
-from ...library.reference import Extras, Reference, reference_mesh
+from ...library.reference import Extras, Reference, bubble_degrees, reference_mesh
 from ...storage.case import Case
 from .findings import Constants, Largest
 from .witnesses import OTHER_SOLUTION, certified, has_other_solution
@@ -29,19 +30,19 @@ EXTRA_DEGREES, DEPTHS = {2: 5, 3: 4}, (0, 1, 2, 4, 8, 16)
 
 def _finest_reference(problem: AnyProblem, element: str, functions: int) -> Reference:
     """Within the bounds. It is graded toward the nodes at which u may be singular."""
-    mesh, degree = problem.mesh, reference_element(element).degree
+    mesh, degree = problem.mesh, reference_element(element, problem.mesh.shape).degree
     dimension, kappa = mesh.dimension, problem.components[0].kappa
     jumps = np.ptp(kappa[mesh.facet_cells[mesh.interior_facets]], axis=1) > 0
     on_interfaces = mesh.facets[mesh.interior_facets[jumps]]
     nodes = tuple(np.union1d(np.flatnonzero(mesh.on_boundary), on_interfaces).tolist())
-    lowest = degree + dimension + bool(problem.components[0].reaction)
+    lowest = degree + bubble_degrees(mesh) + bool(problem.components[0].reaction)
     higher = range(lowest, degree + EXTRA_DEGREES[dimension] + 1)
     rising = [Reference(each) for each in higher]
     rising += [Reference(higher[-1], nodes, depth) for depth in DEPTHS[1:]]
     chosen = rising[0]
     for reference in rising[1:]:
         points = len(reference_mesh(problem, reference)[1]) * reference.degree**dimension
-        unknowns = points / (2 if dimension == 2 else 6)
+        unknowns = points / (math.factorial(dimension) / mesh.shape.cost)
         if unknowns > MOST_UNKNOWNS[dimension] or points * dimension * functions > MOST_NUMBERS:
             break
         chosen = reference
@@ -51,7 +52,7 @@ def _finest_reference(problem: AnyProblem, element: str, functions: int) -> Refe
 def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
     """The case gives the mesh, the coefficients and the kinds of boundary. Its data is ignored."""
     require_suitable(estimator, case)
-    scope, mesh = estimator.scope()._replace(element=case.element), case.mesh
+    scope, mesh = estimator.scope()._replace(element=case.element).on(case.mesh.shape), case.mesh
     if obstacle := Reliable().obstacle(scope):
         raise NotApplicable(obstacle)
     data = OscillationFreeData(without_data(case), scope)

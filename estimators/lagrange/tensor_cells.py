@@ -1,16 +1,14 @@
-"""For Q1 and Q2, with hanging nodes: the residual estimator, and a guaranteed bound."""
+"""For Q1 and Q2, with hanging nodes: the residual estimator, and guaranteed bounds."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ...solver import NotApplicable, Problem, Solution
-from ...solver.arrays import Array, dot, root_sum
+from ...solver.arrays import Array, root_sum
 from ...solver.data.fields import RefinedField, as_field
-from ...solver.mesh.reference import on_sides
 from ...solver.mesh.refinement import into_simplices
 from ...solver.problem import with_data
-from ...solver.quadrature.modes import edge_modal_transform, mean_squares
 from ...solver.reconstruction.majorant import majorant
 from ...solver.spaces.space import Space
 from ..claims import Equivalent, UpperBound
@@ -18,36 +16,8 @@ from ..contract import Estimate, estimator
 from ..hypotheses import failed_hypothesis
 from ..squares import facet_kappas
 from ..unknown_constants import Efficient, Reliable
-from .general import BOUND_SOURCE, from_majorant
-from .residual import shared_out
-
-# Under the bilinear map ∂u_h/∂n is rational. It is expanded to this degree on each edge.
-EDGE_DEGREE = 8
-
-
-def volume_residuals(solution: Solution) -> Array:
-    """(cells,): ‖f + κ Δu_h‖². Under the bilinear map, Δu_h is a polynomial over (det DF)³."""
-
-    def diffusion(cells: Array, points: Array) -> Array:
-        return -solution.kappa[cells, None] * solution.laplacians_at(points, cells)
-
-    return solution.source.distance(diffusion, degree=4, power=3) ** 2
-
-
-def edge_residuals(solution: Solution) -> Array:
-    """(edges,): ‖[κ ∂n u_h]‖² inside, ‖g - κ ∂n u_h‖² on Neumann edges, and 0 on the others."""
-    mesh, problem = solution.mesh, solution.problem
-    fractions, to_modes = edge_modal_transform(EDGE_DEGREE)
-    squares = mesh.edge_lengths * mean_squares(solution.flux_jumps_at(fractions) @ to_modes.T)
-    if (neumann := problem.neumann_facets).any():
-        edges, cells = mesh.boundary_edges[neumann], mesh.boundary_cells[neumann]
-        points = on_sides(fractions, mesh.shape)[mesh.boundary_sides[neumann]]
-        slopes = dot(solution.gradients_at(points, cells), mesh.edge_normals[edges, None])
-        fluxes = solution.kappa[cells, None] * slopes @ to_modes.T
-        misfits = problem.neumann.projection(EDGE_DEGREE)[neumann] - fluxes
-        squares[edges] = mesh.edge_lengths[edges] * mean_squares(misfits)
-        squares[edges] += problem.neumann.oscillation(EDGE_DEGREE)[neumann] ** 2
-    return squares
+from .general import BOUND_SOURCE, from_majorant, proven
+from .residual import facet_residuals, shared_out, volume_residuals
 
 
 def _on_triangles(solution: Solution) -> tuple[Solution, Array]:
@@ -67,7 +37,7 @@ def _on_triangles(solution: Solution) -> tuple[Solution, Array]:
     return Solution(with_data(like, data.f, dirichlet, data.neumann), space, values), parents
 
 
-def equilibrated(solution: Solution) -> Estimate:
+def equilibrated_on_triangles(solution: Solution) -> Estimate:
     """Prager and Synge's bound, with a flux in RT_k on triangles that part the cells.
 
     On parallelograms u_h is a polynomial on each of those, so every norm is exact.
@@ -79,11 +49,19 @@ def equilibrated(solution: Solution) -> Estimate:
     return replace(estimate, indicators=np.sqrt(np.bincount(parents, bound.indicators**2)))
 
 
+def equilibrated(solution: Solution) -> Estimate:
+    """Prager and Synge's bound on cells of any shape, for the best flux in their own RT_k.
+
+    One global problem gives the flux, so the bound does not rest on the discrete equations.
+    """
+    return from_majorant(proven(solution.problem, majorant(solution, solution.space.element.order)))
+
+
 def residual(solution: Solution) -> Estimate:
-    """η² = Σ_T h_T² ‖f + κ Δu_h‖²/κ + Σ_E h_E ‖J‖²/max κ. The cells at an edge share its term."""
+    """η² = Σ_T h_T² ‖f + κ Δu_h‖²/κ + Σ_E h_E ‖J‖²/max κ. The cells at a facet share its term."""
     mesh, kappa = solution.mesh, solution.kappa
     volume = mesh.diameters**2 / kappa * volume_residuals(solution)
-    jumps = mesh.edge_lengths / facet_kappas(solution) * edge_residuals(solution)
+    jumps = mesh.facet_diameters / facet_kappas(solution) * facet_residuals(solution)
     squares = volume + shared_out(mesh, jumps)
     parts = {"volume": root_sum(volume), "jumps": root_sum(jumps)}
     return Estimate(root_sum(squares), np.sqrt(squares), parts)
@@ -95,11 +73,23 @@ q1_residual, q2_residual = (
         element=element,
         claims=[Equivalent(), Reliable(), Efficient(local=True)],
         handles=["neumann", "hanging-nodes"],
+        dimensions=[2, 3],
         source="the textbook residual estimator",
     )(residual)
     for element in ("Q1", "Q2")
 )
 q1_bound, q2_bound = (
+    estimator(
+        name=f"{element.lower()}.bound",
+        element=element,
+        claims=[UpperBound(source=BOUND_SOURCE)],
+        handles=["neumann", "hanging-nodes", "inexact"],
+        dimensions=[2, 3],
+        source=BOUND_SOURCE,
+    )(equilibrated)
+    for element in ("Q1", "Q2")
+)
+q1_majorant, q2_majorant = (
     estimator(
         name=f"{element.lower()}.majorant",
         element=element,
@@ -108,6 +98,6 @@ q1_bound, q2_bound = (
         handles=["neumann", "hanging-nodes", "inexact"],
         skips={"renumbering": "each cell is cut along the diagonal from its first corner"},
         source=BOUND_SOURCE,
-    )(equilibrated)
+    )(equilibrated_on_triangles)
     for element in ("Q1", "Q2")
 )
