@@ -1,7 +1,8 @@
 """What the adapters to other libraries and programs share."""
 
-from ...solver import InputError, NotApplicable, Solution
-from ...solver.system import AnySolution
+from ...solver import InputError, NotApplicable
+from ...solver.methods.mixed import MixedSolution
+from ...solver.system import AnySolution, SystemSolution
 
 
 class Unavailable(InputError):
@@ -21,12 +22,26 @@ def require_constant_cells(solution: AnySolution, adapter: str) -> None:
         )
 
 
-def require_diffusion(solution: Solution, adapter: str) -> None:
-    if not isinstance(solution, Solution):
-        raise NotApplicable(f"{adapter} is for diffusion, not for {solution.problem.equation}")
-    if not solution.space.element.conforming and solution.element != "CR":
+def is_lagrange(solution: AnySolution) -> bool:
+    """Whether its element is Pk or Qk, continuous or not."""
+    element = solution.space.element
+    return not isinstance(solution, MixedSolution) and (element.conforming or element.discontinuous)
+
+
+def require_nodal_element(solution: AnySolution, adapter: str) -> None:
+    if not is_lagrange(solution) and solution.element != "CR":
         raise NotApplicable(f"{adapter} is for Lagrange elements and CR, not {solution.element}")
+
+
+def require_plain_problem(solution: AnySolution, adapter: str) -> None:
+    """For an adapter that hands over only Neumann data."""
     for feature in sorted(solution.problem.features - {"neumann"}):
         raise NotApplicable(
             f"{adapter} cannot hand over the feature {feature!r}; take it out of handles"
         )
+
+
+def required_flow(solution: AnySolution) -> SystemSolution:
+    if not isinstance(solution, SystemSolution) or not solution.problem.pde.incompressible:
+        raise NotApplicable("p_h is for the Stokes equations")
+    return solution

@@ -8,24 +8,23 @@ from typing import Any
 import basix
 import numpy as np
 
-from ...solver import Solution
 from ...solver.arrays import Array
 from ...solver.data.boundary import BoundaryData
-from .cellwise import corner_weights, side_values, source_values, unit_points
-from .common import Unavailable, require_diffusion
+from ...solver.system import AnySolution
+from .case_message import by_component
+from .cellwise import corner_weights, corners_at, side_values, source_values, unit_points
+from .common import Unavailable, require_nodal_element, require_plain_problem, required_flow
 
 Native = Any
 """An object of DOLFINx or UFL, which need not be installed."""
 DIRICHLET, NEUMANN = 1, 2
-# DOLFINx numbers the corners of a quadrilateral row by row.
-ROW_BY_ROW = [0, 1, 3, 2]
 
 
-def to_dolfinx(solution: Solution, source_degree: int = 4) -> "DolfinxCase":
-    """Hand a solution of diffusion to DOLFINx 0.11, in its real build.
+def to_dolfinx(solution: AnySolution, source_degree: int = 4) -> "DolfinxCase":
+    """Hand a solution to DOLFINx 0.11, in its real build.
 
     Parameters:
-        solution: With CR, P1 to P4, Q1 or Q2, and one κ on each cell.
+        solution: With CR or a Lagrange element, continuous or not, and one κ on each cell.
         source_degree: f and the boundary data are projected onto polynomials of this degree.
 
     Returns:
@@ -41,18 +40,22 @@ def to_dolfinx(solution: Solution, source_degree: int = 4) -> "DolfinxCase":
 
 
 class DolfinxCase:
-    def __init__(self, solution: Solution, source_degree: int) -> None:
+    def __init__(self, solution: AnySolution, source_degree: int) -> None:
         try:
             self._library, self._ufl = import_module("dolfinx"), import_module("ufl")
         except ImportError as error:
             raise Unavailable(
                 f"to_dolfinx needs DOLFINx ({error}): install conda-forge's fenics-dolfinx"
             ) from None
-        require_diffusion(solution, "to_dolfinx")
+        require_nodal_element(solution, "to_dolfinx")
+        require_plain_problem(solution, "to_dolfinx")
         ours = solution.mesh
         self._solution, self._source_degree = solution, source_degree
         self._fem: Native = import_module("dolfinx.fem")
-        self._corners = ROW_BY_ROW if ours.is_quadrilateral else list(range(ours.shape.corners))
+        self._corners = corners_at(
+            ours.shape, np.asarray(basix.geometry(ours.shape.basix))
+        ).tolist()
+        self._value_shape = (ours.dimension,) if solution.problem.pde.vector else ()
         geometry = import_module("basix.ufl").element(
             "Lagrange", ours.shape.name, 1, shape=(ours.dimension,)
         )
@@ -68,8 +71,12 @@ class DolfinxCase:
     @cached_property
     def space(self) -> Native:
         element = self._solution.space.element
+        if element.discontinuous:
+            return self._broken(element.order, self._value_shape)
         family = "Lagrange" if element.conforming else "CR"
-        return self._fem.functionspace(self.mesh, (family, element.order))
+        return self._fem.functionspace(
+            self.mesh, (family, element.order, self._value_shape or None)
+        )
 
     @cached_property
     def u_h(self) -> Native:
@@ -82,20 +89,28 @@ class DolfinxCase:
 
     @cached_property
     def f(self) -> Native:
-        degree = self._source_degree
-        return self._interpolated(
-            self._broken(degree), lambda weights: source_values(self._solution, degree, weights)
-        )
+        solution, degree = self._solution, self._source_degree
+
+        def values_at(weights: Array) -> Array:
+            return by_component(solution, lambda each: source_values(each, degree, weights))
+
+        return self._interpolated(self._broken(degree, self._value_shape), values_at)
+
+    @cached_property
+    def p_h(self) -> Native:
+        """The pressure of a flow, in a discontinuous space."""
+        flow = required_flow(self._solution)
+        return self._interpolated(self._broken(flow.space.element.order - 1), flow.pressure_at)
 
     @cached_property
     def g(self) -> Native:
         """The Neumann data, for integrals over ``ds_neumann``."""
-        return self._on_boundary(self._solution.problem.neumann)
+        return self._joined([each.problem.neumann for each in self._solution.components])
 
     @cached_property
     def u_D(self) -> Native:
         """The Dirichlet data, for integrals over ``ds_dirichlet``."""
-        return self._on_boundary(self._solution.boundary)
+        return self._joined([each.boundary for each in self._solution.components])
 
     @property
     def ds_dirichlet(self) -> Native:
@@ -141,7 +156,7 @@ class DolfinxCase:
         local, element = self._in_our_order(local), space.element.basix_element
 
         def values(weights: Array) -> Array:
-            basis = element.tabulate(0, unit_points(self._solution, weights))[0, ..., 0]
+            basis = element.tabulate(0, unit_points(self._solution.mesh.shape, weights))[0, ..., 0]
             return np.einsum("qn,cn...->cq...", basis, local)
 
         return values
@@ -158,7 +173,8 @@ class DolfinxCase:
 
     def _interpolated(self, space: Native, values_at: Callable[[Array], Array]) -> Native:
         """``values_at`` takes corner weights (q, corners) to values (cells, q, ...)."""
-        values = values_at(corner_weights(self._solution, space.element.interpolation_points))
+        shape = self._solution.mesh.shape
+        values = values_at(corner_weights(shape, space.element.interpolation_points))
         result = self._fem.Function(space)
         result.x.array.reshape(-1, *values.shape[2:])[space.dofmap.list] = values[self._cells]
         return result
@@ -171,12 +187,16 @@ class DolfinxCase:
         facets = basix.topology(shape.basix)[-2]
         return [ours.index({self._corners[vertex] for vertex in facet}) for facet in facets]
 
+    def _joined(self, components: list[BoundaryData]) -> Native:
+        parts = list(map(self._on_boundary, components))
+        return self._ufl.as_vector(parts) if self._value_shape else parts[0]
+
     def _on_boundary(self, data: BoundaryData) -> Native:
         """A cell may have two facets with data, so each side has a function of its own."""
         ufl, degree, cell = self._ufl, self._source_degree, self._solution.mesh.shape.basix
         each = self._interpolated(
             self._broken(degree, (len(self._sides),)),
-            lambda weights: side_values(self._solution, data, degree, weights),
+            lambda weights: side_values(self._solution.mesh, data, degree, weights),
         )
         normal = ufl.classes.ReferenceNormal(self.mesh.ufl_domain())
         return sum(

@@ -4,9 +4,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...solver import Solution
+from ...solver import Mesh, Solution
 from ...solver.arrays import Array, shown_point
+from ...solver.mesh.bilinear import bilinear_derivatives
 from ...solver.mesh.reference import facet_points
+from ...solver.mesh.tensor import TensorCell
 from ...solver.spelling import nearest
 from ...solver.system import AnySolution
 from .case_message import by_component
@@ -46,11 +48,11 @@ class Evaluator:
         mesh = self._mesh
         if DOMAINS[name] == "cell":
             places = np.arange(len(mesh.cells))
-            weights = np.array(request["weights"], dtype=float).reshape(-1, mesh.cells.shape[1])
+            weights = np.array(request["weights"], dtype=float).reshape(-1, self._corners(name))
         else:
             places = np.arange(len(mesh.boundary_facets))
             if "weights" in request or mesh.dimension == 3:
-                weights = np.array(request["weights"], dtype=float).reshape(-1, mesh.dimension)
+                weights = np.array(request["weights"], dtype=float).reshape(-1, self._corners(name))
             else:
                 fractions = np.array(request["fractions"], dtype=float).ravel()
                 weights = np.column_stack([1 - fractions, fractions])
@@ -95,13 +97,18 @@ class Evaluator:
                 )
         return values
 
+    def _corners(self, name: str) -> int:
+        """Of the places where this function is defined."""
+        shape = self._mesh.shape
+        return shape.corners if DOMAINS[name] == "cell" else shape.sides.shape[1]
+
     def _value_shape(self, name: str) -> tuple[int, ...]:
         axes = name.endswith(("gradient", "convection")) + bool(self._solution.problem.pde.vector)
         return (self._mesh.dimension,) * axes
 
     def _size(self, name: str, found: Array) -> float:
         """Beside the values found, which may all be rounding, those at the middle of each place."""
-        corners = self._mesh.cells.shape[1] if DOMAINS[name] == "cell" else self._mesh.dimension
+        corners = self._corners(name)
         inside = self({"evaluate": name, "weights": np.full(corners, 1 / corners)})
         values = np.abs(np.append(found, inside))
         return float(values.max(initial=0, where=np.isfinite(values)))
@@ -143,17 +150,32 @@ def _values(name: str, places: Array, weights: Array, solution: Solution) -> Arr
 
 def _tangential_gradients(solution: Solution, facets: Array, weights: Array) -> Array:
     """(facets, q, d): of u_D, from its values on the facet. A normal part would give away ∇u."""
-    mesh, d = solution.mesh, solution.mesh.dimension
     nodes = np.polynomial.chebyshev.chebpts2(STENCIL_DEGREE + 1)
     basis = np.polynomial.chebyshev.chebfit(nodes, np.eye(len(nodes)), STENCIL_DEGREE)
     stencil = np.polynomial.chebyshev.chebval(-1, np.polynomial.chebyshev.chebder(basis))
     steps = STENCIL_LENGTH * (nodes[:, None] + 1) / 2
-    weights = np.broadcast_to(weights, (len(facets), *weights.shape[-2:]))[:, :, None, None]
-    rays = weights + steps * (np.eye(d)[:, None] - weights)
-    values = solution.boundary.values(facet_points(rays.reshape(len(facets), -1, d)), facets)
-    values = values.reshape(rays.shape[:-1])
+    weights = np.broadcast_to(weights, (len(facets), *weights.shape[-2:]))
+    rays, tangents = _rays(solution.mesh, facets, weights, steps)
+    points = facet_points(rays.reshape(len(facets), -1, rays.shape[-1]))
+    values = solution.boundary.values(points, facets).reshape(rays.shape[:-1])
     # The slopes toward the corners are the values there of the tangent function.
     slopes = (values - values[..., :1]) @ stencil * (2 / STENCIL_LENGTH)
+    rises = slopes[..., 1:] - slopes[..., :1]
+    return (np.linalg.pinv(tangents) @ rises[..., None])[..., 0]
+
+
+def _rays(mesh: Mesh, facets: Array, weights: Array, steps: Array) -> tuple[Array, Array]:
+    """Weights (facets, q, d, steps, k) on the way to d corners of each facet; and the tangents
+    (facets, q, d - 1, d) that stand for the edges from the first of those to the others.
+    """
     corners = mesh.points[mesh.facets[mesh.boundary_facets[facets]]]
-    inverse = np.linalg.pinv(corners[:, 1:] - corners[:, :1])
-    return (slopes[..., 1:] - slopes[..., :1]) @ inverse.swapaxes(1, 2)
+    offsets, starts = (corners - corners[:, :1])[:, None], weights[:, :, None, None]
+    if mesh.shape.has_flat_facets:
+        return starts + steps * (np.eye(mesh.dimension)[:, None] - starts), offsets[:, :, 1:]
+    # A straight line would leave a twisted face, so these are straight on the reference square.
+    face = mesh.shape.face
+    assert isinstance(face, TensorCell)
+    starts, ends = face.coordinates(starts), face.vertices[face.corner_simplices[0], None]
+    return face.weights(starts + steps * (ends - starts)), 2 * bilinear_derivatives(
+        weights
+    ) @ offsets

@@ -35,7 +35,7 @@ def freefem(
         program: By default ``FreeFem++``.
         timeout: In the program's own seconds, for one case.
         quadrature: The degree of its rules: at most 5, which is that of FreeFEM's default.
-        declaration: As for ``estimator``: diffusion in the plane, with P1, P2 or CR.
+        declaration: As for ``estimator``: diffusion on triangles, with P1, P2 or CR.
 
     Returns:
         The estimator.
@@ -57,6 +57,9 @@ def freefem(
         folder=file.parent,
         variables={"FF_INCLUDEPATH": includes},
     ).declared(quadrature=quadrature, **declaration)
+    for shape in declared.scope().shapes:
+        if not shape.is_affine:
+            raise InputError(f"FreeFEM has no {shape.plural}; freefem is for triangles")
     if (declared.quadrature or QUADRATURE + 1) > QUADRATURE:
         raise InputError(f"FreeFEM gets data of degree 2, so quadrature is {QUADRATURE} at most")
     if (declared.equation, declared.dimensions) != (DEFAULT, (2,)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...solver import Mesh
 from ...solver.arrays import EPSILON, Array, dot
+from ...solver.mesh.tensor import TensorCell
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -56,12 +57,36 @@ class Locator:
     def _distances(self, x: Array, places: Array) -> Array:
         """How far each point lies outside its place, in heights of the cell."""
         mesh, cells = self._mesh, self.cells[places]
+        if not mesh.shape.has_flat_facets:
+            return self._gaps(x, places) / mesh.heights[cells]
         starts = mesh.corners[cells][:, mesh.shape.sides[:, 0]]
         beyond = dot(x[:, None] - starts, mesh.side_normals[cells])
         distances = beyond.max(axis=1).clip(0)
         if self._sides is not None:
             distances = np.maximum(distances, -beyond[np.arange(len(x)), self._sides[places]])
         return distances / mesh.heights[cells]
+
+    def _gaps(self, x: Array, places: Array) -> Array:
+        """From each point to the image of the nearest point of its place's reference cell."""
+        mesh, shape, cells = self._mesh, self._mesh.shape, self.cells[places]
+        assert isinstance(shape, TensorCell)
+        # Inverting the map is dear, and a place lies within the box round its corners.
+        corners = mesh.corners[cells] - x[:, None]
+        if self._sides is not None:
+            corners = np.take_along_axis(corners, shape.sides[self._sides[places], :, None], axis=1)
+        outside = np.maximum(corners.min(axis=1), -corners.max(axis=1)).max(axis=1)
+        near = np.flatnonzero(outside <= (REACH + self._rounding[places]) * mesh.heights[cells])
+        gaps = np.full(len(x), np.inf)
+        if not len(near):
+            return gaps
+        x, places, cells = x[near, None], places[near], cells[near]
+        nearest = shape.coordinates(mesh.weights_of(x, cells)).clip(-1, 1)
+        if self._sides is not None:
+            outward = np.sign(shape.side_vectors[self._sides[places], None])
+            nearest = np.where(outward == 0, nearest, outward)
+        offsets = shape.weights(nearest) @ (mesh.corners[cells] - x)
+        gaps[near] = np.linalg.norm(offsets[:, 0], axis=1)
+        return gaps
 
     @cached_property
     def _rounding(self) -> Array:
@@ -70,9 +95,9 @@ class Locator:
 
     @cached_property
     def _trees(self) -> list[tuple[Array, "KDTree", float]]:
+        """One for each size of cell, so that a graded mesh gives a point few candidates."""
         from scipy.spatial import KDTree
 
-        """One for each size of cell, so that a graded mesh gives a point few candidates."""
         centres, sizes = self._mesh.centroids[self.cells], self._mesh.diameters[self.cells]
         levels = np.floor(np.log2(sizes))
         groups = [np.flatnonzero(levels == level) for level in np.unique(levels)]

@@ -7,23 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import Solution
 from ...solver.arrays import Array
-from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE, facet_points
+from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE, facet_points
+from ...solver.system import AnySolution
+from .case_message import by_component
 from .cellwise import corner_weights, source_values, unit_points
-from .common import Unavailable, require_diffusion
+from .common import Unavailable, require_nodal_element, require_plain_problem, required_flow
 
 Native = Any
 """An object of PyMFEM, which need not be installed."""
 DIRICHLET, NEUMANN = 1, 2
-ADD_CELL = {TRIANGLE: "AddTriangle", QUADRILATERAL: "AddQuad", TETRAHEDRON: "AddTet"}
+# What adds a cell, and what adds a facet on the boundary. MFEM orders their corners as we do.
+ADDERS = {
+    TRIANGLE: ("AddTriangle", "AddBdrSegment"),
+    QUADRILATERAL: ("AddQuad", "AddBdrSegment"),
+    TETRAHEDRON: ("AddTet", "AddBdrTriangle"),
+    HEXAHEDRON: ("AddHex", "AddBdrQuad"),
+}
 
 
-def to_mfem(solution: Solution, source_degree: int = 4) -> "MfemCase":
-    """Hand a solution of diffusion to MFEM, in the serial build ``mfem.ser``.
+def to_mfem(solution: AnySolution, source_degree: int = 4) -> "MfemCase":
+    """Hand a solution to MFEM, in the serial build ``mfem.ser``.
 
     Parameters:
-        solution: With CR, P1 to P4, Q1 or Q2, and one κ on each cell.
+        solution: With CR or a Lagrange element, continuous or not, and one κ on each cell.
         source_degree: f is projected onto polynomials of this degree.
 
     Returns:
@@ -41,17 +48,20 @@ def to_mfem(solution: Solution, source_degree: int = 4) -> "MfemCase":
 
 
 class MfemCase:
-    def __init__(self, solution: Solution, source_degree: int) -> None:
+    def __init__(self, solution: AnySolution, source_degree: int) -> None:
         try:
             self._library: Native = import_module("mfem.ser")
         except ImportError as error:
             raise Unavailable(
                 f"to_mfem needs PyMFEM ({error}): install hypercircle's extra 'mfem'"
             ) from None
-        require_diffusion(solution, "to_mfem")
+        require_nodal_element(solution, "to_mfem")
+        require_plain_problem(solution, "to_mfem")
         mfem, element, d = self._library, solution.space.element, solution.mesh.dimension
         if element.conforming:
             collection = mfem.H1_FECollection(element.order, d)
+        elif element.discontinuous:
+            collection = mfem.L2_FECollection(element.order, d)
         elif d == 2:
             collection = mfem.CrouzeixRaviartFECollection()
         else:
@@ -61,7 +71,9 @@ class MfemCase:
         self._kept: list[Native] = [collection]
         kappas, materials = np.unique(solution.kappa, return_inverse=True)
         self.mesh: Native = self._mesh(materials + 1)
-        self.space: Native = mfem.FiniteElementSpace(self.mesh, collection)
+        self.space: Native = mfem.FiniteElementSpace(
+            self.mesh, collection, len(solution.components)
+        )
         self.kappa: Native = mfem.PWConstCoefficient(mfem.Vector(kappas))
         self.dirichlet: Native = mfem.intArray([1, 0][: self.mesh.bdr_attributes.Max()])
         """A marker of boundary attributes, as is ``neumann``."""
@@ -78,23 +90,41 @@ class MfemCase:
 
     @cached_property
     def f(self) -> Native:
-        degree = self._source_degree
-        return self._cellwise(degree, lambda at: source_values(self._solution, degree, at))
+        solution, degree = self._solution, self._source_degree
+
+        def values_at(weights: Array) -> Array:
+            return by_component(solution, lambda each: source_values(each, degree, weights))
+
+        return self._cellwise(degree, values_at)
+
+    @cached_property
+    def p_h(self) -> Native:
+        """The pressure of a flow, as a coefficient."""
+        flow = required_flow(self._solution)
+        return self._cellwise(flow.space.element.order - 1, flow.pressure_at)
 
     @cached_property
     def g(self) -> Native:
         """The Neumann data, as a coefficient on the boundary elements."""
-        mesh, neumann = self._solution.mesh, self._solution.problem.neumann
+        mfem, solution, mesh = self._library, self._solution, self._solution.mesh
 
-        class Flux(self._library.PyCoefficientBase):
+        def values(transformation: Native, point: Native) -> Array:
+            facet = np.array([transformation.ElementNo])
+            x = np.array(transformation.Transform(point)).reshape(1, 1, -1)
+            weights = mesh.weights_of(x, mesh.boundary_cells[facet])
+            points = facet_points(weights[..., mesh.shape.sides[mesh.boundary_sides[facet[0]]]])
+            return by_component(solution, lambda each: each.problem.neumann.values(points, facet))
+
+        class Flux(mfem.PyCoefficientBase):
             def Eval(self, transformation: Native, point: Native) -> float:
-                facet = np.array([transformation.ElementNo])
-                x = np.array(transformation.Transform(point)).reshape(1, 1, -1)
-                weights = mesh.weights_of(x, mesh.boundary_cells[facet])
-                on_facet = weights[..., mesh.shape.sides[mesh.boundary_sides[facet[0]]]]
-                return neumann.values(facet_points(on_facet), facet).item()
+                return values(transformation, point).item()
 
-        return Flux(0)
+        class Traction(mfem.VectorPyCoefficientBase):
+            def Eval(self, result: Native, transformation: Native, point: Native) -> None:
+                result.SetSize(mesh.dimension)
+                result.GetDataArray()[:] = values(transformation, point).ravel()
+
+        return Traction(mesh.dimension, 0) if solution.problem.pde.vector else Flux(0)
 
     def function(self, function: Native) -> Callable[[Array], Array]:
         """A grid function or a coefficient, for ``Estimate``'s ``u_h``, ``potential`` or ``flux``.
@@ -108,7 +138,7 @@ class MfemCase:
             kind = mfem.VectorGridFunctionCoefficient if vector else mfem.GridFunctionCoefficient
             function = kind(function)
         shape = (function.GetVDim(),) if isinstance(function, mfem.VectorCoefficient) else ()
-        broken = self._broken(max(self._source_degree, self._solution.degree), *shape)
+        broken = self._broken(max(self._source_degree, self._solution.space.element.order), *shape)
         broken.ProjectCoefficient(function)
         local = broken.GetDataArray().reshape(*shape, self.mesh.GetNE(), -1).copy()
         element = broken.FESpace().GetFE(0)
@@ -116,7 +146,7 @@ class MfemCase:
         def values(weights: Array) -> Array:
             point, row = mfem.IntegrationPoint(), mfem.Vector(element.GetDof())
             basis = np.empty((len(weights), row.Size()))
-            for index, unit in enumerate(unit_points(self._solution, weights)):
+            for index, unit in enumerate(unit_points(self._solution.mesh.shape, weights)):
                 point.Set3(*np.pad(unit, (0, 3 - len(unit))).tolist())
                 element.CalcShape(point, row)
                 basis[index] = row.GetDataArray()
@@ -133,13 +163,18 @@ class MfemCase:
         return function
 
     def _cellwise(self, degree: int, values_at: Callable[[Array], Array]) -> Native:
-        """The coefficient whose values (cells, q) at corner weights (q, corners) are given."""
-        function = self._broken(degree)
-        rule = function.FESpace().GetFE(0).GetNodes()
+        """The coefficient whose values (cells, q[, d]) at corner weights (q, corners) are given."""
+        mfem, shape = self._library, self._solution.mesh.shape
+        scalar = self._broken(degree)
+        rule = scalar.FESpace().GetFE(0).GetNodes()
         nodes = [(each.x, each.y, each.z) for each in map(rule.IntPoint, range(rule.GetNPoints()))]
-        weights = corner_weights(self._solution, np.array(nodes)[:, : self.mesh.Dimension()])
-        function.GetDataArray()[:] = values_at(weights).ravel()
-        return self._library.GridFunctionCoefficient(function)
+        values = values_at(corner_weights(shape, np.array(nodes)[:, : shape.dimension]))
+        if values.ndim == 2:
+            scalar.GetDataArray()[:] = values.ravel()
+            return mfem.GridFunctionCoefficient(scalar)
+        vector = self._broken(degree, shape.dimension)
+        vector.GetDataArray()[:] = np.moveaxis(values, 2, 0).ravel()
+        return mfem.VectorGridFunctionCoefficient(vector)
 
     def _mesh(self, attributes: Array) -> Native:
         ours, d = self._solution.mesh, self._solution.mesh.dimension
@@ -147,10 +182,9 @@ class MfemCase:
         mesh = self._library.Mesh(d, len(ours.points), len(ours.cells), len(facets))
         for point in ours.points.tolist():
             mesh.AddVertex(*point)
-        add_cell = getattr(mesh, ADD_CELL[ours.shape])
+        add_cell, add_facet = (getattr(mesh, name) for name in ADDERS[ours.shape])
         for row in np.column_stack([ours.cells, attributes]).tolist():
             add_cell(*row)
-        add_facet = mesh.AddBdrSegment if d == 2 else mesh.AddBdrTriangle
         kinds = np.where(self._solution.problem.neumann_facets, NEUMANN, DIRICHLET)
         for row in np.column_stack([facets, kinds]).tolist():
             add_facet(*row)

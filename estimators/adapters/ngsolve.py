@@ -1,21 +1,29 @@
 """A solution as NGSolve's mesh, space, coefficient functions and grid function."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ...solver import NotApplicable, Solution
+from ...solver import NotApplicable, Solution, cell_rule
 from ...solver.arrays import Array
 from ...solver.data.fields import Field
+from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ...solver.methods.mixed import MixedSolution
-from ...solver.quadrature.modes import modal_transform, mode_degree
-from ...solver.system import AnySolution, SystemSolution
-from .common import Unavailable, require_constant_cells
+from ...solver.system import AnySolution
+from .cellwise import source_values
+from .common import Unavailable, require_constant_cells, require_nodal_element, required_flow
 
 Native = Any
 """An object of NGSolve, whose stubs leave out most of what it has."""
+# Where the corners of a cell lie on NGSolve's reference cell.
+REFERENCE_CORNERS = {
+    TRIANGLE: np.eye(3, 2),
+    QUADRILATERAL: (QUADRILATERAL.vertices + 1) / 2,
+    TETRAHEDRON: np.eye(4, 3),
+    HEXAHEDRON: (HEXAHEDRON.vertices + 1) / 2,
+}
 
 
 def to_ngsolve(solution: AnySolution, source_degree: int = 6) -> "NgsolveCase":
@@ -47,8 +55,8 @@ class NgsolveCase:
                 "to_ngsolve needs NGSolve: install hypercircle's extra 'ngsolve'"
             ) from None
         require_constant_cells(solution, "to_ngsolve")
-        if solution.mesh.is_quadrilateral:
-            raise NotApplicable("to_ngsolve is for simplices")
+        if not isinstance(solution, MixedSolution):
+            require_nodal_element(solution, "to_ngsolve")
         self._library: Native = ngsolve
         self._solution, self._source_degree = solution, source_degree
         self._problem = solution.components[0].problem
@@ -61,23 +69,23 @@ class NgsolveCase:
         if isinstance(solution, MixedSolution):
             return library.HDiv(self.mesh, order=0, RT=True, dirichlet="neumann")
         if element.discontinuous:
-            return library.L2(self.mesh, order=solution.degree, dgjumps=True)
+            return library.L2(self.mesh, order=element.order, dgjumps=True)
         if not element.conforming:
             scalar = library.FESpace("nonconforming", self.mesh, dirichlet="dirichlet")
             return library.VectorValued(scalar) if vector else scalar
         kind = library.VectorH1 if vector else library.H1
-        return kind(self.mesh, order=solution.degree, dirichlet="dirichlet")
+        return kind(self.mesh, order=element.order, dirichlet="dirichlet")
 
     @cached_property
     def kappa(self) -> Native:
-        return self._piecewise(self._solution.kappa[:, None])
+        return self._constants(self._solution.kappa)
 
     @cached_property
     def kappa_tensor(self) -> Native:
         """κ K, as a matrix."""
         d = self._problem.mesh.dimension
         entries = self._problem.times_tensor(np.eye(d) * self._problem.kappa[:, None, None])
-        listed = tuple(map(self._piecewise, entries.reshape(-1, 1, d * d).transpose(2, 0, 1)))
+        listed = tuple(map(self._constants, entries.reshape(-1, d * d).T))
         return self._library.CF(listed, dims=(d, d))
 
     @cached_property
@@ -94,8 +102,10 @@ class NgsolveCase:
 
     @cached_property
     def f(self) -> Native:
-        parts = self._solution.components
-        return self._joined([each.source.projection(self._source_degree) for each in parts])
+        degree, parts = self._source_degree, self._solution.components
+        return self._joined(
+            [self._piecewise(degree, partial(source_values, each, degree)) for each in parts]
+        )
 
     @cached_property
     def convection(self) -> Native:
@@ -108,7 +118,7 @@ class NgsolveCase:
 
     @cached_property
     def goal(self) -> Native:
-        return self._piecewise(self._projected(self._problem.required_goal))
+        return self._projected(self._problem.required_goal)
 
     @cached_property
     def u_h(self) -> Native:
@@ -117,43 +127,47 @@ class NgsolveCase:
         For RT0 it is the constant on each cell.
         """
         if isinstance(self._solution, MixedSolution):
-            return self._piecewise(self._solution.cell_values[:, None])
-        return self._in_space(list(map(_modes, self._solution.components)))
+            return self._constants(self._solution.cell_values)
+        return self._in_space(list(map(self._broken, self._solution.components)))
 
     @cached_property
     def z_h(self) -> Native:
         """The dual solution of the goal, in ``space``."""
-        return self._in_space([_modes(self._solution.components[0].dual)])
+        return self._in_space([self._broken(self._solution.components[0].dual)])
 
     @cached_property
     def sigma_h(self) -> Native:
         """The flux of RT0, in ``space``."""
         if not isinstance(solution := self._solution, MixedSolution):
             raise NotApplicable("sigma_h is for the element RT0")
-        fluxes = solution.kappa[:, None, None] * self._problem.times_tensor(solution.gradient_modes)
-        return self._in_space(list(fluxes.transpose(2, 0, 1)))
+
+        def along(axis: int) -> Native:
+            return self._piecewise(1, lambda points: solution.fluxes_at(points)[..., axis])
+
+        return self._in_space(list(map(along, range(solution.mesh.dimension))))
 
     @cached_property
     def p_h(self) -> Native:
         """The pressure of a flow."""
-        solution = self._solution
-        if not isinstance(solution, SystemSolution) or not solution.problem.pde.incompressible:
-            raise NotApplicable("p_h is for the Stokes equations")
-        points, to_modes = modal_transform(solution.degree - 1)
-        return self._piecewise(solution.pressure_at(points) @ to_modes.T)
+        flow = required_flow(self._solution)
+        return self._piecewise(flow.space.element.order - 1, flow.pressure_at)
 
-    def _projected(self, field: Field) -> Array:
+    def _projected(self, field: Field) -> Native:
         degree = (
             self._source_degree if field.degree is None else min(field.degree, self._source_degree)
         )
-        points, to_modes = modal_transform(degree, field.mesh.shape)
-        return field(field.mesh.locate(points)) @ to_modes.T
+        return self._piecewise(degree, lambda points: field(field.mesh.locate(points)))
 
-    def _joined(self, components: list[Array]) -> Native:
-        parts = tuple(map(self._piecewise, components))
-        return parts[0] if len(parts) == 1 else self._library.CF(parts)
+    def _constants(self, values: Array) -> Native:
+        return self._piecewise(0, lambda _: values[:, None])
 
-    def _in_space(self, components: list[Array]) -> Native:
+    def _broken(self, function: Solution) -> Native:
+        return self._piecewise(function.space.element.order, function.values_at)
+
+    def _joined(self, components: list[Native]) -> Native:
+        return components[0] if len(components) == 1 else self._library.CF(tuple(components))
+
+    def _in_space(self, components: list[Native]) -> Native:
         result = self._library.GridFunction(self.space)
         result.Set(self._joined(components))
         return result
@@ -168,35 +182,35 @@ class NgsolveCase:
 
         return values
 
+    def _on_reference_cell(self, points: Array) -> list[tuple[float, ...]]:
+        return list(map(tuple, (points @ REFERENCE_CORNERS[self._solution.mesh.shape]).tolist()))
+
     def _mapped(self, points: Array) -> Native:
-        """NGSolve's reference coordinates are the weights of a cell's corners but the last."""
-        rule = self._library.IntegrationRule(
-            list(map(tuple, points[:, :-1].tolist())), [1.0] * len(points)
-        )
+        rule = self._library.IntegrationRule(self._on_reference_cell(points), [1.0] * len(points))
         return self.mesh.MapToAllElements(rule, self._library.VOL)
 
-    def _piecewise(self, modes: Array) -> Native:
-        """The L2 grid function of a piecewise polynomial in modes (cells, modes)."""
-        count, shape = modes.shape[1], self._solution.mesh.shape
-        degree = mode_degree(count, shape)
-        result = self._library.GridFunction(
-            self._library.L2(self.mesh, order=degree, all_dofs_together=True)
-        )
-        vector, (points, to_modes) = (
-            result.vec.FV().NumPy().reshape(-1, count),
-            modal_transform(degree, shape),
-        )
-        # Its basis depends on the order of a cell's node numbers, so it is read off cell by cell.
-        basis, mapped = np.empty((len(modes), count, count)), self._mapped(points)
-        for index, unit in enumerate(np.eye(count)):
-            vector[:] = unit
-            basis[..., index] = result(mapped).reshape(len(modes), -1) @ to_modes.T
-        vector[:] = np.linalg.solve(basis, modes[..., None])[..., 0]
+    def _piecewise(self, order: int, values_at: Callable[[Array], Array]) -> Native:
+        """The L2 grid function that is nearest, on the reference cell, to the function whose
+        values (cells, q) at corner weights (q, corners) are given.
+        """
+        library, mesh = self._library, self._solution.mesh
+        space = library.L2(self.mesh, order=order, all_dofs_together=True)
+        result = library.GridFunction(space)
+        vector = result.vec.FV().NumPy().reshape(len(mesh.cells), -1)
+        points, weights = cell_rule(2 * order, mesh.shape)
+        values, roots = values_at(points), np.sqrt(weights)[:, None]
+        # Its basis may depend on the order of a cell's node numbers. The cells that have the same
+        # one are those on which the same arbitrary coefficients give the same values.
+        vector[:] = np.sin(1 + np.arange(vector.shape[1]))
+        samples = result(self._mapped(points)).reshape(len(vector), -1)
+        _, firsts, kinds = np.unique(samples, axis=0, return_index=True, return_inverse=True)
+        places = self._on_reference_cell(points)
+        for kind, first in enumerate(firsts.tolist()):
+            element = space.GetFE(library.ElementId(library.VOL, first))
+            basis = np.array([element.CalcShape(*place).NumPy() for place in places])
+            alike = kinds.ravel() == kind
+            vector[alike] = np.linalg.lstsq(roots * basis, roots * values[alike].T)[0].T
         return result
-
-
-def _modes(function: Solution) -> Array:
-    return function.coefficients[function.space.dofs] @ function.space.element.value_modes.T
 
 
 def _netgen_mesh(solution: AnySolution) -> Native:

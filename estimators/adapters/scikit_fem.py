@@ -2,20 +2,26 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from types import ModuleType
+from typing import Any
 
+import basix
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...solver import NotApplicable, cell_rule
 from ...solver.arrays import Array
-from ...solver.mesh.reference import QUADRILATERAL, TETRAHEDRON, TRIANGLE
+from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ...solver.methods.mixed import MixedSolution
-from ...solver.system import AnySolution, SystemSolution
-from .common import Unavailable, require_constant_cells
+from ...solver.system import AnySolution
+from .cellwise import corners_at, unit_points
+from .common import Unavailable, is_lagrange, require_constant_cells, required_flow
 
-CELL_NAMES = {TRIANGLE: "Tri", QUADRILATERAL: "Quad", TETRAHEDRON: "Tet"}
-# Where scikit-fem's differ from ours.
-ELEMENT_NAMES = {"Q1": "1", "Q2": "2", "DG1": "P1", "DG2": "P2", "DG3": "P3", "TH": "P2"}
+CELL_NAMES = {TRIANGLE: "Tri", QUADRILATERAL: "Quad", TETRAHEDRON: "Tet", HEXAHEDRON: "Hex"}
+# How the name of a Lagrange element goes on, before its order.
+FAMILY_NAMES = {"P": "P", "Q": ""}
+# Elements of any order. Neighbours may disagree on their signs, so they serve only for DG.
+HIERARCHICAL = {QUADRILATERAL: "ElementQuadP"}
 
 
 def to_skfem(solution: AnySolution, intorder: int = 12) -> "SkfemCase":
@@ -35,6 +41,17 @@ def to_skfem(solution: AnySolution, intorder: int = 12) -> "SkfemCase":
     return SkfemCase(solution, intorder)
 
 
+def _scalar_element(skfem: ModuleType, solution: AnySolution) -> Any:
+    shape, element, name = solution.mesh.shape, solution.space.element, solution.element
+    if is_lagrange(solution):
+        name = f"{FAMILY_NAMES[shape.family]}{element.order}"
+    if build := getattr(skfem, f"Element{CELL_NAMES[shape]}{name}", None):
+        return build()
+    if element.discontinuous and shape in HIERARCHICAL:
+        return getattr(skfem, HIERARCHICAL[shape])(element.order)
+    raise NotApplicable(f"scikit-fem has no {solution.element} on {shape.plural}")
+
+
 class SkfemCase:
     def __init__(self, solution: AnySolution, intorder: int) -> None:
         try:
@@ -45,23 +62,24 @@ class SkfemCase:
             ) from None
         require_constant_cells(solution, "to_skfem")
         self._solution, self._problem = solution, solution.components[0].problem
-        ours, kind = solution.mesh, CELL_NAMES[solution.mesh.shape]
-        name = ELEMENT_NAMES.get(solution.element, solution.element)
-        if not hasattr(skfem, f"Element{kind}{name}"):
-            raise NotApplicable(f"scikit-fem has no {solution.element} on {ours.shape.plural}")
-        self.mesh = getattr(skfem, f"Mesh{kind}")(ours.points.T.copy(), ours.cells.T.copy())
-        self.element = self._scalar = getattr(skfem, f"Element{kind}{name}")()
+        ours, shape = solution.mesh, solution.mesh.shape
+        kind = CELL_NAMES[shape]
+        self.element = self._scalar = _scalar_element(skfem, solution)
+        cells = ours.cells[:, corners_at(shape, self._scalar.refdom.p.T)]
+        self.mesh = getattr(skfem, f"Mesh{kind}")(ours.points.T.copy(), cells.T.copy())
         if solution.element.startswith("DG"):
             self.element = skfem.ElementDG(self._scalar)
         elif solution.problem.pde.vector:
             self.element = skfem.ElementVector(self._scalar)
-        # Its own rules for tetrahedra end at a low degree.
-        points, weights = cell_rule(intorder, ours.shape)
-        rule = (points.T[1:], weights / 6) if ours.dimension == 3 else None
+        rule = None
+        if ours.dimension == 3:
+            # Its own rules for tetrahedra end at a low degree.
+            points, weights = cell_rule(intorder, shape)
+            rule = unit_points(shape, points).T, weights * basix.cell.volume(shape.basix)
         self.basis = skfem.Basis(self.mesh, self.element, intorder=intorder, quadrature=rule)
         self.kappa: Array = solution.kappa
         """(cells,): a vector of ``basis.with_element(ElementTriP0())``."""
-        # scikit-fem sorts each cell's nodes. This takes its corner weights to ours.
+        # scikit-fem sorts a simplex's nodes. This takes its corner weights to ours.
         self._to_ours = 1.0 * (self.mesh.t.T[:, :, None] == ours.cells[:, None])
 
     def _corner_weights(self, points: Array) -> Array:
@@ -70,8 +88,15 @@ class SkfemCase:
         return np.transpose([hats.lbasis(points, i)[0] for i in corners]) @ self._to_ours
 
     def _vector(self, function: AnySolution) -> Array:
-        vector, nodes = np.empty(self.basis.N), self._corner_weights(self._scalar.doflocs.T)
-        vector[self.basis.element_dofs.T] = function.values_at(nodes).reshape(len(nodes), -1)
+        vector, nodes = np.empty(self.basis.N), self._scalar.doflocs.T
+        if np.isfinite(nodes).all():
+            local = function.values_at(self._corner_weights(nodes))
+        else:
+            # A hierarchical element has no nodes, so it interpolates at ours.
+            nodes = unit_points(function.mesh.shape, function.space.element.nodes).T
+            shapes = np.array([self._scalar.lbasis(nodes, i)[0] for i in range(nodes.shape[1])])
+            local = function.values_at(self._corner_weights(nodes)) @ np.linalg.inv(shapes)
+        vector[self.basis.element_dofs.T] = local.reshape(len(local), -1)
         return vector
 
     @cached_property
@@ -98,12 +123,7 @@ class SkfemCase:
     @cached_property
     def p_h(self) -> Array:
         """The pressure of a flow: at the nodes for TH, and on the cells for CR."""
-        if (
-            not isinstance(self._solution, SystemSolution)
-            or not self._solution.problem.pde.incompressible
-        ):
-            raise NotApplicable("p_h is for the Stokes equations")
-        mesh, values = self._solution.mesh, self._solution.pressure_values
+        mesh, values = self._solution.mesh, required_flow(self._solution).pressure_values
         if values.ndim == 1:
             return values
         if len(mesh.touching_nodes):

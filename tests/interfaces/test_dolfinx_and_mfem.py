@@ -92,7 +92,7 @@ def test_mfem(element):
 def test_what_an_adapter_cannot_hand_over_is_declined(adapter):
     with pytest.raises(NotApplicable, match="the feature 'reaction'"):
         adapter(make_case("P1", square(), f=1.0, reaction=1.0).solve())
-    for element in "RQ1", "DG1", "RT0":
+    for element in "RQ1", "RT0":
         with pytest.raises(NotApplicable, match=element):
             adapter(mixed_solution(element))
 

@@ -169,6 +169,8 @@ def test_freefem_gets_the_solution_and_the_data(element):
         (matlab, "mine.m", {"path": ["nowhere"]}, "there is no folder"),
         (matlab, "mine.m", {"program": "no-such-program"}, "'no-such-program' is not found"),
         (freefem, "mine.m", {"element": "P3"}, "not for P3"),
+        (freefem, "mine.m", {"element": "Q1", "dimensions": [3]}, "has no hexahedra"),
+        (freefem, "mine.m", {"element": "DG1", "cells": ["quadrilateral"]}, "no quadrilaterals"),
         (freefem, "mine.m", {"quadrature": None}, "5 at most"),
         (freefem, "mine.m", {"dimensions": [2, 3]}, "in the plane"),
         (freefem, "mine.m", {"handles": ["reaction"]}, "'reaction'"),
