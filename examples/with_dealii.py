@@ -11,8 +11,10 @@ kelly = external(
     [Path(__file__).parent / "kelly/build/kelly"],
     binary=True,
     element="Q1",
-    claims=[Reliable(up_to="patch-oscillation"), Efficient()],
+    # Jumps alone can be reliable only where Δu_h = 0, as on rectangles and boxes.
+    claims=[Reliable(up_to="patch-oscillation", assumes=["rectangles"]), Efficient()],
     assumes=["unit-kappa"],
     handles=["neumann", "hanging-nodes"],
+    dimensions=[2, 3],
     quadrature=3,
 )

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from tensor_meshes import hanging, turned, twisted
 
 from codes import mixed_solution, needs
-from hypercircle.estimators import external
+from hypercircle.estimators import external, get
 from hypercircle.estimators.adapters.scripts import INCLUDE
-from hypercircle.solver import edge_rule
+from hypercircle.solver import Mesh, NotApplicable, edge_rule, refine
+from hypercircle.solver.mesh.hexahedron import FACE
 from support import ROOT, command, make_case, square
 
 PLAIN = """
@@ -25,7 +27,8 @@ int main() {
     }
     std::vector<double> values = c.evaluate("f", corners).numbers;
     for (std::size_t k = 0; k < values.size(); ++k) values[k] *= c["kappa"](k);
-    if (c["cells"].rows() == 2) c.enclose(-INFINITY, c["eigenvalue"](0));
+    if (c["element"].text == "P2") c.decline("no \\"P2\\"");
+    else if (c["cells"].rows() == 2) c.enclose(-INFINITY, c["eigenvalue"](0));
     else c.answer(values);
   }
 }
@@ -49,6 +52,10 @@ def test_a_program_in_plain_cpp_gets_the_same_from_json_and_from_binary():
     estimate = mine(make_case("CR", square(), eigenvalue=1).solve())
     assert (estimate.lower, estimate.upper) == (None, pytest.approx(24))
     mine.function.close()
+    mine = external(["./plain"], element="P2")
+    with pytest.raises(NotApplicable, match='no "P2"'):
+        mine(make_case("P2", square(), f=1).solve())
+    mine.function.close()
 
 
 @pytest.fixture(scope="module")
@@ -62,23 +69,93 @@ def built(tmp_path_factory):
     return folder
 
 
+def in_dealii(built, solution):
+    kelly = external(
+        [built / "kelly/build/kelly"],
+        element=solution.element,
+        handles=["neumann", "hanging-nodes"],
+        dimensions=[2, 3],
+    )
+    try:
+        return kelly(solution).indicators
+    finally:
+        kelly.function.close()
+
+
+def with_gauss_rule(solution):
+    """Kelly's indicators with the example's rule, and deal.II's h: the longest diagonal."""
+    mesh, problem, degree = solution.mesh, solution.problem, 2 * int(solution.element[1]) + 1
+    points, weights = edge_rule(degree) if mesh.dimension == 2 else FACE.rule(degree)
+    residuals = solution.flux_jumps_at(points)
+    neumann = mesh.boundary_facets[problem.neumann_facets]
+    if len(neumann):
+        cells, x = mesh.facet_cells[neumann, 0], mesh.on_facets(neumann, points)
+        gradients = solution.gradients_at(mesh.weights_of(x, cells), cells)
+        residuals[neumann] = problem.neumann.values(points)[problem.neumann_facets]
+        residuals[neumann] -= (gradients * mesh.facet_normals_at(points, neumann)).sum(axis=2)
+    squares = mesh.facet_measures * ((residuals**2 * mesh.facet_densities(points)) @ weights)
+    squares[mesh.split_facets] = squares[mesh.half_facets].sum(axis=1)
+    opposite = (mesh.shape.vertices @ mesh.shape.vertices.T).argmin(axis=1)
+    diagonals = np.linalg.norm(mesh.corners - mesh.corners[:, opposite], axis=2).max(axis=1)
+    return np.sqrt(diagonals / 24 * squares[mesh.cell_facets].sum(axis=1))
+
+
+def ring(quarter_turns, count=8):
+    """A closed bar. If it is twisted, its faces cannot all be in deal.II's standard orientation."""
+    round_, across = np.meshgrid(np.arange(count) / count, np.arange(4), indexing="ij")
+    section = np.exp(0.5j * np.pi * (across + quarter_turns * round_))
+    plane = (4 + section.real) * np.exp(2j * np.pi * round_)
+    points = np.stack([plane.real, plane.imag, section.imag], axis=2).reshape(-1, 3)
+    faces = np.arange(4 * count).reshape(count, 4)
+    following = np.vstack([faces[1:], np.roll(faces[0], -quarter_turns)])
+    return turned(Mesh(points, np.hstack([faces, following])))
+
+
 @pytest.mark.slow
 @needs("deal.II")
 @pytest.mark.parametrize("element", ["Q1", "Q2"])
 def test_dealii_gets_the_solution_and_the_neumann_data(built, element):
-    kelly = external([built / "kelly/build/kelly"], element=element, handles=["neumann"])
-    solution = mixed_solution(element, kappa=1.0)
-    mesh, problem, rule = solution.mesh, solution.problem, edge_rule(2 * int(element[1]) + 1)
-    residuals = solution.flux_jumps_at(rule.points)
-    neumann = mesh.boundary_facets[problem.neumann_facets]
-    cells, x = mesh.facet_cells[neumann, 0], mesh.on_facets(neumann, rule.points)
-    gradients = solution.gradients_at(mesh.weights_of(x, cells), cells)
-    residuals[neumann] = problem.neumann.values(rule.points)[problem.neumann_facets]
-    residuals[neumann] -= np.einsum("eqi,ei->eq", gradients, mesh.facet_normals[neumann])
-    squares = (mesh.edge_lengths * (residuals**2 @ rule.weights))[mesh.cell_edges].sum(axis=1)
-    diagonals = np.linalg.norm(mesh.corners[:, 2:] - mesh.corners[:, :2], axis=2).max(axis=1)
-    assert kelly(solution).indicators == pytest.approx(np.sqrt(diagonals / 24 * squares), rel=1e-6)
-    kelly.function.close()
+    data = {"f": "1 + x*y", "dirichlet": "x^2 - y", "neumann": {"end": "x + y^2"}}
+    meshes = twisted(3), hanging(twisted(2)), hanging(twisted(3))
+    solutions = [make_case(element, mesh, **data).solve() for mesh in meshes]
+    for solution in mixed_solution(element, kappa=1.0), *solutions:
+        assert in_dealii(built, solution) == pytest.approx(with_gauss_rule(solution), rel=1e-6)
+
+
+@pytest.mark.slow
+@needs("deal.II")
+@pytest.mark.parametrize("quarter_turns", range(4))
+def test_dealii_takes_faces_in_any_orientation(built, quarter_turns):
+    bar = ring(quarter_turns)
+    for mesh in bar, *(turned(refine(bar, cut).mesh) for cut in ([0], [7], [1, 3, 5], [2, 4, 6])):
+        solution = make_case("Q2", mesh, f=1, dirichlet="x*y + z^2").solve()
+        assert in_dealii(built, solution) == pytest.approx(with_gauss_rule(solution), rel=1e-6)
+
+
+@pytest.mark.slow
+@needs("deal.II")
+@pytest.mark.parametrize("seed", range(3))
+def test_dealii_agrees_with_our_kelly_on_graded_boxes(built, seed):
+    mesh, random = twisted(3, share=0), np.random.default_rng(seed)
+    for _ in range(4):
+        mesh = refine(mesh, [mesh.volumes.argmin(), random.integers(len(mesh.cells))]).mesh
+        mesh = turned(mesh, seed)
+    solution = make_case("Q1", mesh, f="1 + x*y", neumann={"end": "x - y"}).solve()
+    expected = get("q1.kelly")(solution).indicators
+    assert in_dealii(built, solution) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.slow
+@needs("deal.II")
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_dealii_declines_a_mesh_that_is_no_refinement(built, dimension):
+    """Of a cell that is cut, only the children beside the whole cells are left."""
+    mesh = refine(twisted(dimension, share=0), [0]).mesh
+    kept = mesh.cells[mesh.centroids.max(axis=1) > 0.25]
+    nodes, cells = np.unique(kept, return_inverse=True)
+    solution = make_case("Q1", Mesh(mesh.points[nodes], cells.reshape(kept.shape)), f=1).solve()
+    with pytest.raises(NotApplicable, match="do not come from cutting"):
+        in_dealii(built, solution)
 
 
 def touching(first, second):

@@ -39,6 +39,11 @@ struct Value {
   }
 };
 
+// A case that a helper cannot represent. Pass its what() to Case::decline.
+struct NotApplicable : std::invalid_argument {
+  using std::invalid_argument::invalid_argument;
+};
+
 namespace detail {
 
 // The next character that is more than a separator.
@@ -126,6 +131,15 @@ inline std::string written(const std::vector<double> &numbers) {
   return "[" + text + "]";
 }
 
+inline std::string quoted(const std::string &text) {
+  std::string escaped;
+  for (char letter : text) {
+    if (letter == '"' || letter == '\\') escaped += '\\';
+    escaped += static_cast<unsigned char>(letter) < ' ' ? ' ' : letter;
+  }
+  return '"' + escaped + '"';
+}
+
 // The first line break ends whatever the program has printed.
 inline void send(const std::string &fields) { std::cout << "\n{" << fields << "}" << std::endl; }
 
@@ -161,6 +175,12 @@ class Case : public Value {
     if (!std::isinf(lower)) fields += ", \"lower\": " + detail::written(lower);
     if (!std::isinf(upper)) fields += ", \"upper\": " + detail::written(upper);
     detail::send(fields);
+  }
+
+  // In place of an answer. The case then counts neither for nor against a claim.
+  void decline(const std::string &reason) const {
+    detail::send("\"id\": " + std::to_string((*this)["id"].index(0)) +
+                 ", \"not_applicable\": " + detail::quoted(reason));
   }
 };
 

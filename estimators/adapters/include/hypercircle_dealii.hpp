@@ -9,22 +9,30 @@
 #include <deal.II/grid/tria.h>
 #include <deal.II/lac/vector.h>
 
+#include <set>
+
 #include "hypercircle_hierarchy.hpp"
 
 namespace hypercircle {
 
 // "f", "neumann" or another scalar function of a case.
-class CaseFunction : public dealii::Function<2> {
+template <int dim>
+class CaseFunctionIn : public dealii::Function<dim> {
  public:
-  CaseFunction(const Case &c, const std::string &name) : c(c), name(name) {}
+  CaseFunctionIn(const Case &c, const std::string &name) : c(c), name(name) {}
 
-  double value(const dealii::Point<2> &point, unsigned int = 0) const override {
-    return c.evaluate(name, {{point[0], point[1]}})(0);
+  double value(const dealii::Point<dim> &point, unsigned int = 0) const override {
+    std::vector<double> values;
+    value_list({point}, values);
+    return values.at(0);
   }
-  void value_list(const std::vector<dealii::Point<2>> &points, std::vector<double> &values,
+  void value_list(const std::vector<dealii::Point<dim>> &points, std::vector<double> &values,
                   unsigned int = 0) const override {
     std::vector<std::vector<double>> rows;
-    for (const auto &point : points) rows.push_back({point[0], point[1]});
+    for (const auto &point : points) {
+      rows.emplace_back();
+      for (int axis = 0; axis < dim; ++axis) rows.back().push_back(point[axis]);
+    }
     values = c.evaluate(name, rows).numbers;
   }
 
@@ -33,17 +41,19 @@ class CaseFunction : public dealii::Function<2> {
   const std::string name;
 };
 
-class DealiiCase {
+// It throws NotApplicable for a mesh that refining a conforming one does not give.
+template <int dim>
+class DealiiCaseIn {
  public:
   static constexpr dealii::types::boundary_id DIRICHLET = 0, NEUMANN = 1;
-  dealii::Triangulation<2> triangulation;
-  const dealii::FE_Q<2> element;
-  dealii::DoFHandler<2> dof_handler;
+  dealii::Triangulation<dim> triangulation;
+  const dealii::FE_Q<dim> element;
+  dealii::DoFHandler<dim> dof_handler;
   dealii::Vector<double> u_h;
   dealii::Vector<double> kappa;  // by active_cell_index()
-  const CaseFunction f, g;
+  const CaseFunctionIn<dim> f, g;
 
-  explicit DealiiCase(const Case &c)
+  explicit DealiiCaseIn(const Case &c)
       : element(degree_of(c["element"].text)), f(c, "f"), g(c, "neumann"), c(c), hierarchy(c) {
     // Requests for values share one pipe.
     dealii::MultithreadInfo::set_thread_limit(1);
@@ -66,11 +76,11 @@ class DealiiCase {
   }
 
  private:
-  using Cell = dealii::Triangulation<2>::cell_iterator;
-  // deal.II numbers the vertices of a cell row by row.
-  static constexpr std::array<unsigned int, 4> ANTICLOCKWISE = {{0, 1, 3, 2}};
+  using Cell = typename dealii::Triangulation<dim>::cell_iterator;
+  static constexpr int CORNERS = Hierarchy<dim>::CORNERS;
   const Case &c;
-  const Hierarchy hierarchy;  // a cell's user_index() is its place in here
+  // It numbers corners as deal.II does. A cell's user_index() is its place in here.
+  const Hierarchy<dim> hierarchy;
   std::map<unsigned int, long> node_of_vertex;
 
   static unsigned int degree_of(const std::string &name) {
@@ -78,33 +88,37 @@ class DealiiCase {
     return name[1] - '0';
   }
 
-  dealii::Point<2> point(long node) const { return {c["points"](node, 0), c["points"](node, 1)}; }
+  dealii::Point<dim> point(long node) const {
+    dealii::Point<dim> result;
+    for (int axis = 0; axis < dim; ++axis) result[axis] = c["points"](node, axis);
+    return result;
+  }
 
-  // Which corner of our cell a vertex of deal.II's is.
+  // Which corner in the hierarchy a vertex of deal.II's is.
   int corner(const Cell &cell, unsigned int vertex) const {
-    const auto &nodes = hierarchy.cells[cell->user_index()].nodes;
     const long node = node_of_vertex.at(cell->vertex_index(vertex));
-    return std::find(nodes.begin(), nodes.end(), node) - nodes.begin();
+    return hierarchy.cells[cell->user_index()].corner(node);
   }
 
   void make_roots() {
-    std::vector<dealii::Point<2>> vertices;
-    std::vector<dealii::CellData<2>> roots;
+    std::vector<dealii::Point<dim>> vertices;
+    std::vector<dealii::CellData<dim>> roots;
     std::vector<unsigned int> places;
     std::map<long, unsigned int> vertex_of_node;
     for (unsigned int place = 0; place < hierarchy.cells.size(); ++place) {
       if (hierarchy.cells[place].has_parent) continue;
       places.push_back(place);
       roots.emplace_back();
-      for (int i = 0; i < 4; ++i) {
+      for (int i = 0; i < CORNERS; ++i) {
         const long node = hierarchy.cells[place].nodes[i];
         if (vertex_of_node.emplace(node, vertices.size()).second) {
           node_of_vertex[vertices.size()] = node;
           vertices.push_back(point(node));
         }
-        roots.back().vertices[ANTICLOCKWISE[i]] = vertex_of_node[node];
+        roots.back().vertices[i] = vertex_of_node[node];
       }
     }
+    // In 3D it leaves a mesh that has no such order, whose faces deal.II then turns as needed.
     dealii::GridTools::consistently_order_cells(roots);
     triangulation.create_triangulation(vertices, roots, {});
     for (const auto &cell : triangulation.active_cell_iterators())
@@ -115,52 +129,55 @@ class DealiiCase {
   bool refine() {
     std::vector<Cell> parents;
     for (const auto &cell : triangulation.active_cell_iterators())
-      if (hierarchy.cells[cell->user_index()].children[0] >= 0) {
+      if (!hierarchy.cells[cell->user_index()].children.empty()) {
         cell->set_refine_flag();
         parents.push_back(cell);
       }
     if (parents.empty()) return false;
-    const std::size_t expected = triangulation.n_active_cells() + 3 * parents.size();
+    const std::size_t expected = triangulation.n_active_cells() + (CORNERS - 1) * parents.size();
     triangulation.execute_coarsening_and_refinement();
     if (triangulation.n_active_cells() != expected)
-      throw std::invalid_argument("deal.II takes at most one hanging node on an edge");
-    for (const Cell &parent : parents)
-      for (unsigned int i = 0; i < 4; ++i) {
-        // Child i shares its vertex i with the parent.
-        const unsigned int vertex = ANTICLOCKWISE[i];
-        const Cell child = parent->child(vertex);
-        const auto &children = hierarchy.cells[parent->user_index()].children;
-        child->set_user_index(children[corner(parent, vertex)]);
-        const int first = corner(child, vertex);
-        for (int step = 1; step < 4; ++step) {
-          const long node = hierarchy.cells[child->user_index()].nodes[(first + step) % 4];
-          node_of_vertex[child->vertex_index(ANTICLOCKWISE[(i + step) % 4])] = node;
-          child->vertex(ANTICLOCKWISE[(i + step) % 4]) = point(node);
+      throw NotApplicable("deal.II takes at most one hanging node on an edge");
+    for (const Cell &parent : parents) {
+      const auto &ours = hierarchy.cells[parent->user_index()];
+      for (int i = 0; i < CORNERS; ++i) {
+        // Vertex j of child i lies between the parent's vertices i and j.
+        const Cell child = parent->child(i);
+        child->set_user_index(ours.children[corner(parent, i)]);
+        for (int j = 0; j < CORNERS; ++j) {
+          const long node = ours.middles[corner(parent, i)][corner(parent, j)];
+          if (node_of_vertex.emplace(child->vertex_index(j), node).first->second != node)
+            throw NotApplicable("deal.II cannot open a slit by refinement");
+          child->vertex(j) = point(node);
         }
       }
+    }
     return true;
   }
 
   void mark_boundary() {
-    std::set<std::pair<long, long>> neumann;
+    std::set<std::set<long>> neumann;
     for (std::size_t i = 0; i < c["neumann_facets"].rows(); ++i) {
-      const long facet = c["neumann_facets"].index(i);
-      neumann.insert(std::minmax({c["facets"].index(facet, 0), c["facets"].index(facet, 1)}));
+      std::set<long> nodes;
+      for (int j = 0; j < CORNERS / 2; ++j)
+        nodes.insert(c["facets"].index(c["neumann_facets"].index(i), j));
+      neumann.insert(nodes);
     }
-    for (const auto &face : triangulation.active_face_iterators())
-      if (neumann.count(std::minmax(
-              {node_of_vertex[face->vertex_index(0)], node_of_vertex[face->vertex_index(1)]})))
-        face->set_boundary_id(NEUMANN);
+    for (const auto &face : triangulation.active_face_iterators()) {
+      std::set<long> nodes;
+      for (int j = 0; j < CORNERS / 2; ++j) nodes.insert(node_of_vertex.at(face->vertex_index(j)));
+      if (neumann.count(nodes)) face->set_boundary_id(NEUMANN);
+    }
   }
 
-  // The local node of ours at a point of deal.II's unit square.
-  unsigned int local_node(const Cell &cell, const dealii::Point<2> &unit) const {
+  // The local node of ours at a point of deal.II's unit cell.
+  unsigned int local_node(const Cell &cell, const dealii::Point<dim> &unit) const {
     const Value &nodes = c["local_nodes"];
     for (unsigned int node = 0; node < nodes.rows(); ++node) {
       double distance = 0;
-      for (unsigned int vertex = 0; vertex < 4; ++vertex)
-        distance += std::abs(nodes(node, corner(cell, vertex)) -
-                             dealii::GeometryInfo<2>::d_linear_shape_function(unit, vertex));
+      for (int vertex = 0; vertex < CORNERS; ++vertex)
+        distance += std::abs(nodes(node, hierarchy.in_protocol(corner(cell, vertex))) -
+                             dealii::GeometryInfo<dim>::d_linear_shape_function(unit, vertex));
       if (distance < 1e-9) return node;
     }
     throw std::invalid_argument("the element's nodes are not those of FE_Q");
@@ -181,5 +198,8 @@ class DealiiCase {
     }
   }
 };
+
+using CaseFunction = CaseFunctionIn<2>;
+using DealiiCase = DealiiCaseIn<2>;
 
 }  // namespace hypercircle
