@@ -18,7 +18,7 @@ import measure_faults
 import nonlinear_faults
 import numpy as np
 
-from hypercircle.estimators import get
+from hypercircle.estimators import Estimator, get
 from hypercircle.verification import defaults
 from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.trial import Trial
@@ -30,9 +30,9 @@ FAULTS = measure_faults.FAULTS | nonlinear_faults.FAULTS
 NARROW = 0.01
 
 
-def judged(name: str, seed: int) -> str:
+def judged(name: str, estimator: Estimator, seed: int) -> str:
     """The first violation, which is not shrunk."""
-    start, estimator = time.process_time(), (FAULTS | measure_faults.RIGHT)[name]
+    start = time.process_time()
     found = "passes"
     for shard in plan(targets_of(estimator, None), Budget(defaults.EXAMPLES, seed)):
         pairs = zip(shard.targets, shard.run(), strict=True)
@@ -93,6 +93,7 @@ if __name__ == "__main__":
     elif options.task == "times":
         times(options.names)
     else:
-        for name in FAULTS if options.task == "faults" else measure_faults.RIGHT:
+        listed = FAULTS if options.task == "faults" else measure_faults.RIGHT
+        for name, estimator in listed.items():
             if any(fnmatch(name, pattern) for pattern in options.names or ["*"]):
-                print(judged(name, options.seed), flush=True)
+                print(judged(name, estimator, options.seed), flush=True)
