@@ -111,7 +111,7 @@ class Estimator:
         return checked_scope(*declared, self.error, cells or None)
 
     def mismatch(self, element: str, equation: str, dimension: int | Cell = 2) -> str | None:
-        """Why it is for another kind of solution altogether. A mesh's shape may name the dimension."""
+        """Why it is for another kind of solution altogether. A cell may name the dimension."""
         shape = dimension if isinstance(dimension, Cell) else None
         dimension = dimension.dimension if isinstance(dimension, Cell) else dimension
         if dimension not in self.dimensions:
@@ -132,7 +132,8 @@ class Estimator:
         listed = Scope(element, dimensions=self.dimensions, cells=self._listed_cells)
         if shape and shape not in (shapes := listed.shapes) and shape in cells_of(element):
             own = " and ".join(each.plural for each in shapes)
-            return f'{self.name} is for {own}, not for {shape.plural}; that needs cells=["{shape.name}"]'
+            advice = f'that needs cells=["{shape.name}"]'
+            return f"{self.name} is for {own}, not for {shape.plural}; {advice}"
         return None
 
     def __call__(self, solution: AnySolution) -> Estimate:

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import qdldl
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse import csc_matrix, csr_matrix, diags, triu
+from scipy.sparse import csc_matrix, csr_array, csr_matrix, diags, triu
 
 from .arrays import Array, sum_by
 from .errors import Breakdown
@@ -61,7 +61,8 @@ class Factorisation:
     digits; a negative eigenvalue then shows only in ``solve``. The first coarse space may be given,
     as the columns of ``coarse`` (unknowns, n). On tetrahedra, ``slivers`` (n,) marks the cells
     whose unknowns are too tightly coupled to be smoothed singly. A vector field has its
-    ``components`` side by side in the numbering, and all fixed or all free.
+    ``components`` side by side in the numbering, and all fixed or all free. With an ``extension``,
+    the ``dofs`` are its rows and the unknowns are its columns.
     """
 
     def __init__(
@@ -74,22 +75,25 @@ class Factorisation:
         slivers: Array | None = None,
         kind: MatrixKind = MatrixKind.POSITIVE_DEFINITE,
         components: int = 1,
+        extension: csr_array | None = None,
     ) -> None:
         self._free = np.flatnonzero(~fixed)
         self._size, count = len(fixed), len(self._free)
-        numbers, definite = _free_numbers(fixed)[dofs], kind is MatrixKind.POSITIVE_DEFINITE
-        if kind is not MatrixKind.GENERAL and not _is_symmetric(local, numbers, count):
+        matrix = _Sum.of(local, dofs, fixed, extension)
+        definite = kind is MatrixKind.POSITIVE_DEFINITE
+        if kind is not MatrixKind.GENERAL and not _is_symmetric(*matrix[:3]):
             raise WrongMatrixKind(kind, "is not symmetric", MatrixKind.GENERAL)
         if definite and multigrid and count >= MULTIGRID_UNKNOWNS:
             coarse = None if coarse is None else coarse[self._free]
-            self._solve = _multigrid_solver(local, numbers, count, coarse, slivers, components)
+            coupled = None if slivers is None else matrix.unknowns_of(slivers)
+            self._solve = _multigrid_solver(matrix.upper(), coarse, coupled, components)
             return
         if count <= DENSE_UNKNOWNS:
-            direct = _dense_solver(local, numbers, count, definite) if count else np.copy
+            direct = _dense_solver(matrix.dense(), definite) if count else np.copy
         elif definite:
-            direct = _definite_solver(_upper_triangle(local, numbers, count))
+            direct = _definite_solver(matrix.upper())
         else:
-            direct = _pivoted_solver(_assembled(local, numbers, count))
+            direct = _pivoted_solver(matrix.whole())
         self._solve = lambda load, tolerance: direct(load)
 
     def solve(self, load: Array, tolerance: float = MULTIGRID_TOLERANCE) -> Array:
@@ -119,9 +123,52 @@ class Factorisation:
         return start, last_step
 
 
-def free_matrix(local: Array, dofs: Array, fixed: Array) -> csc_matrix:
-    """The sum of local matrices (n, k, k) at ``dofs`` (n, k), on the unknowns not ``fixed``."""
-    return _assembled(local, _free_numbers(fixed)[dofs], int(np.count_nonzero(~fixed)))
+class _Sum(NamedTuple):
+    """Of local matrices, as for ``_assembled``; or that sum between the columns of a ``basis``."""
+
+    local: Array
+    numbers: Array
+    rows: int
+    basis: csr_array | None
+
+    @staticmethod
+    def of(local: Array, dofs: Array, fixed: Array, extension: csr_array | None) -> "_Sum":
+        basis = None
+        if extension is not None:
+            basis = extension[:, np.flatnonzero(~fixed)]
+            fixed = np.diff(basis.indptr) == 0
+            basis = basis[np.flatnonzero(~fixed)]
+        return _Sum(local, _free_numbers(fixed)[dofs], int(np.count_nonzero(~fixed)), basis)
+
+    def whole(self) -> csc_matrix:
+        matrix = _assembled(*self[:3])
+        return matrix if self.basis is None else csc_matrix(self.basis.T @ matrix @ self.basis)
+
+    def upper(self) -> csc_matrix:
+        if self.basis is None:
+            return _upper_triangle(*self[:3])
+        upper = csc_matrix(triu(self.whole()))
+        upper.sum_duplicates()
+        return upper
+
+    def dense(self) -> Array:
+        if self.basis is not None:
+            return self.whole().toarray()
+        numbers, side = self.numbers, self.rows + 1
+        matrix = sum_by(numbers[:, :, None] * side + numbers[:, None, :], self.local, side**2)
+        return matrix.reshape(side, side)[:-1, :-1]
+
+    def unknowns_of(self, chosen: Array) -> Array:
+        """Those that these local matrices act on."""
+        rows = np.setdiff1d(self.numbers[chosen], self.rows)
+        return rows if self.basis is None else np.unique(self.basis[rows].indices)
+
+
+def free_matrix(
+    local: Array, dofs: Array, fixed: Array, extension: csr_array | None = None
+) -> csc_matrix:
+    """The matrix of a ``Factorisation`` with these arguments."""
+    return _Sum.of(local, dofs, fixed, extension).whole()
 
 
 def negative_eigenvalues(matrix: csc_matrix) -> int:
@@ -157,10 +204,7 @@ def _is_symmetric(local: Array, numbers: Array, count: int) -> bool:
     return not (excess.data > 0).any()
 
 
-def _dense_solver(local: Array, numbers: Array, count: int, definite: bool) -> Solve:
-    side = count + 1
-    matrix = sum_by(numbers[:, :, None] * side + numbers[:, None, :], local, side**2)
-    matrix = matrix.reshape(side, side)[:count, :count]
+def _dense_solver(matrix: Array, definite: bool) -> Solve:
     if definite:
         root, failed = _cholesky(matrix)
         if not failed:
@@ -295,18 +339,12 @@ def _conjugate_gradients(
 
 
 def _multigrid_solver(
-    local: Array,
-    numbers: Array,
-    count: int,
-    coarse: csr_matrix | None,
-    slivers: Array | None,
-    components: int,
+    upper: csc_matrix, coarse: csr_matrix | None, coupled: Array | None, components: int
 ) -> Callable[[Array, float], Array]:
     """Where multigrid stalls, as it may on thin cells, the matrix is factorised after all."""
-    upper = _upper_triangle(local, numbers, count)
     matrix = csr_matrix(upper + triu(upper, 1).T)
-    coupled = np.setdiff1d(numbers[:0] if slivers is None else numbers[slivers], count)
-    patience = MULTIGRID_ITERATIONS if slivers is None else PATIENT_ITERATIONS
+    patience = MULTIGRID_ITERATIONS if coupled is None else PATIENT_ITERATIONS
+    coupled = np.zeros(0, dtype=int) if coupled is None else coupled
     cycle = _multigrid_cycle(_decoupled(matrix, components), coarse, coupled)
     direct = cache(lambda: _definite_solver(upper))
 

@@ -98,24 +98,37 @@ def mapped_stiffness(
     return matrices, errors
 
 
+def _blocks(products: Array, factors: Array) -> Array:
+    """Σ_k kron(products_k, factors_k) on each cell, for (cells, k, n, n) and (cells, k, m, m)."""
+    (count, terms, size, _), components = products.shape, factors.shape[-1]
+    sums = products.reshape(count, terms, -1).swapaxes(1, 2) @ factors.reshape(count, terms, -1)
+    sums = sums.reshape(count, size, size, components, components).swapaxes(2, 3)
+    return sums.reshape(count, size * components, -1)
+
+
 def mapped_operator_matrices(space: Space, operator: Operator) -> tuple[Array, Array | None, float]:
     """As ``operator_matrices`` where the map is not affine, with the error of the quadrature."""
     mesh, element, form = space.mesh, space.element, operator.form()
     size, components = element.size, form.shape[1]
     has_values = operator.lowest_derivative < 2
-    blocks = np.zeros((1 + has_values, len(form), size, components, size, components))
+    matrices = np.zeros((1 + has_values, len(form), size * components, size * components))
     degree, worst = 2 * (element.order + mesh.shape.gradient_degree), 0.0
     for cells, exactness, rule, errors in rational_rules(mesh, degree):
         inverse, volumes = _map_at(space, rule.points, cells)
         # Each entry of a jet, from those of the jet on the reference cell.
         pulled = [np.ones_like(volumes)[None], *inverse.swapaxes(0, 1)]
-        for a, b in np.argwhere(form[cells].any(axis=(0, 1, 3))):
+        products: dict[tuple[int, int], Array] = {}
+        for a, b in np.argwhere(form.any(axis=(0, 1, 3))).tolist():
+            if (b, a) in products:
+                products[a, b] = products[b, a].swapaxes(1, 2)
+                continue
             weights = pulled[a][:, None] * (volumes * pulled[b])
-            products = reference_products(space, weights, exactness, min(a, 1), min(b, 1))
-            terms = products[:, :, None, :, None] * form[cells][:, None, :, a, None, :, b]
-            blocks[int(b == 0), cells] += terms
+            products[a, b] = reference_products(space, weights, exactness, min(a, 1), min(b, 1))
+        for is_value, total in enumerate(matrices):
+            if pairs := [(a, b) for a, b in products if (b == 0) == is_value]:
+                factors = np.stack([form[cells, :, a, :, b] for a, b in pairs], axis=1)
+                total[cells] = _blocks(np.stack([products[each] for each in pairs], 1), factors)
         worst = max(worst, float(errors.max()))
-    matrices = blocks.reshape(len(blocks), len(form), size * components, -1)
     return matrices[0], matrices[1] if has_values else None, worst
 
 

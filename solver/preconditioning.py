@@ -31,15 +31,15 @@ class ConstrainedFactorisation(Factorisation):
         kind: MatrixKind = MatrixKind.POSITIVE_DEFINITE,
         components: int = 1,
     ) -> None:
-        self._constraints = constraints
-        if constraints:
-            (local, dofs), fixed = constraints.condensed(local, dofs), fixed | constraints.bound
-        super().__init__(local, dofs, fixed, multigrid, coarse, slivers, kind, components)
+        self._extension = extension = constraints.extension if constraints else None
+        fixed = fixed | constraints.bound if constraints else fixed
+        super().__init__(
+            local, dofs, fixed, multigrid, coarse, slivers, kind, components, extension
+        )
 
     def solve(self, load: Array, tolerance: float = MULTIGRID_TOLERANCE) -> Array:
-        if self._constraints is None:
+        if (extension := self._extension) is None:
             return super().solve(load, tolerance)
-        extension = self._constraints.extension
         return extension @ super().solve(extension.T @ load, tolerance)
 
 

@@ -88,7 +88,7 @@ def _along_each_axis(matrix: Array, grids: Array) -> Array:
 
 
 def _blended(space: Space, element: TensorElement, values: Array, kept: Array) -> Array:
-    """With no surplus over the linear blend, but at the nodes and the unknowns that are ``kept``."""
+    """With no surplus over the linear blend, but at the nodes and at the ``kept`` unknowns."""
     nodes, dofs = line_nodes(element.order), space.dofs[:, element.grid]
     blend = np.zeros((len(nodes),) * 2)
     blend[2:, :2] = np.column_stack([1 - nodes[2:], 1 + nodes[2:]]) / 2

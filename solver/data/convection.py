@@ -25,7 +25,7 @@ ROUNDING, INFLOW_ROUNDING = 1e-9, 1e-14
 
 
 def _facet_simplices(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
-    """The corners of segments or triangles that fill the facets, and the row of each one's facet."""
+    """The corners of segments or triangles that fill the facets, and the facet's row for each."""
     local = np.array([[0, 1]]) if mesh.dimension == 2 else mesh.shape.face.simplices
     corners = mesh.points[mesh.facets[facets][:, local].reshape(-1, mesh.dimension)]
     return corners, np.repeat(np.arange(len(facets)), len(local))

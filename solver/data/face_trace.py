@@ -1,7 +1,6 @@
 """Data on the boundary of a mesh in three dimensions."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..arrays import Array, dot, read_only
 from ..errors import InputError, NotIntegrated
 from ..mesh.mesh import Mesh
 from ..mesh.reference import TRIANGLE, facet_weights, on_sides
-from ..quadrature.adaptive import ORDERS, USUAL, Effort, Partition
+from ..quadrature.adaptive import USUAL, Effort
 from ..quadrature.expansion import CellFunction, Expansion, Unresolved
 from ..quadrature.facets import mode_roots
 from ..quadrature.modes import mean_squares, mode_count, modes_at
@@ -69,11 +68,6 @@ class FaceTrace(BoundaryData):
         self, function: Callable[[Array, Array], Array], degree: int | None, effort: Effort = USUAL
     ) -> CellFunction:
         """A function that is called as ``values`` is, and has the rounding of the data."""
-        shape, start = self._faces.shape, None
-        if not shape.is_affine:
-            # However many faces there are, a flux that is tested with the data needs these points.
-            start = Partition.initial(shape, np.zeros(self._faces.cells.shape, bool), effort)
-            start = replace(start, whole_order=ORDERS[2].box)
         try:
             return CellFunction(
                 "the boundary data",
@@ -83,7 +77,6 @@ class FaceTrace(BoundaryData):
                 np.ones(self._count),
                 noise=np.full(self._count, self.noise),
                 effort=effort,
-                start=start,
             )
         except Unresolved as error:
             face = self._mesh.describe_facet(self._mesh.boundary_facets[error.cell])

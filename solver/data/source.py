@@ -66,7 +66,7 @@ class Source:
     def oscillation(self, degree: int = 0) -> Array:
         """(cells,): ‖f - Π f‖ on each cell, with no factor of h.
 
-        On other cells than simplices, Π f is the polynomial over det DF that has the same moments as f.
+        On other cells than simplices, Π f is the polynomial over det DF with the moments of f.
         """
         return self._recall(f"oscillation {degree}", lambda: self._oscillation(degree))
 

@@ -40,14 +40,13 @@ class Pencil:
         # Also in space: a hundred solves repay a factorisation.
         constraints, fixed, stiffness = space.constraints, self.form.fixed, self.form.stiffness
         self.form.factors = ConstrainedFactorisation(constraints, stiffness, space.dofs, fixed)
-        forms = [(stiffness, space.dofs), (unit_masses(space), space.dofs)]
-        if constraints:
-            forms, fixed = (
-                [constraints.condensed(*each) for each in forms],
-                fixed | constraints.bound,
-            )
+        extension = constraints.extension if constraints else None
+        fixed = fixed | constraints.bound if constraints else fixed
         self._free = np.flatnonzero(~fixed)
-        self._stiffness, self._mass = (free_matrix(*each, fixed) for each in forms)
+        self._stiffness, self._mass = (
+            free_matrix(each, space.dofs, fixed, extension)
+            for each in (stiffness, unit_masses(space))
+        )
 
     @property
     def size(self) -> int:
@@ -124,7 +123,7 @@ class Pencil:
         return Eigenpairs(values[order], vectors[order])
 
     def _energies(self, vectors: Array) -> Array:
-        """(n, n). On simplices from gradients, which keep the digits that thin cells cost a matrix."""
+        """(n, n). On simplices from gradients, which keep more digits on thin cells."""
         space = self._space
         if not space.mesh.shape.is_affine:
             return self.form.products(vectors)

@@ -29,8 +29,8 @@ def coefficients_from_values(values: Array) -> Array:
 
 
 def lower_bounds(coefficients: Array) -> Array:
-    """(n,): proven. Where the polynomial is positive, the bound is at least half of its least value,
-    unless that is under about 1e-4 of its largest.
+    """(n,): proven. Where the polynomial is positive, the bound is at least half of its least
+    value, unless that is under about 1e-4 of its largest.
     """
     count = len(coefficients)
     owners, bounds, least_values = np.arange(count), np.full(count, np.inf), np.full(count, np.inf)

@@ -97,7 +97,7 @@ class Cell(ABC):
     simplices: Array
     """(n, d + 1): simplices that fill it, if its facets are flat."""
     strips: Array
-    """(n, corners): a smaller copy, and thin cells round it. The copy's corners are numbered last."""
+    """(n, corners): a smaller copy, and thin cells round it. The copy's corners come last."""
     apex_corners: tuple[int, ...] = (0,)
     """The corner, and in three dimensions the edge, toward which its boxes can be graded."""
     cost = 1

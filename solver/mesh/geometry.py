@@ -87,7 +87,7 @@ class Geometry(Topology):
 
     @cached_array
     def centroids(self) -> Array:
-        """(cells, d): the mean of the corners, which is the image of the reference cell's centre."""
+        """(cells, d): the mean of the corners, the image of the reference cell's centre."""
         return self.corners.mean(axis=1)
 
     @cached_array
@@ -203,14 +203,14 @@ class Geometry(Topology):
         return np.sqrt(dot(chords, chords).max(axis=1))
 
     def facet_normals_at(self, points: Array, facets: Array | slice = slice(None)) -> Array:
-        """``facet_normals`` at points of the facets, as an array that broadcasts to (facets, q, d)."""
+        """``facet_normals`` at points of the facets. They broadcast to (facets, q, d)."""
         if self.shape.has_flat_facets:
             return self.facet_normals[facets, None]
         vectors = self.shape.facet_vectors(self.points[self.facets[facets]], points)
         return vectors / np.sqrt(dot(vectors, vectors))[..., None]
 
     def facet_densities(self, points: Array, facets: Array | slice = slice(None)) -> Array:
-        """The area element over its mean on each facet, as an array that broadcasts to (facets, q)."""
+        """The area element over its mean on each facet. It broadcasts to (facets, q)."""
         if self.shape.has_flat_facets:
             return np.ones((1, 1))
         vectors = self.shape.facet_vectors(self.points[self.facets[facets]], points)

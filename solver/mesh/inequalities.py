@@ -37,7 +37,7 @@ def poincare_factors(mesh: Mesh) -> Array:
 def side_trace_factors(mesh: Mesh) -> Array:
     """(cells, sides): a C with inf_c ‖v - c‖ <= C ‖∇v‖, on the side and on the cell.
 
-    If that is convex, C² = (2/π + d/π²) h²/H, with the largest distance H of a corner from the side.
+    If that is convex, C² = (2/π + d/π²) h²/H, where H is its height over the side.
     """
     if not mesh.shape.has_flat_facets:
         areas = largest_densities(mesh) * mesh.side_measures

@@ -12,7 +12,7 @@ from ..mesh.mesh import Mesh
 from .adaptive import Sampler
 from .rules import Rule, cell_rule
 
-# By dimension: the degrees that a rule may add for 1/det DF, and the relative error that it aims at.
+# By dimension: the degrees that a rule may add for 1/det DF, and its aim for the relative error.
 EXTRA_DEGREES = {
     2: np.array([0, 4, 8, 12, 16, 24, 32, 48, 72, 112]),
     3: np.array([0, 2, 4, 6, 8, 12, 16, 22, 30, 40, 56]),
@@ -38,9 +38,9 @@ def rational_rules(mesh: Mesh, degree: int, proven: bool = False) -> Iterator[Ra
     """Gauss rules for p/det DF, where p has this degree in each variable.
 
     Let det DF lie in [a, b]. Chebyshev's polynomials give one of degree m - 1 in det DF within the
-    relative ε = 1/T_m((b + a)/(b - a)) of its reciprocal. A rule with positive weights that is exact
-    for p times that one errs by at most 2ε/(1 - ε). On hexahedra that is far too cautious, so unless
-    the error is to be ``proven``, it is estimated from the roots of det DF.
+    relative ε = 1/T_m((b + a)/(b - a)) of its reciprocal. A rule with positive weights that is
+    exact for p times that one errs by at most 2ε/(1 - ε). On hexahedra that is far too cautious, so
+    unless the error is to be ``proven``, it is estimated from the roots of det DF.
     """
     shape, extras = mesh.shape, EXTRA_DEGREES[mesh.dimension]
     rates, step_degree, aim = mesh.pole_distances, 1, RATIONAL_ERRORS[mesh.dimension]

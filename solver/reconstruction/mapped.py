@@ -8,7 +8,7 @@ Multipliers on the facets find the best field, as in ``hybrid``. Nothing relies 
 """
 
 from contextlib import suppress
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -26,7 +26,6 @@ from ..mesh.tensor import TensorCell
 from ..preconditioning import hat_functions, thinnest_cells
 from ..quadrature.modes import facet_modal_transform, facet_modes_at
 from ..quadrature.rules import cell_rule
-from ..spaces.constraints import Constraints
 from ..spaces.element import Element
 from .hybrid import MULTIGRID_TOLERANCE, SHIFT, SYMMETRIC_ASPECT, drains
 
@@ -183,14 +182,18 @@ class MappedFluxes:
         fixed[self._on_facets(np.append(self._dirichlet, mesh.split_facets))] = True
         fixed[self._modes * self._drains] = True
         sides = np.arange(self._restriction.shape[1]).reshape(len(local), -1)
-        local, dofs = Constraints(csr_array(self._restriction.T), fixed).condensed(local, sides)
+        factorised = partial(
+            Factorisation, dofs=sides, fixed=fixed, extension=csr_array(self._restriction.T)
+        )
         symmetric = (local + local.swapaxes(1, 2)) / 2
         if len(fixed) >= MULTIGRID_UNKNOWNS and (coarse := self._hats(fixed)).nnz:
-            return Factorisation(symmetric, dofs, fixed, True, coarse, thinnest_cells(mesh))
+            return factorised(
+                symmetric, multigrid=True, coarse=coarse, slivers=thinnest_cells(mesh)
+            )
         if mesh.aspect_ratios.max() <= SYMMETRIC_ASPECT:
             with suppress(WrongMatrixKind):
-                return Factorisation(symmetric, dofs, fixed)
-        return Factorisation(local, dofs, fixed, kind=MatrixKind.GENERAL)
+                return factorised(symmetric)
+        return factorised(local, kind=MatrixKind.GENERAL)
 
     def _hats(self, fixed: Array) -> csr_matrix:
         """The traces of the hat functions, as a coarse space for the multipliers."""
@@ -253,12 +256,12 @@ class MappedFluxes:
         totals = csr_array(conforming[:: self._modes][:, places]).tocoo()
         cells = totals.row // len(self._shape.sides)
         matrix = csr_array((totals.data, (cells, totals.col)), (len(mesh.cells), len(places)))
-        flows = Constraints(csr_array(matrix.T), np.zeros(len(mesh.cells), dtype=bool))
-        local, dofs = flows.condensed(np.ones((len(places), 1, 1)), np.arange(len(places))[:, None])
-        return matrix, places, Factorisation(local, dofs, flows.bound, multigrid=True)
+        ones, each = np.ones((len(places), 1, 1)), np.arange(len(places))[:, None]
+        fixed, flows = np.zeros(len(mesh.cells), dtype=bool), csr_array(matrix.T)
+        return matrix, places, Factorisation(ones, each, fixed, multigrid=True, extension=flows)
 
     def _admissible(self, field: Array, divergences: Array, given: Array) -> Array:
-        """A field near this one that meets the constraints, on the reference cell and to rounding."""
+        """A field near this one that meets the constraints to rounding."""
         tables, conforming = self._tables, self._conforming[0]
         moments = (field @ tables.outflows.T).ravel()
         moments[self._on_sides(self._given, 0)] = given[self._on_facets(self._given)]

@@ -27,23 +27,6 @@ class Constraints(NamedTuple):
         extension = csr_array(kron(self.extension, identity(components), format="csr"))
         return Constraints(extension, np.repeat(self.bound, components))
 
-    def condensed(self, local: Array, dofs: Array) -> tuple[Array, Array]:
-        """Local matrices (cells, n, n) on the free unknowns of each cell, and those unknowns.
-
-        A cell that has fewer than others is filled up with one that gets no weight.
-        """
-        count, size = dofs.shape
-        entries = csr_array(self.extension[dofs.ravel()]).tocoo()
-        cells, own = np.divmod(entries.row.astype(np.intp), size)
-        pairs, which = np.unique(cells * len(self.bound) + entries.col, return_inverse=True)
-        owners, masters = np.divmod(pairs, len(self.bound))
-        places = np.arange(len(pairs)) - np.searchsorted(owners, owners)
-        free_dofs = np.full((count, places.max() + 1), self.bound.argmax())
-        free_dofs[owners, places] = masters
-        weights = np.zeros((count, size, free_dofs.shape[1]))
-        weights[cells, own, places[which]] = entries.data
-        return weights.swapaxes(1, 2) @ local @ weights, free_dofs
-
 
 def hanging_constraints(mesh: Mesh, element: Element, dofs: Array, size: int) -> Constraints:
     """On the parts of a split facet, a function must take the values of the large cell."""

@@ -16,7 +16,7 @@ from .rotated_q1 import RotatedElement
 from .tensor_product import TensorElement
 
 Builders = dict[Cell, Callable[[str, Cell], Element]]
-"""For each cell of an element, what builds it from its name. The first in a dimension is the usual."""
+"""For each cell of an element, what builds it. The first in a dimension is the usual one."""
 
 
 def _on_simplices(build: Callable[[str, Cell], Element]) -> Builders:

@@ -70,7 +70,7 @@ class TensorElement(Element):
 
     @cached_array
     def grid(self) -> Array:
-        """(order + 1,) * d: the function at each place among the ``line_nodes`` of each variable."""
+        """(order + 1,) * d: the function for each choice of ``line_nodes``."""
         numbers = np.empty((self.order + 1,) * self.shape.dimension, dtype=np.intp)
         numbers[tuple(self.factors.T)] = np.arange(self.size)
         return numbers

@@ -23,8 +23,8 @@ from .inf_sup import inf_sup_bound
 class StokesProblem(SystemProblem):
     """-Δu + ∇p = f and div u = 0, with u = ``dirichlet`` on the boundary.
 
-    Both list, for each component, what ``Problem`` takes. ``beta`` is a lower bound on the domain's inf-sup
-    constant, if you know one.
+    Both list, for each component, what ``Problem`` takes. ``beta`` is a lower bound on the
+    domain's inf-sup constant, if you know one.
 
     Example:
         >>> solve(StokesProblem(mesh, f=(1.0, 0.0))).pressure.shape
@@ -139,7 +139,7 @@ class StokesSolution(SystemSolution):
 
 
 def pressures_at(solutions: Sequence[AnySolution], points: Array, cells: Array) -> Array:
-    """(n, q, solutions), of flows in one space, at corner weights ([n,] q, corners) in these cells."""
+    """(n, q, solutions), of flows in one space, at corner weights in these cells."""
     flows = [each for each in solutions if isinstance(each, StokesSolution)]
     modes = np.stack([each.pressure_modes[cells] for each in flows], axis=-1)
     return modes_at(points, flows[0].pressure_degree, flows[0].mesh.shape) @ modes

@@ -1,4 +1,4 @@
-"""Twist the faces of hexahedra, also on the boundary and between materials where the data allows."""
+"""Twist the faces of hexahedra, and those of their domain where the data allows that."""
 
 from dataclasses import replace
 

@@ -214,7 +214,7 @@ def _rare_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
 
 
 def _large_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
-    """On all but its first kind of cell, an estimator meets only the smallest of the large meshes."""
+    """Beyond its first kind of cell, an estimator meets only the smallest of the large meshes."""
     if budget.blind or budget.mesh:
         return
     groups: dict[tuple[Scope, int], list[Target]] = {}

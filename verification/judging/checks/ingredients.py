@@ -41,7 +41,7 @@ def _with_nodes(shape: Cell) -> Array:
 
 
 def _on_cells(mesh: Mesh, function: Function, points: Array, cells: Array | slice) -> Array:
-    """A user's function takes the same points in all cells, so it is called for each set of them."""
+    """A user's function takes the same points in all cells, so each set needs a call."""
     if points.ndim == 2:
         return function(points)[cells]
     distinct, which = np.unique(points, axis=0, return_inverse=True)
