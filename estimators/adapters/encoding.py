@@ -58,7 +58,8 @@ class BinaryEncoding(Encoding):
 
     def line(self, message: Message) -> str:
         path = self.scratch / f"hypercircle-{'values' if 'values' in message else 'case'}.bin"
-        with path.open("wb") as file:
+        # Emptying a file that has data makes some file systems write the new data to disk at once.
+        with path.open("r+b" if path.exists() else "wb") as file:
 
             def stored(array: Array) -> Message:
                 kind, offset = "int64" if array.dtype.kind in "iu" else "float64", file.tell()
@@ -66,7 +67,9 @@ class BinaryEncoding(Encoding):
                 place = {"file": path.as_posix(), "offset": offset}
                 return place | {"type": kind, "shape": array.shape}
 
-            return json.dumps(message, default=stored, ensure_ascii=False)
+            line = json.dumps(message, default=stored, ensure_ascii=False)
+            file.truncate()
+        return line
 
 
 def _listed(array: Array) -> object:

@@ -8,6 +8,7 @@ template <int dim>
 void kelly(const hypercircle::Case &c) {
   const hypercircle::DealiiCaseIn<dim> d(c);
   const dealii::QGauss<dim - 1> rule(d.element.degree + 1);
+  d.g.fetch(d.neumann_points(rule));
   dealii::Vector<float> indicators(d.triangulation.n_active_cells());
   dealii::KellyErrorEstimator<dim>::estimate(d.dof_handler, rule, {{d.NEUMANN, &d.g}}, d.u_h,
                                              indicators);

@@ -5,6 +5,7 @@
 #include <deal.II/base/multithread_info.h>
 #include <deal.II/dofs/dof_handler.h>
 #include <deal.II/fe/fe_q.h>
+#include <deal.II/fe/fe_values.h>
 #include <deal.II/grid/grid_tools.h>
 #include <deal.II/grid/tria.h>
 #include <deal.II/lac/vector.h>
@@ -28,15 +29,31 @@ class CaseFunctionIn : public dealii::Function<dim> {
   }
   void value_list(const std::vector<dealii::Point<dim>> &points, std::vector<double> &values,
                   unsigned int = 0) const override {
-    std::vector<std::vector<double>> rows;
-    for (const auto &point : points) {
-      rows.emplace_back();
-      for (int axis = 0; axis < dim; ++axis) rows.back().push_back(point[axis]);
-    }
-    values = c.evaluate(name, rows).numbers;
+    const auto rows = rows_of(points);
+    values.clear();
+    for (const auto &row : rows)
+      if (const auto found = fetched.find(row); found != fetched.end())
+        values.push_back(found->second);
+    if (values.size() < rows.size()) values = c.evaluate(name, rows).numbers;
+  }
+
+  // Ask for these values now, in one request. deal.II would ask cell by cell, or face by face.
+  void fetch(const std::vector<dealii::Point<dim>> &points) const {
+    if (points.empty()) return;
+    const auto rows = rows_of(points);
+    const Value values = c.evaluate(name, rows);
+    for (std::size_t i = 0; i < rows.size(); ++i) fetched[rows[i]] = values(i);
   }
 
  private:
+  static std::vector<std::vector<double>> rows_of(const std::vector<dealii::Point<dim>> &points) {
+    std::vector<std::vector<double>> rows(points.size());
+    for (std::size_t i = 0; i < points.size(); ++i)
+      for (int axis = 0; axis < dim; ++axis) rows[i].push_back(points[i][axis]);
+    return rows;
+  }
+
+  mutable std::map<std::vector<double>, double> fetched;
   const Case &c;
   const std::string name;
 };
@@ -62,6 +79,19 @@ class DealiiCaseIn {
     }
     mark_boundary();
     fill_solution();
+  }
+
+  // The points of a rule on all Neumann faces, as for g.fetch.
+  std::vector<dealii::Point<dim>> neumann_points(const dealii::Quadrature<dim - 1> &rule) const {
+    dealii::FEFaceValues<dim> on_face(element, rule, dealii::update_quadrature_points);
+    std::vector<dealii::Point<dim>> points;
+    for (const auto &cell : triangulation.active_cell_iterators())
+      for (unsigned int face : cell->face_indices())
+        if (cell->face(face)->boundary_id() == NEUMANN) {
+          on_face.reinit(cell, face);
+          for (const auto &point : on_face.get_quadrature_points()) points.push_back(point);
+        }
+    return points;
   }
 
   // Send one indicator for each active cell, not squared.
