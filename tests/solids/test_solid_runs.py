@@ -246,9 +246,9 @@ def test_named_groups_reach_estimate_and_its_export():
 
 def test_other_solid_cells():
     points = cube().points
-    meshio.write_points_cells("hexahedron.vtu", points, {"hexahedron": [[0, 4, 6, 2, 1, 5, 7, 3]]})
-    with pytest.raises(InputError, match="has hexahedron cells"):
-        read_mesh("hexahedron.vtu")
+    meshio.write_points_cells("prism.vtu", points, {"wedge": [[0, 4, 6, 1, 5, 7]]})
+    with pytest.raises(InputError, match=r"has prism \(wedge\) cells"):
+        read_mesh("prism.vtu")
     mesh = cube()
     cells = np.hstack([mesh.cells, 8 + mesh.cell_edges[:, [0, 3, 1, 2, 4, 5]]])
     meshio.write_points_cells(

@@ -14,6 +14,7 @@ from ...solver.arrays import Array
 from .abaqus_cards import Card, cards, fields
 from .listing import (
     FACETS,
+    HEXAHEDRON,
     LINE,
     POINT,
     SIDES,
@@ -34,10 +35,18 @@ from .source import Source
 FAMILIES = {
     1: r"(?:t[23]d|dcc?1d|ac1d|rb?[23]d(?=2)|rax|[smf]ax|dsax)([23])",
     2: r"(?:cps|cpeg?|(?:dcc?|ac|emc|coh)2d|(?:c|cg|dcc?|ac)ax|stri|d?s|(?:sf)?m3d|r3d)(\d)",
-    3: r"(?:dcc?|ac|emc|c|q|coh)3d(\d\d?)",
+    3: r"(?:(?:dcc?|ac|emc|c|q|coh)3d|sc|css)(\d\d?)",
 }
 BEAMS, DISCRETE = r"(?:b|pipe)[23]([123])", r"mass|rotaryi|heatcap|spring|dashpot|conn|dcoup|gap"
 FACES = SIDES | {TETRA: [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}
+FACES[HEXAHEDRON] = [
+    [0, 1, 2, 3],
+    [4, 7, 6, 5],
+    [0, 4, 5, 1],
+    [1, 5, 6, 2],
+    [2, 6, 7, 3],
+    [3, 7, 4, 0],
+]
 GENERATING = "ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "import"
 MOST_PLACED_ROWS = 20_000_000
 
@@ -382,7 +391,7 @@ class _Assembly:
                 elif face in ("spos", "sneg") and chosen.any():
                     listing.leave_out_shell_faces(*names)
                 elif shape in FACES and chosen.any():
-                    listing.add_group(FACETS[top], _sides(block, chosen, face), *names)
+                    listing.add_group(FACETS[shape], _sides(block, chosen, face), *names)
 
     def _joined_blocks(self, top: int) -> list[_Block]:
         """One for each kind of element."""

@@ -7,7 +7,7 @@ import numpy as np
 from ...solver import InputError, Mesh
 from ...solver.arrays import Array
 from .groups import boundaries_of, leave_out_other_groups, regions_of
-from .listing import HIGHER_ORDER, QUAD, TETRA, TRIANGLE, Listing, Shape, node_places
+from .listing import FACETS, HIGHER_ORDER, Listing, Shape, mixed_or_unsupported, node_places
 
 
 def converted(listing: Listing, aliases: Collection[str] = ()) -> tuple[Mesh, list[str]]:
@@ -27,7 +27,7 @@ def converted(listing: Listing, aliases: Collection[str] = ()) -> tuple[Mesh, li
             "if none is meant, merge them"
         )
     regions = regions_of(listing, shape, cell_of_row, aliases)
-    boundaries = boundaries_of(listing, mesh, numbers[used], regions, aliases)
+    boundaries = boundaries_of(listing, FACETS[shape], mesh, numbers[used], regions, aliases)
     leave_out_other_groups(listing, shape)
     named = Mesh(mesh.points, mesh.cells, regions=regions, boundaries=boundaries, validate=False)
     return named, listing.all_remarks()
@@ -35,12 +35,8 @@ def converted(listing: Listing, aliases: Collection[str] = ()) -> tuple[Mesh, li
 
 def _shape(listing: Listing) -> Shape:
     shapes = sorted(shape for shape in listing.cells if shape.dimension == listing.dimension)
-    if shapes not in ([TRIANGLE], [QUAD], [TETRA]):
-        held = " and ".join(shape.name for shape in shapes) or "no"
-        raise InputError(
-            f"the mesh has {held} cells, and must have only triangles, only quadrilaterals "
-            "or only tetrahedra"
-        )
+    if len(shapes) != 1 or shapes[0] not in FACETS:
+        raise mixed_or_unsupported(shapes)
     return shapes[0]
 
 

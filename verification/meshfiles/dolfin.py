@@ -9,13 +9,14 @@ import numpy as np
 from ...solver import InputError
 from ...solver.arrays import Array
 from ..text_files import naming
-from .listing import FACETS, TETRA, TRIANGLE, Listing, Shape
+from .listing import FACETS, FROM_TENSOR_ORDER, HEXAHEDRON, QUAD, TETRA, TRIANGLE, Listing, Shape
 from .names import Name
 from .scanning import integer, numbers, whole
 from .source import Source
 from .tags import Tagger, is_tag
 
 CELL_TYPES = {"triangle": TRIANGLE, "tetrahedron": TETRA}
+CELL_TYPES |= {"quadrilateral": QUAD, "hexahedron": HEXAHEDRON}
 UNMARKED = 2.0**31 - 1
 """From here on, a value is the largest of its type, which DOLFIN uses for none."""
 
@@ -26,13 +27,13 @@ def read(source: Source) -> Listing:
         raise InputError("it has no <mesh>; name the file that holds the vertices and cells")
     kind = mesh.get("celltype", "")
     if kind not in CELL_TYPES:
-        raise InputError(f"its cells are of the type {kind!r}, and not triangles or tetrahedra")
+        raise InputError(f"its cells are of the type {kind!r}, and not {' or '.join(CELL_TYPES)}")
     shape, axes = CELL_TYPES[kind], "xyz" if mesh.get("dim", "").strip() == "3" else "xy"
     points = _table(mesh.find("vertices"), "vertex", *axes)
     cells = whole(_table(mesh.find("cells"), kind, *(f"v{i}" for i in range(shape.corners))))
     listing.add_nodes(points, 0)
-    listing.add(shape, cells)
     tagger, markers = Tagger(listing, {}), _Markers(shape, cells)
+    listing.add(shape, markers.cells)
     for key, file, element in _marker_elements(source, mesh):
         with naming(file):
             dimension = integer(element.get("dim", "0"))
@@ -92,58 +93,87 @@ def _table(parent: Element | None, tag: str, *keys: str) -> Array:
     return table[:, 1:]
 
 
+def _sides(shape: Shape, cells: Array) -> list[Array]:
+    """(cells, sides, nodes), for each way in which a version of DOLFIN counts a cell's sides."""
+    corners = np.arange(shape.corners)
+    if shape not in FROM_TENSOR_ORDER:  # it sorts the vertices, and side i lies opposite vertex i
+        return [np.sort(cells)[:, [np.delete(corners, i) for i in corners]]]
+    # In pairs: across x first, or in later versions across x last.
+    pairs = np.array(
+        [[corners[corners >> axis & 1 == end] for end in (0, 1)] for axis in range(shape.dimension)]
+    )
+    return [np.sort(cells[:, np.concatenate(each)]) for each in (pairs, pairs[::-1])]
+
+
 class _Markers:
     def __init__(self, shape: Shape, cells: Array) -> None:
-        self._shape, self._cells = shape, cells
-        opposite = [np.delete(np.arange(shape.corners), i) for i in range(shape.corners)]
-        self._sides = np.sort(cells)[:, opposite]
-        """As DOLFIN counts them, once it has sorted each cell's vertices."""
+        self._shape, self.cells = shape, cells[:, FROM_TENSOR_ORDER.get(shape, slice(None))]
+        self._sides = _sides(shape, cells)
         self._cell_values = np.zeros(len(cells))
 
     def read(self, element: Element) -> tuple[Shape, Array, Array] | None:
         """The marked cells or facets, and their values. None if they cannot be told."""
         shape, dimension = self._shape, integer(element.get("dim", "0"))
-        facet = FACETS[shape.dimension]
+        facet = FACETS[shape]
         if element.tag == "mesh_function":
             values = _table(element, "entity", "value")[:, 0]
             if dimension == facet.dimension:
                 facets = self._numbered_facets(values)
                 return None if facets is None else (facet, facets, values[_marked(values)])
-            if dimension >= shape.dimension and len(values) != len(self._cells):
-                raise InputError(f"it has {len(values)} values for {len(self._cells)} cells")
+            if dimension >= shape.dimension and len(values) != len(self.cells):
+                raise InputError(f"it has {len(values)} values for {len(self.cells)} cells")
             cells, sides = np.arange(len(values)), np.zeros(len(values), dtype=int)
         else:
             table = _columns(element.findall("value"), "cell_index", "local_entity", "value")
             cells, sides, values = whole(table[:, 0]), whole(table[:, 1]), table[:, 2]
         if dimension < facet.dimension:
-            return shape, self._cells[:0], values[:0]
-        if not ((cells >= 0) & (cells < len(self._cells)) & (sides >= 0)).all() or (
-            sides.max(initial=0) >= shape.corners
+            return shape, self.cells[:0], values[:0]
+        if not ((cells >= 0) & (cells < len(self.cells)) & (sides >= 0)).all() or (
+            sides.max(initial=0) >= self._sides[0].shape[1]
         ):
             raise InputError("a marker refers to a cell or a side that the mesh lacks")
         if dimension == facet.dimension:
-            return facet, self._sides[cells, sides], values
+            facets = self._local_facets(cells, sides, values)
+            return None if facets is None else (facet, facets, values)
         self._cell_values[cells] = values
-        return shape, self._cells[cells], values
+        return shape, self.cells[cells], values
+
+    def _local_facets(self, cells: Array, sides: Array, values: Array) -> Array | None:
+        """The nodes of these sides of these cells."""
+        if len(self._sides) == 1:
+            return self._sides[0][cells, sides]
+        facets, _, which = self._facets(self._sides[0])
+        readings = [self._facets(each)[2][cells, sides] for each in self._sides]
+        markable = self._markable(which)
+        fitting = [each for each in readings if markable[each[_marked(values)]].all()]
+        labels = {frozenset(zip(each.tolist(), values.tolist(), strict=True)) for each in fitting}
+        return facets[fitting[0]] if len(labels) == 1 else None
 
     def _numbered_facets(self, values: Array) -> Array | None:
-        """The marked ones. DOLFIN numbers facets by their vertices, or earlier as it meets them.
-
-        The right numbering marks only the boundary and the interfaces between regions.
-        """
-        sides = self._sides.reshape(-1, self._shape.dimension)
-        facets, first, which = np.unique(sides, axis=0, return_index=True, return_inverse=True)
+        """The marked ones. DOLFIN numbers facets by their vertices, or earlier as it meets them."""
+        facets, _, which = self._facets(self._sides[0])
         if len(values) != len(facets):
             raise InputError(f"it has {len(values)} values for {len(facets)} facets")
-        regions = np.repeat(self._cell_values, self._shape.corners)
+        orders = [np.arange(len(facets))]
+        orders += [np.argsort(self._facets(each)[1]) for each in self._sides]
+        markable, readings = self._markable(which), [order[_marked(values)] for order in orders]
+        fitting = [each for each in readings if markable[each].all()]
+        return facets[fitting[0]] if len({each.tobytes() for each in fitting}) == 1 else None
+
+    @staticmethod
+    def _facets(sides: Array) -> tuple[Array, Array, Array]:
+        """Their nodes, where each is first met, and (cells, sides) the facet of each side."""
+        rows = sides.reshape(-1, sides.shape[2])
+        facets, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        return facets, first, which.reshape(sides.shape[:2])
+
+    def _markable(self, which: Array) -> Array:
+        """The right numbering marks only the boundary and the interfaces between regions."""
         markable = np.bincount(which.ravel()) == 1
-        markable[which.ravel()[regions != regions[first][which.ravel()]]] = True
-        orders = np.arange(len(facets)), np.argsort(first)
-        fitting = [order[_marked(values)] for order in orders]
-        fitting = [each for each in fitting if markable[each].all()]
-        if not fitting or not np.array_equal(fitting[0], fitting[-1]):
-            return None
-        return facets[fitting[0]]
+        regions, one_side = self._cell_values[:, None], np.zeros(len(markable))
+        one_side[which] = regions
+        markable[which[regions != one_side[which]]] = True
+        return markable
 
 
 def _marked(values: Array) -> Array:

@@ -7,10 +7,18 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Array
-from .listing import FACETS, SIDES, TETRA, TRIANGLE, Listing, Shape, is_free
+from .listing import FACETS, HEXAHEDRON, SIDES, TETRA, TRIANGLE, Listing, Shape, is_free
 from .names import Name
 
 FACES = SIDES | {TETRA: [[0, 1, 3], [1, 2, 3], [0, 3, 2], [0, 2, 1]]}
+FACES[HEXAHEDRON] = [
+    [0, 1, 5, 4],
+    [1, 2, 6, 5],
+    [2, 3, 7, 6],
+    [0, 4, 7, 3],
+    [0, 3, 2, 1],
+    [4, 5, 6, 7],
+]
 FIRST_SIDE, FIRST_SHELL_EDGE = 1, 3
 """The first two sides of a shell are its top and its bottom."""
 
@@ -48,8 +56,8 @@ def add_side_sets(
         elif _is_doubtful(block, in_space):
             _add_sides(listing, block, part, first_of_doubtful)
         elif block.shape in FACES:
-            first = FIRST_SHELL_EDGE if "shell" in block.kind else FIRST_SIDE
-            _add_sides(listing, block, part, first)
+            is_shell = "shell" in block.kind and block.shape.dimension == 2  # unlike a HEXSHELL
+            _add_sides(listing, block, part, FIRST_SHELL_EDGE if is_shell else FIRST_SIDE)
 
 
 class _Part(NamedTuple):
@@ -121,12 +129,12 @@ def _add_sides(listing: Listing, block: Block, part: _Part, first: int) -> None:
         listing.leave_out_shell_faces(*part.names)
     corners = np.array(FACES[shape])[local[local >= 0]]
     facets = block.nodes[part.rows[local >= 0, None], corners]
-    listing.add_group(FACETS[shape.dimension], facets, *part.names)
+    listing.add_group(FACETS[shape], facets, *part.names)
 
 
 def _add_thin_elements(listing: Listing, block: Block, part: _Part) -> None:
     """The sides 1 and 2 of a shell or a beam are the element itself. A truss has only its ends."""
-    is_facet = block.shape == FACETS.get(listing.dimension) and not block.kind.startswith("tru")
+    is_facet = block.shape in listing.facet_shapes and not block.kind.startswith("tru")
     is_whole = is_facet & np.isin(part.sides, [1, 2])
     listing.add_group(block.shape, block.nodes[part.rows[is_whole]], *part.names)
     cause = f"such a side of a {block.kind.upper()} is no facet of this mesh"

@@ -44,7 +44,8 @@ _NODES = {
     | {49: 81, 50: 100, 51: 121, 57: 24, 58: 28, 59: 32, 60: 36, 61: 40},
     TETRA: {4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 71: 84, 72: 120, 73: 165}
     | {74: 220, 75: 286, 79: 34, 80: 40, 81: 46, 82: 52, 83: 58, 137: 16},
-    HEXAHEDRON: {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
+    HEXAHEDRON: {5: 8, 12: 27, 17: 20, 92: 64, 93: 125, 94: 216, 95: 343, 96: 512, 97: 729}
+    | {98: 1000, 99: 32, 100: 44, 101: 56, 102: 68, 103: 80, 104: 92, 105: 104},
     WEDGE: {6: 6, 13: 18, 18: 15, 90: 40, 91: 75},
     PYRAMID: {7: 5, 14: 14, 19: 13, 118: 30, 119: 55},
 }
@@ -118,7 +119,9 @@ def _is_periodic(file: GmshFile, section: Section) -> bool:
 
 def _type(kind: float) -> tuple[Shape, int]:
     if kind not in TYPES:
-        raise InputError(f"its element type {kind} is no triangle, quadrilateral or tetrahedron")
+        raise InputError(
+            f"its element type {kind} is no triangle, quadrilateral, tetrahedron or hexahedron"
+        )
     return TYPES[int(kind)]
 
 

@@ -25,13 +25,15 @@ def regions_of(
 
 def boundaries_of(
     listing: Listing,
+    facet: Shape,
     mesh: Mesh,
     numbers: Array,
     regions: Mapping[str, Array],
     aliases: Collection[str],
 ) -> dict[str, Array]:
     """The nodes of their facets. ``numbers`` are the file's, for the nodes of the mesh."""
-    sets = [*_node_sets(listing, mesh, numbers, regions), *_facet_groups(listing, mesh, numbers)]
+    sets = [*_node_sets(listing, mesh, numbers, regions)]
+    sets += _facet_groups(listing, facet, mesh, numbers)
     found = by_name((each for each in sets if len(each.members)), aliases, listing.remarks)
     return {name: mesh.facets[facets] for name, facets in found.items()}
 
@@ -39,7 +41,7 @@ def boundaries_of(
 def leave_out_other_groups(listing: Listing, cell: Shape) -> None:
     """Those that hold neither cells nor facets."""
     for shape, groups in listing.groups.items():
-        if shape not in (cell, FACETS[cell.dimension]):
+        if shape not in (cell, FACETS[cell]):
             held = "points" if shape == POINT else f"{shape.name}s"
             cause = f"{held} are neither cells nor facets of this mesh"
             listing.leave_out(cause, *filter(_is_meant, groups))
@@ -52,8 +54,8 @@ def _is_meant(name: Name) -> bool:
     return not name.is_alias and not (name.is_number and name.text in UNMARKED)
 
 
-def _facet_groups(listing: Listing, mesh: Mesh, numbers: Array) -> Iterator[NamedSet]:
-    shape, plural = FACETS[mesh.dimension], f"{mesh.shape.facet_name}s"
+def _facet_groups(listing: Listing, shape: Shape, mesh: Mesh, numbers: Array) -> Iterator[NamedSet]:
+    plural = f"{mesh.shape.facet_name}s"
     if shape not in listing.cells:
         return
     listed = np.concatenate(listing.cells[shape])
@@ -63,7 +65,7 @@ def _facet_groups(listing: Listing, mesh: Mesh, numbers: Array) -> Iterator[Name
     for name, rows in listing.groups[shape].items():
         members = facets[np.concatenate(rows)]
         sides = np.unique(members[members >= 0])
-        outer = sides[mesh.facet_cells[sides, 1] < 0]
+        outer = sides[np.isin(sides, mesh.boundary_facets)]
         yield NamedSet(name, outer)
         if not _is_meant(name):
             continue

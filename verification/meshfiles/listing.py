@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +24,24 @@ TRIANGLE, QUAD = Shape("triangle", 2, 3), Shape("quad", 2, 4)
 TETRA, PYRAMID = Shape("tetra", 3, 4), Shape("pyramid", 3, 5)
 WEDGE, HEXAHEDRON = Shape("wedge", 3, 6), Shape("hexahedron", 3, 8)
 SHAPES = POINT, LINE, TRIANGLE, QUAD, TETRA, PYRAMID, WEDGE, HEXAHEDRON
-FACETS = {2: LINE, 3: TRIANGLE}
-"""By the dimension of the cells."""
+FACETS = {TRIANGLE: LINE, QUAD: LINE, TETRA: TRIANGLE, HEXAHEDRON: QUAD}
+"""By the shapes that a mesh may have."""
 SIDES = {
     TRIANGLE: [[0, 1], [1, 2], [2, 0]],
     QUAD: [[0, 1], [1, 2], [2, 3], [3, 0]],
     TETRA: [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
+    HEXAHEDRON: [
+        [0, 4, 7, 3],
+        [0, 3, 2, 1],
+        [0, 1, 5, 4],
+        [3, 7, 6, 2],
+        [4, 5, 6, 7],
+        [1, 2, 6, 5],
+    ],
 }
 """As scikit-fem counts them. In the plane, so do Abaqus and Exodus."""
+FROM_TENSOR_ORDER = {QUAD: [0, 1, 3, 2], HEXAHEDRON: [0, 1, 3, 2, 4, 5, 7, 6]}
+"""Where the corners stand if x runs fastest, then y, then z. A listing has them in VTK's order."""
 BY_NODES = {
     2: {3: TRIANGLE, 6: TRIANGLE} | dict.fromkeys([4, 8, 9], QUAD),
     3: {4: TETRA, 10: TETRA, 5: PYRAMID, 13: PYRAMID}
@@ -70,6 +80,11 @@ class Listing:
     @property
     def dimension(self) -> int:
         return max((shape.dimension for shape in self.cells), default=0)
+
+    @property
+    def facet_shapes(self) -> set[Shape]:
+        highest = (shape for shape in self.cells if shape.dimension == self.dimension)
+        return {FACETS[shape] for shape in highest if shape in FACETS}
 
     def add_nodes(self, points: Array, numbers: Array | int) -> None:
         """With their ``numbers``, or with that of the first."""
@@ -118,7 +133,7 @@ class Listing:
 
     def leave_out_node_markers(self, markers: Array) -> None:
         """They add nothing to a list of facets. Where all nodes have one, it is Gmsh's entity."""
-        if FACETS.get(self.dimension) not in self.cells and 0 in markers:
+        if self.facet_shapes.isdisjoint(self.cells) and 0 in markers:
             names = labelled(markers, unmarked=0, kind="node marker")
             self.leave_out("only a list of facets marks boundaries in this format", *names)
 
@@ -159,6 +174,14 @@ def is_free(sides: Array) -> Array:
     rows = np.sort(sides).reshape(-1, sides.shape[2])
     _, which, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
     return counts[which].reshape(sides.shape[:2]) == 1
+
+
+def mixed_or_unsupported(shapes: Iterable[Shape]) -> InputError:
+    held = " and ".join("prism (wedge)" if each == WEDGE else each.name for each in shapes)
+    return InputError(
+        f"the mesh has {held or 'no'} cells, and must have only triangles, only quadrilaterals, "
+        "only tetrahedra or only hexahedra"
+    )
 
 
 def shape_by_nodes(dimension: int, count: float) -> Shape:

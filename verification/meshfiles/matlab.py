@@ -112,7 +112,7 @@ def _add_boundary(listing: Listing, reading: Reading, key: str, array: Array) ->
         is_alias = not np.ptp(table.markers)
         parts = labelled(table.markers, kind=key)
         groups |= {name._replace(is_alias=is_alias): rows for name, rows in parts.items()}
-    listing.add(FACETS[reading.shape.dimension], table.body, groups)
+    listing.add(FACETS[reading.shape], table.body, groups)
 
 
 def _add_segments(listing: Listing, reading: Reading, array: Array, is_expected: bool) -> None:
@@ -138,4 +138,4 @@ def _add_flagged_sides(listing: Listing, reading: Reading, flags: Array) -> None
         raise InputError("bdFlag must have one entry for each side of each simplex")
     for corner in range(shape.corners):
         groups = labelled(flags[:, corner], IFEM_FLAGS, unmarked=0)
-        listing.add(FACETS[shape.dimension], np.delete(cells, corner, axis=1), groups)
+        listing.add(FACETS[shape], np.delete(cells, corner, axis=1), groups)

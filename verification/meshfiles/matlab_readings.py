@@ -11,10 +11,24 @@ from ...solver import InputError, Mesh
 from ...solver.arrays import Array
 from ...solver.mesh.topology import component_labels
 from .conversion import constant_axes, converted
-from .listing import BY_NODES, FACETS, LINE, QUAD, SIDES, TETRA, TRIANGLE, Listing, Shape, labelled
+from .listing import (
+    BY_NODES,
+    FACETS,
+    HEXAHEDRON,
+    LINE,
+    QUAD,
+    SIDES,
+    TETRA,
+    TRIANGLE,
+    Listing,
+    Shape,
+    labelled,
+    mixed_or_unsupported,
+)
 from .scanning import whole
 
 NOUNS = {LINE: "edges", TRIANGLE: "triangles", QUAD: "quadrilaterals", TETRA: "tetrahedra"}
+NOUNS |= {HEXAHEDRON: "hexahedra"}
 NAMED_SHAPES = {"elements3": (TRIANGLE, TETRA), "elements4": (QUAD, TETRA)}
 MOST_LISTED = 3
 """Of the readings, in a message."""
@@ -76,11 +90,11 @@ class Reading(NamedTuple):
     @property
     def sides(self) -> Array:
         """The nodes of each side of each cell, one side to a row."""
-        return self.cells.body[:, SIDES[self.shape]].reshape(-1, self.shape.dimension)
+        return self.cells.body[:, SIDES[self.shape]].reshape(-1, FACETS[self.shape].corners)
 
     @property
     def counts_along_x(self) -> bool:
-        return self.shape == TETRA and _counts(self.nodes.body[:, 0])
+        return self.shape.dimension == 3 and _counts(self.nodes.body[:, 0])
 
     @property
     def oddness(self) -> int:
@@ -114,7 +128,7 @@ def _readings(points: Array, cells: Array) -> Iterator[Reading]:
             # Triangles in space are a reading too, so that they are refused as a surface.
             shapes = BY_NODES[2] | (BY_NODES[3] if is_solid else {})
             shape = shapes.get(table.body.shape[1])
-            if shape is not None and shape in SIDES and _has_midpoints_apart(table.body, shape):
+            if shape is not None and _has_midpoints_apart(table.body, shape):
                 yield Reading(nodes, table, shape)
 
 
@@ -124,12 +138,15 @@ def _has_midpoints_apart(cells: Array, shape: Shape) -> bool:
 
 def chosen_reading(points: Array, cells: Array, name: str) -> tuple[Reading, list[str]]:
     """The one that gives a valid mesh, and remarks. ``name`` is that of the ``cells``."""
-    readings = list(_readings(points, whole(cells, "a cell's node")))
+    possible = list(_readings(points, whole(cells, "a cell's node")))
+    readings = [each for each in possible if each.shape in FACETS]
     readings.sort(key=lambda reading: reading.oddness)
+    if possible and not readings:
+        raise mixed_or_unsupported([possible[0].shape])
     if not readings:
         raise InputError(
             "nodes of the size {} by {} and cells of the size {} by {} are no triangles, "
-            "quadrilaterals or tetrahedra, in rows or in columns".format(
+            "quadrilaterals, tetrahedra or hexahedra, in rows or in columns".format(
                 *points.shape, *cells.shape
             )
         )
@@ -191,6 +208,11 @@ def _require_no_remnant(reading: Reading, name: str, is_scattered: bool) -> None
     """Quadrilaterals, even faulty ones, often make a valid mesh of triangles or tetrahedra."""
     if is_scattered and reading.counts_along_x:
         raise InputError("the cells fall apart, and x counts the nodes")
+    is_across = reading.cells.in_columns != reading.nodes.in_columns
+    # The corners of a few faulty hexahedra, perhaps with a number and a marker.
+    has_corner_rows = 0 <= len(reading.cells.body) - HEXAHEDRON.corners <= 2
+    if is_scattered and is_across and has_corner_rows and reading.shape == TETRA:
+        raise InputError("the cells fall apart, and seem to be the corners of hexahedra")
     if reading.shape != TRIANGLE:
         return
     spare_nodes = np.setdiff1d(reading.listing().node_numbers[0], reading.cells.body)
@@ -222,8 +244,8 @@ def _adds_nothing(other: Mesh, mesh: Mesh) -> bool:
 
 def chosen_facets(reading: Reading, array: Array, name: str) -> tuple[Table, list[str]]:
     """The reading of a list that gives facets of the boundary, or else of cells, and remarks."""
-    dimension = reading.shape.dimension
-    tables = [each for each in _lists(whole(array, name)) if each.body.shape[1] == dimension]
+    facet = FACETS[reading.shape]
+    tables = [each for each in _lists(whole(array, name)) if each.body.shape[1] == facet.corners]
     tables.sort(key=lambda table: (table.oddness(reading.nodes), table.markers is not None))
     if len(tables) == 1 and tables[0].markers is None:
         return tables[0], []
@@ -233,12 +255,14 @@ def chosen_facets(reading: Reading, array: Array, name: str) -> tuple[Table, lis
     # The rows that are no facets get a remark later. A marker is too much of a guess for that.
     fitting = fitting or [table for table in tables if table.markers is None][:1]
     if not fitting:
-        raise InputError(f"each row of {name} must be the {dimension} nodes of a boundary facet")
+        raise InputError(
+            f"each row of {name} must be the {facet.corners} nodes of a boundary facet"
+        )
     first, *others = fitting
     rivals = [table for table in others if _facet_set(table) != _facet_set(first)]
     if not rivals:
         return first, []
-    texts = [table.describe(NOUNS[FACETS[dimension]]) for table in (first, *rivals)]
+    texts = [table.describe(NOUNS[facet]) for table in (first, *rivals)]
     if rivals[0].oddness(reading.nodes) == first.oddness(reading.nodes):
         raise InputError(
             f"{name} has several readings: {_listed(texts)}. To settle it, save it in rows or "

@@ -15,10 +15,10 @@ KEYWORDS = {
     "triangles": (TRIANGLE, [3, 6]),
     "quadrilaterals": (QUAD, [4, 8, 9]),
     "tetrahedra": (TETRA, [4, 10]),
-    "pyramids": (PYRAMID, [5]),
-    "prisms": (WEDGE, [6]),
-    "hexahedra": (HEXAHEDRON, [8]),
-    "hexaedra": (HEXAHEDRON, [8]),
+    "pyramids": (PYRAMID, [5, 13, 14]),
+    "prisms": (WEDGE, [6, 15, 18]),
+    "hexahedra": (HEXAHEDRON, [8, 20, 27]),
+    "hexaedra": (HEXAHEDRON, [8, 20, 27]),
 }
 
 

@@ -48,4 +48,4 @@ class Tagger:
         for name, bits in sides.items() if shape in SIDES and len(nodes) else ():
             facets = nodes[:, SIDES[shape]]  # scikit-fem sets one bit for each
             chosen = (bits[:, None] >> np.arange(facets.shape[1])) & 1 > 0
-            self._listing.add_group(FACETS[shape.dimension], facets[chosen], name)
+            self._listing.add_group(FACETS[shape], facets[chosen], name)

@@ -5,7 +5,8 @@ import io
 import re
 import tempfile
 import warnings
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,17 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Array
-from .listing import QUAD, SHAPES, TRIANGLE, Groups, Listing, Shape, rows_by_value
+from .listing import (
+    FROM_TENSOR_ORDER,
+    HEXAHEDRON,
+    QUAD,
+    SHAPES,
+    TRIANGLE,
+    Groups,
+    Listing,
+    Shape,
+    rows_by_value,
+)
 from .names import Name
 from .source import Source, decoded, missing_library, refusing
 from .tags import Tagger, is_tag
@@ -42,12 +53,14 @@ UNREAD_SETS = {
     "nastran": rb"(?im)^set[13]?[ ,*]+(\d+)",
     "ansys": rb"(?m)^\((?:39|45) ?\(\w+ (?!interior)[\w-]+ ([^\s()]+)",
 }
-BOOKKEEPING = r"(?i)gmsh:|vtk|.*(global|original|partition|rank|proc)"
+BOOKKEEPING = r"(?i)gmsh:|vtk|cell_ids|.*(global|original|partition|rank|proc)"
 """Arrays of whole numbers that programs add of their own accord."""
 # These formats' readers wait for ever at the end of a file that is cut short.
 ENDLESS = {"ansys": "b", "mdpa": "b", "ply": "b", "off": "t", "tecplot": "t"}
 DAMAGED = "it is damaged, cut short, or of a variant that meshio does not read"
 CELL_COUNTS = {"vtk": rb"\nCELL_TYPES\s+(\d{1,18})", "vtu": rb'NumberOfCells="\s*(\d{1,18})'}
+# VTK's cells whose corners are in tensor-product order, with their type numbers.
+GRID_CELLS = {"pixel": (8, QUAD), "voxel": (11, HEXAHEDRON)}
 
 
 def format_of(source: Source) -> str | None:
@@ -67,6 +80,8 @@ def read(source: Source, name: str) -> Listing:
         path.write_bytes(content)
         raw = _load(path, name)
     with refusing(DAMAGED):
+        if name == "flac3d":
+            _count_sets_by_block(raw)
         listing, count = _listing(raw), sum(len(block) for block in raw.cells)
     announced = re.search(CELL_COUNTS[name], content) if name in CELL_COUNTS else None
     if announced and int(announced[1]) != count:
@@ -89,6 +104,27 @@ class _Ending(io.FileIO):
         return count
 
 
+@contextmanager
+def _knowing_grid_cells() -> Iterator[None]:
+    """meshio's tables lack them, and it has no public way to add a type."""
+    from unittest.mock import patch
+
+    from meshio import _common, _mesh, _vtk_common
+    from meshio.vtk import _vtk_42
+
+    names = {number: name for name, (number, _) in GRID_CELLS.items()}
+    shapes = {name: shape for name, (_, shape) in GRID_CELLS.items()}
+    sizes = _vtk_42.vtk_type_to_numnodes.copy()
+    sizes[list(names)] = [shape.corners for shape in shapes.values()]
+    with (
+        patch.dict(_vtk_common.vtk_to_meshio_type, names),
+        patch.dict(_common.num_nodes_per_cell, {n: s.corners for n, s in shapes.items()}),
+        patch.dict(_mesh.topological_dimension, {n: s.dimension for n, s in shapes.items()}),
+        patch.object(_vtk_42, "vtk_type_to_numnodes", sizes),
+    ):
+        yield
+
+
 def _load(path: Path, name: str) -> "meshio.Mesh":
     import meshio
 
@@ -97,6 +133,9 @@ def _load(path: Path, name: str) -> "meshio.Mesh":
     with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
+            if name in ("vtk", "vtu"):
+                with _knowing_grid_cells():
+                    return meshio.read(path, name)
             if name not in ENDLESS:
                 return meshio.read(path, name.removeprefix("binary "))
             with io.BufferedReader(_Ending(path)) as file:
@@ -108,14 +147,24 @@ def _load(path: Path, name: str) -> "meshio.Mesh":
             raise InputError(DAMAGED) from error
 
 
+def _count_sets_by_block(raw: "meshio.Mesh") -> None:
+    """Its reader of FLAC3D counts the members through all blocks, unlike the others."""
+    starts = np.cumsum([0, *map(len, raw.cells)])
+    for name, members in raw.cell_sets.items():
+        raw.cell_sets[name] = [
+            np.subtract(rows, start) for rows, start in zip(members, starts, strict=False)
+        ]
+
+
 def _shape(block: "meshio.CellBlock") -> tuple[Shape, Array]:
     name = re.sub(r"\d+$", "", block.type.lower().removeprefix("vtk_lagrange_"))
     name = {"quadrilateral": "quad", "tetrahedron": "tetra", "curve": "line"}.get(name, name)
     if name.startswith("polyhedron"):
         raise InputError("it has polyhedral cells")
     nodes = np.asarray(block.data)
-    if name == "pixel":
-        return QUAD, nodes[:, [0, 1, 3, 2]]
+    if name in GRID_CELLS:
+        shape = GRID_CELLS[name][1]
+        return shape, nodes[:, FROM_TENSOR_ORDER[shape]]
     if name == "polygon" and nodes.shape[1:] in ((3,), (4,)):
         return TRIANGLE if nodes.shape[1] == 3 else QUAD, nodes
     return next((each for each in SHAPES if each.name == name), Shape(name, block.dim, 1)), nodes

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...solver import InputError
 from ...solver.arrays import Array
-from .listing import FACETS, Listing, labelled, shape_by_nodes
+from .listing import LINE, TRIANGLE, Listing, labelled, shape_by_nodes
 from .scanning import Lines, whole
 from .source import Source
 
@@ -37,7 +37,8 @@ def read(source: Source) -> Listing:
     marked = dict(_marked_facets(source, dimension, size))
     if marked:
         (file, facets), *others = marked.items()
-        listing.add(FACETS[dimension], facets[:, :-1], labelled(facets[:, -1], unmarked=0))
+        facet = LINE if dimension == 2 else TRIANGLE
+        listing.add(facet, facets[:, :-1], labelled(facets[:, -1], unmarked=0))
         passed_over = [("segment marker", table[:, -1]) for _, table in others]
         if markers:
             passed_over.append(("node marker", nodes[:, -1]))

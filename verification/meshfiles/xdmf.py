@@ -31,10 +31,13 @@ from .tags import Tagger, is_tag
 TOPOLOGIES = {"polyvertex": POINT, "polyline": LINE, "edge": LINE, "triangle": TRIANGLE}
 TOPOLOGIES |= {"tri": TRIANGLE, "quadrilateral": QUAD, "quad": QUAD, "tetrahedron": TETRA}
 TOPOLOGIES |= {"tet": TETRA, "pyramid": PYRAMID, "wedge": WEDGE, "hexahedron": HEXAHEDRON}
+TOPOLOGIES |= {"hex": HEXAHEDRON}
 # In a mixed topology: the shape and the number of nodes. Where that is 0, the file gives it.
 CODES = {1: (POINT, 0), 2: (LINE, 0), 4: (TRIANGLE, 3), 5: (QUAD, 4), 6: (TETRA, 4)}
 CODES |= {7: (PYRAMID, 5), 8: (WEDGE, 6), 9: (HEXAHEDRON, 8), 34: (LINE, 3), 35: (QUAD, 9)}
-CODES |= {36: (TRIANGLE, 6), 37: (QUAD, 8), 38: (TETRA, 10)}
+CODES |= {36: (TRIANGLE, 6), 37: (QUAD, 8), 38: (TETRA, 10), 39: (PYRAMID, 13)}
+CODES |= {40: (WEDGE, 15), 41: (WEDGE, 18), 48: (HEXAHEDRON, 20), 49: (HEXAHEDRON, 24)}
+CODES |= {50: (HEXAHEDRON, 27)}
 SET_KINDS = {"cell": "group", "node": "nodeset"}
 DEEPEST_NESTING, MOST_UNKNOWN_TAGS = 20, 1_000
 
