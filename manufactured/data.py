@@ -84,9 +84,9 @@ class Data:
     to their flux, or to None for that of u. ``parameters`` binds the other names in the
     expressions. With a ``frame``, their coordinates are frame @ (x, 1). Parameters and frame
     may differ from cell to cell. The data of a vector lists its components; an incompressible one
-    may come from a ``stream``, which in space is a list of three. ``coefficients`` are those that the ``equation`` declares. The
-    entries from ``kappa_tensor`` on are for diffusion, and no frame applies to them. With an
-    ``eigenvalue``, counted from 1, there is no other data.
+    may come from a ``stream``, which in space is a list of three. ``coefficients`` are those that
+    the ``equation`` declares. The entries from ``kappa_tensor`` on are for diffusion, and no frame
+    applies to them. With an ``eigenvalue``, counted from 1, there is no other data.
 
     Example:
         >>> data = Data(u="a*sin(x)*y", parameters={"a": 2.0})

@@ -1,7 +1,7 @@
 """The kinds of value that the keys of a case file have: numbers, expressions, and lists of them."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from ...manufactured.data import Cellwise, Components
@@ -94,10 +94,16 @@ def cellwise(entries: Entries, name: str) -> Cellwise | None:
     return tuple(map(entry, value)) if isinstance(value, list) else entry(value)
 
 
-def components(pde: Equation, count: int, entries: Entries, name: str) -> Components | None:
+def components(
+    pde: Equation,
+    count: int,
+    entries: Entries,
+    name: str,
+    read: Callable[[Entries, str], Any] = cellwise,
+) -> Components | None:
     if name not in entries:
         return None
     given = [0] * count if entries[name] == 0 else entries[name]
     if not isinstance(given, list) or len(given) != count:
         raise miscounted(pde, name, count)
-    return Components(cellwise({name: component}, name) or 0.0 for component in given)
+    return Components(read({name: component}, name) or 0.0 for component in given)

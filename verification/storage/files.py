@@ -24,7 +24,7 @@ from ...solver import InputError, Mesh, cell_rule
 from ...solver.arrays import Array, finite_numbers
 from ...solver.data.fields import cell_values
 from ...solver.data.signs import find_varying_cell
-from ...solver.equations import DEFAULT, equation_named
+from ...solver.equations import DEFAULT, Equation, equation_named
 from ..text_files import checked_object, naming, read_json
 from .case import FORMAT, Case
 from .entries import (
@@ -159,7 +159,10 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
     required = ["mesh", *declared, *pde.laws, *([] if element else ["element"])]
     entries = dict(checked_object(content, "the case", (*KEYS, *declared, *pde.laws), required))
     mesh, numbering = _mesh(entries, folder)
-    regional = ["kappa", "kappa_factor", "reaction", "p", "stream", *declared]
+    regional = ["kappa", "kappa_factor", "reaction", "p", *declared]
+    # In space a stream is a vector potential.
+    has_potential = pde.incompressible and mesh.dimension == 3
+    regional += [] if has_potential else ["stream"]
     for name in regional if pde.vector else [*regional, "u", "f"]:
         if isinstance(entries.get(name), dict):
             entries[name] = by_region(entries[name], name, mesh)
@@ -172,13 +175,13 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
         equation=pde.name,
         u=given(entries, "u"),
         f=given(entries, "f"),
-        dirichlet=_dirichlet(entries, numbering, given),
+        dirichlet=_dirichlet(entries, pde, mesh, numbering, given),
         neumann=neumann,
         kappa_factor=factor,
         beta=number(entries["beta"], "beta") if "beta" in entries else None,
         parameters=named_numbers(entries, "parameters"),
         frame=numbers(entries["frame"], "frame") if "frame" in entries else None,
-        stream=cellwise(entries, "stream"),
+        stream=(given if has_potential else cellwise)(entries, "stream"),
         p=cellwise(entries, "p"),
         reaction=cellwise(entries, "reaction"),
         coefficients=coefficients,
@@ -234,7 +237,7 @@ def _neumann(
     if isinstance(given, dict):
         return mesh, {name: None if g is None else read(given, name) for name, g in given.items()}
     if (names := _boundary_names(given)) is not None:
-        if isinstance(given, list) and list(map(type, given)) == [int] * mesh.dimension:
+        if isinstance(given, list) and list(map(type, given)) == [int] * mesh.facets.shape[1]:
             raise InputError(
                 f'"neumann": {given} may be one facet or several boundaries; '
                 f"write [{given}] or {json.dumps(names)}"
@@ -247,16 +250,28 @@ def _neumann(
     return numbering.named(mesh, {}, {"neumann": numbers(given, "neumann")}), {"neumann": None}
 
 
-def _dirichlet(entries: Entries, numbering: Numbering, read: Reader) -> Dirichlet | None:
+def _dirichlet(
+    entries: Entries, pde: Equation, mesh: Mesh, numbering: Numbering, read: Reader
+) -> Dirichlet | None:
     """One expression, one for each named boundary, or values at the nodes."""
     given = entries.get("dirichlet")
-    if not isinstance(given, dict):
-        return read(entries, "dirichlet")
-    if given.keys() != {"nodes"}:
+    if isinstance(given, dict) and given.keys() != {"nodes"}:
         return {name: read(given, name) or 0.0 for name in given}
-    values = finite_numbers(numbers(given["nodes"], "dirichlet"), "dirichlet")
+    read_one = partial(_cellwise_or_at_nodes, numbering)
+    if pde.vector:
+        return components(pde, mesh.dimension, entries, "dirichlet", read_one)
+    return read_one(entries, "dirichlet")
+
+
+def _cellwise_or_at_nodes(
+    numbering: Numbering, entries: Entries, name: str
+) -> Cellwise | NodeValues | None:
+    given = entries.get(name)
+    if not isinstance(given, dict) or given.keys() != {"nodes"}:
+        return cellwise(entries, name)
+    values = finite_numbers(numbers(given["nodes"], name), name)
     if values.ndim != 1:
-        raise InputError('"nodes" in "dirichlet" must be a list of numbers')
+        raise InputError(f'"nodes" in "{name}" must be a list of numbers')
     return NodeValues(tuple(numbering.at_nodes(values).tolist()))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...solver import InputError, InputWarning, Mesh
 from ...solver.arrays import Array, finite_numbers
+from ...solver.mesh.reference import CELLS
 from ..meshfiles.conversion import constant_axes
 
 
@@ -38,9 +39,9 @@ class Numbering(NamedTuple):
         return self._indices(finite_numbers(given, what), what, "cell", len(mesh.cells))
 
     def facets(self, mesh: Mesh, given: object, name: str) -> Array:
-        what, d = f"the boundary {name!r}", mesh.dimension
+        what, width = f"the boundary {name!r}", mesh.shape.sides.shape[1]
         listed = finite_numbers(given, what)
-        listed = listed.T if self.in_columns and listed.shape[:1] == (d,) else listed
+        listed = listed.T if self.in_columns and listed.shape[:1] == (width,) else listed
         nodes = self._indices(listed, what, "node", len(self.used))
         if not self.used[nodes].all():
             unused = listed[~self.used[nodes]][0]
@@ -122,11 +123,13 @@ def _readings(points: Array, cells: Array) -> Iterator[_Reading]:
         return
     for reading in map(_Reading._make, product((False, True), (False, True), (0, 1))):
         nodes, rows = reading.arrays(points, cells)
-        fits = nodes.shape[1] in (2, 3) and rows.shape[1] in (3, 4)
+        # A plane mesh may have a z column.
+        sizes = {corners for dimension, corners in CELLS if dimension <= nodes.shape[1] <= 3}
         # A square of cells is turned only with the points, lest a typing error give another mesh.
-        doubtful = reading.turn_cells and not reading.turn_points and cells.shape[1] in (3, 4)
+        is_square = cells.shape[1] in (3, 4, len(cells))
+        doubtful = reading.turn_cells and not reading.turn_points and is_square
         in_range = reading.base <= cells.min() and cells.max() < reading.base + len(nodes)
-        if fits and in_range and not doubtful:
+        if rows.shape[1] in sizes and in_range and not doubtful:
             yield reading
 
 
@@ -143,4 +146,8 @@ def _built(reading: _Reading, points: Array, cells: Array) -> tuple[Mesh, Number
         if used[: np.count_nonzero(used)].all():
             raise
         raise InputError(f"without the unused nodes, {error}") from None
+    # Four faulty hexahedra may be eight tetrahedra in columns, which then share no face.
+    could_be_rows = (mesh.dimension, len(cells)) in CELLS and not reading.turn_points
+    if reading.turn_cells and could_be_rows and mesh.cell_components.any():
+        raise InputError("the cells fall apart")
     return mesh, Numbering(used, reading.base, reading.turn_cells)
