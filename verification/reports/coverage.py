@@ -5,7 +5,7 @@ from ..judging.constants.worst_cases import HANGING, WORST_DATA
 from ..judging.outcome import Verdict
 from ..runs.results import Result
 from ..search.finding import Phase
-from ..search.traits import GRADED, IN_3D
+from ..search.traits import FOUR_SIDED, GRADED, IN_3D, TURNED, TWISTED
 
 THIN = "a cell is thinner than 1:10"
 KINDS = {
@@ -27,6 +27,8 @@ KINDS = {
     GRADED: "graded meshes",
     THIN: "thin cells",
 }
+# Only cells with four-sided faces can have these.
+SOLID_KINDS = {TWISTED: "twisted faces", TURNED: "neighbours with turned axes"}
 # Only some equations have these.
 FEATURES = {
     "Neumann data": "neumann",
@@ -56,6 +58,8 @@ def not_covered(results: list[Result]) -> list[str]:
         gaps = [KINDS[trait] for trait in (IN_3D, THIN) if trait not in met]
         return [*gaps, "functions other than polynomials of a low degree"]
     gaps = [kind for trait, kind in KINDS.items() if trait not in met]
+    if FOUR_SIDED in met:
+        gaps += [kind for trait, kind in SOLID_KINDS.items() if trait not in met]
     features = {feature for result in held for feature in result.subject.features}
     gaps = [kind for kind in gaps if kind not in FEATURES or FEATURES[kind] in features]
     gaps += [each for each in held[0].subject.lacks if all(each in r.subject.lacks for r in held)]

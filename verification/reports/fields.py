@@ -22,7 +22,7 @@ def _lattice(mesh: Mesh) -> tuple[Array, Array]:
     count = max(8, round(40 / np.sqrt(len(mesh.cells))))
     s, t = (np.indices((count, count)) * (1 - 2 * INSET) / (count - 1) + INSET).reshape(2, -1)
     weights = [(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t]
-    if not mesh.is_quadrilateral:
+    if mesh.shape.is_affine:
         weights = [1 - s, s * (1 - t), s * t]
     first = np.arange(count**2).reshape(count, count)[:-1, :-1].reshape(-1, 1, 1)
     triangles = first + np.array([[0, count, count + 1], [0, count + 1, 1]])

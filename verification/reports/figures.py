@@ -11,6 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
+from matplotlib.path import Path as Outline
 from matplotlib.typing import LineStyleType
 
 from ...solver import Mesh
@@ -90,10 +91,21 @@ def slope_triangle(axes: Axes, start: tuple[float, float], end: float, slope: fl
     axes.annotate(label, on_the_rise, (2 * side, 0), textcoords=points, ha=alignment, va="center")
 
 
+def _visible_centres(polygons: Array, chosen: Array) -> list[Array]:
+    """Of the chosen polygons, where no later one covers them."""
+    found = []
+    for index in chosen:
+        centre, later = polygons[index].mean(axis=0), polygons[index + 1 :]
+        near = later[((later.min(axis=1) <= centre) & (centre <= later.max(axis=1))).all(axis=1)]
+        if not any(Outline(each).contains_point(centre) for each in near):
+            found.append(centre)
+    return found
+
+
 def draw_cells(
     axes: Axes, mesh: Mesh, values: Array | None, scale: Normalize, numbered: Sequence[int] = ()
 ) -> PolyCollection:
-    """Larger ``values`` are darker. Tetrahedra are seen from outside."""
+    """Larger ``values`` are darker. Solids are seen from outside."""
     cells = np.arange(len(mesh.cells))
     polygons, owners = painted_faces(mesh) if mesh.dimension == 3 else (mesh.corners, cells)
     drawn = PolyCollection(
@@ -109,9 +121,9 @@ def draw_cells(
     axes.add_collection(drawn)
     axes.autoscale_view()
     for cell in set(numbered).intersection(owners.tolist()):
-        x, y = polygons[owners == cell][-1].mean(axis=0)
         box = {"facecolor": "white", "linewidth": 0.3, "pad": 1}
-        axes.text(x, y, str(cell), ha="center", va="center", fontsize=6, bbox=box)
+        for x, y in _visible_centres(polygons, np.flatnonzero(owners == cell))[-1:]:
+            axes.text(x, y, str(cell), ha="center", va="center", fontsize=6, bbox=box)
     extents = np.ptp(polygons, axis=(0, 1))
     axes.set_aspect("equal" if extents.max() < 20 * extents.min() else "auto")
     axes.set(xlabel="$x$", ylabel="$y$")

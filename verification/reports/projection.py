@@ -1,9 +1,10 @@
-"""Tetrahedra as triangles on a page, in the order in which to paint them."""
+"""The faces of a solid mesh as polygons on a page, in the order in which to paint them."""
 
 import numpy as np
 
 from ...solver import Mesh
 from ...solver.arrays import Array
+from ...solver.mesh.reference import facet_corners
 
 # Rows: to the right, upward, and toward a viewer in the positive octant.
 _EYE = np.array([0.72, 0.5, 0.48]) / np.linalg.norm([0.72, 0.5, 0.48])
@@ -17,16 +18,23 @@ def is_drawn_apart(mesh: Mesh) -> bool:
     return 1 < len(mesh.cells) <= MOST_APART
 
 
+def _facing(mesh: Mesh, corners: Array, normals: Array) -> Array:
+    """How far faces are turned to the viewer. A twisted one may show only near a corner."""
+    if mesh.shape.has_flat_facets:
+        return normals @ _EYE
+    return (mesh.shape.facet_vectors(corners, facet_corners(mesh.shape)) @ _EYE).max(axis=1)
+
+
 def painted_faces(mesh: Mesh) -> tuple[Array, Array]:
-    """The corners (n, 3, 2) of the faces toward the viewer, far ones first; and their cells."""
-    cells, sides = np.nonzero(
-        (mesh.side_normals @ _EYE > 0) & ((mesh.neighbours < 0) | is_drawn_apart(mesh))
-    )
+    """The corners (n, k, 2) of the faces toward the viewer, far ones first; and their cells."""
+    is_apart = is_drawn_apart(mesh)
+    cells, sides = np.nonzero(np.isin(mesh.cell_facets, mesh.boundary_facets) | is_apart)
     corners = mesh.corners[cells[:, None], mesh.shape.sides[sides]]
-    if is_drawn_apart(mesh):
-        corners = SHRUNK * corners + (1 - SHRUNK) * mesh.centroids[cells, None]
-    order = np.argsort(
-        (mesh.centroids[cells] if is_drawn_apart(mesh) else corners.mean(axis=1)) @ _EYE,
-        kind="stable",
-    )
+    normals, centres = mesh.side_normals[cells, sides], corners.mean(axis=1)
+    is_shown = _facing(mesh, corners, normals) > 0
+    if is_apart:
+        centres = mesh.centroids[cells]
+        corners = SHRUNK * corners + (1 - SHRUNK) * centres[:, None]
+    order = np.lexsort([normals @ _EYE, cells, centres @ _EYE])
+    order = order[is_shown[order]]
     return corners[order] @ VIEW[:2].T, cells[order]

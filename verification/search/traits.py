@@ -17,14 +17,51 @@ from ..storage.case import Case, cell_kappas, kappa_range
 # A trait is named only if chance would give its pattern less often than this.
 SIGNIFICANCE = 0.01
 IN_3D = "the mesh is three-dimensional"
+FOUR_SIDED = "the cells are hexahedra"
+TWISTED = "a face is twisted"
+TURNED = "two neighbours have their axes turned against each other"
 
 
 def has_sliver(mesh: Mesh) -> bool:
     """A flat tetrahedron with no short edge, and with wide angles at two opposite ones."""
+    if mesh.dimension == 2 or not mesh.shape.is_affine:
+        return False
     lengths, wide = mesh.cell_edge_lengths, mesh.angles > np.radians(150)
     return bool(
         ((wide & wide[:, ::-1]).any(axis=1) & (4 * lengths.min(axis=1) > mesh.diameters)).any()
     )
+
+
+def has_turned_neighbours(mesh: Mesh) -> bool:
+    """Whether two cells of a tensor-product shape run through their facet in different ways."""
+    on_reference = mesh.facet_positions[mesh.interior_facets] @ mesh.shape.vertices
+    directions = np.sign(on_reference - on_reference[:, :, :1])
+    return bool((directions[:, 0] != directions[:, 1]).any())
+
+
+def has_obtuse_angle(mesh: Mesh) -> bool:
+    """Between twisted faces the angle varies along the edge, so it is taken at the corners."""
+    if not mesh.twisted_facets.any():
+        return bool(mesh.angles.max() > np.pi / 2 + 1e-8)
+    simplices = mesh.corners[:, mesh.shape.corner_simplices]
+    inward = np.linalg.inv(simplices[:, :, 1:] - simplices[:, :, :1])
+    inward /= np.linalg.norm(inward, axis=2, keepdims=True)
+    return bool(np.triu(inward.swapaxes(2, 3) @ inward, 1).max() > 1e-8)
+
+
+def is_convex(mesh: Mesh) -> bool:
+    """Beside twisted faces the openings are only rough. They still show a slit, as no hull does."""
+    if not mesh.twisted_facets.any():
+        return bool(mesh.openings.max() <= np.pi + 1e-8)
+    if mesh.twisted_facets[mesh.boundary_facets].any() or mesh.openings.max() > 1.5 * np.pi:
+        return False
+    from scipy.spatial import ConvexHull
+
+    # Stretched to be round, since Qhull refuses a thin set.
+    points = mesh.points[mesh.boundary_nodes]
+    stretched, extents, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    hull = ConvexHull(stretched).volume * extents.prod()
+    return bool(hull <= (1 + 1e-7) * mesh.volumes.sum())
 
 
 def traits(case: Case) -> list[str]:
@@ -38,7 +75,10 @@ def traits(case: Case) -> list[str]:
     in_3d = mesh.dimension == 3
     found = {
         IN_3D: in_3d,
-        "a cell is a sliver": in_3d and has_sliver(mesh),
+        "a cell is a sliver": has_sliver(mesh),
+        FOUR_SIDED: not mesh.shape.has_flat_facets,
+        TWISTED: mesh.twisted_facets.any(),
+        TURNED: not mesh.shape.has_flat_facets and has_turned_neighbours(mesh),
         "kappa jumps": kappa.max() > kappa.min(),
         "kappa jumps by 1e4 or more": kappa.max() >= 1e4 * kappa.min(),
         "kappa is above 1": kappa.max() > 1,
@@ -52,7 +92,7 @@ def traits(case: Case) -> list[str]:
         "kappa is a tensor": data.kappa_tensor is not None,
         "there is a Robin boundary": bool(data.robin),
         "there is convection": data.convection is not None,
-        HANGING: len(mesh.split_facets) > 0,
+        HANGING: len(mesh.hanging_nodes) > 0,
         "u_h is not the Galerkin solution": data.inexact is not None,
         "the data is no polynomial": any(name in text for name in ("sin", "cos", "exp", "atan")),
         "the solution is singular": data.parameters.get("alpha", 1) < 1,
@@ -63,14 +103,14 @@ def traits(case: Case) -> list[str]:
         if in_3d
         else len(mesh.points) + len(mesh.cells) <= len(mesh.edges) - len(mesh.split_facets),
         "the domain touches itself": len(mesh.touching_nodes) > 0,
-        "the domain is not convex": mesh.openings.max() > np.pi + 1e-8,
+        "the domain is not convex": not is_convex(mesh),
         "the domain is larger than 3": extent > 3,
         "the domain is smaller than 0.3": extent < 0.3,
         "the mesh has at most 4 cells": len(mesh.cells) <= 4,
         "the mesh has an interior node": len(mesh.boundary_nodes) < len(mesh.points),
         GRADED: mesh.diameters.max() > 8 * mesh.diameters.min(),
         "a cell is thinner than 1:10": mesh.aspect_ratios.max() > 10,
-        "a cell has an obtuse angle": mesh.angles.max() > np.pi / 2 + 1e-8,
+        "a cell has an obtuse angle": has_obtuse_angle(mesh),
     }
     return [name for name, present in found.items() if present]
 
@@ -110,6 +150,9 @@ def diagnosis(
     failing: Sequence[list[str]], passing: Sequence[list[str]], others: Sequence[list[str]]
 ) -> list[str]:
     """The ``shared_traits`` of cases, as hints."""
+    # If the element has no other solid cells, the two say the same.
+    if all((IN_3D in each) == (FOUR_SIDED in each) for each in (*failing, *passing)):
+        failing = [[trait for trait in each if trait != FOUR_SIDED] for each in failing]
     return [
         f"fails only where {trait}: on {len(failing)} of {count} such cases, "
         f"and on none of {len(failing) + len(passing) - count} others"

@@ -88,7 +88,8 @@ def _optimal_slope(study: Study, axes: Axes) -> None:
     curves = [each[np.isfinite(each).all(axis=1)] for each in curves]
     if not (curves := [each for each in curves if len(each) > 1]):
         return
-    rate = reference_element(study.case.element).order / study.case.mesh.dimension
+    shape = study.case.mesh.shape
+    rate = reference_element(study.case.element, shape).order / shape.dimension
     first, last = min(each[0, 0] for each in curves), max(each[-1, 0] for each in curves)
     x = first + (last - first) * np.linspace(TRIANGLE_START, TRIANGLE_END, 9)
     lowest = min((np.interp(x, *each.T) + rate * (x - x[0])).min() for each in curves)
