@@ -139,6 +139,12 @@ def test_the_cells_of_meshios_other_formats(suffix):
     assert_read(f"a.{suffix}", (), ())
 
 
+def test_nastran_with_blanks_at_the_ends_of_lines():
+    mesh = boxes([0, 1], [0, 1], [0, 1])
+    text = Path(through_meshio("a.bdf", None, mesh, "nastran:ref")).read_text()
+    assert_read(written("a.bdf", text.replace("\n", " \n")), (), mesh=mesh)
+
+
 def test_flac3d():
     zones = rows("Z", "B8", counting(CUBE.cells), 1 + CUBE.cells[:, [0, 1, 3, 4, 2, 7, 5, 6]])
     text = rows("G", counting(CUBE.points), CUBE.points) + zones

@@ -72,6 +72,8 @@ def format_of(source: Source) -> str | None:
 def read(source: Source, name: str) -> Listing:
     marked = source.content.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     content = source.text.encode() if marked else source.content
+    if name == "nastran":  # meshio takes blanks beyond a card's 80 columns for one more field
+        content = re.sub(rb"(?m)^([^\r\n]{80})[ \t]+(?=\r?$)", rb"\1", content)
     for pattern, cause in UNREAD.get(name, {}).items():
         if re.search(pattern, content):
             raise InputError(cause)
