@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class Case:
         mesh, parents = refinement.mesh, refinement.parents
         data = self.data.on_cells(parents)
 
-        def carried(given: Cellwise | NodeValues) -> Cellwise | NodeValues:
+        def carried(given: Cellwise | NodeValues) -> Any:
             if not isinstance(given, NodeValues):
                 return given
             coarse = np.array(given.values)[self.mesh.cells[parents]]
