@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # The estimator, and then any other file of its glue.
 TRIALS = {
     "mfem-kelly": ["benchmarks/field/mfem_kelly.py:kelly"],
+    "mfem-kelly-hexahedra": ["benchmarks/field/mfem_kelly.py:on_hexahedra"],
     "mfem-zz": ["examples/with_mfem.py:recovery"],
     "mfem-lszz": ["benchmarks/field/mfem_least_squares.py:least_squares"],
     "dealii-kelly": ["examples/with_dealii.py:kelly", "examples/kelly/kelly.cpp"],
