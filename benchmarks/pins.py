@@ -20,7 +20,7 @@ from faults import faulty
 
 from hypercircle.estimators import Estimator
 from hypercircle.verification import Case, defaults
-from hypercircle.verification.generation.families import Course
+from hypercircle.verification.generation.families import FamilyKind
 from hypercircle.verification.judging.outcome import Verdict
 from hypercircle.verification.library.audit import open_library
 from hypercircle.verification.library.library import using
@@ -101,8 +101,8 @@ def _described(case: Case) -> str:
         "u unknown": data.u is None and data.stream is None,
     }
     present = [name for name, holds in traits.items() if holds]
-    courses = [course for course in Course if course in data.parameters]
-    return "; ".join([mesh.shape.counted(len(mesh.cells)), *(courses or present)])
+    family_kinds = [family_kind for family_kind in FamilyKind if family_kind in data.parameters]
+    return "; ".join([mesh.shape.counted(len(mesh.cells)), *(family_kinds or present)])
 
 
 def search_where(

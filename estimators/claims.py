@@ -324,7 +324,7 @@ class Equivalent(Claim):
     """
 
     name: str = "equivalent"
-    style: Style = field(default=Style.GENTLE, init=False, repr=False)
+    style: Style = field(default=Style.SEQUENCE, init=False, repr=False)
     two_sided: bool = field(default=True, init=False, repr=False)
     with_indicators: bool = field(default=True, init=False, repr=False)
     """Whether the norm of the indicators must keep up with the estimate, too."""

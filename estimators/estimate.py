@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from ..solver import InputError
 from ..solver.arrays import Array
 
-Carried = ArrayLike | Callable[[Array], ArrayLike]
+Ingredient = ArrayLike | Callable[[Array], ArrayLike]
 
 
 class Ingredients(TypedDict, total=False):
-    flux: Carried | None
-    potential: Carried | None
-    u_h: Carried | None
+    flux: Ingredient | None
+    potential: Ingredient | None
+    u_h: Ingredient | None
 
 
 _LEFT_OUT = float("nan")
@@ -69,9 +69,9 @@ class Estimate:
     indicators: Array | None = None
     parts: Mapping[str, float] = field(default_factory=dict)
     indicators_on: str | None = field(default=None, kw_only=True)
-    flux: Carried | None = field(default=None, kw_only=True, repr=False)
-    potential: Carried | None = field(default=None, kw_only=True, repr=False)
-    u_h: Carried | None = field(default=None, kw_only=True, repr=False)
+    flux: Ingredient | None = field(default=None, kw_only=True, repr=False)
+    potential: Ingredient | None = field(default=None, kw_only=True, repr=False)
+    u_h: Ingredient | None = field(default=None, kw_only=True, repr=False)
     lower: float | None = field(default=None, kw_only=True)
     upper: float | None = field(default=None, kw_only=True)
 
@@ -100,8 +100,8 @@ class Estimate:
             object.__setattr__(self, "indicators_on", _checked_place(self.indicators_on))
         # Copies, since an estimator may fill the same arrays again in its next call.
         for name in ("flux", "potential", "u_h"):
-            if isinstance(carried := getattr(self, name), np.ndarray):
-                object.__setattr__(self, name, carried.copy())
+            if isinstance(ingredient := getattr(self, name), np.ndarray):
+                object.__setattr__(self, name, ingredient.copy())
         parts = {name: float(value) for name, value in (self.parts or {}).items()}
         object.__setattr__(self, "parts", parts)
 

@@ -23,8 +23,9 @@ PERIOD_OF_3D = 4
 
 class Style(StrEnum):
     ANY = "any"
-    GENTLE = "gentle"
-    """The start of a refinement: well-shaped cells, resolved data, jumps in κ up to 10."""
+    SEQUENCE = "gentle"  # the value seeds the draws, so another would draw other cases
+    """The start of a sequence of refined meshes: well-shaped cells, resolved data, and jumps in κ
+    up to 10."""
     SIMPLE = "simple"
     """Data of low degree and moderate conditioning, so that two estimates can agree closely."""
     EXACT = "exact"
@@ -32,11 +33,11 @@ class Style(StrEnum):
     FEW = "few"
     """As ``ANY``, for a check that needs only a few."""
     FAMILY = "family"
-    """A small gentle mesh, from which a family of meshes starts. Its data does not matter."""
+    """A small regular mesh, from which a family of meshes starts. Its data does not matter."""
     SMOOTH = "smooth"
-    """As ``GENTLE``, with a smooth solution."""
+    """As ``SEQUENCE``, with a smooth solution."""
     SINGULAR = "singular"
-    """As ``GENTLE``, on a domain with a corner that only local refinement resolves."""
+    """As ``SEQUENCE``, on a domain with a corner that only local refinement resolves."""
     SPAN = "span"
     """A solution with a whole polynomial as a factor, whose coefficients a search can set."""
     CELL = "cell"

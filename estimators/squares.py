@@ -9,11 +9,11 @@ from ..solver.arrays import Array, root_sum
 from .estimate import Estimate, Ingredients
 
 
-def from_squares(squares: dict[str, Array], **carried: Unpack[Ingredients]) -> Estimate:
+def from_squares(squares: dict[str, Array], **ingredients: Unpack[Ingredients]) -> Estimate:
     """Each named part is given by its squares (cells,)."""
     total = np.sum(list(squares.values()), axis=0)
     parts = {name: root_sum(each) for name, each in squares.items()}
-    return Estimate(root_sum(total), np.sqrt(total), parts, indicators_on="cells", **carried)
+    return Estimate(root_sum(total), np.sqrt(total), parts, indicators_on="cells", **ingredients)
 
 
 def facet_kappas(solution: Solution) -> Array:

@@ -268,13 +268,13 @@ class Data:
             for name, value in self.coefficients.items()
         }
 
-        def carried(value: Cellwise) -> Cellwise:
+        def transferred(value: Cellwise) -> Cellwise:
             return tuple(value[i] for i in cells) if isinstance(value, tuple) else value
 
         tensor = self.kappa_tensor
         return self._mapped(
-            carried,
-            goal=self.goal and carried(self.goal),
+            transferred,
+            goal=self.goal and transferred(self.goal),
             kappa_tensor=tensor[cells] if np.ndim(tensor) == 3 else tensor,
             coefficients=coefficients,
             parameters={name: v[cells] if v.ndim else v for name, v in self.parameters.items()},

@@ -189,7 +189,7 @@ class _Data:
         self.zero = CellwiseConstant(mesh, np.zeros(len(mesh.cells)))
         names = like.natural_names
         self.at_rest = with_data(like, self.zero, self.zero, dict.fromkeys(names, self.zero))
-        given = cache(lambda: [each.carried() for each in problems()])
+        given = cache(lambda: [each.fields() for each in problems()])
 
         def fields(name: str, pick: Callable[[Fields], Field]) -> _Fields:
             return _Fields(mesh, lambda: list(map(pick, given())), under(recall, name))

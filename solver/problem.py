@@ -342,7 +342,7 @@ class Problem(ReadOnlyArrays):
         return self.kept("adjoint", self._adjoint)
 
     def _adjoint(self) -> "Problem":
-        own, flow = self.carried(), self.convection
+        own, flow = self.fields(), self.convection
         zero = as_field(self.mesh, 0.0, "neumann")
         own = own._replace(
             f=self.required_goal,
@@ -363,26 +363,28 @@ class Problem(ReadOnlyArrays):
 
     def on(self, mesh: Mesh, parents: Array, **changes: FieldLike) -> "Problem":
         """The same problem on a mesh whose cell i lies in the cell ``parents[i]`` of this one."""
-        carried = self.carried(lambda name, field: RefinedField(mesh, field, parents))
+        fields = self.fields(lambda name, field: RefinedField(mesh, field, parents))
         if self.kappa_tensor is not None:
-            carried = carried._replace(kappa_tensor=self.kappa_tensor[parents])
-        return problem_from(mesh, self.kappa[parents], carried._replace(**changes))
+            fields = fields._replace(kappa_tensor=self.kappa_tensor[parents])
+        return problem_from(mesh, self.kappa[parents], fields._replace(**changes))
 
-    def carried(self, carry: Callable[[str, Field], Field] = lambda name, field: field) -> "Fields":
-        """What builds it again, with each field passed through ``carry`` beside its name."""
+    def fields(
+        self, transfer: Callable[[str, Field], Field] = lambda name, field: field
+    ) -> "Fields":
+        """What builds it again, with each field passed through ``transfer`` beside its name."""
         parts, flow = self._neumann.parts if self._neumann else {}, self.convection
         return Fields(
-            carry("f", self.f),
-            None if self.boundary.is_zero else carry("dirichlet", self._dirichlet),
-            {name: carry("neumann", part) for name, part in parts.items()},
-            self.diffusion and carry("kappa_factor", self.diffusion.field),
-            self.reaction and carry("reaction", self.reaction.field),
+            transfer("f", self.f),
+            None if self.boundary.is_zero else transfer("dirichlet", self._dirichlet),
+            {name: transfer("neumann", part) for name, part in parts.items()},
+            self.diffusion and transfer("kappa_factor", self.diffusion.field),
+            self.reaction and transfer("reaction", self.reaction.field),
             self.effort is THOROUGH,
             self.kappa_tensor,
-            flow and tuple(carry("convection", each) for each in flow.components),
-            flow and carry("divergence", flow.divergence),
+            flow and tuple(transfer("convection", each) for each in flow.components),
+            flow and transfer("divergence", flow.divergence),
             self._neumann.robin_names if self._neumann else {},
-            self.goal and carry("goal", self.goal),
+            self.goal and transfer("goal", self.goal),
             self.penalty,
             self.goal_flux,
         )

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .arrays import Array, cached_array, dot, finite_numbers, read_only, root_sum
 from .assembly import Form
 from .data.fields import Field
+from .data.interpolation import boundary_values
 from .data.source import Source
 from .errors import InputError
 from .function import DiscreteFunction, middles_of_sides
-from .interpolation import boundary_values
 from .linearity import linear
 from .mesh.mesh import Mesh
 from .misuse import warn_the_reader

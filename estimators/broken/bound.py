@@ -4,7 +4,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import Array, root_sum, sum_by
-from ...solver.interpolation import boundary_values
+from ...solver.data.interpolation import boundary_values
 from ...solver.mesh.inequalities import trace_factors
 from ...solver.quadrature.modes import padded
 from ...solver.spaces.space import Space

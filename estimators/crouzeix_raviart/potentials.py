@@ -10,7 +10,7 @@ import numpy as np
 
 from ...solver import Solution
 from ...solver.arrays import EPSILON, Array, cached_array, contract, dot, sum_by
-from ...solver.interpolation import boundary_values
+from ...solver.data.interpolation import boundary_values
 from ...solver.linear import Factorisation
 from ...solver.mesh.refinement import CHILDREN, LOCAL_NODES
 from ...solver.preconditioning import factorised

@@ -15,7 +15,7 @@ from ...solver.arrays import Array, root_sum
 from ...solver.constants import POINCARE
 from ..claims import Inequality, UpperBound, ordering
 from ..contract import Estimate
-from ..estimate import Carried
+from ..estimate import Ingredient
 from ..evidence import Evidence
 
 PAPER = "Carstensen and Merdon"
@@ -99,7 +99,7 @@ def guaranteed_bound(
     mu_squares: Array,
     boundary_squares: Array,
     mu: float | None = None,
-    potential: Carried | None = None,
+    potential: Ingredient | None = None,
 ) -> Estimate:
     """The estimate of Remark 5.3, from the squares on each cell. Indicators omit cross terms.
 

@@ -6,7 +6,7 @@ from ...solver import Interval, Mesh, Solution
 from ...solver.arrays import Array, root_sum
 from ...solver.assembly import Form
 from ...solver.data.extension import centroid_heights, extension_energies
-from ...solver.interpolation import boundary_values
+from ...solver.data.interpolation import boundary_values
 from ...solver.mesh.topology import component_labels
 from ...solver.quadrature.modes import padded
 from ...solver.spaces.space import Space

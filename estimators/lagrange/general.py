@@ -76,12 +76,12 @@ def proven(problem: Problem, bound: Majorant) -> Majorant:
     return bound
 
 
-def from_majorant(bound: Majorant, **carried: Unpack[Ingredients]) -> Estimate:
+def from_majorant(bound: Majorant, **ingredients: Unpack[Ingredients]) -> Estimate:
     parts = {
         "residual": root_sum(bound.residual_squares),
         "boundary": root_sum(bound.extension_squares),
     }
-    return Estimate(bound.total, bound.indicators, parts, indicators_on="cells", **carried)
+    return Estimate(bound.total, bound.indicators, parts, indicators_on="cells", **ingredients)
 
 
 def equilibrated(solution: Solution) -> Estimate:

@@ -30,7 +30,7 @@ def _on_triangles(solution: Solution) -> tuple[Solution, Array]:
         return problem.on(mesh, parents), space, parents, space.element.nodes @ positions
 
     like, space, parents, nodes = problem.kept(("triangles", solution.element), cut)
-    data = problem.carried(lambda name, field: RefinedField(space.mesh, field, parents))
+    data = problem.fields(lambda name, field: RefinedField(space.mesh, field, parents))
     dirichlet = data.dirichlet or as_field(space.mesh, 0.0, "dirichlet")
     values = np.empty(space.size)
     values[space.dofs] = solution.values_at(nodes, parents)

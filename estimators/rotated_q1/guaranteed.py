@@ -9,7 +9,7 @@ from ...solver.mesh.bilinear import to_fluxes
 from ...solver.mesh.inequalities import side_trace_factors
 from ..claims import UpperBound
 from ..contract import Estimate, estimator
-from ..estimate import Carried
+from ..estimate import Ingredient
 from . import reference
 from .geometry_claims import CONSTANTS
 from .reference import across, on_boundary_sides
@@ -78,8 +78,8 @@ def assembled(
     flux: Array,
     oscillation: Array,
     nonconformity: Array,
-    potential: Carried,
-    field: Carried | None = None,
+    potential: Ingredient,
+    field: Ingredient | None = None,
 ) -> Estimate:
     """Ainsworth's (53), from two norms and one square on each cell."""
     squares = (flux + oscillation) ** 2 + nonconformity

@@ -10,7 +10,7 @@ import numpy as np
 from ...solver import Mesh, Solution, edge_rule
 from ...solver.arrays import Array, chunks, dot, rotated, sum_by
 from ...solver.assembly import Form
-from ...solver.interpolation import boundary_values
+from ...solver.data.interpolation import boundary_values
 from ...solver.matrices import mapped_stiffness
 from ...solver.mesh.bilinear import square_coordinates
 from ...solver.mesh.reference import QUADRILATERAL, on_sides

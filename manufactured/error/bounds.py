@@ -21,7 +21,7 @@ from ...solver import Breakdown, Interval, Problem, Solution, refine
 from ...solver.arrays import EPSILON, Array, root_sum, sum_by
 from ...solver.assembly import Form
 from ...solver.data.extension import extension_squares
-from ...solver.interpolation import boundary_values
+from ...solver.data.interpolation import boundary_values
 from ...solver.mesh.inequalities import trace_factors
 from ...solver.mesh.marking import mark_bulk
 from ...solver.mesh.refinement import Refinement, untied

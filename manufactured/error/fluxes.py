@@ -8,7 +8,7 @@ import numpy as np
 from ...solver import Problem
 from ...solver.arrays import Array, rotated
 from ...solver.assembly import Form
-from ...solver.interpolation import boundary_values
+from ...solver.data.interpolation import boundary_values
 from ...solver.mesh.topology import component_labels
 from ...solver.quadrature.modes import padded
 from ...solver.reconstruction.cellwise import least_flux

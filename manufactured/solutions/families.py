@@ -139,7 +139,7 @@ def ripple(kx: float, ky: float, depth: float) -> Member:
     return Member("(1 + depth*sin(kx*x + ky*y))", {"kx": kx, "ky": ky, "depth": depth})
 
 
-def bowl(depth: float) -> Member:
+def paraboloid(depth: float) -> Member:
     """A polynomial coefficient of at least 1."""
     return Member("(1 + depth*(x**2 + y**2))", {"depth": depth})
 

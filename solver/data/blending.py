@@ -10,7 +10,6 @@ import numpy as np
 
 from ..arrays import Array, chunks
 from ..errors import NotApplicable
-from ..interpolation import boundary_values
 from ..mesh.cell import edge_rule
 from ..mesh.inequalities import largest_densities
 from ..mesh.mesh import Mesh
@@ -22,6 +21,7 @@ from ..spaces.elements import lagrange_element
 from ..spaces.space import Space
 from ..spaces.tensor_product import TensorElement, line_nodes, line_table
 from .boundary import BoundaryData
+from .interpolation import boundary_values
 
 ORDERS = (2, 3, 4, 6, 8, 11, 14, 18, 24, 32)
 # The ties at a hanging face grow as the fifth power of the order.

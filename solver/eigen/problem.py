@@ -108,5 +108,5 @@ class EigenSolution(Solution):
     @property
     def of_source_problem(self) -> Solution:
         """The same function, as the Galerkin solution of diffusion with the source λ_h u_h."""
-        problem = problem_from(self.mesh, self.kappa, self.problem.carried())
+        problem = problem_from(self.mesh, self.kappa, self.problem.fields())
         return Solution(problem, self.space, self.coefficients, self.algebraic_error)

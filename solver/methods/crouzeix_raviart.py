@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array, root_sum, sum_by
 from ..assembly import Form
+from ..data.interpolation import boundary_values
 from ..equations.equation import Equation
 from ..errors import Breakdown, InputError
-from ..interpolation import boundary_values
 from ..mesh.mesh import Mesh
 from ..solution import Solution
 from ..spaces.space import Space

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array, identity
 
 from ..arrays import Array, cached_array, root_sum, sum_by
+from ..data.interpolation import boundary_values
 from ..errors import Breakdown
-from ..interpolation import boundary_values
 from ..linear import Factorisation
 from ..preconditioning import vector_dofs
 from ..quadrature.modes import gram_roots, modes_at

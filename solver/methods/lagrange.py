@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..data.interpolation import boundary_values
 from ..equations.equation import Equation
-from ..interpolation import boundary_values
 from ..problem import Problem
 from ..solution import Solution
 from ..spaces.elements import CONFORMING, GALERKIN_ELEMENTS

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, cached_array, dot
+from ..data.interpolation import boundary_values
 from ..equations.equation import Equation
-from ..interpolation import boundary_values
 from ..problem import Problem
 from ..solution import Solution
 from ..spaces.elements import DISCONTINUOUS, FACET_MEANS, MIXED
@@ -55,7 +55,7 @@ def _count(problem: AnyProblem) -> int:
     return len(problem.mesh.facets) + len(problem.mesh.cells) - int(problem.neumann_facets.sum())
 
 
-def _bowls(problem: Problem, nodes: Array) -> Array:
+def _paraboloids(problem: Problem, nodes: Array) -> Array:
     """(cells, nodes): the quadratic with the flux -(x - x_T)/d and no mean on any side."""
     mesh, d = problem.mesh, problem.mesh.dimension
     rays = mesh.corners - mesh.corners[:, :1]
@@ -80,7 +80,7 @@ class Mixed(Method):
     def solver(self, problem: AnyProblem, element: str, once: bool) -> Solver:
         mesh, first = problem.mesh, problem.components[0]
         space, facets = Space(mesh, element), Space(mesh, FACET_MEANS)
-        form, bowls = first.form(facets, once), _bowls(first, space.element.nodes)
+        form, paraboloids = first.form(facets, once), _paraboloids(first, space.element.nodes)
         linear = facets.element.values(space.element.nodes)
 
         def solve(problem: AnyProblem) -> Solution:
@@ -90,7 +90,7 @@ class Mixed(Method):
                 mesh.facet_measures[mesh.boundary_facets] * own.neumann.means
             )
             multipliers, error = form.solve(load, boundary_values(facets, own.boundary))
-            local = multipliers[facets.dofs] @ linear.T + own.source.means[:, None] * bowls
+            local = multipliers[facets.dofs] @ linear.T + own.source.means[:, None] * paraboloids
             return MixedSolution(own, space, local.ravel(), error)
 
         return solve

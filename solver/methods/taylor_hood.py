@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from ..arrays import Array, dot, root_sum, sum_by
+from ..data.interpolation import boundary_values
 from ..equations.equation import Equation
 from ..errors import InputError
-from ..interpolation import boundary_values
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import Refinement, refine, untied, with_centres
 from ..preconditioning import vector_dofs

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import EPSILON, Array
 from ..assembly import Form
+from ..data.interpolation import boundary_values
 from ..errors import Breakdown
-from ..interpolation import boundary_values
 from ..linear import WrongMatrixKind
 from ..problem import Problem
 from ..spaces.space import Space

@@ -20,7 +20,7 @@ from ..arrays import Array
 from ..mesh.cell import Cell
 from .rules import edge_rule
 
-# By dimension. In space a box has many more points, so the first grading is the gentler.
+# By dimension. In space a box has many more points, so the first grading is the weaker.
 GRADING_POWERS = {2: 6, 3: 3}
 GRADED_CUTS = {2: [0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1], 3: [0, 1 / 2, 1]}
 # Closer to the apex than this, ρ is under 1e-130 and second derivatives overflow.

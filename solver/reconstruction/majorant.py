@@ -159,7 +159,7 @@ def _mapped_natural_data(
         values = w.values_at(places, mesh.boundary_cells[rows])
         return problem.robin[rows, None] * (values + (0 if shifts is None else shifts[rows, None]))
 
-    def carried(points: Array, rows: Array) -> Array:
+    def normal_flux(points: Array, rows: Array) -> Array:
         values = dot(facet_modes_at(points, degree, mesh.shape), means[rows, None])
         values = values / mesh.facet_densities(points, facets[rows])
         return values + exchange(points, rows) if problem.robin.any() else values
@@ -171,7 +171,7 @@ def _mapped_natural_data(
         means -= (weights * exchange(points, np.arange(len(facets)))) @ modes
     # On a face that is no parallelogram, the area element is in the denominator.
     extra = FLUX_DEGREES if roots is not None else 0
-    return means, problem.neumann.distance(carried, highest + extra)
+    return means, problem.neumann.distance(normal_flux, highest + extra)
 
 
 def _mapped_volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
@@ -195,13 +195,13 @@ def _mapped_volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
         means = means - function.expansion(highest).coefficients[..., 0]
     means = means * (shape.mode_powers(highest).max(axis=1) <= degree)
 
-    def carried(cells: Array, points: Array) -> Array:
+    def balanced_source(cells: Array, points: Array) -> Array:
         values = (modes_at(points, highest, shape) @ means[cells, :, None])[..., 0]
         values /= mesh.relative_determinants(points, cells)
         return values + _lower_order(w, cells, points)[..., 0] if has_lower_order else values
 
     own = HIGHEST_EXACT_DEGREE + 1 if exact is None else max(exact, degree)
-    return means, w.source.distance(carried, own, proven=True)
+    return means, w.source.distance(balanced_source, own, proven=True)
 
 
 def _robin_shifts(problem: Problem, sources: Array, inflows: Array) -> Array:

@@ -5,7 +5,7 @@ import pytest
 
 from hypercircle.estimators import to_ngsolve, to_skfem
 from hypercircle.solver import Mesh, NotApplicable
-from hypercircle.verification.calling.carried import adopted
+from hypercircle.verification.calling.ingredients import adopted
 from hypercircle.verification.library.similarity import Image, Similarity
 from support import crooked_cube, make_case, square
 

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 from codes import mixed_solution, needs
 from hypercircle.estimators import to_dolfinx, to_mfem
 from hypercircle.solver import InputError, NotApplicable, edge_rule
-from hypercircle.verification.calling.carried import adopted
+from hypercircle.verification.calling.ingredients import adopted
 from support import make_case, square
 
 ELEMENTS = ["CR", "P1", "P2", "P4", "Q1", "Q2", "CR in 3D", "P1 in 3D", "P3 in 3D"]

@@ -112,8 +112,10 @@ def test_the_polynomials_meet_the_hypotheses():
     assert flow.dimension == 1 + 27
 
 
-def test_the_knobs_are_steered_uphill():
-    best = steer(2, lambda knobs: -abs(knobs[0] - 0.625) - abs(knobs[1] + 0.375), 0, 120)
+def test_the_variables_are_steered_uphill():
+    best = steer(
+        2, lambda variables: -abs(variables[0] - 0.625) - abs(variables[1] + 0.375), 0, 120
+    )
     assert best == (0.625, -0.375)
 
 

@@ -10,7 +10,7 @@ from hypercircle.estimators.crouzeix_raviart.theorem import second_moments
 from hypercircle.estimators.lagrange.patch_fluxes import by_hybridisation, by_stream_functions
 from hypercircle.solver import Mesh, Problem, cell_rule, facet_rule
 from hypercircle.solver.data.extension import extension_squares
-from hypercircle.solver.interpolation import boundary_values
+from hypercircle.solver.data.interpolation import boundary_values
 from hypercircle.solver.mesh.inequalities import side_trace_factors
 from hypercircle.solver.mesh.reference import on_sides
 from hypercircle.solver.quadrature.modes import facet_modes_at, modes_at

@@ -107,7 +107,7 @@ def run_every_phase(scope):
     for shard in shards:
         if shard.phase == "large":
             assert not scope.unmet(large_case(scope, 0, 0).bind()[0]), scope
-        elif shard.scope.style != Style.GENTLE:
+        elif shard.scope.style != Style.SEQUENCE:
             # One case of each shard, since the phases are many and the spans are dear.
             first = shard._replace(indices=shard.indices[:1])
             assert not any(tally.claim_failure for tally in first.run()), scope

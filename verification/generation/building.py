@@ -60,7 +60,7 @@ def _with_data(choose: Choices) -> Case:
         candidates = (replace(case, data=data) for data in (case.data, plain))
         within = (each for each in candidates if not limits.exceeded_by(each.bind()[0]))
         return next(within, None) or replace(case, data=scenarios.at_rest(case.mesh))
-    if limits.exceeded_by(case.bind()[0]) or (choose.gentle and _is_solved_exactly(case)):
+    if limits.exceeded_by(case.bind()[0]) or (choose.to_be_refined and _is_solved_exactly(case)):
         return replace(case, data=scenarios.drawn_within(choose, case))
     return case
 

@@ -32,20 +32,20 @@ class Choices:
     Each shrinks toward zero, or toward its first option.
     """
 
-    def __init__(self, draw: "DrawFn", scope: Scope, knobs: Iterable[float] = ()) -> None:
+    def __init__(self, draw: "DrawFn", scope: Scope, variables: Iterable[float] = ()) -> None:
         self.scope, self.mesh, self.degrees = scope, scope.mesh, scope.degrees
         self.style = Style.ANY if scope.style == Style.FEW else scope.style
-        self._draw, self._knobs = draw, iter(knobs)
+        self._draw, self._variables = draw, iter(variables)
         self.assumed, self.handles = scope.assumes, scope.handles
         self.shape, self.dimension = scope.shape, scope.shape.dimension
         self.in_3d = self.dimension == 3
         self.element = reference_element(scope.element, self.shape)
         self.tensor_cells = not self.shape.is_affine
-        self.gentle = self.style == Style.GENTLE or self.style.starts_a_family
+        self.to_be_refined = self.style == Style.SEQUENCE or self.style.starts_a_family
         self.moderate = self.style in (Style.SIMPLE, Style.EXACT)
         # The theorems with unknown constants are for domains that do not touch themselves.
         self.may_touch = not self.style.starts_a_family
-        self.knobs_read = 0
+        self.variables_read = 0
 
     def integer(self, low: int, high: int) -> int:
         # Hypothesis mixes constants from the loaded source files into its draws, but none under
@@ -54,14 +54,14 @@ class Choices:
         values, places = _integers(low, high)
         return low if low == high else values[self._draw(places)]
 
-    def knob(self) -> float:
+    def design_variable(self) -> float:
         """Zero, unless a search steers it between -1 and 1."""
-        self.knobs_read += 1
-        return next(self._knobs, 0.0)
+        self.variables_read += 1
+        return next(self._variables, 0.0)
 
     def most_cells(self, usual: int) -> int:
         """Cases that are evaluated many times over are kept smaller."""
-        return usual if self.style == Style.ANY or self.gentle else usual // 4
+        return usual if self.style == Style.ANY or self.to_be_refined else usual // 4
 
     def pick(self, options: Sequence[Option]) -> Option:
         """Repeat an option to make it likelier."""
@@ -84,7 +84,9 @@ class Choices:
 
     @property
     def regular(self) -> bool:
-        return self.gentle or self.assumes("right-isosceles", "shape-regular", "quasi-uniform")
+        return self.to_be_refined or self.assumes(
+            "right-isosceles", "shape-regular", "quasi-uniform"
+        )
 
     @property
     def grids_only(self) -> bool:

@@ -10,8 +10,8 @@ from ...solver.equations.operator import Operator, checked_coefficients
 from .choices import Choices
 from .ingredients import squared_size
 
-# How far a number is from its typical size: in gentle cases, in moderate ones, and in any.
-GENTLE, MODERATE = (1, 2, 0.5), (1, 2, 0.5, 10, 0)
+# How far a number is from its typical size: in a case to be refined, a moderate one, and any.
+NEAR_TYPICAL, MODERATE = (1, 2, 0.5), (1, 2, 0.5, 10, 0)
 EXTREME = (1, 2, 0.5, 10, 0, 100, 0.01, 1e4, 1e-4)
 
 
@@ -39,7 +39,13 @@ def _operator(equation: Equation, mesh: Mesh, values: dict[str, Array]) -> Opera
 
 def drawn_coefficients(choose: Choices, equation: Equation, mesh: Mesh) -> dict[str, Array]:
     """Only a vector changes its sign. Where the equation would be ill-posed, they are typical."""
-    factors, values = GENTLE if choose.gentle else MODERATE if choose.moderate else EXTREME, {}
+    if choose.to_be_refined:
+        factors = NEAR_TYPICAL
+    elif choose.moderate:
+        factors = MODERATE
+    else:
+        factors = EXTREME
+    values = {}
     for name, coefficient in equation.coefficients.items():
         typical = _typical(coefficient, mesh)
         if coefficient.drawn:

@@ -1,6 +1,6 @@
-"""The cases for claims on unknown constants: small gentle meshes, from which families start.
+"""The cases for claims on unknown constants: small regular meshes, from which families start.
 
-A case names the course of its family among its parameters, as in ``{"toward_point": 4}``. The value
+A case names the kind of its family among its parameters, as in ``{"toward_point": 4}``. The value
 is the node on which the family is focused. So a saved case replays as it was drawn.
 """
 
@@ -31,7 +31,7 @@ from .ingredients import any_kappa, constant_kappa, squared_size
 KAPPA_ATTEMPTS, CONTRAST, SHEAR = 3, 10.0, 0.25
 
 
-class Course(StrEnum):
+class FamilyKind(StrEnum):
     TOWARD_POINT = "toward_point"
     INSIDE_SOURCE = "inside_source"
     UNIFORM = "uniform"
@@ -45,14 +45,14 @@ class Course(StrEnum):
 
 
 # The other two are for the starts in which one feature carries the error.
-DRAWN_COURSES = [each for each in Course if each not in (Course.CHESSBOARD, Course.ALONE)]
+DRAWN_KINDS = [each for each in FamilyKind if each not in (FamilyKind.CHESSBOARD, FamilyKind.ALONE)]
 
 
-def courses_of(case: Case) -> list[tuple[Course, int]]:
+def family_kinds_of(case: Case) -> list[tuple[FamilyKind, int]]:
     """Each with its node. A case that names none gets all, at a node that its mesh picks."""
     given, count = case.data.parameters, len(case.mesh.points)
-    named = [(each, int(given[each].flat[0]) % count) for each in Course if each in given]
-    return named or [(each, zlib.crc32(case.mesh.points.tobytes()) % count) for each in Course]
+    named = [(each, int(given[each].flat[0]) % count) for each in FamilyKind if each in given]
+    return named or [(each, zlib.crc32(case.mesh.points.tobytes()) % count) for each in FamilyKind]
 
 
 def stays_uniform(scope: Scope) -> bool:
@@ -80,8 +80,8 @@ def _plain_case(scope: Scope, mesh: Mesh, kappa: Array | float) -> Case:
     return replace(case, data=plain_data(case, scope))
 
 
-def _on_course(case: Case, course: Course, node: int) -> Case:
-    return replace(case, data=replace(case.data, parameters={str(course): float(node)}))
+def _starting(case: Case, kind: FamilyKind, node: int) -> Case:
+    return replace(case, data=replace(case.data, parameters={str(kind): float(node)}))
 
 
 def family_start(choose: Choices) -> Case:
@@ -96,17 +96,19 @@ def family_start(choose: Choices) -> Case:
     if "reaction" in scope.handles and choose.sometimes():
         reaction = choose.pick([1, 10]) * float(case.kappa.min()) / squared_size(case.mesh)
         case = replace(case, data=replace(case.data, reaction=reaction))
-    mesh, courses = case.mesh, [Course.TOWARD_POINT] * 4 + DRAWN_COURSES
-    course, nodes = choose.pick(courses), np.arange(len(mesh.points))
-    if course == Course.TOWARD_INTERFACE or choose.sometimes():
+    mesh, kinds = case.mesh, [FamilyKind.TOWARD_POINT] * 4 + DRAWN_KINDS
+    kind, nodes = choose.pick(kinds), np.arange(len(mesh.points))
+    if kind == FamilyKind.TOWARD_INTERFACE or choose.sometimes():
         jumps = np.ptp(case.kappa[mesh.facet_cells[mesh.interior_facets]], axis=1) > 0
         nodes = np.unique(mesh.facets[mesh.interior_facets[jumps]]) if jumps.any() else nodes
-        course = (
-            Course.TOWARD_EDGE if course == Course.TOWARD_INTERFACE and not jumps.any() else course
+        kind = (
+            FamilyKind.TOWARD_EDGE
+            if kind == FamilyKind.TOWARD_INTERFACE and not jumps.any()
+            else kind
         )
     if stays_uniform(scope):
-        course = Course.UNIFORM
-    return _on_course(case, course, int(nodes[choose.integer(0, min(len(nodes) - 1, 99))]))
+        kind = FamilyKind.UNIFORM
+    return _starting(case, kind, int(nodes[choose.integer(0, min(len(nodes) - 1, 99))]))
 
 
 def singular_start(choose: Choices) -> Case:
@@ -141,7 +143,7 @@ def unit_blocks(count: int, shape_of: Scope, ell: bool = False) -> Mesh:
 def standard_start(
     scope: Scope,
     mesh: Mesh,
-    course: Course,
+    kind: FamilyKind,
     focus: tuple[float, ...] = (0, 0),
     neumann: bool = False,
     pattern: str = "",
@@ -161,46 +163,46 @@ def standard_start(
         points = mesh.points + SHEAR * mesh.points[:, 1:2] * np.eye(mesh.dimension)[0]
         other = replace(case, mesh=Mesh(points, mesh.cells, boundaries=mesh.boundaries))
         case = case if scope.unmet(other.bind()[0]) else other
-    if stays_uniform(scope) and course in DRAWN_COURSES:
-        course = Course.UNIFORM
-    return _on_course(case, course, int(node))
+    if stays_uniform(scope) and kind in DRAWN_KINDS:
+        kind = FamilyKind.UNIFORM
+    return _starting(case, kind, int(node))
 
 
 def _at_singular_points(scope: Scope) -> Iterator[Case]:
     """A bound in a weaker norm rests on a smooth dual solution, which these points rule out."""
     start = partial(standard_start, scope)
-    yield start(unit_blocks(2, scope, ell=True), Course.TOWARD_POINT, (0.5, 0.5))
+    yield start(unit_blocks(2, scope, ell=True), FamilyKind.TOWARD_POINT, (0.5, 0.5))
     if scope.has_natural_boundaries:
         mesh = unit_blocks(2, scope)
         facets = mesh.facets[mesh.boundary_facets]
         half_a_side = facets[(mesh.points[facets] >= [1, 0.5]).all(axis=(1, 2))]
         mesh = Mesh(mesh.points, mesh.cells, boundaries={NEUMANN: half_a_side}, validate=False)
-        yield start(mesh, Course.TOWARD_POINT, (1, 0.5))
+        yield start(mesh, FamilyKind.TOWARD_POINT, (1, 0.5))
 
 
 def _standard(scope: Scope) -> Iterator[Case]:
-    """The most telling come first."""
+    """Those that catch the most faults come first."""
     start = partial(standard_start, scope)
     one, two, middle = unit_blocks(1, scope), unit_blocks(2, scope), (0.5, 0.5)
     if scope.measure.is_weaker and scope.dimensions == (2,):
         yield from _at_singular_points(scope)
     if scope.dimensions == (3,):
-        yield start(one, Course.TOWARD_POINT, (1, 1), neumann=True)
-        yield start(one, Course.UNIFORM, (0, 0), sheared=True)
-        yield start(two, Course.TOWARD_POINT, (0.5, 0, 0), pattern="half")
+        yield start(one, FamilyKind.TOWARD_POINT, (1, 1), neumann=True)
+        yield start(one, FamilyKind.UNIFORM, (0, 0), sheared=True)
+        yield start(two, FamilyKind.TOWARD_POINT, (0.5, 0, 0), pattern="half")
         return
-    yield start(two, Course.TOWARD_POINT, (1, 0.5), neumann=True, pattern="half")
-    yield start(two, Course.INSIDE_SOURCE, middle, pattern="checkerboard", sheared=True)
-    yield start(one, Course.INSIDE_SOURCE, (0, 0))
-    yield start(two, Course.INSIDE_SOURCE, middle)
-    yield start(two, Course.UNIFORM, middle, neumann=True, pattern="half")
-    yield start(two, Course.TOWARD_POINT, (0.5, 0), pattern="quarter", sheared=True)
-    yield start(unit_blocks(4, scope), Course.TOWARD_POINT, middle, pattern="half")
-    yield start(two, Course.INSIDE_SOURCE, (0.5, 0), neumann=True, pattern="half")
-    yield start(unit_blocks(2, scope, ell=True), Course.ADAPTIVE, middle)
-    yield start(two, Course.TOWARD_INTERFACE, middle, pattern="half")
-    yield start(one, Course.TOWARD_POINT, (0, 0), neumann=True)
-    yield start(without_unused(one.points, one.cells[:1]), Course.UNIFORM, (0, 0))
+    yield start(two, FamilyKind.TOWARD_POINT, (1, 0.5), neumann=True, pattern="half")
+    yield start(two, FamilyKind.INSIDE_SOURCE, middle, pattern="checkerboard", sheared=True)
+    yield start(one, FamilyKind.INSIDE_SOURCE, (0, 0))
+    yield start(two, FamilyKind.INSIDE_SOURCE, middle)
+    yield start(two, FamilyKind.UNIFORM, middle, neumann=True, pattern="half")
+    yield start(two, FamilyKind.TOWARD_POINT, (0.5, 0), pattern="quarter", sheared=True)
+    yield start(unit_blocks(4, scope), FamilyKind.TOWARD_POINT, middle, pattern="half")
+    yield start(two, FamilyKind.INSIDE_SOURCE, (0.5, 0), neumann=True, pattern="half")
+    yield start(unit_blocks(2, scope, ell=True), FamilyKind.ADAPTIVE, middle)
+    yield start(two, FamilyKind.TOWARD_INTERFACE, middle, pattern="half")
+    yield start(one, FamilyKind.TOWARD_POINT, (0, 0), neumann=True)
+    yield start(without_unused(one.points, one.cells[:1]), FamilyKind.UNIFORM, (0, 0))
 
 
 @cache

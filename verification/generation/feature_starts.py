@@ -14,7 +14,7 @@ from ...estimators.scope import Scope
 from ...manufactured.data import Inexact
 from ...solver import Mesh
 from ..storage.case import Case
-from .families import Course, standard_start, unit_blocks
+from .families import FamilyKind, standard_start, unit_blocks
 from .features import as_chessboard, fit_for, stretch, with_standard_feature
 
 REACTION, ANISOTROPY, KAPPA_FACTOR = 4.0, 4.0, "1 + x + y/2"
@@ -25,14 +25,16 @@ def _changed(case: Case, **entries: object) -> Case:
 
 
 def _on_fewest_cells(scope: Scope) -> Case:
-    return standard_start(scope, unit_blocks(1, scope), Course.ALONE)
+    return standard_start(scope, unit_blocks(1, scope), FamilyKind.ALONE)
 
 
 def _natural_boundary(scope: Scope) -> Case:
     """Graded toward a node of that boundary."""
     if scope.dimensions == (3,):
-        return standard_start(scope, unit_blocks(1, scope), Course.TOWARD_POINT, (1, 1), True)
-    return standard_start(scope, unit_blocks(2, scope), Course.TOWARD_POINT, (1, 0.5), True, "half")
+        return standard_start(scope, unit_blocks(1, scope), FamilyKind.TOWARD_POINT, (1, 1), True)
+    return standard_start(
+        scope, unit_blocks(2, scope), FamilyKind.TOWARD_POINT, (1, 0.5), True, "half"
+    )
 
 
 def _neumann(scope: Scope) -> Iterator[Case]:
@@ -54,7 +56,7 @@ def _convection(scope: Scope) -> Iterator[Case]:
 def _varying_kappa(scope: Scope) -> Iterator[Case]:
     """The slope of κ is small on each cell, so a wrong weight on it shows only in their sum."""
     cubes = 1 if scope.dimensions == (3,) else 2
-    uniform = standard_start(scope, unit_blocks(cubes, scope), Course.UNIFORM)
+    uniform = standard_start(scope, unit_blocks(cubes, scope), FamilyKind.UNIFORM)
     for start in _on_fewest_cells(scope), uniform:
         yield _changed(start, kappa_factor=KAPPA_FACTOR)
 
@@ -73,7 +75,7 @@ def _tensor(scope: Scope) -> Iterator[Case]:
 def _inexact(scope: Scope) -> Iterator[Case]:
     """One step of an iteration leaves a smooth error, which residuals see h times too small."""
     cubes = 1 if scope.dimensions == (3,) else 2
-    start = standard_start(scope, unit_blocks(cubes, scope), Course.UNIFORM)
+    start = standard_start(scope, unit_blocks(cubes, scope), FamilyKind.UNIFORM)
     yield _changed(start, inexact=Inexact("iterate", 1))
 
 
@@ -84,12 +86,12 @@ def _hanging_nodes(scope: Scope) -> Iterator[Case]:
     if scope.shape.is_affine:
         return
     square = unit_blocks(2, scope)
-    yield as_chessboard(standard_start(scope, square, Course.ALONE))
+    yield as_chessboard(standard_start(scope, square, FamilyKind.ALONE))
     if square.dimension == 3:
         return
     domains = _slit(square), unit_blocks(2, scope, ell=True)
-    starts = [standard_start(scope, mesh, Course.CHESSBOARD) for mesh in domains]
-    starts.append(standard_start(scope, square, Course.CHESSBOARD, pattern="quarter"))
+    starts = [standard_start(scope, mesh, FamilyKind.CHESSBOARD) for mesh in domains]
+    starts.append(standard_start(scope, square, FamilyKind.CHESSBOARD, pattern="quarter"))
     yield from [each for each in starts if not scope.unmet(each.bind()[0])][:1]
 
 

@@ -26,7 +26,8 @@ from .geometry.meshes import NEUMANN
 from .ingredients import centred_frame, squared_size
 
 ROBIN, OUTLET = "robin", "outlet"
-# Each by rising hardship. A gentle case takes from the first two, and a moderate one from three.
+# Each from the easiest to the hardest. A case to be refined takes one of the first two, and a
+# moderate case one of the first three.
 ANISOTROPIES = (2.0, 4.0, 30.0, 100.0, 1e3)
 PECLET_NUMBERS = (1.0, 4.0, 10.0, 100.0, 1e3, 1e4)
 BIOT_NUMBERS = (1.0, 4.0, 0.1, 100.0, 1e-3, 1e4, 1e6)
@@ -98,8 +99,10 @@ def _changed(case: Case, parameters: dict[str, float] | None = None, **entries: 
     return replace(case, data=replace(case.data, parameters=parameters, **entries))
 
 
-def _hardship(choose: Choices, options: tuple[float, ...], mild: bool = False) -> float:
-    return choose.pick(options[: 2 if choose.gentle else 3 if choose.moderate or mild else None])
+def _strength(choose: Choices, options: tuple[float, ...], mild: bool = False) -> float:
+    return choose.pick(
+        options[: 2 if choose.to_be_refined else 3 if choose.moderate or mild else None]
+    )
 
 
 def _size(mesh: Mesh) -> float:
@@ -123,8 +126,8 @@ def stretch(anisotropy: float, angle: float, dimension: int) -> Array:
 def _drawn_tensor(choose: Choices, case: Case) -> Case:
     """On the mesh as it is, where u allows that. Otherwise the whole case is mapped."""
     data, mesh = case.data, case.mesh
-    anisotropy, angle = _hardship(choose, ANISOTROPIES), choose.integer(0, 11) * np.pi / 12
-    if data.u is None and not choose.gentle and choose.sometimes():
+    anisotropy, angle = _strength(choose, ANISOTROPIES), choose.integer(0, 11) * np.pi / 12
+    if data.u is None and not choose.to_be_refined and choose.sometimes():
         angles = choose.generator().uniform(0, np.pi, len(mesh.cells))
         roots = np.array([stretch(min(anisotropy, 30), each, mesh.dimension) for each in angles])
         return _changed(case, kappa_tensor=roots @ roots.swapaxes(1, 2))
@@ -171,7 +174,7 @@ def _with_robin(case: Case, biot: float, chosen: Array | None = None) -> Case:
 
 def _drawn_robin(choose: Choices, case: Case) -> Case:
     """On all of the Neumann boundary, on a part of it, or on the whole boundary."""
-    mesh, biot = case.mesh, _hardship(choose, BIOT_NUMBERS)
+    mesh, biot = case.mesh, _strength(choose, BIOT_NUMBERS)
     whole = _exponent(case) is None and not len(mesh.touching_nodes) and not choose.mesh
     if (
         whole
@@ -233,7 +236,7 @@ def _drawn_convection(choose: Choices, case: Case) -> Case:
         matrix[0, 1], matrix[1, 0] = -1, 1
     elif kind != "constant":
         matrix[0, 0] = -1 if kind == "converging" else 1
-    peclet = _hardship(choose, PECLET_NUMBERS, mild=case.data.u is None)
+    peclet = _strength(choose, PECLET_NUMBERS, mild=case.data.u is None)
     changed = _with_flow(case, matrix, peclet)
     if changed is case and not choose.assumes("zero-dirichlet"):
         bare = replace(case.data, neumann=None, robin=None)
@@ -258,7 +261,7 @@ def _drawn_hanging_nodes(choose: Choices, case: Case) -> Case:
     if choose.mesh or choose.style.starts_a_family or case.mesh.shape.is_affine:
         return case
     case = case.refined() if len(case.mesh.cells) == 1 else case
-    if choose.gentle or choose.sometimes():
+    if choose.to_be_refined or choose.sometimes():
         marked = choose.generator().random(len(case.mesh.cells)) < 0.3
         marked[:2] = True, False
         if choose.in_3d:
@@ -296,9 +299,9 @@ def _standard_hanging_nodes(case: Case) -> Case:
 def _drawn_goal(choose: Choices, case: Case) -> Case:
     """The mean, that on some cells, a linear weight, or a narrow peak."""
     mesh, size = case.mesh, choose.power_of_ten(-3, 3) * choose.pick([1, -1])
-    kinds = ["mean", "linear"] + ([] if choose.gentle else ["cells"])
+    kinds = ["mean", "linear"] + ([] if choose.to_be_refined else ["cells"])
     kind = choose.pick(
-        kinds + ([] if choose.gentle or choose.moderate or choose.in_3d else ["peak"])
+        kinds + ([] if choose.to_be_refined or choose.moderate or choose.in_3d else ["peak"])
     )
     if kind == "mean":
         return _changed(case, goal=size)
@@ -333,7 +336,7 @@ def _drawn_flux_goal(choose: Choices, case: Case) -> Case:
 
 def _drawn_inexact(choose: Choices, case: Case) -> Case:
     """Under refinement a fixed number of steps leaves ever more, so a sequence takes none."""
-    if choose.style in (Style.EXACT, Style.GENTLE, Style.SMOOTH, Style.SINGULAR):
+    if choose.style in (Style.EXACT, Style.SEQUENCE, Style.SMOOTH, Style.SINGULAR):
         return case
     options = [Inexact("iterate", steps) for steps in (1, 0, 3, 30)]
     options += [Inexact("perturbed", share) for share in (0.1, 1, 1e-3)]

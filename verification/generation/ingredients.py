@@ -33,11 +33,11 @@ def constant_kappa(choose: Choices) -> Array:
 def contrast_and_base(choose: Choices) -> tuple[float, float]:
     """A ratio of coefficients, and a smallest one with which all lie between 1e-4 and 1e4."""
     contrasts = [4.0, 10.0, 100.0, 1e4, 1e6, 1e6][
-        : 2 if choose.gentle else 3 if choose.moderate else 6
+        : 2 if choose.to_be_refined else 3 if choose.moderate else 6
     ]
     contrast = choose.pick(contrasts)
     base = choose.power_of_ten(-4, 4 - math.ceil(math.log10(contrast)))
-    return min(contrast * contrast ** (0.9 * choose.knob()), 1e6), base
+    return min(contrast * contrast ** (0.9 * choose.design_variable()), 1e6), base
 
 
 def jumping_kappa(choose: Choices, regions: Array, colours: Array) -> Array:

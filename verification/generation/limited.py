@@ -45,12 +45,12 @@ def drawn_within_limits(choose: Choices, case: Case) -> Data:
     """Only f is given, with a polynomial of its own on each cell or one for all."""
     mesh, limits, zero = case.mesh, choose.degrees, zero_boundary(choose)
     polynomial, frame = partial(drawn_polynomial, choose, mesh), centred_frame(mesh)
-    f = polynomial(limits.source, not choose.gentle and choose.sometimes())
+    f = polynomial(limits.source, not choose.to_be_refined and choose.sometimes())
     size = solution_size(mesh, case.kappa)
     data = Data(f=f.text, parameters=f.parameters, frame=frame, reaction=_constant_reaction(case))
     if not zero or limits.source < 0:
         # A polynomial that the element holds would add nothing to the error.
-        if limits.dirichlet > choose.element.order and (choose.gentle or choose.sometimes()):
+        if limits.dirichlet > choose.element.order and (choose.to_be_refined or choose.sometimes()):
             g = (
                 families.amplitude(size)
                 * polynomial(limits.dirichlet, least=choose.element.order + 1)

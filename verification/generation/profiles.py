@@ -20,8 +20,8 @@ def profile(choose: Choices, corners: Array) -> Member:
     if choose.style == Style.EXACT:
         return full_polynomial(choose, int(min(choose.element.order, highest)))
     if choose.degrees.limited or choose.style in (Style.SPAN, Style.SIMPLE):
-        return polynomial(choose, int(min(highest, 3 if choose.gentle else 5)))
-    if choose.gentle:
+        return polynomial(choose, int(min(highest, 3 if choose.to_be_refined else 5)))
+    if choose.to_be_refined:
         if choose.in_3d:
             # Of the lowest degree that leaves an error, since it is followed onto large meshes.
             if choose.assumes("zero-dirichlet"):
@@ -72,7 +72,7 @@ def full_polynomial(choose: Choices, degree: int) -> Member:
 
 
 def harmonic(choose: Choices) -> Member:
-    highest = 3 if choose.gentle else 6 if choose.in_3d else 8
+    highest = 3 if choose.to_be_refined else 6 if choose.in_3d else 8
     if choose.sometimes():
         return families.harmonic_wave(np.pi / 2 * choose.integer(1, highest), _phase(choose))
     weights = choose.pick([(1, 0), (0, 1), (1, 1), (2, -1)])

@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 # More than any case takes. Zeros draw the simplest options.
 PADDING = bytes(4_096)
-Knobs = tuple[float, ...]
+DesignVariables = tuple[float, ...]
+"""Numbers in [-1, 1] with which a search deforms a drawn case: they move nodes, stretch and shear
+the mesh, and scale the contrast."""
 
 
 class Recipe(NamedTuple):
-    """What builds a case of a scope again. Hypothesis draws from the bytes on the ``tape``."""
+    """What builds a case of a scope again. Hypothesis draws its choices from ``random_bytes``."""
 
-    tape: tuple[int, ...] = ()
-    knobs: Knobs = ()
+    random_bytes: tuple[int, ...] = ()
+    variables: DesignVariables = ()
 
     @property
     def buffer(self) -> bytes:
-        """Other knobs may ask for more draws than the tape holds."""
-        return bytes(self.tape) + PADDING
+        """With padding, since other variables may lead to more draws than were recorded."""
+        return bytes(self.random_bytes) + PADDING

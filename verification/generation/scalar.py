@@ -53,11 +53,11 @@ def _scenarios(choose: Choices) -> list[Scenario]:
         not choose.assumes("unit-kappa", "constant-kappa"),
     )
     any_source = choose.degrees.source > 0
-    rough_simplices = not choose.gentle and not choose.tensor_cells
+    rough_simplices = not choose.to_be_refined and not choose.tensor_cells
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
     weights: dict[Scenario, int] = {
         _smooth: 4 * (any_source or not zero),
-        _given_source: 3 * (not choose.gentle or (zero and not any_source)),
+        _given_source: 3 * (not choose.to_be_refined or (zero and not any_source)),
         _harmonic: 1 * (not zero),
         (at_edge if choose.in_3d else at_corner): (1 if choose.in_3d else 2)
         * (not choose.grids_only)
@@ -71,7 +71,7 @@ def _scenarios(choose: Choices) -> list[Scenario]:
     }
     if choose.style == Style.SIMPLE:
         weights = {_low_degree: 2, _smooth: int("varying-kappa" in choose.handles and any_source)}
-    elif choose.style == Style.SMOOTH or (choose.gentle and choose.in_3d):
+    elif choose.style == Style.SMOOTH or (choose.to_be_refined and choose.in_3d):
         weights = {
             _smooth: 2 * (any_source or not zero),
             _harmonic: int(not zero),

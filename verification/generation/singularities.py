@@ -25,7 +25,7 @@ from .ingredients import (
 def _sector_kappas(choose: Choices, domain: Fan) -> tuple[Array, bool]:
     """And whether the boundary data is to be zero."""
     kappa = constant_kappa(choose) * np.ones(len(domain.regions))
-    if not choose.gentle and (domain.closed or choose.sometimes()):
+    if not choose.to_be_refined and (domain.closed or choose.sometimes()):
         kappa = jumping_kappa(choose, domain.regions, domain.colours)
     return kappa, not choose.assumes("constant-source", "polynomial-source") and zero_boundary(
         choose

@@ -14,7 +14,7 @@ from ..storage.case import Case
 from .building import build_case
 from .choices import Choices
 from .driver import as_test, fixed_settings
-from .recipes import Knobs, Recipe
+from .recipes import DesignVariables, Recipe
 
 
 def cases(
@@ -36,22 +36,24 @@ def cases(
         >>> strategy = cases("P1", assumes=["zero-dirichlet"], handles=["neumann"])
     """
     scope = checked_scope(element, assumes, handles, equation, dimensions, quadrature, error, cells)
-    parts = list(map(cases_and_knobs, scope.parts))
+    parts = list(map(cases_and_variables, scope.parts))
     return st.one_of(parts).map(lambda pair: pair[0])
 
 
 @st.composite
-def cases_and_knobs(draw: st.DrawFn, scope: Scope, knobs: Knobs = ()) -> tuple[Case, Knobs]:
-    """Each case with the ``knobs``, or with a zero for each knob that it has."""
-    choose = Choices(draw, scope, knobs)
+def cases_and_variables(
+    draw: st.DrawFn, scope: Scope, variables: DesignVariables = ()
+) -> tuple[Case, DesignVariables]:
+    """Each case with the ``variables``, or with a zero for each design variable that it has."""
+    choose = Choices(draw, scope, variables)
     case = build_case(choose)
-    return case, knobs or (0.0,) * choose.knobs_read
+    return case, variables or (0.0,) * choose.variables_read
 
 
 @lru_cache(maxsize=32)
-def builder(scope: Scope, knobs: Knobs) -> Callable[[bytes], tuple[Case, Recipe]]:
+def builder(scope: Scope, variables: DesignVariables) -> Callable[[bytes], tuple[Case, Recipe]]:
     """Cached, since making a Hypothesis test takes about as long as drawing a case."""
-    strategy, built = cases_and_knobs(scope, knobs), list[tuple[Case, Knobs]]()
+    strategy, built = cases_and_variables(scope, variables), list[tuple[Case, DesignVariables]]()
 
     def body(data: st.DataObject) -> None:
         built.append(data.draw(strategy))

@@ -14,7 +14,7 @@ from ...estimators.scope import Scope
 from ...solver import NotApplicable
 from ...solver.arrays import Array
 from ..calling.calls import EstimatorFailure
-from ..calling.carried import SolverFault
+from ..calling.ingredients import SolverFault
 from ..errors import TooLarge
 from .evidence import CaseEvidence, inside_claim
 from .growth import RESOLUTION, Drift, rates, without_first_order

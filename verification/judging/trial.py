@@ -4,7 +4,7 @@ from ...estimators import Estimate, Estimator
 from ...estimators.hypotheses import FEATURES
 from ...solver import NotApplicable
 from ..calling.calls import Declined, EstimatorFailure, run_estimator
-from ..calling.carried import SolverGap, adopted
+from ..calling.ingredients import SolverGap, adopted
 from ..library.solved import Member, Solved
 from ..storage.case import Case
 

@@ -23,7 +23,7 @@ from ...estimators.scope import Style
 from ...solver import Breakdown, Interval, NotApplicable
 from ...solver.errors import CrossedBounds
 from ..calling.calls import Declined, EstimatorFailure
-from ..calling.carried import SolverFault
+from ..calling.ingredients import SolverFault
 from ..errors import TooLarge
 from ..library.slack import relative_slack, shape_slack
 from .axioms import follow_bisections

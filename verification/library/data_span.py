@@ -138,7 +138,7 @@ class DataSpan(Span):
         has_error, vectors = squares > LEAST_ERROR**2, basis @ vectors
         return vectors[:, has_error] / np.sqrt(squares[has_error]), vectors[:, ~has_error]
 
-    def telling_axes(self, axes: Array, most: int) -> Array:
+    def extreme_axes(self, axes: Array, most: int) -> Array:
         """No more than so many, in the same span.
 
         Of each kind of data, they keep the members in which u_h or the data is largest or smallest

@@ -147,7 +147,7 @@ class Image:
         }
         flux_factor = factors["goal"] * length**2 / kappa
         turn = self.turn if original.pde.vector else np.eye(1)
-        fields = [each.carried() for each in original.components]
+        fields = [each.fields() for each in original.components]
         names, boundary = list(fields[0].neumann), [each.dirichlet for each in fields]
 
         def moved(name: str, parts: Sequence[Field | None], row: Array) -> Field:

@@ -10,7 +10,7 @@ from ...estimators.hypotheses import failed_hypothesis
 from ...solver import InputError, Interval, NotApplicable
 from ...solver.eigen.problem import EigenSolution
 from ..calling.calls import EstimatorFailure, mismatch, require_suitable
-from ..calling.carried import SolverFault
+from ..calling.ingredients import SolverFault
 from ..judging.indicators import ask_where_unclear
 from ..judging.trial import Trial
 

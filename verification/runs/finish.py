@@ -12,7 +12,7 @@ from ...estimators.inequalities import Lemma
 from ...estimators.scope import Scope, Style
 from ...solver import Breakdown, InputError
 from ..calling import calls
-from ..calling.carried import SolverFault
+from ..calling.ingredients import SolverFault
 from ..calling.loading import describe_exception
 from ..certificates.certificate import SQUARED_ERRORS, certify
 from ..generation.equations import scenarios_for

@@ -24,7 +24,7 @@ from .targets import Target
 
 ROUND = 100
 # For each style, one case counts as so many of the budget, after a first few that count as one.
-COSTS = {Style.ANY: (1, 0), Style.GENTLE: (25, 8), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
+COSTS = {Style.ANY: (1, 0), Style.SEQUENCE: (25, 8), Style.SIMPLE: (20, 30), Style.EXACT: (40, 15)}
 COSTS |= {
     Style.FEW: (20, 10),
     Style.FAMILY: (40, 2),
@@ -40,7 +40,7 @@ START_COSTS = {2: 34, 3: 140}
 SPAN_COST, EXHAUSTIVE_SPAN_COST, SHARD_SPANS = 30, 600, 14
 PROBE_COSTS = {2: 23, 3: 100}
 # Measured, in about the time that one estimator takes for one sampled case.
-CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.GENTLE: 40}
+CASE_WORK = {Style.ANY: 1, Style.FEW: 1.5, Style.SIMPLE: 2, Style.EXACT: 0.5, Style.SEQUENCE: 40}
 CASE_WORK |= {Style.FAMILY: 80, Style.SMOOTH: 40, Style.SINGULAR: 200}
 CASE_WORK |= {Style.CELL: 3, Style.PATCH: 10, Style.MESH: 30}
 SHARD_WORK = 20
@@ -220,7 +220,7 @@ def _large_shards(targets: list[Target], budget: Budget) -> Iterator[Shard]:
     groups: dict[tuple[Scope, int], list[Target]] = {}
     for target in filter(lambda each: each.claim.on_large_meshes, targets):
         scope = target.scope.within(budget.dimensions)._replace(style=Style.ANY)
-        followed = target.claim.style == Style.GENTLE
+        followed = target.claim.style == Style.SEQUENCE
         on_error = target.subject.bound or followed
         sizes = [
             i for i, least in enumerate(LARGE_MESH_BUDGETS[on_error]) if budget.examples >= least

@@ -241,11 +241,12 @@ def run(
     folder: Path,
     pool: Pool | None = None,
     advance: Advance = lambda step: None,
-    wary: bool = False,
+    may_retry_alone: bool = False,
     announce: Callable[[str], None] | None = None,
 ) -> list[Result]:
-    """Search, and save what is found in ``folder``. If ``wary``, raises ``NeedsOneWorker``.
+    """Search, and save what is found in ``folder``.
 
+    If ``may_retry_alone``, raises ``NeedsOneWorker`` where a failure needs a second worker.
     With ``announce``, each estimator's first counterexample is saved and named at once.
     """
     pool = pool or InProcess()
@@ -255,7 +256,9 @@ def run(
     work.finish()
     if work.alarms:
         work.alarms.settle()
-    crowded = wary and fails_only_in_company(dict(zip(targets, work.results, strict=True)), pool)
+    crowded = may_retry_alone and fails_only_in_company(
+        dict(zip(targets, work.results, strict=True)), pool
+    )
     for result in work.results:
         save_findings(result, budget.seed, folder, pool.limits)
     if work.alarms:

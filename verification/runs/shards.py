@@ -95,7 +95,7 @@ class Shard(NamedTuple):
         calls.watch().step(size)
         starts: dict[int, list[Target]] = {}
         for target in self.alive(tallies):
-            start = 0 if target.claim.style == Style.GENTLE else size
+            start = 0 if target.claim.style == Style.SEQUENCE else size
             starts.setdefault(start, []).append(target)
         for start, targets in starts.items():
             try:
@@ -123,7 +123,7 @@ class Shard(NamedTuple):
                 replace(found, phase=self.phase), description(found.case, kept=False)
             )
             best = tightest[target].score if target in tightest else 0.0
-            if found.recipe.knobs and found.worst and found.score > best:
+            if found.recipe.variables and found.worst and found.score > best:
                 tightest[target] = found
 
         for template, recipe, alive in self._cases(tallies):

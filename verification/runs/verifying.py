@@ -54,8 +54,8 @@ def verified(
     def searched(count: int) -> list[Result]:
         shown = progress(total) if progress else nullcontext(lambda step: None)
         with make_pool(count) as pool, shown as advance:
-            wary = count > 1 and not workers
-            return run(targets, budget, folder, pool, advance, wary, announce)
+            may_retry_alone = count > 1 and not workers
+            return run(targets, budget, folder, pool, advance, may_retry_alone, announce)
 
     worthwhile = math.ceil(total.work / budget_share(budget.mesh) / WORK_A_WORKER)
     try:

@@ -230,18 +230,18 @@ def steered(scope: Scope, target: Pairing, start: Finding, seed: int, spans: int
     recipe, directions = start.recipe, start.worst.directions
     violations: list[Finding] = []
 
-    def score(knobs: tuple[float, ...]) -> float:
+    def score(variables: tuple[float, ...]) -> float:
         """The worst data moves little with the mesh, so only a few directions are searched."""
-        template = generated(rebuilt, scope, recipe._replace(knobs=knobs))[0]
+        template = generated(rebuilt, scope, recipe._replace(variables=variables))[0]
         if coefficient_names(template) != coefficient_names(start.case):
             return 0.0
         (found,) = worst_like(template, [target], directions)
         if found.outcome.verdict == Verdict.VIOLATED:
-            violations.append(replace(found, recipe=recipe._replace(knobs=knobs)))
+            violations.append(replace(found, recipe=recipe._replace(variables=variables)))
         return found.score
 
-    knobs = steer(len(recipe.knobs), score, seed, math.ceil(STEERING_STEPS_A_SPAN * spans))
-    template, recipe = generated(rebuilt, scope, recipe._replace(knobs=knobs))
+    variables = steer(len(recipe.variables), score, seed, math.ceil(STEERING_STEPS_A_SPAN * spans))
+    template, recipe = generated(rebuilt, scope, recipe._replace(variables=variables))
     found = replace(worst_like(template, [target])[0], recipe=recipe)
     if violations and found.outcome.verdict != Verdict.VIOLATED:
         return violations[0]

@@ -13,7 +13,7 @@ from hypothesis.database import InMemoryExampleDatabase
 from ...estimators.scope import Scope
 from ..generation.driver import as_test, fixed_settings
 from ..generation.recipes import Recipe
-from ..generation.strategies import cases_and_knobs
+from ..generation.strategies import cases_and_variables
 from ..storage.case import Case
 
 # Hypothesis may spend many draws on cases that it has met before.
@@ -34,7 +34,7 @@ def shrink(scope: Scope, recipe: Recipe, fails: Callable[[Case], bool], budget: 
     At most ``budget`` cases are judged.
     """
     judged: dict[Case, bool] = {}
-    strategy, draws = cases_and_knobs(scope, recipe.knobs), 0
+    strategy, draws = cases_and_variables(scope, recipe.variables), 0
 
     def body(data: st.DataObject) -> None:
         nonlocal draws
@@ -52,7 +52,7 @@ def shrink(scope: Scope, recipe: Recipe, fails: Callable[[Case], bool], budget: 
     settings = fixed_settings(Phase.reuse, Phase.shrink, database=InMemoryExampleDatabase())
     test = as_test(body, settings)
     try:
-        for start in recipe._replace(tape=()), recipe:  # the simplest case may fail too
+        for start in recipe._replace(random_bytes=()), recipe:  # the simplest case may fail too
             test.hypothesis.fuzz_one_input(start.buffer)
     except _Finished:
         pass

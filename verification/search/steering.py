@@ -4,36 +4,39 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..generation.recipes import Knobs
+from ..generation.recipes import DesignVariables
 
-# Each knob takes so many steps to either side. On a lattice, later runs meet the same cases.
-KNOB_STEPS = 8
+# Each design variable takes so many steps to either side.
+# On a lattice, later runs meet the same cases.
+LATTICE_STEPS = 8
 
 
-def steer(count: int, score: Callable[[Knobs], float], seed: int, budget: int) -> Knobs:
-    """The best setting of ``count`` knobs, each in [-1, 1], among ``budget`` that are tried.
+def steer(
+    count: int, score: Callable[[DesignVariables], float], seed: int, budget: int
+) -> DesignVariables:
+    """The best setting of ``count`` variables, each in [-1, 1], among ``budget`` that are tried.
 
-    The first is zero, and up to half of them are random. Each of the others moves some knobs of
+    The first is zero, and up to half of them are random. Each of the others moves some variables of
     the best so far, and a move that gains is made again.
     """
     random = np.random.default_rng(abs(seed))
     best, move = np.zeros(count, dtype=int), None
-    scores: dict[Knobs, float] = {}
+    scores: dict[DesignVariables, float] = {}
 
-    def setting(steps: np.ndarray) -> Knobs:
-        return tuple((steps / KNOB_STEPS).tolist())
+    def setting(steps: np.ndarray) -> DesignVariables:
+        return tuple((steps / LATTICE_STEPS).tolist())
 
     scores[setting(best)] = score(setting(best))
     for attempt in range(1, budget):
         if 2 * attempt < budget:
-            move = random.integers(-KNOB_STEPS, KNOB_STEPS + 1, count) - best
+            move = random.integers(-LATTICE_STEPS, LATTICE_STEPS + 1, count) - best
         elif move is None:
             moved = random.permutation(count) <= count // 4
             move = moved * random.choice([-4, -2, -1, 1, 2, 4], count)
-        steps = np.clip(best + move, -KNOB_STEPS, KNOB_STEPS)
-        if (knobs := setting(steps)) not in scores:
-            scores[knobs] = score(knobs)
-        if scores[knobs] > scores[setting(best)]:
+        steps = np.clip(best + move, -LATTICE_STEPS, LATTICE_STEPS)
+        if (variables := setting(steps)) not in scores:
+            scores[variables] = score(variables)
+        if scores[variables] > scores[setting(best)]:
             best = steps
         else:
             move = None

@@ -72,7 +72,7 @@ class Case:
         mesh, parents = refinement.mesh, refinement.parents
         data = self.data.on_cells(parents)
 
-        def carried(given: Cellwise | NodeValues) -> Any:
+        def transferred(given: Cellwise | NodeValues) -> Any:
             if not isinstance(given, NodeValues):
                 return given
             coarse = np.array(given.values)[self.mesh.cells[parents]]
@@ -81,9 +81,9 @@ class Case:
             return NodeValues(tuple(values.tolist()))
 
         if isinstance(data.dirichlet, NodeValues):
-            data = replace(data, dirichlet=carried(data.dirichlet))
+            data = replace(data, dirichlet=transferred(data.dirichlet))
         elif isinstance(data.dirichlet, Components):
-            data = replace(data, dirichlet=Components(map(carried, data.dirichlet)))
+            data = replace(data, dirichlet=Components(map(transferred, data.dirichlet)))
         return Case(element or self.element, mesh, self.kappa[parents], data)
 
     def to_json(self) -> dict[str, object]:

@@ -110,7 +110,7 @@ def _flux(choose: Choices, mesh: Mesh) -> float | tuple[float, ...]:
 
 def _with_reaction(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Data:
     """From negligible, to a layer far thinner than the cells."""
-    strengths = [1, 10, 100] + ([] if choose.gentle or choose.moderate else [1e4, 0.01, 1e6])
+    strengths = [1, 10, 100] + ([] if choose.to_be_refined or choose.moderate else [1e4, 0.01, 1e6])
     size = choose.pick(strengths) * float(kappa.min()) / 2.0 ** round(np.log2(squared_size(mesh)))
     kind = choose.pick(["constant", "patchy", "smooth"])
     if kind == "patchy":
@@ -120,19 +120,19 @@ def _with_reaction(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Dat
         )
     if kind == "constant" or data.f is not None:
         return replace(data, reaction=size)
-    b = (families.amplitude(size) * families.bowl(2)).renamed("b_")
+    b = (families.amplitude(size) * families.paraboloid(2)).renamed("b_")
     return replace(data, reaction=b.text, parameters={**data.parameters, **b.parameters})
 
 
 def _with_varying_kappa(choose: Choices, data: Data) -> Data:
     """A continuous factor keeps the interface conditions."""
     if not choose.moderate and choose.sometimes():
-        highest, depth = (3, 0.5) if choose.gentle else (9, choose.pick([0.5, 0.9]))
+        highest, depth = (3, 0.5) if choose.to_be_refined else (9, choose.pick([0.5, 0.9]))
         factor = families.ripple(
             choose.integer(1, highest), choose.integer(-highest, highest), depth
         )
     else:
-        factor = families.bowl(choose.pick([1, 4] if choose.gentle else [1, 4, 30]))
+        factor = families.paraboloid(choose.pick([1, 4] if choose.to_be_refined else [1, 4, 30]))
     factor = factor.renamed("a_")
     return replace(
         data, kappa_factor=factor.text, parameters={**data.parameters, **factor.parameters}

@@ -103,7 +103,7 @@ class EigenvalueScenarios(Scenarios):
             shape = _box(choose) if kind == "box" else _symmetric(choose)
             kappa = constant_kappa(choose)
         indices = (MULTIPLE_INDICES if kind == "symmetric" else INDICES)[choose.dimension]
-        index = choose.pick(indices[: 3 if choose.gentle else None])
+        index = choose.pick(indices[: 3 if choose.to_be_refined else None])
         neumann = {NEUMANN: None} if NEUMANN in shape.mesh.boundaries else None
         return shape.mesh, kappa, Data(eigenvalue=index, neumann=neumann)
 

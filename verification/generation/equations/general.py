@@ -95,7 +95,7 @@ class Scenarios:
         shape = geometry(choose, any_domain(choose))
         mesh, coarse, zero = shape.mesh, shape.domain.mesh, zero_boundary(choose)
         # Such a case is followed onto large meshes, where factors of high degree are too dear.
-        lean = choose.gentle and choose.in_3d
+        lean = choose.to_be_refined and choose.in_3d
         zero = choose.assumes("zero-dirichlet") if lean else zero
         values, factor = drawn_coefficients(choose, self._pde, mesh), Member()
         stiffness = jumping_kappa(choose, shape.domain.regions, shape.domain.colours)
@@ -159,7 +159,7 @@ class Scenarios:
 
     def drawn_within(self, choose: Choices, case: Case) -> Data:
         """Where no bound on the error is needed, a given source leaves more of one."""
-        if choose.style in (Style.GENTLE, Style.SMOOTH, Style.SIMPLE):
+        if choose.style in (Style.SEQUENCE, Style.SMOOTH, Style.SIMPLE):
             return self.plain(case, choose.degrees.source >= 0)
 
         def polynomial(degree: int) -> Member:

@@ -32,7 +32,7 @@ from ..ingredients import (
 )
 from .general import Polynomials, Scenarios
 
-# The largest gradient of u. A gentle case takes one of the first four.
+# The largest gradient of u. A case to be refined takes one of the first four.
 SLOPES = (1.0, 2.0, 1.25, 0.5, 4.0, 0.125, 10.0, 0.01)
 # The share of that which is not in its linear part, if it has one.
 BENDS = (0.25, 0.05)
@@ -69,7 +69,7 @@ class NonlinearScenarios(Scenarios):
         like, operator = self._drawn_material(choose, mesh)
         like = replace(like, neumann={NEUMANN: None} if NEUMANN in mesh.boundaries else None)
         zero = choose.assumes("zero-dirichlet")
-        if operator.is_smooth and not (choose.gentle and choose.in_3d):
+        if operator.is_smooth and not (choose.to_be_refined and choose.in_3d):
             zero = zero_boundary(choose)
         if zero and choose.style == Style.EXACT:
             return (
@@ -77,7 +77,9 @@ class NonlinearScenarios(Scenarios):
                 np.array(1.0),
                 self._manufactured([Member("0")], Member(), like, zero, None),
             )
-        if not zero and (choose.style == Style.SIMPLE or (choose.gentle and choose.sometimes())):
+        if not zero and (
+            choose.style == Style.SIMPLE or (choose.to_be_refined and choose.sometimes())
+        ):
             u = profiles.full_polynomial(choose, choose.element.order + 1)
         else:
             u = profiles.profile(choose, shape.domain.mesh.corners)
@@ -85,7 +87,7 @@ class NonlinearScenarios(Scenarios):
         # With linear boundary values, no term for their oscillation hides a fault.
         vanishes = zero or (is_tilted and choose.style == Style.ANY and choose.sometimes())
         u = u.renamed("u_") * (vanishing_on_dirichlet(choose, shape) if vanishes else Member())
-        slope = choose.pick(SLOPES[: 4 if choose.gentle else None])
+        slope = choose.pick(SLOPES[: 4 if choose.to_be_refined else None])
         bend = choose.pick(BENDS) if is_tilted else 1.0
         steepest = _steepest(self._manufactured([u], Member(), like, zero, frame), mesh)
         u *= families.amplitude(_rounded(bend * slope / (steepest or 1)))

@@ -95,7 +95,7 @@ def _flow(choose: Choices) -> Parts:
     exact, span = choose.style == Style.EXACT, choose.style == Style.SPAN
     order = choose.element.order
     # Such a case is followed onto large meshes, where factors of high degree are too dear.
-    zero = choose.assumes("zero-dirichlet") if choose.gentle and choose.in_3d else zero
+    zero = choose.assumes("zero-dirichlet") if choose.to_be_refined and choose.in_3d else zero
     low = simple or span
 
     def potential() -> Member:

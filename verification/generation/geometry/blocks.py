@@ -19,9 +19,9 @@ def from_blocks(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     mesh, origins = domain.blocks_mesh, domain.block_origins
     assert mesh is not None
     most = choose.most_cells(MOST_CELLS[mesh.dimension])
-    if choose.gentle and choose.in_3d:
+    if choose.to_be_refined and choose.in_3d:
         most //= 4
-    for _ in range(choose.pick([0, 1] if choose.gentle else [0, 0, 1, 1, 1, 2, 3])):
+    for _ in range(choose.pick([0, 1] if choose.to_be_refined else [0, 0, 1, 1, 1, 2, 3])):
         if 2**mesh.dimension * len(mesh.cells) <= most:
             mesh, parents, _ = refine(mesh)
             origins = origins[parents]

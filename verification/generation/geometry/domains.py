@@ -213,7 +213,7 @@ def drawn_cuts(choose: Choices, count: int) -> Array:
             [8] if choose.moderate else [8, 64, 1024]
         )
     if count > 1 and not choose.regular:
-        widths *= [4.0 ** choose.knob() for _ in widths]
+        widths *= [4.0 ** choose.design_variable() for _ in widths]
     return np.append(0, widths.cumsum())
 
 

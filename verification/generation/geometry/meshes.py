@@ -69,7 +69,10 @@ def geometry(
     if choose.style == Style.SPAN and not choose.regular:
         steering = np.eye(choose.dimension)
         for axis in range(1, choose.dimension):
-            steering[[0, axis], axis] = 2 * choose.knob() * shear, 8.0 ** choose.knob()
+            steering[[0, axis], axis] = (
+                2 * choose.design_variable() * shear,
+                8.0 ** choose.design_variable(),
+            )
         matrix = matrix @ steering
         if not choose.tensor_cells:
             mesh = steered(choose, mesh, domain.regions[origins])
@@ -172,7 +175,7 @@ def _split_boundary(
 def _refined(choose: Choices, domain: Domain, most_cells: int) -> tuple[Mesh, Array]:
     """Uniformly, and then graded toward one node."""
     mesh, origins = domain.mesh, np.arange(len(domain.mesh.cells))
-    if choose.gentle:
+    if choose.to_be_refined:
         return (mesh, origins) if len(origins) > 8 or choose.in_3d else refine(mesh)[:2]
     for _ in range(choose.pick([0, 0, 0, 1, 1, 2, 3])):
         if 2**choose.dimension * len(mesh.cells) <= most_cells:

@@ -31,7 +31,7 @@ def any_domain(choose: Choices) -> Domain:
         return plane_domain(choose)
     if choose.tensor_cells:
         return _for_hexahedra(choose)
-    if choose.gentle:
+    if choose.to_be_refined:
         return choose.pick([simplex, cube, cube, octants])(choose)
     rough = [] if choose.regular else [sliver, scattered, scattered, slabs]
     return choose.pick([simplex, cube, octants, wedges, wedges, blocks, blocks, blocks, *rough])(
@@ -90,7 +90,7 @@ def octants(choose: Choices) -> Domain:
     """
     counts = [2, 4, 8] if choose.assumes("convex") else [2, 4, 8, 6, 7, 7]
     signs = np.array(list(product([1, -1], repeat=3)))[
-        : choose.pick(counts[: 2 if choose.gentle else 6])
+        : choose.pick(counts[: 2 if choose.to_be_refined else 6])
     ]
     may_touch = choose.may_touch and not choose.assumes("convex", "simply-connected")
     if len(signs) == 2 and may_touch and choose.sometimes():
@@ -131,7 +131,7 @@ def slabs(choose: Choices) -> Domain:
 def blocks(choose: Choices) -> Grid:
     """A prism over a grid, with its slit or tunnel; Fichera's corner; or a box with a cavity."""
     kinds = ["prism"] * 5
-    if choose.style != Style.SPAN and not choose.gentle and not choose.assumes("convex"):
+    if choose.style != Style.SPAN and not choose.to_be_refined and not choose.assumes("convex"):
         kinds += ["corner"] * 2 + ([] if choose.assumes("simply-connected") else ["cavity"])
     kind = choose.pick(kinds)
     count = {"corner": 2, "cavity": 3}.get(kind, 0)

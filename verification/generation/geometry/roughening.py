@@ -10,7 +10,7 @@ STEERED_NODES = 6
 
 
 def roughened(choose: Choices, mesh: Mesh, origins: Array, regions: Array) -> tuple[Mesh, Array]:
-    """``origins`` names a coarse cell for each cell, and is carried along."""
+    """``origins`` names a coarse cell for each cell, and is updated with the cells."""
     random, flatness = (
         choose.generator(),
         choose.pick([0.3] if choose.moderate else [0.3, 0.3, 0.03, 0.002]),
@@ -99,7 +99,9 @@ def _room(mesh: Mesh, regions: Array) -> Array:
 def steered(choose: Choices, mesh: Mesh, regions: Array) -> Mesh:
     room, points = _room(mesh, regions), mesh.points.copy()
     for node in np.flatnonzero(room)[:STEERED_NODES]:
-        points[node] += 0.33 * room[node] * np.array([choose.knob() for _ in points[node]])
+        points[node] += (
+            0.33 * room[node] * np.array([choose.design_variable() for _ in points[node]])
+        )
     return Mesh(points, mesh.cells, validate=False)
 
 

@@ -8,7 +8,7 @@ from ....estimators import Estimate, Estimator
 from ....solver import NotApplicable
 from ....solver.arrays import root_sum
 from ....solver.system import AnySolution
-from ...calling.carried import SolverFault, adopted
+from ...calling.ingredients import SolverFault, adopted
 from ...generation.equations import scenarios_for
 from ...storage.case import Case
 from ..outcome import Outcome, Verdict

@@ -11,7 +11,7 @@ from ....solver.mesh.cell import Cell
 from ....solver.mesh.reference import facet_corners, on_sides
 from ....solver.quadrature.rules import Rule
 from ....solver.spaces.derivatives import both_traces
-from ...calling.carried import Function, flux_function, valued_function
+from ...calling.ingredients import Function, flux_function, valued_function
 from ..outcome import Outcome
 from ..trial import Trial
 from ..verdicts import Check

@@ -11,7 +11,7 @@ from ....estimators.evidence import Evidence
 from ....estimators.measures import ENERGY
 from ....estimators.oscillation import data_oscillation
 from ....solver import Interval, NotApplicable
-from ...calling.carried import SolverFault
+from ...calling.ingredients import SolverFault
 from ..indicators import place_of, places
 from ..outcome import Outcome, Verdict
 from ..trial import Trial

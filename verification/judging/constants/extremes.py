@@ -15,7 +15,7 @@ from ....estimators import Estimate, Estimator
 from ....solver import NotApplicable
 from ....solver.arrays import Array
 from ...calling.calls import run_estimator
-from ...calling.carried import adopted
+from ...calling.ingredients import adopted
 from ...library.data_span import LEAST_ERROR, DataSpan
 from ...library.oscillation_free import Kind
 from ..indicators import Place
@@ -92,7 +92,7 @@ class Extremes:
         self._cellwise = cellwise
         self._units = np.eye(span.size)[:, slice(None) if kind is None else span.kinds == kind]
         axes, self._exact = span.axes(self._units)
-        self._with_error = span.telling_axes(axes, most)
+        self._with_error = span.extreme_axes(axes, most)
         self.is_whole = self._with_error is axes and span.size == span.data.dimension
         """Whether it ranges over all the oscillation-free data."""
         self.latest = self._units.sum(axis=1)

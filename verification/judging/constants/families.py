@@ -12,9 +12,9 @@ from ....solver import Mesh, refine
 from ....solver.arrays import Array, shown_point
 from ....solver.mesh.refinement import Refinement, graded_toward, into_simplices, into_tensor_cells
 from ....solver.spaces.elements import CONFORMING_ON_SIMPLICES, reference_element
-from ...generation.families import Course, stays_uniform
+from ...generation.families import FamilyKind, stays_uniform
 from ...generation.features import as_chessboard
-from ...library import pools
+from ...library import selections
 from ...library.levels import AlongEdge, AtNode, Place, graded_levels, halved, uniform_levels
 from ...library.reference import Reference, bubble_degrees
 from ...storage.case import Case
@@ -40,7 +40,7 @@ MOST_CHESSBOARD_SQUARES = 1_024
 class Level(NamedTuple):
     case: Case
     variable: float
-    pool: pools.Pool
+    selection: selections.Selection
     is_last: bool = False
     """Whether the family may end here. Further levels are for a trend that is still in doubt."""
     finer: Reference | None = None
@@ -127,7 +127,7 @@ def _graded(
     scope: Scope,
     depths: Sequence[int],
     place: Place,
-    pool: pools.Pool,
+    selection: selections.Selection,
     spare: Sequence[int] = (),
 ) -> Iterator[Level]:
     every = (*depths, *spare)
@@ -136,7 +136,7 @@ def _graded(
     else:
         cases = _conforming_levels(start, place, every)
     for depth, case in zip(every, cases, strict=True):
-        level = Level(_like(start, case)[0], 2.0**depth, pool, depth >= depths[-1])
+        level = Level(_like(start, case)[0], 2.0**depth, selection, depth >= depths[-1])
         # A tetrahedron has about p³/6 unknowns of its own.
         unknowns = case.mesh.cost * level.reference.degree**3 / 6
         if depth in spare and unknowns > MOST_SPARE_UNKNOWNS:
@@ -144,10 +144,10 @@ def _graded(
         yield level
 
 
-def _uniform(start: Case, pool: pools.Pool) -> Iterator[Level]:
+def _uniform(start: Case, selection: selections.Selection) -> Iterator[Level]:
     for step, case in enumerate(uniform_levels(start)):
         is_last = step >= 3 and case.mesh.cost >= MOST_CELLS[case.mesh.dimension]
-        yield Level(case, 2.0**step, pool, is_last)
+        yield Level(case, 2.0**step, selection, is_last)
         if is_last:
             return
 
@@ -157,7 +157,7 @@ def _constant_source(start: Case, steps: Sequence[int], cut: bool) -> Iterator[L
     for (step, is_last), case in zip(ending(steps), uniform_levels(start), strict=False):
         shown = as_chessboard(case) if cut else case
         everywhere = np.ones((1, len(shown.mesh.cells)), dtype=bool)
-        yield Level(shown, 2.0**step, pools.constant_on(everywhere), is_last)
+        yield Level(shown, 2.0**step, selections.constant_on(everywhere), is_last)
 
 
 def _chessboards(start: Case) -> Iterator[Family]:
@@ -174,7 +174,7 @@ def _chessboards(start: Case) -> Iterator[Family]:
         # While the volume term outweighs the jumps, error/estimate rises by up to half an order.
         rule = Rule(fewest=len(steps), steady=0.52, least=0.6, run=3)
         yield Family(
-            Course.CHESSBOARD,
+            FamilyKind.CHESSBOARD,
             "with hanging nodes everywhere, since every other cell is cut",
             "1/h",
             partial(_constant_source, start, steps, cut=True),
@@ -199,7 +199,7 @@ def _inside_source(start: Case, scope: Scope, node: int) -> Iterator[Level]:
             finer = refine(case.mesh, supports.any(axis=0))
             case, supports = case.refined(finer), supports[:, finer.parents]
         case, parents = _like(start, case)
-        yield Level(case, 2.0**step, pools.constant_on(supports[:, parents]), step == last)
+        yield Level(case, 2.0**step, selections.constant_on(supports[:, parents]), step == last)
 
 
 def _adaptive(start: Case, scope: Scope, indicators: Callable[[Trial], Array]) -> Iterator[Level]:
@@ -211,52 +211,66 @@ def _adaptive(start: Case, scope: Scope, indicators: Callable[[Trial], Array]) -
                 trial.case.data.with_source(0.0, start.mesh.dimension),
                 reaction=trial.case.data.reaction,
             )
-            yield Level(replace(trial.case, data=data), cells, pools.spread, cells >= most)
+            yield Level(replace(trial.case, data=data), cells, selections.spread, cells >= most)
             if cells >= most:
                 return
 
 
 def mesh_families(
-    start: Case, course: Course, node: int, scope: Scope, indicators: Callable[[Trial], Array]
+    start: Case,
+    family_kind: FamilyKind,
+    node: int,
+    scope: Scope,
+    indicators: Callable[[Trial], Array],
 ) -> Iterator[Family]:
-    """There is none where the hypotheses or the cells rule the course out."""
+    """There is none where the hypotheses or the cells rule that kind out."""
     mesh, place = start.mesh, shown_point(start.mesh.points[node])
     rule = Rule(fewest=4 if mesh.dimension == 2 else 3, steady=0.2, least=0.6, run=3)
-    if course == Course.UNIFORM:
+    if family_kind == FamilyKind.UNIFORM:
         # A term that is wrong only at the boundary is off by half an order.
         half, where = rule._replace(least=0.33, run=2, total=2), "under uniform refinement"
-        levels = partial(_uniform, start, pools.smooth)
-        yield Family(course, f"{where}, for smooth data", "1/h", levels, half, efficiency_only=True)
+        levels = partial(_uniform, start, selections.smooth)
+        yield Family(
+            family_kind, f"{where}, for smooth data", "1/h", levels, half, efficiency_only=True
+        )
         # Where all data is f, light jumps take long to outweigh the volume term. At a slit,
         # error/estimate rises by half an order until then.
         if "zero-dirichlet" in scope.assumes and "convex" not in scope.assumes:
             rule = rule._replace(steady=0.2 if stays_uniform(scope) else 0.52)
         else:
             rule = half._replace(least=0.4, total=2.5)
-        yield Family(course, where, "1/h", partial(_uniform, start, pools.spread), rule)
-    elif course == Course.CHESSBOARD and "hanging-nodes" in scope.handles:
+        yield Family(family_kind, where, "1/h", partial(_uniform, start, selections.spread), rule)
+    elif family_kind == FamilyKind.CHESSBOARD and "hanging-nodes" in scope.handles:
         yield from _chessboards(start) if scope.degrees.source >= 0 else ()
     elif stays_uniform(scope):
         return
-    elif course == Course.TOWARD_POINT:
+    elif family_kind == FamilyKind.TOWARD_POINT:
         depths = TOWARD_POINT[mesh.dimension]
-        levels = partial(_graded, start, scope, depths, AtNode(node), pools.near_and_far)
-        yield Family(course, f"on meshes graded toward {place}", "1/h", levels, Rule(4, 0.05, 0.1))
-    elif course in (Course.TOWARD_EDGE, Course.TOWARD_INTERFACE):
+        levels = partial(_graded, start, scope, depths, AtNode(node), selections.near_and_far)
+        yield Family(
+            family_kind, f"on meshes graded toward {place}", "1/h", levels, Rule(4, 0.05, 0.1)
+        )
+    elif family_kind in (FamilyKind.TOWARD_EDGE, FamilyKind.TOWARD_INTERFACE):
         edges = np.flatnonzero((mesh.edges == node).any(axis=1))
-        if course == Course.TOWARD_INTERFACE:
+        if family_kind == FamilyKind.TOWARD_INTERFACE:
             edges = [e for e in edges if np.ptp(start.kappa[(mesh.cell_edges == e).any(axis=1)])]
         if len(edges) and (scope.refines_locally or mesh.shape.has_flat_facets):
             ends = mesh.points[mesh.edges[edges[0]]]
             depths, spare = TOWARD_EDGE[mesh.dimension], SPARE_TOWARD_EDGE[mesh.dimension]
-            levels = partial(_graded, start, scope, depths, AlongEdge(ends), pools.spread, spare)
+            levels = partial(
+                _graded, start, scope, depths, AlongEdge(ends), selections.spread, spare
+            )
             where = "on meshes graded toward the edge from {} to {}".format(*map(shown_point, ends))
-            yield Family(course, where, "1/h", levels, Rule(3, 0.12, 0.22, total=3))
-    elif course == Course.INSIDE_SOURCE and mesh.dimension == 2 and scope.degrees.source >= 0:
+            yield Family(family_kind, where, "1/h", levels, Rule(3, 0.12, 0.22, total=3))
+    elif (
+        family_kind == FamilyKind.INSIDE_SOURCE
+        and mesh.dimension == 2
+        and scope.degrees.source >= 0
+    ):
         where = f"with a source on small cells at {place}, refined only inside it"
         levels = partial(_inside_source, start, scope, node)
         # Light jumps show first as a slight fading, so none is allowed in a violation.
-        yield Family(course, where, "1/h", levels, rule._replace(fewest=3, fading=0.95), True)
-    elif course == Course.ADAPTIVE and scope.refines_locally:
+        yield Family(family_kind, where, "1/h", levels, rule._replace(fewest=3, fading=0.95), True)
+    elif family_kind == FamilyKind.ADAPTIVE and scope.refines_locally:
         levels = partial(_adaptive, start, scope, indicators)
-        yield Family(course, "on adaptive meshes", "cells", levels, Rule(4, 0.12, 0.3, run=3))
+        yield Family(family_kind, "on adaptive meshes", "cells", levels, Rule(4, 0.12, 0.3, run=3))

@@ -12,7 +12,7 @@ from ....solver import Mesh, refine
 from ....solver.arrays import Array
 from ....solver.equations.operator import checked_coefficients
 from ...calling.calls import Declined
-from ...library import pools
+from ...library import selections
 from ...library.oscillation_free import OscillationFreeData, cellwise
 from ...library.reference import Reference, bubble_degrees
 from ...storage.case import Case, cell_kappas
@@ -51,8 +51,8 @@ def _for_layers(case: Case) -> Case:
     return case
 
 
-def _pool_for_layers(data: OscillationFreeData, focus: Array) -> Array:
-    return pools.everything(data, focus, FUNCTIONS_FOR_LAYERS[len(focus)])
+def _data_for_layers(data: OscillationFreeData, focus: Array) -> Array:
+    return selections.everything(data, focus, FUNCTIONS_FOR_LAYERS[len(focus)])
 
 
 def _with_kappa(case: Case, kappa: Array) -> Case:
@@ -100,21 +100,21 @@ def _contrasts(start: Case, scope: Scope) -> Iterator[Level]:
         problem = cases[-1].bind()[0]
         if not scope.unmet(problem) and not failed_hypothesis(["quasi-monotone"], problem):
             for case, (contrast, is_last) in zip(cases, ending(CONTRASTS), strict=True):
-                yield Level(case, contrast, pools.everything, is_last)
+                yield Level(case, contrast, selections.everything, is_last)
             return
     raise Declined("no jump in kappa on this mesh meets the hypotheses")
 
 
-def _along_each_axis(supports: Array) -> pools.Pool:
+def _along_each_axis(supports: Array) -> selections.Selection:
     """Constant sources on the ``supports``, in each component of u by itself."""
 
-    def pool(data: OscillationFreeData, focus: Array) -> Array:
+    def selection(data: OscillationFreeData, focus: Array) -> Array:
         count = len(data.problem.components)
         in_component = np.arange(data.size) % count == np.arange(count)[:, None]
-        rows = pools.constant_on(supports)(data, focus)
+        rows = selections.constant_on(supports)(data, focus)
         return (rows[:, None] * in_component).reshape(-1, data.size)
 
-    return pool
+    return selection
 
 
 def _cross_points(start: Case) -> Iterator[Level]:
@@ -150,7 +150,7 @@ def _aspects(start: Case, scope: Scope) -> Iterator[Level]:
     start = _for_layers(start)
     for aspect, is_last in ending(ASPECTS):
         units = np.append(np.ones(start.mesh.dimension - 1), aspect)
-        yield Level(_moved(start, 0 * units, units), aspect, _pool_for_layers, is_last)
+        yield Level(_moved(start, 0 * units, units), aspect, _data_for_layers, is_last)
 
 
 def _reactions(start: Case, scope: Scope) -> Iterator[Level]:
@@ -159,20 +159,20 @@ def _reactions(start: Case, scope: Scope) -> Iterator[Level]:
     unit = start.kappa.max() / start.mesh.diameters.max() ** 2
     for strength, is_last in ending(REACTIONS):
         data = replace(start.data, reaction=cellwise(np.array([strength * unit])))
-        yield Level(replace(start, data=data), strength, _pool_for_layers, is_last)
+        yield Level(replace(start, data=data), strength, _data_for_layers, is_last)
 
 
 def _peclet_numbers(start: Case, scope: Scope) -> Iterator[Level]:
     """The variable is |β| h/κ, for a constant β. A flow must not enter by a Neumann facet."""
     start = _for_layers(start)
-    direction = pools.ASKEW[: start.mesh.dimension] / np.linalg.norm(
-        pools.ASKEW[: start.mesh.dimension]
+    direction = selections.ASKEW[: start.mesh.dimension] / np.linalg.norm(
+        selections.ASKEW[: start.mesh.dimension]
     )
     unit = direction * start.kappa.min() / start.mesh.diameters.max()
     for number, is_last in ending(PECLET_NUMBERS):
         velocity = tuple((number * unit).tolist())
         data = replace(start.data, convection=velocity, reaction=None, neumann=None, robin=None)
-        yield Level(replace(start, data=data), number, _pool_for_layers, is_last)
+        yield Level(replace(start, data=data), number, _data_for_layers, is_last)
 
 
 def _poisson_ratios(start: Case, scope: Scope) -> Iterator[Level]:
@@ -180,7 +180,7 @@ def _poisson_ratios(start: Case, scope: Scope) -> Iterator[Level]:
     start, mu = _for_layers(start), float(start.data.coefficients["lame"][..., 1].min())
     for ratio, is_last in ending(LAME_RATIOS):
         data = replace(start.data, coefficients={"lame": [ratio * mu, mu]})
-        level = Level(replace(start, data=data), ratio, _pool_for_layers, is_last)
+        level = Level(replace(start, data=data), ratio, _data_for_layers, is_last)
         yield level._replace(finer=Reference(max(level.reference.degree, 2 * start.mesh.dimension)))
 
 
@@ -191,7 +191,9 @@ def _degrees(start: Case, scope: Scope) -> Iterator[Level]:
         raise Declined("the mesh has too many cells for high degrees")
     for degree, is_last in ending(DEGREES[dimension]):
         higher = Reference(int(degree + dimension + max(degree // 2, has_reaction)))
-        yield Level(replace(start, element=f"P{degree}"), degree, pools.high_modes, is_last, higher)
+        yield Level(
+            replace(start, element=f"P{degree}"), degree, selections.high_modes, is_last, higher
+        )
 
 
 PARAMETERS = {

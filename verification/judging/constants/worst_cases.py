@@ -15,8 +15,8 @@ from ....solver import NotApplicable
 from ....solver.interval import hull
 from ...calling.calls import Declined, EstimatorFailure
 from ...errors import TooLarge
-from ...generation.families import Course, courses_of
-from ...library import pools
+from ...generation.families import FamilyKind, family_kinds_of
+from ...library import selections
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import Kind, OscillationFreeData, without_data
 from ...library.reference import Extras
@@ -117,11 +117,11 @@ class Survey:
             raise Declined(f"along the family, {unmet}")
         spans = self._trial.variant("spans", dict[tuple[object, ...], DataSpan])
         shared = self._trial.variant("extremes", dict[tuple[object, ...], Extremes])
-        pool = getattr(level.pool, "__qualname__", "")
+        selection = getattr(level.selection, "__qualname__", "")
         extras = Extras.of(case, not constant.is_reliability, self._claim.pressure)
         key = (
             case,
-            pool,
+            selection,
             node,
             scope.degrees,
             "zero-dirichlet" in scope.assumes,
@@ -131,7 +131,7 @@ class Survey:
         )
         if key not in spans:
             data = OscillationFreeData(case, scope)
-            rows = level.pool(data, case.mesh.points[node])
+            rows = level.selection(data, case.mesh.points[node])
             spans[key] = DataSpan(data, rows, level.reference, extras, scope.measure)
         if (own := (*key, most, estimator, self._cellwise)) not in shared:
             if case.element not in estimator.elements:
@@ -164,22 +164,23 @@ class Survey:
         return worst.ratio * scale > BEYOND_WEIGHTS
 
     def _families(self) -> Iterator[tuple[Family, int]]:
-        start, scope, courses = self._start, self._scope, courses_of(self._trial.case)
-        node = courses[0][1]
+        start, scope, family_kinds = self._start, self._scope, family_kinds_of(self._trial.case)
+        node = family_kinds[0][1]
         if self._claim.parameter:
             # The cross point hardly depends on the start, so only small ones have it.
-            at_cross_point = courses[0][0] == Course.TOWARD_POINT and (
-                len(courses) > 1 or len(self._trial.case.mesh.cells) <= MOST_CELLS_FOR_CROSS_POINTS
+            at_cross_point = family_kinds[0][0] == FamilyKind.TOWARD_POINT and (
+                len(family_kinds) > 1
+                or len(self._trial.case.mesh.cells) <= MOST_CELLS_FOR_CROSS_POINTS
             )
             for family in parameter_families(start, self._claim.parameter, scope, at_cross_point):
                 yield family, node
             return
-        first = Level(start, 1.0, pools.everything, True)
+        first = Level(start, 1.0, selections.everything, True)
         alone = Family("first", "on this mesh", "", lambda: iter([first]), None)
         yield alone._replace(most_axes=MOST_AXES_AT_THE_START), node
         indicators = indicators_of(self._estimator) if self._place_name else Trial.cell_errors
-        for course, node in courses:
-            for family in mesh_families(start, course, node, scope, indicators):
+        for family_kind, node in family_kinds:
+            for family in mesh_families(start, family_kind, node, scope, indicators):
                 yield family, node
 
     def families(self) -> Iterator[list[Curve]]:
@@ -315,9 +316,12 @@ class Survey:
         )
         if self._claim.parameter or not same:
             return None
-        courses = {str(course): float(node) for course, node in courses_of(case)}
+        family_kinds = {
+            str(family_kind): float(node) for family_kind, node in family_kinds_of(case)
+        }
         return replace(
-            witness, data=replace(witness.data, parameters={**witness.data.parameters, **courses})
+            witness,
+            data=replace(witness.data, parameters={**witness.data.parameters, **family_kinds}),
         )
 
     def failure(self, error: EstimatorFailure) -> Outcome:

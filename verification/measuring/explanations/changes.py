@@ -37,7 +37,7 @@ class DataAlone(Case):
         return problem.with_components(list(map(self._kept_of, problem.components))), None
 
     def _kept_of(self, problem: Problem) -> Problem:
-        fields, zero = problem.carried(), as_field(self.mesh, 0.0, "f")
+        fields, zero = problem.fields(), as_field(self.mesh, 0.0, "f")
         dirichlet = fields.dirichlet if self.has_dirichlet else None
         f = fields.f if self.has_source else zero
         return with_data(problem, f, dirichlet or zero, fields.neumann)

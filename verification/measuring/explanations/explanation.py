@@ -9,7 +9,7 @@ from ....estimators.inequalities import Lemma
 from ....solver import Breakdown, InputError, Interval, NotApplicable, Problem
 from ....solver.arrays import root_sum
 from ...calling.calls import EstimatorFailure
-from ...calling.carried import SolverFault
+from ...calling.ingredients import SolverFault
 from ...calling.loading import load_estimator
 from ...generation.limited import span_of_data
 from ...judging.checks.results import Share

@@ -21,7 +21,7 @@ from ....solver import InputError, Interval, Mesh, Solution, edge_rule
 from ....solver.arrays import Array, cross, dot, root_sum, sum_by
 from ....solver.mesh.reference import on_sides
 from ....solver.mesh.refinement import Refinement
-from ...calling.carried import flux_function
+from ...calling.ingredients import flux_function
 from ...judging.trial import Trial
 from ...storage.case import Case
 

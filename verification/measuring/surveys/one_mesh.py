@@ -10,10 +10,10 @@ from ....solver import NotApplicable
 from ....solver.spaces.elements import reference_element
 from ....solver.system import AnyProblem
 from ...calling.calls import EstimatorFailure, require_suitable
-from ...calling.carried import SolverFault
+from ...calling.ingredients import SolverFault
 from ...judging.constants.extremes import TOTAL, Extremes
 from ...judging.growth import BEYOND_WEIGHTS
-from ...library import pools
+from ...library import selections
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import OscillationFreeData, without_data
 from ...library.reference import Extras, Reference, bubble_degrees, reference_mesh
@@ -57,7 +57,7 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
         raise NotApplicable(obstacle)
     data = OscillationFreeData(without_data(case), scope)
     most = np.clip(np.sqrt(MOST_WORK / len(mesh.cells)), FEWEST_FUNCTIONS, MOST_FUNCTIONS)
-    rows = pools.everything(data, mesh.points.mean(axis=0), int(most))
+    rows = selections.everything(data, mesh.points.mean(axis=0), int(most))
     reference = _finest_reference(data.problem, case.element, len(rows))
 
     @cache

@@ -18,6 +18,9 @@ Record = dict[str, Any]
 STORED_NAMES = {"undecided_reason": "doubt"}
 FIELD_NAMES = {stored: name for name, stored in STORED_NAMES.items()}
 
+# The fields of a ``Recipe``, as format 1 of the store names them.
+RECIPE_KEYS = "tape", "knobs"
+
 
 def subject_from(record: Record) -> Subject:
     lists = {name: tuple(value) for name, value in record.items() if isinstance(value, list)}
@@ -64,7 +67,7 @@ def _violation_record(violation: Finding) -> Record:
     return kept | {
         "case": violation.case.to_json(),
         "outcome": vars(violation.outcome) | {"witnesses": witnesses},
-        "recipe": violation.recipe._asdict(),
+        "recipe": dict(zip(RECIPE_KEYS, violation.recipe, strict=True)),
         "certificate": violation.certificate and violation.certificate._asdict(),
     }
 
@@ -81,7 +84,7 @@ def _violation_from(record: Record) -> Finding:
         case_from_json(record["case"]),
         Outcome(**outcome | {"verdict": Verdict(outcome["verdict"]), "sides": sides}),
         Phase(record["phase"]),
-        Recipe(**{name: tuple(values) for name, values in record["recipe"].items()}),
+        Recipe(*(tuple(record["recipe"][key]) for key in RECIPE_KEYS)),
         record["certificate"] and Certificate(**record["certificate"]),
         tuple(record["hints"]),
         tuple(record["cell_errors"]),

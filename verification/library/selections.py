@@ -7,11 +7,11 @@ import numpy as np
 from ...solver.arrays import Array
 from .oscillation_free import Kind, OscillationFreeData
 
-Pool = Callable[[OscillationFreeData, Array], Array]
+Selection = Callable[[OscillationFreeData, Array], Array]
 """Takes the data and the point on which the family is focused."""
 
 MOST_LISTED = 64
-# By ``Kind``: the functions nearest to the focus that each pool takes.
+# By ``Kind``: the functions nearest to the focus that each selection takes.
 # Distances within this share are equal. On the smallest cells their rounding is a tenth of it, and
 # would break ties anew on each mesh.
 TIED = 5e-6
@@ -106,12 +106,12 @@ def smooth(data: OscillationFreeData, focus: Array) -> Array:
     return _stacked(_smooth(data))
 
 
-def constant_on(supports: Array) -> Pool:
+def constant_on(supports: Array) -> Selection:
     """One constant source for each of the ``supports`` (n, cells)."""
 
-    def pool(data: OscillationFreeData, focus: Array) -> Array:
+    def selection(data: OscillationFreeData, focus: Array) -> Array:
         return _stacked(
             1.0 * supports[:, data.cells] * (data.kinds == Kind.SOURCE) * (data.modes == 0)
         )
 
-    return pool
+    return selection

@@ -1,4 +1,4 @@
-"""Read the functions that an ``Estimate`` carries: a potential, a flux, or its own u_h."""
+"""Read the ingredients of an ``Estimate``: a potential, a flux, or its own u_h."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...estimators.estimate import Carried
+from ...estimators.estimate import Ingredient
 from ...solver import Mesh, cell_rule
 from ...solver.arrays import Array, contract, root_sum, sum_by
 from ...solver.galerkin import AnySolution
@@ -74,7 +74,7 @@ def _checked(
     return checked
 
 
-def _array(name: str, given: Carried) -> Array:
+def _array(name: str, given: Ingredient) -> Array:
     try:
         return np.asarray(given, dtype=float)
     except (TypeError, ValueError):
@@ -82,7 +82,7 @@ def _array(name: str, given: Carried) -> Array:
         raise EstimatorFailure(f"gave a {kind} as its {name}, not an array or a function") from None
 
 
-def valued_function(name: str, given: Carried, solution: AnySolution) -> Function:
+def valued_function(name: str, given: Ingredient, solution: AnySolution) -> Function:
     """A function of the same kind as u_h. It may have several components."""
     mesh, trailing = solution.mesh, solution.vertex_values.shape[2:]
     if callable(given):
@@ -102,7 +102,7 @@ def valued_function(name: str, given: Carried, solution: AnySolution) -> Functio
     )
 
 
-def flux_function(given: Carried, mesh: Mesh) -> Function:
+def flux_function(given: Ingredient, mesh: Mesh) -> Function:
     trailing = (mesh.dimension,)
     if callable(given):
         return _checked("flux", mesh, trailing, given)
@@ -131,7 +131,7 @@ def _coefficients(values: Array, points: Array, space: Space) -> Array:
     return coefficients
 
 
-def adopted(galerkin: AnySolution, u_h: Carried) -> tuple[AnySolution, SolverGap]:
+def adopted(galerkin: AnySolution, u_h: Ingredient) -> tuple[AnySolution, SolverGap]:
     """``u_h`` as a member of the Galerkin solution's space."""
     problem, parts = galerkin.problem, galerkin.components
     if problem.pde.incompressible:

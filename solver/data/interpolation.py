@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .arrays import Array
-from .data.boundary import BoundaryData
-from .data.face_trace import FaceTrace
-from .mesh.reference import facet_points
-from .spaces.elements import dofs_on_sides
-from .spaces.space import Space
+from ..arrays import Array
+from ..mesh.reference import facet_points
+from ..spaces.elements import dofs_on_sides
+from ..spaces.space import Space
+from .boundary import BoundaryData
+from .face_trace import FaceTrace
 
 
 def boundary_values(space: Space, boundary: BoundaryData) -> Array:
