@@ -324,16 +324,16 @@ BEYOND_THE_PAPERS = [
         "th.bound", "taylor_hood",
         ("TH: the divergence without the inf-sup constant", "divergence_squares(solution) / beta**2", "divergence_squares(solution)"),
         ("TH: no boundary term", "(1 + np.sqrt(2) / beta) ** 2 * ext", "0 * ext"),
-        ("TH: the divergence from the wrong derivatives", "first[..., 0] + second[..., 1]", "first[..., 1] + second[..., 0]"),
+        ("TH: the divergence from the wrong derivatives", "each.gradient_modes[..., axis]", "each.gradient_modes[..., 1 - axis]"),
     ),
     *_in(
         "q1.residual", ".solver.spaces.derivatives",
-        ("hanging: the halves are swapped", "on_split_edge(points).ravel()", "on_split_edge(points)[::-1].ravel()"),
+        ("hanging: the halves are swapped", "points, halves, 1)", "points, mesh.half_facets[:, ::-1].ravel(), 1)"),
     ),
     # Only the worst data shows it, so it must claim to be reliable.
     Fault(
-        "q1.residual", "hanging: no jumps on the halves", "lagrange.quadrilaterals",
-        "facet_kappas(solution) * edge_residuals(solution)", "facet_kappas(solution) * edge_residuals(solution) * ~np.isin(np.arange(len(mesh.edges)), mesh.half_facets)",
+        "q1.residual", "hanging: no jumps on the halves", "lagrange.tensor_cells",
+        "facet_kappas(solution) * facet_residuals(solution)", "facet_kappas(solution) * facet_residuals(solution) * ~np.isin(np.arange(len(mesh.edges)), mesh.half_facets)",
         claims=("reliable",),
     ),
     *_in(
@@ -349,7 +349,7 @@ BEYOND_THE_PAPERS = [
         ("Robin: u_h by its mean on the facet", "problem.robin[:, None] * values @ to_modes.T", "problem.robin[:, None] * (values * 0 + values.mean(axis=1, keepdims=True)) @ to_modes.T"),
         ("Robin: no term for what does not balance", "** 2 + leaks", "** 2"),
         ("convection: its sign", "values += dot(flow(", "values -= dot(flow("),
-        ("convection: beta at the centroid", "flow(mesh.locate(points, cells), cells)", "flow(mesh.locate(0 * points + 1 / points.shape[-1], cells), cells)"),
+        ("convection: beta at the centroid", "flow(w.mesh.locate(points, cells), cells)", "flow(w.mesh.locate(0 * points + 1 / points.shape[-1], cells), cells)"),
         ("convection: the boundary term as without it", "if self.transport is None:", "if True:"),
     ),
     *_in(

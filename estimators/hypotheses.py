@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solver import InputError, Mesh, Problem
+from ..solver.arrays import EPSILON, Array
 from ..solver.constants import POINCARE
 from ..solver.eigen.problem import EigenProblem
 from ..solver.mesh.cell import Cell
@@ -35,10 +36,24 @@ def _simply_connected(mesh: Mesh) -> bool:
     return not (mesh.holes or mesh.cell_components.any() or len(mesh.touching_nodes))
 
 
-def _convex(mesh: Mesh) -> bool:
-    if mesh.twisted_facets[mesh.boundary_facets].any():
+def has_no_reentrant_corner(mesh: Mesh) -> bool:
+    """Beside twisted faces the openings are only rough, so the domain is compared with its convex
+    hull. The openings still show a slit, which has no volume."""
+    if not mesh.twisted_facets.any():
+        return bool(mesh.openings.max() <= np.pi + 1e-8)
+    if mesh.twisted_facets[mesh.boundary_facets].any() or mesh.openings.max() > 1.5 * np.pi:
         return False
-    return _simply_connected(mesh) and bool(mesh.openings.max() <= np.pi + 1e-8)
+    from scipy.spatial import ConvexHull
+
+    # Stretched to be round, since Qhull refuses a thin set.
+    points = mesh.points[mesh.boundary_nodes]
+    stretched, extents, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    hull = ConvexHull(stretched).volume * extents.prod()
+    return bool(hull <= (1 + 1e-7) * mesh.volumes.sum())
+
+
+def _convex(mesh: Mesh) -> bool:
+    return _simply_connected(mesh) and has_no_reentrant_corner(mesh)
 
 
 def _right_isosceles(mesh: Mesh) -> bool:
@@ -55,12 +70,20 @@ def _shape_regular(mesh: Mesh) -> bool:
     return bool(np.degrees(smallest_angle(mesh)) >= SHAPE_REGULAR_ANGLE - 1e-9)
 
 
+def _rounding(mesh: Mesh) -> Array:
+    """(cells,): the angle by which the rounding of its coordinates may bend a small cell."""
+    return 8 * EPSILON * np.abs(mesh.corners).max(axis=(1, 2)) / mesh.heights
+
+
 def _parallelograms(mesh: Mesh) -> bool:
-    return not mesh.shape.is_affine and bool(mesh.nonlinearities.max() < 5e-11)
+    if mesh.shape.is_affine:
+        return False
+    return bool((mesh.nonlinearities < 5e-11 + _rounding(mesh)).all())
 
 
 def _rectangles(mesh: Mesh) -> bool:
-    return _parallelograms(mesh) and bool(np.abs(mesh.angles - np.pi / 2).max() < 1e-10)
+    defects = np.abs(mesh.angles - np.pi / 2).max(axis=1)
+    return _parallelograms(mesh) and bool((defects < 1e-10 + _rounding(mesh)).all())
 
 
 def _star_shaped(problem: AnyProblem) -> bool:

@@ -6,6 +6,7 @@ from types import MethodType
 
 import numpy as np
 import pytest
+from tensor_meshes import hanging, twisted
 
 from hypercircle.manufactured.expressions.field import SmoothField
 from hypercircle.solver import Mesh
@@ -23,6 +24,7 @@ CASES = {
     "singular": make_case("P1", NAMED, u="r^(5/3)*sin(phi)"),
     "tetrahedra": make_case("P2", crooked_cube(1), u="x*y*exp(z)", neumann=WALL),
     "quadrilaterals": make_case("RQ1", quadrilaterals([0, 1, 2], [0, 1]), u="x^3*y"),
+    "hexahedra": make_case("Q1", hanging(twisted(3)), u="x*y*z^2"),
     "stokes": make_case("CR", square(2), equation="stokes", stream="x^3*y", p="x"),
 }
 

@@ -110,8 +110,10 @@ class Cell(ABC):
     def __init__(self) -> None:
         self.corners, self.dimension = self.vertices.shape
         self.basix = basix.CellType[self.name]
-        for name in "vertices", "sides", "edges", "turns", "facet_orders", "children":
+        for name in "vertices", "sides", "edges", "turns", "facet_orders", "mirror":
             read_only(getattr(self, name))
+        read_only(self.children)
+        read_only(self.simplices)
 
     def __repr__(self) -> str:
         return self.name.upper()
@@ -159,9 +161,8 @@ class Cell(ABC):
     def side_vectors(self) -> Array:
         """(sides, d): the reference cell's outward normals, times the sides' measures."""
         start, end = self.edges.T
-        return self.outward(self.vertices[None], (self.vertices[end] - self.vertices[start])[None])[
-            0
-        ]
+        edge_vectors = self.vertices[end] - self.vertices[start]
+        return self.outward(self.vertices[None], edge_vectors[None])[0]
 
     @cached_array
     def side_edges(self) -> Array:
@@ -172,6 +173,10 @@ class Cell(ABC):
     def facet_vectors(self, corners: Array, points: Array) -> Array:
         """(n, q, d): the normal times the measure, at points of facets that are not flat."""
         raise NotImplementedError
+
+    def curvature_terms(self, mesh: Mapped, points: Array, cells: Cells, gradients: Array) -> Array:
+        """(n, q, d, d): ∇v·D²F, which the chain rule adds to the reference Hessian of v."""
+        return np.zeros((*gradients.shape, self.dimension))
 
     @abstractmethod
     def mode_count(self, degree: int) -> int: ...

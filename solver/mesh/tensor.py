@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ..arrays import Array, cached_array, read_only
-from .cell import Cell, Cells, Mapped, Rule, edge_rule, legendre_table
+from .cell import Cell, Mapped, Rule, edge_rule, legendre_table
 
 
 class TensorCell(Cell):
@@ -101,10 +101,6 @@ class TensorCell(Cell):
         densities = np.ones_like(lines)
         densities[0] = lines[0] ** np.maximum(kinds // d - 1, 0)[:, None]
         return weights, densities
-
-    @abstractmethod
-    def curvature_terms(self, mesh: Mapped, points: Array, cells: Cells, gradients: Array) -> Array:
-        """(n, q, d, d): ∇v·D²F, which the chain rule adds to the reference Hessian of v."""
 
     @abstractmethod
     def pole_distances(self, mesh: Mapped) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, cached_array
+from ..arrays import Array, cached_array, freeze
 from .cell import Cell
 from .hanging import Split, nothing_split, split_edges, split_faces
 from .reference import QUADRILATERAL
@@ -113,14 +113,15 @@ class Topology:
     def split_edges(self) -> Split:
         """The edges with a hanging node, their halves, and that node."""
         if self.dimension == 2:
-            return self._split_facets
+            return freeze(self._split_facets)
         if self.shape.is_affine:
-            return nothing_split(2)
+            return freeze(nothing_split(2))
         edges = np.unique(self._side_edges(self._lone_facets[1]))
         both_ways = np.vstack([self.edges[edges], self.edges[edges, ::-1]])
         whole, halves, middles = split_edges(self.points, both_ways)
         forward = whole < len(edges)
-        return Split(edges[whole[forward]], edges[halves[forward] % len(edges)], middles[forward])
+        parts = edges[halves[forward] % len(edges)]
+        return freeze(Split(edges[whole[forward]], parts, middles[forward]))
 
     @cached_array
     def edge_middles(self) -> Array:

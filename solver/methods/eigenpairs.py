@@ -59,5 +59,5 @@ def _fixed_basis(pencil: Pencil, basis: Array) -> Array:
     heights[space.dofs] = mesh.locate(space.element.nodes) @ SLANT[: mesh.dimension]
     heights = (heights - heights.max()) / np.ptp(mesh.points, axis=0).max()
     probes = np.exp(np.outer(1 + np.arange(len(basis)), heights))
-    turn, triangle = np.linalg.qr(pencil.loads(basis) @ probes.T)
-    return (turn * np.where(np.diag(triangle) < 0, -1, 1)).T @ basis
+    turn, upper = np.linalg.qr(pencil.loads(basis) @ probes.T)
+    return (turn * np.where(np.diag(upper) < 0, -1, 1)).T @ basis

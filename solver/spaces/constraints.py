@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, identity, kron
 
-from ..arrays import Array, chunks
+from ..arrays import Array, chunks, read_only
 from ..mesh.mesh import Mesh
 from .element import Element
 from .elements import dofs_on_sides
@@ -54,4 +54,4 @@ def hanging_constraints(mesh: Mesh, element: Element, dofs: Array, size: int) ->
         if not bound[extension.indices].any():
             break
         extension = csr_array(extension @ extension)
-    return Constraints(extension, bound)
+    return Constraints(extension, read_only(bound))

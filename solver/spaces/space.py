@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array, cached_array, contract, rows_times, sum_by
 from ..mesh.mesh import Mesh
-from ..mesh.tensor import TensorCell
 from ..quadrature.modes import padded
 from .constraints import Constraints, hanging_constraints
 from .element import Element
@@ -159,7 +158,7 @@ class Space:
         """(n, q, d, d): of a function (n, size), at points (q, corners) or (n, q, corners)."""
         mesh, reference = self.mesh, self._on_reference(local, points, 2)
         inverse = mesh.shape.inverse_jacobians(mesh, points, cells)
-        if not isinstance(mesh.shape, TensorCell):
+        if mesh.shape.is_affine:
             # One product for each cell, and not two for each point.
             both = np.einsum("nai,nbj->nabij", inverse[:, 0], inverse[:, 0])
             size = mesh.dimension**2

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from tensor_meshes import twisted
 
 from hypercircle.estimators import Estimator, UpperBound, get, names
 from hypercircle.estimators.elasticity import residual_estimate
@@ -69,6 +70,12 @@ TEMPLATES = {
     "Taylor-Hood": make_case(
         "TH", PLANE, equation="stokes", stream="a*x^4*y + b*y^5", p="c*x^2", **FREE
     ),
+    "DG1 bent": make_case("DG1", BENT, u=U, **FREE, **WALL),
+    "Taylor-Hood bent": make_case(
+        "TH", BENT, equation="stokes", stream="a*x^4*y + b*y^5", p="c*x^2", **FREE
+    ),
+    "elasticity bent": make_case("Q1", BENT, u=[U, "a*y^3"], **ELASTIC, **FREE, **WALL),
+    "Q1 twisted": make_case("Q1", twisted(3), u=SOLID, **FREE),
     "clamped": make_case("P1", PLANE, u=[U, "a*y^3"], **ELASTIC, **FREE),
     "goal": make_case("P1", PLANE, u=ZERO, goal="1 + x", **FREE),
     "general": make_case(

@@ -21,14 +21,14 @@ from hypercircle.verification import read_case
 from hypercircle.verification.judging.trial import Trial
 from support import CUBE_BUBBLE, ROOT, crooked_cube, cube, divergence, make_case, square
 
-IN_3D = [name for name in names() if 3 in get(name).dimensions]
+IN_3D = [name for name in names() if cube().shape in get(name).scope().shapes]
 
 
-def test_which_estimators_are_for_three_dimensions():
+def test_which_estimators_are_for_tetrahedra():
     expected = "p1.za p1.zm p1.residual p2.residual p1.kelly p1.ev p2.ev p1.lower p2.lower"
     expected += " cr.a cr.ap2 cr.mp1 cr.mp2 cr.aab-eq p1.majorant dg1.bound rt0.bound"
     expected += " quasilinear.bound quasilinear.p1 p-laplace.bound p-laplace.p1"
-    expected += " p1.l2 eigenvalue.cr eigenvalue.p1"
+    expected += " p1.l2 eigenvalue.cr eigenvalue.p1 th.residual"
     assert {*expected.split(), "elasticity.p1", "elasticity.p2", "elasticity.bound"} == set(IN_3D)
 
 

@@ -70,7 +70,7 @@ def test_no_phase_gives_a_plane_estimator_tetrahedra():
         ({"dimensions": []}, "dimensions must be"),
         ({"dimensions": [3], "element": "RQ1"}, "is for two dimensions"),
         ({"dimensions": [2, 3], "assumes": ["right-isosceles"]}, "cannot hold in three"),
-        ({"dimensions": [2, 3], "equation": "stokes"}, "two dimensions"),
+        ({"dimensions": [2, 3], "equation": "stokes"}, "CR does not solve .* stokes on tetrahedra"),
         ({"claims": [UpperBound(dimensions=[3])]}, "a dimension that .* lacks"),
     ],
 )

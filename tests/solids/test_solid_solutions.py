@@ -236,9 +236,9 @@ def test_bad_data_is_named(kappa, data, complaint):
         make_trial("CR", cube(), kappa, **data)
 
 
-def test_stokes_and_rotated_elements_are_for_the_plane():
-    with pytest.raises(InputError, match="two dimensions"):
-        StokesProblem(cube())
+def test_crouzeix_raviart_flows_and_rotated_elements_are_for_the_plane():
+    with pytest.raises(InputError, match="CR does not solve the equation stokes on tetrahedra"):
+        solve(StokesProblem(cube()), "CR")
     with pytest.raises(InputError, match="not for the mesh's tetrahedra"):
         solve(Problem(cube()), "RQ1")
 

@@ -58,7 +58,7 @@ def test_a_sliver_and_a_needle_are_not_shape_regular():
 
 
 def test_what_only_a_plane_mesh_has_names_its_counterpart():
-    with pytest.raises(TypeError, match="on tetrahedra use facet_cells"):
+    with pytest.raises(TypeError, match="in three dimensions use facet_cells"):
         _ = cube().edge_cells
 
 

@@ -24,8 +24,15 @@ def test_a_copy_of_a_mesh_has_the_same_kind_of_cell(cell):
 
 def test_its_sides_face_outward_and_meet_the_divergence_theorem(cell):
     mesh = crooked(cell)
-    middles = mesh.points[cell.sides].mean(axis=1)
-    assert middles.T @ mesh.side_vectors[0] == pytest.approx(mesh.volumes * np.eye(cell.dimension))
+    sides = mesh.points[cell.sides]
+    if cell.has_flat_facets:
+        moments = sides.mean(axis=1).T @ mesh.side_vectors[0]
+    else:
+        points, weights = cell.face.rule(3)
+        normals = cell.facet_vectors(sides, points)
+        moments = np.einsum("q,sqi,sqj->ij", weights, points @ sides, normals)
+        assert weights @ normals == pytest.approx(mesh.side_vectors[0])
+    assert moments == pytest.approx(mesh.volumes * np.eye(cell.dimension))
 
 
 def test_each_way_of_cutting_it_fills_it_with_positive_children(cell):
@@ -50,5 +57,9 @@ def test_its_map_is_inverted(cell):
 
 
 def test_a_plane_cell_may_be_named_by_its_number_of_corners(cell):
-    same = cell_rule(3, cell.corners) is cell_rule(3, cell)
-    assert same == (cell in (TRIANGLE, QUADRILATERAL))
+    if cell.corners > 4:
+        with pytest.raises(ValueError, match="the shape of a mesh"):
+            cell_rule(3, cell.corners)
+    else:
+        same = cell_rule(3, cell.corners) is cell_rule(3, cell)
+        assert same == (cell in (TRIANGLE, QUADRILATERAL))

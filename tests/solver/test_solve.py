@@ -125,8 +125,8 @@ def test_bad_data_is_named(arguments, cause):
 
 
 def test_an_unknown_element_is_named():
-    with pytest.raises(InputError, match="unknown element 'Q7'"):
-        solve(Problem(square()), "Q7")
+    with pytest.raises(InputError, match="unknown element 'R7'"):
+        solve(Problem(square()), "R7")
 
 
 @pytest.mark.parametrize("size", [4, 400])

@@ -18,7 +18,8 @@ from ...solver.spaces.elements import lagrange_element, reference_element
 from ...solver.spaces.space import Space
 from ..calling.calls import Declined, EstimatorFailure, run_lemma
 from ..errors import TooLarge
-from ..generation.shapes import patch_of, shape_case
+from ..generation.geometry.patches import patch_of
+from ..generation.shapes import shape_case
 from ..library.levels import AtNode, graded_levels, uniform_levels
 from ..library.slack import relative_slack
 from ..storage.case import Case

@@ -147,7 +147,7 @@ def with_its_eigenvalue(scope: Scope, case: Case) -> Case:
 
     while is_too_coarse(case):
         mesh = case.mesh
-        if not scope.mesh and 2**mesh.dimension * len(mesh.cells) <= MOST_FITTED_CELLS:
+        if not scope.mesh and 2**mesh.dimension * mesh.cost <= MOST_FITTED_CELLS:
             case = case.refined()
         elif case.data.eigenvalue != 1:
             case = replace(case, data=replace(case.data, eigenvalue=1))
