@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import constant_faults
+import hexahedral_faults
 from check_faults import CHECK_FAULTS, changed
 from constant_faults_held_out import HELD_OUT
 from constant_kit import Residual
@@ -74,6 +75,9 @@ def _suspects() -> Iterator[tuple[str, Suspect]]:
         claims = tuple(claim.name for claim in each.claims)
         suspect = Suspect(partial(copy, each), partial(_with_default_options, each), claims)
         yield f"unknown constant: {each.name}", suspect
+    for name, each in hexahedral_faults.FAULTS.items():
+        sound = hexahedral_faults.RIGHT[name.partition(":")[0]]
+        yield f"hexahedra, {name}", Suspect(partial(copy, each), partial(copy, sound))
 
 
 SUSPECTS = dict(_suspects())

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pytest
+from tensor_meshes import twisted
 
 from hypercircle.estimators import Equivalent, Estimate, Estimator, get, names
 from hypercircle.estimators.achchab import terms
@@ -72,7 +73,7 @@ def scaled(estimator, factor):
         equation=estimator.equation,
         claims=estimator.claims,
         handles=estimator.handles,
-        dimensions=estimator.dimensions,
+        cells=[shape.name for shape in estimator.scope().shapes],
     )
 
 
@@ -91,27 +92,22 @@ NONLINEAR = {
 
 
 def fresh(estimator, claim):
-    scope = estimator.scope(claim)
+    scope, mesh = estimator.scope(claim), square(4)
+    if not scope.shapes[0].is_affine:
+        bend = 0 if scope.assumes & {"rectangles", "parallelograms"} else 0.8
+        lines = np.linspace(0, 1, 4)
+        mesh = quadrilaterals(lines, lines, lambda x, y: (x + bend * x * (1 - x) * y, y))
     if scope.equation == "stokes":
-        return make_trial(scope.element, square(4), equation="stokes", stream=f"({BUBBLE})^2")
+        return make_trial(scope.element, mesh, equation="stokes", stream=f"({BUBBLE})^2")
     if scope.error == "eigenvalue":
-        return make_trial(scope.element, square(4), eigenvalue=1)
+        return make_trial(scope.element, mesh, eigenvalue=1)
     if scope.equation == "elasticity":
         data = {"u": ["sin(2*x + y)", "exp(x*y)"], "coefficients": {"lame": [2.0, 1.0]}}
-        return make_trial(scope.element, square(4), equation=scope.equation, **data)
+        return make_trial(scope.element, mesh, equation=scope.equation, **data)
     u = f"{BUBBLE}*exp(x)" if "zero-dirichlet" in scope.assumes else "sin(2*x + y)"
     if material := NONLINEAR.get(scope.equation):
-        return make_trial(scope.element, square(4), u=u, equation=scope.equation, **material)
-    if not scope.element.startswith(("Q", "RQ1")):
-        return make_trial(
-            scope.element, square(4), u=u, goal=1.0 if estimator.is_for_goal else None
-        )
-    bend, lines = (
-        0 if scope.assumes & {"rectangles", "parallelograms"} else 0.8,
-        np.linspace(0, 1, 4),
-    )
-    mesh = quadrilaterals(lines, lines, lambda x, y: (x + bend * x * (1 - x) * y, y))
-    return make_trial(scope.element, mesh, u=u)
+        return make_trial(scope.element, mesh, u=u, equation=scope.equation, **material)
+    return make_trial(scope.element, mesh, u=u, goal=1.0 if estimator.is_for_goal else None)
 
 
 TRIANGLE = Mesh([[0, 0], [1, 0], [0.5, 0.75**0.5]], [[0, 1, 2]])
@@ -140,8 +136,8 @@ def cases_for(estimator, claim, dimension):
     scope = estimator.scope(claim)
     if dimension == 2:
         yield fresh(estimator, claim).case
-    if scope.element.startswith(("Q", "RQ1")):
-        yield make_case(scope.element, TRAPEZOID, f=1.0)
+    if not scope.shapes[0].is_affine:
+        yield make_case(scope.element, TRAPEZOID if dimension == 2 else twisted(3), f=1.0)
         return
     for mesh, u in TIGHT_CASES[dimension]:
         data = {
@@ -259,6 +255,7 @@ def times_h(estimator, power):
         lambda solution: scaled(estimator, solution.mesh.diameters.min() ** power)(solution),
         element=estimator.element,
         equation=estimator.equation,
+        cells=[shape.name for shape in estimator.scope().shapes],
     )
 
 
@@ -327,7 +324,8 @@ def test_a_fault_makes_its_worst_case_grow(name, claim):
 
     keys = "element", "equation", "assumes", "handles", "error"
     declared = {key: getattr(sound, key) for key in keys}
-    mine = Estimator(faulty, claims=[claim], dimensions=sound.dimensions, **declared)
+    cells = [shape.name for shape in sound.scope().shapes]
+    mine = Estimator(faulty, claims=[claim], cells=cells, **declared)
     scope = mine.scope(claim).in_dimensions(2)._replace(style=claim.style)
     case = standard_starts(scope)[0] if claim.style == Style.FAMILY else drawn(scope, 0, 1)[0]
     outcome = judge(Trial(case), mine, claim)

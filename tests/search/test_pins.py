@@ -6,6 +6,7 @@ from check_faults import CHECK_FAULTS
 from constant_faults import FAULTS as CONSTANT_FAULTS
 from constant_faults_held_out import HELD_OUT
 from fault_list import BEYOND_THE_PAPERS, FAULTS
+from hexahedral_faults import FAULTS as ON_HEXAHEDRA
 from pins import SURVIVES, SUSPECTS, Pin, Suspect, is_caught, read_pins
 
 from hypercircle.estimators import Estimator, UpperBound
@@ -19,7 +20,7 @@ OF_CHECKS = {each.check: f"{each.estimator}: {each.what}" for each in CHECK_FAUL
 
 
 def test_every_fault_is_pinned_or_listed_as_a_survivor():
-    lists = FAULTS, BEYOND_THE_PAPERS, CONSTANT_FAULTS, HELD_OUT, CHECK_FAULTS
+    lists = FAULTS, BEYOND_THE_PAPERS, CONSTANT_FAULTS, HELD_OUT, CHECK_FAULTS, ON_HEXAHEDRA
     assert len(SUSPECTS) == sum(map(len, lists)), "two faults have the same name"
     assert list(read_pins()) == list(SUSPECTS)
 
@@ -33,6 +34,8 @@ def test_no_other_fault_survives():
         "p2.ev: 3D: h from three edges",
         # It changes no number, since a split edge takes its share from its halves.
         "q2.residual: hanging: a split edge is taken for an interior one",
+        # It shows only for a flux through a twisted face, which its declared rule cannot integrate.
+        "hexahedra, q1: the normal at a face's centre",
     }
 
 
