@@ -67,8 +67,8 @@ def _costs(chosen: Sequence[str]) -> Rows:
     meshes = list(map(estimator_cost.unstructured_square, sizes))
     _, unit = estimator_cost.solve_times(meshes)
     for name in chosen:
-        small, large = estimator_cost.times(name, meshes)
-        yield name, [f"{large / unit:.2f}", f"{large / small:.1f}"]
+        _, large = estimator_cost.times(name, meshes)
+        yield name, [f"{large / unit:.2f}"]
 
 
 def _constants(chosen: Sequence[str]) -> Rows:
