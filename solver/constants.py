@@ -7,7 +7,7 @@ POINCARE = 1 / math.pi
 POINCARE_ON_TRIANGLES = 1 / 3.8317059702075125
 """The same on triangles, from the first zero of the Bessel function J_1 (Laugesen and Siudeja)."""
 TRACE_ON_CUBES = 2 / (math.pi * math.tanh(math.pi))
-"""‖v - mean‖² <= C ‖∇v‖² on a face of (-1, 1)^d and inside it, from the first sloshing mode."""
+"""‖v - c‖²_F <= C ‖∇v‖² on (-1, 1)^d, where c is the mean on the face F (first sloshing mode)."""
 CROUZEIX_RAVIART = 0.1893
 """‖v‖ <= C h ‖∇v‖ on a triangle, if v has the mean zero on each edge (Liu)."""
 CROUZEIX_RAVIART_IN_3D = math.sqrt(1 / math.pi**2 + 1 / 120)

@@ -282,7 +282,7 @@ def extension_weights(problem: Problem) -> Array:
 def _transport(problem: Problem, slopes: Array) -> float | None:
     """Of (β·∇x + b x, v), where ‖∇x‖² = ``slopes``.
 
-    In the plane, x lives on cells with a Dirichlet edge, where ‖v‖ <= h ‖∇v‖. In space,
+    In the plane, x lives on triangles with a Dirichlet edge, where ‖v‖ <= h ‖∇v‖. In space,
     ‖v‖ <= (R/π) ‖∇v‖ by Faber and Krahn, with the radius of a ball as large as the domain.
     """
     mesh, flow, b = problem.mesh, problem.convection, problem.reaction
@@ -290,6 +290,12 @@ def _transport(problem: Problem, slopes: Array) -> float | None:
         return None
     squares = (flow.ceiling + (b.ceiling * mesh.diameters if b else 0)) ** 2 * slopes
     if mesh.dimension == 2:
+        if not mesh.shape.is_affine and squares.any():
+            # Beside a short Dirichlet edge of a quadrilateral, ‖v‖ <= h ‖∇v‖ is false.
+            raise NotApplicable(
+                "on quadrilaterals, no bound is known for convection with Dirichlet data that the "
+                "element does not hold"
+            )
         return root_sum(squares * mesh.diameters**2 / problem.softest)
     if problem.neumann_facets.any() and squares.any():
         raise NotApplicable(

@@ -7,11 +7,13 @@ from tensor_meshes import hanging, twisted
 from hypercircle.estimators import get
 from hypercircle.manufactured import Data
 from hypercircle.manufactured.error.reference import reference_bounds
-from hypercircle.solver import InputError, Mesh, refine
+from hypercircle.solver import InputError, Mesh, NotApplicable, refine
 from hypercircle.solver.mesh.grids import CUBE, boxes, glued
 from hypercircle.solver.mesh.refinement import with_centres
+from hypercircle.solver.reconstruction.majorant import majorant
 from hypercircle.verification import Case
 from hypercircle.verification.library.solved import Solved
+from support import make_case
 
 SHAPES = pytest.mark.parametrize("dimension", [2, 3])
 LAW = {"diffusivity": "2 + 1/(1 + t)"}
@@ -142,3 +144,9 @@ def test_the_bounds_from_the_data_alone_enclose_the_true_error(element, entries)
     solved = Solved(Case(element, twisted(3), 1.0, Data(u="x^3*y - (x + z)^4 + z^2", **entries)))
     low, high = next(reference_bounds(solved.solution)).total
     assert 0.5 * solved.error.high < low <= solved.error.high <= high < 1.5 * solved.error.high
+
+
+def test_the_majorant_declines_convection_where_its_boundary_term_is_not_proved():
+    solution = make_case("Q1", twisted(2), u="sin(x + 2*y)", convection=[1, 0]).solve()
+    with pytest.raises(NotApplicable, match="on quadrilaterals, no bound is known"):
+        majorant(solution, 1)

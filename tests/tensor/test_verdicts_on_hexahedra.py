@@ -49,6 +49,8 @@ def test_data_is_drawn_on_a_users_twisted_mesh(capsys):
 
 def test_a_study_refines_locally():
     write_case(make_case("Q1", twisted(3, flat_boundary=True), u="exp(-9*(x + y + z))"), "c.json")
-    run = command("study", "q1.residual", "--case", "c.json", "--max-unknowns", 600, "--json")
-    print(run.stdout, run.stderr)
-    assert 0
+    run = command("study", "c.json", "-e", "q1.residual", "--max-unknowns", 600, "--json")
+    levels = json.loads(run.stdout)["levels"]
+    assert [level["cells"] for level in levels[:2]] == [8, 15]
+    assert levels[-1]["error"] < levels[0]["error"] / 20
+    assert all(5 < level["estimators"]["q1.residual"]["efficiency"] < 15 for level in levels)
