@@ -34,8 +34,6 @@ def test_no_other_fault_survives():
         "p2.ev: 3D: h from three edges",
         # It changes no number, since a split edge takes its share from its halves.
         "q2.residual: hanging: a split edge is taken for an interior one",
-        # It shows only for a flux through a twisted face, which its declared rule cannot integrate.
-        "hexahedra, q1: the normal at a face's centre",
     }
 
 

@@ -1,5 +1,6 @@
 """The commands on hexahedra, with estimators that were written apart from the built-ins."""
 
+import json
 from pathlib import Path
 
 import pytest
