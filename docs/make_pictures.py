@@ -121,14 +121,28 @@ def numbering() -> None:
             at, normal = corners[mesh.shape.sides[index]].mean(axis=0), mesh.side_normals[0, index]
             each.arrow(*at, *(0.13 * normal), color=BLUE, head_width=0.035)
             each.text(*(at - 0.08 * normal), str(index), color=BLUE, **centred)
-    draw_mesh(axes[2], SQUARE, "an edge's normal leaves its first cell", "#eef3fa", 1)
-    (edge,) = SQUARE.interior_edges
-    axes[2].arrow(0.5, 0.5, *(0.15 * SQUARE.edge_normals[edge]), color=RED, head_width=0.035)
-    for cell, text in zip(SQUARE.edge_cells[edge], ["first", "second"], strict=True):
-        axes[2].text(*(1.5 * SQUARE.centroids[cell] - 0.25), text, **centred)
+    draw_direction(axes[2])
     for each in axes:
         each.set(xlim=(-0.25, 1.25), ylim=(-0.25, 1.25))
+    # The constrained layout leaves no room for the titles of axes with a fixed aspect.
+    figure.set_layout_engine("none")
+    figure.subplots_adjust(left=0.01, right=0.99, bottom=0, top=0.9, wspace=0.05)
     save(figure, "numbering")
+
+
+def draw_direction(axes: Axes) -> None:
+    centred = {"ha": "center", "va": "center"}
+    draw_mesh(axes, SQUARE, "an edge and its normal", "#eef3fa", 1)
+    (edge,) = SQUARE.interior_edges
+    start, end = SQUARE.points[SQUARE.edges[edge]]
+    normal = SQUARE.edge_normals[edge]
+    axes.arrow(*start, *(end - start), color=RED, head_width=0.05, length_includes_head=True)
+    axes.arrow(0.5, 0.5, *(0.13 * normal), color=BLUE, head_width=0.035)
+    axes.text(*(0.5 + 0.24 * normal), "n", color=BLUE, **centred)
+    for index, (x, y) in enumerate([start, end]):
+        axes.text(x, 1.2 * y - 0.1, f"edges[e, {index}]", color=RED, fontsize=8, **centred)
+    for cell, text in zip(SQUARE.edge_cells[edge], ["first cell", "second cell"], strict=True):
+        axes.text(*(0.5 + (SQUARE.centroids[cell] - 0.5) * [0.9, 2.2]), text, **centred)
 
 
 def _spread(mesh: Mesh) -> float:

@@ -1,17 +1,14 @@
-"""The examples run, and the manual keeps up with the code."""
+"""The manual keeps up with the code. manual/test_blocks.py runs its commands and its code."""
 
 import doctest
-import glob
 import json
-import os
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from make_tables import with_cells
+from manual.pages import PAGES, blocks
 
 from hypercircle import estimators, manufactured, solver, verification
 from hypercircle.estimators import get, names
@@ -19,17 +16,14 @@ from hypercircle.estimators.contract import STRUCTURAL_CHECKS
 from hypercircle.estimators.hypotheses import FEATURES, HYPOTHESES
 from hypercircle.manufactured.solutions.benchmarks import BENCHMARKS
 from hypercircle.verification.storage.files import KEYS
-from support import ROOT, command
+from hypercircle.solver import Problem, solve
+from support import ROOT, SQUARE, command, square, write_json
 
 PACKAGES = estimators, manufactured, solver, verification
 
 
-def blocks(text, language):
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
-
-
 def page(name):
-    return (ROOT / "docs" / name).read_text("utf-8")
+    return PAGES[name]
 
 
 @pytest.mark.slow
@@ -47,17 +41,6 @@ def test_the_table_has_each_estimator_with_its_claims(name):
     (row,) = re.findall(rf"^\| `{re.escape(name)}` \|.*", page("estimators.md"), re.MULTILINE)
     assert not [claim.name for claim in get(name).claims if claim.name not in row]
     assert ("also 3D" in row) == (3 in get(name).dimensions)
-
-
-@pytest.mark.slow
-def test_the_estimator_for_both_dimensions_holds_its_claim():
-    (code,) = re.findall(r"```python\n(.*?)```", page("three-dimensions.md"), re.DOTALL)
-    Path("mine.py").write_text(code)
-    run = command(
-        "verify", "mine.py:residual", "--examples", 100, "--claim", "equivalent", "--json"
-    )
-    (result,) = json.loads(run.stdout)["results"]
-    assert (result["verdict"], result["decided_3d"]) == ("holds", 2)
 
 
 @pytest.mark.parametrize(
@@ -79,95 +62,59 @@ PUBLIC = {name: getattr(module, name) for module in PACKAGES for name in module.
 @pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in PUBLIC[name].__doc__])
 def test_the_example_in_a_docstring_gives_what_it_shows(name):
     scope = dict(PUBLIC)
-    exec(blocks(page("api.md"), "python")[0], scope)
+    exec(blocks(page("api.md"))[0].text, scope)
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, scope, name, None, 0)
     assert not doctest.DocTestRunner().run(example).failed
 
 
-TUTORIALS = {
-    "tutorial.md": "averaging.py",
-    "tutorial-residual.md": "fixed_rule.py",
-    "lemmas.md": "proof.py",
-    "eigenvalues.md": "eigenvalue.py",
-}
+def test_each_public_name_links_to_a_page_that_has_it():
+    links = re.findall(r"\[(`[^]]+`)\]\(([\w-]+\.md)", page("api.md"))
+    homes = {name: home for listed, home in links for name in re.findall(r"`(\w+)`", listed)}
+    assert homes.keys() == PUBLIC.keys()
+    assert not [name for name in homes if not re.search(rf"[`@(]{name}\b", page(homes[name]))]
 
 
-@pytest.mark.parametrize(("name", "example"), TUTORIALS.items())
-def test_a_tutorial_shows_the_code_of_its_example(name, example):
-    source = [line.strip() for line in (ROOT / "examples" / example).read_text("utf-8").split("\n")]
-    shown = "".join(blocks(page(name), "python")).splitlines()
-    assert shown
-    assert not [line for line in shown if line.strip() not in source]
+def test_the_readme_counts_the_built_ins():
+    every = list(map(get, names()))
+    papers = "Carstensen and Merdon", "Carstensen, Bartels", "Hoppe and", "Achchab", "Ainsworth"
+    in_3d = sum(3 in each.dimensions for each in every)
+    from_papers = sum(each.source.startswith(papers) for each in every)
+    counts = f"{len(every)} estimators are built in, and {in_3d} of them also work in 3D."
+    assert f"{counts} {from_papers} come from five papers" in page("README.md")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "statuses"), [("tutorial.md", [1, 0, 0]), ("tutorial-residual.md", [0, 0])]
-)
-def test_the_commands_of_a_tutorial_run(name, statuses):
-    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-    runs = []
-    for line in "".join(blocks(page(name), "sh")).splitlines():
-        words = [(glob.glob(word) or [word])[0] for word in line.split()[1:]]
-        runs.append(command(*words, *(["--examples", 10] if words[0] == "verify" else [])))
-    assert [run.returncode for run in runs] == statuses
-    assert set(blocks(page(name), "text")[0].splitlines()[3:7]) <= set(runs[0].stdout.splitlines())
+def test_the_directions_are_as_the_manual_says():
+    mesh = square(2)
+    start, end = mesh.points[mesh.edges].swapaxes(0, 1)
+    to_the_left = (end - start) @ [[0, 1], [-1, 0]] / mesh.edge_lengths[:, None]
+    first, second = mesh.edge_cells.T
+    assert (np.sum((mesh.centroids[first] - start) * to_the_left, axis=1) > 0).all()
+    assert mesh.edge_normals == pytest.approx(-to_the_left)
 
-
-@pytest.mark.slow
-def test_the_bounds_on_an_eigenvalue_end_as_the_page_says():
-    shutil.copy(ROOT / "examples/eigenvalue.py", ".")
-    lines = "".join(blocks(page("eigenvalues.md"), "sh")).splitlines()
-    assert [command(*line.split()[1:], "--examples", 20).returncode for line in lines] == [1, 0]
-
-
-@pytest.mark.slow
-def test_each_step_of_the_short_proof_ends_as_the_page_says():
-    shutil.copy(ROOT / "examples/proof.py", ".")
-    shorter = {"verify": ["--examples", 2], "study": ["--max-unknowns", 200]}
-    lines = [line.split()[1:] for line in "".join(blocks(page("lemmas.md"), "sh")).splitlines()]
-    runs = [
-        command(*words, *([] if "reduction" in words else shorter.get(words[0], [])))
-        for words in lines
+    solution = solve(Problem(mesh, f=lambda x: x[..., 0] ** 2), "CR")
+    inside, gradients = second >= 0, solution.gradients
+    flux_jumps = np.sum((gradients[second] - gradients[first]) * mesh.edge_normals, axis=1)
+    assert solution.flux_jumps == pytest.approx(flux_jumps * inside)
+    at_start = [
+        np.sum(solution.vertex_values[cells] * (mesh.cells[cells] == mesh.edges[:, :1]), axis=1)
+        for cells in (first, second)
     ]
-    assert [run.returncode for run in runs] == [1, 0, 0, 1, 0, 0, 0]
-    assert "the best constant is at least 3," in runs[1].stdout
+    assert solution.jumps_at([0.0])[:, 0] == pytest.approx((at_start[0] - at_start[1]) * inside)
 
 
 @pytest.mark.slow
-def test_the_tutorial_leads_from_a_failure_through_its_cause_to_a_regression():
-    text = page("tutorial-explain.md")
-    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-    *shown, test = blocks(text, "python")
-    assert all(code in Path("two_materials.py").read_text("utf-8") for code in shown)
-    runs = []
-    for line in "".join(blocks(text, "sh")).splitlines():
-        program, *words = [(glob.glob(word) or [word])[0] for word in line.split()]
-        if program == "hypercircle":
-            runs.append(command(*words))
-        else:
-            {"mkdir": os.mkdir, "cp": shutil.copy}[program](*words)
-    assert [run.returncode for run in runs] == [1, 0, 0]
-    for run, output in zip(runs, blocks(text, "text"), strict=True):
-        lines = {line for line in output.splitlines()[1:] if not re.search(r"…|\.\.\.", line)}
-        assert lines <= set(run.stdout.splitlines())
-    Path("test_mine.py").write_text(test)
-    assert not subprocess.run([sys.executable, "-m", "pytest", "test_mine.py"]).returncode
+def test_the_short_proof_has_the_constant_that_its_page_gives():
+    run = command("constants", f"{ROOT}/examples/proof.py:hasty_trace", "--examples", 2)
+    assert "the best constant is at least 3," in run.stdout
 
 
 @pytest.mark.slow
-def test_the_estimator_in_the_readme_fails_as_shown():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    Path("test_mine.py").write_text(blocks(readme, "python")[0])
-    run = command("verify", "test_mine.py:mine", "--examples", 5)
-    assert run.stdout.splitlines()[:12] == blocks(readme, "text")[0].splitlines()[:12]
-
-
-@pytest.mark.slow
-def test_the_first_command_in_the_readme_passes():
-    line = blocks((ROOT / "README.md").read_text("utf-8"), "sh")[0]
-    run = command(*line.split("/bin/hypercircle ")[1].split())
-    assert "All is as claimed" in run.stdout
+def test_a_breakpoint_in_an_estimator_is_reached_by_estimate():
+    code = (ROOT / "examples/residual.py").read_text("utf-8")
+    Path("mine.py").write_text(code.replace("    mesh =", "    breakpoint()\n    mesh ="), "utf-8")
+    case = write_json({"element": "P1", "mesh": SQUARE, "f": 1})
+    run = command("estimate", case, "-e", "mine.py:residual", input="p solution.mesh\nc\n")
+    assert "<Mesh: 2 triangles" in run.stdout
 
 
 def test_a_measured_figure_goes_into_its_cell_or_into_a_new_row():
