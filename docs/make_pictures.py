@@ -124,9 +124,8 @@ def numbering() -> None:
     draw_direction(axes[2])
     for each in axes:
         each.set(xlim=(-0.25, 1.25), ylim=(-0.25, 1.25))
-    # The constrained layout leaves no room for the titles of axes with a fixed aspect.
-    figure.set_layout_engine("none")
-    figure.subplots_adjust(left=0.01, right=0.99, bottom=0, top=0.9, wspace=0.05)
+    # Without this margin, the titles of axes with a fixed aspect are cut off.
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, 0.92))
     save(figure, "numbering")
 
 

@@ -15,8 +15,8 @@ from hypercircle.estimators import get, names
 from hypercircle.estimators.contract import STRUCTURAL_CHECKS
 from hypercircle.estimators.hypotheses import FEATURES, HYPOTHESES
 from hypercircle.manufactured.solutions.benchmarks import BENCHMARKS
-from hypercircle.verification.storage.files import KEYS
 from hypercircle.solver import Problem, solve
+from hypercircle.verification.storage.files import KEYS
 from support import ROOT, SQUARE, command, square, write_json
 
 PACKAGES = estimators, manufactured, solver, verification
@@ -114,7 +114,7 @@ def test_a_breakpoint_in_an_estimator_is_reached_by_estimate():
     Path("mine.py").write_text(code.replace("    mesh =", "    breakpoint()\n    mesh ="), "utf-8")
     case = write_json({"element": "P1", "mesh": SQUARE, "f": 1})
     run = command("estimate", case, "-e", "mine.py:residual", input="p solution.mesh\nc\n")
-    assert "<Mesh: 2 triangles" in run.stdout
+    assert "<Mesh: 2 triangles" in run.stderr
 
 
 def test_a_measured_figure_goes_into_its_cell_or_into_a_new_row():

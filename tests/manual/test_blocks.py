@@ -64,10 +64,10 @@ VIOLATED = {
     ("equations.md", "hypercircle verify examples/convection.py:forgets_the_wind"): 8,
 }
 SMALL_BUDGETS = {
-    "verify": ["--examples", "2"],
-    "constants": ["--examples", "2"],
-    "stress": ["--cases", "10"],
-    "study": ["--max-unknowns", "200"],
+    "verify": ("--examples", 2),
+    "constants": ("--examples", 2),
+    "stress": ("--cases", 10),
+    "study": ("--max-unknowns", 200),
 }
 EXAMPLES = {
     path.name: path.read_text("utf-8") for path in (ROOT / "examples").iterdir() if path.is_file()
@@ -107,6 +107,12 @@ def is_excerpt(block: Block, page: str) -> bool:
     return False
 
 
+def with_option(words: list[str], option: str, value: int) -> list[str]:
+    """In place of the value that the page gives, if it does."""
+    place = words.index(option) if option in words else len(words)
+    return [*words[:place], option, str(value), *words[place + 2 :]]
+
+
 def run_command(line: str, name: str, is_shown: bool) -> str:
     """Returns its output."""
     program, *words = [min(glob.glob(word), default=word) for word in shlex.split(line)]
@@ -120,11 +126,13 @@ def run_command(line: str, name: str, is_shown: bool) -> str:
         )
     else:
         assert program == "hypercircle", f"nothing runs {line!r}; see NOT_RUN"
-        budget = [] if is_shown else SMALL_BUDGETS.get(words[0], [])
         if is_violated:
-            budget = ["--examples", VIOLATED[name, line]]
-        run = command(*words, *budget)
-    assert run.returncode == is_violated, f"{line}\n{run.stdout}{run.stderr}"
+            words = with_option(words, "--examples", VIOLATED[name, line])
+        elif words[0] in SMALL_BUDGETS and not is_shown:
+            words = with_option(words, *SMALL_BUDGETS[words[0]])
+        run = command(*words)
+    status = 1 if is_violated else 0
+    assert run.returncode == status, f"{line}\n{run.stdout}{run.stderr}"
     return run.stdout
 
 
@@ -199,6 +207,7 @@ def run_page(name: str, page: str) -> None:
 
 
 def with_its_mark(name: str):
+    """A page that starts a process is slow."""
     languages = {block.language for block in blocks(PAGES[name])}
     return pytest.param(name, marks=[pytest.mark.slow] if languages & {"sh", "python"} else [])
 
