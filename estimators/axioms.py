@@ -20,11 +20,14 @@ STATEMENTS = {
 
 @dataclass(frozen=True)
 class Axiom(Claim):
-    """On a mesh and a refinement of it by newest-vertex bisection, with the solutions U and U'.
+    """Claim one of the axioms of adaptivity.
+
+    An axiom compares the indicators and the discrete solutions on two meshes, of which one is a
+    refinement of the other by newest-vertex bisection.
 
     Parameters:
         kind: "stability", "reduction" or "discrete-reliability". docs/lemmas.md states them.
-        factor: The q of a reduction. Without it, the claim is that some q < 1 serves.
+        factor: The reduction factor q. If it is left out, the claim is that some q < 1 exists.
 
     Example:
         >>> Axiom("reduction", factor=2**-0.25).name
@@ -51,11 +54,14 @@ class Axiom(Claim):
 
     @property
     def quotient(self) -> str:
-        return "best q" if self.kind == REDUCTION else "best C"
+        if self.kind == REDUCTION:
+            return "best q"
+        return "best C"
 
     @property
     def statement(self) -> str:
-        return STATEMENTS[self.kind].format(q="q" if self.factor is None else f"{self.factor:g}")
+        q = "q" if self.factor is None else f"{self.factor:g}"
+        return STATEMENTS[self.kind].format(q=q)
 
     def obstacle(self, scope: Scope) -> str | None:
         if scope.element not in (*CONFORMING_ON_SIMPLICES, "CR"):

@@ -27,7 +27,7 @@ class Judge(Protocol[Decision]):
     """The ways in which the harness can decide a claim, for one estimator on one case."""
 
     def compare(self, claim: "Comparison") -> Decision:
-        """Hold the two sides against each other, with an allowance for rounding."""
+        """Compare the two sides, with an allowance for rounding."""
         ...
 
     def follow(self, claim: "Equivalent") -> Decision:
@@ -51,7 +51,7 @@ class Judge(Protocol[Decision]):
         ...
 
     def apply(self, test: Callable[..., Decision]) -> Decision:
-        """Leave it to a function of the solved case and the estimator."""
+        """Let a function of the solved case and the estimator decide."""
         ...
 
 
@@ -71,11 +71,16 @@ def needs_the_energy(scope: Scope) -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class Claim:
-    """``standing`` is "proved" (must hold), "refuted" (must fail) or "open" (only reported).
+    """A statement about an estimator that the harness tests.
 
-    ``assumes`` adds to the estimator's hypotheses. ``counterexample`` names the stored case of a
-    refuted claim. With an ``element``, the claim is for that one and not the estimator's own.
-    With ``dimensions``, it is for only those of the estimator's.
+    Parameters:
+        name: The name in reports.
+        standing: "proved" (must hold), "refuted" (must fail) or "open" (only reported).
+        assumes: Hypotheses in addition to the estimator's own.
+        source: Where the claim was published.
+        counterexample: The name of the stored case that breaks a refuted claim.
+        element: The element that the claim is for, if it is not the estimator's own.
+        dimensions: The dimensions that the claim is for, if not all of the estimator's.
     """
 
     name: str
@@ -86,7 +91,7 @@ class Claim:
     element: str | None = None
     dimensions: Iterable[int] | None = None
     style: Style = field(default=Style.ANY, init=False, repr=False)
-    """The kind of case that suits it."""
+    """The kind of case on which the claim is tested."""
     on_large_meshes: bool = field(default=True, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -104,16 +109,16 @@ class Claim:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """Of a comparison: the names of the side that is claimed to be smaller, and the other."""
+        """For a comparison, the names of its smaller side and of its larger side."""
         return ()
 
     @property
     def quotient(self) -> str:
-        """Of a claim on an unknown constant: what is followed under refinement."""
+        """For a claim with an unknown constant, the quotient that is measured under refinement."""
         return ""
 
     def obstacle(self, scope: Scope) -> str | None:
-        """Why no case of this scope can decide it."""
+        """The reason why no case of this scope can decide the claim, if there is one."""
         return None
 
     def suited_to(self, scope: Scope) -> "Claim":
@@ -157,7 +162,7 @@ class Comparison(Claim, ABC):
 
 @dataclass(frozen=True)
 class Bound(Comparison):
-    """It holds the estimate against the error, so a search can look for its worst data."""
+    """A comparison of the estimate with the error, for which a search can find the worst data."""
 
     constant: float = 1.0
     up_to: str | None = field(default=None, init=False, repr=False)
@@ -177,12 +182,18 @@ class Bound(Comparison):
         return abs(estimate.total)
 
     def _times(self, label: str) -> str:
-        return label if self.constant == 1 else f"{float(self.constant):g} * {label}"
+        if self.constant == 1:
+            return label
+        return f"{float(self.constant):g} * {label}"
 
 
 @dataclass(frozen=True)
 class UpperBound(Bound):
-    """error <= constant * estimate. With ``up_to="oscillation"``, that of the data is added.
+    """Claim that error <= constant * estimate on every case.
+
+    Parameters:
+        constant: A known positive constant. By default it is 1.
+        up_to: With "oscillation", the data oscillation is added to the right-hand side.
 
     Example:
         >>> UpperBound(constant=2).name
@@ -200,10 +211,15 @@ class UpperBound(Bound):
 
     @property
     def labels(self) -> tuple[str, str]:
-        return "error", self._times("estimate") + (" + oscillation" if self.up_to else "")
+        larger = self._times("estimate")
+        if self.up_to:
+            larger += " + oscillation"
+        return "error", larger
 
     def obstacle(self, scope: Scope) -> str | None:
-        return needs_the_energy(scope) if self.up_to else None
+        if not self.up_to:
+            return None
+        return needs_the_energy(scope)
 
     def sides(self, evidence: Evidence) -> tuple[Quantity, Quantity]:
         allowance = data_oscillation(evidence.solution) if self.up_to else 0.0
@@ -212,7 +228,10 @@ class UpperBound(Bound):
 
 @dataclass(frozen=True)
 class LowerBound(Bound):
-    """estimate <= constant * error.
+    """Claim that estimate <= constant * error on every case.
+
+    Parameters:
+        constant: A known positive constant. By default it is 1.
 
     Example:
         >>> LowerBound(constant=2).name
@@ -233,7 +252,9 @@ class LowerBound(Bound):
 
 @dataclass(frozen=True, kw_only=True)
 class Encloses(Comparison):
-    """lower <= the true value <= upper, for an eigenvalue or a goal. Either may be left out.
+    """Claim that lower <= true value <= upper, for an eigenvalue or a goal J(u).
+
+    The bounds are ``lower`` and ``upper`` of the ``Estimate``. Either may be left out.
 
     Example:
         >>> Encloses().statement
@@ -256,12 +277,15 @@ class Encloses(Comparison):
         return 'there is no number to enclose without error="eigenvalue" or error="goal"'
 
     def _pairs(self, evidence: Evidence) -> dict[str, tuple[Interval, Interval]]:
+        """For each bound that the estimate has, the smaller side and the larger side."""
         if not (bounds := evidence.estimate.bounds):
             raise NotApplicable("the estimate has neither a lower nor an upper bound")
-        truth, ends = evidence.true_value, {name: Interval(x, x) for name, x in bounds.items()}
-        return {
-            name: (end, truth) if name == "lower" else (truth, end) for name, end in ends.items()
-        }
+        truth = evidence.true_value
+        pairs = {}
+        for name, value in bounds.items():
+            bound = Interval(value, value)
+            pairs[name] = (bound, truth) if name == "lower" else (truth, bound)
+        return pairs
 
     def _tighter(self, evidence: Evidence) -> str:
         """The bound that fails, or else the one that comes nearer to it."""
@@ -272,7 +296,10 @@ class Encloses(Comparison):
         pairs = self._pairs(evidence)
         smaller, larger = pairs[self._tighter(evidence)]
         overlapping = [(a, b) for a, b in pairs.values() if a.high > b.low]
-        return overlapping[0] if overlapping and smaller.high <= larger.low else (smaller, larger)
+        if overlapping and smaller.high <= larger.low:
+            # One bound certainly holds, so the verdict rests on the other.
+            return overlapping[0]
+        return smaller, larger
 
     def failure(self, evidence: Evidence) -> str:
         if self._tighter(evidence) == "lower":
@@ -282,14 +309,14 @@ class Encloses(Comparison):
 
 @dataclass(frozen=True, kw_only=True)
 class Inequality(Comparison):
-    """``smaller`` <= ``larger``, whose values ``compute`` gives.
-
-    They are in the units of the energy norm, unless they are ``pure`` numbers.
+    """Claim an inequality of your own, ``smaller`` <= ``larger``, on every case.
 
     Parameters:
-        smaller: The name of the first side.
-        larger: That of the second.
-        compute: Gives both sides from the evidence.
+        smaller: The name of the smaller side, for reports.
+        larger: The name of the larger side.
+        compute: A function that returns the values of both sides. Its argument has the
+            ``solution``, the ``estimate`` and the true ``error`` of one case.
+        pure: Whether the sides are dimensionless. Otherwise they have the units of the energy norm.
 
     Example:
         >>> Inequality(
@@ -316,7 +343,9 @@ class Inequality(Comparison):
 
 @dataclass(frozen=True, kw_only=True)
 class Equivalent(Claim):
-    """estimate/error stays bounded, above and below, under refinement. The bounds are measured.
+    """Claim that estimate/error stays bounded above and away from zero under refinement.
+
+    The two constants need not be known. They are measured and reported.
 
     Example:
         >>> Equivalent().name
@@ -338,7 +367,9 @@ class Equivalent(Claim):
         return f"{self.quotient} stays bounded under refinement"
 
     def obstacle(self, scope: Scope) -> str | None:
-        return needs_a_norm(scope) if self.with_indicators else None
+        if not self.with_indicators:
+            return None
+        return needs_a_norm(scope)
 
     def sides(self, evidence: Evidence) -> tuple[Values, Values]:
         return evidence.estimate.total, evidence.error.middle
@@ -355,14 +386,16 @@ class Equivalent(Claim):
 
 @dataclass(frozen=True, kw_only=True)
 class Stable(Equivalent):
-    """``smaller`` <= C ``larger`` with an unknown C, which is measured and must not grow.
+    """Claim that ``smaller`` <= C ``larger``, with an unknown C that is independent of the mesh.
 
-    ``compute`` gives both sides. Of arrays, the largest quotient counts. If the claim is
-    ``two_sided``, the quotient must not fall to zero either.
+    The constant is measured on a sequence of refined meshes, and must stay bounded.
 
     Parameters:
-        smaller: The name of the first side.
-        larger: That of the second.
+        smaller: The name of the smaller side, for reports.
+        larger: The name of the larger side.
+        compute: A function that returns the values of both sides, as for ``Inequality``. If they
+            are arrays, the largest quotient of their entries counts.
+        two_sided: Whether the quotient must also stay away from zero.
 
     Example:
         >>> Stable(
@@ -382,9 +415,7 @@ class Stable(Equivalent):
 
     @property
     def quotient(self) -> str:
-        return "/".join(
-            f"({side})" if " " in side else side for side in (self.smaller, self.larger)
-        )
+        return f"{_bracketed(self.smaller)}/{_bracketed(self.larger)}"
 
     def sides(self, evidence: Evidence) -> tuple[Values, Values]:
         return self.compute(evidence)
@@ -429,12 +460,17 @@ class WorstCase(Claim):
         return judge.maximise(self)
 
 
-def _followed(claim: Claim, scope: Scope, is_reliable: bool, is_efficient: bool) -> Stable:
-    """The claim, as one on the quotient of error and estimate under refinement.
+def _bracketed(label: str) -> str:
+    return f"({label})" if " " in label else label
 
-    The rules for a drift are set for norms, so a squared norm is followed by its root.
+
+def _followed(claim: Claim, scope: Scope, is_reliable: bool, is_efficient: bool) -> Stable:
+    """Restate the claim as one on the quotient of error and estimate under refinement.
+
+    The thresholds for growth are set for norms, so of a squared norm the root is taken.
     """
-    order, takes_roots = 1 if is_efficient else -1, scope.measure.is_quadratic
+    order = 1 if is_efficient else -1
+    takes_roots = scope.measure.is_quadratic
     names = ("sqrt(estimate)", "sqrt(error)") if takes_roots else ("estimate", "error")
     smaller, larger = names[::order]
 
@@ -469,7 +505,9 @@ def ordering(other: str, *, part: str | None = None, **details: Unpack[_Details]
 
     def compute(evidence: Evidence) -> tuple[float, float]:
         own, theirs = evidence.estimate, evidence.estimate_of(other)
-        return (own.parts[part], theirs.parts[part]) if part else (own.total, theirs.total)
+        if part:
+            return own.parts[part], theirs.parts[part]
+        return own.total, theirs.total
 
     label = part or "estimate"
     return Inequality(

@@ -48,7 +48,8 @@ class Estimator:
     """A function of a ``Solution``, with its element, claims and hypotheses.
 
     Parameters:
-        function: From a solution to a float or an ``Estimate``. The rest is as for ``estimator``.
+        function: A function that takes a solution and returns a float or an ``Estimate``. The
+            other arguments are those of ``estimator``.
 
     Example:
         >>> twice = Estimator(lambda s: 2 * get("cr.a")(s).total, element="CR")
@@ -111,9 +112,11 @@ class Estimator:
         return checked_scope(*declared, self.error, cells or None)
 
     def mismatch(self, element: str, equation: str, dimension: int | Cell = 2) -> str | None:
-        """Why it is for another kind of solution altogether. A cell may name the dimension."""
-        shape = dimension if isinstance(dimension, Cell) else None
-        dimension = dimension.dimension if isinstance(dimension, Cell) else dimension
+        """Why the estimator does not apply, or None. ``dimension`` may also be a kind of cell."""
+        shape = None
+        if isinstance(dimension, Cell):
+            shape = dimension
+            dimension = shape.dimension
         if dimension not in self.dimensions:
             return (
                 f"{self.name} does not support the dimension {dimension}: "
@@ -159,7 +162,7 @@ class Estimator:
         return self._with_total(estimate, solution.components[0])
 
     def _with_total(self, estimate: Estimate, solution: Solution) -> Estimate:
-        """Bounds alone estimate the error by the distance to the further one."""
+        """If only bounds are given, the total is the distance to the further one."""
         if estimate.u_h is not None and "solver" in self.measure.checks_without_meaning:
             raise InputError(f'with error="{self.error}", the estimate must not carry a u_h')
         if not estimate.bounds:
@@ -186,7 +189,9 @@ class Estimator:
         if not isinstance(claim, Bound):
             return text
         text = text.replace("error", self.measure.words)
-        return text.replace("estimate", "|estimate|") if self.measure.is_signed else text
+        if not self.measure.is_signed:
+            return text
+        return text.replace("estimate", "|estimate|")
 
     @property
     def guarantees(self) -> list[UpperBound]:
@@ -206,9 +211,8 @@ def redeclared(estimator: Estimator, element: str, claims: Iterable[Claim] = ())
 
 
 def _checked_claims(claims: Iterable[Claim]) -> tuple[Claim, ...]:
-    listed = (
-        tuple(claims) if isinstance(claims, Iterable) and type(claims) is not str else (claims,)
-    )
+    is_list = isinstance(claims, Iterable) and type(claims) is not str
+    listed = tuple(claims) if is_list else (claims,)
     checked = []
     for claim in listed:
         if not isinstance(claim, Claim):
@@ -247,22 +251,20 @@ def estimator(
     """Declare a function from a ``Solution`` to a float or an ``Estimate`` as an estimator.
 
     ``assumes`` narrows the cases on which its ``claims`` are checked, and ``handles`` widens them.
-    It gets solid cells only if ``dimensions`` holds 3. If it integrates data with a fixed rule,
-    ``quadrature`` is that rule's degree, and it gets only data that the rule integrates exactly.
-    With another ``equation``, a name or an ``Equation``, it gets a ``SystemSolution``. ``source``
-    cites it. ``skips`` maps the names of structural checks that it does not promise to the reasons.
 
     Parameters:
-        element: Such as "P1", "CR", "Q2", "DG1" or "RT0".
+        element: The name of the finite element, such as "P1", "CR", "Q2", "DG1" or "RT0".
         claims: What the theorem says, such as ``[UpperBound()]``.
         assumes: Hypotheses that narrow the cases, such as "zero-dirichlet".
-        handles: Features that widen them, such as "neumann".
-        equation: A name, or a subclass of ``Equation``.
-        name: For reports. By default the function's.
-        source: Where it was published.
-        skips: Maps a structural check to the reason why it does not apply.
+        handles: Features that widen the cases, such as "neumann".
+        equation: The name of an equation, or a subclass of ``Equation``. For any equation but
+            diffusion, the function receives a ``SystemSolution``.
+        name: The name in reports. By default it is the function's name.
+        source: Where the estimator was published.
+        skips: The structural checks that do not apply, each mapped to the reason.
         dimensions: ``[2]``, ``[3]`` or ``[2, 3]``. By default those of the ``cells``, or ``[2]``.
-        quadrature: The degree of its fixed rule, if it has one.
+        quadrature: The degree of the estimator's quadrature rule, if it uses a fixed one. It then
+            receives only data that this rule integrates exactly.
         error: What it estimates: "energy", which is the default, "l2", "goal", "eigenvalue",
             "pressure" or "dg". ``handles=["goal"]`` is the same as ``error="goal"``.
         cells: Some of "triangle", "quadrilateral", "tetrahedron" and "hexahedron". Only "TH" and

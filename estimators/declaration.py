@@ -35,15 +35,11 @@ def checked_scope(
     element, assumes = element_name(element), checked_hypotheses(assumes)
     features = checked_names(handles, FEATURES, "feature")
     measure, pde, features = declared(error, equation_named(equation), element, features)
-    scope = Scope(
-        element,
-        assumes,
-        features,
-        pde.name,
-        checked_dimensions((2,) if dimensions is None else dimensions),
-        None if quadrature is None else int(quadrature),
-        error=measure.name,
-    )
+    scope = Scope(element, assumes, features, pde.name, error=measure.name)
+    if dimensions is not None:
+        scope = scope.in_dimensions(*checked_dimensions(dimensions))
+    if quadrature is not None:
+        scope = scope._replace(quadrature=int(quadrature))
     if cells is not None:
         shapes = _checked_cells(cells)
         if dimensions is not None and {each.dimension for each in shapes} != {*scope.dimensions}:

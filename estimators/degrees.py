@@ -43,9 +43,12 @@ class DataDegrees(NamedTuple):
 
     def exceeded_by(self, problem: AnyProblem) -> str | None:
         """The first of the problem's data that is beyond its limit."""
-        for each in problem.components if self.limited else ():
+        if not self.limited:
+            return None
+        for each in problem.components:
             coefficients = [c.field.degree for c in (each.diffusion, each.reaction) if c]
-            coefficients += [each.convection.degree] if each.convection else []
+            if each.convection:
+                coefficients.append(each.convection.degree)
             if any(_or_infinite(degree) > self.coefficients for degree in coefficients):
                 return "a coefficient"
             if each.goal and _or_infinite(each.goal.degree) > max(self.source, 0):

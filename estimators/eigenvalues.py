@@ -16,7 +16,7 @@ RESIDUAL = "Durán, Padra and Rodríguez (2003)"
 
 
 def _conforming_eigenvalue(problem: EigenProblem) -> float:
-    """That of the lowest degree which has so many eigenvalues on this mesh."""
+    """The discrete eigenvalue in the lowest Lagrange space that has enough unknowns."""
     degree = 1
     while count_unknowns(problem, f"P{degree}") < problem.index:
         degree += 1
@@ -67,9 +67,13 @@ P1, P2, Q1 = (
         element=element,
         error="eigenvalue",
         claims=[Equivalent(assumes=["resolved-eigenfunction"], source=RESIDUAL)],
-        handles=["neumann", "hanging-nodes"] if element == "Q1" else ["neumann"],
-        dimensions=[2] if element == "P2" else [2, 3],
+        handles=handles,
+        dimensions=dimensions,
         source=RESIDUAL,
     )
-    for element in ("P1", "P2", "Q1")
+    for element, handles, dimensions in [
+        ("P1", ["neumann"], [2, 3]),
+        ("P2", ["neumann"], [2]),
+        ("Q1", ["neumann", "hanging-nodes"], [2, 3]),
+    ]
 )

@@ -44,21 +44,28 @@ def _number(given: object, rule: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """``total`` estimates the error itself, not its square. For a goal it estimates
-    J(u) - J(u_h), and may be negative. For an eigenvalue it estimates ``|λ - λ_h|``.
+    """The result of an estimator: the estimate, and optionally the terms that it is made of.
 
-    ``lower`` and ``upper`` are bounds on J(u) or on λ. With one of them, the total may be left out.
-    It is then the distance from the discrete value to the further bound.
+    ``flux``, ``potential`` and ``u_h`` are checked if they are given. Each is a function from
+    corner weights (q, vertices) to values (cells, q, ...). A flux may also be an array of modal
+    coefficients (cells, modes, d). The other two may also be arrays of values at the nodes, or of
+    the shape (cells, vertices).
 
-    ``indicators`` are the local η, not squared: one for each cell, or for each facet, edge or node,
-    or for each interior one. They need not sum to the total. ``indicators_on`` says which, as in
-    "cells" or "interior edges". Without it, their number must tell.
-    ``parts`` names the terms that make it up.
-
-    The rest is checked if it is given: an equilibrated ``flux`` near κ∇u, a conforming
-    ``potential`` near u, and the ``u_h`` of an estimator that solves the problem itself. Each is a
-    function from corner weights (q, vertices) to values (cells, q, ...). A flux may also be in
-    modes (cells, modes, d), and the other two may be values at the nodes, or (cells, vertices).
+    Parameters:
+        total: The estimate of the error itself, not of its square. For a goal it estimates
+            J(u) - J(u_h), and may be negative. For an eigenvalue it estimates ``|λ - λ_h|``.
+            It may be left out if ``lower`` or ``upper`` is given, and is then the distance from the
+            discrete value to the further bound.
+        indicators: The local indicators η, not squared. There is one for each cell, facet, edge or
+            node, or for each interior one. They need not sum to the total.
+        parts: The terms that make up the total, by name.
+        indicators_on: Where the indicators live, such as "cells" or "interior edges". If it is
+            left out, it is inferred from their number.
+        flux: An equilibrated flux that approximates κ∇u.
+        potential: A conforming function that approximates u.
+        u_h: The discrete solution, if the estimator solves the problem itself.
+        lower: A lower bound on the goal J(u) or on the eigenvalue λ.
+        upper: An upper bound on the same number.
 
     Example:
         >>> Estimate(5.0, indicators=np.array([3.0, 4.0])).total
@@ -81,7 +88,7 @@ class Estimate:
 
     @property
     def bounds(self) -> dict[str, float]:
-        """Those of ``lower`` and ``upper`` that it has. One that says nothing is left out."""
+        """The bounds that are given, by name. A lower bound of -∞ or an upper one of ∞ is none."""
         given = ("lower", self.lower, -math.inf), ("upper", self.upper, math.inf)
         return {name: end for name, end, empty in given if end is not None and end != empty}
 

@@ -23,7 +23,7 @@ KEPT_TABLES = 32
 
 
 class Functions(ReadOnlyArrays):
-    """Those of an element for which something vanishes. Call it on coordinates (``size``,).
+    """The functions of an element for which something vanishes. Call it on (``size``,) numbers.
 
     The basis is orthonormal in the means of v² + h_T² |∇v|² on the cells, and the smoothest comes
     first.
@@ -32,7 +32,8 @@ class Functions(ReadOnlyArrays):
     def __init__(self, mesh: Mesh, element: Element, vanishing: str | None) -> None:
         self.mesh, self.element, self._space = mesh, element, Space(mesh, element)
         self._tables: dict[Hashable, Array] = {}
-        shape, extra = mesh.shape, 0 if mesh.shape.is_affine else RATIONAL_DEGREES
+        shape = mesh.shape
+        extra = 0 if shape.is_affine else RATIONAL_DEGREES
         points, weights = cell_rule(2 * element.degree + extra, shape)
         self.weights = weights * mesh.relative_determinants(points) * np.ones((len(mesh.cells), 1))
         roots = np.sqrt(self.weights)[..., None]
@@ -106,7 +107,11 @@ def _lengths(vectors: Array) -> Array:
 
 
 class Function:
-    """The v that a lemma gets, on a cell, a patch or a mesh. Points are corner weights.
+    """The function v that a lemma receives, defined on a cell, a patch or a mesh.
+
+    It offers its ``mesh``, its ``norms`` and ``gradient_norms`` on each cell, and its
+    ``facet_norms`` on each side. ``values_at`` and ``gradients_at`` take points as weights of a
+    cell's corners, which on a simplex are barycentric coordinates.
 
     Example:
         >>> def poincare(v: Function):
@@ -138,7 +143,7 @@ class Function:
 
     @cached_array
     def means(self) -> Array:
-        """(cells,)."""
+        """(cells,): the mean of v on each."""
         return np.einsum("ci,ci->c", self._functions.mean_rows, self._local)
 
     @cached_array
@@ -160,7 +165,7 @@ class Function:
 
     @cached_property
     def node(self) -> int:
-        """Of a patch: the node that all its cells hold."""
+        """On a patch, the node that all its cells share."""
         return int(np.bincount(self.mesh.cells.ravel()).argmax())
 
     def _at(self, points: ArrayLike, order: int) -> Array:

@@ -135,7 +135,9 @@ def _is_resolved(problem: AnyProblem) -> bool:
     """No cell is longer than half a wave. So λ_h ‖v‖² <= ‖κ^(1/2) ∇v‖² on each cell, for every v
     with the mean zero there. A problem that is not solved yet has no λ_h to fail by.
     """
-    eigenvalue = problem.discrete_eigenvalue if isinstance(problem, EigenProblem) else None
+    eigenvalue = None
+    if isinstance(problem, EigenProblem):
+        eigenvalue = problem.discrete_eigenvalue
     squares = (POINCARE * problem.mesh.diameters) ** 2 / problem.kappa
     return bool(squares.max() * (eigenvalue or 0) <= 1)
 

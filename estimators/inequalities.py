@@ -51,7 +51,9 @@ class ForAllFunctions(Claim):
 
     @property
     def quotient(self) -> str:
-        return "best constant" if self.constant is None else ""
+        if self.constant is None:
+            return "best constant"
+        return ""
 
     @property
     def statement(self) -> str:
@@ -61,7 +63,7 @@ class ForAllFunctions(Claim):
 
 
 class Lemma(Estimator):
-    """What ``lemma`` makes. The commands take it as they take an estimator."""
+    """An inequality declared with ``lemma``. The commands accept it in place of an estimator."""
 
     def __init__(
         self,
@@ -79,7 +81,8 @@ class Lemma(Estimator):
         quadrilaterals: bool = False,
     ) -> None:
         checked_names([str(on)], DOMAINS, "domain of a lemma")
-        checked_names([] if vanishing is None else [str(vanishing)], VANISHING, "kind of vanishing")
+        if vanishing is not None:
+            checked_names([str(vanishing)], VANISHING, "kind of vanishing")
         is_number = isinstance(constant, numbers.Real) and not isinstance(constant, bool)
         if constant is not None and not (is_number and 0 < constant < math.inf):
             raise InputError(f"constant must be a positive number or None, not {constant!r}")
@@ -89,13 +92,15 @@ class Lemma(Estimator):
         self.on, self.vanishing, self.inequality = on, vanishing, function
         self.constant = None if constant is None else float(constant)
         self.functions = H1 if str(functions).strip().upper() == H1 else element_name(functions)
+        if constant is None:
+            assumes = assumes | {"shape-regular"}
         super().__init__(
             function,  # pyright: ignore[reportArgumentType]
             element=_element(self.functions, quadrilaterals or bool(assumes & OF_QUADRILATERALS)),
             claims=[
                 ForAllFunctions(on=on, constant=self.constant, standing=standing, source=source)
             ],
-            assumes=assumes | ({"shape-regular"} if constant is None else set()),
+            assumes=assumes,
             name=name,
             source=source,
             dimensions=dimensions,
@@ -104,7 +109,7 @@ class Lemma(Estimator):
             raise InputError("lemmas are not tested on hexahedra; declare dimensions=[2]")
 
     def mismatch(self, element: str, equation: str, dimension: int | Cell = 2) -> str | None:
-        """Of a case, only the mesh counts."""
+        """Why the lemma does not apply to a case. Only the case's mesh matters."""
         other = dimension if isinstance(dimension, Cell) else usual_cell(element, dimension)
         own = usual_cell(self.element, other.dimension)
         if own is not other:
@@ -125,7 +130,9 @@ class Lemma(Estimator):
                     "; give both as many axes, as with [:, None]"
                 )
             smaller, larger = np.broadcast_arrays(smaller, larger)
-        return np.array([smaller.ravel(), larger.ravel()]) if smaller.size else np.zeros((2, 1))
+        if smaller.size:
+            return np.array([smaller.ravel(), larger.ravel()])
+        return np.zeros((2, 1))
 
     def __call__(self, solution: object) -> NoReturn:
         raise InputError(f"{self.name} is a lemma, and estimates nothing; give it to verify")
@@ -135,7 +142,7 @@ class Lemma(Estimator):
 
 
 def _element(functions: str, quadrilaterals: bool) -> str:
-    """That of its cases."""
+    """The element of the cases on which a lemma for these functions is tested."""
     if functions == H1:
         return "Q1" if quadrilaterals else "P1"
     if functions in (MIXED, TAYLOR_HOOD):
@@ -158,26 +165,28 @@ def lemma(
     source: str = "",
     quadrilaterals: bool = False,
 ) -> Callable[[LemmaFunction], Lemma]:
-    """Declare that smaller <= ``constant`` * larger, for the sides that a function of v returns.
+    """Declare an inequality, smaller <= ``constant`` * larger, that holds for all functions v.
 
-    The sides are numbers, or arrays that are compared entry by entry. docs/lemmas.md lists what v
-    offers.
+    The decorated function takes v, a ``Function``, and returns the smaller and the larger side.
+    The sides are numbers, or arrays that are compared entry by entry.
 
     Parameters:
-        on: "cell", "patch" (the cells at one node) or "mesh".
-        functions: An element's name, or "H1": continuous polynomials of a degree that rises.
-        vanishing: What is zero for v: its "mean", its "facet-means", or its "boundary" values.
-        constant: It holds for every shape that ``assumes`` allows. Without one, the claim is that
-            some constant serves all shape-regular ones.
+        on: The domain of v, which is a "cell", a "patch" (the cells at one node) or a "mesh".
+        functions: The space of v. It is an element's name, or "H1" for continuous piecewise
+            polynomials, whose degree rises until the constant settles.
+        vanishing: What is zero for v, which is its "mean", its "facet-means" or its "boundary"
+            values.
+        constant: A constant that holds for every shape that ``assumes`` allows. If it is left out,
+            the claim is that some constant holds for all shape-regular cells.
         dimensions: ``[2]``, ``[3]`` or ``[2, 3]``.
         assumes: Hypotheses on the shapes, such as "shape-regular".
         standing: "proved", "refuted" or "open", as for a claim.
-        name: For reports. By default the function's.
-        source: Where it was published.
-        quadrilaterals: Whether "H1" is on those, and not on simplices.
+        name: The name in reports. By default it is the function's name.
+        source: Where the lemma was published.
+        quadrilaterals: Whether the "H1" functions live on quadrilaterals instead of simplices.
 
     Returns:
-        A decorator. What it makes goes to ``check`` and ``constants`` as an estimator does.
+        A decorator. Pass its result to ``check`` or ``constants``, like an estimator.
 
     Example:
         >>> @lemma(on="cell", functions="H1", vanishing="mean", constant=1 / np.pi)

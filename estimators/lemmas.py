@@ -38,10 +38,10 @@ def polynomial_trace(v: Function) -> Sides:
 WITH_MEAN_ZERO = [
     Lemma(
         function,
-        name=f"lemma.{name}{'-quadrilateral' * quadrilaterals}",
+        name=f"lemma.{name}{suffix}",
         vanishing="mean",
         constant=constant,
-        dimensions=[2] if quadrilaterals else [2, 3],
+        dimensions=dimensions,
         quadrilaterals=quadrilaterals,
         source=source,
     )
@@ -49,7 +49,7 @@ WITH_MEAN_ZERO = [
         (poincare, "poincare", POINCARE, PAYNE),
         (trace, "trace", 1.0, AINSWORTH),
     ]
-    for quadrilaterals in (False, True)
+    for suffix, quadrilaterals, dimensions in [("", False, [2, 3]), ("-quadrilateral", True, [2])]
 ]
 ON_TRIANGLES = Lemma(
     poincare,

@@ -38,7 +38,7 @@ class Measure:
     value: str = ""
     """If the error is that of one number, and so no norm, the name of that number."""
     discrete_value: Callable[[Solution], float] | None = None
-    """That number, for u_h."""
+    """Computes that number from the discrete solution."""
     is_signed: bool = False
     is_quadratic: bool = False
     """Whether it goes like the square of a norm, so that indicators may have its root's units."""
@@ -47,15 +47,15 @@ class Measure:
     has_spans: bool = True
     """Whether the error is the length of a vector that is linear in the data."""
     equation: str | None = None
-    """The one that it belongs to. It stands for diffusion, and has no other measure."""
+    """The equation that this measure implies in place of diffusion, and is the only one for."""
     feature: str | None = None
-    """What every case must have."""
+    """A feature that every case must have, such as a goal."""
     variants: tuple[str, ...] = ()
     """Features that only its estimators must handle."""
     suits: Callable[[Equation, str], bool] = lambda pde, element: True
     """Whether it is defined for an equation and an element."""
     needs: str = ""
-    """The same in words."""
+    """The condition ``suits`` in words, for messages."""
     checks_without_meaning: tuple[str, ...] = ()
 
 
@@ -113,7 +113,7 @@ MEASURES = {
 
 
 def own_measure(equation: str) -> Measure:
-    """That of a case of this equation, unless an estimator asks for another."""
+    """The measure of the error for this equation, unless an estimator asks for another."""
     return next((each for each in MEASURES.values() if each.equation == equation), ENERGY)
 
 

@@ -44,7 +44,8 @@ def _terms(solution: Solution) -> tuple[float, float]:
         loads += sum_by(mesh.boundary_cells, on_facets, len(loads))
     if not (mesh.shape.is_affine or problem.boundary.is_zero):
         mesh, parents, _ = for_references(mesh)
-        problem = problem if mesh is problem.mesh else problem.on(mesh, parents)
+        if mesh is not problem.mesh:
+            problem = problem.on(mesh, parents)
         stiffest = stiffest[parents]
     extension = stiffest * extension_squares(mesh, problem.boundary, order)
     return root_sum(loads**2 / softest), root_sum(extension)

@@ -72,7 +72,9 @@ def lemma_names() -> list[str]:
 
 def _family(name: str) -> dict[str, Estimator]:
     modules = {"errata": ERRATA, "lemma": LEMMAS}.get(name.split(".")[0])
-    return _built_ins(modules) if modules else _built_ins()
+    if modules:
+        return _built_ins(modules)
+    return _built_ins()
 
 
 def is_built_in(estimator: Estimator) -> bool:
@@ -81,7 +83,7 @@ def is_built_in(estimator: Estimator) -> bool:
 
 
 def get(name: str) -> Estimator:
-    """The built-in estimator of this name, in any letter case.
+    """Look up a built-in estimator by its name, in upper or lower case.
 
     Parameters:
         name: One of ``names()``.

@@ -17,21 +17,23 @@ from .degrees import DataDegrees
 from .hypotheses import failed_hypothesis
 from .measures import ENERGY, MEASURES, Measure
 
-# Of the cases for both dimensions, one in so many is in three. Those are several times dearer.
+# If a scope has both dimensions, one case in this many is in 3D, which costs several times more.
 PERIOD_OF_3D = 4
 
 
 class Style(StrEnum):
+    """The kind of case that is drawn for a claim."""
+
     ANY = "any"
-    SEQUENCE = "gentle"  # the value seeds the draws, so another would draw other cases
+    SEQUENCE = "gentle"  # This string seeds the random draws: changing it changes the cases.
     """The start of a sequence of refined meshes: well-shaped cells, resolved data, and jumps in κ
     up to 10."""
     SIMPLE = "simple"
     """Data of low degree and moderate conditioning, so that two estimates can agree closely."""
     EXACT = "exact"
-    """As moderate, with a solution that lies in the element's space."""
+    """Moderate conditioning, and an exact solution that lies in the element's space."""
     FEW = "few"
-    """As ``ANY``, for a check that needs only a few."""
+    """As ``ANY``, for a check that needs only a few cases."""
     FAMILY = "family"
     """A small regular mesh, from which a family of meshes starts. Its data does not matter."""
     SMOOTH = "smooth"
@@ -70,7 +72,7 @@ class Scope(NamedTuple):
     oscillation_free: bool = False
     style: Style = Style.ANY
     mesh: Mesh | None = None
-    """With one, only the data is drawn."""
+    """If a mesh is given, only the data is drawn."""
     error: str = ENERGY.name
     cells: tuple[str, ...] = ()
     """The names of its kinds of cell. None are listed if those are the element's usual ones."""
@@ -100,12 +102,12 @@ class Scope(NamedTuple):
 
     @property
     def shape(self) -> Cell:
-        """Of a scope that has only one."""
+        """The kind of cell, for a scope that has only one."""
         (shape,) = self.shapes
         return shape
 
     def on(self, *shapes: Cell) -> "Scope":
-        """With just these kinds of cell."""
+        """The same scope, restricted to these kinds of cell."""
         listed = [each for each in CELLS_BY_NAME.values() if each in shapes]
         are_usual = all(each is usual_cell(self.element, each.dimension) for each in listed)
         cells = () if are_usual else tuple(each.name for each in listed)
@@ -114,13 +116,15 @@ class Scope(NamedTuple):
 
     @property
     def parts(self) -> list["Scope"]:
-        """One for each kind of cell."""
+        """One scope for each kind of cell."""
         return list(map(self.on, self.shapes))
 
     def shape_of(self, index: int) -> Cell:
-        """That of the case with this number."""
+        """The kind of cell of the case with this index."""
         rounds, place = divmod(index, PERIOD_OF_3D)
-        dimension = self.dimensions[-1 if place == PERIOD_OF_3D - 1 else 0]
+        dimension = self.dimensions[0]
+        if place == PERIOD_OF_3D - 1:
+            dimension = self.dimensions[-1]
         shapes = [each for each in self.shapes if each.dimension == dimension]
         return shapes[(index + rounds) % len(shapes)]
 
@@ -143,14 +147,17 @@ class Scope(NamedTuple):
 
     @property
     def possible_features(self) -> frozenset[str]:
-        """All that an estimator for its equation and element could handle."""
-        features, hangs = equation_named(self.equation).features, any(map(may_hang, self._elements))
-        return features - self.method.lacks - frozenset([] if hangs else ["hanging-nodes"])
+        """The features that an estimator for this equation and element could handle."""
+        features = equation_named(self.equation).features - self.method.lacks
+        if any(map(may_hang, self._elements)):
+            return features
+        return features - {"hanging-nodes"}
 
     @property
     def degrees(self) -> DataDegrees:
-        """All that the scope asks of the degree of the data."""
-        order, limits = reference_element(self.element).order, self._exactly_integrated
+        """The limits that the scope puts on the polynomial degrees of the data."""
+        order = reference_element(self.element).order
+        limits = self._exactly_integrated
         if "constant-source" in self.assumes:
             limits = limits.meet(DataDegrees(source=0))
         if self.oscillation_free:
@@ -165,7 +172,9 @@ class Scope(NamedTuple):
         is_affine = not self.assumes.isdisjoint(["rectangles", "parallelograms"])
         limits = DataDegrees()
         for element in self._elements:
-            rule = self.quadrature - (0 if is_affine else element.shape.map_degree)
+            rule = self.quadrature
+            if not is_affine:
+                rule -= element.shape.map_degree
             limits = limits.meet(DataDegrees.of_rule(rule, element.test_degree, element.order))
         return limits
 

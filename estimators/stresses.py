@@ -34,7 +34,9 @@ def residual_squares(solution: SystemSolution) -> tuple[Array, Array]:
 
 def _squares(values: Array) -> Array:
     """(n, q), of a scalar or a vector."""
-    return values**2 if values.ndim == 2 else dot(values, values)
+    if values.ndim == 2:
+        return values**2
+    return dot(values, values)
 
 
 @linear

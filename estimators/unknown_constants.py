@@ -30,18 +30,20 @@ def _check_flags(**flags: object) -> None:
 
 
 def _error(claim: WorstCase) -> str:
-    return "error" if claim.pressure else "velocity error"
+    if claim.pressure:
+        return "error"
+    return "velocity error"
 
 
 @dataclass(frozen=True)
 class Reliable(WorstCase):
-    """error <= C (estimate + oscillation), with one C for all shape-regular meshes.
+    """Claim that error <= C (estimate + oscillation), with one C for all shape-regular meshes.
 
     The same must hold for the norm of the indicators, if there are any. Averaging estimators need
     ``up_to="patch-oscillation"``, which adds (Σ_z h_z² min_c ‖f - c‖²)^(1/2) over the patches of
-    the free nodes, and is for meshes in which every cell has an interior node.
+    the free nodes. That form is tested only on meshes in which every cell has an interior node.
 
-    For a flow, error² = ‖∇(u - u_h)‖² + ‖p - p_h‖². ``pressure=False`` leaves out the second term.
+    For Stokes, error² = ‖∇(u - u_h)‖² + ‖p - p_h‖². ``pressure=False`` leaves out the second term.
 
     Example:
         >>> Reliable(up_to="patch-oscillation").statement
@@ -73,10 +75,10 @@ class Reliable(WorstCase):
 
 @dataclass(frozen=True)
 class Efficient(WorstCase):
-    """estimate <= C (error + oscillation), with one C for all shape-regular meshes.
+    """Claim that estimate <= C (error + oscillation), with one C for all shape-regular meshes.
 
-    If ``local``, the same holds for each indicator against the error on its patch, which is its
-    cell with two layers of cells round it. ``pressure`` is as for ``Reliable``.
+    With ``local=True``, each indicator must also be bounded by the error on its patch, which is
+    its cell and two layers of cells around it. ``pressure`` is as for ``Reliable``.
 
     Example:
         >>> Efficient(local=True).name
@@ -105,12 +107,18 @@ class Efficient(WorstCase):
 
 @dataclass(frozen=True)
 class Robust(WorstCase):
-    """The constants of reliability and of efficiency stay bounded as the ``parameter`` grows.
+    """Claim that the constants of reliability and efficiency stay bounded as a parameter grows.
 
-    That is the "contrast" of κ or of the stiffness, the "aspect" ratio of the cells, the polynomial
-    "degree", the "reaction", the "peclet" number, or in elasticity λ/μ, as the "poisson-ratio"
-    nears 1/2. For the degree, the estimator is also called on the other Lagrange elements. The
-    oscillation is that of the estimator's ``Reliable``.
+    The ``parameter`` is one of these:
+
+    - "contrast": the jump in κ or in the stiffness;
+    - "aspect": the aspect ratio of the cells;
+    - "degree": the polynomial degree, so the estimator also gets the other Lagrange elements;
+    - "reaction": the reaction coefficient;
+    - "peclet": the Péclet number;
+    - "poisson-ratio": λ/μ in elasticity, which grows as Poisson's ratio nears 1/2.
+
+    The oscillation term is the same as in the estimator's ``Reliable`` claim.
 
     Example:
         >>> Robust("contrast").name
@@ -158,7 +166,7 @@ class Robust(WorstCase):
 
 @dataclass(frozen=True, kw_only=True)
 class AsymptoticallyExact(Claim):
-    """estimate/error tends to 1 for smooth solutions under uniform refinement.
+    """Claim that estimate/error tends to 1 for smooth solutions under uniform refinement.
 
     Example:
         >>> AsymptoticallyExact().name
@@ -183,9 +191,9 @@ class AsymptoticallyExact(Claim):
 
 @dataclass(frozen=True, kw_only=True)
 class OptimalRate(Claim):
-    """Dörfler marking by its indicators reaches the optimal rate on singular problems.
+    """Claim that Dörfler marking by the indicators reaches the optimal rate on singular problems.
 
-    That is the rate which marking by the error itself reaches.
+    The optimal rate is taken to be the one that marking by the true error reaches.
 
     Example:
         >>> OptimalRate().name

@@ -59,7 +59,8 @@ class ReadOnlyArrays:
 
 def freeze(value: Value) -> Value:
     """An array, or those in a tuple, as read-only. Anything else stays as it is."""
-    for each in value if isinstance(value, tuple) else (value,):
+    entries = value if isinstance(value, tuple) else (value,)
+    for each in entries:
         if isinstance(each, np.ndarray):
             read_only(each)
     return value

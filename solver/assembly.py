@@ -37,8 +37,10 @@ class Form(ReadOnlyArrays):
             inexactness = float(errors.max())
         self.space, self.mass = space, mass
         self.fixed = space.on_boundary if fixed is None else fixed
-        self._given, self.inexactness, self._kind = stiffness.view(), inexactness, kind
-        self._by_weights, self._components = stiffness.ndim == 1, len(self.fixed) // space.size
+        self.inexactness, self._kind = inexactness, kind
+        self._given = stiffness.view()
+        self._by_weights = stiffness.ndim == 1
+        self._components = len(self.fixed) // space.size
         self.dofs = vector_dofs(space, self._components)
         # From degree 3 on, the error on so many cells may be below what an iteration reaches.
         self._iterate = once and space.element.degree <= 2 and space.size >= ITERATED_UNKNOWNS
@@ -46,14 +48,18 @@ class Form(ReadOnlyArrays):
         self._rough = rough
 
     def _matrices(self) -> Array:
-        return self.space.stiffness(self._given) if self._by_weights else self._given
+        if self._by_weights:
+            return self.space.stiffness(self._given)
+        return self._given
 
     stiffness = cached_array(_matrices)
 
     @property
     def local_matrices(self) -> Array:
-        """Of the whole form, at its ``dofs``."""
-        return self._matrices() if self.mass is None else self._matrices() + self.mass
+        """The element matrices of the whole form, numbered by its ``dofs``."""
+        if self.mass is None:
+            return self._matrices()
+        return self._matrices() + self.mass
 
     @cached_property
     def factors(self) -> Factorisation:
@@ -73,7 +79,9 @@ class Form(ReadOnlyArrays):
             result = self._flux_load(self.space.local_gradient(local))
         else:
             result = (self.stiffness @ self._differences(local)[..., None])[..., 0]
-        return result if self.mass is None else result + (self.mass @ local[..., None])[..., 0]
+        if self.mass is None:
+            return result
+        return result + (self.mass @ local[..., None])[..., 0]
 
     def energies(self, local: Array) -> Array:
         """(cells,): the form of a function (cells, n) against itself. It may jump."""

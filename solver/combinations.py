@@ -79,8 +79,9 @@ class Combinations:
         return solution
 
     def _solution(self, weights: Array) -> AnySolution:
-        like, (coefficients, errors, pressures, inexact) = self._like, self._unknowns
-        problem = like.with_components([_CombinedProblem(each, weights) for each in self._data])
+        coefficients, errors, pressures, inexact = self._unknowns
+        components = [_CombinedProblem(each, weights) for each in self._data]
+        problem = self._like.with_components(components)
         pressure = None if pressures is None else contract(weights, pressures)
         combined = contract(weights, coefficients), np.abs(weights) @ errors, pressure, inexact
         return solution_with(problem, self._space, Unknowns(*combined))
@@ -92,7 +93,9 @@ class Combinations:
 
         def computed(weights: Array) -> Array:
             solution = self._solution(weights)
-            return compute(solution if axis is None else solution.components[axis])
+            if axis is None:
+                return compute(solution)
+            return compute(solution.components[axis])
 
         key = axis, name
         if key not in self._stacks:
@@ -258,17 +261,23 @@ class _CombinedProblem(Problem):
     @cached_property
     def source(self) -> Source:
         modes = self._data.source_modes
-        return super().source if modes is None else _PolynomialSource(self, modes @ self._weights)
+        if modes is None:
+            return super().source
+        return _PolynomialSource(self, modes @ self._weights)
 
     @cached_property
     def boundary(self) -> BoundaryData:
         traces = self._data.boundaries
-        return super().boundary if traces is None else traces.combined(self._weights)
+        if traces is None:
+            return super().boundary
+        return traces.combined(self._weights)
 
     @cached_property
     def neumann(self) -> BoundaryData:
         traces = self._data.fluxes
-        return super().neumann if traces is None else traces.combined(self._weights)
+        if traces is None:
+            return super().neumann
+        return traces.combined(self._weights)
 
 
 def _leading(modes: Array, count: int) -> Array:

@@ -5,7 +5,7 @@ import math
 POINCARE = 1 / math.pi
 """‖v - mean‖ <= C h ‖∇v‖ on a convex cell (Payne and Weinberger; Bebendorf)."""
 POINCARE_ON_TRIANGLES = 1 / 3.8317059702075125
-"""The same on triangles, from the first zero of the Bessel function J_1 (Laugesen and Siudeja)."""
+"""Poincaré's constant on triangles, from the first zero of Bessel's J_1 (Laugesen and Siudeja)."""
 TRACE_ON_CUBES = 2 / (math.pi * math.tanh(math.pi))
 """‖v - c‖²_F <= C ‖∇v‖² on (-1, 1)^d, where c is the mean on the face F (first sloshing mode)."""
 CROUZEIX_RAVIART = 0.1893
@@ -15,7 +15,9 @@ CROUZEIX_RAVIART_IN_3D = math.sqrt(1 / math.pi**2 + 1 / 120)
 
 
 def crouzeix_raviart(dimension: int) -> float:
-    return CROUZEIX_RAVIART if dimension == 2 else CROUZEIX_RAVIART_IN_3D
+    if dimension == 2:
+        return CROUZEIX_RAVIART
+    return CROUZEIX_RAVIART_IN_3D
 
 
 def inverse_trace(degree: int, dimension: int) -> float:

@@ -6,7 +6,7 @@ class InputError(ValueError):
 
 
 class NotApplicable(InputError):
-    """A formula is not defined for this problem, although the problem itself is sound."""
+    """A formula is not defined for this problem, although the problem itself is valid."""
 
 
 class NoGoal(NotApplicable, AttributeError):

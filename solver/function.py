@@ -56,7 +56,7 @@ class DiscreteFunction(ABC):
     @property
     @abstractmethod
     def _data(self) -> Sequence[Problem]:
-        """Of each component."""
+        """The scalar problem of each component."""
 
     @property
     @abstractmethod
@@ -64,7 +64,7 @@ class DiscreteFunction(ABC):
 
     @property
     def _flux_degree(self) -> int:
-        """That of its normal flux along a facet, or one that approximates it well."""
+        """The degree of the normal flux along a facet, or a degree that approximates it well."""
         if self.mesh.shape.is_affine:
             return self._flux_degree_on_simplices
         return self.degree + flux_degrees(self.mesh)
@@ -103,7 +103,9 @@ class DiscreteFunction(ABC):
     def kappa_means(self) -> Array:
         """(cells,): the mean of κ on each."""
         problem = self._data[0]
-        return problem.diffusion.projection(0)[:, 0] if problem.diffusion else problem.kappa
+        if problem.diffusion:
+            return problem.diffusion.projection(0)[:, 0]
+        return problem.kappa
 
     @property
     def _inside(self) -> Array:

@@ -66,9 +66,11 @@ def check_pair(equation: Equation, element: str, shape: Cell) -> None:
 def _chosen(problem: AnyProblem, element: str | None) -> str:
     if element:
         return element_name(element)
-    known, mesh = elements_for(problem.pde), problem.mesh
-    fitting = (name for name in known if mesh.shape in cells_for(problem.pde, name))
-    return next(fitting, known[0] if known else "P1")
+    known = elements_for(problem.pde)
+    if not known:
+        return "P1"
+    fitting = (name for name in known if problem.mesh.shape in cells_for(problem.pde, name))
+    return next(fitting, known[0])
 
 
 def solver_for(problem: AnyProblem, element: str | None = None, once: bool = False) -> Solver:
@@ -101,11 +103,14 @@ class Unknowns(NamedTuple):
 
 
 def unknowns_of(solution: AnySolution) -> Unknowns:
-    parts, has_pressure = solution.components, solution.problem.pde.incompressible
+    parts = solution.components
+    pressure = None
+    if isinstance(solution, SystemSolution) and solution.problem.pde.incompressible:
+        pressure = solution.pressure_values
     return Unknowns(
         np.array([each.coefficients for each in parts]),
         np.array([each.algebraic_error for each in parts]),
-        solution.pressure_values if isinstance(solution, SystemSolution) and has_pressure else None,
+        pressure,
         parts[0].inexact,
     )
 
@@ -141,16 +146,15 @@ def solve(problem: SystemProblem, element: str | None = None) -> SystemSolution:
 
 
 def solve(problem: AnyProblem, element: str | None = None) -> AnySolution:
-    """The Galerkin solution: by default in "P1" or "Q1", and for Stokes in "CR" or "TH".
-
-    For diffusion on quadrilaterals the default is "RQ1".
+    """Compute the finite element solution of a problem.
 
     "CR", "RQ1" and "RT0" take facet means of the Dirichlet data, and "DG1" to "DG3" impose it
     weakly. The other elements interpolate it.
 
     Parameters:
         problem: A ``Problem``, ``StokesProblem`` or ``SystemProblem``.
-        element: Its name.
+        element: The name of the element. The default is "P1" or "Q1", whichever fits the cells.
+            For Stokes it is "CR" or "TH", and for diffusion on quadrilaterals it is "RQ1".
 
     Returns:
         A ``Solution``, ``StokesSolution`` or ``SystemSolution``.

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 
 class Interval(NamedTuple):
-    """Bounds on a norm. Those on the error of a goal may be negative, and have a ``magnitude``.
+    """A lower and an upper bound on a number, such as the norm of the error.
+
+    Bounds on the error in a goal may be negative. Their ``magnitude`` bounds its absolute value.
 
     Parameters:
         low: The lower bound.
@@ -45,11 +47,13 @@ class Interval(NamedTuple):
         return Interval(math.hypot(self.low, other.low), math.hypot(self.high, other.high))
 
     def meet(self, other: "Interval") -> "Interval":
-        """What two sets of bounds say together. If they disagree, its width is negative."""
+        """The intersection of two intervals. If they are disjoint, its width is negative."""
         return Interval(max(self.low, other.low), min(self.high, other.high))
 
 
 def hull(*intervals: Interval | None) -> Interval | None:
     """The smallest interval that holds all that are given."""
     ends = [end for each in intervals for end in each or ()]
-    return Interval(min(ends), max(ends)) if ends else None
+    if not ends:
+        return None
+    return Interval(min(ends), max(ends))

@@ -23,7 +23,7 @@ MULTIGRID_TOLERANCE, MULTIGRID_ITERATIONS = 1e-10, 50
 TOLERANCES, ROUGH_TOLERANCES = (MULTIGRID_TOLERANCE, 1e-2), (1e-7,)
 # In place of a tolerance: one cycle of multigrid, which is a linear map.
 ONE_CYCLE = np.inf
-# In three dimensions a factorisation is far dearer, so the iteration gets longer.
+# In three dimensions a factorisation costs far more, so the iteration may take more steps.
 PATIENT_ITERATIONS = 1_000
 # Up to this share of the entries beside it, an asymmetry or a negative eigenvalue is rounding.
 ROUNDING = 1e-10
@@ -84,7 +84,8 @@ class Factorisation:
         if kind is not MatrixKind.GENERAL and not _is_symmetric(*matrix[:3]):
             raise WrongMatrixKind(kind, "is not symmetric", MatrixKind.GENERAL)
         if definite and multigrid and count >= MULTIGRID_UNKNOWNS:
-            coarse = None if coarse is None else coarse[self._free]
+            if coarse is not None:
+                coarse = coarse[self._free]
             coupled = None if slivers is None else matrix.unknowns_of(slivers)
             self._solve = _multigrid_solver(matrix.upper(), coarse, coupled, components)
             return
@@ -124,7 +125,7 @@ class Factorisation:
 
 
 class _Sum(NamedTuple):
-    """Of local matrices, as for ``_assembled``; or that sum between the columns of a ``basis``."""
+    """A sum of local matrices as in ``_assembled``, restricted to a ``basis`` if there is one."""
 
     local: Array
     numbers: Array
@@ -142,7 +143,9 @@ class _Sum(NamedTuple):
 
     def whole(self) -> csc_matrix:
         matrix = _assembled(*self[:3])
-        return matrix if self.basis is None else csc_matrix(self.basis.T @ matrix @ self.basis)
+        if self.basis is None:
+            return matrix
+        return csc_matrix(self.basis.T @ matrix @ self.basis)
 
     def upper(self) -> csc_matrix:
         if self.basis is None:
@@ -159,9 +162,11 @@ class _Sum(NamedTuple):
         return matrix.reshape(side, side)[:-1, :-1]
 
     def unknowns_of(self, chosen: Array) -> Array:
-        """Those that these local matrices act on."""
+        """The unknowns that the chosen local matrices act on."""
         rows = np.setdiff1d(self.numbers[chosen], self.rows)
-        return rows if self.basis is None else np.unique(self.basis[rows].indices)
+        if self.basis is None:
+            return rows
+        return np.unique(self.basis[rows].indices)
 
 
 def free_matrix(
@@ -281,8 +286,12 @@ def _multigrid_cycle(matrix: csr_matrix, coarse: csr_matrix | None, coupled: Arr
     from pyamg.relaxation.relaxation import gauss_seidel
 
     strength = "classical", {"theta": 0.25, "norm": "min"}
-    steps = [] if coarse is None else [(matrix, coarse, coarse.T.tocsr())]
-    top = steps[0][2] @ (matrix @ coarse) if steps else matrix
+    steps = []
+    top = matrix
+    if coarse is not None:
+        restriction = coarse.T.tocsr()
+        steps.append((matrix, coarse, restriction))
+        top = restriction @ (matrix @ coarse)
     hierarchy: Any = pyamg.ruge_stuben_solver(top, strength, max_coarse=200)
     *levels, last = hierarchy.levels
     steps += [(level.A, level.P, level.R) for level in levels]
@@ -343,8 +352,10 @@ def _multigrid_solver(
 ) -> Callable[[Array, float], Array]:
     """Where multigrid stalls, as it may on thin cells, the matrix is factorised after all."""
     matrix = csr_matrix(upper + triu(upper, 1).T)
-    patience = MULTIGRID_ITERATIONS if coupled is None else PATIENT_ITERATIONS
-    coupled = np.zeros(0, dtype=int) if coupled is None else coupled
+    most_iterations = PATIENT_ITERATIONS
+    if coupled is None:
+        most_iterations = MULTIGRID_ITERATIONS
+        coupled = np.zeros(0, dtype=int)
     cycle = _multigrid_cycle(_decoupled(matrix, components), coarse, coupled)
     direct = cache(lambda: _definite_solver(upper))
 
@@ -353,8 +364,10 @@ def _multigrid_solver(
             return cycle(load)
         values = None
         with np.errstate(all="ignore"), suppress(RuntimeError, ValueError):
-            values = _conjugate_gradients(matrix, cycle, load, tolerance, patience)
-        return direct()(load) if values is None else values
+            values = _conjugate_gradients(matrix, cycle, load, tolerance, most_iterations)
+        if values is None:
+            return direct()(load)
+        return values
 
     return solve
 

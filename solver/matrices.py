@@ -92,7 +92,9 @@ def mapped_stiffness(
     degree = 2 * (space.element.degree + mesh.shape.gradient_degree)
     for cells, exactness, rule, error in rational_rules(mesh, degree):
         inverse, volumes = _map_at(space, rule.points, cells)
-        turned = inverse if tensor is None else np.einsum("ainq,nij->ajnq", inverse, tensor[cells])
+        turned = inverse
+        if tensor is not None:
+            turned = np.einsum("ainq,nij->ajnq", inverse, tensor[cells])
         metric = np.einsum("ainq,binq->abnq", turned, inverse) * (weights[cells, None] * volumes)
         matrices[cells], errors[cells] = reference_products(space, metric, exactness, 1, 1), error
     return matrices, errors
@@ -129,7 +131,8 @@ def mapped_operator_matrices(space: Space, operator: Operator) -> tuple[Array, A
                 factors = np.stack([form[cells, :, a, :, b] for a, b in pairs], axis=1)
                 total[cells] = _blocks(np.stack([products[each] for each in pairs], 1), factors)
         worst = max(worst, float(errors.max()))
-    return matrices[0], matrices[1] if has_values else None, worst
+    mass = matrices[1] if has_values else None
+    return matrices[0], mass, worst
 
 
 def operator_matrices(space: Space, operator: Operator) -> tuple[Array, Array | None]:
@@ -151,7 +154,10 @@ def operator_matrices(space: Space, operator: Operator) -> tuple[Array, Array | 
             result[cells] = mesh.volumes[cells, None, None] * blocks.reshape(-1, size, size)
         return result
 
-    return matrices(slice(1, None)), matrices(slice(1)) if operator.lowest_derivative < 2 else None
+    stiffness = matrices(slice(1, None))
+    if operator.lowest_derivative < 2:
+        return stiffness, matrices(slice(1))
+    return stiffness, None
 
 
 def convection_matrices(space: Space, velocity: Array) -> Array:

@@ -17,7 +17,7 @@ THIN_ASPECT, THIN_SHARE, MOST_THIN_CELLS = 15, 0.15, 10_000
 
 
 class ConstrainedFactorisation(Factorisation):
-    """For the continuous functions, where there are hanging nodes."""
+    """A factorisation restricted to the continuous functions, for meshes with hanging nodes."""
 
     def __init__(
         self,
@@ -31,8 +31,11 @@ class ConstrainedFactorisation(Factorisation):
         kind: MatrixKind = MatrixKind.POSITIVE_DEFINITE,
         components: int = 1,
     ) -> None:
-        self._extension = extension = constraints.extension if constraints else None
-        fixed = fixed | constraints.bound if constraints else fixed
+        extension = None
+        if constraints:
+            extension = constraints.extension
+            fixed = fixed | constraints.bound
+        self._extension = extension
         super().__init__(
             local, dofs, fixed, multigrid, coarse, slivers, kind, components, extension
         )
@@ -55,13 +58,16 @@ def factorised(
     constraints = space.constraints and space.constraints.of_vectors(components)
     make = partial(ConstrainedFactorisation, constraints, local, vector_dofs(space, components))
     # A high degree slows the iteration, and its factors fill in less.
-    fewest = MULTIGRID_UNKNOWNS * (2 if space.element.degree >= 4 else 1)
+    fewest = MULTIGRID_UNKNOWNS
+    if space.element.degree >= 4:
+        fewest *= 2
     if not ((iterate and not constraints) or mesh.dimension == 3) or len(fixed) < fewest:
         return make(fixed, kind=kind)
     coarse = None
     if space.size != len(mesh.points) or not space.element.conforming:
         coarse = hat_functions(mesh, space.dofs, space.element.nodes, fixed[::components])
-        coarse = csr_matrix(kron(coarse, identity(components))) if components > 1 else coarse
+        if components > 1:
+            coarse = csr_matrix(kron(coarse, identity(components)))
     # A strip may have no free node.
     iterate = coarse is None or coarse.nnz > 0
     return make(fixed, iterate, coarse, thinnest_cells(mesh), kind, components)
@@ -96,7 +102,8 @@ def hat_functions(
     cells, own = np.divmod(places, dofs.shape[1])
     weights = local[own] if local.ndim == 2 else local[cells, own]
     rows, corners = np.nonzero(np.abs(weights) > 1e-12)
-    entities = mesh.cells if entities is None else entities
+    if entities is None:
+        entities = mesh.cells
     nodes, count = entities[cells[rows], corners], len(mesh.points)
     hats = csr_matrix((weights[rows, corners], (rows, nodes)), shape=(len(fixed), count))
     if len(mesh.split_facets):

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .adjoint import with_goal_as_data, with_reversed_flow
 from .arrays import (
     Array,
     ReadOnlyArrays,
@@ -17,6 +18,7 @@ from .arrays import (
     uncached_copy,
 )
 from .assembly import Form
+from .data.arguments import Fields
 from .data.coefficients import Sign, VaryingCoefficient, checked_tensor
 from .data.convection import Convection
 from .data.face_trace import TRACES
@@ -24,7 +26,6 @@ from .data.fields import (
     CellwiseConstant,
     Field,
     FieldLike,
-    NodalField,
     RefinedField,
     SumField,
     as_field,
@@ -57,20 +58,30 @@ Kind = TypeVar("Kind", bound="Problem")
 
 
 class Problem(ReadOnlyArrays):
-    """-div(a K ∇u) + β·∇u + b u = f, with u = ``dirichlet`` on the boundary.
+    """The boundary value problem -div(a K ∇u) + β·∇u + b u = f on a mesh.
 
-    ``kappa`` is a number, or one number a cell. So are the other data, which may also be functions
-    from points (..., d) to values (...). The coefficient a is ``kappa``, times ``kappa_factor`` if
-    it varies inside the cells, and b is ``reaction``. K is ``kappa_tensor``, a matrix or one a
-    cell. ``convection`` lists the components of β, and if they vary, needs their ``divergence``.
+    A *field* below is a number, one number for each cell, or a function from points (..., d) to
+    values (...).
 
-    ``neumann`` maps names in ``mesh.boundaries`` to the outward flux a K ∇u·n there, which replaces
-    the Dirichlet condition. Where ``robin`` gives an α for the name, it is that flux plus α u.
-
-    ``goal`` is the weight j of the functional J(v) = ∫ j v. ``goal_flux`` maps names of boundaries
-    to factors, with which the outward flux there is added to J. ``penalty`` is the σ of the
-    elements DG1 to DG3. ``thorough`` integrates from a much finer start, for features far narrower
-    than a cell.
+    Parameters:
+        mesh: The mesh of the domain.
+        f: The source, a field.
+        kappa: The coefficient a, as a number or as one number for each cell.
+        dirichlet: The values of u on the boundary, a field.
+        kappa_factor: A field that multiplies ``kappa``, if a varies inside the cells.
+        reaction: The coefficient b, a field.
+        neumann: Maps names in ``mesh.boundaries`` to the outward flux a K ∇u·n there, a field.
+            On those boundaries it replaces the Dirichlet condition.
+        thorough: Whether adaptive quadrature starts from a much finer partition. Use it for data
+            with features far narrower than a cell.
+        kappa_tensor: The matrix K, or one matrix for each cell.
+        convection: The components of β, each a field.
+        divergence: The field div β. It is required if β varies inside the cells.
+        robin: Maps names of boundaries to a number α. There ``neumann`` gives a K ∇u·n + α u.
+        goal: The weight j of the goal functional J(v) = ∫ j v, a field.
+        penalty: The penalty parameter σ of the elements DG1 to DG3.
+        goal_flux: Maps names of boundaries to factors. The outward flux through each, times its
+            factor, is added to J.
 
     Example:
         >>> solve(Problem(mesh, f=1.0, kappa=[1.0, 10.0]), "P2").unknowns
@@ -118,15 +129,18 @@ class Problem(ReadOnlyArrays):
             self.diffusion = VaryingCoefficient(
                 "kappa", factor, self.kappa, self.effort, Sign.POSITIVE
             )
-        self.kappa_tensor = None if kappa_tensor is None else checked_tensor(mesh, kappa_tensor)
-        """(cells, d, d), or None."""
+        self.kappa_tensor: Array | None = None
+        """(cells, d, d): the matrix K, if there is one."""
+        if kappa_tensor is not None:
+            self.kappa_tensor = checked_tensor(mesh, kappa_tensor)
         self.convection = None
         if convection is not None:
             self.convection = Convection(mesh, convection, divergence, self.effort)
         self._set_reaction(as_field(mesh, reaction, "reaction"))
         self.goal_flux = {name.lower(): factor for name, factor in (goal_flux or {}).items()}
         self.flux_weights = flux_weights(mesh, self.goal_flux, self.neumann_facets)
-        goal = 0.0 if goal is None and goal_flux else goal
+        if goal is None and goal_flux:
+            goal = 0.0
         self.goal = None if goal is None else as_field(mesh, goal, "goal")
         self.penalty = None if penalty is None else _checked_penalty(penalty)
         self._kept: dict[Hashable, object] = {}
@@ -134,11 +148,15 @@ class Problem(ReadOnlyArrays):
     def _set_natural(self, neumann: Mapping[str, FieldLike], robin: dict[str, float]) -> None:
         given = dict.fromkeys(robin, 0.0) | {name.lower(): g for name, g in neumann.items()}
         parts = {name: as_field(self.mesh, g, "neumann") for name, g in given.items()}
-        self._neumann = natural = NeumannData(self.mesh, parts, robin) if parts else None
-        self.robin = natural.robin if natural else np.zeros(len(self.mesh.boundary_facets))
+        self._neumann: NeumannData | None = None
+        self.robin: Array = np.zeros(len(self.mesh.boundary_facets))
         """(boundary facets,): α, which is zero off the Robin boundary."""
-        self.neumann_facets = natural.facets if natural else self.robin > 0
-        """(boundary facets,): a mask of all that have no Dirichlet data, the Robin ones too."""
+        self.neumann_facets: Array = np.zeros(len(self.robin), dtype=bool)
+        """(boundary facets,): a mask of the facets with Neumann or Robin data."""
+        if parts:
+            self._neumann = NeumannData(self.mesh, parts, robin)
+            self.robin = self._neumann.robin
+            self.neumann_facets = self._neumann.facets
 
     def _set_reaction(self, b: Field) -> None:
         def coefficient(name: str, field: Field, sign: Sign) -> VaryingCoefficient | None:
@@ -147,18 +165,19 @@ class Problem(ReadOnlyArrays):
             return VaryingCoefficient(name, field, self.kappa**0, self.effort, sign)
 
         flow = self.convection
-        self.reaction = coefficient("reaction", b, Sign.ANY if flow else Sign.NOT_NEGATIVE)
+        sign = Sign.ANY if flow else Sign.NOT_NEGATIVE
+        self.reaction = coefficient("reaction", b, sign)
         self.energy_reaction = self.reaction
         """The weight b - div β/2 of v² in the energy norm, or None."""
         if flow:
             weight = SumField([(1, b), (-1 / 2, flow.divergence)])
             own = coefficient("reaction - div(convection)/2", weight, Sign.NOT_NEGATIVE)
-            self.energy_reaction = (
-                own if own and (own.largest.any() or weight.degree != 0) else None
-            )
+            self.energy_reaction = None
+            if own and (own.largest.any() or weight.degree != 0):
+                self.energy_reaction = own
 
     def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        """What is too dear to repeat, made once for all problems that differ only in their data."""
+        """Cache the result of ``make`` for all problems that differ only in their data."""
         if key not in self._kept:
             self._kept[key] = make()
         return cast(Kept, self._kept[key])
@@ -168,13 +187,15 @@ class Problem(ReadOnlyArrays):
         return (self,)
 
     def with_components(self, components: Sequence["Problem"]) -> "Problem":
-        """As for a system, of which this is the one component."""
+        """As ``SystemProblem.with_components``. A scalar problem is its own only component."""
         return components[0]
 
     @property
     def natural_names(self) -> list[str]:
-        """Of the boundaries with Neumann or Robin data."""
-        return list(self._neumann.parts) if self._neumann else []
+        """The names of the boundaries with Neumann or Robin data."""
+        if not self._neumann:
+            return []
+        return list(self._neumann.parts)
 
     @property
     def neumann_edges(self) -> Array:
@@ -185,7 +206,7 @@ class Problem(ReadOnlyArrays):
 
     @cached_property
     def features(self) -> frozenset[str]:
-        """What it has beyond diffusion with a cellwise constant κ and Dirichlet data."""
+        """The names of its features beyond a cellwise constant κ and Dirichlet data."""
         present = {
             "neumann": (self.neumann_facets & (self.robin == 0)).any(),
             "reaction": self.reaction,
@@ -210,21 +231,21 @@ class Problem(ReadOnlyArrays):
 
     @cached_array
     def _eigenvalues(self) -> Array:
-        tensor = self.kappa_tensor
-        return (
-            np.ones((1, 1))
-            if tensor is None
-            else self.kept("K", partial(np.linalg.eigvalsh, tensor))
-        )
+        if self.kappa_tensor is None:
+            return np.ones((1, 1))
+        return self.kept("K", partial(np.linalg.eigvalsh, self.kappa_tensor))
 
     @property
     def softest(self) -> Array:
         """(cells,): the least eigenvalue of a K."""
-        return self._eigenvalues[:, 0] * (self.diffusion.smallest if self.diffusion else self.kappa)
+        a = self.diffusion.smallest if self.diffusion else self.kappa
+        return self._eigenvalues[:, 0] * a
 
     @property
     def stiffest(self) -> Array:
-        return self._eigenvalues[:, -1] * (self.diffusion.largest if self.diffusion else self.kappa)
+        """(cells,): the largest eigenvalue of a K."""
+        a = self.diffusion.largest if self.diffusion else self.kappa
+        return self._eigenvalues[:, -1] * a
 
     @cached_property
     def is_plain(self) -> bool:
@@ -233,10 +254,12 @@ class Problem(ReadOnlyArrays):
 
     def times_tensor(self, vectors: Array, cells: Array | slice = slice(None)) -> Array:
         """K v, for vectors (n, q, d) in these cells."""
-        return vectors if self.kappa_tensor is None else vectors @ self.kappa_tensor[cells]
+        if self.kappa_tensor is None:
+            return vectors
+        return vectors @ self.kappa_tensor[cells]
 
     def times_tensor_root(self, vectors: Array, cells: Array | slice = slice(None)) -> Array:
-        """Vectors of the squared length K v·v."""
+        """Lᵀ v, where K = L Lᵀ. Its squared length is K v·v."""
         if (tensor := self.kappa_tensor) is None:
             return vectors
         return vectors @ self.kept("root of K", partial(np.linalg.cholesky, tensor))[cells]
@@ -260,7 +283,9 @@ class Problem(ReadOnlyArrays):
 
     def diffusion_at(self, cells: Array, points: Array) -> Array:
         """The coefficient a at points of these cells, as an array that broadcasts to (n, q)."""
-        return self.diffusion.sample(cells, points) if self.diffusion else self.kappa[cells, None]
+        if self.diffusion:
+            return self.diffusion.sample(cells, points)
+        return self.kappa[cells, None]
 
     def fixed(self, space: Space) -> Array:
         """(unknowns,): whether the Dirichlet data fixes each one."""
@@ -271,8 +296,9 @@ class Problem(ReadOnlyArrays):
         if self.is_plain:
             return Form(space, self.kappa, fixed=self.fixed(space), once=once)
         stiffness, inexactness = self._stiffness(space)
-        kind = MatrixKind.GENERAL if self.convection else MatrixKind.POSITIVE_DEFINITE
+        kind = MatrixKind.POSITIVE_DEFINITE
         if self.convection:
+            kind = MatrixKind.GENERAL
             degree = self.mesh.shape.slope_degree(2 * space.element.degree)
             velocity = self.convection.reference_moments(degree)
             stiffness = stiffness + convection_matrices(space, velocity)
@@ -285,7 +311,7 @@ class Problem(ReadOnlyArrays):
         return Form(space, self._stiffness(space)[0], mass, self.fixed(space))
 
     def _stiffness(self, space: Space) -> tuple[Array, float]:
-        """And the relative error of its quadrature."""
+        """The element stiffness matrices, and the relative error of their quadrature."""
         tensor = self.kappa_tensor
         if not self.mesh.shape.is_affine:
             make = partial(mapped_stiffness, space, self.kappa, tensor)
@@ -297,20 +323,23 @@ class Problem(ReadOnlyArrays):
         return space.stiffness(self.kappa, tensor=tensor), 0.0
 
     def _mass(self, space: Space, weight: VaryingCoefficient | None) -> Array | None:
-        parts = (
-            [mass_matrices(space, weight.projection(2 * space.element.degree))] if weight else []
-        )
-        parts += [boundary_mass_matrices(space, self.robin)] if self.robin.any() else []
-        return sum(parts[1:], parts[0]) if parts else None
+        """The element matrices of ∫ weight u v + ∮ α u v, or None if both terms are absent."""
+        parts = []
+        if weight:
+            parts.append(mass_matrices(space, weight.projection(2 * space.element.degree)))
+        if self.robin.any():
+            parts.append(boundary_mass_matrices(space, self.robin))
+        if not parts:
+            return None
+        return sum(parts[1:], parts[0])
 
     def local_load(self, space: Space) -> Array:
         """(cells, size): ∫ f φ_i over each cell, plus ∫ g φ_i over its Neumann facets."""
         mesh, element = self.mesh, space.element
         load = space.local_load(self.source.projection(element.degree))
         if self.neumann_facets.any():
-            moments = mesh.facet_measures[mesh.boundary_facets, None] * self.neumann.projection(
-                element.degree
-            )
+            measures = mesh.facet_measures[mesh.boundary_facets, None]
+            moments = measures * self.neumann.projection(element.degree)
             local = np.einsum("em,emi->ei", moments, boundary_traces(space))
             load += sum_by(mesh.boundary_cells, local, len(load))
         return load
@@ -342,24 +371,12 @@ class Problem(ReadOnlyArrays):
         return self.kept("adjoint", self._adjoint)
 
     def _adjoint(self) -> "Problem":
-        own, flow = self.fields(), self.convection
-        zero = as_field(self.mesh, 0.0, "neumann")
-        own = own._replace(
-            f=self.required_goal,
-            dirichlet=NodalField(self.mesh, -self.flux_weights) if self.goal_flux else None,
-            neumann=dict.fromkeys(own.neumann, zero),
-            goal=None,
-            goal_flux=None,
-        )
-        if flow:
+        fields = with_goal_as_data(self.fields(), self.mesh, self.required_goal, self.flux_weights)
+        if self.convection:
             if self.neumann_facets.any():
                 raise NotApplicable("with convection, the dual problem is for Dirichlet data only")
-            own = own._replace(
-                convection=tuple(SumField([(-1, each)]) for each in flow.components),
-                divergence=SumField([(-1, flow.divergence)]),
-                reaction=SumField([(1, own.reaction or zero), (-1, flow.divergence)]),
-            )
-        return problem_from(self.mesh, self.kappa, own)
+            fields = with_reversed_flow(fields, self.mesh, self.convection)
+        return problem_from(self.mesh, self.kappa, fields)
 
     def on(self, mesh: Mesh, parents: Array, **changes: FieldLike) -> "Problem":
         """The same problem on a mesh whose cell i lies in the cell ``parents[i]`` of this one."""
@@ -368,44 +385,32 @@ class Problem(ReadOnlyArrays):
             fields = fields._replace(kappa_tensor=self.kappa_tensor[parents])
         return problem_from(mesh, self.kappa[parents], fields._replace(**changes))
 
-    def fields(
-        self, transfer: Callable[[str, Field], Field] = lambda name, field: field
-    ) -> "Fields":
-        """What builds it again, with each field passed through ``transfer`` beside its name."""
-        parts, flow = self._neumann.parts if self._neumann else {}, self.convection
+    def fields(self, transfer: Callable[[str, Field], Field] = lambda name, field: field) -> Fields:
+        """The arguments that rebuild the problem, each field as ``transfer(name, field)``."""
+        f = transfer("f", self.f)
+        dirichlet = None
+        if not self.boundary.is_zero:
+            dirichlet = transfer("dirichlet", self._dirichlet)
+        neumann, robin = {}, {}
+        if self._neumann:
+            neumann = {name: transfer("neumann", g) for name, g in self._neumann.parts.items()}
+            robin = self._neumann.robin_names
+        flow = self.convection
         return Fields(
-            transfer("f", self.f),
-            None if self.boundary.is_zero else transfer("dirichlet", self._dirichlet),
-            {name: transfer("neumann", part) for name, part in parts.items()},
-            self.diffusion and transfer("kappa_factor", self.diffusion.field),
-            self.reaction and transfer("reaction", self.reaction.field),
-            self.effort is THOROUGH,
-            self.kappa_tensor,
-            flow and tuple(transfer("convection", each) for each in flow.components),
-            flow and transfer("divergence", flow.divergence),
-            self._neumann.robin_names if self._neumann else {},
-            self.goal and transfer("goal", self.goal),
-            self.penalty,
-            self.goal_flux,
+            f=f,
+            dirichlet=dirichlet,
+            neumann=neumann,
+            kappa_factor=self.diffusion and transfer("kappa_factor", self.diffusion.field),
+            reaction=self.reaction and transfer("reaction", self.reaction.field),
+            thorough=self.effort is THOROUGH,
+            kappa_tensor=self.kappa_tensor,
+            convection=flow and tuple(transfer("convection", each) for each in flow.components),
+            divergence=flow and transfer("divergence", flow.divergence),
+            robin=robin,
+            goal=self.goal and transfer("goal", self.goal),
+            penalty=self.penalty,
+            goal_flux=self.goal_flux,
         )
-
-
-class Fields(NamedTuple):
-    """The arguments of a ``Problem``, with None for what is absent or zero."""
-
-    f: Field
-    dirichlet: Field | None
-    neumann: dict[str, Field]
-    kappa_factor: Field | None
-    reaction: Field | None
-    thorough: bool
-    kappa_tensor: Array | None
-    convection: tuple[Field, ...] | None
-    divergence: Field | None
-    robin: dict[str, float]
-    goal: Field | None
-    penalty: float | None
-    goal_flux: dict[str, float] | None
 
 
 def problem_from(mesh: Mesh, kappa: Array, fields: Fields) -> Problem:
@@ -427,11 +432,15 @@ def _checked_penalty(given: float) -> float:
 
 
 def with_data(problem: Kind, f: Field, dirichlet: Field, neumann: Mapping[str, Field]) -> Kind:
-    """The same operator, and all that is known of it, with other data."""
+    """A copy of the problem with other data. It shares what is cached for the operator."""
     other = uncached_copy(problem)
     other.f, other._dirichlet, other._recall = f, dirichlet, anew
-    build = problem._neumann.with_parts if problem._neumann else partial(NeumannData, problem.mesh)
-    other._neumann = build(neumann) if neumann else None
+    if not neumann:
+        other._neumann = None
+    elif problem._neumann:
+        other._neumann = problem._neumann.with_parts(neumann)
+    else:
+        other._neumann = NeumannData(problem.mesh, neumann)
     return other
 
 

@@ -25,7 +25,9 @@ from .spaces.space import Space
 
 
 class Solution(DiscreteFunction):
-    """A finite element function u_h with its problem's data. It holds no exact solution.
+    """A finite element solution u_h with its mesh and data, as an estimator receives it.
+
+    It gives no access to the exact solution.
 
     Example:
         >>> solution.gradients.shape
@@ -78,7 +80,9 @@ class Solution(DiscreteFunction):
     @property
     def _dual_boundary_values(self) -> Array | None:
         problem = self.problem
-        return boundary_values(self.space, problem.adjoint.boundary) if problem.goal_flux else None
+        if not problem.goal_flux:
+            return None
+        return boundary_values(self.space, problem.adjoint.boundary)
 
     @property
     def goal_flux(self) -> float:

@@ -7,4 +7,6 @@ from collections.abc import Iterable
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A suggestion to append to a message about an unknown ``word``. It may be empty."""
     matches = difflib.get_close_matches(word, list(choices), n=1)
-    return f"; did you mean {matches[0]!r}?" if matches else ""
+    if not matches:
+        return ""
+    return f"; did you mean {matches[0]!r}?"

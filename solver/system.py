@@ -59,10 +59,11 @@ def check_dimension(equation: Equation, dimension: int) -> None:
 
 
 class SystemProblem(ReadOnlyArrays):
-    """-div flux(u, ∇u) + lower_order(u, ∇u) = f for an ``Equation``, with u = ``dirichlet``.
+    """The boundary value problem -div flux(u, ∇u) + lower_order(u, ∇u) = f of an ``Equation``.
 
-    ``coefficients`` gives each of the equation's, once or for each cell. ``neumann`` maps names in
-    ``mesh.boundaries`` to the outward flux there. Data that is left out is zero.
+    ``coefficients`` maps the name of each of the equation's coefficients to one value, or to one
+    value for each cell. ``dirichlet`` gives u on the boundary, except where ``neumann`` maps a name
+    in ``mesh.boundaries`` to the outward flux. Data that is left out is zero.
 
     Example:
         >>> problem = SystemProblem("elasticity", mesh, (1.0, 0.0), coefficients={"lame": [2, 1]})
@@ -144,7 +145,9 @@ class SystemProblem(ReadOnlyArrays):
     def neumann(self) -> BoundaryData | VectorBoundary:
         """The given flux g, and zero on Dirichlet facets."""
         parts = [each.neumann for each in self.components]
-        return VectorBoundary(parts) if self.pde.vector else parts[0]
+        if self.pde.vector:
+            return VectorBoundary(parts)
+        return parts[0]
 
     @property
     def is_homogeneous(self) -> bool:
@@ -221,7 +224,9 @@ class SystemSolution(DiscreteFunction):
 
     @property
     def _flux_degree_on_simplices(self) -> int:
-        return self.degree if self.problem.operator.flux_holds_values else self.degree - 1
+        if self.problem.operator.flux_holds_values:
+            return self.degree
+        return self.degree - 1
 
     @cached_array
     def coefficients(self) -> Array:
@@ -241,19 +246,25 @@ class SystemSolution(DiscreteFunction):
     def source(self) -> Source | VectorSource:
         """Accurate means, norms, projections and oscillations of f."""
         parts = [each.source for each in self._data]
-        return VectorSource(parts) if self.problem.pde.vector else parts[0]
+        if self.problem.pde.vector:
+            return VectorSource(parts)
+        return parts[0]
 
     @property
     def boundary(self) -> BoundaryData | VectorBoundary:
         """The Dirichlet data."""
         parts = [each.boundary for each in self._data]
-        return VectorBoundary(parts) if self.problem.pde.vector else parts[0]
+        if self.problem.pde.vector:
+            return VectorBoundary(parts)
+        return parts[0]
 
     @property
     def pressure(self) -> Array:
         """(cells,): the mean of p_h on each. That over the domain is zero."""
         values = self.pressure_values
-        return values if values.ndim == 1 else cell_means(self.mesh, values)
+        if values.ndim == 1:
+            return values
+        return cell_means(self.mesh, values)
 
     @property
     def pressure_values(self) -> Array:
@@ -282,10 +293,14 @@ class SystemSolution(DiscreteFunction):
         return own + pressures - int(mesh.cell_components.max()) - 1
 
     def _stacked(self, parts: Sequence[Array], axis: int = 2) -> Array:
-        return np.stack(parts, axis) if self.problem.pde.vector else parts[0]
+        if self.problem.pde.vector:
+            return np.stack(parts, axis)
+        return parts[0]
 
     def _unstacked(self, values: Array) -> Array:
-        return values if self.problem.pde.vector else values[:, :, 0]
+        if self.problem.pde.vector:
+            return values
+        return values[:, :, 0]
 
     def f(self, x: ArrayLike) -> Array:
         """(cells, q[, d]) at points in space (cells, q, d)."""
@@ -361,7 +376,9 @@ def hat_means(mesh: Mesh) -> Array:
 
 def cell_means(mesh: Mesh, values: Array) -> Array:
     """(cells,): of the function with these values at the corners."""
-    return values.mean(axis=1) if mesh.shape.is_affine else dot(hat_means(mesh), values)
+    if mesh.shape.is_affine:
+        return values.mean(axis=1)
+    return dot(hat_means(mesh), values)
 
 
 AnyProblem = Problem | SystemProblem

@@ -40,9 +40,10 @@ def _two_sided(theorems: str, leading: bool = False) -> list[Claim]:
         return estimate, case.error.middle + root_sum(case.cell_pressure_errors**2)
 
     source = f"{PAPER}, {theorems}"
+    smaller = "estimate - oscillation" if leading else "estimate"
     equivalent = Stable(
         name="equivalent",
-        smaller="estimate - oscillation" if leading else "estimate",
+        smaller=smaller,
         larger="error + pressure error",
         compute=compute,
         two_sided=True,

@@ -76,8 +76,8 @@ DG1_BOUND, DG2_BOUND, DG3_BOUND = (
         element=f"DG{degree}",
         claims=[UpperBound(source=BOUND_SOURCE)],
         handles=["neumann"],
-        dimensions=[2, 3] if degree == 1 else [2],
+        dimensions=dimensions,
         source=BOUND_SOURCE,
     )
-    for degree in (1, 2, 3)
+    for degree, dimensions in [(1, [2, 3]), (2, [2]), (3, [2])]
 )

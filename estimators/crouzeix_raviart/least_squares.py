@@ -141,7 +141,8 @@ def repin_bound(
 ) -> Estimate:
     """mu = C ‖κ^(1/2) div q‖ + ‖κ^(1/2) (q - σ)‖, or with a postprocessed ``misfit``."""
     own_misfit, divergence = _squares(solution, correction)
-    misfit = own_misfit if misfit is None else misfit
+    if misfit is None:
+        misfit = own_misfit
     mu = root_sum(misfit) + root_sum(divergence) + correction.algebraic_error
     estimate = guaranteed_bound(solution, misfit + divergence, edge_mean_term(solution), mu)
     return replace(estimate, parts={**estimate.parts, "divergence": root_sum(divergence)})

@@ -91,7 +91,9 @@ def _boundary_streams() -> Array:
         dofs = np.flatnonzero(np.abs(element.nodes[:, side]) < 1e-12)
         for corner, sign in (SIDE_START[side], -1), (SIDE_END[side], 1):
             reached = np.outer(element.nodes[dofs, corner], rule.points)
-            modes = edge_modes_at(reached if sign > 0 else 1 - reached, DUAL_DEGREE)
+            if sign < 0:
+                reached = 1 - reached
+            modes = edge_modes_at(reached, DUAL_DEGREE)
             table[corner, side][:, dofs] = sign * np.einsum(
                 "q,iqm->mi", rule.points * rule.weights, modes
             )

@@ -62,7 +62,8 @@ class Potentials:
         self.solution, self._kind, self._target = solution, kind, target
         mesh = solution.mesh
         self._shapes = _shapes(kind, mesh.dimension)
-        self._space = space = Space(mesh, "P1" if kind == "P1" else "P2")
+        element = "P1" if kind == "P1" else "P2"
+        self._space = space = Space(mesh, element)
         self.nodes, self.dofs, self.size = space.element.nodes, space.dofs, space.size
         self.fixed = space.on_boundary
         if kind == "dual":
@@ -75,7 +76,8 @@ class Potentials:
     def average(self, weights: Array, values: Array | None = None) -> Array:
         """Weighted means of ``values`` (cells, nodes), by default u_CR; on the boundary u_D."""
         weights = np.broadcast_to(weights, self.dofs.shape)
-        values = self.own_values if values is None else values
+        if values is None:
+            values = self.own_values
         means = sum_by(self.dofs, weights * values, self.size) / sum_by(
             self.dofs, weights, self.size
         )

@@ -106,10 +106,12 @@ def guaranteed_bound(
     ``mu`` is for an estimator whose local terms do not sum to it.
     """
     mean_term, oscillation = overhead_terms(solution)
+    if mu is None:
+        mu = root_sum(mu_squares)
     parts = {
         "overhead": root_sum(mean_term) + root_sum(oscillation),
         "oscillation": root_sum(oscillation),
-        "mu": root_sum(mu_squares) if mu is None else mu,
+        "mu": mu,
         "boundary": root_sum(boundary_squares),
     }
     total = np.hypot(parts["overhead"], parts["mu"] + parts["boundary"])

@@ -23,7 +23,10 @@ HUGE = 1e6
 
 
 def _least_eigenvalue(case: Evidence, as_printed: bool) -> float:
-    """Of the middle matrix of (4.3) against diag(A_LL, D), in the hierarchical basis of P2."""
+    """The least eigenvalue of the middle matrix of (4.3) against diag(A_LL, D).
+
+    Both are in the hierarchical basis of P2.
+    """
     hierarchy = comparisons(case.solution).exact
     space, free = hierarchy.space, ~hierarchy.space.on_boundary
     if not 0 < free.sum() <= MOST_UNKNOWNS:
@@ -34,7 +37,9 @@ def _least_eigenvalue(case: Evidence, as_printed: bool) -> float:
     matrix = sum_by(places, local, space.size**2).reshape(space.size, -1)[np.ix_(free, free)]
     linear = np.flatnonzero(free) < len(space.mesh.points)
     diagonal = np.eye(len(matrix), dtype=bool)
-    middle = matrix * (linear | linear[:, None] | diagonal) if as_printed else matrix
+    middle = matrix
+    if as_printed:
+        middle = matrix * (linear | linear[:, None] | diagonal)
     return float(eigh(middle, matrix * (linear & linear[:, None] | diagonal), eigvals_only=True)[0])
 
 

@@ -41,10 +41,10 @@ class Hierarchy:
 
     @cached_array
     def matrices(self) -> Array:
-        form = self.form
-        return (
-            NODAL @ (form.stiffness if form.mass is None else form.stiffness + form.mass) @ NODAL.T
-        )
+        local = self.form.stiffness
+        if self.form.mass is not None:
+            local = local + self.form.mass
+        return NODAL @ local @ NODAL.T
 
     @cached_array
     def residuals(self) -> Array:
@@ -58,7 +58,8 @@ class Hierarchy:
         """(cells, 6): ∮ [a ∂U/∂n]_A v, where the average on a boundary edge is the whole trace."""
         mesh, problem = self.mesh, self.solution.problem
         degree = problem.diffusion.field.degree if problem.diffusion else 0
-        rule = edge_rule(47 if degree is None else degree + 2)
+        rule_degree = 47 if degree is None else degree + 2
+        rule = edge_rule(rule_degree)
         points, cells = on_sides(rule.points), np.arange(len(mesh.cells))
         diffusion = np.stack([problem.diffusion_at(cells, side) for side in points], axis=1)
         slopes = dot(self.solution.gradients[:, None], mesh.side_normals) * mesh.side_lengths

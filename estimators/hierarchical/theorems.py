@@ -9,12 +9,18 @@ import numpy as np
 
 from ...solver import Interval
 from ...solver.arrays import Array, dot, root_sum
-from ..claims import Inequality, Quantity
+from ..claims import Inequality, Quantity, Values
 from ..evidence import Evidence
 from .comparisons import Comparisons, comparisons
 from .spaces import NODAL, PAPER, Hierarchy
 
 Sides = Callable[[Evidence, Comparisons, Hierarchy], tuple[Quantity, Quantity]]
+
+
+def _ends(side: Quantity) -> tuple[Values, Values]:
+    if isinstance(side, Interval):
+        return side
+    return side, side
 
 
 def _claim(
@@ -23,12 +29,9 @@ def _claim(
     def declare(sides: Sides) -> Inequality:
         def compute(case: Evidence) -> tuple[Quantity, Quantity]:
             shared = comparisons(case.solution)
-            pairs = [
-                sides(case, shared, each) for each in [shared.exact, shared.inexact][: 1 + iterates]
-            ]
-            ends = [
-                [end if isinstance(end, Interval) else (end, end) for end in pair] for pair in pairs
-            ]
+            hierarchies = [shared.exact, shared.inexact][: 1 + iterates]
+            pairs = [sides(case, shared, each) for each in hierarchies]
+            ends = [[_ends(side) for side in pair] for pair in pairs]
             smaller, larger = np.moveaxis(np.array(ends), 0, -1)
             return Interval(*smaller), Interval(*larger)
 

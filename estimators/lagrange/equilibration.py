@@ -7,7 +7,7 @@ from ...solver.arrays import root_sum, sum_by
 from ...solver.mesh.inequalities import trace_factors
 from ...solver.quadrature.modes import mean_squares
 from ..boundary import extension_energy
-from ..claims import UpperBound
+from ..claims import Claim, UpperBound
 from ..contract import Estimate, Estimator
 from ..courant.common import oscillations, with_dirichlet_term
 from ..unknown_constants import Efficient, Robust
@@ -22,7 +22,8 @@ def equilibrated(solution: Solution) -> Estimate:
     To that it adds the energy of an explicit extension of u_D - u_h.
     """
     mesh, degree = solution.mesh, solution.degree
-    misfit = (by_stream_functions if mesh.dimension == 2 else by_hybridisation)(solution)
+    equilibrate = by_stream_functions if mesh.dimension == 2 else by_hybridisation
+    misfit = equilibrate(solution)
     flux_norms = np.sqrt(mesh.volumes * mean_squares(misfit) / solution.kappa)
     on_facets = trace_factors(mesh) * solution.problem.neumann.oscillation(degree)
     oscillation = sum_by(mesh.boundary_cells, on_facets, len(mesh.cells)) / np.sqrt(solution.kappa)
@@ -32,20 +33,23 @@ def equilibrated(solution: Solution) -> Estimate:
     return with_dirichlet_term(solution, root_sum(squares), squares, misfit, extension, **parts)
 
 
+def _claims(degree: int) -> list[Claim]:
+    claims = [UpperBound(source=PAPER), Efficient(local=True, dimensions=[2], source=PAPER)]
+    if degree == 1:
+        # All four estimators are one function, so one of them is tested through the degrees.
+        claims.append(Robust("degree", dimensions=[2], source=PAPER))
+    return claims
+
+
 P1, P2, P3, P4 = (
     Estimator(
         equilibrated,
         name=f"p{degree}.ev",
         element=f"P{degree}",
-        claims=[
-            UpperBound(source=PAPER),
-            Efficient(local=True, dimensions=[2], source=PAPER),
-            # All four are one function, so one of them is followed through the degrees.
-            *([Robust("degree", dimensions=[2], source=PAPER)] if degree == 1 else []),
-        ],
+        claims=_claims(degree),
         handles=["neumann"],
-        dimensions=[2, 3] if degree <= 2 else [2],
+        dimensions=dimensions,
         source=PAPER,
     )
-    for degree in range(1, 5)
+    for degree, dimensions in [(1, [2, 3]), (2, [2, 3]), (3, [2]), (4, [2])]
 )

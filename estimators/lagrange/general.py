@@ -66,8 +66,11 @@ def residual(solution: Solution) -> Estimate:
 
 def proven(problem: Problem, bound: Majorant) -> Majorant:
     """The boundary term needs the largest β and b on a cell. Samples give those of affine ones."""
-    degrees = [problem.convection.degree] if problem.convection else []
-    degrees += [problem.reaction.field.degree] if problem.reaction else []
+    degrees = []
+    if problem.convection:
+        degrees.append(problem.convection.degree)
+    if problem.reaction:
+        degrees.append(problem.reaction.field.degree)
     if bound.extension_squares.any() and not set(degrees) <= {0, 1}:
         raise NotApplicable(
             "with Dirichlet data that the element does not hold, the convection and the reaction "
@@ -100,8 +103,8 @@ P1, P2 = (
         element=f"P{degree}",
         claims=[UpperBound(source=BOUND_SOURCE)],
         handles=FEATURES,
-        dimensions=[2, 3] if degree == 1 else [2],
+        dimensions=dimensions,
         source=BOUND_SOURCE,
     )
-    for degree in (1, 2)
+    for degree, dimensions in [(1, [2, 3]), (2, [2])]
 )

@@ -55,8 +55,8 @@ P1, P2, P3, P4 = (
         element=f"P{degree}",
         claims=[LowerBound(source=SOURCE)],
         handles=["neumann"],
-        dimensions=[2, 3] if degree <= 2 else [2],
+        dimensions=dimensions,
         source=SOURCE,
     )
-    for degree in range(1, 5)
+    for degree, dimensions in [(1, [2, 3]), (2, [2, 3]), (3, [2]), (4, [2])]
 )

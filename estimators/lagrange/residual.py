@@ -17,6 +17,7 @@ from ...solver.quadrature.modes import (
     padded,
 )
 from ...solver.spaces.element import Element
+from ..claims import Claim
 from ..contract import Estimate, Estimator
 from ..unknown_constants import Efficient, OptimalRate, Reliable, Robust
 
@@ -159,22 +160,29 @@ def residual(solution: Solution) -> Estimate:
     return Estimate(root_sum(squares), np.sqrt(squares), parts)
 
 
+def _claims(degree: int) -> list[Claim]:
+    # From degree 2 on, boundary layers on tetrahedra are too costly to resolve.
+    layer_dimensions = [2, 3] if degree == 1 else [2]
+    claims = [
+        Reliable(source=SOURCE),
+        Efficient(local=True, source=SOURCE),
+        Robust("contrast", assumes=["quasi-monotone"], source=SOURCE),
+        Robust("reaction", dimensions=layer_dimensions, source=SOURCE),
+    ]
+    if degree == 1:
+        claims.append(OptimalRate())
+    return claims
+
+
 P1, P2, P3, P4 = (
     Estimator(
         residual,
         name=f"p{degree}.residual",
         element=f"P{degree}",
-        claims=[
-            Reliable(source=SOURCE),
-            Efficient(local=True, source=SOURCE),
-            Robust("contrast", assumes=["quasi-monotone"], source=SOURCE),
-            # Layers on tetrahedra are dear to resolve from degree 2 on.
-            Robust("reaction", dimensions=[2, 3] if degree == 1 else [2], source=SOURCE),
-            *([OptimalRate()] if degree == 1 else []),
-        ],
+        claims=_claims(degree),
         handles=["neumann", "reaction"],
-        dimensions=[2, 3] if degree <= 2 else [2],
+        dimensions=dimensions,
         source=SOURCE,
     )
-    for degree in range(1, 5)
+    for degree, dimensions in [(1, [2, 3]), (2, [2, 3]), (3, [2]), (4, [2])]
 )

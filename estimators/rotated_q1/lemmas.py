@@ -118,7 +118,8 @@ def _lemma_6(case: Evidence) -> tuple[float, float]:
     )
     w = form.solve(load)[0]
     norm = root_sum(form.energies(w[space.dofs]) * (1 + errors))
-    return (float(load @ w / norm) if norm else 0.0), case.estimate.parts["nonconformity"]
+    lower_bound = float(load @ w / norm) if norm else 0.0
+    return lower_bound, case.estimate.parts["nonconformity"]
 
 
 LEMMAS = (

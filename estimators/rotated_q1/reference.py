@@ -67,11 +67,19 @@ def upper_squares(mesh: Mesh, sample: Sampler, degree: int) -> Array:
     ).upper
 
 
+def _flux_degree(distortion: float) -> int:
+    """The degree that resolves the flux along a side, which is rational on a distorted cell."""
+    if distortion < 1e-10:
+        return 1
+    if distortion < 0.4:
+        return 15
+    return 39
+
+
 def side_fluxes(solution: Solution, modes: int | None = None) -> Array:
     """(cells, 4, modes): κ ∂n u_h on each side, in edge modes. On a parallelogram it is linear."""
     mesh = solution.mesh
-    distortion = mesh.distortions.max()
-    degree = 1 if distortion < 1e-10 else 15 if distortion < 0.4 else 39
+    degree = _flux_degree(mesh.distortions.max())
     rule = edge_rule(2 * degree)
     to_modes = edge_modes_at(rule.points, degree)[:, :modes] * rule.weights[:, None]
     fluxes = np.empty((len(mesh.cells), 4, to_modes.shape[1]))

@@ -58,7 +58,7 @@ def _rounding(boundary: BoundaryData, values: Array) -> float:
 
 
 def _matching_order(mesh: Mesh, boundary: BoundaryData) -> int:
-    """Of the polynomials that hold the data on every facet."""
+    """The degree of the polynomials that hold the data on every facet."""
     has_hanging_faces = mesh.dimension == 3 and len(mesh.split_facets)
     for order in (1, *ORDERS):
         is_affordable = len(mesh.cells) * (order + 1) ** mesh.dimension <= MOST_NODES

@@ -54,7 +54,9 @@ class BoundaryData(ReadOnlyArrays, ABC):
         if rows.any() and not self.is_zero:
             chosen = mesh.boundary_facets[edges][rows]
             points = np.asarray(fractions)
-            normals = mesh.facet_normals_at(points[rows] if points.ndim == 3 else points, chosen)
+            if points.ndim == 3:
+                points = points[rows]
+            normals = mesh.facet_normals_at(points, chosen)
             with np.errstate(all="ignore"):
                 values[rows] = self._field.across(x[rows], mesh.facet_cells[chosen, 0], normals)
         if not np.isfinite(values).all():
@@ -84,7 +86,7 @@ class BoundaryData(ReadOnlyArrays, ABC):
 
     @property
     def polynomial_degree(self) -> int | None:
-        """That of the Dirichlet data, if its formula shows that it is a polynomial."""
+        """The degree of the Dirichlet data, if its formula shows that it is a polynomial."""
         return self._field.degree
 
     @property
@@ -128,7 +130,8 @@ class BoundaryData(ReadOnlyArrays, ABC):
     def _measure_noise(self, points: Array) -> float:
         """Rounding acts on u_D itself, and through the coordinates on its gradient."""
         mesh, cells = self._mesh, self._mesh.boundary_cells
-        rule = cell_rule(20 if len(cells) < 16 and mesh.dimension == 2 else 6, mesh.shape)
+        degree = 20 if len(cells) < 16 and mesh.dimension == 2 else 6
+        rule = cell_rule(degree, mesh.shape)
         inside = self._field(mesh.locate(rule.points, cells), cells)
         values = np.hstack([np.where(np.isfinite(inside), inside, 0), self.values(points)])
         reach = np.abs(mesh.corners[cells]).max(axis=(1, 2))

@@ -40,9 +40,8 @@ class VaryingCoefficient(ReadOnlyArrays):
             self._prove_sign()
 
         def moments(cells: Array, points: Array) -> Array:
-            return (self.sample(cells, points) * mesh.relative_determinants(points, cells))[
-                ..., None
-            ]
+            values = self.sample(cells, points) * mesh.relative_determinants(points, cells)
+            return values[..., None]
 
         degree = None if field.degree is None else field.degree + mesh.shape.map_degree
         importance = 1 / (mesh.volumes * np.where(self.largest > 0, self.largest, 1) ** 2)
@@ -66,8 +65,10 @@ class VaryingCoefficient(ReadOnlyArrays):
         wrong = ~np.isfinite(values)
         if self._sign is Sign.NOT_NEGATIVE and (values < 0).any() and self._prove_sign():
             values = np.maximum(values, 0)  # they are rounding
-        if self._sign is not Sign.ANY:
-            wrong |= values <= 0 if self._sign is Sign.POSITIVE else values < 0
+        if self._sign is Sign.POSITIVE:
+            wrong |= values <= 0
+        elif self._sign is not Sign.ANY:
+            wrong |= values < 0
         if wrong.any():
             place = shown_point(x[wrong][0])
             raise InputError(
@@ -82,14 +83,17 @@ class VaryingCoefficient(ReadOnlyArrays):
 
 def checked_tensor(mesh: Mesh, given: object) -> Array:
     """(cells, d, d), from one symmetric positive definite matrix or from one for each cell."""
-    tensor, count, d = finite_numbers(given, "kappa_tensor"), len(mesh.cells), mesh.dimension
+    tensor = finite_numbers(given, "kappa_tensor")
+    count, d = len(mesh.cells), mesh.dimension
     if tensor.shape not in ((d, d), (count, d, d)):
         raise InputError(
             f"kappa_tensor must be a {d} by {d} matrix, or one such for each of the {count} cells"
         )
     each = tensor.reshape(-1, d, d)
-    noise, transposed = NEGLIGIBLE * np.abs(each).max(axis=(1, 2)), each.swapaxes(1, 2)
-    skew, least = np.abs(each - transposed).max(axis=(1, 2)), np.linalg.eigvalsh(each)[:, 0]
+    noise = NEGLIGIBLE * np.abs(each).max(axis=(1, 2))
+    transposed = each.swapaxes(1, 2)
+    skew = np.abs(each - transposed).max(axis=(1, 2))
+    least = np.linalg.eigvalsh(each)[:, 0]
     for cell in np.flatnonzero((skew > noise) | (least <= noise))[:1]:
         name = f"kappa_tensor of cell {cell}" if len(each) > 1 else "kappa_tensor"
         if skew[cell] > noise[cell]:

@@ -50,9 +50,10 @@ class Component(SealedField):
 
 def sealed_components(fields: Sequence[Field]) -> list[Field]:
     vector = _Vector()
-    return [
-        Component(each, vector)
-        if each.degree is None and each.mesh.shape.is_affine
-        else SealedField(each)
-        for each in fields
-    ]
+
+    def sealed(field: Field) -> Field:
+        if field.degree is None and field.mesh.shape.is_affine:
+            return Component(field, vector)
+        return SealedField(field)
+
+    return [sealed(each) for each in fields]

@@ -46,8 +46,11 @@ class Convection(ReadOnlyArrays):
         self.components = tuple(as_field(mesh, each, "convection") for each in velocity)
         if divergence is None and not all(isinstance(c, CellwiseConstant) for c in self.components):
             raise InputError("a convection that varies needs its divergence, for the energy norm")
-        self.divergence = as_field(mesh, 0.0 if divergence is None else divergence, "divergence")
-        self.degree, self._mesh, self._effort = common_degree(self.components), mesh, effort
+        if divergence is None:
+            divergence = 0.0
+        self.divergence = as_field(mesh, divergence, "divergence")
+        self.degree = common_degree(self.components)
+        self._mesh, self._effort = mesh, effort
         points = np.vstack([np.eye(mesh.shape.corners), cell_rule(8, mesh.shape).points])
         self.largest = np.linalg.norm(self(mesh.locate(points)), axis=2).max(axis=1)
         """(cells,): the speed |β|, at the corners and at many points inside."""
@@ -73,11 +76,13 @@ class Convection(ReadOnlyArrays):
             raise InputError(f"{name} {verb} across {facet}, at {shown_point(doubt.point)}")
 
     def _formulas(self) -> list["Symbolic"]:
-        """Of the components. There are none if the corners tell all, or for a Python function."""
+        """The formulas of the components, or none if β is affine or a Python function."""
         if is_affine(self.degree):
             return []
         formulas = [formula for each in self.components if (formula := each.symbolic())]
-        return formulas if len(formulas) == len(self.components) else []
+        if len(formulas) != len(self.components):
+            return []
+        return formulas
 
     def _normal_part(self, vector: list["Symbolic"], facets: Array) -> "Symbolic":
         normals = self._mesh.facet_normals[facets].T

@@ -33,7 +33,8 @@ class Field(ReadOnlyArrays, ABC):
         """Values (cells, ...) at points (cells, ..., d). ``cells`` names each row's cell."""
         x = np.asarray(x, dtype=float)
         rows = np.arange(len(self.mesh.cells))
-        rows = rows if cells is None else rows[np.asarray(cells)]
+        if cells is not None:
+            rows = rows[np.asarray(cells)]
         if x.ndim < 2 or len(x) != len(rows) or x.shape[-1] != self.mesh.dimension:
             expected = f"({len(rows)}, q, {self.mesh.dimension})"
             raise ValueError(f"x must have the shape {expected}, a row a cell, not {x.shape}")
@@ -205,7 +206,9 @@ class HasDegree(Protocol):
 def common_degree(fields: Iterable[HasDegree]) -> int | None:
     """The highest degree, if all are polynomials."""
     degrees = [field.degree for field in fields]
-    return None if None in degrees else max((degree or 0 for degree in degrees), default=0)
+    if None in degrees:
+        return None
+    return max((degree or 0 for degree in degrees), default=0)
 
 
 def cell_values(mesh: Mesh, values: object, name: str) -> Array:

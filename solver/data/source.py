@@ -145,7 +145,9 @@ class Source:
         squares = squared_norms(
             "f", self._mesh, sample, highest, self._importance, proven or power > 1, **options
         )
-        return np.sqrt(squares.upper if power == 1 else squares.values)
+        if power == 1:
+            return np.sqrt(squares.upper)
+        return np.sqrt(squares.values)
 
     @cached_array
     def means(self) -> Array:

@@ -83,7 +83,8 @@ class Trace(BoundaryData):
             return np.zeros((self._count, degree + 1)), np.zeros(self._count)
         if slopes:
             self.require_smooth()
-        return self._projected(self.samples.slopes if slopes else self.samples.values, degree)
+            return self._projected(self.samples.slopes, degree)
+        return self._projected(self.samples.values, degree)
 
     def projection(self, degree: int) -> Array:
         return self._expanded(degree, slopes=False)[0]

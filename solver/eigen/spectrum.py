@@ -40,8 +40,10 @@ class Pencil:
         # Also in space: a hundred solves repay a factorisation.
         constraints, fixed, stiffness = space.constraints, self.form.fixed, self.form.stiffness
         self.form.factors = ConstrainedFactorisation(constraints, stiffness, space.dofs, fixed)
-        extension = constraints.extension if constraints else None
-        fixed = fixed | constraints.bound if constraints else fixed
+        extension = None
+        if constraints:
+            extension = constraints.extension
+            fixed = fixed | constraints.bound
         self._free = np.flatnonzero(~fixed)
         self._stiffness, self._mass = (
             free_matrix(each, space.dofs, fixed, extension)
@@ -66,7 +68,8 @@ class Pencil:
         for spare in SPARE_PAIRS:
             wanted = min(count + spare, self.size)
             is_dense = self.size <= max(DENSE_UNKNOWNS, 4 * wanted)
-            values, vectors = self._improved((self._dense if is_dense else self._lanczos)(wanted))
+            eigensolver = self._dense if is_dense else self._lanczos
+            values, vectors = self._improved(eigensolver(wanted))
             if wanted == self.size:
                 return Eigenpairs(values, vectors)
             gaps = (np.diff(values) / values[1:])[count - 1 :]
@@ -81,7 +84,7 @@ class Pencil:
         return negative_eigenvalues(csc_matrix(self._stiffness - shift * self._mass))
 
     def _dense(self, count: int) -> Array:
-        """For 1/λ, since a solver finds the largest eigenvalues to the most digits."""
+        """Solve for 1/λ, since a solver finds the largest eigenvalues to the most digits."""
         mass, stiffness = self._mass.toarray(), self._stiffness.toarray()
         try:
             # All of them, since LAPACK's search for a few may fail on a large cluster.

@@ -47,7 +47,8 @@ def _without_angle(wave: sympy.sin | sympy.cos) -> Expr:
     cos, sin = x, y
     for _ in range(int(turns) - 1):
         cos, sin = cos * x - sin * y, sin * x + cos * y
-    return (sin if isinstance(wave, sympy.sin) else cos) / sympy.sqrt(x**2 + y**2) ** turns
+    numerator = sin if isinstance(wave, sympy.sin) else cos
+    return numerator / sympy.sqrt(x**2 + y**2) ** turns
 
 
 class _Quotients:

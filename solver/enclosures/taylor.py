@@ -64,11 +64,12 @@ def _blossom(dimension: int, corners: tuple[int, ...], monomial: tuple[int, ...]
     """A Bernstein coefficient: the mean of the products, as the factors take these corners."""
     if not monomial:
         return 1.0
-    return sum(
-        (1 if corner == monomial[0] + 1 else -1 / dimension)
-        * _blossom(dimension, corners[:place] + corners[place + 1 :], monomial[1:])
-        for place, corner in enumerate(corners)
-    ) / len(corners)
+    products = []
+    for place, corner in enumerate(corners):
+        coordinate = 1 if corner == monomial[0] + 1 else -1 / dimension
+        others = corners[:place] + corners[place + 1 :]
+        products.append(coordinate * _blossom(dimension, others, monomial[1:]))
+    return sum(products) / len(corners)
 
 
 @cache

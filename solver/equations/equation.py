@@ -30,10 +30,12 @@ class EquationError(InputError):
 class Coefficient:
     """A coefficient of an equation. It is constant on each cell, and lies in [low, high].
 
-    It is one number, a list of ``count`` numbers, or a ``vector`` in space. Its unit is that of
-    flux/gradient to the power ``stiffness``, times a length to the power ``length``. So a reaction
-    has ``length=-2``, and a pure number has ``stiffness=0``. If values are listed as ``drawn``,
-    random cases take only those, and standard cases the first.
+    Its value is one number, a list of ``count`` numbers, or with ``vector=True`` a vector in space.
+
+    Its unit is (flux/gradient) to the power ``stiffness``, times a length to the power ``length``.
+    So a reaction coefficient has ``length=-2``, and a dimensionless one has ``stiffness=0``.
+
+    If ``drawn`` lists values, random cases use only those, and the standard cases use the first.
 
     Example:
         >>> reaction = Coefficient(low=0, length=-2)
@@ -56,21 +58,27 @@ class Coefficient:
             raise EquationError("a coefficient is a vector or has a count, not both")
 
     def shape(self, dimension: int) -> tuple[int, ...]:
-        return (dimension,) if self.vector else (self.count,) if self.count else ()
+        if self.vector:
+            return (dimension,)
+        if self.count:
+            return (self.count,)
+        return ()
 
     def admits(self, values: Array) -> bool:
         return bool(((self.low <= values) & (values <= self.high)).all())
 
 
 class Equation:
-    """-div flux(u, ∇u) + lower_order(u, ∇u) = f. Subclass it to define an equation.
+    """The equation -div flux(u, ∇u) + lower_order(u, ∇u) = f. Subclass it to define your own.
 
     Give it a ``name`` and a ``flux``. The functions must be linear in u, and use only + - * and /,
     since they are called on symbols. ``c`` maps the names in ``coefficients`` to their values.
-    A scalar u has a gradient (d,). A ``vector`` u is (d,), and row i of its gradient is ∇u_i.
+    The gradient of a scalar u has the shape (d,). With ``vector = True``, u has the shape (d,), and
+    row i of its gradient is ∇u_i.
 
     With ``linear = False``, u is a scalar, and the flux may be any monotone function. ``laws`` then
-    names the coefficients that are functions of one number t, with the expressions to be drawn.
+    maps each coefficient that is a function of one number t to the expressions that random cases
+    choose from.
 
     Example:
         >>> class Conduction(Equation):
@@ -98,15 +106,15 @@ class Equation:
     """What its ``Data`` may hold, beside u and the Dirichlet data."""
 
     def flux(self, u: Array, grad_u: Array, c: Coefficients) -> Array:
-        """It has the shape of ``grad_u``."""
+        """The flux, with the shape of ``grad_u``."""
         raise EquationError(f"the equation {self.name} must define flux(self, u, grad_u, c)")
 
     def lower_order(self, u: Array, grad_u: Array, c: Coefficients) -> Array:
-        """It has the shape of ``u``."""
+        """The terms outside the divergence, with the shape of ``u``."""
         return 0 * u
 
     def energy(self, u: Array, grad_u: Array, c: Coefficients) -> Array:
-        """Its integral is the squared norm of the error. By default, that of the weak form."""
+        """The integrand of the squared energy norm. By default it comes from the weak form."""
         lower_order = np.sum(self.lower_order(u, grad_u, c) * u)
         return np.sum(self.flux(u, grad_u, c) * grad_u) + lower_order
 

@@ -46,7 +46,9 @@ class Law(NamedTuple):
 
     def __str__(self) -> str:
         text = str(self.expression).replace("**", "^")
-        return text if self.factor == 1 else f"{self.factor!r}*({text})"
+        if self.factor == 1:
+            return text
+        return f"{self.factor!r}*({text})"
 
 
 LawLike = Law | float | Callable[["sympy.Expr"], "sympy.Expr | float"]
@@ -61,7 +63,8 @@ def checked_law(name: str, given: LawLike) -> Law:
     if isinstance(given, str):
         raise InputError(f"{name} must be a function such as lambda t: 1 + 1/(1 + t), not text")
     try:
-        expression = sympy.sympify(given(variable()) if callable(given) else given, strict=True)
+        formula = given(variable()) if callable(given) else given
+        expression = sympy.sympify(formula, strict=True)
         factor, expression = expression.as_content_primitive()
     except Exception as error:
         raise InputError(

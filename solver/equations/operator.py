@@ -74,7 +74,8 @@ def formulas(equation: Equation, dimension: int) -> Formulas:
     import sympy
 
     require_linear(equation)
-    jet = symbol_array("u", (dimension if equation.vector else 1, 1 + dimension))
+    components = dimension if equation.vector else 1
+    jet = symbol_array("u", (components, 1 + dimension))
     named = {
         name: symbol_array(name, c.shape(dimension)) for name, c in equation.coefficients.items()
     }
@@ -82,8 +83,10 @@ def formulas(equation: Equation, dimension: int) -> Formulas:
     call = partial(called, equation, u, grad_u, {name: c[()] for name, c in named.items()})
     parts = call("lower_order", grad_u.shape[:-1]), call("flux", grad_u.shape)
     image = sympy.Matrix(np.hstack([part.reshape(len(jet), -1) for part in parts]).ravel())
-    density, entries = sympy.sympify(call("energy", ()).item()), sympy.Matrix(jet.ravel())
-    form, energy = image.jacobian(entries), sympy.hessian(density, entries) / 2
+    density = sympy.sympify(call("energy", ()).item())
+    entries = sympy.Matrix(jet.ravel())
+    form = image.jacobian(entries)
+    energy = sympy.hessian(density, entries) / 2
     if form.has(*entries) or any((image - form * entries).expand()):
         raise EquationError(
             f"the equation {equation.name} is not linear in u; if that is meant, "
@@ -143,7 +146,8 @@ class Operator(ReadOnlyArrays):
 
     def __init__(self, equation: Equation, mesh: Mesh, coefficients: Coefficients) -> None:
         d = mesh.dimension
-        self._jet = d if equation.vector else 1, 1 + d
+        components = d if equation.vector else 1
+        self._jet = components, 1 + d
         distinct, self.material = materials(mesh, coefficients)
         with np.errstate(all="ignore"):
             entries = _compiled(equation, d)(*distinct.T)
@@ -231,11 +235,13 @@ class Operator(ReadOnlyArrays):
 
     @property
     def lowest_derivative(self) -> int:
-        """Of u in the strong form."""
+        """The order of the lowest derivative of u in the strong form."""
         form = self._form.reshape(-1, *self._jet, *self._jet)
         if form[:, :, 0, :, 0].any():
             return 0
-        return 1 if form[:, :, 0].any() or form[..., 0].any() else 2
+        if form[:, :, 0].any() or form[..., 0].any():
+            return 1
+        return 2
 
     @property
     def flux_holds_values(self) -> bool:

@@ -64,4 +64,6 @@ def _moduli(diffusivity: "sympy.Expr") -> Interval:
             f"the diffusivity mu could not be proved strongly monotone: {formula} may reach zero"
         )
     largest = least_value(-slope, size)
-    return Interval(least.bound, math.inf if largest.is_falling else -largest.bound)
+    if largest.is_falling:
+        return Interval(least.bound, math.inf)
+    return Interval(least.bound, -largest.bound)

@@ -27,7 +27,7 @@ class Rule(NamedTuple):
 
 @cache
 def edge_rule(degree: int) -> Rule:
-    """Gauss-Legendre on (0, 1), exact for polynomials of this degree.
+    """The Gauss-Legendre rule on (0, 1) that is exact for polynomials of this degree.
 
     Returns:
         A rule with ``points`` (q,), and ``weights`` (q,) that sum to one.
@@ -105,7 +105,7 @@ class Cell(ABC):
     children: Array
     """(ways, children, corners): how uniform refinement may cut it, in ``local_nodes``."""
     map_degree: int
-    """Of det DF in each variable, where F maps the reference cell onto a cell of the mesh."""
+    """The degree of det DF in each variable, where F maps the reference cell onto a cell."""
 
     def __init__(self) -> None:
         self.corners, self.dimension = self.vertices.shape
@@ -141,15 +141,16 @@ class Cell(ABC):
         return f"{self.family}{order}"
 
     def pulled_degree(self, degree: int) -> int:
-        """That of the modes which hold every polynomial of this degree in x, y and z."""
+        """The degree of the modes that span every polynomial of this degree in x, y and z."""
         return degree
 
     def slope_degree(self, degree: int) -> int:
-        """That of the derivatives of its modes of this degree."""
+        """The degree of the derivatives of the modes of this degree."""
         return degree - 1
 
     def counted(self, count: int) -> str:
-        return f"{count} {self.name if count == 1 else self.plural}"
+        noun = self.name if count == 1 else self.plural
+        return f"{count} {noun}"
 
     @cached_array
     def local_nodes(self) -> Array:
@@ -273,7 +274,9 @@ class Simplex(Cell):
         return comb(degree + self.dimension, self.dimension)
 
     def modes_at(self, points: Array, degree: int) -> Array:
-        return points @ self._linear_modes if degree == 1 else self._tabulated(points, degree)
+        if degree == 1:
+            return points @ self._linear_modes
+        return self._tabulated(points, degree)
 
     @cached_array
     def _linear_modes(self) -> Array:

@@ -25,7 +25,9 @@ def _entities(mesh: Mesh) -> list[tuple[Array, Array, Array, Array]]:
         mesh.cells,
         np.full(count, -1),
     )
-    return [edges, cells] if mesh.dimension == 2 else [edges, faces, cells]
+    if mesh.dimension == 2:
+        return [edges, cells]
+    return [edges, faces, cells]
 
 
 def _cut(mesh: Mesh, children: Array, present: Array) -> Children:

@@ -64,7 +64,8 @@ def extruded(base: Mesh, heights: Array, ranks: Array | None = None) -> tuple[Me
     Every upright face is cut upward from its node of lower rank, so that neighbours agree.
     """
     count = len(base.points)
-    ranks = np.arange(count) if ranks is None else ranks
+    if ranks is None:
+        ranks = np.arange(count)
     a, b, c = np.take_along_axis(base.cells, np.argsort(ranks[base.cells]), axis=1).T
     prisms = np.array(
         [[a, b, c, c + count], [a, b, b + count, c + count], [a, a + count, b + count, c + count]]

@@ -194,15 +194,17 @@ class Hexahedron(TensorCell):
 
     def pole_distances(self, mesh: Mapped) -> Array:
         """An estimate, from the roots of det DF on 25 lines along each axis."""
-        values, rates = self.determinants_on_grid(mesh.corners, 5), []
+        values = self.determinants_on_grid(mesh.corners, 5)
+        rates = []
         for axis in 1, 2, 3:
             start, middle, end = np.moveaxis(values, axis, 0)[::2]
-            linear, quadratic = (end - start) / (2 * middle), (end + start) / (2 * middle) - 1
+            linear = (end - start) / (2 * middle)
+            quadratic = (end + start) / (2 * middle) - 1
             quadratic = np.where(np.abs(quadratic) < 1e-13, 0, quadratic)
             root = np.sqrt(linear**2 - 4 * quadratic + 0j)
             for reciprocal in (-linear - root) / 2, (-linear + root) / 2:
                 poles = 1 / np.where(np.abs(reciprocal) < 1e-13, 1e-100, reciprocal)
-                rates.append(np.arccosh(poles).real.min(axis=(1, 2)))
+                rates.append(np.real(np.arccosh(poles)).min(axis=(1, 2)))
         return np.maximum(np.min(rates, axis=0), 1e-6)
 
     # Sizes

@@ -6,11 +6,13 @@ from ..arrays import Array
 
 
 def mark_bulk(indicators: Array, theta: float = 0.5) -> Array:
-    """Dörfler: the fewest cells with Σ η_T² >= θ Σ_all η_T² (Carstensen and Merdon, 2.4).
+    """Mark the fewest cells with Σ η_T² >= θ Σ_all η_T² (Carstensen and Merdon, 2.4).
+
+    This is Dörfler's bulk criterion.
 
     Parameters:
-        indicators: (cells,), not squared.
-        theta: θ.
+        indicators: The indicator η_T of each cell, not squared.
+        theta: The parameter θ.
 
     Returns:
         The marked cells, for ``refine``.
@@ -28,11 +30,11 @@ def mark_bulk(indicators: Array, theta: float = 0.5) -> Array:
 
 
 def mark_maximum(indicators: Array, theta: float = 0.5) -> Array:
-    """The cells with η_T >= θ max η (Carstensen, Bartels and Klose, (7.1)).
+    """Mark the cells with η_T >= θ max η (Carstensen, Bartels and Klose, (7.1)).
 
     Parameters:
-        indicators: (cells,), not squared.
-        theta: θ.
+        indicators: The indicator η_T of each cell, not squared.
+        theta: The parameter θ.
 
     Returns:
         The marked cells, for ``refine``.
@@ -46,12 +48,12 @@ def mark_maximum(indicators: Array, theta: float = 0.5) -> Array:
 
 
 def mark_by_area(indicators: Array, volumes: Array, theta: float = 0.95) -> Array:
-    """The cells with η_T² vol(Ω) >= θ vol(T) Σ η² (Hoppe and Wohlmuth, Section 5).
+    """Mark the cells with η_T² vol(Ω) >= θ vol(T) Σ η² (Hoppe and Wohlmuth, Section 5).
 
     Parameters:
-        indicators: (cells,), not squared.
-        volumes: (cells,).
-        theta: θ.
+        indicators: The indicator η_T of each cell, not squared.
+        volumes: The volume of each cell, as ``mesh.volumes``.
+        theta: The parameter θ.
 
     Returns:
         The marked cells, for ``refine``.
@@ -66,11 +68,11 @@ def mark_by_area(indicators: Array, volumes: Array, theta: float = 0.95) -> Arra
 
 
 def mark_mean(indicators: Array, theta: float = 1.0) -> Array:
-    """The cells with η_T at least θ times the mean (Achchab et al., Algorithm 1).
+    """Mark the cells with η_T at least θ times the mean (Achchab et al., Algorithm 1).
 
     Parameters:
-        indicators: (cells,), not squared.
-        theta: θ.
+        indicators: The indicator η_T of each cell, not squared.
+        theta: The parameter θ.
 
     Returns:
         The marked cells, for ``refine``.

@@ -14,19 +14,20 @@ State = tuple[Array, Array, dict[str, Array], dict[str, Array]]
 
 
 class Mesh(Geometry):
-    """``points`` (nodes, d) and ``cells`` (cells, vertices). Cells get a positive orientation.
+    """A mesh of triangles, quadrilaterals, tetrahedra or hexahedra.
 
-    It is conforming, but that an edge or a face of a quadrilateral or a hexahedron may have a
-    hanging node at its middle. A hexahedron lists its nodes in VTK's order.
-    Nodes may coincide: that is how a slit is described. ``validate=False`` is for meshes that are
-    sound and oriented by construction. All arrays are read-only.
-
-    ``regions`` names sets of cells, and ``boundaries`` sets of boundary facets, by their nodes.
-    Refinement carries both along.
+    The mesh must be conforming, except that an edge or a face of a quadrilateral or a hexahedron
+    may have a hanging node at its middle. Nodes may coincide, which is how a slit is described.
+    The cells are given a positive orientation, and all arrays are read-only.
 
     Parameters:
-        points: (nodes, d).
-        cells: (cells, vertices), as node numbers from 0.
+        points: The coordinates of the nodes, of the shape (nodes, d).
+        cells: The nodes of each cell, numbered from 0, of the shape (cells, vertices). A hexahedron
+            lists its nodes in VTK's order.
+        regions: Named sets of cells. A refined mesh inherits them.
+        boundaries: Named sets of boundary facets, each facet given by its nodes. A refined mesh
+            inherits these too.
+        validate: Pass False only for a mesh that is valid and oriented by construction.
 
     Example:
         >>> Mesh([[0, 0], [2, 0], [0, 1]], [[0, 1, 2]]).volumes

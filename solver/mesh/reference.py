@@ -22,7 +22,9 @@ SIDE_START, SIDE_END = TRIANGLE.sides.T
 
 def facet_weights(points: Array, shape: Cell) -> Array:
     """(..., corners of a facet): their weights at these points of it."""
-    return np.stack([1 - points, points], axis=-1) if shape.dimension == 2 else points
+    if shape.dimension != 2:
+        return points
+    return np.stack([1 - points, points], axis=-1)
 
 
 def facet_corners(shape: Cell) -> Array:
@@ -32,7 +34,9 @@ def facet_corners(shape: Cell) -> Array:
 
 def facet_points(weights: Array) -> Array:
     """The inverse of ``facet_weights``."""
-    return weights[..., 1] if weights.shape[-1] == 2 else weights
+    if weights.shape[-1] == 2:
+        return weights[..., 1]
+    return weights
 
 
 def on_sides(points: Array, shape: Cell = TRIANGLE) -> Array:

@@ -46,11 +46,11 @@ def refine(mesh: Mesh, marked: ArrayLike | None = None) -> Refinement:
     and by default each becomes eight.
 
     Parameters:
-        mesh: It stays as it is.
+        mesh: The mesh to refine. It is not modified.
         marked: Indices of cells, or a mask. By default all are cut.
 
     Returns:
-        The new ``mesh``, and for each of its cells the old one, as ``parents``.
+        The new ``mesh``, and ``parents``, which gives the old cell that holds each new cell.
 
     Example:
         >>> len(refine(mesh).mesh.cells)
@@ -127,12 +127,16 @@ def with_centres(mesh: Mesh, marked: Array) -> Refinement:
 
 def into_simplices(mesh: Mesh) -> Refinement:
     """A conforming mesh. Hexahedra with twisted faces are filled only nearly."""
-    return unrefined(mesh) if mesh.shape.is_affine else _named(mesh, simplices_of(mesh))
+    if mesh.shape.is_affine:
+        return unrefined(mesh)
+    return _named(mesh, simplices_of(mesh))
 
 
 def for_references(mesh: Mesh) -> Refinement:
     """The mesh of reference solutions: of simplices, if those can always fill such cells."""
-    return into_simplices(mesh) if mesh.shape.has_flat_facets else unrefined(mesh)
+    if mesh.shape.has_flat_facets:
+        return into_simplices(mesh)
+    return unrefined(mesh)
 
 
 def in_parents(coarse: Mesh, fine: Mesh, points: Array, cells: Array, parents: Array) -> Array:
@@ -191,7 +195,9 @@ def _marked_cells(marked: ArrayLike | None, count: int) -> Array:
     if marked is None:
         return cells
     try:
-        return cells[np.asarray(marked)] if np.size(marked) else cells[:0]
+        if np.size(marked):
+            return cells[np.asarray(marked)]
+        return cells[:0]
     except IndexError:
         raise InputError(f"marked must be cell numbers or a mask, for {count} cells") from None
 

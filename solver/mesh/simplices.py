@@ -20,7 +20,7 @@ TRIANGLES = np.array(
 def _triangles(points: Array, quadrilaterals: Array, middles: Array) -> Children:
     """Each is cut along a diagonal, or if a side has one of the ``middles``, from its centre."""
     split = middles >= 0
-    fanned = split.any(axis=1)
+    fanned = np.count_nonzero(split, axis=1) > 0
     centres = len(points) + np.cumsum(fanned) - 1
     nodes = np.column_stack([quadrilaterals, middles, centres])
     present = np.column_stack([~fanned, ~fanned, fanned[:, None] & ~split, split, split])

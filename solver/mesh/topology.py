@@ -266,7 +266,9 @@ class Topology:
 
     @cached_property
     def _edge_numbering(self) -> tuple[Array, Array]:
-        return self._facet_numbering if self.dimension == 2 else self._numbering(self.shape.edges)
+        if self.dimension == 2:
+            return self._facet_numbering
+        return self._numbering(self.shape.edges)
 
     @cached_array
     def cell_edges(self) -> Array:
@@ -296,7 +298,9 @@ class Topology:
     def boundary_edges(self) -> Array:
         """Indices into ``edges``."""
         facets = self.boundary_facets
-        return facets if self.dimension == 2 else np.unique(self.edges_of(facets))
+        if self.dimension == 2:
+            return facets
+        return np.unique(self.edges_of(facets))
 
     @cached_array
     def interior_edges(self) -> Array:

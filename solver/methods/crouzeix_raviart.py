@@ -28,7 +28,9 @@ class CrouzeixRaviart(Method):
     dimensions = (2,)
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        return ("CR",) if equation.name == StokesProblem.equation else ()
+        if equation.name != StokesProblem.equation:
+            return ()
+        return ("CR",)
 
     def unknowns(self, problem: AnyProblem, element: str) -> int:
         mesh = problem.mesh

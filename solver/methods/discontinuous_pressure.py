@@ -117,7 +117,7 @@ class ReferenceSystem:
     def _iterate(
         self, problem: StokesProblem, correct: Corrector, steps: int
     ) -> tuple[ReferenceFlow, bool]:
-        """And whether it has converged."""
+        """The result of the iteration, and whether it has converged."""
         space, form, parts = self._space, self._form, problem.components
         loads = np.column_stack([space.assemble(each.local_load(space)) for each in parts])
         velocity = np.column_stack([boundary_values(space, each.boundary) for each in parts])

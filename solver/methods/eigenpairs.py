@@ -24,7 +24,9 @@ class RayleighRitz(Lagrange):
     solution_type = EigenSolution
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        return (*CONFORMING, FACET_MEANS) if equation is EigenProblem.pde else ()
+        if equation is not EigenProblem.pde:
+            return ()
+        return (*CONFORMING, FACET_MEANS)
 
     def solver(self, problem: AnyProblem, element: str, once: bool) -> Solver:
         space = Space(problem.mesh, element)

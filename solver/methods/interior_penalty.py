@@ -85,9 +85,8 @@ class FacetTerms(ReadOnlyArrays):
         unit = self.kappas / mesh.facet_diameters
         self.stable_penalty = float((self.stable / unit)[self.active].max(initial=0))
         """One σ that is as large on every facet."""
-        self.penalties = self.active * (
-            self.stable if problem.penalty is None else problem.penalty * unit
-        )
+        penalties = self.stable if problem.penalty is None else problem.penalty * unit
+        self.penalties = self.active * penalties
 
     def _on_simplices(self, conormals: Array) -> tuple[Array, Array]:
         """(facets, 2, modes, size): the basis of each cell, and its slopes along the conormals."""
@@ -258,7 +257,9 @@ class InteriorPenalty(Method):
     solution_type = PenaltySolution
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        return DISCONTINUOUS if equation is Problem.pde else ()
+        if equation is not Problem.pde:
+            return ()
+        return DISCONTINUOUS
 
     def unknowns(self, problem: AnyProblem, element: str) -> int:
         return Space(problem.mesh, element).size

@@ -17,7 +17,9 @@ class Lagrange(Method):
         if equation.incompressible or not equation.linear:
             return ()
         # A broken space may lack Korn's inequality.
-        return tuple(GALERKIN_ELEMENTS) if equation is Problem.pde else CONFORMING
+        if equation is not Problem.pde:
+            return CONFORMING
+        return tuple(GALERKIN_ELEMENTS)
 
     def unknowns(self, problem: AnyProblem, element: str) -> int:
         space = Space(problem.mesh, element)

@@ -21,7 +21,7 @@ class Method(ABC):
     lacks = frozenset[str]()
     """The features of its equation for which it is not defined."""
     most_unknowns = 600_000
-    """Of a system in the plane that it solves in seconds, within a worker's usual memory."""
+    """The size of a 2D system that it solves in seconds, within a worker's usual memory."""
 
     dimensions: tuple[int, ...] = (2, 3)
     solution_type = Solution

@@ -72,7 +72,9 @@ class Mixed(Method):
     solution_type = MixedSolution
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        return (MIXED,) if equation is Problem.pde else ()
+        if equation is not Problem.pde:
+            return ()
+        return (MIXED,)
 
     def unknowns(self, problem: AnyProblem, element: str) -> int:
         return _count(problem)

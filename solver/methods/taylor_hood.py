@@ -38,7 +38,9 @@ class TaylorHood(Method):
     most_unknowns = 80_000
 
     def elements(self, equation: Equation) -> tuple[str, ...]:
-        return (TAYLOR_HOOD,) if equation.name == StokesProblem.equation else ()
+        if equation.name != StokesProblem.equation:
+            return ()
+        return (TAYLOR_HOOD,)
 
     def unknowns(self, problem: AnyProblem, element: str) -> int:
         mesh, space = problem.mesh, Space(problem.mesh, element)
@@ -116,7 +118,8 @@ class _System:
         return leaks - means[own.pieces] * own.masses
 
     def _norm(self, velocity: Array) -> float:
-        return root_sum(sum(self._form.energies(each[self._space.dofs]) for each in velocity.T))
+        first, *others = (self._form.energies(each[self._space.dofs]) for each in velocity.T)
+        return root_sum(sum(others, first))
 
     def solve(self, problem: AnyProblem) -> StokesSolution:
         if not isinstance(problem, StokesProblem):

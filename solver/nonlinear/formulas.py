@@ -71,7 +71,7 @@ class Formulas:
         return self._compiled(self._natural)
 
     def degrees(self, numbers: Array) -> tuple[int | None, int | None]:
-        """Of the ``image`` and of ``natural`` in the jet, where they are polynomials."""
+        """The degrees of ``image`` and of ``natural`` in the jet, where they are polynomials."""
         import sympy
 
         given = dict(zip(self._numbers, numbers.tolist(), strict=True))

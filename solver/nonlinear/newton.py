@@ -54,12 +54,16 @@ class Newton:
         self.start = boundary_values(space, data.boundary) * self._fixed
 
     def solution(self) -> tuple[Array, float]:
-        """Its coefficients, and an estimate of its distance from the discrete solution.
+        """The last iterate's coefficients, and an estimate of its algebraic error.
 
-        Where the rule is not exact, finer ones follow until the solution stays, or they get dear.
+        If the quadrature is not exact, it is refined until the solution settles or the rule has
+        too many points.
         """
-        form, last, moved = self._form, _converged(self.iterates()), 0.0
-        for extra in () if form.is_exact else form.extra + FINER_RULES:
+        form = self._form
+        last = _converged(self.iterates())
+        moved = 0.0
+        finer_rules = () if form.is_exact else form.extra + FINER_RULES
+        for extra in finer_rules:
             form = WeakForm(form.operator, self._space, int(extra))
             jets = form.jets(last.values)
             start, last = last.values, _converged(self._steps(form, last.values))
@@ -118,7 +122,7 @@ class Newton:
         share = FLOOR if form.operator.is_bounded else UNBOUNDED_FLOOR
         floors = np.maximum(floors, share * (slopes_of(jets).max() or 1))
         if form.operator.is_bounded:
-            floors = np.maximum(floors, STEP_FLOOR * _slopes_to_carry(form, residual)[:, None])
+            floors = np.maximum(floors, STEP_FLOOR * _residual_slopes(form, residual)[:, None])
         try:
             return form.tangent(steepened(jets, floors), self._fixed).factors.solve(residual, 1e-6)
         except WrongMatrixKind:
@@ -130,8 +134,11 @@ class Newton:
             return _root(lambda length: load - form.tested(jets + length * along, along))
 
 
-def _slopes_to_carry(form: WeakForm, residual: Array) -> Array:
-    """(cells,): of a flux as large as the residual there. On a flat cell no tangent tells that."""
+def _residual_slopes(form: WeakForm, residual: Array) -> Array:
+    """(cells,): the size of a gradient whose flux is as large as the residual on the cell.
+
+    Where the gradient vanishes, the tangent cannot give this scale.
+    """
     mesh, dofs = form.space.mesh, form.space.dofs
     areas = form.space.assemble(np.broadcast_to((mesh.volumes / mesh.heights)[:, None], dofs.shape))
     return form.operator.slopes_for((np.abs(residual) / areas)[dofs].max(axis=1))
@@ -162,19 +169,26 @@ def _unconverged() -> Breakdown:
 
 
 def _root(residual: Callable[[float], float]) -> float:
-    """Roughly, of a falling function. With a potential, that minimises it along the step."""
-    first, low, high, length = residual(0.0), 0.0, math.inf, 1.0
+    """A rough root of a decreasing function. It minimises the energy, if any, along the step."""
+    first = residual(0.0)
+    low, high = 0.0, math.inf
+    length = 1.0
     if not first > 0:
         return 1.0  # only rounding is left
     for _ in range(MOST_TRIALS):
         value = residual(length)
         if abs(value) <= SEARCH_SHARE * first:
             return length
-        low, high = (length, high) if value > 0 else (low, length)
+        if value > 0:
+            low = length
+        else:
+            high = length
         if high < 1.01 * low:
             break
         if math.isinf(high):
             length *= 2
+        elif low:
+            length = math.sqrt(low * high)
         else:
-            length = math.sqrt(low * high) if low else high / 4
+            length = high / 4
     return low

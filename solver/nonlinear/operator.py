@@ -147,7 +147,9 @@ class NonlinearOperator(Operator):
 
     @property
     def lowest_derivative(self) -> int:
-        return 0 if self._formulas.has_lower_order or self.flux_holds_values else 1
+        if self._formulas.has_lower_order or self.flux_holds_values:
+            return 0
+        return 1
 
     @property
     def flux_holds_values(self) -> bool:
@@ -156,10 +158,14 @@ class NonlinearOperator(Operator):
     @cached_property
     def _degrees(self) -> list[int | None]:
         by_material = zip(*map(self._formulas.degrees, self._numbers), strict=True)
-        return [None if None in each else max(each) for each in by_material]
+
+        def highest(degrees: tuple[int, ...]) -> int | None:
+            return None if None in degrees else max(degrees)
+
+        return [highest(each) for each in by_material]
 
     def image_degree(self, degree: int | None) -> int | None:
-        """Of ``apply`` on a polynomial of this degree, if that is one of a moderate degree."""
+        """The degree of ``apply`` on a polynomial of this degree, or None if it is too high."""
         return self._composed(self._degrees[0], degree, self.lowest_derivative)
 
     def natural_degree(self, degree: int | None) -> int | None:
@@ -171,7 +177,9 @@ class NonlinearOperator(Operator):
         if outer is None or degree is None:
             return None
         composed = outer * (degree - derivatives)
-        return composed if composed <= HIGHEST_DEGREES[self._dimension] else None
+        if composed <= HIGHEST_DEGREES[self._dimension]:
+            return composed
+        return None
 
     def _looked_up(self, given: str, wanted: str, sizes: Array) -> Array:
         logarithms, found = np.log(np.maximum(sizes, 1e-300)), np.empty(sizes.shape)

@@ -36,7 +36,8 @@ def checked_laws(equation: Equation, given: Mapping[str, LawLike]) -> dict[str, 
 class NonlinearProblem(SystemProblem):
     """A ``SystemProblem`` for an equation that is not ``linear``.
 
-    ``laws`` gives each of the equation's as a function of t, which is called once, on a symbol.
+    ``laws`` maps the name of each of the equation's laws to a function of t. That function is
+    called once, on a SymPy symbol.
 
     Example:
         >>> laws = {"diffusivity": lambda t: 2 + 1 / (1 + t)}
@@ -91,7 +92,9 @@ class NonlinearProblem(SystemProblem):
         """(cells,): how much error a misfit in the flux can stand for, at gradients this large."""
         operator, a = self.operator, self.monotonicity
         fluxes = operator.flux_sizes(slopes)
-        return operator.natural_sizes(slopes) / (np.minimum(fluxes, a * slopes) if a else fluxes)
+        if a:
+            fluxes = np.minimum(fluxes, a * slopes)
+        return operator.natural_sizes(slopes) / fluxes
 
     @cached_array
     def _softest(self) -> Array:
@@ -136,7 +139,9 @@ class NonlinearSolution(SystemSolution):
     @property
     def _flux_degree_on_simplices(self) -> int:
         degree = self.problem.operator.image_degree(self.degree)
-        return self.degree + FLUX_DEGREES if degree is None else degree
+        if degree is not None:
+            return degree
+        return self.degree + FLUX_DEGREES
 
     def naturals_at(self, barycentric: ArrayLike) -> Array:
         """(cells, q, d): the field whose distance in L² is the error, such as F(∇u_h)."""

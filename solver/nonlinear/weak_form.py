@@ -27,7 +27,9 @@ class WeakForm:
         self.extra = EXTRA_DEGREES[space.mesh.dimension] if extra is None else extra
         element, mesh, shape = space.element, space.mesh, space.mesh.shape
         # On other cells than simplices, a derivative keeps its degree in the other variables.
-        own = element.order + (0 if shape.is_affine else operator.lowest_derivative)
+        own = element.order
+        if not shape.is_affine:
+            own += operator.lowest_derivative
         degree = operator.image_degree(own) if mesh.is_affine else None
         self.is_exact = degree is not None and degree <= element.order + self.extra
         if degree is None or not self.is_exact:

@@ -33,8 +33,8 @@ class Orders(NamedTuple):
 
 
 ORDERS = {2: Orders(12, 3, ((256, 7),)), 3: Orders(10, 2, ((24, 8), (400, 6), (5_000, 5)))}
-# With so few points, the last modes are low ones, and far above what the rule misses. In space a
-# box has too many points to waste, so their decay is carried on to the modes that a box would test.
+# Below this order, the last modes of a rule are low ones, and far overstate its error. Boxes are
+# costly in 3D, so the decay of those modes is extrapolated to the modes that a box would test.
 EXTRAPOLATED_BELOW = 7
 
 
@@ -181,7 +181,9 @@ def resolve(
     worst_cell = int(np.concatenate([whole, boxes.cells])[tails.argmax()])
     unresolved = float(np.sqrt(missed / total)) if missed else 0.0
     partition = Partition(whole, start.whole_order, boxes, unresolved, worst_cell)
-    return partition, [_joined(each) for each in kept if each] if small else None
+    if not small:
+        return partition, None
+    return partition, [_joined(each) for each in kept if each]
 
 
 def _joined(samples: Samples) -> tuple[Block, Array]:
@@ -203,7 +205,9 @@ def _without(samples: Samples, dropped: Array) -> Samples:
         block = Block(*(np.asarray(each)[~dropped] for each in block))
     else:
         block = block._replace(cells=block.cells[~dropped])
-    return [] if dropped.all() else [(block, values[~dropped])]
+    if dropped.all():
+        return []
+    return [(block, values[~dropped])]
 
 
 @cache

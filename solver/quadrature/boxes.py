@@ -31,13 +31,16 @@ DEEPEST_CUT = 1e-19
 def _grid(divisions: int, powers: tuple[int, ...]) -> tuple[Array, Array]:
     """The starts and the widths of the boxes of one cell."""
     even = np.linspace(0, 1, divisions + 1)
-    cuts = [
-        np.union1d(GRADED_CUTS[len(powers)], even ** (1 / p)) if p > 1 else even for p in powers
-    ]
+
+    def cuts_for(power: int) -> Array:
+        if power > 1:
+            return np.union1d(GRADED_CUTS[len(powers)], even ** (1 / power))
+        return even
 
     def product(lines: list[Array]) -> Array:
         return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
 
+    cuts = [cuts_for(power) for power in powers]
     return product([cut[:-1] for cut in cuts]), product([np.diff(cut) for cut in cuts])
 
 
@@ -69,7 +72,7 @@ class Boxes:
             count = int(np.count_nonzero(chosen))
             if parts and not count:
                 continue
-            powers = tuple(GRADING_POWERS[dimension] if each else 1 for each in graded)
+            powers = tuple(np.where(graded, GRADING_POWERS[dimension], 1).tolist())
             starts, widths = _grid(divisions, powers)
             parts.append(
                 Boxes(

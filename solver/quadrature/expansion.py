@@ -92,10 +92,12 @@ class CellFunction:
         if self.exact_degree is None:
             if singular_corners is None:
                 singular_corners = np.zeros(mesh.cells.shape, dtype=bool)
+            if noise is None:
+                noise = np.zeros(len(mesh.cells))
             self.partition, self._lower_order_samples = resolve(
                 self._finite_sample,
                 importance * mesh.volumes,
-                np.zeros(len(mesh.cells)) if noise is None else noise,
+                noise,
                 start or Partition.initial(mesh.shape, singular_corners, effort),
                 effort,
             )
@@ -118,7 +120,9 @@ class CellFunction:
     def unresolved(self) -> float:
         """The relative size of what the rule misses, where that is more than it aimed at."""
         missed = self.partition.unresolved if self.partition else 0.0
-        return missed if missed > self._effort.tolerance else 0.0
+        if missed > self._effort.tolerance:
+            return missed
+        return 0.0
 
     def expansion(self, degree: int) -> Expansion:
         """Its last digits do not depend on the degrees that were asked for before."""
@@ -126,7 +130,9 @@ class CellFunction:
         if computed not in self._expansions:
             self._expansions[computed] = self._expand(self.samples(computed), computed)
         known = self._expansions[computed]
-        return known if computed == degree else known.cut(mode_count(degree, self.mesh.shape))
+        if computed == degree:
+            return known
+        return known.cut(mode_count(degree, self.mesh.shape))
 
     @property
     def _least_expanded_degree(self) -> int:
@@ -191,7 +197,9 @@ class CellFunction:
     def _kept_samples(self) -> Samples | None:
         assert self.partition is not None
         pieces = len(self.partition.whole_cells) + len(self.partition.boxes)
-        return list(self._samples(0)) if pieces <= KEPT_PIECES[self.mesh.shape.dimension] else None
+        if pieces <= KEPT_PIECES[self.mesh.shape.dimension]:
+            return list(self._samples(0))
+        return None
 
     def _expand(self, samples: Iterable[tuple[Block, Array]], degree: int) -> Expansion:
         count = len(self.mesh.cells)
@@ -205,7 +213,9 @@ class CellFunction:
 
         for block, values in samples:
             modes = modes_at(block.points, degree, self.mesh.shape)
-            weights = block.weights[0 if block.points.ndim == 2 else ..., :, None]
+            weights = block.weights[..., None]
+            if block.points.ndim == 2:  # All cells share one rule.
+                weights = weights[0]
             moments = np.swapaxes(modes * weights, -1, -2) @ values
             if not coefficients.size:
                 coefficients = np.zeros((count, *moments.shape[1:]))

@@ -17,10 +17,12 @@ Facets = Array | slice
 
 
 def area_degree(mesh: Mesh, facets: Facets = slice(None)) -> int:
-    """What a rule on these facets must add for their area element."""
+    """The degree that a rule on these facets must add for their area element."""
     if mesh.shape.has_flat_facets or not mesh.uneven_facets[facets].any():
         return 0
-    return TWISTED_DEGREES if mesh.twisted_facets[facets].any() else 1
+    if mesh.twisted_facets[facets].any():
+        return TWISTED_DEGREES
+    return 1
 
 
 def rule_on_facets(mesh: Mesh, degree: int, facets: Facets = slice(None)) -> Rule:
@@ -40,10 +42,15 @@ def mode_roots(mesh: Mesh, degree: int, facets: Facets) -> Array | None:
 def in_own_modes(mesh: Mesh, degree: int, facets: Facets, coefficients: Array) -> Array:
     """Functions (facets, modes, n) in the modes of the reference facet, in those of each facet."""
     roots = mode_roots(mesh, degree, facets)
-    return coefficients if roots is None else roots.swapaxes(1, 2) @ coefficients
+    if roots is None:
+        return coefficients
+    return roots.swapaxes(1, 2) @ coefficients
 
 
 def own_modes_at(mesh: Mesh, degree: int, facets: Facets, points: Array) -> Array:
     """The modes of these facets, as an array that broadcasts to (facets, q, modes)."""
-    modes, roots = facet_modes_at(points, degree, mesh.shape), mode_roots(mesh, degree, facets)
-    return modes if roots is None else modes @ np.linalg.inv(roots).swapaxes(1, 2)
+    modes = facet_modes_at(points, degree, mesh.shape)
+    roots = mode_roots(mesh, degree, facets)
+    if roots is None:
+        return modes
+    return modes @ np.linalg.inv(roots).swapaxes(1, 2)

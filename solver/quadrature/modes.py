@@ -63,7 +63,9 @@ def edge_modal_transform(degree: int) -> tuple[Array, Array]:
 
 
 def facet_mode_count(degree: int, shape: Cell) -> int:
-    return degree + 1 if shape.dimension == 2 else mode_count(degree, shape.face)
+    if shape.dimension == 2:
+        return degree + 1
+    return mode_count(degree, shape.face)
 
 
 def facet_modes_at(points: Array, degree: int, shape: Cell) -> Array:

@@ -18,7 +18,7 @@ EXTRA_DEGREES = {
     3: np.array([0, 2, 4, 6, 8, 12, 16, 22, 30, 40, 56]),
 }
 RATIONAL_ERRORS = {2: 1e-13, 3: 1e-9}
-# What a bound may lose to quadrature in three dimensions, where points are dear.
+# What a bound may lose to quadrature in three dimensions, where points are costly.
 BOUND_ERRORS = {2: 1e-13, 3: 1e-2}
 # A flux that is no polynomial is integrated as one of up to so many degrees more than u_h.
 FLUX_DEGREES = 8

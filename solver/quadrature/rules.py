@@ -10,14 +10,16 @@ __all__ = ["Rule", "cell_rule", "edge_rule", "facet_rule"]
 
 @cache
 def cell_rule(degree: int, corners: Cell | int = 3) -> Rule:
-    """Exact for this degree on a simplex, and on other cells in each direction.
+    """A quadrature rule on a cell.
 
     Parameters:
-        degree: Of the polynomials that it integrates exactly.
-        corners: 3 or 4 in the plane, or the ``shape`` of any mesh.
+        degree: The degree of the polynomials that it integrates exactly. On a quadrilateral or a
+            hexahedron, this is the degree in each variable.
+        corners: The kind of cell, as ``mesh.shape``, or in the plane as its number of corners.
 
     Returns:
-        A rule: ``points`` (q, vertices) as corner weights, and ``weights`` (q,) that sum to one.
+        A rule with ``points`` (q, vertices), which are weights of the cell's corners, and with
+        ``weights`` (q,) that sum to one.
 
     Example:
         >>> rule = cell_rule(2)
@@ -33,11 +35,11 @@ def cell_rule(degree: int, corners: Cell | int = 3) -> Rule:
 
 
 def facet_rule(degree: int, shape: Cell) -> Rule:
-    """The same on an edge of a plane ``shape``, or on a face of a solid one.
+    """A quadrature rule on a facet, which is an edge in 2D and a face in 3D.
 
     Parameters:
-        degree: That of the polynomials for which it is exact.
-        shape: ``mesh.shape``.
+        degree: The degree of the polynomials that it integrates exactly.
+        shape: The kind of cell, as ``mesh.shape``.
 
     Returns:
         A rule whose ``points`` are as ``jumps_at`` takes them. On the faces of hexahedra, multiply
@@ -47,4 +49,6 @@ def facet_rule(degree: int, shape: Cell) -> Rule:
         >>> solution.jumps_at(facet_rule(3, mesh.shape).points).shape
         (5, 2)
     """
-    return edge_rule(degree) if shape.dimension == 2 else cell_rule(degree, shape.face)
+    if shape.dimension == 2:
+        return edge_rule(degree)
+    return cell_rule(degree, shape.face)

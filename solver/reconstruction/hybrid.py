@@ -74,7 +74,8 @@ class Hybrid:
         self._mesh, self._kappa, self._degree, shape = mesh, kappa, degree, mesh.shape
         self._dirichlet = np.zeros(len(mesh.facets), dtype=bool)
         self._dirichlet[mesh.boundary_facets[~neumann]] = True
-        self._drains, outlets = drains(mesh, kappa, neumann), self._dirichlet.copy()
+        self._drains = drains(mesh, kappa, neumann)
+        outlets = self._dirichlet.copy()
         outlets[self._drains] = True
         self._spanning_tree = SpanningTree(mesh, kappa, outlets)
         _, self._free, gram_terms = lifting(degree, shape, (False,) * shape.corners)
@@ -93,9 +94,8 @@ class Hybrid:
         scales = 1 / (factorial(dimension) ** 2 * mesh.volumes * kappa)
         for cells in chunks(len(kappa), 4 * len(self._free) ** 2):
             jacobians = mesh.jacobians[cells]
-            metric = jacobians.swapaxes(1, 2) @ (
-                jacobians if weight is None else weight[cells] @ jacobians
-            )
+            weighted = jacobians if weight is None else weight[cells] @ jacobians
+            metric = jacobians.swapaxes(1, 2) @ weighted
             gram = contract(scales[cells, None, None] * metric, gram_terms, 2)
             coupling = outflows[np.arange(shape.corners), mesh.side_orders[cells]]
             coupling = coupling.reshape(len(gram), -1, len(self._free))
@@ -149,8 +149,10 @@ class Hybrid:
 
     @cached_property
     def _system(self) -> Factorisation:
-        mesh, fixed, coarse = self._mesh, np.repeat(self._dirichlet, self._modes), None
+        mesh = self._mesh
+        fixed = np.repeat(self._dirichlet, self._modes)
         fixed[self._modes * self._drains] = True
+        coarse = None
         if len(fixed) >= MULTIGRID_UNKNOWNS:
             points, to_modes = facet_modal_transform(self._degree, mesh.shape)
             hats = self._reorderings @ (to_modes @ on_sides(points, mesh.shape))[:, None]
@@ -171,7 +173,8 @@ class Hybrid:
         thin = self._mesh.aspect_ratios > THIN_ASPECT
         fields = np.array([*map(self._start, sources, targets)])
         fields, jumps = self._joined(fields, neumann, np.ones_like(thin))
-        for _ in range(MOST_REPEATS if thin.any() else 0):
+        repeats = MOST_REPEATS if thin.any() else 0
+        for _ in range(repeats):
             again, left = self._joined(fields, neumann, thin)
             if not left < jumps / 2:
                 break

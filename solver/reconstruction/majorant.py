@@ -87,10 +87,8 @@ def _residual_bound(w: Solution, degree: int) -> tuple[Array, Array]:
     make = partial(Hybrid, mesh, w.kappa, degree, problem.neumann_facets, tensor)
     sources, oscillations = volume_residuals(w, degree)
     wanted = _natural_data(w, highest := max(degree, w.degree))
-    count, measures = (
-        len(facet_modal_transform(degree, mesh.shape)[1]),
-        mesh.facet_measures[mesh.boundary_facets],
-    )
+    count = len(facet_modal_transform(degree, mesh.shape)[1])
+    measures = mesh.facet_measures[mesh.boundary_facets]
     shifts = _robin_shifts(problem, mesh.volumes * sources[:, 0], measures * wanted[:, 0])
     wanted[:, 0] -= problem.robin * shifts
     discrete = w.kappa[:, None, None] * problem.times_tensor(w.gradient_modes)
@@ -157,12 +155,15 @@ def _mapped_natural_data(
     def exchange(points: Array, rows: Array) -> Array:
         places = facet_weights(points, mesh.shape) @ mesh.facet_positions[facets[rows], 0]
         values = w.values_at(places, mesh.boundary_cells[rows])
-        return problem.robin[rows, None] * (values + (0 if shifts is None else shifts[rows, None]))
+        shift = 0 if shifts is None else shifts[rows, None]
+        return problem.robin[rows, None] * (values + shift)
 
     def normal_flux(points: Array, rows: Array) -> Array:
         values = dot(facet_modes_at(points, degree, mesh.shape), means[rows, None])
         values = values / mesh.facet_densities(points, facets[rows])
-        return values + exchange(points, rows) if problem.robin.any() else values
+        if not problem.robin.any():
+            return values
+        return values + exchange(points, rows)
 
     highest = max(degree, w.space.element.order)
     if problem.robin.any():
@@ -187,7 +188,8 @@ def _mapped_volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
 
     if has_lower_order:
         exact = _lower_order_degree(w)
-        exact = None if exact is None else exact + shape.map_degree
+        if exact is not None:
+            exact += shape.map_degree
         importance = mesh.diameters**2 / w.kappa
         function = CellFunction(
             "the residual", mesh, weighted, exact, importance, effort=problem.effort
@@ -198,7 +200,9 @@ def _mapped_volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
     def balanced_source(cells: Array, points: Array) -> Array:
         values = (modes_at(points, highest, shape) @ means[cells, :, None])[..., 0]
         values /= mesh.relative_determinants(points, cells)
-        return values + _lower_order(w, cells, points)[..., 0] if has_lower_order else values
+        if not has_lower_order:
+            return values
+        return values + _lower_order(w, cells, points)[..., 0]
 
     own = HIGHEST_EXACT_DEGREE + 1 if exact is None else max(exact, degree)
     return means, w.source.distance(balanced_source, own, proven=True)
@@ -241,10 +245,15 @@ def _lower_order(w: Solution, cells: Array, points: Array) -> Array:
 
 def _lower_order_degree(w: Solution) -> int | None:
     flow, b, order = w.problem.convection, w.problem.reaction, w.space.element.order
-    degrees = [(flow.degree, order - 1)] if flow else []
-    degrees += [(b.field.degree, order)] if b else []
+    degrees = []
+    if flow:
+        degrees.append((flow.degree, order - 1))
+    if b:
+        degrees.append((b.field.degree, order))
     known = [own + other for own, other in degrees if own is not None]
-    return max(known) if len(known) == len(degrees) else None
+    if len(known) != len(degrees):
+        return None
+    return max(known)
 
 
 def volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
@@ -253,14 +262,18 @@ def volume_residuals(w: Solution, degree: int) -> tuple[Array, Array]:
     if not (problem.convection or problem.reaction):
         return source.projection(degree), source.oscillation(degree)
     exact, lower_order = _lower_order_degree(w), partial(_lower_order, w)
-    highest = max(degree, min(w.degree + EXTRA_MODES, np.inf if exact is None else exact))
+    highest = w.degree + EXTRA_MODES
+    if exact is not None:
+        highest = min(highest, exact)
+    highest = max(degree, highest)
     importance = mesh.diameters**2 / w.kappa
     function = CellFunction(
         "the residual", mesh, lower_order, exact, importance, effort=problem.effort
     )
-    modes, remainder = function.expansion(int(highest))
-    modes, count = source.projection(int(highest)) - modes[..., 0], mode_count(degree, mesh.shape)
-    beyond = source.oscillation(int(highest)) + np.sqrt(mesh.volumes * remainder)
+    modes, remainder = function.expansion(highest)
+    modes = source.projection(highest) - modes[..., 0]
+    count = mode_count(degree, mesh.shape)
+    beyond = source.oscillation(highest) + np.sqrt(mesh.volumes * remainder)
     between = np.sqrt(mesh.volumes * dot(modes[:, count:], modes[:, count:]))
     return modes[:, :count], np.hypot(between, beyond)
 
@@ -280,7 +293,7 @@ def extension_weights(problem: Problem) -> Array:
 
 
 def _transport(problem: Problem, slopes: Array) -> float | None:
-    """Of (β·∇x + b x, v), where ‖∇x‖² = ``slopes``.
+    """A bound on the dual norm of v ↦ (β·∇x + b x, v), where ‖∇x‖² = ``slopes``.
 
     In the plane, x lives on triangles with a Dirichlet edge, where ‖v‖ <= h ‖∇v‖. In space,
     ‖v‖ <= (R/π) ‖∇v‖ by Faber and Krahn, with the radius of a ball as large as the domain.
@@ -288,7 +301,8 @@ def _transport(problem: Problem, slopes: Array) -> float | None:
     mesh, flow, b = problem.mesh, problem.convection, problem.reaction
     if flow is None:
         return None
-    squares = (flow.ceiling + (b.ceiling * mesh.diameters if b else 0)) ** 2 * slopes
+    reaction_term = b.ceiling * mesh.diameters if b else 0
+    squares = (flow.ceiling + reaction_term) ** 2 * slopes
     if mesh.dimension == 2:
         if not mesh.shape.is_affine and squares.any():
             # Beside a short Dirichlet edge of a quadrilateral, ‖v‖ <= h ‖∇v‖ is false.

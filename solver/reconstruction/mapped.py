@@ -48,7 +48,7 @@ def _basis_at(shape: TensorCell, degree: int, points: Array) -> Array:
 
 
 class _Tables(NamedTuple):
-    """They act on the coefficients of a field. Both kinds of moments are integrals, not means."""
+    """Matrices that act on the coefficients of a field. The moments are integrals, not means."""
 
     divergences: Array
     """(modes, size): against ``shape.modes_at``, which hold every divergence."""
@@ -107,8 +107,11 @@ class MappedFluxes:
         self._mesh, self._shape, self._kappa, self._degree = mesh, mesh.shape, kappa, degree
         self._tables = tables = _tables(mesh.shape, degree)
         self._modes = len(tables.outflows) // len(mesh.shape.sides)
+        self._facet_moment_count = self._modes * len(mesh.facets)
+        self._side_moment_count = self._modes * mesh.cell_facets.size
         self._given = mesh.boundary_facets[neumann]
-        self._dirichlet, self._drains = mesh.boundary_facets[~neumann], drains(mesh, kappa, neumann)
+        self._dirichlet = mesh.boundary_facets[~neumann]
+        self._drains = drains(mesh, kappa, neumann)
         gram = self._gram_matrices(tensor)
         try:
             inverse = np.linalg.solve(
@@ -121,15 +124,15 @@ class MappedFluxes:
         self._sourced = tables.sourced - self._response @ (gram @ tables.sourced)
 
     def _gram_matrices(self, tensor: Array | None) -> Array:
-        """Of ∫ (κ K)^-1 σ·τ. A short rule will do, since it only steers."""
+        """The matrices of ∫ (κ K)^-1 σ·τ. A low rule will do: they only select the flux."""
         mesh, shape = self._mesh, self._shape
         points, weights = cell_rule(2 * self._degree + 5, shape)
         basis, parts = _basis_at(shape, self._degree, points), []
         for cells in chunks(len(mesh.cells), 3 * basis.size):
             jacobians = shape.jacobians_at(mesh, points, cells)
-            weighted = (
-                jacobians if tensor is None else np.linalg.inv(tensor[cells, None]) @ jacobians
-            )
+            weighted = jacobians
+            if tensor is not None:
+                weighted = np.linalg.inv(tensor[cells, None]) @ jacobians
             scales = shape.corners**2 * weights / mesh.relative_determinants(points, cells)
             scales /= (self._kappa * mesh.volumes)[cells, None]
             metric = np.einsum("nqia,nqib,nq->abnq", jacobians, weighted, scales)
@@ -142,7 +145,7 @@ class MappedFluxes:
     @cached_property
     def _restriction(self) -> csr_array:
         """From the moments on all sides to the sums of those on each facet that is not split."""
-        mesh, shape, modes = self._mesh, self._shape, self._modes
+        mesh, shape = self._mesh, self._shape
         points, to_modes = facet_modal_transform(self._degree, shape)
         is_present = mesh.facet_cells >= 0
         is_present[mesh.split_facets] = False
@@ -157,7 +160,7 @@ class MappedFluxes:
         blocks[np.abs(blocks) < 1e-13] = 0
         columns = len(shape.sides) * mesh.facet_cells[facets, which] + sides
         starts = np.append(0, is_present.sum(axis=1).cumsum())
-        size = modes * len(mesh.facets), modes * mesh.cell_facets.size
+        size = self._facet_moment_count, self._side_moment_count
         matrix = csr_array(bsr_array((blocks[kinds.ravel()], columns, starts), shape=size))
         matrix.eliminate_zeros()
         return matrix
@@ -167,7 +170,7 @@ class MappedFluxes:
         return self._modes * facets[:, None] + np.arange(self._modes)
 
     def _on_sides(self, facets: Array, which: int) -> Array:
-        """The same among the moments of all sides, for the first or second cell of each."""
+        """(facets, modes): their places among the moments of all sides, in cell ``which``."""
         mesh = self._mesh
         cells, sides = mesh.facet_cells[facets, which], mesh.facet_sides[facets, which]
         return self._on_facets(len(self._shape.sides) * cells + sides)
@@ -178,10 +181,10 @@ class MappedFluxes:
         local = outflows @ self._response @ outflows.T
         diagonal = np.arange(len(outflows))
         local[:, diagonal, diagonal] *= 1 + SHIFT
-        fixed = np.zeros(self._restriction.shape[0], dtype=bool)
+        fixed = np.zeros(self._facet_moment_count, dtype=bool)
         fixed[self._on_facets(np.append(self._dirichlet, mesh.split_facets))] = True
         fixed[self._modes * self._drains] = True
-        sides = np.arange(self._restriction.shape[1]).reshape(len(local), -1)
+        sides = np.arange(self._side_moment_count).reshape(len(local), -1)
         factorised = partial(
             Factorisation, dofs=sides, fixed=fixed, extension=csr_array(self._restriction.T)
         )
@@ -214,7 +217,7 @@ class MappedFluxes:
         divergences = -mesh.volumes[:, None] * sources
         loads = (local - local[:, :1]) @ _gradient_loads(element, self._degree)
         field = _times(self._response, loads) + _times(self._sourced, divergences)
-        given = np.zeros(self._restriction.shape[0])
+        given = np.zeros(self._facet_moment_count)
         measures = mesh.facet_measures[mesh.boundary_facets, None]
         given[self._on_facets(mesh.boundary_facets)] = measures * neumann
         jumps = given - self._restriction @ (field @ outflows.T).ravel()
@@ -225,7 +228,7 @@ class MappedFluxes:
         field += _times(self._response, multipliers @ outflows)
         return self._admissible(field, divergences, given)
 
-    # Whatever the multipliers were worth
+    # Enforcing the constraints, however inaccurate the multipliers are
 
     @cached_property
     def _conforming(self) -> tuple[csr_array, Array]:
@@ -233,9 +236,10 @@ class MappedFluxes:
 
         On an interior facet the second cell leads, since it is the large one at a hanging node.
         """
-        mesh, size = self._mesh, self._restriction.shape[1]
+        mesh, size = self._mesh, self._side_moment_count
         inner = mesh.interior_facets
-        following, leads = self._on_sides(inner, 0).ravel(), np.ones(size)
+        following = self._on_sides(inner, 0).ravel()
+        leads = np.ones(size)
         leads[following] = 0
         rows = self._restriction[self._on_facets(inner).ravel()]
         placing = csr_array(

@@ -191,11 +191,12 @@ def congruent_patches(mesh: Mesh, weights: Array) -> Array:
 
 
 def patch_batches(space: Space, chosen: Array | None = None) -> Iterator[PatchBatch]:
-    """Of all nodes, or of those that are ``chosen`` (nodes,)."""
+    """The patches of all nodes in batches, or only those in the mask ``chosen`` (nodes,)."""
     for patches in space.mesh.patches():
-        nodes, cells, corners = (
-            patches if chosen is None else (a[chosen[patches[0]]] for a in patches)
-        )
+        nodes, cells, corners = patches
+        if chosen is not None:
+            rows = chosen[nodes]
+            nodes, cells, corners = nodes[rows], cells[rows], corners[rows]
         for part in chunks(len(nodes), (cells.shape[1] * space.element.size) ** 2 // 2):
             yield PatchBatch(space, nodes[part], cells[part], corners[part])
 

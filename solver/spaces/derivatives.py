@@ -17,7 +17,8 @@ def checked_facet_points(mesh: Mesh, points: ArrayLike) -> Array:
     points, nodes = np.array(points, dtype=float, ndmin=mesh.dimension - 1), mesh.facets.shape[1]
     if points.shape[1:] != (nodes,) * (mesh.dimension - 2):
         wanted = f"weights (q, {nodes}) of a face's nodes"
-        wanted = "fractions (q,)" if mesh.dimension == 2 else wanted
+        if mesh.dimension == 2:
+            wanted = "fractions (q,)"
         raise ValueError(f"the points must be {wanted}, not of shape {points.shape}")
     return points
 

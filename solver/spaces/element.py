@@ -37,9 +37,9 @@ class Element(ReadOnlyArrays, ABC):
         self.nodes = np.where(np.abs(nodes) < 1e-12, 0, nodes)
         """(size, corners): the point of each degree of freedom."""
         self.degree = degree
-        """That of the modes which hold it: for Qk, 2k on a quadrilateral and k on a hexahedron."""
+        """The degree of its modes: for Qk, 2k on a quadrilateral and k on a hexahedron."""
         self.test_degree = degree
-        """That of the functions against which f is integrated."""
+        """The degree of the functions against which f is integrated."""
         self.order = order
         """The degree of the polynomials that it holds in full: k for Qk."""
         self.conforming = conforming

@@ -110,7 +110,9 @@ def _reference_element(name: str, on: Cell | int) -> Element:
 def lagrange_element(shape: Cell, order: int) -> Element:
     """The continuous one of any order, also beyond those that have a name."""
     name = shape.lagrange(order)
-    return reference_element(name, shape) if name in ELEMENTS else TensorElement(name, shape, order)
+    if name in ELEMENTS:
+        return reference_element(name, shape)
+    return TensorElement(name, shape, order)
 
 
 def may_hang(element: Element) -> bool:

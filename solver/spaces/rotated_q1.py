@@ -21,7 +21,8 @@ class RotatedElement(Element):
         super().__init__(
             name, QUADRILATERAL, nodes, degree=2, order=1, conforming=False, takes_means=takes_means
         )
-        self._squares = (3 / 8 if takes_means else 1 / 4) * (2 * SIDE_NORMALS**2 - 1)
+        scale = 3 / 8 if takes_means else 1 / 4
+        self._squares = scale * (2 * SIDE_NORMALS**2 - 1)
         """(4, 2): the weights of x² and y² in each function."""
 
     def tabulate(self, points: Array, order: int) -> Array:

@@ -95,7 +95,9 @@ class Space:
 
     def condensed(self, load: Array) -> Array:
         """The transpose of that: a load against the continuous basis functions."""
-        return self.constraints.extension.T @ load if self.constraints else load
+        if not self.constraints:
+            return load
+        return self.constraints.extension.T @ load
 
     def count_free(self, fixed: Array) -> int:
         if self.constraints:
@@ -109,7 +111,8 @@ class Space:
     def metric(self, tensor: Array | None = None, cells: Array | slice = slice(None)) -> Array:
         """(n, d, d): what takes the place of a tensor K, or of 1, on the reference cell."""
         inverse = self.mesh.hat_gradients[cells, 1:]
-        return (inverse if tensor is None else inverse @ tensor[cells]) @ inverse.transpose(0, 2, 1)
+        weighted = inverse if tensor is None else inverse @ tensor[cells]
+        return weighted @ inverse.transpose(0, 2, 1)
 
     def stiffness(
         self, weights: Array, cells: Array | slice = slice(None), tensor: Array | None = None

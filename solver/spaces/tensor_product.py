@@ -102,6 +102,7 @@ class TensorElement(Element):
         first, *others = self._lines(points, order).swapaxes(-1, -2)
         coefficients = local[:, self.grid].reshape(count, width, self.size // width).swapaxes(1, 2)
         # By the orders of the derivatives so far. The points come last, where NumPy is fastest.
+        sums: dict[tuple[int, ...], Array]
         sums = {(by,): coefficients @ first[by] for by in range(order + 1)}
         for axis, line in enumerate(others, start=2):
             shape = count, width, self.size // width**axis, points.shape[-2]

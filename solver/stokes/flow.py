@@ -21,10 +21,10 @@ from .inf_sup import inf_sup_bound
 
 
 class StokesProblem(SystemProblem):
-    """-Δu + ∇p = f and div u = 0, with u = ``dirichlet`` on the boundary.
+    """The Stokes problem -Δu + ∇p = f and div u = 0, with u = ``dirichlet`` on the boundary.
 
-    Both list, for each component, what ``Problem`` takes. ``beta`` is a lower bound on the
-    domain's inf-sup constant, if you know one.
+    ``f`` and ``dirichlet`` each list one field for each component, in any form that ``Problem``
+    accepts. ``beta`` is a lower bound on the domain's inf-sup constant, if you know one.
 
     Example:
         >>> solve(StokesProblem(mesh, f=(1.0, 0.0))).pressure.shape
@@ -88,7 +88,10 @@ class StokesProblem(SystemProblem):
 
 
 class StokesSolution(SystemSolution):
-    """``components`` are the velocity's, each a scalar ``Solution``. ``pressure`` has mean zero.
+    """A finite element solution of a ``StokesProblem``.
+
+    ``components`` holds the components of the velocity, each as a scalar ``Solution``. The
+    ``pressure`` has the mean zero.
 
     Example:
         >>> solve(StokesProblem(mesh, (1.0, 0.0)), "CR").pressure.shape

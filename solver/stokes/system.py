@@ -4,7 +4,16 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import block_array, coo_array, csc_matrix, csr_array, diags_array, identity, kron
+from scipy.sparse import (
+    block_array,
+    coo_array,
+    csc_array,
+    csc_matrix,
+    csr_array,
+    diags_array,
+    identity,
+    kron,
+)
 
 from ..arrays import Array, chunks
 from ..assembly import Form
@@ -24,9 +33,13 @@ LEAST_EIGENVALUE = 1e-7
 def divergence_matrices(space: Space, tests: Callable[[Array], Array], degree: int) -> Array:
     """(cells, tests, size * d): ∫ q div v, for ``tests`` (q, tests) of this degree."""
     mesh, element, shape = space.mesh, space.element, space.mesh.shape
-    slope_degree = element.order + (-1 if shape.is_affine else shape.gradient_degree)
+    slope_degree = element.order - 1
+    if not shape.is_affine:
+        slope_degree = element.order + shape.gradient_degree
     points, weights = shape.rule(degree + slope_degree)
-    slopes, weighted, parts = element.derivatives(points), weights * tests(points).T, []
+    slopes = element.derivatives(points)
+    weighted = weights * tests(points).T
+    parts = []
     for cells in chunks(len(mesh.cells), 2 * slopes.size):
         volumes = mesh.volumes[cells, None] * mesh.relative_determinants(points, cells)
         pulled = volumes[..., None, None] * shape.inverse_jacobians(mesh, points, cells)
@@ -57,20 +70,21 @@ def coupling_matrix(
 
 
 def count_undetermined(coupling: csr_array, dimension: int) -> int:
-    """The pressures q with (q, div v) = 0 for all v.
+    """The dimension of the space of pressures q with (q, div v) = 0 for all v.
 
     The components of each velocity node are made orthonormal, so no affine map changes the count.
     """
-    nodes = coupling.shape[1] // dimension
-    if not nodes:
-        return coupling.shape[0]
+    pressures, velocities = np.shape(coupling)
+    if velocities < dimension:
+        return pressures
     columns = [csc_matrix(coupling)[:, axis::dimension] for axis in range(dimension)]
     for axis, own in enumerate(columns):
         for earlier in 2 * columns[:axis]:
             own = own - earlier.multiply(earlier.multiply(own).sum(axis=0))
         lengths = np.sqrt(np.asarray(own.multiply(own).sum(axis=0)))
         columns[axis] = csc_matrix(own.multiply(1 / np.where(lengths, lengths, 1)))
-    gram = sum(each @ each.T for each in columns)
+    first, *others = (each @ each.T for each in columns)
+    gram = sum(others, first)
     shifts = LEAST_EIGENVALUE * np.maximum(gram.diagonal(), 1e-100)
     return negative_eigenvalues(csc_matrix(gram - diags_array(shifts)))
 
@@ -85,8 +99,10 @@ class SaddlePointSystem:
     def __init__(
         self, form: Form, divergence: Array, dofs: Array, pressures: csr_array, pinned: Array
     ) -> None:
-        self._form, self._pressures, self._pinned, space = form, pressures, pinned, form.space
-        self._dimension, self._basis = space.mesh.dimension, free_basis(space, space.on_boundary)
+        self._form, self._pressures, self._pinned = form, pressures, pinned
+        space = form.space
+        self._dimension = space.mesh.dimension
+        self._basis = free_basis(space, space.on_boundary)
         whole = _assembled(form.stiffness, space.dofs, space.dofs)
         self._laplacian = csr_array(self._basis.T @ whole @ self._basis)
         self._coupling = -coupling_matrix(space, divergence, dofs, pressures)
@@ -112,8 +128,9 @@ class SaddlePointSystem:
         live = np.delete(np.arange(self._size), self._coupling.shape[1] + self._pinned)
         laplacian = kron(self._laplacian, identity(self._dimension), format="csr")
         blocks = [[laplacian, self._coupling.T], [self._coupling, None]]
+        matrix = csc_array(block_array(blocks, format="csc"))
         try:
-            factors = splu(block_array(blocks, format="csc")[live][:, live])
+            factors = splu(matrix[live][:, live])
         except RuntimeError:
             raise Breakdown("the Stokes system is singular") from None
 
@@ -129,7 +146,9 @@ class SaddlePointSystem:
         from scipy.sparse.linalg import LinearOperator, minres
 
         space, velocities = self._form.space, self._coupling.shape[1]
-        free = ~(space.on_boundary | (space.constraints.bound if space.constraints else False))
+        free = ~space.on_boundary
+        if space.constraints:
+            free = free & ~space.constraints.bound
 
         def apply(values: Array) -> Array:
             velocity, pressure = values[:velocities], values[velocities:]

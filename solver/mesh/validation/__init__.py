@@ -110,10 +110,10 @@ def _check_shared_facets(mesh: Geometry) -> None:
     if len(crowded):
         cells = np.flatnonzero((mesh.cell_facets == crowded[0]).any(axis=1))
         repeated = len(np.unique(np.sort(mesh.cells[cells]), axis=0)) < len(cells)
+        cause = "one of them is a duplicate" if repeated else "they overlap"
         raise InputError(
             f"{mesh.describe_facet(crowded[0])} belongs to more than two cells "
-            f"({', '.join(map(str, cells[:5]))}): "
-            + ("one of them is a duplicate" if repeated else "they overlap")
+            f"({', '.join(map(str, cells[:5]))}): {cause}"
         )
     # Cells on opposite sides of a facet list its nodes in mirrored orders.
     inner = np.setdiff1d(mesh.interior_facets, mesh.half_facets)
@@ -135,7 +135,9 @@ def _check_shared_facets(mesh: Geometry) -> None:
 def _check_pieces(mesh: Geometry) -> None:
     """With no facets crossing, a separate piece lies either wholly inside another or outside it."""
     _, samples = np.unique(mesh.cell_components, return_index=True)
-    for cell in samples if len(samples) > 1 else ():
+    if len(samples) <= 1:
+        return
+    for cell in samples:
         centre = mesh.centroids[cell]
         near = np.flatnonzero(np.linalg.norm(mesh.centroids - centre, axis=1) <= mesh.diameters)
         near = near[near != cell]

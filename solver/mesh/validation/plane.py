@@ -16,7 +16,8 @@ def oriented(corners: Array, cells: Array, sizes: Array, rounding: Array) -> Arr
     (x, y), (back_x, back_y) = (np.roll(corners, by, axis=1) - corners for by in (-1, 1))
     turns = (x * back_y - y * back_x).T
     straight = np.abs(turns) <= (sizes * (ON_FACET * sizes + rounding))[:, None]
-    flat = np.flatnonzero(straight.all(axis=1) if cells.shape[1] == 4 else straight.any(axis=1))
+    is_flat = straight.all(axis=1) if cells.shape[1] == 4 else straight.any(axis=1)
+    flat = np.flatnonzero(is_flat)
     if len(flat):
         nodes = ", ".join(map(str, cells[flat[0]]))
         raise InputError(f"cell {flat[0]} is flat (zero area): its nodes {nodes} lie on one line")
