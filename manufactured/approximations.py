@@ -33,7 +33,7 @@ def approximated(solution: AnySolution, how: Inexact, fields: ExactFields | None
 
 
 def _newton_iterate(solution: NonlinearSolution, steps: int) -> Array:
-    """From the function that is zero off the Dirichlet boundary."""
+    """Newton's method, from the function that is zero off the Dirichlet boundary."""
     newton = Newton(solution.problem.operator, solution.problem.components[0], solution.space)
     values = newton.start
     for iterate in islice(newton.iterates(), steps):

@@ -11,7 +11,7 @@ from ..solver.arrays import Array, finite_numbers
 from ..solver.data.fields import CellwiseConstant, Field, NodalField, SealedField, cell_values
 from ..solver.recall import Recall, anew
 from ..solver.system import component_count, miscounted
-from .data import Cellwise, Components, Data, Dirichlet, Given, NodeValues
+from .data import Cellwise, Components, Data, Dirichlet, Given, NodeValues, entries_of
 from .dirichlet import DEFAULT, ByBoundary, parts_of_facets
 from .expressions.field import FormulaField, SmoothField
 
@@ -48,14 +48,15 @@ class Binder:
             parts = parts_of_facets(self.mesh, named, self.data.neumann or ())
             components = zip(*(self.fields(name, each) for each in named.values()), strict=True)
             return [SealedField(ByBoundary(self.mesh, list(each), parts)) for each in components]
-        entries = [given] if isinstance(given, NodeValues) else self.listed(name, given)
-        return [self.field(name, each) for each in entries]
+        if isinstance(given, NodeValues):
+            return [self.field(name, given)]
+        return [self.field(name, each) for each in self.listed(name, given)]
 
     def formula(self, name: str, given: Cellwise) -> FormulaField:
         count = len(self.mesh.cells)
         if isinstance(given, tuple) and len(given) != count:
             raise InputError(f"{name} has {len(given)} entries, but the mesh has {count} cells")
-        texts = [str(entry) for entry in (given if isinstance(given, tuple) else [given])]
+        texts = [str(entry) for entry in entries_of(given)]
         values = {**self.data.parameters, "kappa": self.kappa}
         frame = self.data.frame if self.framed else None
         return FormulaField(self.mesh, name, texts, values, frame, self.recall)

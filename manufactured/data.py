@@ -57,6 +57,13 @@ MOST_ITERATIONS, MOST_EIGENVALUES = 10_000, 200
 Value = TypeVar("Value")
 
 
+def entries_of(value: Cellwise) -> tuple[str | float, ...]:
+    """Its entry for each cell, or the single one that holds for all cells."""
+    if isinstance(value, tuple):
+        return value
+    return (value,)
+
+
 class Frozen(dict[str, Value]):
     """A mapping that cannot be changed by accident."""
 
@@ -152,7 +159,8 @@ class Data:
         if self.goal_flux is not None:
             if not isinstance(self.goal_flux, str) or not self.goal_flux:
                 raise InputError('"goal_flux" must be the name of one boundary')
-            set_entry("goal", 0.0 if self.goal is None else self.goal)
+            if self.goal is None:
+                set_entry("goal", 0.0)
         if self.inexact is not None:
             set_entry("inexact", _checked_inexact(self.inexact, self.u is not None))
         given = (self.coefficients or {}).items()
@@ -183,9 +191,8 @@ class Data:
     def _check_entries(self, pde: Equation) -> None:
         for name in (*OPTIONAL, *EXTENSIONS):
             given = getattr(self, name)
-            if name not in pde.entries and (
-                given if isinstance(given, dict) else given is not None
-            ):
+            is_given = bool(given) if isinstance(given, dict) else given is not None
+            if is_given and name not in pde.entries:
                 if "eigenvalue" in pde.entries:
                     raise InputError(f'an eigenvalue problem has no "{name}"; leave it out')
                 if name == "eigenvalue":
@@ -219,7 +226,7 @@ class Data:
         return {name: value for name, value in entries.items() if value is not None}
 
     def extended_like(self, other: "Data") -> "Data":
-        """With the other's extensions, and with the reaction that its convection may need."""
+        """A copy with the other's extensions, and the reaction that its convection may need."""
         entries = other.extensions
         if not entries:
             return self
@@ -228,7 +235,7 @@ class Data:
         if self.u is None and other.inexact and other.inexact.kind == "interpolant":
             entries["inexact"] = None
         given = (entries.get(name) for name in ("convection", "goal", "reaction"))
-        texts = {t for each in given for t in (each if isinstance(each, tuple) else [each])}
+        texts = {text for each in given if each is not None for text in entries_of(each)}
         named = {name for each in texts if isinstance(each, str) for name in other._names_in(each)}
         used = {name: value for name, value in other.parameters.items() if name in named}
         return replace(self, parameters={**used, **self.parameters}, **entries)
@@ -256,29 +263,38 @@ class Data:
                 return Components(map(visit, value))
             if isinstance(value, Mapping):
                 return {name: visit(entry) for name, entry in value.items()}
-            return value if value is None or isinstance(value, NodeValues) else change(value)
+            if value is None or isinstance(value, NodeValues):
+                return value
+            return change(value)
 
         return replace(self, **{name: visit(getattr(self, name)) for name in EXPRESSIONS}, **others)
 
     def on_cells(self, cells: Array) -> "Data":
         """The data for a mesh whose cell i lies in this mesh's cell ``cells[i]``."""
         declared = self.pde.coefficients
-        coefficients = {
-            name: value[cells] if value.ndim > len(declared[name].shape(1)) else value
-            for name, value in self.coefficients.items()
-        }
+
+        def taken(value: Any, axes_on_one_cell: int) -> Any:
+            """A value differs from cell to cell if it has an axis more than on one cell."""
+            if np.ndim(value) > axes_on_one_cell:
+                return value[cells]
+            return value
 
         def transferred(value: Cellwise) -> Cellwise:
-            return tuple(value[i] for i in cells) if isinstance(value, tuple) else value
+            if isinstance(value, tuple):
+                return tuple(value[i] for i in cells)
+            return value
 
-        tensor = self.kappa_tensor
+        coefficients = {
+            name: taken(value, len(declared[name].shape(1)))
+            for name, value in self.coefficients.items()
+        }
         return self._mapped(
             transferred,
             goal=self.goal and transferred(self.goal),
-            kappa_tensor=tensor[cells] if np.ndim(tensor) == 3 else tensor,
+            kappa_tensor=taken(self.kappa_tensor, 2),
             coefficients=coefficients,
-            parameters={name: v[cells] if v.ndim else v for name, v in self.parameters.items()},
-            frame=np.take(self.frame, cells, axis=0) if np.ndim(self.frame) == 3 else self.frame,
+            parameters={name: taken(value, 0) for name, value in self.parameters.items()},
+            frame=taken(self.frame, 2),
         )
 
     def with_source(self, f: Array | float, dimension: int) -> "Data":
@@ -289,8 +305,11 @@ class Data:
 
         def given(values: Array | float) -> Given:
             parts = [np.divide(values, 1 + axis).tolist() for axis in range(dimension)]
-            parts = [tuple(each) if isinstance(each, list) else each for each in parts]
-            return Components(parts) if self.pde.vector else parts[0]
+            if np.ndim(values):
+                parts = list(map(tuple, parts))
+            if self.pde.vector:
+                return Components(parts)
+            return parts[0]
 
         return Data(
             f=given(f),
@@ -308,49 +327,64 @@ class Data:
         texts: list[str] = []
 
         def collect(value: Cellwise) -> Cellwise:
-            texts.extend(map(str, value if isinstance(value, tuple) else [value]))
+            texts.extend(map(str, entries_of(value)))
             return value
 
         self._mapped(collect)
         polar = any(is_polar(text, frozenset(self.parameters)) for text in texts)
-        frames = (
-            [None] * cells
-            if polar or self.frame is None
-            else np.broadcast_to(self.frame, (cells, *self.frame.shape[-2:]))
-        )
+        # A frame is written into the expressions, unless they are in polar coordinates.
+        kept_frame = self.frame if polar else None
+        frames = [None] * cells
+        if self.frame is not None and not polar:
+            frames = np.broadcast_to(self.frame, (cells, *self.frame.shape[-2:]))
 
         def write(frames: Sequence[Array | None] | Array, value: Cellwise) -> Cellwise:
             def on_cell(entry: str | float, cell: int) -> str | float:
-                given = self.parameters.items()
-                values = {name: float(v[cell] if v.ndim else v) for name, v in given}
-                return written_out(entry, values, frames[cell]) if isinstance(entry, str) else entry
+                if not isinstance(entry, str):
+                    return entry
+                values = {name: _on_cell(each, cell) for name, each in self.parameters.items()}
+                return written_out(entry, values, frames[cell])
 
-            entries = (
-                value if isinstance(value, tuple) else (value,) * (cells if self.varies else 1)
-            )
+            entries = entries_of(value)
+            if self.varies and not isinstance(value, tuple):
+                entries *= cells
             written = tuple(map(on_cell, entries, range(cells)))
-            return written if len(set(written)) > 1 else written[0]
+            if len(set(written)) > 1:
+                return written
+            return written[0]
 
         unframed = partial(write, [None] * cells)
         return self._mapped(
             partial(write, frames),
             parameters={},
-            frame=self.frame if polar else None,
+            frame=kept_frame,
             convection=self.convection and tuple(map(unframed, self.convection)),
             goal=self.goal and unframed(self.goal),
         )
 
 
+def _on_cell(parameter: Array, cell: int) -> float:
+    if parameter.ndim:
+        return float(parameter[cell])
+    return float(parameter)
+
+
 def _holds_text(given: object) -> bool:
     if isinstance(given, Mapping):
         given = tuple(given.values())
-    return any(map(_holds_text, given)) if isinstance(given, tuple) else isinstance(given, str)
+    if isinstance(given, tuple):
+        return any(map(_holds_text, given))
+    return isinstance(given, str)
 
 
 def _checked_velocity(given: object) -> tuple[str | float, ...]:
     if not isinstance(given, list | tuple) or not all(isinstance(c, str | Real) for c in given):
         raise InputError("convection must list its components, each an expression or a number")
-    return tuple(each if isinstance(each, str) else float(each) for each in given)
+    return tuple(map(_text_or_float, given))
+
+
+def _text_or_float(entry: Any) -> str | float:
+    return entry if isinstance(entry, str) else float(entry)
 
 
 def _checked_index(given: object) -> int:

@@ -15,7 +15,7 @@ MISMATCH = 1e-7
 
 
 def without_checked_source(data: Data, mesh: Mesh, kappa: Array) -> Data:
-    """For data with both u and f. Raises ``InputError`` unless they belong together."""
+    """Drop f from data that has both u and f. Raises ``InputError`` unless they match."""
     bare = replace(data, f=None)
     problem, x = bind(bare, mesh, kappa)[0], mesh.locate(cell_rule(7, mesh.shape).points)
     stated = np.array([each(x) for each in Binder(data, mesh, kappa, False).fields("f", data.f)])

@@ -28,45 +28,68 @@ class Material(NamedTuple):
     tensor: Array | None = None
 
     def times_tensor(self, vectors: Array, cells: Array) -> Array:
-        return vectors if self.tensor is None else vectors @ self.tensor[cells]
+        if self.tensor is None:
+            return vectors
+        return vectors @ self.tensor[cells]
+
+    @property
+    def factor_degree(self) -> int | None:
+        return self.factor.degree if self.factor else 0
 
 
 def bind(binder: Binder) -> tuple[Problem, ExactFields | None]:
-    data, mesh, unframed = binder.data, binder.mesh, replace(binder, framed=False)
-    factor = None if data.kappa_factor is None else binder.smooth("kappa", data.kappa_factor)
-    tensor = None if data.kappa_tensor is None else checked_tensor(mesh, data.kappa_tensor)
-    material, robin = Material(binder.kappa, factor, tensor), data.robin or {}
-    reaction = None if data.reaction is None else binder.field("reaction", data.reaction)
+    data, mesh = binder.data, binder.mesh
+    unframed = replace(binder, framed=False)
+    factor = tensor = reaction = u = goal = goal_flux = None
+    if data.kappa_factor is not None:
+        factor = binder.smooth("kappa", data.kappa_factor)
+    if data.kappa_tensor is not None:
+        tensor = checked_tensor(mesh, data.kappa_tensor)
+    if data.reaction is not None:
+        reaction = binder.field("reaction", data.reaction)
+    material = Material(binder.kappa, factor, tensor)
+    robin = data.robin or {}
     if data.convection is not None and len(data.convection) != mesh.dimension:
         raise InputError(f"convection must list {mesh.dimension} components")
     velocity = [unframed.smooth("convection", each) for each in data.convection or ()]
     slopes = [(1.0, _Slope(each, axis)) for axis, each in enumerate(velocity) if each.degree != 0]
-    u = None if data.u is None else binder.smooth("u", *binder.listed("u", data.u))
-    # What is made from u is sealed, so that an estimator cannot read the answer off its data.
-    neumann = {
-        name: SealedField(ManufacturedFlux(u, material, robin.get(name.lower(), 0.0)))
-        if u
-        else binder.fields("neumann", g)[0]
-        for name, g in (data.neumann or {}).items()
-    }
-    f = SealedField(ManufacturedSource(u, material, reaction, velocity)) if u else None
-    dirichlet = SealedField(u) if u and data.dirichlet is None else None
+    divergence = SumField(slopes) if slopes else 0.0
+    boundaries = data.neumann or {}
+    if data.u is None:
+        neumann = {name: binder.fields("neumann", g)[0] for name, g in boundaries.items()}
+        f = binder.fields("f", data.f)[0]
+    else:
+        u = binder.smooth("u", *binder.listed("u", data.u))
+        # What is made from u is sealed, so that an estimator cannot read the answer off its data.
+        neumann = {
+            name: SealedField(ManufacturedFlux(u, material, robin.get(name.lower(), 0.0)))
+            for name in boundaries
+        }
+        f = SealedField(ManufacturedSource(u, material, reaction, velocity))
+    if u and data.dirichlet is None:
+        dirichlet = SealedField(u)
+    else:
+        dirichlet = binder.fields("dirichlet", data.dirichlet)[0]
+    if data.goal is not None:
+        goal = unframed.field("goal", data.goal)
+    if data.goal_flux:
+        goal_flux = {data.goal_flux: 1.0}
     problem = Problem(
         mesh,
-        f or binder.fields("f", data.f)[0],
+        f,
         kappa=binder.kappa,
-        dirichlet=dirichlet or binder.fields("dirichlet", data.dirichlet)[0],
+        dirichlet=dirichlet,
         kappa_factor=factor,
         reaction=reaction or 0.0,
         neumann=neumann,
         thorough=binder.thorough,
         kappa_tensor=data.kappa_tensor,
         convection=velocity or None,
-        divergence=SumField(slopes) if slopes else 0.0,
+        divergence=divergence,
         robin=robin,
-        goal=None if data.goal is None else unframed.field("goal", data.goal),
+        goal=goal,
         penalty=data.penalty,
-        goal_flux={data.goal_flux: 1.0} if data.goal_flux else None,
+        goal_flux=goal_flux,
     )
     return problem, u and ExactFields((u,))
 
@@ -96,11 +119,11 @@ class ManufacturedSource(Field):
     ) -> None:
         super().__init__(u.mesh)
         self._u, self._material, self._reaction, self._velocity = u, material, reaction, velocity
-        terms: list[tuple[int | None, ...]] = [
-            (u.degree, -2, material.factor.degree if material.factor else 0)
-        ]
-        terms += [(u.degree, reaction.degree)] if reaction else []
-        terms += [(u.degree, -1, common_degree(velocity))] if velocity else []
+        terms: list[tuple[int | None, ...]] = [(u.degree, -2, material.factor_degree)]
+        if reaction:
+            terms.append((u.degree, reaction.degree))
+        if velocity:
+            terms.append((u.degree, -1, common_degree(velocity)))
         self.degree = highest_degree(*terms)
 
     def evaluate(self, x: Array, cells: Array) -> Array:
@@ -128,7 +151,8 @@ class ManufacturedSource(Field):
     def noise(self) -> Array:
         """A source this small changes the flux across a cell in its thirteenth digit."""
         kappa, _, tensor = self._material
-        kappa = kappa if tensor is None else kappa * np.abs(tensor).max(axis=(1, 2))
+        if tensor is not None:
+            kappa = kappa * np.abs(tensor).max(axis=(1, 2))
         return 1e-13 * kappa * centroid_slopes(self._u) / self.mesh.diameters
 
 
@@ -138,12 +162,16 @@ class ManufacturedFlux(Field):
     def __init__(self, u: SmoothField, material: Material, robin: float = 0.0) -> None:
         super().__init__(u.mesh)
         self._u, self._material, self._robin = u, material, robin
-        flux = u.degree, -1, material.factor.degree if material.factor else 0
-        self.degree = highest_degree(flux, *([(u.degree,)] if robin else []))
+        terms: list[tuple[int | None, ...]] = [(u.degree, -1, material.factor_degree)]
+        if robin:
+            terms.append((u.degree,))
+        self.degree = highest_degree(*terms)
 
     def _flux(self, x: Array, cells: Array) -> Array:
         kappa, factor, _ = self._material
-        weights = kappa[cells, None] * (factor.evaluate(x, cells) if factor else 1.0)
+        weights = kappa[cells, None]
+        if factor:
+            weights = weights * factor.evaluate(x, cells)
         return weights[..., None] * self._material.times_tensor(self._u.gradient(x, cells), cells)
 
     def _exchange(self, x: Array, cells: Array) -> Array | float:

@@ -32,7 +32,8 @@ def bind(binder: Binder) -> tuple[SystemProblem, ExactFields | None]:
         strong = _StrongForm(operator, u)
         f = sealed_components([_Source(strong, axis) for axis in axes])
         neumann = {name: [SealedField(_Flux(operator, u, i)) for i in axes] for name in names}
-        dirichlet = list(map(SealedField, u)) if data.dirichlet is None else dirichlet
+        if data.dirichlet is None:
+            dirichlet = list(map(SealedField, u))
 
     def given(fields: Sequence[Field]) -> Sequence[Field] | Field:
         return fields if pde.vector else fields[0]
@@ -46,7 +47,9 @@ def bind(binder: Binder) -> tuple[SystemProblem, ExactFields | None]:
         neumann={name: given(fields) for name, fields in neumann.items()},
         thorough=binder.thorough,
     )
-    return problem, None if u is None else ExactFields(u)
+    if u is None:
+        return problem, None
+    return problem, ExactFields(u)
 
 
 def with_own_kappa(binder: Binder, coefficients: Mapping[str, Array]) -> Binder:
@@ -121,7 +124,8 @@ class _Flux(_Derived):
     """g = flux·n. Inside a cell, where there is no normal, it gives the size of the flux."""
 
     def __init__(self, operator: Operator, u: Sequence[SmoothField], axis: int) -> None:
-        super().__init__(operator, u, axis, 0 if operator.flux_holds_values else 1)
+        lowest_derivative = 0 if operator.flux_holds_values else 1
+        super().__init__(operator, u, axis, lowest_derivative)
 
     def _flux(self, x: Array, cells: Array) -> Array:
         return self._operator.apply(jets_of(self._u, x, cells), cells)[..., 1:]

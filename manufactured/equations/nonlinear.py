@@ -19,7 +19,9 @@ def bind(binder: Binder) -> tuple[NonlinearProblem, ExactFields | None]:
     data, mesh, pde = binder.data, binder.mesh, binder.data.pde
     coefficients = checked_coefficients(pde, mesh, data.coefficients)
     binder = with_own_kappa(binder, coefficients)
-    laws, names, u = checked_laws(pde, parsed_laws(data.laws)), data.neumann or {}, None
+    laws = checked_laws(pde, parsed_laws(data.laws))
+    names = data.neumann or {}
+    exact = None
     (dirichlet,) = binder.fields("dirichlet", data.dirichlet)
     if data.u is None:
         (f,) = binder.fields("f", data.f)
@@ -29,7 +31,9 @@ def bind(binder: Binder) -> tuple[NonlinearProblem, ExactFields | None]:
         operator = NonlinearOperator(pde, mesh, coefficients, laws)
         f = SealedField(_Source(operator, u))
         neumann = dict.fromkeys(names, SealedField(_Flux(operator, u)))
-        dirichlet = SealedField(u) if data.dirichlet is None else dirichlet
+        if data.dirichlet is None:
+            dirichlet = SealedField(u)
+        exact = ExactFields((u,))
     problem = NonlinearProblem(
         pde,
         mesh,
@@ -40,11 +44,11 @@ def bind(binder: Binder) -> tuple[NonlinearProblem, ExactFields | None]:
         neumann=neumann,
         thorough=binder.thorough,
     )
-    return problem, None if u is None else ExactFields((u,))
+    return problem, exact
 
 
 def needed_jets(operator: NonlinearOperator, u: SmoothField, x: Array, cells: Array) -> Array:
-    """With zero for the values, if no formula reads them."""
+    """The values and gradients of u. If no formula reads the values, they are left zero."""
     if operator.holds_values:
         return jets_of([u], x, cells)
     return np.dstack([np.zeros(x.shape[:2]), u.gradient(x, cells)])[:, :, None]

@@ -39,8 +39,8 @@ def bind(binder: Binder) -> tuple[StokesProblem, ExactFields | None]:
 
 
 def _potential(stream: Given, dimension: int) -> list[Cellwise]:
-    listed = list(stream) if isinstance(stream, Components) else [stream]
-    if len(listed) != (1 if dimension == 2 else 3):
+    listed: list[Cellwise] = list(stream) if isinstance(stream, Components) else [stream]
+    if len(listed) != {2: 1, 3: 3}[dimension]:
         raise InputError(
             'in two dimensions "stream" is one function, and in three it lists the three '
             "components of a vector potential"

@@ -75,15 +75,19 @@ def error_splits(solution: Solution, degree: int | None = None) -> Iterator[Erro
 
 
 def loose_degree(solution: Solution) -> int | None:
-    """Of cheaper bounds, if there are any. They take half the time, and are some 10% wider."""
-    degree = solution.degree + (2 if solution.mesh.dimension == 2 else 1)
-    return degree if degree < reference_degree(solution) else None
+    """A lower degree for the bounds, if any. It halves their time, and widens them by some 10%."""
+    degree = solution.degree + {2: 2, 3: 1}[solution.mesh.dimension]
+    if degree < reference_degree(solution):
+        return degree
+    return None
 
 
 def untied_problem(problem: Problem) -> Problem:
     """Potentials and stream functions must be free to jump where the domain touches itself."""
     mesh = untied(problem.mesh)
-    return problem if mesh is problem.mesh else problem.on(mesh, np.arange(len(mesh.cells)))
+    if mesh is problem.mesh:
+        return problem
+    return problem.on(mesh, np.arange(len(mesh.cells)))
 
 
 def reference_degree(solution: Solution) -> int:
@@ -107,7 +111,10 @@ def split_of(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
     mesh, kappa, boundary = problem.mesh, problem.kappa, problem.boundary
     space = Space(mesh, f"P{degree}")
     form = Form(space, kappa, fixed=problem.fixed(space), rough=mesh.dimension == 2)
-    fluxes = (PlaneFluxes if mesh.dimension == 2 else TetrahedralFluxes)(problem, space)
+    if mesh.dimension == 2:
+        fluxes = PlaneFluxes(problem, space)
+    else:
+        fluxes = TetrahedralFluxes(problem, space)
     gradient = padded(gradient, degree - 1, mesh.shape)
 
     def cell_norms(field: Array) -> Array:
@@ -115,7 +122,9 @@ def split_of(problem: Problem, gradient: Array, degree: int) -> ErrorSplit:
 
     def lower_bound(functional: float, candidate: Array) -> float:
         norm = root_sum(cell_norms(candidate) ** 2)
-        return max(functional / norm, 0.0) if norm else 0.0
+        if not norm:
+            return 0.0
+        return max(functional / norm, 0.0)
 
     residual = space.assemble(
         problem.local_load(space) - space.local_flux_load(kappa[:, None, None] * gradient)

@@ -13,6 +13,10 @@ from .system import AnyExact, ExactFlow
 
 # A mismatch of this relative size is more than rounding on a well-shaped cell.
 MISMATCH = 1e-11
+# By dimension, the degrees of the rules at whose points u is checked: on the facets of a small
+# mesh, on those of a large one, and inside the cells.
+PROBE_DEGREES = {2: (63, 9, 12), 3: (14, 4, 5)}
+LARGE_MESH_CELLS = 2_000
 
 
 def check_solution(exact: AnyExact) -> None:
@@ -108,11 +112,10 @@ class _Probes(NamedTuple):
 
 def _probes(mesh: Mesh) -> _Probes:
     shape, count = mesh.shape, len(mesh.cells)
-    fine, coarse, inner = ((63, 9, 12), (14, 4, 5))[mesh.dimension - 2]
-    on_facet, inside = (
-        facet_rule(fine if count < 2_000 else coarse, shape).points,
-        cell_rule(inner, shape).points,
-    )
+    fine, coarse, inner = PROBE_DEGREES[mesh.dimension]
+    facet_degree = fine if count < LARGE_MESH_CELLS else coarse
+    on_facet = facet_rule(facet_degree, shape).points
+    inside = cell_rule(inner, shape).points
     sides = on_sides_in_each_order(on_facet, shape)[np.arange(len(shape.sides)), mesh.side_orders]
     parts = sides.reshape(count, -1, shape.corners), np.broadcast_to(inside, (count, *inside.shape))
     return _Probes(mesh, on_facet, np.concatenate(parts, axis=1))

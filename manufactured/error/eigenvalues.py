@@ -50,7 +50,7 @@ def _with_unknowns(problem: EigenProblem, element: str, count: int) -> tuple[Eig
 
 
 def approximate_eigenvalue(solution: EigenSolution, degree: int) -> float:
-    """With this degree on the same mesh.
+    """The discrete eigenvalue for elements of this degree on the same mesh.
 
     Where that is too dear, it is the Rayleigh quotient after one step of inverse iteration from
     u_h. What that leaves of the other eigenfunctions changes it only to higher order.
@@ -84,10 +84,11 @@ def eigenvalue_bounds(solution: EigenSolution) -> Iterator[ErrorBounds]:
 
 
 def _adapted(problem: EigenProblem, space: Space, pairs: Eigenpairs) -> tuple[EigenProblem, Space]:
-    """With about twice the cells. Toward a singularity, that takes many rounds."""
+    """Refine adaptively to about twice the cells. Toward a singularity, that takes many rounds."""
     enough = max(2 * len(problem.mesh.cells), FEWEST_ADAPTED[problem.mesh.dimension])
     for turn in range(MOST_ROUNDS):
-        pairs = Pencil(problem, space).lowest(problem.index) if turn else pairs
+        if turn > 0:
+            pairs = Pencil(problem, space).lowest(problem.index)
         mesh = problem.mesh
         may_shrink = mesh.heights > LEAST_HEIGHT * np.abs(mesh.points).max()
         marked = mark_bulk(may_shrink * _indicators(problem, space, pairs), BULK)

@@ -73,7 +73,8 @@ class ExactSolution:
                 * mesh.relative_determinants(points, cells)[..., None]
             )
 
-        degree = None if degree is None else max(degree - 1, 0) + mesh.shape.map_degree
+        if degree is not None:
+            degree = max(degree - 1, 0) + mesh.shape.map_degree
         return CellFunction(
             "the gradient of u", mesh, sample, degree, self.problem.kappa, **self._adaptive
         )
@@ -94,8 +95,10 @@ class ExactSolution:
 
     def _error_squares(self, solution: Solution) -> Squares:
         if solution not in self._squares:
-            compute = self._from_modes if self.problem.is_plain else self._from_samples
-            self._squares[solution] = compute(solution)
+            if self.problem.is_plain:
+                self._squares[solution] = self._from_modes(solution)
+            else:
+                self._squares[solution] = self._from_samples(solution)
         return self._squares[solution]
 
     def _from_modes(self, solution: Solution) -> Squares:
@@ -118,6 +121,12 @@ class ExactSolution:
         discrete = solution.gradients_at if order else solution.values_at
         return self._sample(cells, points, order) - discrete(points, cells)
 
+    def _difference_degree(self, solution: Solution) -> int | None:
+        """The degree of u - u_h, if u is a polynomial."""
+        if self.u.degree is None:
+            return None
+        return max(self.u.degree, solution.degree)
+
     def energy_vector(self, rule: Rule, cells: Array, less: Solution | None = None) -> Array:
         """A vector that is linear in u - ``less``, and as long as its energy norm on the cells."""
         problem, mesh = self.problem, self.problem.mesh
@@ -131,25 +140,27 @@ class ExactSolution:
         vector = (np.sqrt(weights)[..., None] * terms).ravel()
         if not problem.robin.any():
             return vector
-        degree = 2 * max(self.u.degree or 0, less.degree if less else 0)
-        return np.append(vector, robin_vector(problem, sample, degree, cells))
+        degree = self.u.degree or 0
+        if less:
+            degree = max(degree, less.degree)
+        return np.append(vector, robin_vector(problem, sample, 2 * degree, cells))
 
     def goal_error(self, solution: Solution) -> Interval:
         """J(u - u_h), with its sign."""
-        degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
+        degree = self._difference_degree(solution)
         adaptive: Adaptive = {**self._adaptive, "noise": 100 * self.u.value_noise}
         return goal_value(self.problem, partial(self._difference, solution), degree, **adaptive)
 
     def l2_squares(self, solution: Solution) -> Squares:
         """‖u - u_h‖² on each cell."""
-        degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
+        degree = self._difference_degree(solution)
         adaptive: Adaptive = {**self._adaptive, "noise": 100 * self.u.value_noise}
         difference = partial(self._difference, solution)
         return l2_distance(self.problem.mesh, difference, degree, **adaptive)
 
     def _from_samples(self, solution: Solution) -> Squares:
         difference = partial(self._difference, solution)
-        degree = None if self.u.degree is None else max(self.u.degree, solution.degree)
+        degree = self._difference_degree(solution)
         noise = 100 * self.u.value_noise / self.problem.mesh.heights
         adaptive: Adaptive = {**self._adaptive, "noise": self.u.cancellation(1) + noise}
         return energy_distance(self.problem, difference, degree, **adaptive)

@@ -18,7 +18,7 @@ from ...solver.spaces.space import Space
 
 
 class TetrahedralFluxes:
-    """In RT_(k-1), beside the ``space`` P_k."""
+    """The fluxes lie in RT_(k-1), where the ``space`` is P_k."""
 
     def __init__(self, problem: Problem, space: Space) -> None:
         self._kappa, self._degree = problem.kappa[:, None, None], space.element.degree - 1

@@ -75,7 +75,8 @@ def l2_distance(
     def values(cells: Array, points: Array) -> Array:
         return sample(cells, points, 0)[..., None]
 
-    degree = None if degree is None else degree + mesh.shape.map_degree
+    if degree is not None:
+        degree += mesh.shape.map_degree
     return squared_norms("the error", mesh, values, degree, np.ones(len(mesh.cells)), **adaptive)
 
 

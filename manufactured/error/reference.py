@@ -142,7 +142,9 @@ def _goal_bounds(w: Solution, solution: Solution, parents: Array) -> ErrorBounds
 def reference_problem(solution: Solution) -> tuple[Problem, Array]:
     """The problem of the reference solutions, and the cell that holds each of its cells."""
     mesh, parents, _ = for_references(solution.mesh)
-    problem = solution.problem if mesh is solution.mesh else solution.problem.on(mesh, parents)
+    problem = solution.problem
+    if mesh is not solution.mesh:
+        problem = problem.on(mesh, parents)
     return untied_problem(problem), parents
 
 
@@ -167,7 +169,9 @@ def _guaranteed_error(problem: Problem, w: Solution, degree: int) -> tuple[float
 
 
 def _sample(function: Solution, cells: Array, points: Array, order: int) -> Array:
-    return (function.gradients_at if order else function.values_at)(points, cells)
+    if order:
+        return function.gradients_at(points, cells)
+    return function.values_at(points, cells)
 
 
 def difference(
@@ -185,6 +189,7 @@ def _distance(w: Solution, solution: Solution, parents: Array) -> Squares:
 
 
 def difference_degree(w: Solution, solution: Solution) -> int | None:
-    """Of their difference. Under a map that is not affine, u_h is no polynomial on simplices."""
-    is_polynomial = w.mesh.shape is solution.mesh.shape or solution.mesh.is_affine
-    return w.degree if is_polynomial else None
+    """The degree of w - u_h. Under a map that is not affine, u_h is no polynomial on simplices."""
+    if w.mesh.shape is solution.mesh.shape or solution.mesh.is_affine:
+        return w.degree
+    return None

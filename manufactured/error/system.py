@@ -57,7 +57,7 @@ class ExactSystem:
         return terms
 
     def _degree(self, solution: AnySolution) -> int | None:
-        """Of the terms of the error, if they are polynomials."""
+        """The degree of the terms of the error, if they are polynomials."""
         degree = common_degree(self.fields.u)
         if degree is None:
             return None
@@ -123,8 +123,9 @@ class ExactNonlinear(ExactSystem):
     def _effort(self) -> Effort:
         """The field may have a kink where ∇u = 0, which is not worth chasing to twelve digits."""
         usual = super()._effort
-        is_plane = self.problem.mesh.dimension == 2
-        return usual._replace(tolerance=100 * usual.tolerance) if is_plane else usual
+        if self.problem.mesh.dimension == 3:
+            return usual
+        return usual._replace(tolerance=100 * usual.tolerance)
 
     @property
     def _noise(self) -> Array:
@@ -152,10 +153,8 @@ class ExactFlow(ExactSystem):
 
     def energy_vector(self, rule: Rule, cells: Array, less: SystemSolution | None = None) -> Array:
         """The size of the flow itself also holds ‖h ∇p‖, which an estimator can see."""
-        mesh, discrete = (
-            self.problem.mesh,
-            less.components if less else [None] * len(self.components),
-        )
+        mesh = self.problem.mesh
+        discrete = less.components if less else [None] * len(self.components)
         pairs = zip(self.components, discrete, strict=True)
         terms = [exact.energy_vector(rule, cells, own) for exact, own in pairs]
         if less is None:
@@ -168,11 +167,12 @@ class ExactFlow(ExactSystem):
     def _pressure(self) -> CellFunction:
         """p det DF, over the mean of det DF."""
         mesh, p, weights = self.problem.mesh, self.pressure, self.problem.mesh.relative_determinants
+        degree = None if p.degree is None else p.degree + mesh.shape.map_degree
         return CellFunction(
             "p",
             mesh,
             lambda cells, points: (p.at(cells, points) * weights(points, cells))[..., None],
-            None if p.degree is None else p.degree + mesh.shape.map_degree,
+            degree,
             self.problem.kappa,
             **self._pressure_rule,
         )

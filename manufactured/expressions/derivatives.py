@@ -30,7 +30,9 @@ def by_symbol(part: Expr, symbol: Expr) -> Expr:
         return sympy.Add(*(sympy.Mul(*factors) for factors in products))
     if part.is_Pow:
         base, exponent = arguments
-        along_exponent = slopes[1] * sympy.log(base) if slopes[1] != 0 else 0
+        along_exponent = 0
+        if slopes[1] != 0:
+            along_exponent = slopes[1] * sympy.log(base)
         return part * (along_exponent + slopes[0] * exponent / base)
     if not isinstance(part, sympy.Function):
         return part.diff(symbol)
@@ -38,7 +40,7 @@ def by_symbol(part: Expr, symbol: Expr) -> Expr:
 
 
 def derivative(expression: Expr, axis: int) -> Expr:
-    """By x, y or z, of an expression that may also hold the polar coordinates r and phi."""
+    """The derivative by x, y or z. The expression may also hold the polar coordinates r and phi."""
     if axis == 2:
         return by_symbol(expression, Z)
     along, turning = (X, -Y) if axis == 0 else (Y, X)

@@ -133,7 +133,7 @@ class FormulaField(SmoothField):
 
     @cached_property
     def formulas(self) -> list["Formula"]:
-        """One for each distinct text. Only this loads SymPy."""
+        """A formula for each distinct text. Only this loads SymPy."""
         from .formula import formula
 
         formulas, texts = [], self._texts
@@ -149,8 +149,7 @@ class FormulaField(SmoothField):
 
     def _form(self) -> tuple[int | None, bool, bool]:
         """Its degree, whether it is analytic, and whether it has a kink."""
-        degrees = [each.degree for each in self.formulas]
-        degree = None if None in degrees else max(degree or 0 for degree in degrees)
+        degree = common_degree(self.formulas)
         is_analytic = all(each.is_analytic for each in self.formulas)
         return degree, is_analytic, any(each.switches for each in self.formulas)
 
@@ -182,9 +181,7 @@ class FormulaField(SmoothField):
         laplacian = LAPLACIAN in wanted
         order = 1 if laplacian else max(map(len, wanted))
         result = np.empty((len(wanted), *x.shape[:2]))
-        which = self._formula_of_cell[cells] if len(self.formulas) > 1 else None
-        for index in [0] if which is None else np.unique(which):
-            rows, chosen = slice(None) if which is None else which == index, self.formulas[index]
+        for chosen, rows in self._formulas_on(cells):
             with np.errstate(all="ignore"):
                 try:
                     place = self._place(chosen, x[rows], cells[rows])
@@ -193,13 +190,21 @@ class FormulaField(SmoothField):
                 except (OverflowError, ZeroDivisionError):
                     entries = [np.nan] * len(wanted)
             for component, entry in enumerate(map(np.asarray, entries)):
-                # The centroid, which chooses the branch of an angle, is dropped again.
-                entry = entry[..., : x.shape[1]] if entry.ndim else entry
-                result[component, rows] = np.nan if entry.dtype.kind == "c" else entry
+                if entry.dtype.kind == "c":
+                    result[component, rows] = np.nan
+                else:
+                    result[component, rows] = _without_centroid(entry, x)
         return result
 
+    def _formulas_on(self, cells: Array) -> list[tuple["Formula", Array | slice]]:
+        """Each formula that holds on some of these cells, with the rows of those cells."""
+        if len(self.formulas) == 1:
+            return [(self.formulas[0], slice(None))]
+        which = self._formula_of_cell[cells]
+        return [(self.formulas[index], which == index) for index in np.unique(which)]
+
     def switches(self) -> Iterator[tuple["Formula", Array]]:
-        """Those of its formulas, each with the cells in which it applies."""
+        """The expressions whose zeros are its kinks, each with the cells in which it applies."""
         owners = np.broadcast_to(self._formula_of_cell, len(self.mesh.cells))
         for index, each in enumerate(self.formulas):
             yield from ((switch, np.flatnonzero(owners == index)) for switch in each.switches)
@@ -208,7 +213,7 @@ class FormulaField(SmoothField):
         """(n, q): another formula in the same symbols."""
         with np.errstate(all="ignore"):
             values = np.asarray(other.jet(self._place(other, x, cells), 0).get((), 0.0))
-        return np.broadcast_to(values[..., : x.shape[1]] if values.ndim else values, x.shape[:2])
+        return np.broadcast_to(_without_centroid(values, x), x.shape[:2])
 
     def symbolic(self, by: int | None = None) -> "Symbolic":
         """Or that of its derivative ``by`` an axis of the mesh."""
@@ -227,15 +232,29 @@ class FormulaField(SmoothField):
     def _place(self, chosen: "Formula", x: Array, cells: Array) -> Place:
         if chosen.has_branch:
             x = np.concatenate([x, self.mesh.centroids[cells, None]], axis=1)
-        coordinates, frame = [x[..., axis] for axis in range(x.shape[-1])], self.frame
-        if frame is not None:
-            frame = frame if frame.ndim == 2 else np.moveaxis(frame[cells], 0, -1)[..., None]
-            coordinates = [reduce(add, map(mul, row, coordinates)) + row[-1] for row in frame]
-        values = {
-            name: value[cells, None] if value.ndim else value[()]
-            for name, value in self._values.items()
-        }
-        return Place(coordinates, values, None if frame is None else frame[:, :-1])
+        coordinates = [x[..., axis] for axis in range(x.shape[-1])]
+        values = {name: _on_cells(value, cells) for name, value in self._values.items()}
+        frame = self.frame
+        if frame is None:
+            return Place(coordinates, values, None)
+        if frame.ndim == 3:
+            frame = np.moveaxis(frame[cells], 0, -1)[..., None]
+        coordinates = [reduce(add, map(mul, row, coordinates)) + row[-1] for row in frame]
+        return Place(coordinates, values, frame[:, :-1])
+
+
+def _on_cells(parameter: Array, cells: Array) -> Array:
+    """A column with its value on each of these cells, or one number if it has only one."""
+    if parameter.ndim:
+        return parameter[cells, None]
+    return parameter[()]
+
+
+def _without_centroid(values: Array, x: Array) -> Array:
+    """Drop the value at the centroid, which is added to x to choose the branch of an angle."""
+    if values.ndim:
+        return values[..., : x.shape[1]]
+    return values
 
 
 class StreamVelocity(SmoothField):
@@ -276,12 +295,14 @@ class StreamVelocity(SmoothField):
             own = self._largest(order)
             others = {*range(self.mesh.dimension)} - {self._axis}
             other = max(StreamVelocity(self._stream, axis)._largest(order) for axis in others)
-            self._cancellations[order] = 1e-13 * other if own < 1e-6 * other else 0.0
+            is_only_rounding = own < 1e-6 * other
+            self._cancellations[order] = 1e-13 * other if is_only_rounding else 0.0
         return self._cancellations[order]
 
     def _largest(self, order: int) -> float:
         mesh, count = self.mesh, len(self.mesh.cells)
-        inside = mesh.locate(cell_rule(20 if count < 16 else 4, mesh.shape).points)
+        degree = 20 if count < 16 else 4  # so that even a few cells give many points
+        inside = mesh.locate(cell_rule(degree, mesh.shape).points)
         sample = (self.evaluate, self.gradient, self.laplacian)[order]
         sizes = np.abs(sample(np.hstack([inside, mesh.corners]), np.arange(count)))
         return float(sizes[np.isfinite(sizes)].max(initial=0))

@@ -54,7 +54,7 @@ class Formula(ABC):
 
     @cached_property
     def switches(self) -> list["Formula"]:
-        """It has a kink or a jump only where one of these changes its sign."""
+        """The formula has a kink or a jump only where one of these changes its sign."""
         found: set[Expr] = set()
         for kink in self.expression.atoms(*KINKS):
             parts = cast(Sequence[Expr], kink.args)
@@ -92,7 +92,8 @@ class _Leaf(Formula):
     def __init__(self, expression: Expr) -> None:
         self.expression, self.degree = expression, polynomial_degree(expression)
         symbols = expression.free_symbols
-        symbols = symbols | {X, Y, R} if symbols & {R, PHI} else symbols
+        if symbols & {R, PHI}:
+            symbols = symbols | {X, Y, R}
         self._symbols = sorted(symbols, key=str)
         self._dimension = 3 if Z in symbols else 2
         self._compiled: dict[tuple[int, bool], Callable[[Place], Jet]] = {}
@@ -123,7 +124,9 @@ class _Leaf(Formula):
         return lambda place: dict(zip(keys, function(*map(place.__getitem__, names)), strict=True))
 
     def _evaluate(self, place: Place, order: int, polar: bool = False) -> Jet:
-        key = order if self.degree is None else min(order, self.degree), polar
+        if self.degree is not None:
+            order = min(order, self.degree)
+        key = order, polar
         if key not in self._compiled:
             self._compiled[key] = self._compile(*key)
         return self._compiled[key](place)
@@ -158,7 +161,9 @@ class _Leaf(Formula):
                 return jet | {LAPLACIAN: place.metric[0, 0] * jet.get(LAPLACIAN, 0.0)}
         jet = self._evaluate(place, 2)
         second = {by: jet.pop(by) for by in list(jet) if len(by) == 2}
-        return jet | {LAPLACIAN: place.trace(second)} if second else jet
+        if not second:
+            return jet
+        return jet | {LAPLACIAN: place.trace(second)}
 
 
 class _Propagated(_Leaf):
@@ -228,7 +233,9 @@ class _Product(_Combination):
             jet = product(a, b, order)
             if laplacian and len(a) > 1 and len(b) > 1:
                 mixed = 2 * place.gradient_product(a, b)
-                jet[LAPLACIAN] = jet[LAPLACIAN] + mixed if LAPLACIAN in jet else mixed
+                if LAPLACIAN in jet:
+                    mixed = jet[LAPLACIAN] + mixed
+                jet[LAPLACIAN] = mixed
             return jet
 
         return reduce(multiply, (part.jet(place, order, laplacian) for part in self._parts))
@@ -243,7 +250,9 @@ def polynomial_degree(expression: Expr) -> int | None:
         return 1
     if isinstance(expression, sympy.Pow) and expression.exp.is_Integer and expression.exp > 0:
         base = polynomial_degree(expression.base)
-        return None if base is None else base * int(expression.exp)
+        if base is None:
+            return None
+        return base * int(expression.exp)
     if expression.is_Add or expression.is_Mul:
         degrees = [polynomial_degree(part) for part in expression.args]
         known = [degree for degree in degrees if degree is not None]
@@ -265,10 +274,14 @@ def _formula(expression: Expr, long: bool = False) -> Formula:
         others = [part for part in factors if polynomial_degree(part) is None]
         if polynomial:
             polynomial.sort(key=lambda part: polynomial_degree(part) or 0)
-            parts = [*polynomial, sympy.Mul(*others)] if others else polynomial
+            parts = list(polynomial)
+            if others:
+                parts.append(sympy.Mul(*others))
             return _Product(expression, parts, long)
     # SymPy's derivative of a kink has no value on it, where a cell needs that from its own side.
-    return _Propagated(expression) if long or expression.has(*KINKS) else _Leaf(expression)
+    if long or expression.has(*KINKS):
+        return _Propagated(expression)
+    return _Leaf(expression)
 
 
 @lru_cache(maxsize=4096)

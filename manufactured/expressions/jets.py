@@ -18,7 +18,7 @@ class Known(Protocol):
     """What ``propagated`` starts from."""
 
     def jet(self, part: Expr) -> Jet:
-        """Of a symbol, or of a whole power of a coordinate."""
+        """The jet of a symbol, or of a whole power of a coordinate."""
         ...
 
     def inward(self, part: Expr) -> Value:
@@ -31,10 +31,13 @@ def summed(jets: Iterable[Jet]) -> Jet:
 
 
 def product(a: Jet, b: Jet, order: int) -> Jet:
-    return _collected(
-        (by, a[left] * b[right] if weight == 1 else weight * a[left] * b[right])
-        for by, weight, left, right in _leibniz(tuple(a), tuple(b), order)
-    )
+    def term(weight: int, left: Derivative, right: Derivative) -> Value:
+        if weight == 1:
+            return a[left] * b[right]  # it saves a pass over the array
+        return weight * a[left] * b[right]
+
+    terms = _leibniz(tuple(a), tuple(b), order)
+    return _collected((by, term(weight, left, right)) for by, weight, left, right in terms)
 
 
 def _collected(terms: Iterable[tuple[Derivative, Value]]) -> Jet:
@@ -80,7 +83,8 @@ def _derivatives_of(function: sympy.FunctionClass, order: int) -> Callable[[Valu
 
 
 def _applied(function: sympy.FunctionClass, inner: Jet, order: int) -> Jet:
-    order = order if any(inner) else 0
+    if not any(inner):
+        order = 0  # the argument is constant
     return _composed(_derivatives_of(function, order)(inner[()]), inner, order)
 
 
@@ -89,12 +93,14 @@ def _power(base: Jet, exponent: Jet, order: int) -> Jet:
         return _applied(
             sympy.exp, product(exponent, _applied(sympy.log, base, order), order), order
         )
-    t, count = base[()], order + 1 if any(base) else 1
+    t = base[()]
+    count = order + 1 if any(base) else 1
     if np.ndim(exponent[()]):
         return _composed(_power_derivatives(t, exponent[()], count), base, order)
     # NumPy has shortcuts for a plain number as the exponent, and a quotient beats a power.
     e = float(exponent[()])
-    outer = _power_derivatives(t, e, 1 if e < 0 else count)
+    as_powers = 1 if e < 0 else count
+    outer = _power_derivatives(t, e, as_powers)
     for k in range(len(outer), count):
         outer.append((e - k + 1) * outer[-1] / t)
     return _composed(outer, base, order)
@@ -117,21 +123,28 @@ def _angle(y: Jet, x: Jet, order: int) -> Jet:
 
 
 def _absolute(inner: Jet, inward: Value) -> Jet:
-    return {by: np.sign(inward) * each if by else np.abs(each) for by, each in inner.items()}
+    jet: Jet = {}
+    for by, each in inner.items():
+        jet[by] = np.sign(inward) * each if by else np.abs(each)
+    return jet
 
 
 def _extreme(
     extreme: Expr, order: int, known: Known, outer: Callable[[Jet], Jet] = lambda jet: jet
 ) -> Jet:
     """A function of a min or a max, which in each point is that of one of the arguments."""
-    arguments, is_min = cast(Sequence[Expr], extreme.args), isinstance(extreme, sympy.Min)
+    arguments = cast(Sequence[Expr], extreme.args)
+    if isinstance(extreme, sympy.Min):
+        extremum, place_of_extremum = np.minimum, np.argmin
+    else:
+        extremum, place_of_extremum = np.maximum, np.argmax
     jets = [propagated(each, order, known) for each in arguments]
-    value = reduce(np.minimum if is_min else np.maximum, (jet[()] for jet in jets))
+    value = reduce(extremum, (jet[()] for jet in jets))
     jets = [outer(jet | {(): value}) for jet in jets]
     result: Jet = {(): jets[0][()]}
     if order:
         inward = np.broadcast_arrays(*map(known.inward, arguments))
-        chosen = np.argmin(inward, axis=0) if is_min else np.argmax(inward, axis=0)
+        chosen = place_of_extremum(inward, axis=0)
         for index, jet in enumerate(jets):
             for by in filter(None, jet):
                 result[by] = np.where(chosen == index, jet[by], result.get(by, 0.0))
@@ -140,7 +153,9 @@ def _extreme(
 
 @lru_cache(maxsize=2**15)
 def _number(expression: Expr) -> np.float64 | None:
-    return np.float64(float(expression)) if expression.is_number else None
+    if not expression.is_number:
+        return None
+    return np.float64(float(expression))
 
 
 def propagated(expression: Expr, order: int, known: Known) -> Jet:
@@ -158,7 +173,9 @@ def propagated(expression: Expr, order: int, known: Known) -> Jet:
     if isinstance(expression, sympy.Min | sympy.Max):
         return _extreme(expression, order, known)
     if isinstance(expression, sympy.Abs):
-        return _absolute(next(parts), known.inward(arguments[0]) if order else 0.0)
+        inner = next(parts)
+        inward = known.inward(arguments[0]) if order else 0.0
+        return _absolute(inner, inward)
     if isinstance(expression, sympy.sign):
         return {(): np.sign(known.inward(arguments[0]))}
     if expression.is_Pow and isinstance(arguments[0], sympy.Min | sympy.Max):

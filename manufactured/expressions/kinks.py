@@ -19,6 +19,8 @@ from .place import NUDGE
 
 # A share of the way across a cell, at which the two banks of a kink are compared.
 GAP = 1e-6
+# From so many cells on, fewer points in each are searched for kinks.
+LARGE_MESH_CELLS = 2_000
 # A jump of these between the samples would be a source that no check of a sign could see.
 COEFFICIENTS = "kappa", "convection"
 
@@ -31,11 +33,12 @@ def check_kinks(field: FormulaField, name: str, order: int) -> None:
                 what = ("{}", "the gradient of {}", "a second derivative of {}")[count].format(name)
                 size = field.mesh.diameters[cells[jumps][0]]
                 place = shown_point(np.where(abs(points) > GAP * size, points, 0)[jumps][0])
-                outside_h1 = count < order and name != "kappa"
+                consequence = "f would hold a line load"
+                if count < order and name != "kappa":
+                    consequence = "the solution is not in H¹"
                 raise InputError(
-                    f"{what} jumps at {place}, where the kink of an "
-                    f"absolute value, min, max or sign cuts cell {cells[jumps][0]}, so "
-                    + ("the solution is not in H¹" if outside_h1 else "f would hold a line load")
+                    f"{what} jumps at {place}, where the kink of an absolute value, min, max or "
+                    f"sign cuts cell {cells[jumps][0]}, so {consequence}"
                 )
 
 
@@ -44,7 +47,8 @@ def _crossings(field: FormulaField, name: str) -> Iterator[tuple[Array, Array, A
     mesh = field.mesh
     corners = np.eye(mesh.shape.corners)
     ends = np.vstack([corners, corners[mesh.shape.sides].mean(axis=1)])
-    ends = np.vstack([ends, cell_rule(12 if len(mesh.cells) < 2_000 else 3, mesh.shape).points])
+    degree = 12 if len(mesh.cells) < LARGE_MESH_CELLS else 3
+    ends = np.vstack([ends, cell_rule(degree, mesh.shape).points])
     may_jump = any(each.expression.has(sympy.sign) for each in field.formulas)
     for switch, owners in field.switches():
         for part in chunks(len(owners), 16 * len(ends)):
@@ -67,7 +71,7 @@ def _crossings(field: FormulaField, name: str) -> Iterator[tuple[Array, Array, A
 def _hidden_crossings(
     field: FormulaField, name: str, switch: Formula, cells: Array, sides: Array
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Those of a kink that lies between the samples, all of which are on these ``sides`` of it."""
+    """The crossings of a kink that passes between the samples, which lie on these ``sides``."""
     mesh, (simplices, owners) = field.mesh, simplices_of(field.mesh)
     signs = np.zeros(len(mesh.cells))
     signs[cells] = sides

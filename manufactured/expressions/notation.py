@@ -37,7 +37,7 @@ RESERVED = {
 
 @lru_cache(maxsize=4096)
 def check_parameter(name: str) -> None:
-    """It is in lower case, begins with a letter of any alphabet, and has no meaning yet."""
+    """The name must be in lower case, begin with a letter of any alphabet, and be unreserved."""
     typed = plain_name(name)
     usable = typed[:1].isalpha() and typed.isidentifier() and not keyword.iskeyword(typed)
     if not usable or name != name.lower() or plain(name) != typed:
@@ -52,7 +52,7 @@ def plain_name(name: str) -> str:
 
 
 def plain(text: str) -> str:
-    """In lower case, with ** for powers, and with x, y and z for the coordinates."""
+    """The text in lower case, with ** for powers, and with x, y and z for the coordinates."""
     if not text.isascii():
         text = _with_powers_and_fractions(text)
     text = " ".join(plain_name(text).translate(_SIGNS).split())

@@ -15,7 +15,7 @@ from .notation import INVERTIBLE, plain, plain_name
 
 
 class _Height(sympy.Symbol):
-    """Of its own kind, since a plane case may call a parameter z."""
+    """The coordinate z has its own class, since a plane case may call a parameter z."""
 
 
 Z = _Height("z", real=True)
@@ -54,6 +54,7 @@ LONGEST_SIMPLIFIED_TEXT = 3_000
 DEEPEST_NESTING = 40
 HIGHEST_POWER = 200
 LONGEST_NUMBER_BITS = 4_096
+LONGEST_QUOTE = 60
 
 
 def parse(text: str, parameters: frozenset[str] = frozenset()) -> sympy.Expr:
@@ -91,7 +92,9 @@ def _chains_powers(tree: ast.AST, source: str) -> bool:
 
 
 def _quoted(text: str) -> str:
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    if len(text) > LONGEST_QUOTE:
+        text = text[: LONGEST_QUOTE - 3] + "..."
+    return repr(text)
 
 
 def _shown(node: ast.expr) -> str:
@@ -120,7 +123,8 @@ class _Builder:
             case ast.Name(id=name):
                 if name not in self.names:
                     hint = nearest(name, self.names) or "; the coordinates are x, y, z, r and phi"
-                    hint = "; write its argument in brackets" if name in FUNCTIONS else hint
+                    if name in FUNCTIONS:
+                        hint = "; write its argument in brackets"
                     raise InputError(f"unknown name {_quoted(name)}{hint}")
                 return self.names[name]
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
@@ -164,7 +168,9 @@ class _Builder:
         operands = []
         while isinstance(node, ast.BinOp) and isinstance(node.op, direct | inverse):
             operand = self.build(node.right, depth + 1)
-            operands.append(invert(operand) if isinstance(node.op, inverse) else operand)
+            if isinstance(node.op, inverse):
+                operand = invert(operand)
+            operands.append(operand)
             node = node.left
         return [*operands, self.build(node, depth + 1)]
 
@@ -190,16 +196,19 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 def _extreme(kind: type[sympy.Min | sympy.Max], arguments: tuple[sympy.Expr, ...]) -> sympy.Expr:
     """SymPy would take long to compare each pair of expressions."""
     if all(each.is_number for each in arguments):
-        return (min if kind is sympy.Min else max)(arguments, key=float)
+        extremum = min if kind is sympy.Min else max
+        return extremum(arguments, key=float)
     return kind(*arguments, evaluate=False)
 
 
 def _call(name: str, given: Iterable[sympy.Expr], simplify: bool) -> sympy.Expr:
     if name not in FUNCTIONS:
         hint = nearest(name, FUNCTIONS) or ": only mathematical ones such as sin and exp are known"
-        hint = "; write a product with *" if name in NAMES else hint
+        if name in NAMES:
+            hint = "; write a product with *"
         raise InputError(f"unknown function {_quoted(name)}{hint}")
-    arguments, wanted = list(given), 2 if name in _OF_TWO else 1
+    arguments = list(given)
+    wanted = 2 if name in _OF_TWO else 1
     if any(word in name for word in _OF_SEVERAL):
         if len(arguments) < 2:
             raise InputError(f"{name} takes 2 or more arguments, not {len(arguments)}")

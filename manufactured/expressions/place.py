@@ -28,7 +28,7 @@ def total(terms: Iterable[Value]) -> Value:
 
 @cache
 def derivative_counts(order: int, dimension: int) -> list[tuple[int, ...]]:
-    """In the order 1, x, y, x², xy, y², ..."""
+    """The multi-indices of the derivatives, in the order 1, x, y, x², xy, y², ..."""
     counts = product(range(order, -1, -1), repeat=dimension)
     return sorted((each for each in counts if sum(each) <= order), key=sum)
 
@@ -40,7 +40,9 @@ def _unwrapped(angles: Array, anchor: Array) -> Array:
 def continuous_arctan2(y: Value, x: Value) -> Array:
     """On each row, the branch through the row's last point, which is its cell's centroid."""
     angles = np.arctan2(y, x)
-    return _unwrapped(angles, angles[..., -1:]) if angles.ndim else angles
+    if not angles.ndim:
+        return angles
+    return _unwrapped(angles, angles[..., -1:])
 
 
 class Place:
@@ -80,7 +82,7 @@ class Place:
         return _Inside(list(points + shares * rays), self._symbols, self.axes)
 
     def derivatives(self, jet: Jet, wanted: Iterable[Derivative]) -> list[Value]:
-        """By the mesh's coordinates. The chain rule turns one axis at a time."""
+        """The derivatives by the mesh's coordinates. The chain rule turns one axis at a time."""
         axes, known = self.axes, dict[tuple[Derivative, Derivative], Value]()
 
         def turned(by: Derivative, own: Derivative) -> Value:

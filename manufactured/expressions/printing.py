@@ -16,9 +16,9 @@ class _Printer(StrPrinter):
 
 
 def _number(value: float) -> sympy.Expr:
-    return (
-        sympy.Integer(int(value)) if value.is_integer() and abs(value) < 1e6 else sympy.Float(value)
-    )
+    if value.is_integer() and abs(value) < 1e6:
+        return sympy.Integer(int(value))
+    return sympy.Float(value)
 
 
 def is_polar(text: str, parameters: frozenset[str]) -> bool:

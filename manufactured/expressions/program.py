@@ -85,7 +85,8 @@ class Program:
     def _computed(self, part: Expr) -> int:
         if part.is_number:
             number = complex(part)
-            return self._constant(np.float64(np.nan if number.imag else number.real))
+            value = np.nan if number.imag else number.real
+            return self._constant(np.float64(value))
         if part.is_Add:
             return self._folded(operator.add, part.args)
         if part.is_Mul:

@@ -34,7 +34,9 @@ class KeptSamples:
         if not self._kept:
             return None
         kept = self._kept.get(key := _key(x, cells)) or self._overflow.get(key)
-        return kept[1] if kept and np.array_equal(kept[0], x) else None
+        if kept and np.array_equal(kept[0], x):
+            return kept[1]
+        return None
 
     def take(self, x: Array, cells: Array) -> Array | None:
         values = self.get(x, cells)

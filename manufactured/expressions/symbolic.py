@@ -47,7 +47,7 @@ def symbolic_field(
 
 @lru_cache(maxsize=4096)
 def on_mesh(expression: Expr, dimension: int, framed: bool, by: int | None) -> Expr:
-    """In the mesh's coordinates, and differentiated ``by`` one of them if that is given."""
+    """The expression in the mesh's coordinates, differentiated ``by`` one if that is given."""
     own: Sequence[Expr] = symbolic.AXES[:dimension]
     if framed:
         own = [sympy.Add(*map(sympy.Mul, row, [*own, 1])) for row in FRAME[:dimension]]

@@ -31,7 +31,7 @@ class Member:
         return Member(text or "1", {**self.parameters, **other.parameters})
 
     def renamed(self, prefix: str) -> "Member":
-        """With other names for its parameters, so that it can stand beside another member."""
+        """A copy with prefixed parameter names, so that they cannot clash with another's."""
         text = re.sub(
             r"[a-z]\w*", lambda name: prefix * (name[0] in self.parameters) + name[0], self.text
         )
@@ -104,7 +104,7 @@ def boundary_layer(*numbers: float) -> Member:
 
 
 def peak(*numbers: float) -> Member:
-    """Its centre, and then its width."""
+    """A Gaussian. The numbers are the coordinates of its centre, and then its width."""
     centre = _by_axis("{}0", numbers[:-1])
     squares = " + ".join(f"({name[0]} - {name})**2" for name in centre)
     return Member(f"exp(-({squares})/width**2)", {**centre, "width": numbers[-1]})
@@ -117,10 +117,11 @@ def point_singularity(alpha: float) -> Member:
 
 def harmonic_polynomial(degree: int, real: float, imaginary: float) -> Member:
     """real Re (x + iy)^n + imaginary Im (x + iy)^n."""
-    terms = [
-        f"{(-1) ** (j // 2) * comb(degree, j)}*{'im' if j % 2 else 're'}{_monomial(degree - j, j)}"
-        for j in range(degree + 1)
-    ]
+    terms = []
+    for j in range(degree + 1):
+        coefficient = (-1) ** (j // 2) * comb(degree, j)
+        part = "im" if j % 2 else "re"
+        terms.append(f"{coefficient}*{part}{_monomial(degree - j, j)}")
     return Member(f"({' + '.join(terms)})", {"re": real, "im": imaginary})
 
 
@@ -182,7 +183,9 @@ def orthogonal_mode(degree: int, dimension: int = 2) -> Member:
 
 def dented(dimension: int) -> Member:
     """In ``cell_frames``, 1 but for a narrow dent to 0 at the centroid."""
-    dent = peak(*[1 / (dimension + 1)] * dimension, 1 / 32 if dimension == 2 else 1 / 16)
+    centroid = [1 / (dimension + 1)] * dimension
+    width = {2: 1 / 32, 3: 1 / 16}[dimension]
+    dent = peak(*centroid, width)
     return Member(f"(1 - {dent.text})", dent.parameters)
 
 
@@ -195,7 +198,9 @@ def side_bump(degree: int) -> Member:
 def _jacobi_roots(degree: int, alpha: int, beta: int) -> Array:
     from scipy.special import roots_jacobi
 
-    return roots_jacobi(degree, alpha, beta)[0] if degree else np.zeros(0)
+    if degree == 0:
+        return np.zeros(0)
+    return roots_jacobi(degree, alpha, beta)[0]
 
 
 def layered_frames(cuts: Sequence[Array], kappas: Sequence[Array], blocks: Array) -> Array:

@@ -21,7 +21,7 @@ TEMPLATE = (
 def wedge_mode(
     opening: float, lam: float, mu: float, clamped: bool, turn: float = 0.0
 ) -> tuple[Member, Member]:
-    """Its components, in the wedge 0 <= φ <= ``opening`` with no body force.
+    """The singular displacement in the wedge 0 <= φ <= ``opening`` with no body force.
 
     Both faces are ``clamped``, or else free of traction. The components are by axes from which the
     face φ = 0 is turned by the angle ``turn``.

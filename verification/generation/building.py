@@ -1,4 +1,4 @@
-"""Build a whole case: one of its equation's, with data inside the limits of the scope."""
+"""Build a whole case from a scenario of its equation, with data of a degree the scope allows."""
 
 from dataclasses import replace
 

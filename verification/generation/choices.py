@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from hypothesis.strategies import DrawFn, SearchStrategy
 
 Option = TypeVar("Option")
+# Hypothesis mixes constants from the loaded source files into its draws, but none under 100. Within
+# this limit, a seed gives the same cases whatever a process has imported.
+LARGEST_DRAW = 99
 
 
 @cache
@@ -34,6 +37,7 @@ class Choices:
 
     def __init__(self, draw: "DrawFn", scope: Scope, variables: Iterable[float] = ()) -> None:
         self.scope, self.mesh, self.degrees = scope, scope.mesh, scope.degrees
+        # Style.FEW differs from Style.ANY only in the number of its cases.
         self.style = Style.ANY if scope.style == Style.FEW else scope.style
         self._draw, self._variables = draw, iter(variables)
         self.assumed, self.handles = scope.assumes, scope.handles
@@ -48,42 +52,78 @@ class Choices:
         self.variables_read = 0
 
     def integer(self, low: int, high: int) -> int:
-        # Hypothesis mixes constants from the loaded source files into its draws, but none under
-        # 100. So a seed gives the same cases whatever a process has imported.
-        assert -100 < low <= high < 100
+        """Both ends are included. If they are equal, nothing is drawn."""
+        assert -LARGEST_DRAW <= low <= high <= LARGEST_DRAW
+        if low == high:
+            return low
         values, places = _integers(low, high)
-        return low if low == high else values[self._draw(places)]
+        return values[self._draw(places)]
+
+    def index(self, count: int) -> int:
+        """An index into ``count`` items. Only the first hundred can be drawn."""
+        return self.integer(0, min(count - 1, LARGEST_DRAW))
+
+    def wrapped_index(self, count: int) -> int:
+        """As ``index``, but it uses up the same bytes whatever the ``count``."""
+        return self.integer(0, LARGEST_DRAW) % count
 
     def design_variable(self) -> float:
-        """Zero, unless a search steers it between -1 and 1."""
+        """The next design variable. It is zero, unless a search has set it, between -1 and 1."""
         self.variables_read += 1
         return next(self._variables, 0.0)
 
     def most_cells(self, usual: int) -> int:
         """Cases that are evaluated many times over are kept smaller."""
-        return usual if self.style == Style.ANY or self.to_be_refined else usual // 4
+        if self.style == Style.ANY or self.to_be_refined:
+            return usual
+        return usual // 4
 
-    def pick(self, options: Sequence[Option]) -> Option:
-        """Repeat an option to make it likelier."""
+    def pick(self, options: Sequence[Option], only_first: bool = False) -> Option:
+        """Repeat an option to make it likelier. With ``only_first``, nothing is drawn."""
+        if only_first:
+            return options[0]
         return options[self.integer(0, len(options) - 1)]
+
+    def pick_by_difficulty(self, options: Sequence[Option], moderate: bool = False) -> Option:
+        """The options are listed from the easiest to the hardest.
+
+        A case that is to be refined takes one of the first two, and a moderate case one of the
+        first three. ``moderate`` asks for that limit in any style.
+        """
+        if self.to_be_refined:
+            return self.pick(options[:2])
+        if self.moderate or moderate:
+            return self.pick(options[:3])
+        return self.pick(options)
 
     def sometimes(self, one_in: int = 2) -> bool:
         return self.integer(1, one_in) == one_in
 
     def power_of_ten(self, low: int, high: int) -> float:
-        """Half of the time the one nearest to 1."""
-        return 10.0 ** (self.integer(low, high) if self.sometimes() else min(max(low, 0), high))
+        """10^k for k in this range. Half of the time, k is the one nearest to zero."""
+        if self.sometimes():
+            return 10.0 ** self.integer(low, high)
+        return 10.0 ** min(max(low, 0), high)
 
     def generator(self) -> np.random.Generator:
         """For the many numbers, such as node positions, that are not worth shrinking singly."""
-        return np.random.default_rng([self.integer(0, 99), self.integer(0, 99)])
+        return np.random.default_rng([self.integer(0, LARGEST_DRAW) for _ in range(2)])
 
     def assumes(self, *hypotheses: str) -> bool:
         """Whether any of these is assumed."""
         return not self.assumed.isdisjoint(hypotheses)
 
     @property
+    def needs_constant_kappa(self) -> bool:
+        return self.assumes("unit-kappa", "constant-kappa")
+
+    @property
+    def needs_polynomial_source(self) -> bool:
+        return self.assumes("constant-source", "polynomial-source")
+
+    @property
     def regular(self) -> bool:
+        """Whether the cells must be well shaped."""
         return self.to_be_refined or self.assumes(
             "right-isosceles", "shape-regular", "quasi-uniform"
         )

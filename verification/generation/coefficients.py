@@ -16,7 +16,7 @@ EXTREME = (1, 2, 0.5, 10, 0, 100, 0.01, 1e4, 1e-4)
 
 
 def _typical(coefficient: Coefficient, mesh: Mesh) -> Array:
-    """One in its units, with the domain's size for the length."""
+    """The value 1 in the coefficient's units, where the unit of length is the domain's size."""
     if coefficient.drawn:
         return np.full(coefficient.shape(mesh.dimension), float(coefficient.drawn[0]))
     size = 2.0 ** round(np.log2(squared_size(mesh)) / 2 * coefficient.length)
@@ -67,11 +67,14 @@ def drawn_coefficients(choose: Choices, equation: Equation, mesh: Mesh) -> dict[
 def stiffened(
     equation: Equation, mesh: Mesh, values: dict[str, Array], factors: Array
 ) -> dict[str, Array] | None:
-    """Those that multiply the operator by ``factors``, one or one a cell; if there are any."""
-    scaled = {
-        name: np.multiply.outer(factors**c.stiffness, values[name]) if c.stiffness else values[name]
-        for name, c in equation.coefficients.items()
-    }
+    """The coefficients that multiply the operator by ``factors``, or None if no values do that.
+
+    There is one factor for the whole mesh, or one for each cell.
+    """
+    scaled = {name: values[name] for name in equation.coefficients}
+    for name, coefficient in equation.coefficients.items():
+        if coefficient.stiffness:
+            scaled[name] = np.multiply.outer(factors**coefficient.stiffness, values[name])
     with suppress(InputError):
         old, new = (_operator(equation, mesh, each).form() for each in (values, scaled))
         if np.allclose(new, np.reshape(factors, (-1, 1, 1, 1, 1)) * old, rtol=1e-14, atol=0):

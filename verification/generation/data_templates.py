@@ -42,7 +42,7 @@ def _node_values(mesh: Mesh) -> Data:
 
 
 def _polygon(count: int) -> Mesh:
-    """A regular one, in sectors round its centre."""
+    """A regular polygon, in sectors round its centre."""
     angles, boundary = 2 * np.pi * np.arange(count) / count, 1 + np.arange(count)
     points = np.vstack([[0, 0], np.column_stack([np.cos(angles), np.sin(angles)]).round(15)])
     return Mesh(points, np.column_stack([0 * boundary, boundary, np.roll(boundary, -1)]))

@@ -26,12 +26,17 @@ from .geometry.domains import blocks_of
 from .geometry.meshes import NEUMANN, geometry
 from .geometry.polyhedra import any_domain, prisms
 from .geometry.standard import unit_lattice
-from .ingredients import any_kappa, constant_kappa, squared_size
+from .ingredients import any_kappa, constant_kappa, neumann_entry, squared_size
 
-KAPPA_ATTEMPTS, CONTRAST, SHEAR = 3, 10.0, 0.25
+# So many κ are drawn for a start. If none meets the hypotheses, it takes a constant one.
+KAPPA_ATTEMPTS = 3
+# The jump of κ, and the shear of the mesh, in those standard starts that have one.
+CONTRAST, SHEAR = 10.0, 0.25
 
 
 class FamilyKind(StrEnum):
+    """How the meshes of a family are refined from its start."""
+
     TOWARD_POINT = "toward_point"
     INSIDE_SOURCE = "inside_source"
     UNIFORM = "uniform"
@@ -49,7 +54,10 @@ DRAWN_KINDS = [each for each in FamilyKind if each not in (FamilyKind.CHESSBOARD
 
 
 def family_kinds_of(case: Case) -> list[tuple[FamilyKind, int]]:
-    """Each with its node. A case that names none gets all, at a node that its mesh picks."""
+    """The kinds of family that the case names, each with the node on which it is focused.
+
+    A case that names none gets every kind, at a node that follows from a hash of its mesh.
+    """
     given, count = case.data.parameters, len(case.mesh.points)
     named = [(each, int(given[each].flat[0]) % count) for each in FamilyKind if each in given]
     return named or [(each, zlib.crc32(case.mesh.points.tobytes()) % count) for each in FamilyKind]
@@ -57,12 +65,16 @@ def family_kinds_of(case: Case) -> list[tuple[FamilyKind, int]]:
 
 def stays_uniform(scope: Scope) -> bool:
     """Whether the hypotheses rule out graded meshes."""
-    shapes = set() if scope.refines_locally else {"rectangles", "parallelograms"}
-    return bool(scope.assumes & {"quasi-uniform", *shapes})
+    if "quasi-uniform" in scope.assumes:
+        return True
+    return not scope.refines_locally and bool(scope.assumes & {"rectangles", "parallelograms"})
 
 
 def plain_data(case: Case, scope: Scope) -> Data:
-    """The simplest that leaves an error. A constant force is a gradient, and moves no fluid."""
+    """The simplest data that leaves an error.
+
+    A constant force is a gradient and moves no fluid, so a flow gets one that grows with y.
+    """
     with_source, mesh = scope.degrees.source >= 0, case.mesh
     if with_source and case.data.pde.incompressible:
         heights = mesh.centroids[:, 1] - mesh.points[:, 1].min()
@@ -72,11 +84,12 @@ def plain_data(case: Case, scope: Scope) -> Data:
 
 def _plain_case(scope: Scope, mesh: Mesh, kappa: Array | float) -> Case:
     data = scenarios_for(scope.equation).at_rest(mesh)
-    case = Case(scope.element, mesh, np.array(kappa if "kappa" in data.pde.entries else 1.0), data)
+    if "kappa" not in data.pde.entries:
+        kappa = 1.0
+    case = Case(scope.element, mesh, np.array(kappa), data)
     if "f" not in data.pde.entries:
         return case
-    neumann = {NEUMANN: None} if NEUMANN in mesh.boundaries else None
-    case = replace(case, data=replace(data, neumann=neumann))
+    case = replace(case, data=replace(data, neumann=neumann_entry(mesh)))
     return replace(case, data=plain_data(case, scope))
 
 
@@ -96,19 +109,18 @@ def family_start(choose: Choices) -> Case:
     if "reaction" in scope.handles and choose.sometimes():
         reaction = choose.pick([1, 10]) * float(case.kappa.min()) / squared_size(case.mesh)
         case = replace(case, data=replace(case.data, reaction=reaction))
-    mesh, kinds = case.mesh, [FamilyKind.TOWARD_POINT] * 4 + DRAWN_KINDS
-    kind, nodes = choose.pick(kinds), np.arange(len(mesh.points))
+    mesh = case.mesh
+    kind = choose.pick([FamilyKind.TOWARD_POINT] * 4 + DRAWN_KINDS)
+    nodes = np.arange(len(mesh.points))
     if kind == FamilyKind.TOWARD_INTERFACE or choose.sometimes():
         jumps = np.ptp(case.kappa[mesh.facet_cells[mesh.interior_facets]], axis=1) > 0
-        nodes = np.unique(mesh.facets[mesh.interior_facets[jumps]]) if jumps.any() else nodes
-        kind = (
-            FamilyKind.TOWARD_EDGE
-            if kind == FamilyKind.TOWARD_INTERFACE and not jumps.any()
-            else kind
-        )
+        if jumps.any():
+            nodes = np.unique(mesh.facets[mesh.interior_facets[jumps]])
+        elif kind == FamilyKind.TOWARD_INTERFACE:
+            kind = FamilyKind.TOWARD_EDGE
     if stays_uniform(scope):
         kind = FamilyKind.UNIFORM
-    return _starting(case, kind, int(nodes[choose.integer(0, min(len(nodes) - 1, 99))]))
+    return _starting(case, kind, int(nodes[choose.index(len(nodes))]))
 
 
 def singular_start(choose: Choices) -> Case:
@@ -116,25 +128,29 @@ def singular_start(choose: Choices) -> Case:
     if choose.mesh:
         domain = any_domain(choose)
     else:
-        domain = blocks_of(
-            choose,
-            "ell" if choose.assumes("star-shaped") else choose.pick(["slit", "slit", "ell"]),
-            2,
-            2,
-        )
-        domain = prisms(choose, domain, domain.cuts[0][:2])[0] if choose.in_3d else domain
+        outline = "ell" if choose.assumes("star-shaped") else choose.pick(["slit", "slit", "ell"])
+        domain = blocks_of(choose, outline, 2, 2)
+        if choose.in_3d:
+            domain = prisms(choose, domain, domain.cuts[0][:2])[0]
     return _plain_case(choose.scope, geometry(choose, domain).mesh, constant_kappa(choose))
 
 
 def unit_blocks(count: int, shape_of: Scope, ell: bool = False) -> Mesh:
-    """Of the unit square or cube. Diagonals run through the middle of each two by two squares."""
+    """A mesh of the unit square or cube, with ``count`` blocks along each side.
+
+    The diagonals of two by two squares meet in their middle. An ``ell`` lacks the last square.
+    """
     if not shape_of.shape.has_flat_facets:
         return unit_lattice(shape_of.shape, count)
     if shape_of.dimensions == (3,):
-        return glued(CUBE) if count == 1 else refine(glued(CUBE)).mesh
+        cube = glued(CUBE)
+        return cube if count == 1 else refine(cube).mesh
     mesh = rectangles(*[np.linspace(0, 1, count + 1)] * 2)
-    cells, falling = mesh.cells, np.add(*np.divmod(np.arange(count**2), count)) % 2
-    cells = np.where(falling[:, None], np.roll(cells, 1, axis=1), cells)[: -1 if ell else None]
+    column, row = np.divmod(np.arange(count**2), count)
+    falling = (column + row) % 2
+    cells = np.where(falling[:, None], np.roll(mesh.cells, 1, axis=1), mesh.cells)
+    if ell:
+        cells = cells[:-1]
     if shape_of.shape.is_affine:
         cells = cells[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
     return without_unused(mesh.points, cells)
@@ -149,20 +165,22 @@ def standard_start(
     pattern: str = "",
     sheared: bool = False,
 ) -> Case:
-    """On a mesh of the unit square or cube. The Neumann boundary is where x = 1 or y = 1."""
+    """A start on the unit square or cube. Its Neumann boundary is where x = 1 or y = 1."""
     facets = mesh.facets[mesh.boundary_facets]
     if neumann and scope.has_natural_boundaries:
         chosen = facets[(mesh.points[facets, :2] == 1).all(axis=1).any(axis=1)]
         mesh = Mesh(mesh.points, mesh.cells, boundaries={NEUMANN: chosen}, validate=False)
     left, low = mesh.centroids[:, :2].T < 0.5
     stiff = {"half": left, "quarter": ~left & ~low, "checkerboard": left == low}.get(pattern, 0)
-    jumps = scope.assumes.isdisjoint(["unit-kappa", "constant-kappa"])
+    if scope.assumes & {"unit-kappa", "constant-kappa"}:
+        stiff = 0
     node = np.linalg.norm(mesh.points - np.resize(focus, mesh.dimension), axis=1).argmin()
-    case = _plain_case(scope, mesh, CONTRAST ** (stiff if jumps else 0))
+    case = _plain_case(scope, mesh, CONTRAST**stiff)
     if sheared:
         points = mesh.points + SHEAR * mesh.points[:, 1:2] * np.eye(mesh.dimension)[0]
         other = replace(case, mesh=Mesh(points, mesh.cells, boundaries=mesh.boundaries))
-        case = case if scope.unmet(other.bind()[0]) else other
+        if not scope.unmet(other.bind()[0]):
+            case = other
     if stays_uniform(scope) and kind in DRAWN_KINDS:
         kind = FamilyKind.UNIFORM
     return _starting(case, kind, int(node))
@@ -181,7 +199,7 @@ def _at_singular_points(scope: Scope) -> Iterator[Case]:
 
 
 def _standard(scope: Scope) -> Iterator[Case]:
-    """Those that catch the most faults come first."""
+    """The starts that catch the most faults come first."""
     start = partial(standard_start, scope)
     one, two, middle = unit_blocks(1, scope), unit_blocks(2, scope), (0.5, 0.5)
     if scope.measure.is_weaker and scope.dimensions == (2,):
@@ -207,7 +225,7 @@ def _standard(scope: Scope) -> Iterator[Case]:
 
 @cache
 def standard_starts(scope: Scope) -> tuple[Case, ...]:
-    """Those that meet the hypotheses, for a scope of one dimension."""
+    """The starts that every seed shares, for a scope with one kind of cell."""
     # A family makes its own hanging nodes.
     conforming = scope._replace(handles=scope.handles - {"hanging-nodes"})
     cases = with_standard_features(conforming, dict.fromkeys(_standard(scope)))

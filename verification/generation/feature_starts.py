@@ -28,13 +28,18 @@ def _on_fewest_cells(scope: Scope) -> Case:
     return standard_start(scope, unit_blocks(1, scope), FamilyKind.ALONE)
 
 
+def _refined_uniformly(scope: Scope) -> Case:
+    count = 1 if scope.dimensions == (3,) else 2
+    return standard_start(scope, unit_blocks(count, scope), FamilyKind.UNIFORM)
+
+
 def _natural_boundary(scope: Scope) -> Case:
-    """Graded toward a node of that boundary."""
+    """A start with a Neumann boundary, whose family is graded toward a node of it."""
+    graded = FamilyKind.TOWARD_POINT
     if scope.dimensions == (3,):
-        return standard_start(scope, unit_blocks(1, scope), FamilyKind.TOWARD_POINT, (1, 1), True)
-    return standard_start(
-        scope, unit_blocks(2, scope), FamilyKind.TOWARD_POINT, (1, 0.5), True, "half"
-    )
+        return standard_start(scope, unit_blocks(1, scope), graded, (1, 1), neumann=True)
+    mesh = unit_blocks(2, scope)
+    return standard_start(scope, mesh, graded, (1, 0.5), neumann=True, pattern="half")
 
 
 def _neumann(scope: Scope) -> Iterator[Case]:
@@ -55,9 +60,7 @@ def _convection(scope: Scope) -> Iterator[Case]:
 
 def _varying_kappa(scope: Scope) -> Iterator[Case]:
     """The slope of κ is small on each cell, so a wrong weight on it shows only in their sum."""
-    cubes = 1 if scope.dimensions == (3,) else 2
-    uniform = standard_start(scope, unit_blocks(cubes, scope), FamilyKind.UNIFORM)
-    for start in _on_fewest_cells(scope), uniform:
+    for start in _on_fewest_cells(scope), _refined_uniformly(scope):
         yield _changed(start, kappa_factor=KAPPA_FACTOR)
 
 
@@ -74,9 +77,7 @@ def _tensor(scope: Scope) -> Iterator[Case]:
 
 def _inexact(scope: Scope) -> Iterator[Case]:
     """One step of an iteration leaves a smooth error, which residuals see h times too small."""
-    cubes = 1 if scope.dimensions == (3,) else 2
-    start = standard_start(scope, unit_blocks(cubes, scope), FamilyKind.UNIFORM)
-    yield _changed(start, inexact=Inexact("iterate", 1))
+    yield _changed(_refined_uniformly(scope), inexact=Inexact("iterate", 1))
 
 
 def _hanging_nodes(scope: Scope) -> Iterator[Case]:
@@ -117,7 +118,7 @@ STARTS: dict[str, Callable[[Scope], Iterator[Case]]] = {
 
 @cache
 def feature_starts(scope: Scope) -> tuple[Case, ...]:
-    """Those that meet the hypotheses, for a scope of one dimension."""
+    """The starts of the features that are handled, for a scope with one kind of cell."""
     handled = [starts for feature, starts in STARTS.items() if feature in scope.handles]
     cases = [fit_for(scope, case) for starts in handled for case in starts(scope)]
     return tuple(case for case in cases if not scope.unmet(case.bind()[0]))

@@ -26,14 +26,20 @@ from .geometry.meshes import NEUMANN
 from .ingredients import centred_frame, squared_size
 
 ROBIN, OUTLET = "robin", "outlet"
-# Each from the easiest to the hardest. A case to be refined takes one of the first two, and a
-# moderate case one of the first three.
+# Each is listed from the easiest to the hardest, for ``Choices.pick_by_difficulty``.
 ANISOTROPIES = (2.0, 4.0, 30.0, 100.0, 1e3)
 PECLET_NUMBERS = (1.0, 4.0, 10.0, 100.0, 1e3, 1e4)
 BIOT_NUMBERS = (1.0, 4.0, 0.1, 100.0, 1e-3, 1e4, 1e6)
 # A singular source takes too many points below this exponent.
 MILD_EXPONENT = 0.5
-MOST_CUT_HEXAHEDRA = 3
+# For hanging nodes: the share of the cells that a drawn case cuts, and a limit on that in space.
+CUT_SHARE, MOST_CUT_HEXAHEDRA = 0.3, 3
+# By dimension. A standard case cuts one cell in so many.
+CUT_PERIODS = {2: 7, 3: 37}
+# The largest anisotropy of a tensor that turns from cell to cell.
+TURNING_ANISOTROPY = 30
+# The largest aspect ratios of a mesh that is mapped with its tensor, and of one with a single σ.
+MAPPED_ASPECT, SINGLE_PENALTY_ASPECT = 100, 30
 
 
 def with_drawn_features(choose: Choices, case: Case) -> Case:
@@ -58,13 +64,13 @@ def with_standard_features(scope: Scope, cases: Iterable[Case]) -> Iterator[Case
 
 
 def with_standard_feature(scope: Scope, case: Case, feature: str) -> Case:
-    """Unchanged, if the case would then fail the hypotheses."""
+    """Add the feature, unless the case would then fail the hypotheses."""
     return _if_suitable(scope, case, _STANDARD[feature](case))
 
 
 def fit_for(scope: Scope, case: Case) -> Case:
-    """With all that the scope's estimators need: enough cells, a goal, and no Neumann data unless
-    they handle it.
+    """Give the case what the scope's estimators need: enough cells, a goal, and no Neumann data
+    unless they handle it.
     """
     while scope.method.unfit(case.mesh) and not scope.mesh:
         case = case.refined(scope.method.toward_fit(case.mesh))
@@ -89,9 +95,11 @@ def _with_dirichlet_data_alone(scope: Scope, case: Case) -> Case:
 
 def _if_suitable(scope: Scope, case: Case, changed: Case) -> Case:
     try:
-        return case if changed is case or scope.unmet(changed.bind()[0]) else changed
+        if changed is case or scope.unmet(changed.bind()[0]):
+            return case
     except InputError:
         return case
+    return changed
 
 
 def _changed(case: Case, parameters: dict[str, float] | None = None, **entries: object) -> Case:
@@ -99,37 +107,37 @@ def _changed(case: Case, parameters: dict[str, float] | None = None, **entries: 
     return replace(case, data=replace(case.data, parameters=parameters, **entries))
 
 
-def _strength(choose: Choices, options: tuple[float, ...], mild: bool = False) -> float:
-    return choose.pick(
-        options[: 2 if choose.to_be_refined else 3 if choose.moderate or mild else None]
-    )
-
-
 def _size(mesh: Mesh) -> float:
     return 2.0 ** round(np.log2(squared_size(mesh)) / 2)
 
 
 def _exponent(case: Case) -> float | None:
-    return float(case.data.parameters["alpha"]) if "alpha" in case.data.parameters else None
+    """The α of a singular solution r^α, or None for any other."""
+    if "alpha" not in case.data.parameters:
+        return None
+    return float(case.data.parameters["alpha"])
 
 
 # A tensor
 
 
 def stretch(anisotropy: float, angle: float, dimension: int) -> Array:
-    """B, for which B Bᵀ has these largest and smallest eigenvalues."""
+    """A matrix B for which the eigenvalues of B Bᵀ range from 1 to ``anisotropy``."""
     turn = rotation(angle, dimension)
-    turn = turn if dimension == 2 else rotation(angle / 2, 3, 1) @ turn
+    if dimension == 3:
+        turn = rotation(angle / 2, 3, 1) @ turn
     return turn * np.sqrt(anisotropy ** np.linspace(1, 0, dimension))
 
 
 def _drawn_tensor(choose: Choices, case: Case) -> Case:
-    """On the mesh as it is, where u allows that. Otherwise the whole case is mapped."""
+    """Add a tensor. Where u would not fit it on the same mesh, the whole case is mapped."""
     data, mesh = case.data, case.mesh
-    anisotropy, angle = _strength(choose, ANISOTROPIES), choose.integer(0, 11) * np.pi / 12
+    anisotropy = choose.pick_by_difficulty(ANISOTROPIES)
+    angle = choose.integer(0, 11) * np.pi / 12
     if data.u is None and not choose.to_be_refined and choose.sometimes():
         angles = choose.generator().uniform(0, np.pi, len(mesh.cells))
-        roots = np.array([stretch(min(anisotropy, 30), each, mesh.dimension) for each in angles])
+        anisotropy = min(anisotropy, TURNING_ANISOTROPY)
+        roots = np.array([stretch(anisotropy, each, mesh.dimension) for each in angles])
         return _changed(case, kappa_tensor=roots @ roots.swapaxes(1, 2))
     root = stretch(anisotropy, angle, mesh.dimension)
     smooth = not np.ptp(case.kappa) and not data.varies and _exponent(case) is None
@@ -137,7 +145,7 @@ def _drawn_tensor(choose: Choices, case: Case) -> Case:
         return _changed(case, kappa_tensor=root @ root.T)
     # Only the bare corner function keeps a source of zero, and with it one in L².
     singular = _exponent(case) is not None and (data.dirichlet is not None or choose.in_3d)
-    if singular or choose.regular or choose.mesh or mesh.aspect_ratios.max() > 100:
+    if singular or choose.regular or choose.mesh or mesh.aspect_ratios.max() > MAPPED_ASPECT:
         return case
     points, inverse = mesh.points @ root.T, np.eye(mesh.dimension + 1)
     inverse[:-1, :-1] = np.linalg.inv(root)
@@ -155,16 +163,18 @@ def _standard_tensor(case: Case) -> Case:
 
 
 def _with_robin(case: Case, biot: float, chosen: Array | None = None) -> Case:
-    """On the ``chosen`` boundary facets, and by default on those that have Neumann data."""
+    """Put Robin data on the ``chosen`` facets, by default on those that have Neumann data."""
     mesh, neumann = case.mesh, dict(case.data.neumann or {})
     none = mesh.facets[:0]
     natural = mesh.find_facets(np.vstack([none, *(mesh.boundaries[name] for name in neumann)]))
-    chosen = natural if chosen is None else chosen
+    if chosen is None:
+        chosen = natural
     if not len(chosen):
         return case
     named = {ROBIN: chosen, NEUMANN: np.setdiff1d(natural, chosen)}
     boundaries = {name: mesh.facets[facets] for name, facets in named.items() if len(facets)}
-    g = next(iter(neumann.values()), 0.0 if case.data.u is None else None)
+    default_flux = 0.0 if case.data.u is None else None  # None stands for the flux of u
+    g = next(iter(neumann.values()), default_flux)
     alpha = biot * float(case.kappa.min()) / _size(mesh)
     data = replace(case.data, neumann=dict.fromkeys(boundaries, g), robin={ROBIN: alpha})
     return replace(
@@ -173,8 +183,9 @@ def _with_robin(case: Case, biot: float, chosen: Array | None = None) -> Case:
 
 
 def _drawn_robin(choose: Choices, case: Case) -> Case:
-    """On all of the Neumann boundary, on a part of it, or on the whole boundary."""
-    mesh, biot = case.mesh, _strength(choose, BIOT_NUMBERS)
+    """Put Robin data on the Neumann boundary, on a part of it, or on the whole boundary."""
+    mesh = case.mesh
+    biot = choose.pick_by_difficulty(BIOT_NUMBERS)
     whole = _exponent(case) is None and not len(mesh.touching_nodes) and not choose.mesh
     if (
         whole
@@ -214,8 +225,11 @@ def _with_flow(case: Case, matrix: Array, peclet: float) -> Case:
     assert problem.convection is not None
     natural = mesh.boundary_facets[problem.neumann_facets]
     # The dual problem is for Dirichlet data only.
-    unfit = len(natural) if problem.goal else problem.convection.enters(natural)
-    return case if unfit else changed
+    if problem.goal and len(natural):
+        return case
+    if not problem.goal and problem.convection.enters(natural):
+        return case
+    return changed
 
 
 def _drawn_convection(choose: Choices, case: Case) -> Case:
@@ -228,26 +242,27 @@ def _drawn_convection(choose: Choices, case: Case) -> Case:
         return case
     matrix = np.zeros((d, d + 1))
     matrix[:, -1] = [choose.pick([1, -1, 0.5]), *(choose.pick([0, 1, -0.5]) for _ in range(d - 1))]
-    kinds = ["constant", "turning", "converging"] + (
-        ["spreading"] if "reaction" in choose.handles else []
-    )
-    kind = choose.pick(kinds if choose.degrees.coefficients >= 1 else kinds[:1])
+    kinds = ["constant", "turning", "converging"]
+    if "reaction" in choose.handles:
+        kinds.append("spreading")
+    kind = choose.pick(kinds, only_first=choose.degrees.coefficients < 1)
     if kind == "turning":
         matrix[0, 1], matrix[1, 0] = -1, 1
-    elif kind != "constant":
-        matrix[0, 0] = -1 if kind == "converging" else 1
-    peclet = _strength(choose, PECLET_NUMBERS, mild=case.data.u is None)
+    elif kind == "converging":
+        matrix[0, 0] = -1
+    elif kind == "spreading":
+        matrix[0, 0] = 1
+    peclet = choose.pick_by_difficulty(PECLET_NUMBERS, moderate=case.data.u is None)
     changed = _with_flow(case, matrix, peclet)
-    if changed is case and not choose.assumes("zero-dirichlet"):
-        bare = replace(case.data, neumann=None, robin=None)
-        return (
-            _with_flow(replace(case, data=bare), matrix, peclet) if bare.dirichlet is None else case
-        )
+    if changed is case and not choose.assumes("zero-dirichlet") and case.data.dirichlet is None:
+        # The flow did not suit the Neumann or Robin boundary, so u gives Dirichlet data there.
+        all_dirichlet = replace(case.data, neumann=None, robin=None)
+        return _with_flow(replace(case, data=all_dirichlet), matrix, peclet)
     return changed
 
 
 def _standard_convection(case: Case) -> Case:
-    """Toward the sides on which the standard cases have their Neumann data."""
+    """The flow goes toward the sides on which the standard cases have their Neumann data."""
     matrix = np.zeros((case.mesh.dimension, case.mesh.dimension + 1))
     matrix[:, -1] = [1, 0.5, 0.25][: len(matrix)]
     return _with_flow(case, matrix, PECLET_NUMBERS[1])
@@ -257,18 +272,21 @@ def _standard_convection(case: Case) -> Case:
 
 
 def _drawn_hanging_nodes(choose: Choices, case: Case) -> Case:
-    """From cells here and there, or from grading toward a node. A family makes its own."""
+    """Cut random cells, or grade toward a node. A family makes its own hanging nodes."""
     if choose.mesh or choose.style.starts_a_family or case.mesh.shape.is_affine:
         return case
-    case = case.refined() if len(case.mesh.cells) == 1 else case
+    if len(case.mesh.cells) == 1:
+        case = case.refined()
     if choose.to_be_refined or choose.sometimes():
-        marked = choose.generator().random(len(case.mesh.cells)) < 0.3
+        marked = choose.generator().random(len(case.mesh.cells)) < CUT_SHARE
         marked[:2] = True, False
         if choose.in_3d:
             marked &= np.cumsum(marked) <= MOST_CUT_HEXAHEDRA
         return case.refined(refine(case.mesh, marked))
-    node = choose.integer(0, min(len(case.mesh.points) - 1, 99))
-    deepest = (6 if choose.style == Style.ANY else 2) // (choose.dimension - 1)
+    node = choose.index(len(case.mesh.points))
+    deepest = 6 if choose.style == Style.ANY else 2
+    if choose.in_3d:
+        deepest //= 2
     for _ in range(choose.integer(1, deepest)):
         case = case.refined(refine(case.mesh, case.mesh.patch(node)[:1]))
     return case
@@ -288,8 +306,9 @@ def as_chessboard(case: Case) -> Case:
 def _standard_hanging_nodes(case: Case) -> Case:
     if case.mesh.shape.is_affine:
         return case
-    case = case.refined() if len(case.mesh.cells) == 1 else case
-    step = 7 if case.mesh.dimension == 2 else 37
+    if len(case.mesh.cells) == 1:
+        case = case.refined()
+    step = CUT_PERIODS[case.mesh.dimension]
     return case.refined(refine(case.mesh, np.arange(0, len(case.mesh.cells), step)))
 
 
@@ -297,12 +316,15 @@ def _standard_hanging_nodes(case: Case) -> Case:
 
 
 def _drawn_goal(choose: Choices, case: Case) -> Case:
-    """The mean, that on some cells, a linear weight, or a narrow peak."""
-    mesh, size = case.mesh, choose.power_of_ten(-3, 3) * choose.pick([1, -1])
-    kinds = ["mean", "linear"] + ([] if choose.to_be_refined else ["cells"])
-    kind = choose.pick(
-        kinds + ([] if choose.to_be_refined or choose.moderate or choose.in_3d else ["peak"])
-    )
+    """The goal's weight is constant, constant on each cell, linear, or a narrow peak."""
+    mesh = case.mesh
+    size = choose.power_of_ten(-3, 3) * choose.pick([1, -1])
+    kinds = ["mean", "linear"]
+    if not choose.to_be_refined:
+        kinds.append("cells")
+    if not (choose.to_be_refined or choose.moderate or choose.in_3d):
+        kinds.append("peak")
+    kind = choose.pick(kinds)
     if kind == "mean":
         return _changed(case, goal=size)
     if kind == "cells":
@@ -312,14 +334,14 @@ def _drawn_goal(choose: Choices, case: Case) -> Case:
         centred_frame(mesh)[:1] + 0.5 * np.eye(1, mesh.dimension + 1, mesh.dimension)
     )
     if kind == "peak":
-        cell = choose.integer(0, 99) % len(mesh.cells)
+        cell = choose.wrapped_index(len(mesh.cells))
         weight = families.peak(*mesh.centroids[cell], mesh.diameters[cell] / choose.pick([1, 4]))
     weight = (families.amplitude(size) * weight).renamed("j_")
     return _changed(case, dict(weight.parameters), goal=weight.text)
 
 
 def _drawn_flux_goal(choose: Choices, case: Case) -> Case:
-    """Through one piece of the Dirichlet boundary, unless the data alone fixes that flux."""
+    """The goal is the flux through a piece of the Dirichlet boundary, unless the data fixes it."""
     mesh, problem = case.mesh, case.bind()[0].components[0]
     facets = mesh.facets[mesh.boundary_facets[~problem.neumann_facets]]
     ends = np.repeat(facets[:, 0], facets.shape[1]), facets.ravel()
@@ -328,7 +350,7 @@ def _drawn_flux_goal(choose: Choices, case: Case) -> Case:
     labels = np.unique(pieces)
     if not len(labels) or (len(labels) == 1 and not (problem.reaction or problem.robin.any())):
         return case
-    chosen = labels[choose.integer(0, min(len(labels) - 1, 99))]
+    chosen = labels[choose.index(len(labels))]
     named = {**mesh.boundaries, OUTLET: facets[pieces == chosen]}
     marked = Mesh(mesh.points, mesh.cells, boundaries=named, validate=False)
     return _changed(replace(case, mesh=marked), goal=0.0, goal_flux=OUTLET)
@@ -340,13 +362,14 @@ def _drawn_inexact(choose: Choices, case: Case) -> Case:
         return case
     options = [Inexact("iterate", steps) for steps in (1, 0, 3, 30)]
     options += [Inexact("perturbed", share) for share in (0.1, 1, 1e-3)]
-    options += [Inexact("interpolant")] * (3 if case.data.u is not None else 0)
+    if case.data.u is not None:
+        options += [Inexact("interpolant")] * 3
     return _changed(case, inexact=choose.pick(options))
 
 
 def _with_penalty(choose: Choices, case: Case) -> Case:
     """One σ for all facets, as most codes have it."""
-    if case.mesh.aspect_ratios.max() > 30:
+    if case.mesh.aspect_ratios.max() > SINGLE_PENALTY_ASPECT:
         return case
     safe = FacetTerms(case.bind()[0].components[0], Space(case.mesh, case.element)).stable_penalty
     return _changed(case, penalty=float(np.ceil(max(safe, 1)) * choose.pick([1, 10, 100])))

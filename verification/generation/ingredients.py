@@ -11,13 +11,16 @@ from ...solver import Mesh
 from ...solver.arrays import Array, dot
 from ...solver.spaces.space import Space
 from .choices import Choices, Style
-from .geometry.meshes import Geometry
+from .geometry.meshes import NEUMANN, Geometry
 
 MOST_LINES = 12
+LARGEST_CONTRAST = 1e6
+CONTRASTS = (4.0, 10.0, 100.0, 1e4, LARGEST_CONTRAST, LARGEST_CONTRAST)
 Parts = tuple[Mesh, Array, Data]
 
 
 def zero_boundary(choose: Choices) -> bool:
+    """Draw whether the Dirichlet data is zero."""
     if choose.assumes("zero-dirichlet"):
         return True
     either = choose.degrees.source > 0 and choose.style != Style.EXACT
@@ -26,31 +29,36 @@ def zero_boundary(choose: Choices) -> bool:
     return either and not choose.sometimes()
 
 
+def neumann_entry(mesh: Mesh) -> dict[str, None] | None:
+    """The ``neumann`` of a ``Data`` whose flux follows from u, if the mesh has such a boundary."""
+    if NEUMANN in mesh.boundaries:
+        return {NEUMANN: None}
+    return None
+
+
 def constant_kappa(choose: Choices) -> Array:
-    return np.array(1.0 if choose.assumes("unit-kappa") else choose.power_of_ten(-4, 4))
+    if choose.assumes("unit-kappa"):
+        return np.array(1.0)
+    return np.array(choose.power_of_ten(-4, 4))
 
 
 def contrast_and_base(choose: Choices) -> tuple[float, float]:
     """A ratio of coefficients, and a smallest one with which all lie between 1e-4 and 1e4."""
-    contrasts = [4.0, 10.0, 100.0, 1e4, 1e6, 1e6][
-        : 2 if choose.to_be_refined else 3 if choose.moderate else 6
-    ]
-    contrast = choose.pick(contrasts)
+    contrast = choose.pick_by_difficulty(CONTRASTS)
     base = choose.power_of_ten(-4, 4 - math.ceil(math.log10(contrast)))
-    return min(contrast * contrast ** (0.9 * choose.design_variable()), 1e6), base
+    return min(contrast * contrast ** (0.9 * choose.design_variable()), LARGEST_CONTRAST), base
 
 
 def jumping_kappa(choose: Choices, regions: Array, colours: Array) -> Array:
     """(cells,): one value in each region, unless the hypotheses ask for a single one."""
-    pattern = "constant"
-    if not choose.assumes("unit-kappa", "constant-kappa"):
-        pattern = choose.pick(["constant", "checkerboard", "checkerboard", "inclusion", "random"])
+    patterns = ["constant", "checkerboard", "checkerboard", "inclusion", "random"]
+    pattern = choose.pick(patterns, only_first=choose.needs_constant_kappa)
     if pattern == "constant":
         return constant_kappa(choose) * np.ones(len(regions))
     if pattern == "checkerboard":
         levels = colours
     elif pattern == "inclusion":
-        levels = (regions == choose.integer(0, 99) % (regions.max() + 1)) ^ choose.sometimes()
+        levels = (regions == choose.wrapped_index(regions.max() + 1)) ^ choose.sometimes()
     else:
         levels = choose.generator().integers(3, size=regions.max() + 1)[regions] / 2
     contrast, base = contrast_and_base(choose)
@@ -63,18 +71,18 @@ def squared_size(mesh: Mesh) -> float:
 
 
 def solution_size(mesh: Mesh, kappa: Array) -> float:
-    """About what a unit source gives. Boundary data of this size does not drown the source."""
+    """About the size of u for f = 1. Boundary data of this size does not drown the source."""
     return 2.0 ** round(math.log2(squared_size(mesh) / kappa.max() / 16))
 
 
 def flux_size(mesh: Mesh) -> float:
-    """About what a unit source drives through the boundary."""
+    """About the mean flux through the boundary for f = 1."""
     mean = mesh.volumes.sum() / mesh.facet_measures[mesh.boundary_facets].sum()
     return 2.0 ** round(np.log2(mean))
 
 
 def node_values(mesh: Mesh, values: Array) -> NodeValues:
-    """As Dirichlet data. A hanging node on the boundary gets what keeps that continuous."""
+    """Dirichlet data with these values, changed at hanging nodes so that it is continuous."""
     if mesh.on_boundary[mesh.hanging_nodes[:, 0]].any():
         values = Space(mesh, mesh.shape.lagrange(1)).constrained(1.0 * values)
     return NodeValues(tuple(values.tolist()))
@@ -92,8 +100,9 @@ def centred_frame(mesh: Mesh) -> Array:
 
 
 def at_touching_nodes(mesh: Mesh) -> Array:
-    """A facet that holds them, if there are any. Cells that only touch have no interface, but u
-    must have one value there too.
+    """A facet through the nodes in which the domain touches itself, if there are any.
+
+    Cells that only touch have no interface, but u must have one value there too.
     """
     counts = np.isin(mesh.facets, mesh.touching_nodes).sum(axis=1)
     return np.flatnonzero(counts == max(counts.max(), 1))[:1]
@@ -133,14 +142,17 @@ def conformal_frame(shape: Geometry, direction: Array) -> Array:
 
 
 def unless_identity(frame: Array) -> Array | None:
-    return None if np.array_equal(frame, np.eye(*frame.shape[-2:])) else frame
+    if np.array_equal(frame, np.eye(*frame.shape[-2:])):
+        return None
+    return frame
 
 
 def manufactured(choose: Choices, u: Member, frame: Array, zero: bool) -> Data:
     size = choose.power_of_ten(-4, 4)
     if zero and choose.style == Style.EXACT:
         return Data(u=0.0)
-    u = u if size == 1 else families.amplitude(size) * u
+    if size != 1:
+        u = families.amplitude(size) * u
     dirichlet = 0.0 if zero else None
     return Data(
         u=u.text, dirichlet=dirichlet, parameters=u.parameters, frame=unless_identity(frame)

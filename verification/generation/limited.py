@@ -25,7 +25,8 @@ def drawn_polynomial(
     if limit < 0:
         return Member("0")
     degree = int(min(limit, HIGHEST_DEGREES[mesh.dimension]))
-    degree -= choose.integer(0, max(degree - least, 0)) if choose.sometimes(3) else 0
+    if choose.sometimes(3):
+        degree -= choose.integer(0, max(degree - least, 0))
     if not cellwise:
         return profiles.full_polynomial(choose, degree)
     shape = comb(degree + mesh.dimension, degree), len(mesh.cells)
@@ -37,7 +38,9 @@ def drawn_polynomial(
 def whole_polynomial(mesh: Mesh, limit: float, highest: int | None = None) -> Member:
     if limit < 0:
         return Member("0")
-    degree = min(limit, SPAN_DEGREES[mesh.dimension] if highest is None else highest)
+    if highest is None:
+        highest = SPAN_DEGREES[mesh.dimension]
+    degree = min(limit, highest)
     return families.whole_polynomial(int(degree), mesh.dimension)
 
 
@@ -59,7 +62,8 @@ def drawn_within_limits(choose: Choices, case: Case) -> Data:
         else:
             values = size * choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
             data = replace(data, dirichlet=node_values(mesh, values))
-        data = replace(data, f=0.0) if choose.sometimes(4) else data
+        if choose.sometimes(4):
+            data = replace(data, f=0.0)
     if case.data.neumann:
         g = (families.amplitude(flux_size(mesh)) * polynomial(limits.neumann)).renamed("n_")
         neumann = dict.fromkeys(case.data.neumann, g.text)
@@ -77,26 +81,32 @@ def span_of_data(case: Case, limits: DataDegrees, zero: bool) -> Data:
 
     f = whole_polynomial(mesh, limits.source).renamed("f_")
     g = whole_polynomial(mesh, limits.neumann, 1).renamed("n_")
-    dirichlet = whole_polynomial(mesh, -1 if zero else limits.dirichlet, highest + 1).renamed("d_")
+    dirichlet_limit = -1 if zero else limits.dirichlet
+    dirichlet = whole_polynomial(mesh, dirichlet_limit, highest + 1).renamed("d_")
     parameters = {**f.parameters, **dirichlet.parameters}
-    parameters |= g.parameters if case.data.neumann else {}
+    if case.data.neumann:
+        parameters |= g.parameters
     # A constant on the boundary moves nothing but rounding.
     constant = f"d_c{'_'.join('0' * mesh.dimension)}"
     parameters.pop(constant, None)
+    boundary_values = None if zero else dirichlet.text.replace(f"{constant} + ", "")
     sources = [f.text] * len(mesh.cells)
-    for cell in range(len(sources) if limits.source >= 0 else 0):
-        piece = f"c{cell % SPAN_PIECES}_0"
-        sources[cell], parameters[piece] = f"{f.text} + {piece}", Free(1)
-    data = Data(
+    if limits.source >= 0:
+        for cell in range(len(sources)):
+            piece = f"c{cell % SPAN_PIECES}_0"
+            sources[cell] = f"{f.text} + {piece}"
+            parameters[piece] = Free(1)
+    return Data(
         f=tuple(sources),
-        dirichlet=None if zero else dirichlet.text.replace(f"{constant} + ", ""),
+        dirichlet=boundary_values,
         neumann=dict.fromkeys(case.data.neumann or {}, g.text),
         reaction=_constant_reaction(case),
         parameters=parameters,
         frame=frame,
     )
-    return data
 
 
 def _constant_reaction(case: Case) -> float | tuple[str | float, ...] | None:
-    return None if isinstance(case.data.reaction, str) else case.data.reaction
+    if isinstance(case.data.reaction, str):
+        return None
+    return case.data.reaction

@@ -38,7 +38,9 @@ class _Probe(NamedTuple):
 
 def _blocks(columns: int, rows: int, ell: bool = False) -> Mesh:
     mesh = rectangles(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1))
-    return without_unused(mesh.points, mesh.cells[:-1]) if ell else mesh
+    if ell:
+        return without_unused(mesh.points, mesh.cells[:-1])
+    return mesh
 
 
 def _probes_in_3d(shape: Cell) -> list[_Probe]:
@@ -59,7 +61,9 @@ def _probes_in_3d(shape: Cell) -> list[_Probe]:
     ]
 
 
-def _probes(quadrilaterals: bool) -> list[_Probe]:
+def _probes(shape: Cell) -> list[_Probe]:
+    if shape.dimension == 3:
+        return _probes_in_3d(shape)
     triangle, square = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), _blocks(1, 1)
     listed = [
         _Probe(square),
@@ -69,7 +73,7 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
         _Probe(_blocks(2, 2, ell=True)),
         _Probe(_blocks(2, 2), checkerboard=True),
     ]
-    if quadrilaterals:
+    if not shape.is_affine:
         return [*listed, _Probe(into_tensor_cells(triangle).mesh)]
     crossed = Mesh([*square.points, [0.5, 0.5]], [[0, 2, 4], [2, 3, 4], [3, 1, 4], [1, 0, 4]])
     listed = [probe._replace(mesh=into_simplices(probe.mesh).mesh) for probe in listed]
@@ -79,10 +83,8 @@ def _probes(quadrilaterals: bool) -> list[_Probe]:
 
 @cache
 def probe_spans(scope: Scope) -> tuple[Case, ...]:
-    """Those that meet the hypotheses: with zero boundary data, and with free boundary values."""
-    shape = scope.shape
-    probes = _probes_in_3d(shape) if shape.dimension == 3 else _probes(not shape.is_affine)
-    cases = (case for probe in probes for case in _spans(probe, scope))
+    """The spans that meet the hypotheses, with zero and with free boundary values."""
+    cases = (case for probe in _probes(scope.shape) for case in _spans(probe, scope))
     return _suitable(cases, scope)
 
 
@@ -93,7 +95,7 @@ def data_spans(scope: Scope) -> tuple[Case, ...]:
 
 @cache
 def rare_cases(scope: Scope) -> tuple[Case, ...]:
-    """Those that meet the hypotheses, on each of the scope's kinds of cell."""
+    """Standard cases that sampling seldom draws, on each of the scope's kinds of cell."""
     cases = (
         case for part in scope.parts for case in scenarios_for(scope.equation).rare_cases(part)
     )
@@ -103,15 +105,15 @@ def rare_cases(scope: Scope) -> tuple[Case, ...]:
 
 
 def _suitable(templates: Iterable[Case], scope: Scope) -> tuple[Case, ...]:
-    """Those that meet the hypotheses, each once. Data beyond the limits is replaced."""
+    """The templates that meet the hypotheses, each once. Data beyond the limits is replaced."""
     scenarios = scenarios_for(scope.equation)
-    limited = (
-        replace(case, data=scenarios.span_within(scope, case))
-        if scope.degrees.exceeded_by(case.bind()[0])
-        else case
-        for case in templates
-    )
-    featured = with_standard_features(scope, dict.fromkeys(limited))
+
+    def within_limits(case: Case) -> Case:
+        if scope.degrees.exceeded_by(case.bind()[0]):
+            return replace(case, data=scenarios.span_within(scope, case))
+        return case
+
+    featured = with_standard_features(scope, dict.fromkeys(map(within_limits, templates)))
     return tuple(case for case in featured if not scope.unmet(case.bind()[0]))
 
 
@@ -123,13 +125,17 @@ def _spans(probe: _Probe, scope: Scope) -> Iterator[Case]:
     matrix = np.eye(d)
     matrix[[0, -1], -1] = probe.shear, probe.height
     on_top = (unit.points[boundary, -1] == 1).all(axis=1)
+    # Whether the Dirichlet data is zero, and whether the top is a Neumann boundary.
     conditions = [(True, False), (False, False)]
-    conditions += [(True, True)] if scope.has_natural_boundaries and on_top.any() else []
+    if scope.has_natural_boundaries and on_top.any():
+        conditions.append((True, True))
     degree = scenarios.probe_degree(d, reference_element(scope.element).order)
     frame = unless_identity(np.linalg.inv(matrix) @ np.eye(d, d + 1))
     for zero, neumann in conditions:
         facet_corners = unit.points[boundary[~(on_top & neumann)]]
-        lines = families.distinct_lines(facet_corners)[: None if zero else 0]
+        lines = families.distinct_lines(facet_corners)
+        if not zero:
+            lines = lines[:0]
         kappa, factor = np.ones(len(unit.cells)), Member()
         if probe.checkerboard:
             kappa = CONTRAST ** ((unit.centroids > 0.5).sum(axis=1) % 2)

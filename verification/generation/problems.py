@@ -22,7 +22,7 @@ def drawn(scope: Scope, seed: int, index: int) -> tuple[Case, Recipe]:
 
 
 def rebuilt(scope: Scope, recipe: Recipe) -> tuple[Case, Recipe]:
-    """The case, and its recipe with just the bytes and variables that it used."""
+    """The case, and its recipe with just the bytes and design variables that it used."""
     from .strategies import builder  # it loads Hypothesis, which a recalled case does not need
 
     return builder(scope, recipe.variables)(recipe.buffer)

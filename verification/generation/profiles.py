@@ -11,6 +11,9 @@ from .choices import Choices, Style
 
 SPAN_DEGREES = {2: (2, 3, 3, 4, 4, 5), 3: (1, 2, 2, 3)}
 HIGHEST_DEGREE_IN_3D = 4
+# By dimension: the highest degree of a harmonic function, and wavenumbers in multiples of π/2.
+HARMONIC_DEGREES = {2: 8, 3: 6}
+WAVENUMBERS = {2: (1, 2, 2, 3, 4, 4, 6, 8, 10, 16, 24), 3: (1, 2, 2, 3, 4, 4, 6, 8)}
 
 
 def profile(choose: Choices, corners: Array) -> Member:
@@ -20,7 +23,8 @@ def profile(choose: Choices, corners: Array) -> Member:
     if choose.style == Style.EXACT:
         return full_polynomial(choose, int(min(choose.element.order, highest)))
     if choose.degrees.limited or choose.style in (Style.SPAN, Style.SIMPLE):
-        return polynomial(choose, int(min(highest, 3 if choose.to_be_refined else 5)))
+        usual = 3 if choose.to_be_refined else 5
+        return polynomial(choose, int(min(highest, usual)))
     if choose.to_be_refined:
         if choose.in_3d:
             # Of the lowest degree that leaves an error, since it is followed onto large meshes.
@@ -55,14 +59,14 @@ def profile(choose: Choices, corners: Array) -> Member:
 
 def polynomial(choose: Choices, highest_degree: int) -> Member:
     if choose.style == Style.SPAN:
-        degree = min(
-            choose.pick(SPAN_DEGREES[choose.dimension]) + choose.element.order - 1,
-            highest_degree + 1,
-        )
-        degree = min(degree, highest_degree) if choose.degrees.limited else degree
-        return families.whole_polynomial(degree, choose.dimension)
-    highest_degree = min(highest_degree, 2) if choose.moderate else highest_degree
-    highest_degree = min(highest_degree, HIGHEST_DEGREE_IN_3D) if choose.in_3d else highest_degree
+        degree = choose.pick(SPAN_DEGREES[choose.dimension]) + choose.element.order - 1
+        if not choose.degrees.limited:
+            highest_degree += 1
+        return families.whole_polynomial(min(degree, highest_degree), choose.dimension)
+    if choose.moderate:
+        highest_degree = min(highest_degree, 2)
+    if choose.in_3d:
+        highest_degree = min(highest_degree, HIGHEST_DEGREE_IN_3D)
     return full_polynomial(choose, choose.pick([0, *2 * list(range(1, highest_degree + 1))]))
 
 
@@ -72,7 +76,7 @@ def full_polynomial(choose: Choices, degree: int) -> Member:
 
 
 def harmonic(choose: Choices) -> Member:
-    highest = 3 if choose.to_be_refined else 6 if choose.in_3d else 8
+    highest = 3 if choose.to_be_refined else HARMONIC_DEGREES[choose.dimension]
     if choose.sometimes():
         return families.harmonic_wave(np.pi / 2 * choose.integer(1, highest), _phase(choose))
     weights = choose.pick([(1, 0), (0, 1), (1, 1), (2, -1)])
@@ -80,14 +84,14 @@ def harmonic(choose: Choices) -> Member:
 
 
 def _wavenumber(choose: Choices) -> float:
-    return (
-        np.pi / 2 * choose.pick([1, 2, 2, 3, 4, 4, 6, 8, 10, 16, 24][: 8 if choose.in_3d else 11])
-    )
+    return np.pi / 2 * choose.pick(WAVENUMBERS[choose.dimension])
 
 
 def _sharpness(choose: Choices, most_halvings: int) -> float:
     """In space, a feature takes many more points to integrate, and so is four times as wide."""
-    return 2.0 ** choose.integer(1, most_halvings - 2 if choose.in_3d else most_halvings)
+    if choose.in_3d:
+        most_halvings -= 2
+    return 2.0 ** choose.integer(1, most_halvings)
 
 
 def _phase(choose: Choices) -> float:
@@ -104,9 +108,11 @@ def _direction(choose: Choices) -> Array:
 
 def _spot(choose: Choices, corners: Array) -> Array:
     """A node, the middle of an edge, or a point inside a cell."""
-    weights = choose.pick([(2, 1, 1), (0, 2, 2), (4, 0, 0), (0.5, 1, 2.5)])
-    weights = np.array([*weights, 2 if min(weights) else 0] if choose.in_3d else weights)
-    return weights / weights.sum() @ corners[choose.integer(0, 99) % len(corners)]
+    weights = np.array(choose.pick([(2, 1, 1), (0, 2, 2), (4, 0, 0), (0.5, 1, 2.5)]))
+    if choose.in_3d:
+        is_inside = weights.all()
+        weights = np.append(weights, 2 * is_inside)
+    return weights / weights.sum() @ corners[choose.wrapped_index(len(corners))]
 
 
 def _line(choose: Choices, corners: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What builds a drawn case again."""
+"""The record from which a drawn case can be built again."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,12 @@ the mesh, and scale the contrast."""
 
 
 class Recipe(NamedTuple):
-    """What builds a case of a scope again. Hypothesis draws its choices from ``random_bytes``."""
+    """With a scope, it determines a case. Hypothesis draws its choices from ``random_bytes``."""
 
     random_bytes: tuple[int, ...] = ()
     variables: DesignVariables = ()
 
     @property
     def buffer(self) -> bytes:
-        """With padding, since other variables may lead to more draws than were recorded."""
+        """The bytes, padded: other design variables may lead to more draws than were recorded."""
         return bytes(self.random_bytes) + PADDING

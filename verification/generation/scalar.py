@@ -48,21 +48,20 @@ def scalar_scenario(choose: Choices) -> Parts:
 
 
 def _scenarios(choose: Choices) -> list[Scenario]:
-    zero, jumps = (
-        choose.assumes("zero-dirichlet"),
-        not choose.assumes("unit-kappa", "constant-kappa"),
-    )
+    """The scenarios that can meet the hypotheses, each repeated as often as its weight says."""
+    zero = choose.assumes("zero-dirichlet")
+    jumps = not choose.needs_constant_kappa
     any_source = choose.degrees.source > 0
     rough_simplices = not choose.to_be_refined and not choose.tensor_cells
+    has_corners = not choose.grids_only and not (zero and choose.needs_polynomial_source)
     # A solution is made to vanish on lines by polynomial factors, which leave f not constant.
     weights: dict[Scenario, int] = {
         _smooth: 4 * (any_source or not zero),
         _given_source: 3 * (not choose.to_be_refined or (zero and not any_source)),
         _harmonic: 1 * (not zero),
-        (at_edge if choose.in_3d else at_corner): (1 if choose.in_3d else 2)
-        * (not choose.grids_only)
-        * (not zero or not choose.assumes("constant-source", "polynomial-source")),
-        at_point: 1 * (choose.in_3d and not choose.assumes("constant-source", "polynomial-source")),
+        at_corner: 2 * (has_corners and not choose.in_3d),
+        at_edge: 1 * (has_corners and choose.in_3d),
+        at_point: 1 * (choose.in_3d and not choose.needs_polynomial_source),
         _vanishing_on_interfaces: 1 * (jumps and any_source),
         _layered: 2 * (jumps and (any_source or not zero)),
         invisible: 1 * (any_source and rough_simplices),
@@ -103,7 +102,8 @@ def _low_degree(choose: Choices) -> Parts:
     """A piecewise linear source and cubic boundary data, of which a low rule misses little."""
     shape = geometry(choose, any_domain(choose))
     kappa, cells = any_kappa(choose, shape), len(shape.mesh.cells)
-    f = profiles.full_polynomial(choose, 1 if choose.degrees.source > 0 else 0)
+    source_degree = 1 if choose.degrees.source > 0 else 0
+    f = profiles.full_polynomial(choose, source_degree)
     if choose.sometimes():
         f *= families.amplitude(choose.generator().choice([1.0, -1.0, 2.0, 0.5], cells))
     data = Data(f=f.text, parameters=f.parameters, frame=unless_identity(shape.frame))
@@ -115,7 +115,7 @@ def _low_degree(choose: Choices) -> Parts:
 
 
 def _given_source(choose: Choices) -> Parts:
-    """No exact solution, so any coefficient on any mesh, with all their singularities."""
+    """Only f is given, so any κ on any mesh will do, whatever singularities they cause."""
     shape = geometry(choose, any_domain(choose))
     mesh, corners = shape.mesh, shape.domain.mesh.corners
     kappa = any_kappa(choose, shape)
@@ -131,7 +131,8 @@ def _given_source(choose: Choices) -> Parts:
     if not zero_boundary(choose):
         size = solution_size(mesh, kappa)
         values = choose.generator().integers(-2, 3, len(mesh.points)) * mesh.on_boundary
-        data = Data(f=0.0) if choose.sometimes(3) else data
+        if choose.sometimes(3):
+            data = Data(f=0.0)
         data = replace(data, dirichlet=node_values(mesh, size * values))
     return mesh, kappa, data
 
@@ -154,8 +155,10 @@ def _vanishing_on_interfaces(choose: Choices) -> Parts:
     kappa = jumping_kappa(choose, shape.domain.regions, shape.domain.colours)
     first, second = coarse.facet_cells.T
     facets = np.flatnonzero((second >= 0) & (kappa[first] != kappa[second]))
-    facets = np.union1d(facets, shape.dirichlet_facets) if zero else facets
-    facets = np.union1d(facets, at_touching_nodes(coarse)) if np.ptp(kappa) else facets
+    if zero:
+        facets = np.union1d(facets, shape.dirichlet_facets)
+    if np.ptp(kappa):
+        facets = np.union1d(facets, at_touching_nodes(coarse))
     u = profiles.profile(choose, coarse.corners) * vanishing_on(coarse, coarse.corners, facets)
     data = manufactured(choose, u * families.OVER_KAPPA, shape.frame, zero)
     return shape.mesh, kappa[shape.origins], data
@@ -163,7 +166,7 @@ def _vanishing_on_interfaces(choose: Choices) -> Parts:
 
 def _layered(choose: Choices) -> Parts:
     """κ = κ_x(x) κ_y(y) κ_z(z), with a solution that does not vanish on the interfaces."""
-    domain = (blocks if choose.in_3d else grid)(choose)
+    domain = blocks(choose) if choose.in_3d else grid(choose)
     shape = geometry(choose, domain, shear=False)
     contrast, base = contrast_and_base(choose)
     shares = choose.pick(LAYER_SHARES[choose.dimension])

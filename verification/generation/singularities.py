@@ -23,13 +23,11 @@ from .ingredients import (
 
 
 def _sector_kappas(choose: Choices, domain: Fan) -> tuple[Array, bool]:
-    """And whether the boundary data is to be zero."""
+    """κ in each sector, and whether the boundary data is to be zero."""
     kappa = constant_kappa(choose) * np.ones(len(domain.regions))
     if not choose.to_be_refined and (domain.closed or choose.sometimes()):
         kappa = jumping_kappa(choose, domain.regions, domain.colours)
-    return kappa, not choose.assumes("constant-source", "polynomial-source") and zero_boundary(
-        choose
-    )
+    return kappa, not choose.needs_polynomial_source and zero_boundary(choose)
 
 
 def _mode(domain: Fan, shape: Geometry, kappa: Array) -> tuple[SectorMode | None, Array, Array]:
@@ -63,7 +61,7 @@ def at_corner(choose: Choices) -> Parts | None:
 
 
 def at_edge(choose: Choices) -> Parts | None:
-    """The same along the axis of a prism, times a function of the height."""
+    """r^α along the axis of a prism, times a function of the height."""
     base = fan(choose)
     kappa, zero = _sector_kappas(choose, base)
     if np.ptp(kappa) and choose.assumes("zero-dirichlet"):
@@ -74,24 +72,26 @@ def at_edge(choose: Choices) -> Parts | None:
     mode, frame, outer_sides = _mode(base, shape, kappa)
     if mode is None:
         return None
-    sectors, frame[2] = sectors[shape.origins], shape.frame[2]
+    sectors = sectors[shape.origins]
+    frame[2] = shape.frame[2]
     u = families.corner(mode.alpha, mode.cosines[sectors], mode.sines[sectors])
     if zero:
         u *= families.lines(families.distinct_lines(outer_sides)) * Member("z*(1 - z)")
     else:
-        u *= Member(
-            choose.pick(
-                ["1", "z", "z*(1 - z)"][
-                    : 2 if choose.assumes("constant-source", "polynomial-source") else 3
-                ]
-            )
-        )
+        along_axis = ["1", "z"]
+        if not choose.needs_polynomial_source:
+            along_axis.append("z*(1 - z)")
+        u *= Member(choose.pick(along_axis))
     return shape.mesh, kappa[sectors], manufactured(choose, u, frame, zero)
 
 
 def at_point(choose: Choices) -> Parts:
     """A power of the distance from a node. Its source is singular too."""
-    shape, zero = geometry(choose, with_origin(choose), singular=True), zero_boundary(choose)
+    shape = geometry(choose, with_origin(choose), singular=True)
+    zero = zero_boundary(choose)
     u = families.point_singularity(choose.pick([1, 0.75, 1.5, 2 / 3]))
-    u *= vanishing_on_dirichlet(choose, shape) if zero else profiles.polynomial(choose, 1)
+    if zero:
+        u *= vanishing_on_dirichlet(choose, shape)
+    else:
+        u *= profiles.polynomial(choose, 1)
     return shape.mesh, constant_kappa(choose), manufactured(choose, u, shape.frame, zero)

@@ -44,7 +44,7 @@ def cases(
 def cases_and_variables(
     draw: st.DrawFn, scope: Scope, variables: DesignVariables = ()
 ) -> tuple[Case, DesignVariables]:
-    """Each case with the ``variables``, or with a zero for each design variable that it has."""
+    """Pairs of a case and its design variables. If none are given, they are all zero."""
     choose = Choices(draw, scope, variables)
     case = build_case(choose)
     return case, variables or (0.0,) * choose.variables_read
@@ -53,7 +53,8 @@ def cases_and_variables(
 @lru_cache(maxsize=32)
 def builder(scope: Scope, variables: DesignVariables) -> Callable[[bytes], tuple[Case, Recipe]]:
     """Cached, since making a Hypothesis test takes about as long as drawing a case."""
-    strategy, built = cases_and_variables(scope, variables), list[tuple[Case, DesignVariables]]()
+    strategy = cases_and_variables(scope, variables)
+    built: list[tuple[Case, DesignVariables]] = []
 
     def body(data: st.DataObject) -> None:
         built.append(data.draw(strategy))
@@ -63,7 +64,7 @@ def builder(scope: Scope, variables: DesignVariables) -> Callable[[bytes], tuple
     def build(buffer: bytes) -> tuple[Case, Recipe]:
         used = test.hypothesis.fuzz_one_input(buffer)
         assert used is not None, "a case took more bytes than a recipe holds"
-        case, settings = built.pop()
-        return case, Recipe(tuple(used), settings)
+        case, used_variables = built.pop()
+        return case, Recipe(tuple(used), used_variables)
 
     return build

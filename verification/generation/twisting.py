@@ -12,7 +12,7 @@ from .geometry.blocks import moved_within_limits, twisting_moves
 
 
 def with_twisted_faces(choose: Choices, case: Case) -> Case:
-    """Other kinds of cell take no draw."""
+    """A case on any other kind of cell is returned as it is, and nothing is drawn for it."""
     mesh = case.mesh
     if mesh.shape.has_flat_facets or choose.mesh or choose.assumes("rectangles", "parallelograms"):
         return case
@@ -24,13 +24,14 @@ def with_twisted_faces(choose: Choices, case: Case) -> Case:
     try:
         # Where the boundary moves, the domain might come to overlap itself.
         other = replace(case, mesh=Mesh(moved.points, mesh.cells, boundaries=mesh.boundaries))
-        return case if choose.scope.unmet(other.bind()[0]) else other
+        unmet = choose.scope.unmet(other.bind()[0])
     except InputError:
         return case
+    return case if unmet else other
 
 
 def _borders(case: Case) -> Array:
-    """(facets,): which must stay, since the solution was made for them."""
+    """(facets,): which facets must stay in place, since the solution was made for them."""
     mesh, data = case.mesh, case.data
     first, second = mesh.facet_cells.T
     is_outer = second < 0

@@ -44,12 +44,16 @@ def in_units(case: Case, unit: float) -> Case:
         return f"{UNIT}*({value})"
 
     def cellwise(value: Cellwise) -> Cellwise:
-        return tuple(map(entry, value)) if isinstance(value, tuple) else entry(value)
+        if isinstance(value, tuple):
+            return tuple(map(entry, value))
+        return entry(value)
 
     def given(value: Given | None) -> Given | None:
+        if value is None:
+            return None
         if isinstance(value, Components):
             return Components(map(cellwise, value))
-        return None if value is None else cellwise(value)
+        return cellwise(value)
 
     entries = {
         "f": given(data.f),
@@ -58,5 +62,7 @@ def in_units(case: Case, unit: float) -> Case:
         "robin": {name: unit * alpha for name, alpha in (data.robin or {}).items()},
         "convection": data.convection and tuple(map(entry, data.convection)),
     }
-    parameters = {**data.parameters, UNIT: unit} if has_formula else data.parameters
+    parameters = dict(data.parameters)
+    if has_formula:
+        parameters[UNIT] = unit
     return replace(case, kappa=kappa, data=replace(data, parameters=parameters, **entries))

@@ -43,7 +43,8 @@ def invisible(choose: Choices) -> Parts:
 
 def _signs(choose: Choices, count: int) -> Array:
     """The same everywhere, on one place alone, or random."""
-    pattern, random = choose.pick(["same", "one", "random"]), choose.generator()
+    pattern = choose.pick(["same", "one", "random"])
+    random = choose.generator()
     if pattern == "random":
         return random.choice([-1.0, 1.0], count)
     return 1.0 * ((pattern == "same") | (np.arange(count) == random.integers(count)))
@@ -59,31 +60,27 @@ def unseen_source(choose: Choices) -> Parts:
     is_small = len(mesh.cells) <= MOST_DENTED_CELLS[choose.dimension]
     if is_small and not choose.assumes("polynomial-source") and choose.sometimes(4):
         f = families.dented(choose.dimension)
-        return (
-            mesh,
-            kappa,
-            Data(f=f.text, parameters=f.parameters, frame=families.cell_frames(mesh)),
-        )
+        frames = families.cell_frames(mesh)
+        return mesh, kappa, Data(f=f.text, parameters=f.parameters, frame=frames)
     f = families.orthogonal_mode(choose.pick([1, 1, 1, 2, 2, 3, 4, 5, 5, 6]), choose.dimension)
     # The frame's x is the hat function of the corner after its origin.
     corners = (mesh.side_measures.argmin(axis=1) + choose.pick([0, 0, 1, 2])) % mesh.shape.corners
     along = (mesh.shape.turns[:, 1] == corners[:, None]).argmax(axis=1)
     f *= families.amplitude(_signs(choose, len(mesh.cells)))
-    return (
-        mesh,
-        kappa,
-        Data(f=f.text, parameters=f.parameters, frame=families.cell_frames(mesh, along)),
-    )
+    frames = families.cell_frames(mesh, along)
+    return mesh, kappa, Data(f=f.text, parameters=f.parameters, frame=frames)
 
 
 def boundary_bump(choose: Choices) -> Parts:
     """Data that is zero at the nodes, so that a boundary term must bound it all."""
     shape = geometry(choose, any_domain(choose))
     mesh, kappa = shape.mesh, any_kappa(choose, shape)
-    g, signs, turns = (_on_one_edge if choose.in_3d and choose.sometimes() else _on_facets)(
-        choose, mesh
-    )
-    g, frames = g * families.amplitude(signs), families.cell_frames(mesh, turns)
+    if choose.in_3d and choose.sometimes():
+        g, signs, turns = _on_one_edge(choose, mesh)
+    else:
+        g, signs, turns = _on_facets(choose, mesh)
+    g = g * families.amplitude(signs)
+    frames = families.cell_frames(mesh, turns)
     return mesh, kappa, Data(f=0.0, dirichlet=g.text, parameters=g.parameters, frame=frames)
 
 
@@ -92,14 +89,17 @@ def _on_facets(choose: Choices, mesh: Mesh) -> tuple[Member, Array, Array]:
     facets = mesh.boundary_facets[
         np.argsort(mesh.facet_measures[mesh.boundary_facets], kind="stable")
     ]
-    facets = facets[len(facets) // 2 :] if choose.sometimes() else facets
-    cells, (origins, signs) = mesh.facet_cells[facets, 0], np.zeros((2, len(mesh.cells)))
+    if choose.sometimes():
+        facets = facets[len(facets) // 2 :]  # the larger half
+    cells = mesh.facet_cells[facets, 0]
+    origins, signs = np.zeros((2, len(mesh.cells)))
     chosen = _signs(choose, len(facets))
     origins[cells[chosen != 0]] = mesh.facet_sides[facets[chosen != 0], 0]
     signs[cells[chosen != 0]] = chosen[chosen != 0]
     g = families.side_bump(choose.pick([3, 3, 3, 2, 4, 5, 7, 8]))
     turns = (mesh.shape.turns[:, 0] == origins[:, None]).argmax(axis=1)
-    return g * Member("z" if choose.in_3d else "1"), signs, turns
+    across = "z" if choose.in_3d else "1"
+    return g * Member(across), signs, turns
 
 
 def _on_one_edge(choose: Choices, mesh: Mesh) -> tuple[Member, Array, Array]:

@@ -16,4 +16,8 @@ OWN_SCENARIOS = {
 
 def scenarios_for(equation: str) -> Scenarios:
     pde = equation_named(equation)
-    return OWN_SCENARIOS.get(equation, Scenarios if pde.linear else NonlinearScenarios)(pde)
+    if equation in OWN_SCENARIOS:
+        return OWN_SCENARIOS[equation](pde)
+    if pde.linear:
+        return Scenarios(pde)
+    return NonlinearScenarios(pde)

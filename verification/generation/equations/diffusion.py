@@ -37,26 +37,26 @@ class DiffusionScenarios(Scenarios):
         if bilinear:
             data = _with_mixed_term(choose, mesh, kappa, data)
         if NEUMANN in mesh.boundaries:
-            data = replace(data, neumann={NEUMANN: None if data.f is None else _flux(choose, mesh)})
-        # Either would leave a manufactured f other than the hypothesis wants it.
-        if not choose.assumes("constant-source", "polynomial-source"):
+            flux = None if data.f is None else _flux(choose, mesh)
+            data = replace(data, neumann={NEUMANN: flux})
+        # A reaction or a varying κ could make a manufactured f break such a hypothesis.
+        if not choose.needs_polynomial_source:
             if "reaction" in choose.handles and choose.sometimes():
                 data = _with_reaction(choose, mesh, kappa, data)
-            may_vary = "varying-kappa" in choose.handles and not choose.assumes(
-                "unit-kappa", "constant-kappa"
-            )
+            may_vary = "varying-kappa" in choose.handles and not choose.needs_constant_kappa
             if may_vary and data.f is None and choose.style != Style.EXACT and choose.sometimes():
                 data = _with_varying_kappa(choose, data)
         return mesh, kappa, data
 
     def probe_degree(self, dimension: int, order: int) -> int:
-        return order + (3 if dimension == 2 else 1)
+        return order + {2: 3, 3: 1}[dimension]
 
     def solution(self, ansatz: Ansatz, like: Data) -> Data:
         u = ansatz.polynomial(ansatz.degree) * families.lines(ansatz.lines)
+        dirichlet = 0.0 if ansatz.zero else None
         return Data(
             u=u.text,
-            dirichlet=0.0 if ansatz.zero else None,
+            dirichlet=dirichlet,
             neumann=dict.fromkeys(ansatz.neumann),
             kappa_factor=like.kappa_factor,
             reaction=like.reaction,
@@ -66,9 +66,12 @@ class DiffusionScenarios(Scenarios):
 
     def within(self, limits: DataDegrees, case: Case, polynomial: Polynomials, zero: bool) -> Data:
         f = polynomial(int(min(limits.source, 1)))
-        g = polynomial(-1 if zero else int(min(limits.dirichlet, 2))).renamed("d_")
-        neumann = dict.fromkeys(case.mesh.boundaries, 1.0 if limits.neumann >= 0 else 0.0)
-        return Data(None, f.text, g.text, {**f.parameters, **g.parameters}, neumann=neumann)
+        boundary_degree = -1 if zero else int(min(limits.dirichlet, 2))
+        g = polynomial(boundary_degree).renamed("d_")
+        flux = 1.0 if limits.neumann >= 0 else 0.0
+        neumann = dict.fromkeys(case.mesh.boundaries, flux)
+        parameters = {**f.parameters, **g.parameters}
+        return Data(f=f.text, dirichlet=g.text, parameters=parameters, neumann=neumann)
 
     def drawn_within(self, choose: Choices, case: Case) -> Data:
         return drawn_within_limits(choose, case)
@@ -78,15 +81,19 @@ class DiffusionScenarios(Scenarios):
 
     def plain(self, case: Case, with_source: bool) -> Data:
         data = case.data.with_source(float(with_source), case.mesh.dimension)
+        if with_source:
+            return data
         values = node_values(case.mesh, np.arange(len(case.mesh.points)) % 3.0)
-        return data if with_source else replace(data, dirichlet=values)
+        return replace(data, dirichlet=values)
 
     def data_spans(self, scope: Scope) -> list[Case]:
         return data_spans(scope)
 
     def rare_cases(self, scope: Scope) -> list[Case]:
-        listed = on_one_simplex(*scope.dimensions) if scope.shape.is_affine else ()
-        cases = [Case(scope.element, mesh, np.array(1.0), data) for mesh, data in listed]
+        cases = []
+        if scope.shape.is_affine:
+            for mesh, data in on_one_simplex(*scope.dimensions):
+                cases.append(Case(scope.element, mesh, np.array(1.0), data))
         return [*cases, *under_extreme_features(scope)]
 
 
@@ -98,7 +105,8 @@ def _with_mixed_term(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> D
     edges = np.sort(np.abs(mesh.edge_vectors @ frame[:, :-1].T))
     if (edges[..., -2] > 1e-12 * edges[..., -1]).any() or choose.degrees.dirichlet < 2:
         return data
-    return replace(data, u=f"{data.u} + {'size*' if 'size' in data.parameters else ''}x*y")
+    term = "size*x*y" if "size" in data.parameters else "x*y"
+    return replace(data, u=f"{data.u} + {term}")
 
 
 def _flux(choose: Choices, mesh: Mesh) -> float | tuple[float, ...]:
@@ -109,15 +117,15 @@ def _flux(choose: Choices, mesh: Mesh) -> float | tuple[float, ...]:
 
 
 def _with_reaction(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Data:
-    """From negligible, to a layer far thinner than the cells."""
-    strengths = [1, 10, 100] + ([] if choose.to_be_refined or choose.moderate else [1e4, 0.01, 1e6])
+    """The reaction ranges from negligible to one that makes a layer far thinner than the cells."""
+    strengths: list[float] = [1, 10, 100]
+    if not choose.to_be_refined and not choose.moderate:
+        strengths += [1e4, 0.01, 1e6]
     size = choose.pick(strengths) * float(kappa.min()) / 2.0 ** round(np.log2(squared_size(mesh)))
     kind = choose.pick(["constant", "patchy", "smooth"])
     if kind == "patchy":
-        return replace(
-            data,
-            reaction=tuple((size * choose.generator().integers(2, size=len(mesh.cells))).tolist()),
-        )
+        is_present = choose.generator().integers(2, size=len(mesh.cells))
+        return replace(data, reaction=tuple((size * is_present).tolist()))
     if kind == "constant" or data.f is not None:
         return replace(data, reaction=size)
     b = (families.amplitude(size) * families.paraboloid(2)).renamed("b_")
@@ -127,12 +135,13 @@ def _with_reaction(choose: Choices, mesh: Mesh, kappa: Array, data: Data) -> Dat
 def _with_varying_kappa(choose: Choices, data: Data) -> Data:
     """A continuous factor keeps the interface conditions."""
     if not choose.moderate and choose.sometimes():
-        highest, depth = (3, 0.5) if choose.to_be_refined else (9, choose.pick([0.5, 0.9]))
-        factor = families.ripple(
-            choose.integer(1, highest), choose.integer(-highest, highest), depth
-        )
+        depth = choose.pick([0.5, 0.9], only_first=choose.to_be_refined)
+        highest = 3 if choose.to_be_refined else 9
+        kx = choose.integer(1, highest)
+        ky = choose.integer(-highest, highest)
+        factor = families.ripple(kx, ky, depth)
     else:
-        factor = families.paraboloid(choose.pick([1, 4] if choose.to_be_refined else [1, 4, 30]))
+        factor = families.paraboloid(choose.pick_by_difficulty([1, 4, 30]))
     factor = factor.renamed("a_")
     return replace(
         data, kappa_factor=factor.text, parameters={**data.parameters, **factor.parameters}

@@ -12,9 +12,16 @@ from ....solver.equations.elasticity import Elasticity
 from .. import profiles
 from ..choices import Choices, Style
 from ..geometry.domains import reentrant_fan
-from ..geometry.meshes import NEUMANN, geometry
+from ..geometry.meshes import geometry
 from ..geometry.polyhedra import any_domain
-from ..ingredients import Parts, conformal_frame, unless_identity, vanishing_on, zero_boundary
+from ..ingredients import (
+    Parts,
+    conformal_frame,
+    neumann_entry,
+    unless_identity,
+    vanishing_on,
+    zero_boundary,
+)
 from .general import Scenarios
 
 LAME_RATIOS = (1.0, 0.0, 2.0, 50.0, 1e3)
@@ -37,9 +44,10 @@ class ElasticityScenarios(Scenarios):
         return super().draw(choose)
 
     def _at_corner(self, choose: Choices) -> Parts:
-        """Its two faces are clamped."""
+        """The singular solution at a re-entrant corner whose two faces are clamped."""
         domain = reentrant_fan(choose)
-        shape, lam = geometry(choose, domain, singular=True), choose.pick(LAME_RATIOS[:4])
+        shape = geometry(choose, domain, singular=True)
+        lam = choose.pick(LAME_RATIOS[:4])
         _, first, second = (domain.mesh.corners @ shape.matrix.T).swapaxes(0, 1)
         opening = np.arctan2(cross(first, second), dot(first, second)).sum()
         u = wedge_mode(opening, lam, 1.0, True, float(np.arctan2(*first[0, ::-1])))
@@ -48,7 +56,7 @@ class ElasticityScenarios(Scenarios):
             u=Components(each.text for each in u),
             equation=self.equation,
             coefficients={"lame": [lam * mu, mu]},
-            neumann={NEUMANN: None} if NEUMANN in shape.mesh.boundaries else None,
+            neumann=neumann_entry(shape.mesh),
             parameters=u[0].parameters,
             frame=conformal_frame(shape, first[0]),
         )
@@ -56,7 +64,8 @@ class ElasticityScenarios(Scenarios):
 
     def _two_materials(self, choose: Choices) -> Parts:
         """With double zeros on the interfaces, u has no traction there, whatever λ and μ are."""
-        shape, zero = geometry(choose, any_domain(choose)), zero_boundary(choose)
+        shape = geometry(choose, any_domain(choose))
+        zero = zero_boundary(choose)
         coarse, colours = shape.domain.mesh, shape.domain.colours
         first, second = coarse.facet_cells.T
         jumps = np.flatnonzero((second >= 0) & (colours[first] != colours[second]))
@@ -68,7 +77,7 @@ class ElasticityScenarios(Scenarios):
         like = replace(
             self.at_rest(shape.mesh),
             coefficients={"lame": lame[colours[shape.origins]]},
-            neumann={NEUMANN: None} if NEUMANN in shape.mesh.boundaries else None,
+            neumann=neumann_entry(shape.mesh),
         )
         u = self._each(2, lambda: profiles.polynomial(choose, 2), "u")
         factor *= families.amplitude(choose.power_of_ten(-4, 4))

@@ -18,13 +18,14 @@ from ...storage.case import Case
 from .. import profiles
 from ..choices import Choices, Style
 from ..coefficients import drawn_coefficients, stiffened, typical_coefficients
-from ..geometry.meshes import NEUMANN, geometry
+from ..geometry.meshes import geometry
 from ..geometry.polyhedra import any_domain
 from ..ingredients import (
     Parts,
     at_touching_nodes,
     centred_frame,
     jumping_kappa,
+    neumann_entry,
     unless_identity,
     vanishing_on,
     vanishing_on_dirichlet,
@@ -63,10 +64,14 @@ class Scenarios:
         ]
 
     def _given(self, members: Sequence[Member]) -> Given:
-        return Components(each.text for each in members) if self._pde.vector else members[0].text
+        if self._pde.vector:
+            return Components(each.text for each in members)
+        return members[0].text
 
     def _zeros(self, dimension: int) -> Given:
-        return Components([0.0] * dimension) if self._pde.vector else 0.0
+        if self._pde.vector:
+            return Components([0.0] * dimension)
+        return 0.0
 
     def _manufactured(
         self, u: Sequence[Member], factor: Member, like: Data, zero: bool, frame: Array | None
@@ -74,11 +79,12 @@ class Scenarios:
         parameters = {
             name: value for each in (*u, factor) for name, value in each.parameters.items()
         }
+        dirichlet = self._zeros(len(u)) if zero else None
         return replace(
             like,
             u=self._given([each * factor for each in u]),
             f=None,
-            dirichlet=self._zeros(len(u)) if zero else None,
+            dirichlet=dirichlet,
             neumann=dict.fromkeys(like.neumann or {}),
             parameters=parameters,
             frame=frame,
@@ -91,53 +97,60 @@ class Scenarios:
         return Data(self._zeros(mesh.dimension), equation=self._pde.name, coefficients=coefficients)
 
     def draw(self, choose: Choices) -> Parts:
-        """With w = 0 where the operator jumps by a factor, w over that factor has one flux."""
+        """The operator may be scaled by a stiffness that jumps between regions.
+
+        Then u = w / stiffness for a smooth w that vanishes on the interfaces, so that both u and
+        its flux are continuous.
+        """
         shape = geometry(choose, any_domain(choose))
         mesh, coarse, zero = shape.mesh, shape.domain.mesh, zero_boundary(choose)
         # Such a case is followed onto large meshes, where factors of high degree are too dear.
-        lean = choose.to_be_refined and choose.in_3d
-        zero = choose.assumes("zero-dirichlet") if lean else zero
-        values, factor = drawn_coefficients(choose, self._pde, mesh), Member()
+        low_degree = choose.to_be_refined and choose.in_3d
+        if low_degree:
+            zero = choose.assumes("zero-dirichlet")
+        values = drawn_coefficients(choose, self._pde, mesh)
+        factor = Member()
         stiffness = jumping_kappa(choose, shape.domain.regions, shape.domain.colours)
-        if lean or choose.degrees.limited or choose.style == Style.EXACT or choose.mesh:
+        if low_degree or choose.degrees.limited or choose.style == Style.EXACT or choose.mesh:
             stiffness = np.full(len(stiffness), stiffness[0])
         first, second = coarse.facet_cells.T
         jumps = np.flatnonzero((second >= 0) & (stiffness[first] != stiffness[second]))
         cellwise = stiffness[shape.origins] if np.ptp(stiffness) else stiffness[0]
         scaled = stiffened(self._pde, mesh, values, cellwise)
         if scaled and np.ptp(stiffness):
-            facets = np.union1d(jumps, shape.dirichlet_facets) if zero else jumps
-            facets = np.union1d(facets, at_touching_nodes(coarse))
+            facets = np.union1d(jumps, at_touching_nodes(coarse))
+            if zero:
+                facets = np.union1d(facets, shape.dirichlet_facets)
             factor = vanishing_on(coarse, coarse.corners, facets)
             factor *= Member("(1/stiffness)", {"stiffness": cellwise})
         elif zero:
             factor = vanishing_on_dirichlet(choose, shape)
         at_rest = zero and choose.style == Style.EXACT
-        factor *= families.amplitude(0.0 if at_rest else choose.power_of_ten(-4, 4))
+        size = 0.0 if at_rest else choose.power_of_ten(-4, 4)
+        factor *= families.amplitude(size)
 
         def profile() -> Member:
             if choose.style == Style.SIMPLE and not zero:
                 return profiles.full_polynomial(choose, choose.element.order + 1)
             return profiles.profile(choose, coarse.corners)
 
-        neumann = {NEUMANN: None} if NEUMANN in mesh.boundaries else None
-        like = replace(self.at_rest(mesh), coefficients=scaled or values, neumann=neumann)
-        u = self._each(mesh.dimension, profile, "u")
-        return (
-            mesh,
-            np.array(1.0),
-            self._manufactured(u, factor, like, zero, unless_identity(shape.frame)),
+        like = replace(
+            self.at_rest(mesh), coefficients=scaled or values, neumann=neumann_entry(mesh)
         )
+        u = self._each(mesh.dimension, profile, "u")
+        data = self._manufactured(u, factor, like, zero, unless_identity(shape.frame))
+        return mesh, np.array(1.0), data
 
     def free_degree(self, degree: int, lines: int) -> int:
-        """Of an ``Ansatz`` that makes u a polynomial of this degree."""
+        """The ``degree`` of an ``Ansatz`` with so many ``lines`` whose u has the given degree."""
         return degree - lines
 
     def probe_degree(self, dimension: int, order: int) -> int:
-        return order + (2 if dimension == 2 else 1)
+        """The ``degree`` of the ``Ansatz`` in the standard spans, for an element of this order."""
+        return order + {2: 2, 3: 1}[dimension]
 
     def solution(self, ansatz: Ansatz, like: Data) -> Data:
-        """It keeps the coefficients of the data that it is ``like``."""
+        """The data whose solution is the ``ansatz``, with the coefficients of ``like``."""
         dimension = ansatz.lines.shape[1] - 1
         u = self._each(dimension, lambda: ansatz.polynomial(ansatz.degree), "u")
         like = replace(like, neumann=dict.fromkeys(ansatz.neumann))
@@ -149,31 +162,35 @@ class Scenarios:
         assert isinstance(problem, SystemProblem)
         operator = problem.operator
         degree = min(
-            limits.source + operator.lowest_derivative,
-            limits.dirichlet,
-            limits.neumann + (not operator.flux_holds_values) if case.data.neumann else np.inf,
-            HIGHEST_DEGREES[dimension],
+            limits.source + operator.lowest_derivative, limits.dirichlet, HIGHEST_DEGREES[dimension]
         )
-        u = self._each(dimension, lambda: polynomial(-1 if zero else int(degree)), "u")
+        if case.data.neumann:
+            degree = min(degree, limits.neumann + (not operator.flux_holds_values))
+        if zero:
+            degree = -1
+        u = self._each(dimension, lambda: polynomial(int(degree)), "u")
         return self._manufactured(u, Member(), case.data, zero, centred_frame(case.mesh))
 
     def drawn_within(self, choose: Choices, case: Case) -> Data:
-        """Where no bound on the error is needed, a given source leaves more of one."""
+        """Data within the limits. A given source leaves more error, but gives no bound on it."""
         if choose.style in (Style.SEQUENCE, Style.SMOOTH, Style.SIMPLE):
             return self.plain(case, choose.degrees.source >= 0)
 
         def polynomial(degree: int) -> Member:
-            return profiles.full_polynomial(choose, degree) if degree >= 0 else Member("0")
+            if degree < 0:
+                return Member("0")
+            return profiles.full_polynomial(choose, degree)
 
         return self.within(choose.degrees, case, polynomial, choose.assumes("zero-dirichlet"))
 
     def span_within(self, scope: Scope, case: Case) -> Data:
-        """Its free parameters range over data within the limits."""
+        """A template whose free parameters range over data within the limits."""
         dimension = case.mesh.dimension
 
         def polynomial(degree: int) -> Member:
-            highest = min(degree, SPAN_DEGREES[dimension] + 1)
-            return families.whole_polynomial(highest, dimension) if degree >= 0 else Member("0")
+            if degree < 0:
+                return Member("0")
+            return families.whole_polynomial(min(degree, SPAN_DEGREES[dimension] + 1), dimension)
 
         return self.within(scope.degrees, case, polynomial, "zero-dirichlet" in scope.assumes)
 

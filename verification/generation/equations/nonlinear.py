@@ -21,11 +21,12 @@ from ...storage.case import Case
 from .. import profiles
 from ..choices import Choices, Style
 from ..coefficients import drawn_coefficients
-from ..geometry.meshes import NEUMANN, geometry
+from ..geometry.meshes import geometry
 from ..geometry.polyhedra import any_domain
 from ..geometry.standard import plainest_meshes, unit_lattice
 from ..ingredients import (
     Parts,
+    neumann_entry,
     unless_identity,
     vanishing_on_dirichlet,
     zero_boundary,
@@ -34,8 +35,9 @@ from .general import Polynomials, Scenarios
 
 # The largest gradient of u. A case to be refined takes one of the first four.
 SLOPES = (1.0, 2.0, 1.25, 0.5, 4.0, 0.125, 10.0, 0.01)
-# The share of that which is not in its linear part, if it has one.
+# Where u has a linear part, the largest gradient of the rest is one of these shares of the slope.
 BENDS = (0.25, 0.05)
+# A law is multiplied by one of these. Only ``Style.ANY`` goes beyond the first four.
 LAW_FACTORS = (1, 1, 0.1, 10, 1e-4, 1e4, 1e-12, 1e12)
 
 
@@ -47,11 +49,12 @@ class NonlinearScenarios(Scenarios):
         return replace(super().at_rest(mesh), laws=laws)
 
     def _drawn_material(self, choose: Choices, mesh: Mesh) -> tuple[Data, NonlinearOperator]:
-        """Where the equation would be ill-posed, it is the typical one."""
+        """Drawn laws and coefficients, or the typical ones if those make the equation ill-posed."""
+        factors = LAW_FACTORS if choose.style == Style.ANY else LAW_FACTORS[:4]
         laws = {}
         for name, texts in self._pde.laws.items():
             text = choose.pick(texts)
-            factor = choose.pick(LAW_FACTORS[: None if choose.style == Style.ANY else 4])
+            factor = choose.pick(factors)
             laws[name] = text if factor == 1 else f"{factor:g}*({text})"
         coefficients, typical = drawn_coefficients(choose, self._pde, mesh), self.at_rest(mesh)
         with suppress(InputError):
@@ -67,16 +70,13 @@ class NonlinearScenarios(Scenarios):
         shape = geometry(choose, any_domain(choose))
         mesh, frame = shape.mesh, unless_identity(shape.frame)
         like, operator = self._drawn_material(choose, mesh)
-        like = replace(like, neumann={NEUMANN: None} if NEUMANN in mesh.boundaries else None)
+        like = replace(like, neumann=neumann_entry(mesh))
         zero = choose.assumes("zero-dirichlet")
         if operator.is_smooth and not (choose.to_be_refined and choose.in_3d):
             zero = zero_boundary(choose)
         if zero and choose.style == Style.EXACT:
-            return (
-                mesh,
-                np.array(1.0),
-                self._manufactured([Member("0")], Member(), like, zero, None),
-            )
+            data = self._manufactured([Member("0")], Member(), like, zero, None)
+            return mesh, np.array(1.0), data
         if not zero and (
             choose.style == Style.SIMPLE or (choose.to_be_refined and choose.sometimes())
         ):
@@ -86,8 +86,11 @@ class NonlinearScenarios(Scenarios):
         is_tilted = not zero and (not operator.is_smooth or choose.sometimes(3))
         # With linear boundary values, no term for their oscillation hides a fault.
         vanishes = zero or (is_tilted and choose.style == Style.ANY and choose.sometimes())
-        u = u.renamed("u_") * (vanishing_on_dirichlet(choose, shape) if vanishes else Member())
-        slope = choose.pick(SLOPES[: 4 if choose.to_be_refined else None])
+        u = u.renamed("u_")
+        if vanishes:
+            u *= vanishing_on_dirichlet(choose, shape)
+        slopes = SLOPES[:4] if choose.to_be_refined else SLOPES
+        slope = choose.pick(slopes)
         bend = choose.pick(BENDS) if is_tilted else 1.0
         steepest = _steepest(self._manufactured([u], Member(), like, zero, frame), mesh)
         u *= families.amplitude(_rounded(bend * slope / (steepest or 1)))
@@ -137,13 +140,15 @@ def _steepest(data: Data, mesh: Mesh) -> float:
     """The largest gradient at points that lie closer than the narrowest drawn feature."""
     binder = Binder(data, mesh, np.ones(len(mesh.cells)), False)
     u, cells = binder.formula("u", binder.listed("u", data.u)[0]), np.arange(len(mesh.cells))
-    rule = cell_rule(30 if len(cells) * 4**mesh.dimension < 1_000 else 8, mesh.shape)
+    is_coarse = len(cells) * 4**mesh.dimension < 1_000
+    degree = 30 if is_coarse else 8
+    rule = cell_rule(degree, mesh.shape)
     points = np.hstack([mesh.corners, mesh.locate(rule.points)])
     return float(np.linalg.norm(u.gradient(points, cells), axis=2).max())
 
 
 def _softest_slope(operator: NonlinearOperator, dimension: int) -> float:
-    """Where the flux along the first axis grows least."""
+    """The slope along the first axis at which the flux grows least."""
     slopes = np.geomspace(min(SLOPES), max(SLOPES), 200)
     jets = np.outer(slopes, np.eye(1 + dimension)[1])[None, :, None]
     return _rounded(slopes[operator.tangent(jets, slice(1))[0, :, 1, 1].argmin()])

@@ -40,7 +40,7 @@ class StokesScenarios(Scenarios):
         return degree + 1 - 2 * lines
 
     def probe_degree(self, dimension: int, order: int) -> int:
-        return order + (2 if dimension == 2 else 0)
+        return order + {2: 2, 3: 0}[dimension]
 
     def solution(self, ansatz: Ansatz, like: Data) -> Data:
         stream = _potential(ansatz.lines.shape[1] - 1, lambda: ansatz.polynomial(ansatz.degree))
@@ -49,13 +49,13 @@ class StokesScenarios(Scenarios):
         return replace(_flow_data(stream, pressure, ansatz.zero, ansatz.frame), beta=like.beta)
 
     def within(self, limits: DataDegrees, case: Case, polynomial: Polynomials, zero: bool) -> Data:
-        degree = -1 if zero else int(min(_stream_degree(limits), 3))
+        degree = int(min(_stream_degree(limits, zero), 3))
         stream = _potential(case.mesh.dimension, lambda: polynomial(degree))
         return _flow_data(stream, polynomial(int(min(limits.source + 1, 2))), zero, None)
 
     def drawn_within(self, choose: Choices, case: Case) -> Data:
         mesh, limits, zero = case.mesh, choose.degrees, zero_boundary(choose)
-        degree = -1 if zero else _stream_degree(limits)
+        degree = _stream_degree(limits, zero)
         stream = _potential(mesh.dimension, lambda: drawn_polynomial(choose, mesh, degree))
         frame = centred_frame(mesh)
         stress = families.amplitude(float(np.abs(frame[:, :-1]).max()) ** 2)
@@ -64,7 +64,7 @@ class StokesScenarios(Scenarios):
 
     def span_within(self, scope: Scope, case: Case) -> Data:
         mesh, limits, zero = case.mesh, scope.degrees, "zero-dirichlet" in scope.assumes
-        degree = -1 if zero else _stream_degree(limits)
+        degree = _stream_degree(limits, zero)
         stream = _potential(mesh.dimension, lambda: whole_polynomial(mesh, degree))
         return _flow_data(
             stream, whole_polynomial(mesh, limits.source + 1), zero, centred_frame(mesh)
@@ -77,38 +77,43 @@ class StokesScenarios(Scenarios):
 
 def _potential(dimension: int, make: Callable[[], Member]) -> list[Member]:
     """The components of a stream function."""
-    return [make()] if dimension == 2 else [make().renamed(f"s{axis}_") for axis in range(3)]
+    if dimension == 2:
+        return [make()]
+    return [make().renamed(f"s{axis}_") for axis in range(3)]
 
 
-def _stream_degree(limits: DataDegrees) -> float:
+def _stream_degree(limits: DataDegrees, zero: bool) -> float:
+    """The highest degree that keeps to the limits. For ``zero`` boundary data, the fluid rests."""
+    if zero:
+        return -1
     return min(limits.source + 3, limits.dirichlet + 1)
 
 
 def _flow(choose: Choices) -> Parts:
     """A double zero of the stream function on the boundary makes the velocity vanish there."""
     shape = geometry(choose, any_domain(choose))
-    coarse, zero, simple = (
-        shape.domain.mesh,
-        zero_boundary(choose),
-        choose.degrees.source <= 0,
-    )
+    coarse = shape.domain.mesh
+    zero = zero_boundary(choose)
+    simple = choose.degrees.source <= 0
     exact, span = choose.style == Style.EXACT, choose.style == Style.SPAN
     order = choose.element.order
     # Such a case is followed onto large meshes, where factors of high degree are too dear.
-    zero = choose.assumes("zero-dirichlet") if choose.to_be_refined and choose.in_3d else zero
-    low = simple or span
+    if choose.to_be_refined and choose.in_3d:
+        zero = choose.assumes("zero-dirichlet")
 
     def potential() -> Member:
         if exact:
             return profiles.full_polynomial(choose, order + 1)
-        if low or choose.sometimes(3):
-            return profiles.polynomial(choose, order + (1 if span else 2))
+        if span:
+            return profiles.polynomial(choose, order + 1)
+        if simple or choose.sometimes(3):
+            return profiles.polynomial(choose, order + 2)
         return profiles.profile(choose, coarse.corners)
 
     stream = _potential(choose.dimension, potential)
     if exact:
         pressure = profiles.full_polynomial(choose, order - 1)
-    elif low:
+    elif simple or span:
         pressure = profiles.polynomial(choose, order)
     else:
         pressure = profiles.profile(choose, coarse.corners)
@@ -118,23 +123,25 @@ def _flow(choose: Choices) -> Parts:
     # From far below the viscous stress to far above it, where the pressure drives the error.
     size = choose.power_of_ten(-4, 4)
     stress = size * float(np.abs(shape.frame[:, :-1]).max()) ** 2
-    pressure *= families.amplitude(stress * (span or choose.pick([1, 0, 0.01, 1e-4, 100])))
+    pressure *= families.amplitude(stress * choose.pick([1, 0, 0.01, 1e-4, 100], only_first=span))
     at_rest = (zero and (simple or exact)) or (choose.style == Style.ANY and choose.sometimes(12))
     stream = [each * families.amplitude(size * (not at_rest)) for each in stream]
-    return (
-        shape.mesh,
-        np.array(1.0),
-        _flow_data(stream, pressure, zero, unless_identity(shape.frame)),
-    )
+    data = _flow_data(stream, pressure, zero, unless_identity(shape.frame))
+    return shape.mesh, np.array(1.0), data
 
 
 def _flow_data(stream: list[Member], pressure: Member, zero: bool, frame: Array | None) -> Data:
-    pressure, is_plane = pressure.renamed("p_"), len(stream) == 1
+    pressure = pressure.renamed("p_")
+    if len(stream) == 1:
+        dimension, potential = 2, stream[0].text
+    else:
+        dimension, potential = 3, Components(each.text for each in stream)
+    dirichlet = Components([0.0] * dimension) if zero else None
     return Data(
         equation=StokesProblem.equation,
-        stream=stream[0].text if is_plane else Components(each.text for each in stream),
+        stream=potential,
         p=pressure.text,
-        dirichlet=Components([0.0] * (2 if is_plane else 3)) if zero else None,
+        dirichlet=dirichlet,
         parameters={k: v for each in (*stream, pressure) for k, v in each.parameters.items()},
         frame=frame,
     )

@@ -21,7 +21,8 @@ def from_blocks(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
     most = choose.most_cells(MOST_CELLS[mesh.dimension])
     if choose.to_be_refined and choose.in_3d:
         most //= 4
-    for _ in range(choose.pick([0, 1] if choose.to_be_refined else [0, 0, 1, 1, 1, 2, 3])):
+    refinements = [0, 1] if choose.to_be_refined else [0, 0, 1, 1, 1, 2, 3]
+    for _ in range(choose.pick(refinements)):
         if 2**mesh.dimension * len(mesh.cells) <= most:
             mesh, parents, _ = refine(mesh)
             origins = origins[parents]
@@ -32,7 +33,7 @@ def from_blocks(choose: Choices, domain: Domain) -> tuple[Mesh, Array]:
         if style != "straight":
             mesh = _slid(choose, mesh, domain.regions[origins], style == "trapezoids")
     if choose.in_3d and not choose.regular and choose.sometimes(4):
-        node = choose.pick([0, 0, choose.integer(0, min(len(mesh.points) - 1, 99))])
+        node = choose.pick([0, 0, choose.index(len(mesh.points))])
         for _ in range(choose.integer(1, 8)):
             if len(mesh.cells) + 3 * len(mesh.patch(node)) <= most:
                 finer, parents, _ = graded_toward(mesh, node)
@@ -48,7 +49,7 @@ def _slid(choose: Choices, mesh: Mesh, regions: Array, upright: bool) -> Mesh:
     borders = (second < 0) | (regions[first] != regions[second])
     across = np.abs(mesh.facet_normals[borders]).argmax(axis=1)
     room[mesh.facets[borders], across[:, None]] = 0
-    share = 0.1 if choose.regular else choose.pick([0.1, 0.25, 0.48])
+    share = choose.pick([0.1, 0.25, 0.48], only_first=choose.regular)
     moves = share * room * choose.generator().choice([-1, -0.4, 0.4, 1], room.shape)
     moves[:, :-1] *= not upright
     return moved_within_limits(mesh, moves)
@@ -73,14 +74,12 @@ def _spreads(mesh: Mesh) -> Array:
 
 
 def twisting_moves(choose: Choices, mesh: Mesh) -> Array:
-    """(nodes, 3): random ones, each a share of the way along the edges of its thinnest cell."""
+    """(nodes, 3): a random move of each node, along the edges of its thinnest cell."""
     centre = np.full((1, HEXAHEDRON.corners), 1 / HEXAHEDRON.corners)
     axes = 2 * HEXAHEDRON.jacobians_at(mesh, centre, slice(None))[:, 0]
-    thinnest, by_height = (
-        np.empty(len(mesh.points), dtype=int),
-        np.argsort(-mesh.heights, kind="stable"),
-    )
+    by_height = np.argsort(-mesh.heights, kind="stable")
+    thinnest = np.empty(len(mesh.points), dtype=int)
     thinnest[mesh.cells[by_height]] = by_height[:, None]
-    share = 0.1 if choose.regular else choose.pick([0.1, 0.2, 0.35])
+    share = choose.pick([0.1, 0.2, 0.35], only_first=choose.regular)
     steps = share * choose.generator().choice([-1, -0.4, 0.4, 1], mesh.points.shape)
     return (axes[thinnest] @ steps[..., None])[..., 0]

@@ -1,6 +1,7 @@
 """Coarse meshes of about unit size: fans round the origin, and grids of rectangular blocks."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -67,14 +68,17 @@ def fan(choose: Choices) -> Fan:
     shapes = [(90, False), (360, True), (45, False), (135, False), (180, False), (360, True)]
     if not choose.assumes("convex"):
         shapes += [(270, False), (270, False), (315, False)]
-        shapes += [] if choose.assumes("star-shaped") else [(360, False)] * 2
-    return _fan(choose, *choose.pick(shapes))
+        if not choose.assumes("star-shaped"):
+            shapes += [(360, False)] * 2
+    opening, closed = choose.pick(shapes)
+    return _fan(choose, opening, closed)
 
 
 def reentrant_fan(choose: Choices) -> Fan:
-    return _fan(
-        choose, choose.pick([270, 270, 315, 360][: 4 - choose.assumes("star-shaped")]), False
-    )
+    openings = [270, 270, 315]
+    if not choose.assumes("star-shaped"):
+        openings.append(360)
+    return _fan(choose, choose.pick(openings), closed=False)
 
 
 def _fan(choose: Choices, opening: int, closed: bool) -> Fan:
@@ -88,14 +92,16 @@ def _fan(choose: Choices, opening: int, closed: bool) -> Fan:
     else:
         outer_nodes = _uneven_outer_nodes(choose, opening)
     sectors = np.arange(len(outer_nodes) - 1)
-    outer_nodes = outer_nodes[:-1] if closed else outer_nodes
+    if closed:
+        outer_nodes = outer_nodes[:-1]
     cells = np.column_stack([0 * sectors, 1 + sectors, 1 + (sectors + 1) % len(outer_nodes)])
     mesh = Mesh(np.vstack([[0, 0], outer_nodes]), cells, validate=False)
     return Fan(mesh, sectors, sectors % 2, closed)
 
 
 def _uneven_outer_nodes(choose: Choices, opening: int) -> Array:
-    fewest = math.ceil(opening / (80 if choose.regular else 135))
+    widest_sector = 80 if choose.regular else 135  # in degrees, on average
+    fewest = math.ceil(opening / widest_sector)
     count = choose.integer(fewest, max(fewest, opening // 45))
     gaps = np.array([0] + [choose.integer(2, 3) for _ in range(count)])
     angles = np.radians(opening) * gaps.cumsum() / gaps.sum()
@@ -109,6 +115,8 @@ def _uneven_outer_nodes(choose: Choices, opening: int) -> Array:
 
 LEAST_BLOCKS = {"rectangle": (1, 1), "ell": (2, 2), "slit": (2, 2), "notch": (3, 2), "hole": (3, 3)}
 LEAST_BLOCKS |= {"bow tie": (2, 2), "pinched ring": (3, 3)}
+# By dimension, the numbers of thin rows into which a square may be cut.
+STRIP_ROWS = {2: (4, 8, 16, 32), 3: (4, 8, 16)}
 
 
 def grid(choose: Choices) -> Grid:
@@ -119,13 +127,20 @@ def grid(choose: Choices) -> Grid:
     if not choose.assumes("convex"):
         shapes += ["ell"]
     if not choose.assumes("convex", "star-shaped"):
-        shapes += ["slit", "notch"] + ([] if choose.assumes("simply-connected") else ["hole"] * 2)
+        shapes += ["slit", "notch"]
+        if not choose.assumes("simply-connected"):
+            shapes += ["hole"] * 2
     shape = choose.pick(shapes)
     if shape == "hole" and choose.may_touch and choose.sometimes(3):
         shape = choose.pick(["bow tie", "pinched ring"])
-    more = [0, 0, 1, 1, 2] if not choose.in_3d else [0, 0, 1] if shape == "rectangle" else [0]
-    more = more[:3] if choose.style == Style.FAMILY else more
-    return blocks_of(choose, shape, *(least + choose.pick(more) for least in LEAST_BLOCKS[shape]))
+    if choose.in_3d and shape != "rectangle":
+        extra_blocks = [0]
+    elif choose.in_3d or choose.style == Style.FAMILY:
+        extra_blocks = [0, 0, 1]
+    else:
+        extra_blocks = [0, 0, 1, 1, 2]
+    nx, ny = (least + choose.pick(extra_blocks) for least in LEAST_BLOCKS[shape])
+    return blocks_of(choose, shape, nx, ny)
 
 
 def blocks_of(choose: Choices, shape: str, nx: int, ny: int) -> Grid:
@@ -154,8 +169,8 @@ def blocks_of(choose: Choices, shape: str, nx: int, ny: int) -> Grid:
 
 def strips(choose: Choices) -> Domain:
     """Thin cells in a square. A stretched domain is thin itself, which keeps its errors small."""
-    columns = 1 if choose.in_3d else choose.pick([1, 2, 3])
-    rows = choose.pick([4, 8, 16] if choose.in_3d else [4, 8, 16, 32])
+    columns = choose.pick([1, 2, 3], only_first=choose.in_3d)
+    rows = choose.pick(STRIP_ROWS[choose.dimension])
     full = rectangles(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1))
     column, row = np.divmod(np.arange(columns * rows), rows)
     points, cells, blocks = _triangulate(choose, full.points, full.cells, (column + row) % 2)
@@ -197,21 +212,23 @@ def plane_domain(choose: Choices) -> Domain:
         return grid(choose)
     if choose.tensor_cells:
         return choose.pick([grid, grid, grid, kite, fan, fan])(choose)
-    usual = [fan, grid] * (1 if choose.style == Style.SPAN else 3)
-    return choose.pick(usual if choose.regular else [*usual, strips])(choose)
+    repeats = 1 if choose.style == Style.SPAN else 3
+    makers: list[Callable[[Choices], Domain]] = [fan, grid] * repeats
+    if not choose.regular:
+        makers.append(strips)
+    return choose.pick(makers)(choose)
 
 
 def drawn_cuts(choose: Choices, count: int) -> Array:
-    style = (
-        "even" if choose.regular or count == 1 else choose.pick(["even", "even", "uneven", "layer"])
-    )
+    """The ends of ``count`` intervals along one axis, from zero on."""
+    must_be_even = choose.regular or count == 1
+    style = choose.pick(["even", "even", "uneven", "layer"], only_first=must_be_even)
     widths = np.ones(count)
     if style == "uneven":
         widths = np.array([float(choose.integer(1, 4)) for _ in range(count)])
     elif style == "layer":
-        widths[choose.integer(0, count - 1)] /= choose.pick(
-            [8] if choose.moderate else [8, 64, 1024]
-        )
+        thin = choose.integer(0, count - 1)
+        widths[thin] /= choose.pick([8, 64, 1024], only_first=choose.moderate)
     if count > 1 and not choose.regular:
         widths *= [4.0 ** choose.design_variable() for _ in widths]
     return np.append(0, widths.cumsum())
@@ -222,18 +239,21 @@ def _triangulate(
 ) -> tuple[Array, Array, Array]:
     """Points, cells, and the block of each cell."""
     count = len(quadrilaterals)
-    style = choose.pick(
-        ["rising", "falling", "alternating", "random", "crossed"][: 5 - choose.in_3d]
-    )
+    styles = ["rising", "falling", "alternating", "random"]
+    if not choose.in_3d:
+        styles.append("crossed")
+    style = choose.pick(styles)
     if style == "crossed":
         nodes = np.column_stack([quadrilaterals, len(points) + np.arange(count)])
         cells = nodes[:, [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]]
         points = np.vstack([points, points[quadrilaterals].mean(axis=1)])
     else:
-        falling = {"rising": 0 * parity, "falling": 0 * parity + 1, "alternating": parity}.get(
-            style
-        )
-        falling = choose.generator().integers(2, size=count) if falling is None else falling
+        if style == "random":
+            falling = choose.generator().integers(2, size=count)
+        elif style == "alternating":
+            falling = parity
+        else:
+            falling = np.full(count, style == "falling")
         turned = np.where(falling[:, None], np.roll(quadrilaterals, 1, axis=1), quadrilaterals)
         cells = turned[:, [[0, 1, 2], [0, 2, 3]]]
     return points, cells.reshape(-1, 3), np.repeat(np.arange(count), cells.shape[1])

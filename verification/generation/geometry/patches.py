@@ -21,7 +21,7 @@ from ....solver.mesh.reference import QUADRILATERAL, TRIANGLE
 
 
 def patch_of(mesh: Mesh, node: int) -> Mesh:
-    """Its centre is the node 0."""
+    """The cells at this node, as a mesh in which it is the node 0."""
     numbers = np.arange(len(mesh.points))
     numbers[[0, node]] = node, 0
     return without_unused(mesh.points[numbers], numbers[mesh.cells[mesh.patch(node)]])
@@ -54,9 +54,10 @@ def plain_shapes(shape: Cell, style: Style) -> list[Mesh]:
     blocks = _blocks(shape)
     if style == Style.MESH:
         return blocks
+    if shape is QUADRILATERAL and style == Style.CELL:
+        return blocks[:1]
     if shape is QUADRILATERAL:
-        patches = [patch_of(blocks[2], 4), patch_of(blocks[2], 1)]
-        return blocks[:1] if style == Style.CELL else patches
+        return [patch_of(blocks[2], 4), patch_of(blocks[2], 1)]
     if shape is TRIANGLE and style == Style.CELL:
         return [_fan(1, np.pi / 2), _fan(1, np.pi / 3)]
     if shape is TRIANGLE:

@@ -24,7 +24,7 @@ from .domains import Domain, Grid, blocks_of, drawn_cuts, fan, given, grid, plan
 
 
 def any_domain(choose: Choices) -> Domain:
-    """In the dimension that is drawn for."""
+    """The user's mesh if there is one, or else a drawn domain for the scope's kind of cell."""
     if choose.mesh:
         return given(choose.mesh)
     if not choose.in_3d:
@@ -33,10 +33,10 @@ def any_domain(choose: Choices) -> Domain:
         return _for_hexahedra(choose)
     if choose.to_be_refined:
         return choose.pick([simplex, cube, cube, octants])(choose)
-    rough = [] if choose.regular else [sliver, scattered, scattered, slabs]
-    return choose.pick([simplex, cube, octants, wedges, wedges, blocks, blocks, blocks, *rough])(
-        choose
-    )
+    makers = [simplex, cube, octants, wedges, wedges, blocks, blocks, blocks]
+    if not choose.regular:
+        makers += [sliver, scattered, scattered, slabs]
+    return choose.pick(makers)(choose)
 
 
 def _for_hexahedra(choose: Choices) -> Domain:
@@ -51,8 +51,8 @@ def box(choose: Choices) -> Grid:
     """A few blocks along each axis, in one region or in two halves. Their inner nodes may slide."""
     most = 3 if choose.style == Style.ANY else 2
     nx, ny, nz = (choose.pick([1, 2, 2, most]) for _ in "xyz")
-    base, heights = blocks_of(choose, "rectangle", nx, ny), drawn_cuts(choose, nz)
-    heights *= base.cuts[0][1] if choose.regular else 1 / heights[-1]
+    base = blocks_of(choose, "rectangle", nx, ny)
+    heights = _drawn_heights(choose, base, nz)
     whole, triangles, layers = prisms(choose, base, heights)
     places = np.column_stack([base.blocks[triangles], layers])
     halves = (places[:, 0] > 0) * choose.integer(0, 1)
@@ -60,10 +60,18 @@ def box(choose: Choices) -> Grid:
     return Grid(whole.mesh, halves, halves, (*base.cuts, heights), places, **in_blocks)
 
 
+def _drawn_heights(choose: Choices, base: Grid, layers: int) -> Array:
+    """The cuts along z. In a regular mesh they make cubes, and in any other they end at z = 1."""
+    heights = drawn_cuts(choose, layers)
+    if choose.regular:
+        return heights * base.cuts[0][1]
+    return heights * (1 / heights[-1])
+
+
 def with_origin(choose: Choices) -> Domain:
-    """One that has a node at the origin."""
+    """A domain that has a node at the origin."""
     if choose.tensor_cells:
-        return choose.pick([box] if choose.grids_only else [box, box, simplex, octants])(choose)
+        return choose.pick([box, box, simplex, octants], only_first=choose.grids_only)(choose)
     return choose.pick([simplex, cube, octants, octants, wedges])(choose)
 
 
@@ -88,10 +96,12 @@ def octants(choose: Choices) -> Domain:
 
     Two opposite ones touch in a node.
     """
-    counts = [2, 4, 8] if choose.assumes("convex") else [2, 4, 8, 6, 7, 7]
-    signs = np.array(list(product([1, -1], repeat=3)))[
-        : choose.pick(counts[: 2 if choose.to_be_refined else 6])
-    ]
+    counts = [2, 4]
+    if not choose.to_be_refined:
+        counts.append(8)
+        if not choose.assumes("convex"):
+            counts += [6, 7, 7]
+    signs = np.array(list(product([1, -1], repeat=3)))[: choose.pick(counts)]
     may_touch = choose.may_touch and not choose.assumes("convex", "simply-connected")
     if len(signs) == 2 and may_touch and choose.sometimes():
         signs[1] = -signs[0]
@@ -102,8 +112,9 @@ def octants(choose: Choices) -> Domain:
 
 def prisms(choose: Choices, base: Domain, heights: Array) -> tuple[Domain, Array, Array]:
     """The domain, and each cell's triangle and layer."""
-    shuffled = not choose.regular and choose.sometimes()
-    ranks = choose.generator().permutation(len(base.mesh.points)) if shuffled else None
+    ranks = None
+    if not choose.regular and choose.sometimes():
+        ranks = choose.generator().permutation(len(base.mesh.points))
     mesh, triangles, layers = extruded(base.mesh, heights, ranks)
     regions = base.regions[triangles] * len(heights) + layers
     domain = Domain(mesh, regions, (base.colours[triangles] + layers) % 2)
@@ -120,8 +131,9 @@ def prisms(choose: Choices, base: Domain, heights: Array) -> tuple[Domain, Array
 
 
 def wedges(choose: Choices) -> Domain:
-    base, one_layer = fan(choose), choose.regular or choose.tensor_cells
-    return prisms(choose, base, np.linspace(0, 1, 2 if one_layer else choose.pick([2, 2, 3])))[0]
+    base = fan(choose)
+    layers = choose.pick([1, 1, 2], only_first=choose.regular or choose.tensor_cells)
+    return prisms(choose, base, np.linspace(0, 1, layers + 1))[0]
 
 
 def slabs(choose: Choices) -> Domain:
@@ -132,12 +144,18 @@ def blocks(choose: Choices) -> Grid:
     """A prism over a grid, with its slit or tunnel; Fichera's corner; or a box with a cavity."""
     kinds = ["prism"] * 5
     if choose.style != Style.SPAN and not choose.to_be_refined and not choose.assumes("convex"):
-        kinds += ["corner"] * 2 + ([] if choose.assumes("simply-connected") else ["cavity"])
+        kinds += ["corner"] * 2
+        if not choose.assumes("simply-connected"):
+            kinds.append("cavity")
     kind = choose.pick(kinds)
-    count = {"corner": 2, "cavity": 3}.get(kind, 0)
-    base = blocks_of(choose, "rectangle", count, count) if count else grid(choose)
-    heights = drawn_cuts(choose, count or choose.pick([1, 2] if len(base.regions) <= 8 else [1]))
-    heights *= base.cuts[0][1] if choose.regular else 1 / heights[-1]
+    if kind == "prism":
+        base = grid(choose)
+        count = choose.pick([1, 2], only_first=len(base.regions) > 8)
+    else:
+        # The block (1, 1, 1) is left out: a corner of 2³ blocks, or the middle of 3³.
+        count = {"corner": 2, "cavity": 3}[kind]
+        base = blocks_of(choose, "rectangle", count, count)
+    heights = _drawn_heights(choose, base, count)
     whole, triangles, layers = prisms(choose, base, heights)
     places = np.column_stack([base.blocks[triangles], layers])
     kept = (places != 1).any(axis=1) | (kind == "prism")
@@ -154,12 +172,12 @@ def blocks(choose: Choices) -> Grid:
 
 def _twisted_square(choose: Choices) -> Array:
     """The corners of a sliver: no edge is short, and no face is thin, but there is no volume."""
-    twist = choose.pick([1 / 16] if choose.moderate else [1 / 16, 1 / 128, 1 / 1024])
+    twist = choose.pick([1 / 16, 1 / 128, 1 / 1024], only_first=choose.moderate)
     return np.array([[1, 0, twist], [-1, 0, twist], [0, 1, -twist], [0, -1, -twist]])
 
 
 def sliver(choose: Choices) -> Domain:
-    """Alone, or between two pyramids."""
+    """A sliver alone, or between two pyramids."""
     points = np.vstack([_twisted_square(choose), [[0, 0, 1], [0, 0, -1]]])
     cells = np.array([[0, 1, 2, 3], [0, 1, 2, 4], [0, 1, 3, 4], [2, 3, 0, 5], [2, 3, 1, 5]])
     if choose.assumes("convex") or not choose.sometimes():
@@ -171,7 +189,8 @@ def scattered(choose: Choices) -> Domain:
     """Delaunay's cells for random points in a tetrahedron. Round an empty ball lies a sliver."""
     from scipy.spatial import Delaunay
 
-    random, count = choose.generator(), choose.pick([1, 3, 6, 12])
+    random = choose.generator()
+    count = choose.pick([1, 3, 6, 12])
     points = random.dirichlet(np.full(4, 1.5), count) @ REGULAR
     if choose.sometimes():
         turn = np.linalg.qr(random.normal(size=(3, 3)))[0]

@@ -6,15 +6,16 @@ from ....solver import Mesh
 from ....solver.arrays import Array, cross
 from ..choices import Choices
 
-STEERED_NODES = 6
+# Design variables move at most so many nodes, along each axis by up to this share of their room.
+STEERED_NODES, STEERED_SHARE = 6, 0.33
+# By dimension, the room of a node as a share of the least height of its cells.
+ROOM_SHARES = {2: 1, 3: 0.4}
 
 
 def roughened(choose: Choices, mesh: Mesh, origins: Array, regions: Array) -> tuple[Mesh, Array]:
     """``origins`` names a coarse cell for each cell, and is updated with the cells."""
-    random, flatness = (
-        choose.generator(),
-        choose.pick([0.3] if choose.moderate else [0.3, 0.3, 0.03, 0.002]),
-    )
+    random = choose.generator()
+    flatness = choose.pick([0.3, 0.3, 0.03, 0.002], only_first=choose.moderate)
     if choose.in_3d:
         return _rough_tetrahedra(mesh, origins, random, flatness, choose.integer(1, 8))
     return _rough_triangles(mesh, origins, regions, random, flatness, choose.integer(1, 24))
@@ -55,7 +56,7 @@ def _rough_triangles(
     moves: int,
 ) -> tuple[Mesh, Array]:
     """Cut edges at random places, flip edges, and put in nearly flat obtuse cells."""
-    points, cells, origins = mesh.points, mesh.cells.copy(), origins
+    points, cells = mesh.points, mesh.cells.copy()
     thinnest = max(2 * mesh.aspect_ratios.max(), 10 / flatness)
     for _ in range(moves):
         cell = random.integers(len(cells))
@@ -90,24 +91,26 @@ def _rough_triangles(
 def _room(mesh: Mesh, regions: Array) -> Array:
     """(nodes,): a move of under half of this turns no cell over. It is zero on borders."""
     room = np.full(len(mesh.points), np.inf)
-    np.minimum.at(room, mesh.cells, mesh.heights[:, None] * (1 if mesh.dimension == 2 else 0.4))
+    np.minimum.at(room, mesh.cells, mesh.heights[:, None] * ROOM_SHARES[mesh.dimension])
     beside = mesh.facet_cells
     room[mesh.facets[(beside[:, 1] < 0) | (regions[beside[:, 0]] != regions[beside[:, 1]])]] = 0
     return room
 
 
 def steered(choose: Choices, mesh: Mesh, regions: Array) -> Mesh:
+    """Move the first few free nodes as the design variables say."""
     room, points = _room(mesh, regions), mesh.points.copy()
     for node in np.flatnonzero(room)[:STEERED_NODES]:
-        points[node] += (
-            0.33 * room[node] * np.array([choose.design_variable() for _ in points[node]])
-        )
+        direction = np.array([choose.design_variable() for _ in points[node]])
+        points[node] += STEERED_SHARE * room[node] * direction
     return Mesh(points, mesh.cells, validate=False)
 
 
 def jiggled(choose: Choices, mesh: Mesh, regions: Array) -> Mesh:
+    """Move every free node in a random direction."""
     room = _room(mesh, regions)
-    share, random = 0.1 if choose.regular else choose.pick([0.1, 0.25, 0.45]), choose.generator()
+    share = choose.pick([0.1, 0.25, 0.45], only_first=choose.regular)
+    random = choose.generator()
     angles = random.uniform(0, 2 * np.pi, len(room))
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     if choose.in_3d:

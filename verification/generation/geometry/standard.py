@@ -32,7 +32,7 @@ IDEAL_CELLS = {
 
 @cache
 def plainest_meshes(shape: Cell) -> tuple[Mesh, ...]:
-    """Where shrinking ends. The last is a part of a grid."""
+    """The simplest meshes to which a counterexample can shrink. The last is a part of a grid."""
     if shape is HEXAHEDRON:
         two = boxes([0, 1, 2], [0, 1], [0, 1])
         return IDEAL_CELLS[shape], two, variously_turned(two)
@@ -58,9 +58,11 @@ def lattice(shape: Cell, cuts: Sequence[Sequence[float] | np.ndarray]) -> Mesh:
     if shape is QUADRILATERAL:
         return mesh
     mesh = into_simplices(mesh).mesh
-    return mesh if shape is TRIANGLE else extruded(mesh, np.asarray(cuts[2], dtype=float))[0]
+    if shape is TRIANGLE:
+        return mesh
+    return extruded(mesh, np.asarray(cuts[2], dtype=float))[0]
 
 
 def unit_lattice(shape: Cell, count: int) -> Mesh:
-    """Of the unit square or cube, with so many blocks along each side."""
+    """A mesh of the unit square or cube, with ``count`` blocks along each side."""
     return lattice(shape, [np.linspace(0, 1, count + 1)] * shape.dimension)
