@@ -6,6 +6,7 @@ from check_faults import CHECK_FAULTS
 from constant_faults import FAULTS as CONSTANT_FAULTS
 from constant_faults_held_out import HELD_OUT
 from fault_list import BEYOND_THE_PAPERS, FAULTS
+from hexahedral_faults import FAULTS as ON_HEXAHEDRA
 from pins import SURVIVES, SUSPECTS, Pin, Suspect, is_caught, read_pins
 
 from hypercircle.estimators import Estimator, UpperBound
@@ -19,7 +20,7 @@ OF_CHECKS = {each.check: f"{each.estimator}: {each.what}" for each in CHECK_FAUL
 
 
 def test_every_fault_is_pinned_or_listed_as_a_survivor():
-    lists = FAULTS, BEYOND_THE_PAPERS, CONSTANT_FAULTS, HELD_OUT, CHECK_FAULTS
+    lists = FAULTS, BEYOND_THE_PAPERS, CONSTANT_FAULTS, HELD_OUT, CHECK_FAULTS, ON_HEXAHEDRA
     assert len(SUSPECTS) == sum(map(len, lists)), "two faults have the same name"
     assert list(read_pins()) == list(SUSPECTS)
 
