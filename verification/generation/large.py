@@ -44,9 +44,8 @@ def large_case(scope: Scope, size: int, seed: int) -> Case:
     lines = np.zeros((0, dimension + 1))
     if zero:
         lines = families.distinct_lines(mesh.points[mesh.facets[mesh.boundary_facets]])
-    ansatz = Ansatz(
-        polynomial, order if zero else 2 * order + 1, lines, zero, None, [*mesh.boundaries]
-    )
+    degree = order if zero else 2 * order + 1
+    ansatz = Ansatz(polynomial, degree, lines, zero, None, [*mesh.boundaries])
     data = scenarios.solution(ansatz, scenarios.at_rest(mesh))
     case = Case(scope.element, mesh, np.array(1.0), data)
     problem = case.bind()[0]
@@ -64,9 +63,8 @@ def large_case(scope: Scope, size: int, seed: int) -> Case:
 def _mesh(scope: Scope, size: int, seed: int) -> Mesh:
     """Its inner nodes are moved a little, where the hypotheses allow that."""
     shape = scope.shape
-    count = (DIVISIONS[shape.dimension] if shape.is_affine else BLOCK_DIVISIONS[shape.dimension])[
-        size
-    ]
+    divisions = DIVISIONS if shape.is_affine else BLOCK_DIVISIONS
+    count = divisions[shape.dimension][size]
     mesh = unit_lattice(shape, count)
     points, boundaries = mesh.points, None
     if scope.assumes.isdisjoint(["right-isosceles", "rectangles", "parallelograms"]):

@@ -112,7 +112,10 @@ def _spot(choose: Choices, corners: Array) -> Array:
     if choose.in_3d:
         is_inside = weights.all()
         weights = np.append(weights, 2 * is_inside)
-    return weights / weights.sum() @ corners[choose.wrapped_index(len(corners))]
+    cell = corners[choose.wrapped_index(len(corners))]
+    # A user's hexahedra are not cut into simplices. Corners 0, 1, 2 and 7 span one.
+    simplex = np.vstack([cell[: len(weights) - 1], cell[-1]])
+    return weights / weights.sum() @ simplex
 
 
 def _line(choose: Choices, corners: Array) -> Array:
