@@ -12,12 +12,26 @@ OWN_FOLDERS = [
 
 
 def digest(paths: Iterable[Path]) -> str:
-    contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in paths]
-    return hashlib.sha256("".join(sorted(contents)).encode()).hexdigest()
+    """A hash of the files' contents, whatever their names and their order."""
+    return _combined(path.read_bytes() for path in paths)
+
+
+def _combined(contents: Iterable[bytes]) -> str:
+    hashes = [hashlib.sha256(content).hexdigest() for content in contents]
+    return hashlib.sha256("".join(sorted(hashes)).encode()).hexdigest()
+
+
+def source_digest(folders: Iterable[Path]) -> str:
+    """A hash of the source in these folders that is the same on every platform.
+
+    So it ignores the line ends of Windows, and the hidden files "._NAME" that macOS may add.
+    """
+    paths = [path for folder in folders for path in folder.rglob("[!.]*")]
+    sources = [path for path in paths if path.suffix in (".py", ".json")]
+    return _combined(path.read_bytes().replace(b"\r\n", b"\n") for path in sources)
 
 
 @cache
 def own_digest() -> str:
-    """Of hypercircle itself, whose strategies decide which case a number stands for."""
-    suffixes = (".py", ".json")
-    return digest(p for folder in OWN_FOLDERS for p in folder.rglob("*") if p.suffix in suffixes)
+    """The hash of hypercircle itself, whose strategies decide which case a number stands for."""
+    return source_digest(OWN_FOLDERS)

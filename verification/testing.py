@@ -26,6 +26,7 @@ from .runs.workers.launch import launch
 from .runs.workers.pools import InProcess, Pool, Processes
 from .runs.workers.supervision import Limits
 from .storage.meshes import read_mesh
+from .terminal import print_escaped
 
 # From Python 3.12 on, debuggers and coverage.py may register under one of so many numbers.
 MONITORING_TOOLS = 6
@@ -106,7 +107,7 @@ def check(
     _warn_of_misuse(results)
     if overall_status(results) != Status.AS_CLAIMED:
         raise AssertionError(describe_run(results, seed))
-    print(describe_run(results, seed))
+    print_escaped(describe_run(results, seed))
 
 
 def _is_observed() -> bool:
@@ -202,7 +203,7 @@ class ClaimCheck:
             pytest.skip(tally.why_undecided)
         if result.status != Status.AS_CLAIMED:
             raise AssertionError(text)
-        print(text)
+        print_escaped(text)
 
 
 def _name(target: Target) -> str:

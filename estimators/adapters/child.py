@@ -16,6 +16,15 @@ import psutil
 
 LONGEST_LINE = 2**28
 KEPT_ERROR_LINES, LONGEST_ERROR_LINE = 12, 400
+# Windows has no signals. There, these exit statuses say what has ended a process.
+WINDOWS_ENDINGS = {
+    0xC0000005: "an access violation",
+    0xC0000017: "a lack of memory",
+    0xC00000FD: "a stack overflow",
+    0xC0000135: "a missing DLL",
+    0xC000013A: "Ctrl-C",
+    0xC0000409: "an abort",
+}
 
 
 class ChildFailure(RuntimeError):
@@ -31,12 +40,22 @@ class ChildEnded(Exception):
 
     @property
     def killed(self) -> bool:
-        return str(self).endswith("SIGKILL")
+        return str(self).endswith(("SIGKILL", "a lack of memory"))
 
     @property
     def from_outside(self) -> bool:
         """Whether the signal is one that a user or the system sends, and no crash raises."""
-        return str(self).endswith(("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP"))
+        return str(self).endswith(("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "Ctrl-C"))
+
+
+def shielding_flags() -> int:
+    """Popen's ``creationflags`` that keep Ctrl-C from a child, as a new session does on POSIX.
+
+    A child that Ctrl-C ended inside an estimator would look like a crash of that estimator.
+    """
+    if sys.platform == "win32":
+        return subprocess.CREATE_NEW_PROCESS_GROUP
+    return 0
 
 
 class Process(Protocol):
@@ -84,6 +103,7 @@ class Child:
                 stdout=pipe,
                 stderr=pipe,
                 start_new_session=True,
+                creationflags=shielding_flags(),
             )
         )
 
@@ -194,6 +214,8 @@ def _start(work: Callable[[IO[bytes]], None], pipe: IO[bytes] | None) -> threadi
 def _ending(status: int | None) -> str:
     if status is None:
         return "closed its standard output"
+    if status in WINDOWS_ENDINGS:
+        return f"was ended by {WINDOWS_ENDINGS[status]}"
     with suppress(ValueError):
         return f"was killed by {signal.Signals(-status).name}"
     return f"exited with status {status}"

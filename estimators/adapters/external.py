@@ -3,8 +3,7 @@
 import atexit
 import json
 import os
-import shlex
-import shutil
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,6 +20,7 @@ from .child import Child, ChildEnded, ChildExhausted, ChildFailure
 from .common import Unavailable
 from .encoding import BinaryEncoding, Encoding, Message
 from .evaluation import Evaluator
+from .scripts import program_path, split_command
 
 PROTOCOL = 1
 NUMBER_KEYS = ("total", "lower", "upper")
@@ -67,9 +67,12 @@ def external(
 
         mine = external(["julia", "mine.jl"], element="CR", claims=[UpperBound()])
     """
-    words = shlex.split(command) if isinstance(command, str) else list(map(str, command))
-    if not words or not shutil.which(words[0]):
-        raise InputError(f"the program {words[0] if words else ''!r} is not found")
+    words = split_command(command) if isinstance(command, str) else list(map(str, command))
+    program = words[0] if words else ""
+    if not (found := program_path(program)):
+        raise InputError(f"the program {program!r} is not found")
+    if sys.platform == "win32":
+        words[0] = found  # Windows itself would find no .bat or .cmd file by its bare name
     needed = [*filter(os.path.isfile, words[1:]), *map(str, files)]
     encoding = BinaryEncoding if binary else Encoding
     return Program(words, timeout, needed, encoding=encoding, noisy=noisy).declared(**declaration)

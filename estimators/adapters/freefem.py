@@ -78,10 +78,10 @@ class FreefemEncoding(Encoding):
 
     def line(self, message: Message) -> str:
         if "cells" in message:
-            (self.scratch / "case.msh").write_text(_mesh_text(message))
+            (self.scratch / "case.msh").write_text(_mesh_text(message), "ascii")
         for key in message.keys() & {"kappa", "values"}:
             values = message[key].ravel()
-            (self.scratch / f"{key}.txt").write_text(f"{len(values)}\n{_rows(values)}")
+            (self.scratch / f"{key}.txt").write_text(f"{len(values)}\n{_rows(values)}", "ascii")
         plain = {key: value for key, value in message.items() if not isinstance(value, np.ndarray)}
         return super().line(plain)
 

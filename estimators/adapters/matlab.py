@@ -1,6 +1,7 @@
 """An estimator in MATLAB or GNU Octave, through include/hypercircle_serve.m."""
 
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -53,8 +54,13 @@ def matlab(
     found = found_program([program] if program else ["octave-cli", "octave", "matlab"])
     added = [_quoted(INCLUDE), *(f"genpath({_quoted(folder)})" for folder in folders)]
     code = f"addpath({', '.join(added)}); {GREET} hypercircle_serve(@{file.stem})"
-    octave = "octave" in Path(found).name.lower()
-    options = ["--quiet", "--norc", "--no-history", "--eval"] if octave else ["-batch"]
+    if "octave" in Path(found).name.lower():
+        options = ["--quiet", "--norc", "--no-history", "--eval"]
+    elif sys.platform == "win32":
+        # hypercircle_serve.m reads /dev/stdin in MATLAB. Its failure would count as a violation.
+        raise InputError("on Windows, MATLAB cannot be sent cases; use GNU Octave, or run in WSL")
+    else:
+        options = ["-batch"]
     beside = {*file.parent.glob("*.m"), *(each for top in folders for each in top.rglob("*.m"))}
     files = list(map(str, [file, *sorted(beside - {file})]))
     words = [found, *options, code]

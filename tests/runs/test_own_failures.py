@@ -20,8 +20,6 @@ from hypercircle.verification.cli import app
 from hypercircle.verification.judging.examination import examine
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
-from hypercircle.verification.reports import text
-from hypercircle.verification.runs.results import Result, Subject
 from hypercircle.verification.runs.targets import targets_of
 from hypercircle.verification.search import shrinking
 from support import COMMAND, command, make_case, square
@@ -131,20 +129,6 @@ def test_an_estimator_under_the_main_guard_is_told_to_move():
     script = (SCRIPT + "check(mine, examples=1)").replace("\n", "\n    ")
     run = command(*replay_line(f'if __name__ == "__main__":{script}'))
     assert (run.returncode, "must be defined outside if __name__" in run.stderr) == (2, True)
-
-
-@pytest.mark.parametrize(
-    ("platform", "name", "quoted"),
-    [
-        ("win32", "a.json", "a.json"),
-        ("win32", "Ann's cases & more.json", '"Ann\'s cases & more.json"'),
-        ("linux", "my cases.json", "'my cases.json'"),
-    ],
-)
-def test_the_replay_line_is_quoted_for_its_shell(monkeypatch, platform, name, quoted):
-    monkeypatch.setattr(text, "sys", type("System", (), {"platform": platform}))
-    result = Result(Subject("mine", "c", "c", "proved", "mine.py:mine"), counterexample=Path(name))
-    assert text.replay_command(result) == f"hypercircle replay {quoted}"
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import importlib.util
 import inspect
 import os
 import sys
+import sysconfig
 import traceback
 from collections.abc import Container
 from contextlib import suppress
@@ -19,25 +20,34 @@ from ...solver.spelling import nearest
 from ..digests import OWN_FOLDERS
 
 MAIN_GUARD = 'if __name__ == "__main__":'
+LONGEST_MESSAGE = 300
 _loaded_files: dict[Path, ModuleType] = {}
 _inherited: dict[str, Estimator] = {}
 is_importing = ContextVar("is_importing", default=False)
 """Whether a user's file is running only so that its estimator can be taken from it."""
 
 
+def is_of_python(file: str) -> bool:
+    """Whether a file lies in the standard library, which Windows spells both Lib and lib."""
+    return os.path.normcase(file).startswith(os.path.normcase(sysconfig.get_path("stdlib")))
+
+
+def _is_users(file: str) -> bool:
+    """Whether a file in a traceback belongs neither to Python, a library nor hypercircle."""
+    if is_of_python(file) or any(map(Path(file).is_relative_to, OWN_FOLDERS)):
+        return False
+    return not any(mark in file for mark in ("site-packages", "<", sys.base_prefix + "/lib"))
+
+
 def describe_exception(error: BaseException) -> str:
     """One line, which ends with the innermost place in the user's own code."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not any(Path(frame.filename).is_relative_to(folder) for folder in OWN_FOLDERS)
-        and not any(
-            mark in frame.filename for mark in ("site-packages", "<", sys.base_prefix + "/lib")
-        )
-    ]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    message = " ".join(str(error).split())
-    return type(error).__name__ + (f": {message[:300]}" if message else "") + place
+    line = type(error).__name__
+    if message := " ".join(str(error).split()):
+        line += f": {message[:LONGEST_MESSAGE]}"
+    frames = traceback.extract_tb(error.__traceback__)
+    if own := [frame for frame in frames if _is_users(frame.filename)]:
+        line += f" ({Path(own[-1].filename).name}, line {own[-1].lineno})"
+    return line
 
 
 def load_estimator(address: str) -> Estimator:
@@ -159,7 +169,10 @@ def address_of(estimator: Estimator) -> str | None:
 def shown_path(path: Path) -> str:
     """Relative to the working folder where it lies below that."""
     path = path.resolve()
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    working = Path.cwd().resolve()  # on Windows it may be a short name, or on a mapped drive
+    if path.is_relative_to(working):
+        return str(path.relative_to(working))
+    return str(path)
 
 
 def stored_address(address: str, folder: Path) -> str:

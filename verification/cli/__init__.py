@@ -1,9 +1,7 @@
 """The ``hypercircle`` command. This module declares it, and loads the work only when it is run."""
 
 import gc
-import io
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,6 +12,7 @@ from typing import Annotated
 import typer
 
 from .. import defaults
+from ..terminal import escape_what_cannot_be_encoded
 from .codes import CODES
 from .faults import report_fault
 from .options import (
@@ -398,9 +397,7 @@ def cache(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    escape_what_cannot_be_encoded()
     try:
         app(prog_name="hypercircle")
     finally:

@@ -1,5 +1,6 @@
 """What every command shares: the two output streams, progress, tables and errors."""
 
+import errno
 import json
 import math
 import os
@@ -56,9 +57,16 @@ def execute(command: Callable[[], Output], as_json: bool) -> int:
     except OSError as error:
         # Python would try again as it ends.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        if not _is_closed_pipe(error):
             return complain(f"cannot write the output: {error.strerror}", Status.BAD_INPUT)
     return complain(output.complaint, Status.BAD_INPUT) if output.complaint else int(output.status)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader has stopped reading, as ``head`` does. Windows reports EINVAL for that."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL:
+        return True
+    return isinstance(error, BrokenPipeError)
 
 
 def _show_warning(

@@ -1,6 +1,7 @@
 """The command that measures constants."""
 
 import sys
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +27,17 @@ def _report(estimator: str, found: Property) -> None:
     print(f"{estimator}, {found.name}: {found.answer}", file=sys.stderr, flush=True)
 
 
+def _distinct(stems: list[str]) -> list[str]:
+    """Number those that would name the same file. Windows and macOS ignore the case of letters."""
+    uses = Counter(stem.casefold() for stem in stems)
+    distinct = []
+    for number, stem in enumerate(stems, 1):
+        if uses[stem.casefold()] > 1:
+            stem += f"-{number}"
+        distinct.append(stem)
+    return distinct
+
+
 def _write(
     results: list[Constants],
     document: dict[str, object],
@@ -42,9 +54,8 @@ def _write(
     write_text(folder / "constants.tex", latex_table(results, origin))
     write_text(folder / "constants_pgfplots.csv", pgfplots_table(results, origin))
     write_figure(partial(drawn, results), folder / "constants", suffixes, origin)
-    stems = [file_stem(each.estimator, "") for each in results]
-    for number, (each, stem) in enumerate(zip(results, stems, strict=True), 1):
-        stem = stem if stems.count(stem) == 1 else f"{stem}-{number}"
+    stems = _distinct([file_stem(each.estimator, "") for each in results])
+    for each, stem in zip(results, stems, strict=True):
         for name, largest in each.largest.items():
             write_text(folder / f"{stem}-{name}.json", case_text(largest.witness))
 
@@ -55,8 +66,9 @@ def _of_lemmas(lemmas: list[Lemma], case: Path | None, budget: Budget, folder: P
     try:
         folder.mkdir(parents=True, exist_ok=True)
         write_text(folder / "constants.json", json_text(document))
-        for each in results:
-            write_text(folder / f"{file_stem(each.lemma, 'worst')}.json", case_text(each.witness))
+        stems = _distinct([file_stem(each.lemma, "worst") for each in results])
+        for each, stem in zip(results, stems, strict=True):
+            write_text(folder / f"{stem}.json", case_text(each.witness))
     except OSError as error:
         return Output(text, document, complaint=f"cannot write to {folder}: {error.strerror}")
     text += f"\nThe worst shape and its function are in {shown_path(folder)}"

@@ -2,13 +2,13 @@
 
 import os
 import re
-import shlex
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ...solver import InputError
 from ...solver.spelling import nearest
 from .. import defaults
+from ..terminal import change_folder_line
 from .codes import ALIASES, CODES, Code
 from .console import Output
 from .wheel import EXAMPLES, wheel_content, wheel_name
@@ -77,8 +77,12 @@ def init(name: str, folder: Path) -> Output:
     files = {folder / each: text.encode() for each, text in texts.items()}
     wheel = folder / WHEELS / wheel_name()
     _write_all_or_none(files | {wheel: wheel_content()})
-    steps = [f"cd {shlex.quote(str(folder))}" if folder != Path() else "", code.build]
-    steps = [*filter(None, steps), f"hypercircle verify {address}", f"pytest test_{MODULE}.py"]
+    steps = []
+    if folder != Path():
+        steps.append(change_folder_line(str(folder)))
+    if code.build:
+        steps.append(code.build)
+    steps += [f"hypercircle verify {address}", f"pytest test_{MODULE}.py"]
     needed = {"pip": code.pip, "apt": code.apt, "conda-forge": code.conda}
     lines = [
         "Wrote",

@@ -1,6 +1,5 @@
 """The commands that give verdicts."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -29,7 +28,7 @@ from ..runs.sources import source_files
 from ..runs.stress import campaign
 from ..runs.targets import Target, select_targets, suited
 from ..runs.verifying import load_for_workers, verified
-from ..runs.workers.cluster import Cluster
+from ..runs.workers.cluster import Cluster, portable_address
 from ..runs.workers.forking import fork_server
 from ..runs.workers.launch import Launcher
 from ..runs.workers.pools import InProcess, Pool, Processes, available_cores
@@ -100,8 +99,8 @@ def verify(
         if options.coverage:
             from ..runs import reach  # it loads coverage.py
 
-            scratch = stack.enter_context(TemporaryDirectory(prefix="hypercircle-"))
-            tracing = reach.tracing_of(targets, Path(scratch))
+            scratch = TemporaryDirectory(prefix="hypercircle-", ignore_cleanup_errors=True)
+            tracing = reach.tracing_of(targets, Path(stack.enter_context(scratch)))
             make_pool = partial(
                 reach.TracedProcesses, limits=limits, launcher=launcher, tracing=tracing
             )
@@ -163,10 +162,7 @@ def stress(
         cases = campaign.UNLIMITED if seconds else defaults.STRESS_CASES
     require_positive("cases", cases)
     if scheduler:
-        # A cluster's machines get the files in another place, but in the same relative positions.
-        given = search.estimators or []
-        relative = [os.path.relpath(each) if os.path.isabs(each) else each for each in given]
-        search = replace(search, estimators=relative)
+        search = replace(search, estimators=list(map(portable_address, search.estimators or [])))
     with _ready_for_workers(search, fills=False) as launcher:
         targets, budget, limits = _prepare(search, cases, exhaustive=True)
 

@@ -1,7 +1,7 @@
 """``verify --watch``: run again on each save.
 
-This process never imports a user's code. Each run is a process of its own, forked where the
-platform allows from one that has loaded the libraries. So it sees every edit, and can be killed.
+This process never imports a user's code. Each run is a process of its own, so it sees every edit,
+and can be killed. On Linux it is forked from a process that has loaded the libraries.
 """
 
 import importlib.util
@@ -13,6 +13,7 @@ import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
+from multiprocessing.context import BaseContext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,6 +25,7 @@ from ..library.cache import VARIABLE
 from ..runs.results import Status
 from ..runs.sources import imported_files, loaded_files, source_files
 from ..runs.targets import Target
+from ..terminal import escape_what_cannot_be_encoded
 from . import console, verdicts
 from .faults import complain, report_fault
 from .options import Search, Verification
@@ -45,6 +47,7 @@ def _stamp(path: Path) -> Stamp:
 def _verify(search: Search, options: Verification, cache: str, files: Connection) -> None:
     """In the run's own process. It sends the files that the estimators need."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    escape_what_cannot_be_encoded()
     if cache:
         os.environ[VARIABLE] = cache
 
@@ -59,6 +62,15 @@ def _verify(search: Search, options: Verification, cache: str, files: Connection
     sys.exit(status)
 
 
+def _process_context() -> BaseContext:
+    """Windows cannot fork, and on macOS the libraries of the system may crash after a fork."""
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([f"{__package__}.preloaded", __name__])
+    return context
+
+
 class _Session:
     def __init__(self, search: Search, options: Verification, cache: str) -> None:
         self._arguments = search, options, cache
@@ -69,10 +81,7 @@ class _Session:
             raise InputError(
                 "--watch found no file to watch; name an estimator of yours, as in mine.py:mine"
             )
-        can_fork = "forkserver" in multiprocessing.get_all_start_methods()
-        self._context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
-        if can_fork:
-            self._context.set_forkserver_preload([f"{__package__}.preloaded", __name__])
+        self._context = _process_context()
 
     def _find_imports(self) -> None:
         """Earlier ones stay, since a file with a syntax error shows none of its own."""
@@ -160,7 +169,11 @@ def watch(search: Search, options: Verification) -> int:
         cache = ""
         if search.no_cache:
             memory = SHARED_MEMORY if os.access(SHARED_MEMORY, os.W_OK) else None
-            cache = stack.enter_context(TemporaryDirectory(prefix="hypercircle-", dir=memory))
+            # A worker that is just ending may hold a file open, which Windows then cannot delete.
+            scratch = TemporaryDirectory(
+                prefix="hypercircle-", dir=memory, ignore_cleanup_errors=True
+            )
+            cache = stack.enter_context(scratch)
         try:
             session = _Session(replace(search, no_cache=False), options, cache)
             while True:

@@ -77,7 +77,8 @@ def read(source: Source, name: str) -> Listing:
     for pattern, cause in UNREAD.get(name, {}).items():
         if re.search(pattern, content):
             raise InputError(cause)
-    with tempfile.TemporaryDirectory() as folder:  # meshio reads plain UTF-8 alone
+    # meshio reads plain UTF-8 alone. It may leave the copy open, which Windows cannot delete.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, source.name)
         path.write_bytes(content)
         raw = _load(path, name)

@@ -18,7 +18,9 @@ def check_destinations(paths: Iterable[Path]) -> None:
     for path in paths:
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"a report's name must end in .html, .md or .csv, unlike {path}")
-        nearest = next(each for each in (path, *path.absolute().parents) if each.exists())
+        nearest = next((each for each in (path, *path.absolute().parents) if each.exists()), None)
+        if nearest is None:
+            raise InputError(f"cannot write the report {path}: there is no such drive")
         if nearest.is_dir() == (nearest == path) or not os.access(nearest, os.W_OK):
             raise InputError(
                 f"cannot write the report {path}"

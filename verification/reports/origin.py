@@ -1,18 +1,18 @@
 """What a figure or a table says of where it came from, and the formats of a figure."""
 
-import shlex
 import sys
 from collections.abc import Iterable
 from importlib.metadata import version
 
 from ...solver import InputError
+from ..terminal import command_line
 
 FORMATS = "pdf", "svg", "png"
 
 
 def origin_of_command(seed: int | None) -> str:
     """One line, with the version, the seed and the command that is running."""
-    command = " ".join(shlex.join(["hypercircle", *sys.argv[1:]]).splitlines())
+    command = " ".join(command_line(["hypercircle", *sys.argv[1:]]).splitlines())
     drawn = "no seed, since nothing is drawn" if seed is None else f"seed {seed}"
     return f"hypercircle {version('hypercircle')}; {drawn}; {command}"
 

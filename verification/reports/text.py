@@ -1,9 +1,6 @@
 """Results as text for a person."""
 
 import math
-import re
-import shlex
-import sys
 from collections.abc import Sequence
 from itertools import groupby
 from typing import cast
@@ -17,6 +14,7 @@ from ..runs.results import Result, Status, Subject, overall_status
 from ..search.finding import Phase
 from ..search.traits import IN_3D
 from ..storage.case import Case
+from ..terminal import command_line
 from .coverage import not_covered
 
 LONGEST_LINE = 200
@@ -71,16 +69,8 @@ def replay_command(result: Result, command: str = "replay") -> str:
     path = shown_path(result.counterexample)
     if path.startswith("-"):
         path = f"./{path}"
-    words = ["hypercircle", command, path, *result.replay_options]
-    line = " ".join(map(_quoted, words))
+    line = command_line(["hypercircle", command, path, *result.replay_options])
     return line if result.subject.address else f"{line} -e FILE.py:FUNCTION"
-
-
-def _quoted(word: str) -> str:
-    """cmd and PowerShell share only double quotes, which no Windows path can hold."""
-    if sys.platform != "win32":
-        return shlex.quote(word)
-    return word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"'
 
 
 def constants(result: Result) -> tuple[float, float] | None:

@@ -2,14 +2,13 @@
 
 import ast
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
 from ...estimators import Estimator
-from ..calling.loading import OWN_FOLDERS, code_of, import_root
+from ..calling.loading import OWN_FOLDERS, code_of, import_root, is_of_python
 from .targets import Target
 
 
@@ -57,12 +56,11 @@ def imported_files(address: str) -> set[Path]:
 def loaded_files() -> list[Path]:
     """Of the modules in this process that belong neither to Python nor to a library."""
     names = [vars(m).get("__file__") for m in list(sys.modules.values()) if type(m) is ModuleType]
-    library = sysconfig.get_path("stdlib")
     paths = [
         Path(name).resolve()
         for name in names
         if isinstance(name, str) and name.endswith(".py") and "-packages" not in name
-        if not name.startswith(library)
+        if not is_of_python(name)
     ]
     return [each for each in paths if _is_foreign(each) and each.is_file()]
 

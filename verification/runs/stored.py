@@ -15,7 +15,7 @@ ERRATA = Path(__file__).parents[1] / "counterexamples"
 
 
 def errata() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(ERRATA.glob("*.json"))}
+    return {path.stem: path for path in sorted(ERRATA.glob("[!.]*.json"))}
 
 
 def stored_cases(target: Target, with_errata: bool) -> tuple[Case, ...]:

@@ -1,6 +1,7 @@
 """The pairs of an estimator and a claim that a run checks."""
 
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -43,6 +44,9 @@ GENERAL_CLAIMS: dict[str, Claim] = {
         *map(Axiom, STATEMENTS),
     )
 }
+# Windows takes these for devices, also before a dot.
+WINDOWS_DEVICE = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)
+LONGEST_STEM = 100
 ClaimNames = str | Sequence[str] | None
 """One name, several, or None for all."""
 
@@ -103,7 +107,11 @@ class Target:
 
 
 def file_stem(estimator: str, claim: str) -> str:
-    return re.sub(r"[^\w.-]+", "_", f"{estimator}-{claim}").strip("_.-")[:100]
+    """The start of a file's name, from names that may hold any character."""
+    stem = re.sub(r"[^\w.-]+", "_", f"{estimator}-{claim}").strip("_.-")[:LONGEST_STEM]
+    if sys.platform == "win32":
+        return WINDOWS_DEVICE.sub(r"\1_", stem)
+    return stem
 
 
 def structural_targets(estimator: Estimator, address: str | None) -> list[Target]:

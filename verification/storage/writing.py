@@ -1,9 +1,15 @@
 """Write a file whole, or not at all."""
 
 import os
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+# Windows cannot rename over a file that is open. A virus scanner holds a new one for a moment.
+RENAME_RETRIES = 20
+SECONDS_BETWEEN_RENAMES = 0.05
 
 
 @contextmanager
@@ -20,10 +26,20 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
         if path.exists():
             draft.chmod(path.stat().st_mode)
-        draft.replace(path)
+        _rename(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _rename(draft: Path, path: Path) -> None:
+    if sys.platform == "win32":
+        for _ in range(RENAME_RETRIES):
+            with suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(SECONDS_BETWEEN_RENAMES)
+    draft.replace(path)
 
 
 def write_text(path: Path, text: str) -> None:

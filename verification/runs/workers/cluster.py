@@ -1,16 +1,17 @@
 """A pool on a Dask cluster. Each Dask thread supervises a worker process, as a local pool does."""
 
 import atexit
+import os
 import pickle
 import shutil
 import sys
 import tempfile
 import threading
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
 from typing import NamedTuple, cast
 
 from ....solver import Breakdown, InputError
@@ -26,13 +27,40 @@ CONNECTION_SECONDS = 20
 
 
 class Shipment(NamedTuple):
-    """What a machine needs to load the estimators. Paths are as on the machine that started."""
+    """What another machine needs to load the estimators: the user's files, and the working folder.
+
+    The paths are those of the machine that started the run, without its root or drive. They are
+    pure, since a ``WindowsPath`` cannot be unpickled on Linux, nor a ``PosixPath`` on Windows.
+    """
 
     run: str
     release: str
     limits: Limits
-    folder: Path
-    files: dict[Path, bytes]
+    folder: PurePosixPath
+    files: dict[PurePosixPath, bytes]
+
+
+def packed(folder: PurePath, files: Mapping[PurePath, bytes], limits: Limits) -> Shipment:
+    """The shipment of a new run, from absolute paths of this platform."""
+
+    def portable(path: PurePath) -> PurePosixPath:
+        return PurePosixPath(*path.parts[1:])
+
+    contents = {portable(path): content for path, content in files.items()}
+    return Shipment(uuid.uuid4().hex, own_digest(), limits, portable(folder), contents)
+
+
+def portable_address(address: str) -> str:
+    """An estimator's address that holds on every machine: relative, and with forward slashes."""
+    if os.path.isabs(address):
+        try:
+            address = os.path.relpath(address)
+        except ValueError:
+            raise InputError(
+                f"{address} is on another drive than the working folder"
+                "; for --scheduler, run the command from that drive"
+            ) from None
+    return address.replace(os.path.sep, "/")
 
 
 class Cluster(Pool):
@@ -45,8 +73,8 @@ class Cluster(Pool):
             self._client = Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-        files = {path: path.read_bytes() for path in sources}
-        self._shipment = Shipment(uuid.uuid4().hex, own_digest(), limits, Path.cwd(), files)
+        files: dict[PurePath, bytes] = {path: path.read_bytes() for path in sources}
+        self._shipment = packed(Path.cwd().resolve(), files, limits)
         self._executor = self._client.get_executor(pure=False)
         if not self._client.nthreads():
             print(f"waiting for a worker to join {address}", file=sys.stderr)
@@ -110,17 +138,15 @@ def _supervise(parcel: bytes) -> object:
 def _unpacked(shipment: Shipment) -> tuple[Supervisor, str]:
     """The files keep their places relative to each other, below a folder of their own."""
     root = tempfile.mkdtemp(prefix="hypercircle-")
-
-    def mirrored(path: Path) -> Path:
-        return Path(root, *path.parts[1:])
-
-    mirrored(shipment.folder).mkdir(parents=True, exist_ok=True)
-    for path, content in shipment.files.items():
-        mirrored(path).parent.mkdir(parents=True, exist_ok=True)
-        mirrored(path).write_bytes(content)
-    path = sorted({str(mirrored(import_root(each, shipment.files))) for each in shipment.files})
-    start = partial(launch, mirrored(shipment.folder))
-    return Supervisor(shipment.limits, path, start, Storage(fills=False)), root
+    working = Path(root, shipment.folder)
+    working.mkdir(parents=True, exist_ok=True)
+    files = {Path(root, path): content for path, content in shipment.files.items()}
+    for path, content in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    import_path = sorted({str(import_root(each, files)) for each in files})
+    start = partial(launch, working)
+    return Supervisor(shipment.limits, import_path, start, Storage(fills=False)), root
 
 
 def _close(key: tuple[str, int]) -> None:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from ....estimators.adapters.child import Process
+from ....estimators.adapters.child import Process, shielding_flags
 from ...defaults import ONE_THREAD
 
 Launcher = Callable[[], Process]
@@ -20,4 +20,5 @@ def launch(folder: Path | None = None) -> Process:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,
+        creationflags=shielding_flags(),
     )

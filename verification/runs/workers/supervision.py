@@ -3,6 +3,7 @@
 import mmap
 import os
 import tempfile
+import threading
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -52,6 +53,52 @@ class _Stopped(Exception):
     """The supervisor had to end the process."""
 
 
+def _cause(death: ChildEnded | _Stopped) -> tuple[str, bool]:
+    """What the estimator did, and whether that was to run out of time or memory."""
+    if isinstance(death, ChildEnded):
+        return f"ended its process: it {death}", death.killed
+    return str(death), True
+
+
+class _PositionFile:
+    """The memory into which a worker writes its ``Position``: a file that both processes map."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()  # another thread may close it
+        descriptor, self.name = tempfile.mkstemp(prefix="hypercircle-")
+        try:
+            with os.fdopen(descriptor, "r+b") as file:
+                # Written out, since touching a hole on a full disk would kill the process.
+                file.write(bytes(mmap.PAGESIZE))
+                file.flush()
+                self._memory = mmap.mmap(file.fileno(), 0)
+        except BaseException:
+            self.unlink()
+            raise
+        self.reset()
+
+    def reset(self) -> None:
+        with self._lock:
+            if not self._memory.closed:
+                Position().write(self._memory)
+
+    def read(self) -> Position:
+        with self._lock:
+            if self._memory.closed:
+                return Position()
+            return Position.read(self._memory)
+
+    def unlink(self) -> None:
+        """Windows refuses this while the file is mapped. Then ``close`` deletes it."""
+        with suppress(OSError):
+            os.unlink(self.name)
+
+    def close(self) -> None:
+        with self._lock:
+            self._memory.close()
+        self.unlink()
+
+
 class Supervisor:
     """One worker process, which imports from ``path`` and has its library in the ``storage``."""
 
@@ -60,6 +107,7 @@ class Supervisor:
     ) -> None:
         self._limits, self._path, self._launch, self._storage = limits, list(path), launch, storage
         self._child: Child | None = None
+        self._position: _PositionFile | None = None
         self._closed = False
 
     def run(self, pickled_task: bytes) -> object:
@@ -76,17 +124,13 @@ class Supervisor:
                 request = encode((pickled_task, crashes, sightings, self._limits))
                 value, error, seconds = self._attempt(request, sightings)
             except (ChildEnded, _Stopped) as death:
-                _, step, estimator, call, cells = Position.read(self._memory)
+                _, step, estimator, call, cells = self._read_position()
                 place = step, estimator, call, cells
                 self._discard()
                 deaths[place] += 1
                 by_chance = isinstance(death, ChildEnded) and death.from_outside
                 if estimator != NO_ESTIMATOR and (not by_chance or deaths[place] > 1):
-                    crash = "ended its process: it " if isinstance(death, ChildEnded) else ""
-                    exhausted = isinstance(death, _Stopped) or death.killed
-                    crashes.append(
-                        Crash(step, estimator, call, cells, f"{crash}{death}", exhausted)
-                    )
+                    crashes.append(Crash(*place, *_cause(death)))
                 elif deaths[place] == MOST_LOSSES:
                     what = f"outside any estimator, a worker process {death}"
                     if sightings:
@@ -102,18 +146,24 @@ class Supervisor:
         if self._closed:
             raise WorkLost("the run has ended")
         child = self._child or self._start()
-        Position().write(self._memory)
+        if self._position:
+            self._position.reset()
         child.send(request)
         while isinstance(message := decode(self._next_line(child)), Sighting):
             sightings.append(message)
         return message
 
+    def _read_position(self) -> Position:
+        return self._position.read() if self._position else Position()
+
     def _next_line(self, child: Child) -> str:
         # Counting polls, unlike reading a clock, forgives a machine that has slept.
         last, polls = Position(), 0
         while (answer := child.receive(POLL_SECONDS)) is None:
-            position = Position.read(self._memory)
-            last, polls = position, polls + 1 if position == last else 0
+            position = self._read_position()
+            polls += 1
+            if position != last:
+                last, polls = position, 0
             if position.estimator != NO_ESTIMATOR and self._limits.enforced:
                 if polls * POLL_SECONDS >= self._limits.seconds:
                     raise _Stopped(f"did not return within {self._limits.seconds:g} s")
@@ -122,28 +172,23 @@ class Supervisor:
         return answer
 
     def _start(self) -> Child:
-        descriptor, name = tempfile.mkstemp(prefix="hypercircle-")
+        self._position = position = _PositionFile()
         try:
-            with os.fdopen(descriptor, "r+b") as file:
-                # Written out, since touching a hole on a full disk would kill the process.
-                file.write(bytes(mmap.PAGESIZE))
-                file.flush()
-                self._memory = mmap.mmap(file.fileno(), 0)
-            Position().write(self._memory)
             self._child = child = Child(self._launch())
             if self._closed:
                 child.close()
-            child.send(encode((name, self._path, self._storage)))
+            child.send(encode((position.name, self._path, self._storage)))
             child.receive(None)
         finally:
-            with suppress(OSError):
-                os.unlink(name)
+            position.unlink()  # as early as can be, so that a killed run leaves nothing
         return child
 
     def _discard(self) -> None:
         child, self._child = self._child, None
         if child:
             child.close()
+        if self._position:
+            self._position.close()
 
     def close(self) -> None:
         """May be called from another thread, whose task then ends with ``WorkLost``."""

@@ -13,6 +13,7 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from typing import cast
 
 import psutil
@@ -97,11 +98,12 @@ class _SharedWatch(calls.Watch):
 
 def _read_requests(descriptor: int, requests: "queue.Queue[str]") -> None:
     """When the input closes the supervisor is gone, so end at once, even inside an estimator."""
-    with os.fdopen(descriptor) as stream:
+    with os.fdopen(descriptor, encoding="ascii") as stream:
         for line in stream:
             requests.put(line)
     for child in psutil.Process().children(recursive=True):
-        child.kill()
+        with suppress(psutil.Error):  # it has ended, or it is the system's console host
+            child.kill()
     os._exit(0)
 
 
@@ -140,7 +142,8 @@ def _release_memory() -> None:
 
 def main() -> None:
     # An estimator may read and print as it likes, so the messages get descriptors of their own.
-    incoming, answers = os.dup(0), os.fdopen(os.dup(1), "w")
+    incoming = os.dup(0)
+    answers = os.fdopen(os.dup(1), "w", encoding="ascii")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
