@@ -1,4 +1,22 @@
-"""Hold estimators to their claims, on generated cases and on stored ones."""
+"""Hold estimators to their claims, on generated cases and on stored ones.
+
+Each folder imports only from those above it here:
+
+    meshfiles       reads mesh files
+    storage         the ``Case``, and its files
+    generation      draws cases
+    library         solves them and bounds their errors, and keeps both in a cache
+    calling         loads an estimator, and calls it on a solution
+    certificates    computes an error again, exactly if it can
+    judging         compares an estimate with the error, and gives the outcome of one case
+    search          looks for the worst case, and shrinks a failing one
+    runs            does all that for many cases, in worker processes
+    reports         prints the results
+    measuring       constants, studies and explanations, which give no verdict
+    cli             the command; ``testing`` and ``plugin`` do the same for pytest
+
+Start with the docstring of ``runs``, which follows a case from its number to an estimator.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

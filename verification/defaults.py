@@ -1,15 +1,20 @@
-"""The budget of a run. It stands alone, so that ``--help`` can show it without loading more."""
+"""The defaults of the commands. They stand alone, so that ``--help`` loads nothing more."""
 
 from pathlib import Path
 
-EXAMPLES, EXAMPLES_FOR_ALL = 400, 100
-SEED = 0
+# The budget of a run: for an estimator that is named, for all the built-ins, and for `stress`.
+EXAMPLES = 400
+EXAMPLES_FOR_ALL = 100
 STRESS_CASES = 10_000
+SEED = 0
+# For one call of an estimator, in seconds and in GiB.
 TIMEOUT = 60.0
 MEMORY = 4.0
+# The budgets of the pytest plugin.
 PROFILES = {"quick": 40, "ci": EXAMPLES, "stress": 5_000}
 COUNTEREXAMPLES = Path(".hypercircle/counterexamples")
 CACHE = Path(".hypercircle/cache")
+# By dimension, the highest degree of u for `worst`.
 DEGREES = {2: 8, 3: 6}
 WORST_CASES = Path(".hypercircle/worst")
 EXPLANATIONS = Path(".hypercircle/explanations")

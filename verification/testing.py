@@ -90,7 +90,8 @@ def check(
         raise AssertionError(
             f"{name} makes no claim, so nothing was checked; give it claims=[...], or pass claim="
         )
-    mesh = mesh if mesh is None or isinstance(mesh, Mesh) else read_mesh(mesh)
+    if mesh is not None and not isinstance(mesh, Mesh):
+        mesh = read_mesh(mesh)
     if examples is None:
         examples = default_examples(mesh)
         if mesh and examples < defaults.EXAMPLES:
@@ -134,7 +135,8 @@ def _on_workers(
     cache: bool,
 ) -> list[Result]:
     """Workers are forked, so that they see all that a test has patched or set."""
-    library, address = open_library(cache), targets[0].address if targets else None
+    library = open_library(cache)
+    address = targets[0].address if targets else None
     is_alone = workers == 1 or (workers is None and _is_observed())
     with using(library):
         if is_alone or address is None or not can_fork():
@@ -146,7 +148,9 @@ def _on_workers(
 
             def make_pool(count: int) -> Pool:
                 limits = Limits(enforced=False)
-                return InProcess() if count == 1 else Processes(count, limits, launcher)
+                if count == 1:
+                    return InProcess()
+                return Processes(count, limits, launcher)
 
             return search(make_pool, workers)
 
@@ -186,11 +190,9 @@ class ClaimCheck:
         if examples is None:
             examples = defaults.PROFILES[option.hypercircle_profile]
         out, seed = option.hypercircle_out, option.hypercircle_seed
-        folder = (
-            item.config.invocation_params.dir / out
-            if out
-            else item.config.rootpath / defaults.COUNTEREXAMPLES
-        )
+        folder = item.config.rootpath / defaults.COUNTEREXAMPLES
+        if out:
+            folder = item.config.invocation_params.dir / out
         with using(_library_of(item.config)):
             (result,) = verified([target], Budget(examples, seed), folder, _in_process, 1)
         _warn_of_misuse([result])
@@ -214,8 +216,14 @@ def parameters(
     estimators: Iterable[Estimator | str],
     expected: Mapping[str, str] | Callable[[Estimator], Mapping[str, str]] | None,
 ) -> list[object]:
-    listed, unused, known = [], set(expected if isinstance(expected, Mapping) else ()), set()
-    for given in [estimators] if isinstance(estimators, str | Estimator) else estimators:
+    listed = []
+    unused = set()
+    known = set()
+    if isinstance(expected, Mapping):
+        unused.update(expected)
+    if isinstance(estimators, str | Estimator):
+        estimators = [estimators]
+    for given in estimators:
         targets = _targets(given)
         if not targets:
             raise InputError(

@@ -109,7 +109,9 @@ def _strict(text: str) -> str:
         found = match[0]
         if found.startswith("/*") and not found[2:].endswith("*/"):
             raise InputError("a comment opens with /*, and is never closed")
-        return found if found[0] == '"' else re.sub(r"[^\n]", " ", found)
+        if found[0] == '"':
+            return found
+        return re.sub(r"[^\n]", " ", found)
 
     text = re.sub(rf"{_STRING}|(?://|#)[^\r\n]*|/\*(?s:.*?)(?:\*/|\Z)", blanked, text)
     return re.sub(rf"{_STRING}|,(?=\s*[\]}}])", blanked, text)

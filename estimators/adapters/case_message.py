@@ -16,9 +16,12 @@ from .encoding import Message
 
 def case_message(solution: AnySolution) -> Message:
     """All that most estimators need. For a vector u, what belongs to it has a last axis of d."""
-    mesh, first, each = solution.mesh, solution.components[0], partial(by_component, solution)
+    mesh = solution.mesh
+    first = solution.components[0]
+    each = partial(by_component, solution)
 
-    nodes, neumann = first.space.element.nodes, mesh.boundary_facets[first.problem.neumann_facets]
+    nodes = first.space.element.nodes
+    neumann = mesh.boundary_facets[first.problem.neumann_facets]
     message: Message = {
         "equation": solution.problem.equation,
         "element": solution.element,
@@ -66,7 +69,9 @@ def _nonlinear_terms(solution: NonlinearSolution) -> Message:
         "monotonicity": problem.monotonicity,
         "local_fluxes": solution.fluxes_at(solution.space.element.nodes),
     }
-    return message | ({"lipschitz": problem.lipschitz} if np.isfinite(problem.lipschitz) else {})
+    if np.isfinite(problem.lipschitz):
+        message["lipschitz"] = problem.lipschitz
+    return message
 
 
 def _features(solution: Solution) -> Message:
@@ -95,4 +100,6 @@ def _method_terms(solution: Solution) -> Message:
 
 def by_component(solution: AnySolution, read: Callable[[Solution], Array]) -> Array:
     values = [read(each) for each in solution.components]
-    return np.stack(values, axis=-1) if solution.problem.pde.vector else values[0]
+    if solution.problem.pde.vector:
+        return np.stack(values, axis=-1)
+    return values[0]

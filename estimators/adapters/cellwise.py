@@ -1,5 +1,7 @@
 """The data of a solution as cellwise polynomials, for libraries that take it by nodal values."""
 
+from typing import cast
+
 import numpy as np
 
 from ...solver import Mesh, Solution
@@ -16,8 +18,7 @@ def corner_weights(shape: Cell, unit_points: Array) -> Array:
     """(q, corners): of points (q, d) in the unit simplex, square or cube."""
     if shape.is_affine:
         return with_first_coordinate(unit_points)
-    assert isinstance(shape, TensorCell)
-    return shape.weights(2 * unit_points - 1)
+    return cast(TensorCell, shape).weights(2 * unit_points - 1)
 
 
 def unit_points(shape: Cell, weights: Array) -> Array:

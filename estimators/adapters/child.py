@@ -16,6 +16,9 @@ import psutil
 
 LONGEST_LINE = 2**28
 KEPT_ERROR_LINES, LONGEST_ERROR_LINE = 12, 400
+BUFFERED_LINES = 16
+# A process that has closed its output is given so long to end, so that its status is known.
+SECONDS_TO_END = 2
 # Windows has no signals. There, these exit statuses say what has ended a process.
 WINDOWS_ENDINGS = {
     0xC0000005: "an access violation",
@@ -79,9 +82,10 @@ class Child:
         self._process = process
         self._outbox: queue.Queue[str | None] = queue.Queue()
         # Bounded, so that a child that prints without end is held up and does not fill memory.
-        self._inbox: queue.Queue[bytes] = queue.Queue(16)
+        self._inbox: queue.Queue[bytes] = queue.Queue(BUFFERED_LINES)
         self._errors: deque[bytes] = deque(maxlen=KEPT_ERROR_LINES)
-        self._closing, self._closed = threading.Lock(), False
+        self._closing = threading.Lock()
+        self._closed = False
         _start(self._write, self._process.stdin)
         _start(self._read, self._process.stdout)
         self._error_reader = _start(self._read_errors, process.stderr) if process.stderr else None
@@ -143,7 +147,7 @@ class Child:
         if line:
             return line.decode(errors="replace")
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(2)
+            self._process.wait(SECONDS_TO_END)
         raise ChildEnded(_ending(self._process.returncode))
 
     def has_unread_input(self) -> bool:

@@ -18,6 +18,8 @@ from .common import Unavailable, require_nodal_element, require_plain_problem, r
 Native = Any
 """An object of DOLFINx or UFL, which need not be installed."""
 DIRICHLET, NEUMANN = 1, 2
+# Two normals of a reference cell are the same if the cosine of their angle is above this.
+SAME_NORMAL = 0.9
 
 
 def to_dolfinx(solution: AnySolution, source_degree: int = 4) -> "DolfinxCase":
@@ -189,7 +191,9 @@ class DolfinxCase:
 
     def _joined(self, components: list[BoundaryData]) -> Native:
         parts = list(map(self._on_boundary, components))
-        return self._ufl.as_vector(parts) if self._value_shape else parts[0]
+        if self._value_shape:
+            return self._ufl.as_vector(parts)
+        return parts[0]
 
     def _on_boundary(self, data: BoundaryData) -> Native:
         """A cell may have two facets with data, so each side has a function of its own."""
@@ -199,10 +203,11 @@ class DolfinxCase:
             lambda weights: side_values(self._solution.mesh, data, degree, weights),
         )
         normal = ufl.classes.ReferenceNormal(self.mesh.ufl_domain())
-        return sum(
-            ufl.conditional(ufl.dot(normal, ufl.as_vector(own.tolist())) > 0.9, each[side], 0)
-            for side, own in zip(self._sides, basix.cell.facet_outward_normals(cell), strict=True)
-        )
+        terms = []
+        for side, own in zip(self._sides, basix.cell.facet_outward_normals(cell), strict=True):
+            is_on_side = ufl.dot(normal, ufl.as_vector(own.tolist())) > SAME_NORMAL
+            terms.append(ufl.conditional(is_on_side, each[side], 0))
+        return sum(terms)
 
     @cached_property
     def _tags(self) -> Native:

@@ -57,12 +57,15 @@ class BinaryEncoding(Encoding):
     """The arrays of the case stay in their file, and each reply replaces the one before."""
 
     def line(self, message: Message) -> str:
-        path = self.scratch / f"hypercircle-{'values' if 'values' in message else 'case'}.bin"
+        content = "values" if "values" in message else "case"
+        path = self.scratch / f"hypercircle-{content}.bin"
         # Emptying a file that has data makes some file systems write the new data to disk at once.
-        with path.open("r+b" if path.exists() else "wb") as file:
+        mode = "r+b" if path.exists() else "wb"
+        with path.open(mode) as file:
 
             def stored(array: Array) -> Message:
-                kind, offset = "int64" if array.dtype.kind in "iu" else "float64", file.tell()
+                kind = "int64" if array.dtype.kind in "iu" else "float64"
+                offset = file.tell()
                 file.write(array.astype(TYPES[kind]).tobytes())
                 place = {"file": path.as_posix(), "offset": offset}
                 return place | {"type": kind, "shape": array.shape}
@@ -75,4 +78,6 @@ class BinaryEncoding(Encoding):
 def _listed(array: Array) -> object:
     """JSON has no NaN and no infinity."""
     finite = np.isfinite(array)
-    return (array if finite.all() else np.where(finite, array, np.array(None))).tolist()
+    if not finite.all():
+        array = np.where(finite, array, np.array(None))
+    return array.tolist()

@@ -1,6 +1,7 @@
 """The values that an external program asks for. See docs/other-languages.md."""
 
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -74,11 +75,10 @@ class Evaluator:
         if x.size and (x.ndim not in (1, 2) or x.shape[-1] != d):
             raise ValueError(f"the points must have the shape (n, {d}), not {x.shape}")
         x, (numbers, locator) = x.reshape(-1, d), self._domains[DOMAINS[name]]
-        rows, places = (
-            _named_places(x, request["within"], DOMAINS[name], locator)
-            if "within" in request
-            else locator.find(x)
-        )
+        if "within" in request:
+            rows, places = _named_places(x, request["within"], DOMAINS[name], locator)
+        else:
+            rows, places = locator.find(x)
         found = np.zeros((0, *self._value_shape(name)))
         if len(rows):
             read = partial(_values, name, numbers[places], locator.weights(x[rows], places))
@@ -100,7 +100,9 @@ class Evaluator:
     def _corners(self, name: str) -> int:
         """Of the places where this function is defined."""
         shape = self._mesh.shape
-        return shape.corners if DOMAINS[name] == "cell" else shape.sides.shape[1]
+        if DOMAINS[name] == "cell":
+            return shape.corners
+        return shape.sides.shape[1]
 
     def _value_shape(self, name: str) -> tuple[int, ...]:
         axes = name.endswith(("gradient", "convection")) + bool(self._solution.problem.pde.vector)
@@ -115,7 +117,8 @@ class Evaluator:
 
 
 def _named_places(x: Array, within: object, kind: str, locator: Locator) -> tuple[Array, Array]:
-    places, count = np.array(within, dtype=float).ravel(), len(locator.cells)
+    places = np.array(within, dtype=float).ravel()
+    count = len(locator.cells)
     if len(places) not in (1, len(x)) or not np.isin(places, np.arange(count)).all():
         raise ValueError(f'"within" must name one of the {count} {kind}s for each point')
     places = np.broadcast_to(places.astype(np.intp), len(x))
@@ -126,26 +129,38 @@ def _named_places(x: Array, within: object, kind: str, locator: Locator) -> tupl
 
 def _values(name: str, places: Array, weights: Array, solution: Solution) -> Array:
     """(places, q, ...), at corner weights (q, corners) or (places, q, corners)."""
-    problem, ones = solution.problem, np.ones((len(places), weights.shape[-2]))
+    problem = solution.problem
+    ones = np.ones((len(places), weights.shape[-2]))
 
     def x() -> Array:
         return solution.mesh.locate(weights, places)
 
-    functions = {
-        "f": lambda: solution.f(x(), places),
-        "convection": lambda: problem.convection(x(), places) if problem.convection else 0 * x(),
-        "goal": lambda: problem.goal(x(), places) if problem.goal else 0 * ones,
-        "kappa": lambda: ones * problem.diffusion_at(places, weights),
-        "reaction": lambda: (
-            problem.reaction.sample(places, weights) if problem.reaction else 0 * ones
-        ),
-        "u_h": lambda: solution.values_at(weights, places),
-        "gradient": lambda: solution.gradients_at(weights, places),
-        "dirichlet": lambda: problem.boundary.values(facet_points(weights), places),
-        "dirichlet_gradient": lambda: _tangential_gradients(solution, places, weights),
-        "neumann": lambda: problem.neumann.values(facet_points(weights), places),
-    }
-    return functions[name]()
+    match name:
+        case "f":
+            return solution.f(x(), places)
+        case "convection" if problem.convection:
+            return problem.convection(x(), places)
+        case "convection":
+            return 0 * x()
+        case "goal" if problem.goal:
+            return problem.goal(x(), places)
+        case "reaction" if problem.reaction:
+            return problem.reaction.sample(places, weights)
+        case "goal" | "reaction":
+            return 0 * ones
+        case "kappa":
+            return ones * problem.diffusion_at(places, weights)
+        case "u_h":
+            return solution.values_at(weights, places)
+        case "gradient":
+            return solution.gradients_at(weights, places)
+        case "dirichlet":
+            return problem.boundary.values(facet_points(weights), places)
+        case "dirichlet_gradient":
+            return _tangential_gradients(solution, places, weights)
+        case "neumann":
+            return problem.neumann.values(facet_points(weights), places)
+    raise KeyError(name)
 
 
 def _tangential_gradients(solution: Solution, facets: Array, weights: Array) -> Array:
@@ -169,13 +184,13 @@ def _rays(mesh: Mesh, facets: Array, weights: Array, steps: Array) -> tuple[Arra
     (facets, q, d - 1, d) that stand for the edges from the first of those to the others.
     """
     corners = mesh.points[mesh.facets[mesh.boundary_facets[facets]]]
-    offsets, starts = (corners - corners[:, :1])[:, None], weights[:, :, None, None]
+    offsets = (corners - corners[:, :1])[:, None]
+    starts = weights[:, :, None, None]
     if mesh.shape.has_flat_facets:
         return starts + steps * (np.eye(mesh.dimension)[:, None] - starts), offsets[:, :, 1:]
     # A straight line would leave a twisted face, so these are straight on the reference square.
-    face = mesh.shape.face
-    assert isinstance(face, TensorCell)
-    starts, ends = face.coordinates(starts), face.vertices[face.corner_simplices[0], None]
-    return face.weights(starts + steps * (ends - starts)), 2 * bilinear_derivatives(
-        weights
-    ) @ offsets
+    face = cast(TensorCell, mesh.shape.face)
+    starts = face.coordinates(starts)
+    ends = face.vertices[face.corner_simplices[0], None]
+    tangents = 2 * bilinear_derivatives(weights) @ offsets
+    return face.weights(starts + steps * (ends - starts)), tangents

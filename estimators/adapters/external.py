@@ -103,8 +103,12 @@ class Program:
         variables: Mapping[str, str] | None = None,
     ) -> None:
         self._words, self.timeout, self.files = words, timeout, files
-        self._encoding, self._noisy, self._variables = encoding, noisy, variables or {}
-        self._folder, self._child, self._count = folder or Path.cwd(), None, 0
+        self._encoding = encoding
+        self._noisy = noisy
+        self._variables = variables or {}
+        self._folder = folder or Path.cwd()
+        self._child = None
+        self._count = 0
         self._prepared: Prepared | None = None
         self._greets, self._is_known_to_start = greets, False
         atexit.register(self.close)
@@ -198,10 +202,13 @@ class Program:
         if "error" in answer:
             raise RuntimeError(str(answer["error"]))
         # JSON has no NaN. Most languages write it as null, and a list of one number as the number.
-        indicators, given = answer.get("indicators"), answer.keys() & set(NUMBER_KEYS)
-        numbers = {key: np.nan if answer[key] is None else answer[key] for key in given}
+        numbers = {key: answer[key] for key in NUMBER_KEYS if key in answer}
+        numbers |= {key: np.nan for key, value in numbers.items() if value is None}
+        indicators = answer.get("indicators")
+        if indicators is not None:
+            indicators = np.array(indicators, dtype=float).ravel()
         estimate = Estimate(
-            indicators=None if indicators is None else np.array(indicators, dtype=float).ravel(),
+            indicators=indicators,
             parts=answer.get("parts") or {},
             indicators_on=answer.get("indicators_on"),
             potential=answer.get("potential"),
@@ -278,6 +285,9 @@ def _greets_within(child: Child, seconds: float) -> bool:
 
 def _fail(child: Child, what: str, exhausted: bool = False) -> NoReturn:
     child.close()
-    errors = child.errors()
-    shown = f"\nIts standard error:\n{errors}" if errors else ""
-    raise (ChildExhausted if exhausted else ChildFailure)(f"failed: its program {what}{shown}")
+    message = f"failed: its program {what}"
+    if errors := child.errors():
+        message += f"\nIts standard error:\n{errors}"
+    if exhausted:
+        raise ChildExhausted(message)
+    raise ChildFailure(message)

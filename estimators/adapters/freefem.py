@@ -44,7 +44,8 @@ def freefem(
 
         mine = freefem("mine.edp", element="P1", claims=[Reliable()], handles=["neumann"])
     """
-    file, found = existing_file(file), found_program([program or "FreeFem++"])
+    file = existing_file(file)
+    found = found_program([program or "FreeFem++"])
     words = [found, "-nw", "-ns", "-v", "0", file.name]
     files = list(map(str, [file, *sorted(file.parent.glob("*.idp"))]))
     includes = ";".join(filter(None, [str(INCLUDE), os.environ.get("FF_INCLUDEPATH")]))

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -68,8 +68,8 @@ class Locator:
 
     def _gaps(self, x: Array, places: Array) -> Array:
         """From each point to the image of the nearest point of its place's reference cell."""
-        mesh, shape, cells = self._mesh, self._mesh.shape, self.cells[places]
-        assert isinstance(shape, TensorCell)
+        mesh, cells = self._mesh, self.cells[places]
+        shape = cast(TensorCell, mesh.shape)  # its facets are not flat
         # Inverting the map is dear, and a place lies within the box round its corners.
         corners = mesh.corners[cells] - x[:, None]
         if self._sides is not None:
@@ -98,13 +98,15 @@ class Locator:
         """One for each size of cell, so that a graded mesh gives a point few candidates."""
         from scipy.spatial import KDTree
 
-        centres, sizes = self._mesh.centroids[self.cells], self._mesh.diameters[self.cells]
+        centres = self._mesh.centroids[self.cells]
+        sizes = self._mesh.diameters[self.cells]
         levels = np.floor(np.log2(sizes))
         groups = [np.flatnonzero(levels == level) for level in np.unique(levels)]
         return [(group, KDTree(centres[group]), sizes[group].max()) for group in groups]
 
     def _search(self, x: Array, batch: Array) -> Array:
-        batch, pairs = batch[np.isfinite(x[batch]).all(axis=1)], []
+        batch = batch[np.isfinite(x[batch]).all(axis=1)]
+        pairs = []
         for group, tree, radius in self._trees:
             near = tree.query_ball_point(x[batch], radius)
             places = group[np.fromiter(chain.from_iterable(near), dtype=np.intp)]
@@ -112,7 +114,8 @@ class Locator:
             pairs.append(np.array([rows, places])[:, self.holds(x[rows], places)])
         rows, places = np.hstack(pairs)
         # A point just inside one cell does not belong to the neighbour that is within reach.
-        distances, least = self._distances(x[rows], places), np.full(len(x), np.inf)
+        distances = self._distances(x[rows], places)
+        least = np.full(len(x), np.inf)
         np.minimum.at(least, rows, distances)
         kept = np.flatnonzero(distances <= least[rows] + self._rounding[places])
         return np.array([rows, places])[:, kept[np.argsort(rows[kept], kind="stable")]]

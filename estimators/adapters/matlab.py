@@ -47,11 +47,14 @@ def matlab(
         raise InputError(f"{file.name} cannot hold a MATLAB function: name it like mine.m")
     if not re.search(rb"^[^\w%#]*function\b", file.read_bytes(), re.MULTILINE):
         raise InputError(f"{file.name} is a script; begin it with: function eta = {file.stem}(c)")
-    folders = [Path(each).resolve() for each in ([path] if isinstance(path, str | Path) else path)]
+    if isinstance(path, str | Path):
+        path = [path]
+    folders = [Path(each).resolve() for each in path]
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"there is no folder {folder}")
-    found = found_program([program] if program else ["octave-cli", "octave", "matlab"])
+    programs = [program] if program else ["octave-cli", "octave", "matlab"]
+    found = found_program(programs)
     added = [_quoted(INCLUDE), *(f"genpath({_quoted(folder)})" for folder in folders)]
     code = f"addpath({', '.join(added)}); {GREET} hypercircle_serve(@{file.stem})"
     if "octave" in Path(found).name.lower():

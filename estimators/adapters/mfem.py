@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...solver.arrays import Array
-from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE, facet_points
+from ...solver.mesh.reference import facet_points
 from ...solver.system import AnySolution
 from .case_message import by_component
 from .cellwise import corner_weights, source_values, unit_points
@@ -19,10 +19,10 @@ Native = Any
 DIRICHLET, NEUMANN = 1, 2
 # What adds a cell, and what adds a facet on the boundary. MFEM orders their corners as we do.
 ADDERS = {
-    TRIANGLE: ("AddTriangle", "AddBdrSegment"),
-    QUADRILATERAL: ("AddQuad", "AddBdrSegment"),
-    TETRAHEDRON: ("AddTet", "AddBdrTriangle"),
-    HEXAHEDRON: ("AddHex", "AddBdrQuad"),
+    "triangle": ("AddTriangle", "AddBdrSegment"),
+    "quadrilateral": ("AddQuad", "AddBdrSegment"),
+    "tetrahedron": ("AddTet", "AddBdrTriangle"),
+    "hexahedron": ("AddHex", "AddBdrQuad"),
 }
 
 
@@ -124,7 +124,9 @@ class MfemCase:
                 result.SetSize(mesh.dimension)
                 result.GetDataArray()[:] = values(transformation, point).ravel()
 
-        return Traction(mesh.dimension, 0) if solution.problem.pde.vector else Flux(0)
+        if solution.problem.pde.vector:
+            return Traction(mesh.dimension, 0)
+        return Flux(0)
 
     def function(self, function: Native) -> Callable[[Array], Array]:
         """A grid function or a coefficient, for ``Estimate``'s ``u_h``, ``potential`` or ``flux``.
@@ -182,7 +184,7 @@ class MfemCase:
         mesh = self._library.Mesh(d, len(ours.points), len(ours.cells), len(facets))
         for point in ours.points.tolist():
             mesh.AddVertex(*point)
-        add_cell, add_facet = (getattr(mesh, name) for name in ADDERS[ours.shape])
+        add_cell, add_facet = (getattr(mesh, name) for name in ADDERS[ours.shape.name])
         for row in np.column_stack([ours.cells, attributes]).tolist():
             add_cell(*row)
         kinds = np.where(self._solution.problem.neumann_facets, NEUMANN, DIRICHLET)

@@ -9,7 +9,7 @@ import numpy as np
 from ...solver import NotApplicable, Solution, cell_rule
 from ...solver.arrays import Array
 from ...solver.data.fields import Field
-from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE
+from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL
 from ...solver.methods.mixed import MixedSolution
 from ...solver.system import AnySolution
 from .cellwise import source_values
@@ -19,10 +19,10 @@ Native = Any
 """An object of NGSolve, whose stubs leave out most of what it has."""
 # Where the corners of a cell lie on NGSolve's reference cell.
 REFERENCE_CORNERS = {
-    TRIANGLE: np.eye(3, 2),
-    QUADRILATERAL: (QUADRILATERAL.vertices + 1) / 2,
-    TETRAHEDRON: np.eye(4, 3),
-    HEXAHEDRON: (HEXAHEDRON.vertices + 1) / 2,
+    "triangle": np.eye(3, 2),
+    "quadrilateral": (QUADRILATERAL.vertices + 1) / 2,
+    "tetrahedron": np.eye(4, 3),
+    "hexahedron": (HEXAHEDRON.vertices + 1) / 2,
 }
 
 
@@ -72,7 +72,9 @@ class NgsolveCase:
             return library.L2(self.mesh, order=element.order, dgjumps=True)
         if not element.conforming:
             scalar = library.FESpace("nonconforming", self.mesh, dirichlet="dirichlet")
-            return library.VectorValued(scalar) if vector else scalar
+            if vector:
+                return library.VectorValued(scalar)
+            return scalar
         kind = library.VectorH1 if vector else library.H1
         return kind(self.mesh, order=element.order, dirichlet="dirichlet")
 
@@ -110,11 +112,9 @@ class NgsolveCase:
     @cached_property
     def convection(self) -> Native:
         flow, d = self._problem.convection, self._problem.mesh.dimension
-        return (
-            self._joined(list(map(self._projected, flow.components)))
-            if flow
-            else self._library.CF((0,) * d)
-        )
+        if flow:
+            return self._joined(list(map(self._projected, flow.components)))
+        return self._library.CF((0,) * d)
 
     @cached_property
     def goal(self) -> Native:
@@ -153,9 +153,10 @@ class NgsolveCase:
         return self._piecewise(flow.space.element.order - 1, flow.pressure_at)
 
     def _projected(self, field: Field) -> Native:
-        degree = (
-            self._source_degree if field.degree is None else min(field.degree, self._source_degree)
-        )
+        if field.degree is None:
+            degree = self._source_degree
+        else:
+            degree = min(field.degree, self._source_degree)
         return self._piecewise(degree, lambda points: field(field.mesh.locate(points)))
 
     def _constants(self, values: Array) -> Native:
@@ -165,7 +166,9 @@ class NgsolveCase:
         return self._piecewise(function.space.element.order, function.values_at)
 
     def _joined(self, components: list[Native]) -> Native:
-        return components[0] if len(components) == 1 else self._library.CF(tuple(components))
+        if len(components) == 1:
+            return components[0]
+        return self._library.CF(tuple(components))
 
     def _in_space(self, components: list[Native]) -> Native:
         result = self._library.GridFunction(self.space)
@@ -178,12 +181,15 @@ class NgsolveCase:
         def values(points: Array) -> Array:
             sampled = np.array(function(self._mapped(points)))
             sampled = sampled.reshape(len(self._solution.kappa), len(points), -1)
-            return sampled[..., 0] if function.dim == 1 else sampled
+            if function.dim == 1:
+                return sampled[..., 0]
+            return sampled
 
         return values
 
     def _on_reference_cell(self, points: Array) -> list[tuple[float, ...]]:
-        return list(map(tuple, (points @ REFERENCE_CORNERS[self._solution.mesh.shape]).tolist()))
+        corners = REFERENCE_CORNERS[self._solution.mesh.shape.name]
+        return list(map(tuple, (points @ corners).tolist()))
 
     def _mapped(self, points: Array) -> Native:
         rule = self._library.IntegrationRule(self._on_reference_cell(points), [1.0] * len(points))

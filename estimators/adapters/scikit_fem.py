@@ -11,17 +11,16 @@ from numpy.typing import ArrayLike
 
 from ...solver import NotApplicable, cell_rule
 from ...solver.arrays import Array
-from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ...solver.methods.mixed import MixedSolution
 from ...solver.system import AnySolution
 from .cellwise import corners_at, unit_points
 from .common import Unavailable, is_lagrange, require_constant_cells, required_flow
 
-CELL_NAMES = {TRIANGLE: "Tri", QUADRILATERAL: "Quad", TETRAHEDRON: "Tet", HEXAHEDRON: "Hex"}
+CELL_NAMES = {"triangle": "Tri", "quadrilateral": "Quad", "tetrahedron": "Tet", "hexahedron": "Hex"}
 # How the name of a Lagrange element goes on, before its order.
 FAMILY_NAMES = {"P": "P", "Q": ""}
 # Elements of any order. Neighbours may disagree on their signs, so they serve only for DG.
-HIERARCHICAL = {QUADRILATERAL: "ElementQuadP"}
+HIERARCHICAL = {"quadrilateral": "ElementQuadP"}
 
 
 def to_skfem(solution: AnySolution, intorder: int = 12) -> "SkfemCase":
@@ -45,10 +44,10 @@ def _scalar_element(skfem: ModuleType, solution: AnySolution) -> Any:
     shape, element, name = solution.mesh.shape, solution.space.element, solution.element
     if is_lagrange(solution):
         name = f"{FAMILY_NAMES[shape.family]}{element.order}"
-    if build := getattr(skfem, f"Element{CELL_NAMES[shape]}{name}", None):
+    if build := getattr(skfem, f"Element{CELL_NAMES[shape.name]}{name}", None):
         return build()
-    if element.discontinuous and shape in HIERARCHICAL:
-        return getattr(skfem, HIERARCHICAL[shape])(element.order)
+    if element.discontinuous and shape.name in HIERARCHICAL:
+        return getattr(skfem, HIERARCHICAL[shape.name])(element.order)
     raise NotApplicable(f"scikit-fem has no {solution.element} on {shape.plural}")
 
 
@@ -63,7 +62,7 @@ class SkfemCase:
         require_constant_cells(solution, "to_skfem")
         self._solution, self._problem = solution, solution.components[0].problem
         ours, shape = solution.mesh, solution.mesh.shape
-        kind = CELL_NAMES[shape]
+        kind = CELL_NAMES[shape.name]
         self.element = self._scalar = _scalar_element(skfem, solution)
         cells = ours.cells[:, corners_at(shape, self._scalar.refdom.p.T)]
         self.mesh = getattr(skfem, f"Mesh{kind}")(ours.points.T.copy(), cells.T.copy())
@@ -103,9 +102,9 @@ class SkfemCase:
     def u_h(self) -> Array:
         """hypercircle's solution, as a vector of ``basis``. For RT0, its value on each cell."""
         solution = self._solution
-        return (
-            solution.cell_values if isinstance(solution, MixedSolution) else self._vector(solution)
-        )
+        if isinstance(solution, MixedSolution):
+            return solution.cell_values
+        return self._vector(solution)
 
     @cached_property
     def z_h(self) -> Array:
@@ -141,14 +140,17 @@ class SkfemCase:
     @cached_property
     def robin(self) -> Array:
         """α on each of its facets, and 0 off the Robin boundary."""
-        mesh, alpha = self._problem.mesh, np.zeros(len(self._problem.mesh.facets))
+        mesh = self._problem.mesh
+        alpha = np.zeros(len(self._problem.mesh.facets))
         alpha[mesh.boundary_facets] = self._problem.robin
         return alpha[mesh.find_facets(self.mesh.facets.T)]
 
     def convection(self, x: ArrayLike) -> Array:
         """β (d, cells, q), at ``w.x`` of a form on all the cells."""
-        points, flow = np.moveaxis(np.asarray(x), 0, -1), self._problem.convection
-        return np.moveaxis(flow(points) if flow else 0 * points, -1, 0)
+        points = np.moveaxis(np.asarray(x), 0, -1)
+        flow = self._problem.convection
+        values = flow(points) if flow else 0 * points
+        return np.moveaxis(values, -1, 0)
 
     def goal(self, x: ArrayLike) -> Array:
         """The weight j, likewise."""
@@ -165,7 +167,9 @@ class SkfemCase:
     def f(self, x: ArrayLike) -> Array:
         """The source at ``w.x`` of a form on all the cells, which is (d, cells, q)."""
         values = self._solution.f(np.moveaxis(np.asarray(x), 0, -1))
-        return np.moveaxis(values, -1, 0) if self._solution.problem.pde.vector else values
+        if self._solution.problem.pde.vector:
+            return np.moveaxis(values, -1, 0)
+        return values
 
     def function(self, vector: ArrayLike) -> Callable[[Array], Array]:
         """A vector of ``basis``, for ``Estimate(u_h=...)``."""
@@ -178,6 +182,8 @@ class SkfemCase:
             rows = local.reshape(len(self._scalar.doflocs), -1, local.shape[1])
             shapes = np.array([self._scalar.lbasis(theirs, index)[0] for index in range(len(rows))])
             result = np.einsum("ikc,icq->cqk", rows, shapes)
-            return result if self._solution.problem.pde.vector else result[..., 0]
+            if self._solution.problem.pde.vector:
+                return result
+            return result[..., 0]
 
         return values

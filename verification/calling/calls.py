@@ -1,4 +1,8 @@
-"""The one place from which an estimator is called."""
+"""The one place from which an estimator is called.
+
+The estimator gets the discrete solution with the problem's data, and never the exact solution.
+Whatever it raises or returns becomes an ``Estimate``, or one of the exceptions defined here.
+"""
 
 import math
 from collections import defaultdict
@@ -58,7 +62,7 @@ class Declined(NotApplicable):
 
 
 class Watch:
-    """Is told where the work stands. That of a worker process tells its supervisor."""
+    """An observer of each case and call. This one does nothing; a worker's tells its supervisor."""
 
     seconds, gibibytes = defaults.TIMEOUT, defaults.MEMORY
     """What one call may take."""
@@ -130,14 +134,16 @@ def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = Tru
     """
     cells, program = len(solution.mesh.cells), estimator.function
     pace = _paces.setdefault(estimator, Pace()) if paced else Pace()
-    seconds = min(watch().seconds, program.timeout if isinstance(program, Program) else math.inf)
+    seconds = watch().seconds
+    if isinstance(program, Program):
+        seconds = min(seconds, program.timeout)
     pace.admit(cells, seconds, watch().gibibytes)
     try:
         if isinstance(program, Program):
             program.prepare(solution)
         guard = nullcontext() if is_built_in(estimator) else guarding(solution)
         with guard, pace.measuring(cells):
-            return _watched(estimator, solution)
+            return _checked_estimate(estimator, solution)
     except Unavailable as error:
         raise CannotRun(f"{estimator.name} cannot run: {error}") from None
     except EstimatorFailure as error:
@@ -149,8 +155,9 @@ def run_estimator(estimator: Estimator, solution: AnySolution, paced: bool = Tru
 
 def _called(estimator: Estimator, cells: int, call: Callable[[], Returned]) -> Returned:
     watch().calling(estimator, cells)
-    is_noted = _misuses.get() is not None
-    listening = heard_by(partial(note_misuse, estimator)) if is_noted else nullcontext()
+    listening = nullcontext()
+    if _misuses.get() is not None:
+        listening = heard_by(partial(note_misuse, estimator))
     try:
         with spent_on(Activity.ESTIMATOR), listening:
             return call()
@@ -178,7 +185,7 @@ def run_lemma(lemma: Lemma, v: Function) -> Array:
     return sides
 
 
-def _watched(estimator: Estimator, solution: AnySolution) -> Estimate:
+def _checked_estimate(estimator: Estimator, solution: AnySolution) -> Estimate:
     estimate = _called(estimator, len(solution.mesh.cells), partial(estimator, solution))
     for name, bound in estimate.bounds.items():
         if not math.isfinite(bound):

@@ -18,9 +18,12 @@ from .calls import EstimatorFailure
 from .loading import describe_exception
 
 Function = Callable[[Array], Array]
-# Evaluating a function in another library's basis loses some digits.
+# Two thresholds decide whether an estimator's own u_h is accepted.
+# It must lie in the element's space to this share of its largest value. That is the root of the
+# machine precision, since evaluating a function in another library's basis loses some digits.
 IN_SPACE = 1e-8
-# Twice the relative residual at which SciPy's iterations stop by default.
+# And it counts as converged at this relative residual: twice the 1e-5 at which SciPy's iterations
+# stop by default, so that a user who keeps that default passes.
 CONVERGED = 2e-5
 
 
@@ -87,15 +90,15 @@ def valued_function(name: str, given: Ingredient, solution: AnySolution) -> Func
     mesh, trailing = solution.mesh, solution.vertex_values.shape[2:]
     if callable(given):
         return _checked(name, mesh, trailing, given)
-    values, shapes = (
-        _array(name, given),
-        [(len(mesh.points), *trailing), solution.vertex_values.shape],
-    )
-    if values.shape not in shapes:
+    values = _array(name, given)
+    at_nodes = (len(mesh.points), *trailing)
+    at_corners = solution.vertex_values.shape
+    if values.shape not in (at_nodes, at_corners):
         raise EstimatorFailure(
-            f"gave a {name} of shape {values.shape}, not {shapes[0]} or {shapes[1]}"
+            f"gave a {name} of shape {values.shape}, not {at_nodes} or {at_corners}"
         )
-    values = values[mesh.cells] if values.shape == shapes[0] else values
+    if values.shape == at_nodes:
+        values = values[mesh.cells]
     corners_last = np.moveaxis(values, 1, -1)
     return _checked(
         name, mesh, trailing, lambda points: np.moveaxis(contract(corners_last, points.T), -1, 1)
@@ -107,7 +110,8 @@ def flux_function(given: Ingredient, mesh: Mesh) -> Function:
     if callable(given):
         return _checked("flux", mesh, trailing, given)
     modes = _array("flux", given)
-    modes = modes[:, None] if modes.ndim == 2 else modes
+    if modes.ndim == 2:
+        modes = modes[:, None]
     degree = mode_degree(modes.shape[1], mesh.shape) if modes.ndim == 3 else 0
     if modes.shape != (len(mesh.cells), mode_count(degree, mesh.shape), *trailing):
         raise EstimatorFailure(f"gave a flux of shape {modes.shape}, not (cells, modes, d)")

@@ -167,7 +167,7 @@ def address_of(estimator: Estimator) -> str | None:
 
 
 def shown_path(path: Path) -> str:
-    """Relative to the working folder where it lies below that."""
+    """The path for a message: relative to the working folder, if it lies below that."""
     path = path.resolve()
     working = Path.cwd().resolve()  # on Windows it may be a short name, or on a mapped drive
     if path.is_relative_to(working):

@@ -11,6 +11,10 @@ from ..errors import TooLarge
 
 # Beyond the sampled meshes, running out of time or memory says nothing against an estimator.
 LARGE_CELLS = 500
+# A cost is extrapolated as a power of the number of cells, within these limits.
+LOWEST_POWER, HIGHEST_POWER = 1, 3
+# The power is measured between meshes that differ by this factor. Nearer ones give only noise.
+SIZE_RATIO = 3
 
 
 class Cost(NamedTuple):
@@ -47,17 +51,17 @@ class Pace:
                 )
 
     def _expected(self, field: str, cells: int) -> float:
-        """By the power of the cells that the costs follow, from 1 to 3. Near sizes give noise."""
+        """The seconds or the gibibytes that so many cells would take."""
         last = self._costs[-1]
-        earlier = [each for each in self._costs if 3 * each.cells < last.cells]
+        earlier = [each for each in self._costs if SIZE_RATIO * each.cells < last.cells]
         power, latest = 1.0, getattr(last, field)
         if earlier and (before := getattr(earlier[-1], field)) and latest:
             power = math.log(latest / before, last.cells / earlier[-1].cells)
-        return latest * (cells / last.cells) ** min(max(power, 1), 3)
+        return latest * (cells / last.cells) ** min(max(power, LOWEST_POWER), HIGHEST_POWER)
 
     @contextmanager
     def measuring(self, cells: int) -> Iterator[None]:
-        """Only a mesh twice as large as any before, and never a first call, which may compile."""
+        """Measure a call on a mesh twice as large as any before. A first call may compile."""
         least = 2 * self._costs[-1].cells if self._costs else LARGE_CELLS
         called, self._called = self._called, True
         if cells < least or not called or tracemalloc.is_tracing():

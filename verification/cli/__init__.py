@@ -1,4 +1,9 @@
-"""The ``hypercircle`` command. This module declares it, and loads the work only when it is run."""
+"""The ``hypercircle`` command. This module declares it, and loads the work only when it is run.
+
+Each command names a function in a module of this package, which returns an ``Output`` for
+``console.execute`` to print. ``verify``, ``stress`` and ``replay`` are in ``verdicts``, which hands
+them on to the package ``runs``. Its docstring follows a case to an estimator.
+"""
 
 import gc
 import os

@@ -8,7 +8,8 @@ from .console import Output
 
 
 def cache(clear: bool) -> Output:
-    store, removed = Cache(cache_folder()), 0
+    store = Cache(cache_folder())
+    removed = 0
     if clear:
         removed = len(store.entries())
         store.clear()

@@ -8,6 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from ...estimators import Estimator, get, names
+from ...estimators.claims import Claim
 from ...estimators.inequalities import Lemma
 from ...estimators.registry import lemma_names
 from ...solver import InputError
@@ -38,7 +39,7 @@ from ..measuring.studies.tables import (
 )
 from ..measuring.worst import worst_case, worst_for_claim
 from ..reports.origin import checked_formats, origin_of_command
-from ..reports.text import aligned, counted, describe_sides, show_interval, table
+from ..reports.text import aligned, certificate_lines, counted, describe_sides, show_interval, table
 from ..reports.vtu import write_vtu
 from ..runs.counterexamples import save
 from ..runs.results import Subject
@@ -105,20 +106,24 @@ def _lemma_entry(lemma: Estimator) -> dict[str, object]:
 
 def _listed(estimator: Estimator) -> list[tuple[str, ...]]:
     """Its rows. No line breaks inside the name of a claim and its standing."""
-    claims = [
-        claim.name if claim.standing == "proved" else f"{claim.name}{TIE}({claim.standing})"
-        for claim in estimator.claims
-    ]
-    assumes = [f"assumes {', '.join(sorted(estimator.assumes))}"] if estimator.assumes else []
+    details = [", ".join(map(_listed_claim, estimator.claims))]
     scope = estimator.scope()
-    cells = [f"on {' and '.join(each.plural for each in scope.shapes)}"] if scope.cells else []
-    text = "; ".join([", ".join(claims), *cells, *assumes, estimator.source])
-    lines = textwrap.wrap(text, LIST_WIDTH, break_on_hyphens=False)
-    first = estimator.name, estimator.element, ", ".join(map(str, estimator.dimensions))
-    return [
-        (*(("", "", "") if number else first), line.replace(TIE, " "))
-        for number, line in enumerate(lines)
-    ]
+    if scope.cells:
+        details.append(f"on {' and '.join(each.plural for each in scope.shapes)}")
+    if estimator.assumes:
+        details.append(f"assumes {', '.join(sorted(estimator.assumes))}")
+    text = "; ".join([*details, estimator.source])
+    wrapped = textwrap.wrap(text, LIST_WIDTH, break_on_hyphens=False)
+    first, *others = (line.replace(TIE, " ") for line in wrapped)
+    dimensions = ", ".join(map(str, estimator.dimensions))
+    head = estimator.name, estimator.element, dimensions, first
+    return [head, *(("", "", "", line) for line in others)]
+
+
+def _listed_claim(claim: Claim) -> str:
+    if claim.standing == "proved":
+        return claim.name
+    return f"{claim.name}{TIE}({claim.standing})"
 
 
 def _estimate_rows(measured: Measurement) -> list[list[str]]:
@@ -126,7 +131,8 @@ def _estimate_rows(measured: Measurement) -> list[list[str]]:
     rows = [["estimator", "estimate", "efficiency", *["error"] * measured.has_own_solvers, ""]]
     for name, each in measured.estimates.items():
         efficiency = measured.efficiency(name)
-        row = [name, f"{each.total:.8g}", "" if efficiency is None else f"{efficiency:.4g}"]
+        shown = "" if efficiency is None else f"{efficiency:.4g}"
+        row = [name, f"{each.total:.8g}", shown]
         if measured.has_own_solvers:
             row.append(f"{measured.error_for(name):.6g}, of {whose(measured.solver_of(name))}")
         remarks = [f"{end} = {value:.10g}" for end, value in each.bounds.items()]
@@ -137,7 +143,8 @@ def _estimate_rows(measured: Measurement) -> list[list[str]]:
 
 def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool) -> Output:
     named = _estimators(addresses)
-    case = read_case_file(path, named[0].element if named else None).case
+    element = named[0].element if named else None
+    case = read_case_file(path, element).case
     with naming(path):
         for each in named:
             require_suitable(each, case)
@@ -158,10 +165,13 @@ def estimate(path: Path, addresses: list[str], vtu: Path | None, certified: bool
     if certified:
         first = solved[measured.error_of]
         certificate = certify(first, again=first.solver_gap.size <= trial.slack)
-        head, document["certificate"] = f"{head}\n{certificate}", certificate._asdict()
+        head = f"{head}\n{certificate}"
+        document["certificate"] = certificate._asdict()
     if vtu:
         write_vtu(vtu, solved, {each.name: cell_indicators(trial, each) for each in estimators})
-    return Output(f"{head}\n{table(rows)}" if measured.estimates else head, document)
+    if measured.estimates:
+        head += f"\n{table(rows)}"
+    return Output(head, document)
 
 
 def _estimators(addresses: list[str]) -> list[Estimator]:
@@ -175,25 +185,29 @@ def _estimators(addresses: list[str]) -> list[Estimator]:
 
 
 def _method(quadratic: bool) -> str:
-    return "exactly, as an eigenvalue" if quadratic else "by optimisation, so it may be larger"
+    if quadratic:
+        return "exactly, as an eigenvalue"
+    return "by optimisation, so it may be larger"
 
 
 def _worst_of_claim(found: Finding, subject: Subject, degree: int, folder: Path) -> Output:
     assert found.worst is not None
     assert found.outcome.sides is not None
-    saved, ratio = save(found, subject, None, folder), found.outcome.ratio or 0.0
+    saved = save(found, subject, None, folder)
+    ratio = found.outcome.ratio or 0.0
     sections = {
         "claim": [subject.statement],
         "found": describe_sides(subject, found.outcome),
         "search": [_method(found.worst.quadratic)],
         "saved": [shown_path(saved)],
     }
+    method = "eigenproblem" if found.worst.quadratic else "optimisation"
     document = {
         "ratio": min(ratio, sys.float_info.max),
         "estimator": subject.estimator,
         "claim": subject.claim,
         "sides": [each.middle for each in found.outcome.sides],
-        "method": "eigenproblem" if found.worst.quadratic else "optimisation",
+        "method": method,
         "case": found.case.to_json(),
         "file": str(saved.resolve()),
     }
@@ -211,7 +225,8 @@ def worst(
 ) -> Output:
     (estimator,) = _estimators([address])
     case = read_case_file(path, estimator.element).case
-    degree = defaults.DEGREES[case.mesh.dimension] if degree is None else degree
+    if degree is None:
+        degree = defaults.DEGREES[case.mesh.dimension]
     with naming(path), threadpool_limits(1), using(open_library(cached)):
         if claim:
             (target,) = targets_of(estimator, address, claim)
@@ -219,12 +234,13 @@ def worst(
                 worst_for_claim(case, target, degree), target.subject, degree, folder
             )
         found = worst_case(case, estimator, address, degree)
-    saved, document = save(found.found, found.target.subject, None, folder), found.to_json()
+    saved = save(found.found, found.target.subject, None, folder)
+    document = found.to_json()
     ratio = "is unbounded" if found.unbounded else f"= {found.ratio:.9g}"
     method = _method(found.quadratic)
     sections = {
         "found": [f"error = {document['error']:.9g}", f"estimate = {found.estimate:.9g}"],
-        "check": [str(found.found.certificate)] if found.found.certificate else [],
+        "check": certificate_lines(found.found),
         "search": [f"{found.dimension} dimensions and {found.evaluations} estimates; {method}"],
         "caveat": found.caveats,
         "saved": [shown_path(saved)],
@@ -249,11 +265,9 @@ def study(
 
     suffixes, origin = checked_formats(formats), origin_of_command(None)
     plan, named = replace(Plan(), **options), _estimators(addresses)
-    shared = (
-        [name for name in named[0].elements if all(name in each.elements for each in named)]
-        if named
-        else []
-    )
+    shared = []
+    if named:
+        shared = [one for one in named[0].elements if all(one in each.elements for each in named)]
     if named and not shared:
         elements = " and ".join(sorted({estimator.element for estimator in named}))
         raise InputError(

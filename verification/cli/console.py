@@ -24,6 +24,8 @@ from .faults import complain
 
 SECONDS_BETWEEN_LINES = 10
 INTERRUPTED = 130
+# The seconds left are shown if they are more than rounding, and cut to what a timedelta can hold.
+SHORTEST_WAIT = 1e-3
 LONGEST_WAIT = timedelta.max.total_seconds() / 2
 NOTHING = Step()
 
@@ -53,13 +55,16 @@ def execute(command: Callable[[], Output], as_json: bool) -> int:
     except Breakdown as error:
         return complain(str(error), Status.NOTHING_DECIDED)
     try:
-        print(json_text(output.document) if as_json else output.text, flush=True)
+        text = json_text(output.document) if as_json else output.text
+        print(text, flush=True)
     except OSError as error:
         # Python would try again as it ends.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not _is_closed_pipe(error):
             return complain(f"cannot write the output: {error.strerror}", Status.BAD_INPUT)
-    return complain(output.complaint, Status.BAD_INPUT) if output.complaint else int(output.status)
+    if output.complaint:
+        return complain(output.complaint, Status.BAD_INPUT)
+    return int(output.status)
 
 
 def _is_closed_pipe(error: OSError) -> bool:
@@ -88,7 +93,9 @@ def _finite(value: object) -> object:
         return {key: _finite(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 @contextmanager
@@ -123,12 +130,21 @@ def progress(
             return 1.0, step.phase
         elapsed = max(time.monotonic() - started, 1e-9)
         rate = (work - done.work) / elapsed
-        ends = [(total.work - work) / rate] if total and rate else []
-        left = min([*ends, seconds - elapsed] if seconds else ends, default=0)
-        share = max(work / total.work if total and work else 0, elapsed / seconds if seconds else 0)
-        share, left = min(share, 1.0), min(left, LONGEST_WAIT)
-        remaining = f", about {timedelta(seconds=math.ceil(left))} left" if left > 1e-3 else ""
-        return share, f"{int(100 * share)}%, {step.phase}, {cases} cases sampled{remaining}"
+        shares = [0.0]
+        ends = []
+        if total and work:
+            shares.append(work / total.work)
+        if total and rate:
+            ends.append((total.work - work) / rate)
+        if seconds:
+            shares.append(elapsed / seconds)
+            ends.append(seconds - elapsed)
+        share = min(max(shares), 1.0)
+        left = min(min(ends, default=0), LONGEST_WAIT)
+        text = f"{int(100 * share)}%, {step.phase}, {cases} cases sampled"
+        if left > SHORTEST_WAIT:
+            text += f", about {timedelta(seconds=math.ceil(left))} left"
+        return share, text
 
     if sys.stderr.isatty():
         from rich.console import Console

@@ -26,15 +26,18 @@ from .console import Output, announce_import
 
 
 def _task(path: Path, address: str | None, against: str | None, claim: str | None) -> Explaining:
-    check, named = located(path)[1], None
+    check = located(path)[1]
+    named = None
     if not address and not check:
         raise InputError(f"{path} names no estimator; name one with -e FILE.py:FUNCTION")
     if claim or "claim" in check or not address:
-        subjects = read_subjects(path, [address] if address else [], claim, announce_import)
+        addresses = [address] if address else []
+        subjects = read_subjects(path, addresses, claim, announce_import)
         if not subjects.targets:
             raise InputError(f"{path} names no claim; name its estimator with -e")
         case, address = subjects.case, str(subjects.targets[0].address)
-        named = subjects.targets[0] if claim or "claim" in check else None
+        if claim or "claim" in check:
+            named = subjects.targets[0]
     else:
         case = read_case_file(path, load_estimator(address).element).case
     for each in filter(None, [address, against]):
@@ -42,7 +45,9 @@ def _task(path: Path, address: str | None, against: str | None, claim: str | Non
         with naming(path):
             require_suitable(estimator, case)
     seed = check.get("seed")
-    return Explaining(address, case, named, against, seed if type(seed) is int else defaults.SEED)
+    if type(seed) is not int:
+        seed = defaults.SEED
+    return Explaining(address, case, named, against, seed)
 
 
 def explain(
@@ -65,9 +70,11 @@ def explain(
                 found = pool.submit(task).result()
         else:
             found = task.run()
-    text, document = describe(found), explanation_json(found) | {"pictures": []}
-    is_named = path.stem.startswith(file_stem(found.estimator, ""))
-    stem = folder / (path.stem if is_named else file_stem(found.estimator, path.stem))
+    text = describe(found)
+    document = explanation_json(found) | {"pictures": []}
+    stem = folder / file_stem(found.estimator, path.stem)
+    if path.stem.startswith(file_stem(found.estimator, "")):
+        stem = folder / path.stem  # it names the estimator already
     try:
         pictures = write_figure(partial(drawn, found), stem, suffixes, origin_of_command(task.seed))
     except OSError as error:

@@ -7,6 +7,7 @@ import traceback
 from pathlib import Path
 
 BAD_INPUT, OWN_FAULT = 2, 4
+LONGEST_MESSAGE = 300
 DISK_ERRORS = {errno.ENOSPC, errno.EROFS, errno.EDQUOT, errno.EFBIG, errno.EACCES}
 
 
@@ -22,7 +23,7 @@ def report_fault(error: Exception) -> int:
         return complain(f"cannot write{place}: {error.strerror}", BAD_INPUT)
     if isinstance(error, FileNotFoundError) and "temporary directory" in str(error):
         return complain("cannot write to any temporary folder; set TMPDIR to one", BAD_INPUT)
-    what = f"{type(error).__name__}: {error}"[:300]
+    what = f"{type(error).__name__}: {error}"[:LONGEST_MESSAGE]
     return complain(f"hypercircle itself failed ({what}); {_saved(error)}", OWN_FAULT)
 
 

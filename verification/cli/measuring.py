@@ -62,7 +62,8 @@ def _write(
 
 def _of_lemmas(lemmas: list[Lemma], case: Path | None, budget: Budget, folder: Path) -> Output:
     results = [measured_lemma(each, case, budget) for each in lemmas]
-    text, document = "\n".join(map(str, results)), _document([each.to_json() for each in results])
+    text = "\n".join(map(str, results))
+    document = _document([each.to_json() for each in results])
     try:
         folder.mkdir(parents=True, exist_ok=True)
         write_text(folder / "constants.json", json_text(document))
@@ -76,7 +77,9 @@ def _of_lemmas(lemmas: list[Lemma], case: Path | None, budget: Budget, folder: P
 
 
 def _document(entries: list[dict[str, object]]) -> dict[str, object]:
-    return (entries[0] if len(entries) == 1 else {}) | {"estimators": entries}
+    if len(entries) == 1:
+        return entries[0] | {"estimators": entries}
+    return {"estimators": entries}
 
 
 def constants(
@@ -90,9 +93,11 @@ def constants(
     formats: list[str] | None = None,
 ) -> Output:
     suffixes = checked_formats(formats)
-    budget, estimators = Budget(examples, seed, dimension=dimension), load_estimators(addresses)
+    budget = Budget(examples, seed, dimension=dimension)
+    estimators = load_estimators(addresses)
     names = "-".join(each.name for each in estimators)
-    folder = folder or defaults.CONSTANTS / (file_stem(names, case.stem if case else "") or "_")
+    case_name = case.stem if case else ""
+    folder = folder or defaults.CONSTANTS / (file_stem(names, case_name) or "_")
     lemmas = [each for each in estimators if isinstance(each, Lemma)]
     if 0 < len(lemmas) < len(estimators):
         raise InputError("lemmas and estimators have other constants; measure them in two runs")
@@ -105,10 +110,10 @@ def constants(
     status = Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED
     try:
         _write(results, document, folder, suffixes, origin_of_command(seed))
-    except (OSError, InputError) as error:
-        cause = (
-            f"cannot write to {folder}: {error.strerror}" if isinstance(error, OSError) else error
-        )
-        return Output(screen(results), document, status, str(cause))
+    except OSError as error:
+        complaint = f"cannot write to {folder}: {error.strerror}"
+        return Output(screen(results), document, status, complaint)
+    except InputError as error:
+        return Output(screen(results), document, status, str(error))
     text = f"{screen(results)}\nData, a LaTeX table and the worst cases are in {shown_path(folder)}"
     return Output(text, document | {"folder": str(folder)}, status)

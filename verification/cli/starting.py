@@ -110,13 +110,12 @@ def _code_named(given: str) -> str:
 
 def _workflow(code: Code) -> str:
     apt = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
-    runs = [
-        f"{apt} {' '.join(code.apt)}" if code.apt else "",
-        code.build,
-        f"pytest test_{MODULE}.py",
-    ]
+    runs = [code.build, f"pytest test_{MODULE}.py"]
+    if code.apt:
+        runs.insert(0, f"{apt} {' '.join(code.apt)}")
+    setup = WITH_CONDA.format(" ".join(code.conda)) if code.conda else WITH_PIP
     return WORKFLOW.format(
-        setup=WITH_CONDA.format(" ".join(code.conda)) if code.conda else WITH_PIP,
+        setup=setup,
         wheel=f"{WHEELS}/{wheel_name()}",
         counterexamples=defaults.COUNTEREXAMPLES.as_posix(),
         pip="".join(f" {package}" for package in code.pip),
@@ -146,4 +145,7 @@ def _write_all_or_none(files: dict[Path, bytes]) -> None:
 
 def _remove(path: Path) -> None:
     with suppress(OSError):
-        path.rmdir() if path.is_dir() else path.unlink()
+        if path.is_dir():
+            path.rmdir()
+        else:
+            path.unlink()

@@ -48,8 +48,8 @@ def _note(text: str) -> None:
 def _verdicts(
     results: list[Result], seed: int | None, reports: list[Path], brief: bool = False
 ) -> Output:
-    text = (summarise_run if brief else describe_run)(results, seed)
-    output = Output(text, run_json(results, seed), overall_status(results))
+    describe = summarise_run if brief else describe_run
+    output = Output(describe(results, seed), run_json(results, seed), overall_status(results))
     try:
         write_reports(reports, results, seed)
     except InputError as error:
@@ -63,7 +63,8 @@ def _prepare(
     """Bad input is refused before any estimator is loaded."""
     check_destinations(search.reports or [])
     limits = Limits(search.timeout, search.memory)
-    require_positive("workers", 1 if search.workers is None else search.workers)
+    if search.workers is not None:
+        require_positive("workers", search.workers)
     mesh = search.mesh and read_mesh(search.mesh)
     budget = Budget(
         examples, search.seed, search.blind, exhaustive, mesh, dimension=search.dimension
@@ -95,7 +96,8 @@ def verify(
         targets, budget, limits = _prepare_verification(search, options.examples)
         if loaded:
             loaded(targets)
-        make_pool, tracing = partial(_pool, targets, limits, launcher), None
+        make_pool = partial(_pool, targets, limits, launcher)
+        tracing = None
         if options.coverage:
             from ..runs import reach  # it loads coverage.py
 
@@ -129,8 +131,10 @@ def _prepare_verification(
     search: Search, examples: int | None
 ) -> tuple[list[Target], Budget, Limits]:
     usual = defaults.EXAMPLES if search.estimators else defaults.EXAMPLES_FOR_ALL
-    targets, budget, limits = _prepare(search, usual if examples is None else examples)
-    if examples is None and (mesh := budget.mesh):
+    if examples is not None:
+        return _prepare(search, examples)
+    targets, budget, limits = _prepare(search, usual)
+    if mesh := budget.mesh:
         budget = replace(budget, examples=default_examples(mesh, usual))
         if budget.examples < usual:
             _note(budget_notice(mesh, budget.examples))
@@ -181,7 +185,8 @@ def report(folder: Path, reports: list[Path]) -> Output:
     text, document, status, complaint = _verdicts(results, seed, reports)
     if not finished:
         text += "\nThe run has not ended. Its own command resumes it."
-        status = Status.NOTHING_DECIDED if status == Status.AS_CLAIMED else status
+        if status == Status.AS_CLAIMED:
+            status = Status.NOTHING_DECIDED
     return Output(text, document | {"finished": finished}, status, complaint)
 
 

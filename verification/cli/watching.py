@@ -94,7 +94,8 @@ class _Session:
     def run_until_saved(self) -> list[Path]:
         """One run. It is stopped if a file changes first. Gives those that have changed."""
         self._find_imports()
-        self._started, self._status = time.time_ns(), None
+        self._started = time.time_ns()
+        self._status = None
         self._stamps = {each: _stamp(each) for each in self._files | self._neighbours()}
         self._received, sent = self._context.Pipe(duplex=False)
         self._run = self._context.Process(target=_verify, args=(*self._arguments, sent))  # pyright: ignore[reportAttributeAccessIssue]
@@ -141,14 +142,18 @@ class _Session:
                 self._files.add(path)
                 stamp = _stamp(path)
                 was_saved = stamp and self._started <= stamp[0] <= time.time_ns()
-                self._stamps.setdefault(path, None if was_saved else stamp)
+                if was_saved:
+                    stamp = None  # so it counts as changed
+                self._stamps.setdefault(path, stamp)
         if status is not None and self._status is None:
             self._status, seconds = status, (time.time_ns() - self._started) / 1e9
             _say(f"That took {seconds:.1f} s. Waiting for a save; Ctrl-C ends.")
 
     def _changed(self) -> list[Path]:
         """If the estimator could not be loaded, a file that it does not yet import may mend it."""
-        paths = self._files | (self._neighbours() if self._status == Status.BAD_INPUT else set())
+        paths = set(self._files)
+        if self._status == Status.BAD_INPUT:
+            paths |= self._neighbours()
         return sorted(each for each in paths if _stamp(each) != self._stamps.get(each))
 
 

@@ -1,1 +1,5 @@
-"""One reader for each mesh format. Each gives a ``Listing``, from which the mesh is made."""
+"""One reader for each mesh format.
+
+``detection`` tells the format from a file's content, and calls its reader. That gives a ``Listing``
+of the nodes, cells and named sets, from which ``conversion`` makes a checked ``Mesh``.
+"""

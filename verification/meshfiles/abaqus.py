@@ -96,8 +96,9 @@ def read(source: Source) -> Listing:
     assembly = _Assembly()
     for card, part in instances:
         assembly.place(card.option("name"), part, card)
-    for name, part in {} if instances else parts.items():
-        assembly.place(name, part)
+    if not instances:
+        for name, part in parts.items():
+            assembly.place(name, part)
     assembly.place("", model)
     assembly.fill(listing)
     placed = {card.option("part") for card, _ in instances} or parts.keys()
@@ -160,11 +161,14 @@ def _elements(card: Card) -> _Block:
 
 def _type(kind: str) -> tuple[Shape, int]:
     if beam := re.match(BEAMS, kind):
-        return LINE, 3 if beam[1] == "2" else 2
+        count = 3 if beam[1] == "2" else 2
+        return LINE, count
     for dimension, family in FAMILIES.items():
         if found := re.match(family, kind):
             count = int(found[1])
-            return LINE if dimension == 1 else shape_by_nodes(dimension, count), count
+            if dimension == 1:
+                return LINE, count
+            return shape_by_nodes(dimension, count), count
     raise InputError(f"its element type {kind.upper()} is not known")
 
 
@@ -186,7 +190,8 @@ def _moved(points: Array, instance: Card) -> Array:
 
         matrix = Rotation.from_rotvec(axis / length * (row[6] % 360), degrees=True).as_matrix()
         # Quarter turns are exact, so that nodes which should coincide do.
-        matrix = matrix.round() if np.allclose(matrix, matrix.round(), 0, 1e-15) else matrix
+        if np.allclose(matrix, matrix.round(), 0, 1e-15):
+            matrix = matrix.round()
         with np.errstate(all="ignore"):
             points = origin + (points - origin) @ matrix.T
     return points
@@ -249,13 +254,15 @@ class _Labels:
 
 def _names(keys: Collection[Key], kind: str) -> Iterator[tuple[Key, list[Name]]]:
     """A set of an instance is instance.name. It is also just name, unless the model has one."""
-    uses, own = Counter(name for _, name in keys), {name for owner, name in keys if not owner}
+    uses = Counter(name for _, name in keys)
+    own = {name for owner, name in keys if not owner}
     for instance, name in keys:
-        names = [Name(f"{instance}.{name}", uses[name] == 1, kind)] if instance else []
-        yield (
-            (instance, name),
-            names + ([] if instance and name in own else [Name(name, kind=kind)]),
-        )
+        names = []
+        if instance:
+            names.append(Name(f"{instance}.{name}", uses[name] == 1, kind))
+        if not instance or name not in own:
+            names.append(Name(name, kind=kind))
+        yield (instance, name), names
 
 
 def _unite(surfaces: dict[Key, list[Piece]], keys: list[Key], union: Key) -> None:
@@ -282,14 +289,16 @@ class _Assembly:
         if (table[places(labels, labels), 1:] != table[:, 1:])[np.isfinite(table[:, 1:])].any():
             raise InputError("a node is listed twice, at different places")
         first_node = self._nodes.place(instance, labels)
-        self._points.append(_moved(table[:, 1:], card) if card else table[:, 1:])
+        points = table[:, 1:]
+        if card:
+            points = _moved(points, card)
+        self._points.append(points)
         listed = np.concatenate([labels[:0], *(block.numbers for block in part.blocks)])
         first = self._elements.place(instance, listed)
         if instance:
             cells = first + np.arange(len(listed))
-            self._aliases.append(
-                (Name(card.option("part") if card else instance, True, "part"), cells)
-            )
+            part_name = card.option("part") if card else instance
+            self._aliases.append((Name(part_name, True, "part"), cells))
             self._aliases.append((Name(instance, True, "instance"), cells))
         for shape, given, nodes in part.blocks:
             if shape != POINT:
@@ -335,7 +344,8 @@ class _Assembly:
         elif kind == "element" and rows:
             by_face: dict[str, list[str]] = defaultdict(list)
             for word, *face in rows:
-                by_face[face[0] if face else ""].append(word)
+                face_name = face[0] if face else ""
+                by_face[face_name].append(word)
             for face, words in by_face.items():
                 cells = np.concatenate([*self._elements.named(instance, words)])
                 self._faces[instance, name].append((face, cells))
@@ -343,10 +353,14 @@ class _Assembly:
             self._unread_surfaces.append((instance, name))
 
     def _unite_surfaces(self, instance: str, name: str, words: list[str]) -> None:
-        known, keys = {*self._faces, *self._node_surfaces}, []
+        known = {*self._faces, *self._node_surfaces}
+        keys = []
         for word in words:
             owner, _, rest = word.rpartition(".")
-            keys.append((instance, word) if (instance, word) in known else (owner, rest))
+            if (instance, word) in known:
+                keys.append((instance, word))
+            else:
+                keys.append((owner, rest))
         if not keys or not known.issuperset(keys):
             self._unread_surfaces.append((instance, name))
             return

@@ -62,7 +62,9 @@ def _coordinates(points: Array, dimension: int) -> Array:
     """In single precision, a coordinate is taken for the short decimal that it was written from."""
     if not np.isfinite(points).all():
         raise InputError("a coordinate of a node is not a finite number")
-    points = (points.astype(str) if points.dtype == np.float32 else points).astype(float)
+    if points.dtype == np.float32:
+        points = points.astype(str)  # so that 0.1 stays 0.1
+    points = points.astype(float)
     if not dimension <= points.shape[1] <= 3:
         raise InputError(
             f"the cells have {dimension} dimensions, but the nodes {points.shape[1]} coordinates"

@@ -28,7 +28,8 @@ def read(source: Source) -> Listing:
     kind = mesh.get("celltype", "")
     if kind not in CELL_TYPES:
         raise InputError(f"its cells are of the type {kind!r}, and not {' or '.join(CELL_TYPES)}")
-    shape, axes = CELL_TYPES[kind], "xyz" if mesh.get("dim", "").strip() == "3" else "xy"
+    shape = CELL_TYPES[kind]
+    axes = "xyz" if mesh.get("dim", "").strip() == "3" else "xy"
     points = _table(mesh.find("vertices"), "vertex", *axes)
     cells = whole(_table(mesh.find("cells"), kind, *(f"v{i}" for i in range(shape.corners))))
     listing.add_nodes(points, 0)
@@ -107,7 +108,8 @@ def _sides(shape: Shape, cells: Array) -> list[Array]:
 
 class _Markers:
     def __init__(self, shape: Shape, cells: Array) -> None:
-        self._shape, self.cells = shape, cells[:, FROM_TENSOR_ORDER.get(shape, slice(None))]
+        self._shape = shape
+        self.cells = cells[:, FROM_TENSOR_ORDER.get(shape, slice(None))]
         self._sides = _sides(shape, cells)
         self._cell_values = np.zeros(len(cells))
 
@@ -119,13 +121,17 @@ class _Markers:
             values = _table(element, "entity", "value")[:, 0]
             if dimension == facet.dimension:
                 facets = self._numbered_facets(values)
-                return None if facets is None else (facet, facets, values[_marked(values)])
+                if facets is None:
+                    return None
+                return facet, facets, values[_marked(values)]
             if dimension >= shape.dimension and len(values) != len(self.cells):
                 raise InputError(f"it has {len(values)} values for {len(self.cells)} cells")
             cells, sides = np.arange(len(values)), np.zeros(len(values), dtype=int)
         else:
             table = _columns(element.findall("value"), "cell_index", "local_entity", "value")
-            cells, sides, values = whole(table[:, 0]), whole(table[:, 1]), table[:, 2]
+            cells = whole(table[:, 0])
+            sides = whole(table[:, 1])
+            values = table[:, 2]
         if dimension < facet.dimension:
             return shape, self.cells[:0], values[:0]
         if not ((cells >= 0) & (cells < len(self.cells)) & (sides >= 0)).all() or (
@@ -134,7 +140,9 @@ class _Markers:
             raise InputError("a marker refers to a cell or a side that the mesh lacks")
         if dimension == facet.dimension:
             facets = self._local_facets(cells, sides, values)
-            return None if facets is None else (facet, facets, values)
+            if facets is None:
+                return None
+            return facet, facets, values
         self._cell_values[cells] = values
         return shape, self.cells[cells], values
 
@@ -147,7 +155,9 @@ class _Markers:
         markable = self._markable(which)
         fitting = [each for each in readings if markable[each[_marked(values)]].all()]
         labels = {frozenset(zip(each.tolist(), values.tolist(), strict=True)) for each in fitting}
-        return facets[fitting[0]] if len(labels) == 1 else None
+        if len(labels) != 1:
+            return None
+        return facets[fitting[0]]
 
     def _numbered_facets(self, values: Array) -> Array | None:
         """The marked ones. DOLFIN numbers facets by their vertices, or earlier as it meets them."""
@@ -156,9 +166,12 @@ class _Markers:
             raise InputError(f"it has {len(values)} values for {len(facets)} facets")
         orders = [np.arange(len(facets))]
         orders += [np.argsort(self._facets(each)[1]) for each in self._sides]
-        markable, readings = self._markable(which), [order[_marked(values)] for order in orders]
+        markable = self._markable(which)
+        readings = [order[_marked(values)] for order in orders]
         fitting = [each for each in readings if markable[each].all()]
-        return facets[fitting[0]] if len({each.tobytes() for each in fitting}) == 1 else None
+        if len({each.tobytes() for each in fitting}) != 1:
+            return None
+        return facets[fitting[0]]
 
     @staticmethod
     def _facets(sides: Array) -> tuple[Array, Array, Array]:

@@ -75,9 +75,9 @@ def _load(source: Source) -> tuple[dict[str, Array], dict[str, str]]:
         file.set_auto_chartostring(False)
         found = {name: each for name, each in file.variables.items() if re.fullmatch(WANTED, name)}
         # Only the HDF5 kind is compressed.
-        largest = len(source.content) * (
-            1 if source.content.startswith(b"CDF") else DENSEST_PACKING
-        )
+        largest = len(source.content)
+        if not source.content.startswith(b"CDF"):
+            largest *= DENSEST_PACKING
         if sum(math.prod(each.shape) for each in found.values()) > min(largest, MOST_NUMBERS):
             raise InputError("it announces more numbers than it holds")
         types = {name: str(getattr(each, "elem_type", "")).lower() for name, each in found.items()}
@@ -93,7 +93,8 @@ def _entities(arrays: dict[str, Array], kind: str, prefix: str) -> Iterator[tupl
 
 
 def _names(arrays: dict[str, Array], kind: str, index: int) -> list[Name]:
-    labels, texts = np.ravel(arrays.get(f"{kind}_prop1", [])), arrays.get(f"{kind}_names", [])
+    labels = np.ravel(arrays.get(f"{kind}_prop1", []))
+    texts = arrays.get(f"{kind}_names", [])
     text = np.asarray(texts[index - 1]).tobytes() if 0 < index <= len(texts) else b""
     label = int(whole(labels[index - 1])) if 0 < index <= len(labels) else index
     return names_of(label, decoded(text.split(b"\0")[0]).strip(), (KINDS | UNREAD_KINDS)[kind])

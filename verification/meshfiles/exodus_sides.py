@@ -57,7 +57,8 @@ def add_side_sets(
             _add_sides(listing, block, part, first_of_doubtful)
         elif block.shape in FACES:
             is_shell = "shell" in block.kind and block.shape.dimension == 2  # unlike a HEXSHELL
-            _add_sides(listing, block, part, FIRST_SHELL_EDGE if is_shell else FIRST_SIDE)
+            first = FIRST_SHELL_EDGE if is_shell else FIRST_SIDE
+            _add_sides(listing, block, part, first)
 
 
 class _Part(NamedTuple):
@@ -106,7 +107,9 @@ def _first_edge(blocks: list[Block], parts: list[_Part]) -> int:
 
     as_plane, as_shell = on_boundary(FIRST_SIDE), on_boundary(FIRST_SHELL_EDGE)
     if len(as_plane) != len(as_shell):
-        return FIRST_SIDE if len(as_plane) > len(as_shell) else FIRST_SHELL_EDGE
+        if len(as_plane) > len(as_shell):
+            return FIRST_SIDE
+        return FIRST_SHELL_EDGE
     if as_plane:
         raise InputError(
             f"{min(as_shell)} has two readings: side 3 is the third edge of a plane triangle, and "

@@ -13,7 +13,8 @@ def read(source: Source) -> Listing:
     words = source.text.split()
     stream, listing = Stream(words, "it"), Listing()
     nodes, cells, facets = stream.integers(3).tolist()
-    for dimension, cell, facet in LAYOUTS if min(nodes, cells, facets) >= 0 else ():
+    layouts = LAYOUTS if min(nodes, cells, facets) >= 0 else ()
+    for dimension, cell, facet in layouts:
         rows = nodes * (dimension + 1) + cells * (cell.corners + 1) + facets * (facet.corners + 1)
         if len(words) == 3 + rows:
             points = stream.table(nodes, dimension + 1)

@@ -114,7 +114,8 @@ def _require_cells(listing: Listing) -> None:
 def _is_periodic(file: GmshFile, section: Section) -> bool:
     if not file.is_binary or file.version < 4:
         return section.line().split()[0] != "0"
-    return bool(section.binary().integers(2 if file.version == 4.1 and file.size == 8 else 1).any())
+    count = 2 if file.version == 4.1 and file.size == 8 else 1
+    return bool(section.binary().integers(count).any())
 
 
 def _type(kind: float) -> tuple[Shape, int]:
@@ -133,7 +134,8 @@ def _physical_names(file: GmshFile) -> Names:
             found = re.fullmatch(r'(?:(\d)\s+)?-?(\d{1,18})\s+"?(.*?)"?', line)
             if not found:
                 raise InputError(f'line {place} is not of the form: dimension number "name"')
-            for dimension in [int(found[1])] if found[1] else range(4):
+            dimensions = [int(found[1])] if found[1] else range(4)
+            for dimension in dimensions:
                 names[dimension][int(found[2])] = found[3].strip()
         lines.finish()
     return dict(names)
@@ -157,7 +159,8 @@ def _element_data(file: GmshFile) -> Iterator[tuple[str, tuple[Array, Array]]]:
 
 def _read_version_2(file: GmshFile, listing: Listing, names: Names) -> list[_Block]:
     for section in file.sections("Nodes", "ParametricNodes", "NOD"):
-        count, parametric = section.count(), section.name.lower() == "parametricnodes"
+        count = section.count()
+        parametric = section.name.lower() == "parametricnodes"
         if file.is_binary:
             numbers, points = _binary_nodes(section.binary(), count, parametric)
         else:
@@ -185,8 +188,9 @@ def _read_version_2(file: GmshFile, listing: Listing, names: Names) -> list[_Blo
 
 
 def _binary_nodes(stream: BinaryNumbers, count: int, parametric: bool) -> tuple[Array, Array]:
-    records = [stream.records(0 if parametric else count, 3)]
-    for _ in range(count if parametric else 0):
+    plain = 0 if parametric else count
+    records = [stream.records(plain, 3)]
+    for _ in range(count - plain):
         records.append(stream.records(1, 3))
         stream.reals(int(stream.integers(2)[0]) % 3)  # on a curve u, and on a surface u and v
     stream.finish()
@@ -213,14 +217,17 @@ def _text_elements(section: Section) -> _Elements:
     for kind, chosen in rows_by_value(kinds):
         fitting = rows.lengths[chosen] == firsts[chosen] + _type(kind)[1]
         rows[chosen].require(fitting & (firsts[chosen] >= 3))
-    tags = rows.starts + (2 if old else 3)
+    first_tag = 2 if old else 3
+    tags = rows.starts + first_tag
     return _Elements(whole(rows.values), rows.column(0), kinds, tags, rows.starts + firsts)
 
 
 def _binary_elements(section: Section) -> _Elements:
     """They come in runs, each after a header. Gmsh makes a run of every element."""
     count, stream = section.count(), section.binary()
-    values, position, found = stream.remaining_integers(), 0, []
+    values = stream.remaining_integers()
+    position = 0
+    found = []
     while len(found) < count and position + 3 <= len(values):
         kind, length, tags = values[position : position + 3].tolist()
         width, position = 1 + tags + _type(kind)[1], position + 3
@@ -279,11 +286,13 @@ class _Version4:
 
         for dimension, count in enumerate(stream.sizes(4).tolist()):
             for _ in range(count):
-                key, parent_dimension = (dimension, int(stream.integers(1)[0])), dimension
+                key = (dimension, int(stream.integers(1)[0]))
+                parent_dimension = dimension
                 if partitioned:
                     parent_dimension = stream.integers(2)[0]
                     self._partitions[key] = listed()
-                stream.reals(6 if dimension or self._old else 3)
+                extent = 6 if dimension or self._old else 3  # a bounding box, or a point
+                stream.reals(extent)
                 # A minus sign only reverses the entity. A cut between partitions is in no group.
                 physical = [abs(tag) for tag in listed()]
                 self._physical[key] = physical if parent_dimension == dimension else []
@@ -292,7 +301,8 @@ class _Version4:
 
     def _block_headers(self, stream: Numbers) -> Iterator[tuple[int, int, int, int]]:
         """The entity's dimension and tag, a number that says what follows, and the count."""
-        blocks = int(stream.sizes(2 if self._old else 4)[0])
+        header_length = 2 if self._old else 4
+        blocks = int(stream.sizes(header_length)[0])
         for _ in range(blocks):
             first, second, kind = stream.integers(3).tolist()
             dimension, tag = (second, first) if self._old else (first, second)
@@ -303,7 +313,9 @@ class _Version4:
 
     def _nodes(self, stream: Numbers) -> None:
         for dimension, _, parametric, count in self._block_headers(stream):
-            width = 3 + (dimension if parametric else 0)
+            width = 3
+            if parametric:
+                width += dimension
             if self._old:
                 numbers, points = stream.records(count, width)
             else:

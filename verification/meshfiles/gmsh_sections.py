@@ -107,7 +107,8 @@ class GmshFile:
         self.version = number(decoded(header[1])) if header else 1.0
         self.size, self.byte_order = 8, "<"
         if header and self.is_binary:
-            self.size, one = integer(decoded(header[3])), content[header.end() : header.end() + 4]
+            self.size = integer(decoded(header[3]))
+            one = content[header.end() : header.end() + 4]
             if self.size not in (4, 8) or one not in (b"\1\0\0\0", b"\0\0\0\1"):
                 raise InputError("its binary header is damaged")
             self.byte_order = "<" if one[0] else ">"

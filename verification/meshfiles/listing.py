@@ -150,7 +150,9 @@ def rows_by_value(values: Array) -> Iterator[tuple[float, Array]]:
     order = np.argsort(values, kind="stable")
     distinct, starts = np.unique(values[order], return_index=True)
     for value, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=False):
-        yield int(value) if float(value).is_integer() else value, rows
+        if float(value).is_integer():
+            value = int(value)
+        yield value, rows
 
 
 def labelled(
@@ -177,7 +179,8 @@ def is_free(sides: Array) -> Array:
 
 
 def mixed_or_unsupported(shapes: Iterable[Shape]) -> InputError:
-    held = " and ".join("prism (wedge)" if each == WEDGE else each.name for each in shapes)
+    spelt_out = {WEDGE: "prism (wedge)"}
+    held = " and ".join(spelt_out.get(each, each.name) for each in shapes)
     return InputError(
         f"the mesh has {held or 'no'} cells, and must have only triangles, only quadrilaterals, "
         "only tetrahedra or only hexahedra"

@@ -36,7 +36,8 @@ def variables(source: Source, wanted: Wanted) -> Variables:
         return _from_version_4(content, wanted)
     if content[126:128] not in (b"IM", b"MI"):
         raise InputError(DAMAGED)
-    return _Version5("<" if content[126:128] == b"IM" else ">", wanted).read(content[128:])
+    byte_order = "<" if content[126:128] == b"IM" else ">"
+    return _Version5(byte_order, wanted).read(content[128:])
 
 
 def _from_version_4(content: bytes, wanted: Wanted) -> Variables:
@@ -47,7 +48,8 @@ def _from_version_4(content: bytes, wanted: Wanted) -> Variables:
     for name, value in found.items():
         if wanted(name):
             is_real = isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
-            yield name, value if is_real else None
+            matrix = value if is_real else None
+            yield name, matrix
 
 
 class _Version5:
@@ -91,7 +93,8 @@ class _Version5:
         parts = list(self._elements(content))
         if len(parts) < 4 or parts[0][0] != 6 or len(parts[0][1]) != 8 or parts[1][0] != 5:
             return  # it is empty, or an object
-        flags, shape = int(self._array(parts[0])[0]), self._array(parts[1]).tolist()
+        flags = int(self._array(parts[0])[0])
+        shape = self._array(parts[1]).tolist()
         name = decoded(parts[2][1]) if field is None else field
         if flags & 0xFF in NUMERIC and not flags & COMPLEX and len(shape) == 2:
             if self._wanted(name):
@@ -116,11 +119,15 @@ def _from_hdf5(source: Source, wanted: Wanted) -> Variables:
         # For an empty matrix, MATLAB saves the shape in place of the entries.
         found = {p: hdf5.dataset(file, p) for p in paths if "MATLAB_empty" not in file[p].attrs}
     for path, values in found.items():
-        yield path.rpartition("/")[2], None if values is None else values.T
+        if values is not None:
+            values = values.T
+        yield path.rpartition("/")[2], values
 
 
 def _keys(entry: object) -> list[str]:
-    return list(entry) if isinstance(entry, Mapping) else []
+    if not isinstance(entry, Mapping):
+        return []
+    return list(entry)
 
 
 def _from_octave(text: str, wanted: Wanted) -> Variables:
@@ -134,6 +141,7 @@ def _from_octave(text: str, wanted: Wanted) -> Variables:
             values = numbers(re.sub("#.*", "", body[found.end() :]).split())
             if len(values) != math.prod(shape):
                 raise InputError(f"{name} does not have the {shape[0]} rows that it announces")
-            yield name.strip(), values.reshape(shape, order="C" if by_rows else "F")
+            order = "C" if by_rows else "F"
+            yield name.strip(), values.reshape(shape, order=order)
         elif wanted(name.strip()) and not body.startswith("# type: null"):
             yield name.strip(), None

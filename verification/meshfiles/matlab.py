@@ -27,7 +27,8 @@ IFEM_FLAGS = {1: "dirichlet", 2: "neumann", 3: "robin"}
 def read_tables(source: Source) -> Listing:
     """Each array is a file of its own. They may share a prefix, as in Lshape_c4n.dat."""
     named = FILE_NAME.fullmatch(source.name)
-    prefix, arrays = named[1] if named else "", {}
+    prefix = named[1] if named else ""
+    arrays = {}
     unread: list[Name] = []
     wanted = rf"{re.escape(prefix)}(coordinates|c4n|elements[34]?|n4e|{BOUNDARIES})\{source.suffix}"
     for name in sorted(source.neighbours):

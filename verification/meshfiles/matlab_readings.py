@@ -51,8 +51,11 @@ class Table(NamedTuple):
     def describe(self, what: str) -> str:
         extras = {"a leading number": self.numbers, "a trailing marker": self.markers}
         present = " and ".join(text for text, column in extras.items() if column is not None)
-        text = f"{what} in {'columns' if self.in_columns else 'rows'}"
-        return f"{text} with {present}" if present else text
+        layout = "columns" if self.in_columns else "rows"
+        text = f"{what} in {layout}"
+        if present:
+            return f"{text} with {present}"
+        return text
 
 
 def _tables(array: Array) -> Iterator[Table]:
@@ -61,7 +64,8 @@ def _tables(array: Array) -> Iterator[Table]:
         rows = array.T if in_columns else array
         if rows.shape[1] >= 2 + numbered + marked:
             body = rows[:, numbered : rows.shape[1] - marked]
-            numbers, markers = rows[:, 0] if numbered else None, rows[:, -1] if marked else None
+            numbers = rows[:, 0] if numbered else None
+            markers = rows[:, -1] if marked else None
             yield Table(body, in_columns, numbers, markers)
 
 
@@ -108,8 +112,11 @@ class Reading(NamedTuple):
         listing, cells, numbers = Listing(), self.cells, self.nodes.numbers
         if cells.body.min() == 0 and (numbers is None or 0 not in numbers):
             listing.remarks.append("its nodes are numbered from 0, and not from 1 as in MATLAB")
-            numbers = 0 if numbers is None or _counts(numbers) else numbers
-        listing.add_nodes(self.nodes.body, 1 if numbers is None else numbers)
+            if numbers is None or _counts(numbers):
+                numbers = 0
+        if numbers is None:
+            numbers = 1
+        listing.add_nodes(self.nodes.body, numbers)
         regions = None if cells.markers is None else labelled(cells.markers)
         listing.add(self.shape, cells.body, regions)
         return listing
@@ -126,7 +133,9 @@ def _readings(points: Array, cells: Array) -> Iterator[Reading]:
         is_solid = width == 3 and not len(constant_axes(nodes.body))
         for table in _lists(cells):
             # Triangles in space are a reading too, so that they are refused as a surface.
-            shapes = BY_NODES[2] | (BY_NODES[3] if is_solid else {})
+            shapes = dict(BY_NODES[2])
+            if is_solid:
+                shapes |= BY_NODES[3]
             shape = shapes.get(table.body.shape[1])
             if shape is not None and _has_midpoints_apart(table.body, shape):
                 yield Reading(nodes, table, shape)
@@ -160,7 +169,9 @@ def chosen_reading(points: Array, cells: Array, name: str) -> tuple[Reading, lis
             "or cell to a row, without numbers or markers, or call the cells elements3 if they "
             "are triangles and elements4 if they are quadrilaterals"
         )
-    return first, [_passed_over("it", first, rivals[0])] if rivals else []
+    if rivals:
+        return first, [_passed_over("it", first, rivals[0])]
+    return first, []
 
 
 def _listed(readings: Sequence[object]) -> str:
@@ -179,7 +190,8 @@ def _best_valid(readings: list[Reading], name: str) -> list[tuple[Reading, Mesh]
     ranked: dict[tuple[bool, int], list[tuple[Reading, int]]] = defaultdict(list)
     for reading in readings:
         unused = abs(len(reading.nodes.body) - len(np.unique(reading.cells.body)))
-        is_misnamed, pieces = reading.shape not in NAMED_SHAPES.get(name, SIDES), _pieces(reading)
+        is_misnamed = reading.shape not in NAMED_SHAPES.get(name, SIDES)
+        pieces = _pieces(reading)
         ranked[is_misnamed, unused + pieces].append((reading, pieces))
     valid, faults = [], []
     for rank in sorted(ranked):

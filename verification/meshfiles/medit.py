@@ -25,9 +25,12 @@ KEYWORDS = {
 def read(source: Source) -> Listing:
     text = re.sub(r'"[^"\n]*"|#.*', " ", source.text)
     parts = re.split(r"(?<!\S)([A-Za-z]\S*)", text)
-    listing, dimension, markers = Listing(), 0, np.zeros(0)
+    listing = Listing()
+    dimension = 0
+    markers = np.zeros(0)
     for keyword, body in zip(parts[1::2], parts[2::2], strict=True):
-        name, order = re.sub(r"[pq]\d$", "", keyword.lower()), re.search(r"[pqPQ]\d$", keyword)
+        name = re.sub(r"[pq]\d$", "", keyword.lower())
+        order = re.search(r"[pqPQ]\d$", keyword)
         words = body.split()
         if name == "end":
             break
@@ -46,7 +49,8 @@ def read(source: Source) -> Listing:
         else:
             shape, sizes = KEYWORDS[name]
             size = (len(words) - 1) // max(count, 1) - 1
-            size = size if size in sizes or (order and size > shape.corners) else shape.corners
+            if not (size in sizes or (order and size > shape.corners)):
+                size = shape.corners
             table = stream.table(count, size + 1)
             listing.add(shape, table[:, :-1], labelled(table[:, -1]))
         stream.finish()

@@ -48,7 +48,8 @@ Block = tuple[Shape, Array]
 
 
 def read(source: Source) -> Listing:
-    lines, listing = Lines(source.text, r'#(?![^"\n]*"[ \t]+\d)'), Listing()
+    lines = Lines(source.text, r'#(?![^"\n]*"[ \t]+\d)')
+    listing = Listing()
     kind = [*lines.line().lower().split(), ""][1]
     if kind in TREE_KINDS:
         return _read_tree(lines)
@@ -166,7 +167,8 @@ def _from_grid_function(
     pairs = (line.lower().replace(" ", "").partition(":") for _, line in lines.take(5))
     header = {key: value for key, _, value in pairs}
     space = header.get("finiteelementcollection", "")
-    dimension, ordering = integer(header.get("vdim", "0")), header.get("ordering")
+    dimension = integer(header.get("vdim", "0"))
+    ordering = header.get("ordering")
     words = []
     while lines and not lines.ahead().startswith("mfem_"):
         words += lines.line().split()
@@ -182,7 +184,8 @@ def _from_grid_function(
         remarks.append(HIGHER_ORDER)
     if space.startswith("l2"):
         points = _unfolded(nodes, order, blocks, remarks)
-        remarks += [PERIODIC] if len(points) > count else []
+        if len(points) > count:
+            remarks.append(PERIODIC)
         return points
     if len(nodes) != _node_count(count, order, blocks["elements"], len(nodes)):
         raise InputError("its section 'nodes' has too few or too many numbers")

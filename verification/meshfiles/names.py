@@ -46,7 +46,9 @@ class NamedSet(NamedTuple):
 def names_of(label: float, name: str | None, kind: str = "group") -> list[Name]:
     """A group goes by its name, or else by its number."""
     number = Name(str(label), is_alias=bool(name), kind=kind, is_number=True)
-    return [Name(name, kind=kind), number] if name else [number]
+    if name:
+        return [Name(name, kind=kind), number]
+    return [number]
 
 
 def by_name(

@@ -18,7 +18,9 @@ NAMES = "materials", "bcnames", "cd2names", "cd3names"
 def read(source: Source) -> Listing:
     # A name may hold a #, so only whole lines are comments.
     lines, listing = Lines(source.text, r"(?m)^[ \t]*#"), Listing()
-    dimension, tables, names = 3, dict[str, Rows](), dict[str, dict[int, str]]()
+    dimension = 3
+    tables = dict[str, Rows]()
+    names = dict[str, dict[int, str]]()
     while lines and (keyword := lines.line().lower()) != "endmesh":
         if keyword == "dimension":
             dimension = lines.count()
@@ -36,7 +38,9 @@ def read(source: Source) -> Listing:
 
     def named(cell_dimension: int) -> dict[int, str] | None:
         codimension = dimension - cell_dimension
-        return names.get(NAMES[codimension]) if 0 <= codimension < len(NAMES) else None
+        if not 0 <= codimension < len(NAMES):
+            return None
+        return names.get(NAMES[codimension])
 
     given = (text for each in names.values() for text in each.values())
     listing.declare(*(Name(text) for text in given if text != "default"))

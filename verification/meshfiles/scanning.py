@@ -79,12 +79,17 @@ class Rows:
     def table(self, *widths: int) -> Array:
         """All rows have one length, which is among the ``widths`` if any are given."""
         width = int(self.lengths[0]) if len(self) else max(widths, default=0)
-        self.require(self.lengths == (width if width in widths or not widths else widths[0]))
+        expected = width
+        if widths and width not in widths:
+            expected = widths[0]
+        self.require(self.lengths == expected)
         return self.columns(0, width)
 
 
 def _line(line_number: int, file: str) -> str:
-    return f"line {line_number} of {file}" if file else f"line {line_number}"
+    if file:
+        return f"line {line_number} of {file}"
+    return f"line {line_number}"
 
 
 def rows_of(lines: Sequence[tuple[int, str]], file: str = "") -> Rows:
@@ -110,7 +115,8 @@ class Lines:
     """The lines that hold more than a comment, to be taken one after the other."""
 
     def __init__(self, text: str, comment: str = "#", file: str = "", first: int = 1) -> None:
-        text = re.sub(f"{comment}.*", "", text) if comment else text
+        if comment:
+            text = re.sub(f"{comment}.*", "", text)
         stripped = map(str.strip, text.split("\n"))
         self._lines = [(place, line) for place, line in enumerate(stripped, first) if line]
         self._taken, self._file = 0, file
@@ -155,7 +161,9 @@ class Stream:
     """Numbers to be taken one after the other, whatever their lines. ``what`` names them."""
 
     def __init__(self, words: Sequence[str], what: str) -> None:
-        self._values, self._taken, self._what = numbers(words), 0, what
+        self._values = numbers(words)
+        self._taken = 0
+        self._what = what
 
     def reals(self, count: int) -> Array:
         if not 0 <= count <= len(self._values) - self._taken:

@@ -67,9 +67,11 @@ class Source:
         """The file at a path that this one gives, perhaps on Windows or before both were moved."""
         path = self.path.parent / name.replace("\\", "/")
         with naming(name):
-            if not _is_file(path) and path.name.lower() not in self.neighbours:
+            if _is_file(path):
+                return Source(path)
+            if path.name.lower() not in self.neighbours:
                 raise InputError("there is no such file")
-            return Source(path if _is_file(path) else self.neighbours[path.name.lower()])
+            return Source(self.neighbours[path.name.lower()])
 
 
 def _is_file(path: Path) -> bool:
@@ -86,8 +88,9 @@ def _unpacked_name(path: Path) -> str:
 def decoded(content: bytes) -> str:
     """Lines end in \\n. What is no Unicode is taken for the text of an older Windows."""
     encoding = json.detect_encoding(content)
+    errors = "strict" if encoding == "utf-8" else "replace"
     try:
-        text = content.decode(encoding, "strict" if encoding == "utf-8" else "replace")
+        text = content.decode(encoding, errors)
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")

@@ -30,7 +30,8 @@ class Tagger:
         self, shape: Shape, nodes: Array, tags: Mapping[str, Array], groups: Groups | None = None
     ) -> None:
         """``tags`` has arrays with one number for each row of ``nodes``, or NaN for none."""
-        groups, sides = dict(groups or {}), {}
+        groups = dict(groups or {})
+        sides = {}
         for key, given in tags.items():
             values = np.ravel(given)
             if len(values) != len(nodes) or values.dtype.kind not in "iufb":
@@ -45,7 +46,9 @@ class Tagger:
                 groups |= labelled(values, self._names.get(shape.dimension), unmarked, kind=key)
         self._listing.add(shape, nodes, groups)
         self._listing.declare(*sides)
-        for name, bits in sides.items() if shape in SIDES and len(nodes) else ():
+        if shape not in SIDES or not len(nodes):
+            return
+        for name, bits in sides.items():
             facets = nodes[:, SIDES[shape]]  # scikit-fem sets one bit for each
             chosen = (bits[:, None] >> np.arange(facets.shape[1])) & 1 > 0
             self._listing.add_group(FACETS[shape], facets[chosen], name)

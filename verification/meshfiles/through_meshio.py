@@ -89,8 +89,11 @@ def read(source: Source, name: str) -> Listing:
     announced = re.search(CELL_COUNTS[name], content) if name in CELL_COUNTS else None
     if announced and int(announced[1]) != count:
         raise InputError(f"only {count} of its {int(announced[1])} cells are of a known type")
-    for text in re.findall(UNREAD_SETS[name], content) if name in UNREAD_SETS else ():
-        listing.leave_out("meshio reads no sets in this format", Name(decoded(text), kind="set"))
+    if name in UNREAD_SETS:
+        for text in re.findall(UNREAD_SETS[name], content):
+            listing.leave_out(
+                "meshio reads no sets in this format", Name(decoded(text), kind="set")
+            )
     return listing
 
 
@@ -169,7 +172,8 @@ def _shape(block: "meshio.CellBlock") -> tuple[Shape, Array]:
         shape = GRID_CELLS[name][1]
         return shape, nodes[:, FROM_TENSOR_ORDER[shape]]
     if name == "polygon" and nodes.shape[1:] in ((3,), (4,)):
-        return TRIANGLE if nodes.shape[1] == 3 else QUAD, nodes
+        polygon = TRIANGLE if nodes.shape[1] == 3 else QUAD
+        return polygon, nodes
     return next((each for each in SHAPES if each.name == name), Shape(name, block.dim, 1)), nodes
 
 
@@ -180,7 +184,8 @@ def _listing(raw: "meshio.Mesh") -> Listing:
     for name, entry in raw.field_data.items():
         if np.shape(entry) == (2,) and np.asarray(entry).dtype.kind in "iu":
             names.setdefault(int(entry[1]), {})[int(entry[0])] = name
-    tagger, families = Tagger(listing, names), getattr(raw, "cell_tags", None)
+    tagger = Tagger(listing, names)
+    families = getattr(raw, "cell_tags", None)
     for i, block in enumerate(raw.cells):
         if not len(block):
             continue

@@ -17,7 +17,8 @@ def read(source: Source) -> Listing:
     """A cell's first attribute is its region."""
     listing = Listing()
     in_poly = _has(source, ".poly") and not _has(source, ".node")
-    lines = _lines(source, ".poly" if in_poly else ".node")
+    suffix = ".poly" if in_poly else ".node"
+    lines = _lines(source, suffix)
     dimension, nodes, markers = _nodes(lines)
     if not len(nodes):
         raise InputError(f"there are no nodes in {source.stem}.node")
@@ -29,7 +30,8 @@ def read(source: Source) -> Listing:
     count, size, attributes = lines.header(3)[:3]
     if not 0 <= attributes < 1000:
         raise InputError(f"{source.stem}.ele announces {attributes} attributes")
-    shape, cells = shape_by_nodes(dimension, size), lines.rows(count).table(1 + size + attributes)
+    shape = shape_by_nodes(dimension, size)
+    cells = lines.rows(count).table(1 + size + attributes)
     lines.finish()
     regions = labelled(cells[:, 1 + size]) if attributes else None
     listing.add(shape, cells[:, 1 : 1 + size], regions)
@@ -76,7 +78,8 @@ def _nodes(lines: Lines) -> tuple[int, Array, bool]:
 
 def _marked_facets(source: Source, dimension: int, cell_size: int) -> Iterator[tuple[str, Array]]:
     """Each file that has them, the best first, with rows of the corners and a marker."""
-    for suffix in (".edge", ".poly") if dimension == 2 else (".face",):
+    suffixes = (".edge", ".poly") if dimension == 2 else (".face",)
+    for suffix in suffixes:
         if not _has(source, suffix):
             continue
         lines = _lines(source, suffix)

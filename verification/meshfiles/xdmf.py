@@ -44,16 +44,16 @@ DEEPEST_NESTING, MOST_UNKNOWN_TAGS = 20, 1_000
 
 def read(source: Source) -> Listing:
     file, listing = _File(source), Listing()
-    tagger, points = Tagger(listing, _names(source.xml)), None
+    tagger = Tagger(listing, _names(source.xml))
+    points = None
     for grid, in_time in _grids(source.xml):
         topology, geometry = grid.find("Topology"), grid.find("Geometry")
         # A function in time only refers to the mesh, and has no tags.
         if topology is None or (in_time and points is not None):
             continue
-        is_first, geometry = (
-            points is None,
-            geometry if geometry is not None else file.included(grid),
-        )
+        is_first = points is None
+        if geometry is None:
+            geometry = file.included(grid)
         own = points if geometry is None else file.points(geometry)
         if own is None:
             raise InputError("its first grid has no geometry")
@@ -100,7 +100,9 @@ def _grids(root: Element) -> list[tuple[Element, bool]]:
         children = [child for child in parent if child.tag in ("Domain", "Grid")]
         if not children:
             yield parent, in_time
-        for child in children[:1] if temporal else children:
+        if temporal:
+            children = children[:1]
+        for child in children:
             yield from below(child, in_time or temporal, depth + 1)
 
     return list(below(root, False, 0))
@@ -133,7 +135,9 @@ class _File:
         for _ in range(DEEPEST_NESTING):
             if not (reference := element.get("Reference")):
                 return element
-            element = self._at(element.text or "" if reference.upper() == "XML" else reference)
+            if reference.upper() == "XML":
+                reference = element.text or ""
+            element = self._at(reference)
         raise InputError("its references go round in a circle")
 
     def included(self, grid: Element) -> Element | None:
@@ -156,7 +160,8 @@ class _File:
             raise InputError(f"a DataItem of the type {item.get('ItemType')} is not supported")
         shape = [integer(word) for word in item.get("Dimensions", "").split()]
         kind = item.get("NumberType", item.get("DataType", "float")).lower()
-        storage, text = item.get("Format", "xml").lower(), (item.text or "").strip()
+        storage = item.get("Format", "xml").lower()
+        text = (item.text or "").strip()
         if storage == "xml":
             values = numbers(text.split())
             if kind != "float":
@@ -183,7 +188,9 @@ class _File:
             raise InputError(
                 f"a DataItem announces the shape {shape}, and has {values.size} numbers"
             )
-        return values.reshape(shape) if values.size else values.ravel()
+        if values.size:
+            return values.reshape(shape)
+        return values.ravel()
 
     def _heavy_file(self, name: str) -> Source:
         if name not in self._heavy:
@@ -223,13 +230,15 @@ class _File:
         name, _, size = kind.lower().partition("_")
         if name != "mixed" and name not in TOPOLOGIES:
             raise InputError(f"its topology {kind!r} is not supported")
-        values, base = whole(self._item(topology)), integer(topology.get("BaseOffset", "0"))
+        values = whole(self._item(topology))
+        base = integer(topology.get("BaseOffset", "0"))
         if name == "mixed":
             yield from ((s, rows, nodes - base) for s, rows, nodes in _mixed(values.ravel()))
             return
         shape = TOPOLOGIES[name]
         width = integer(size or topology.get("NodesPerElement") or str(shape.corners))
-        width = values.shape[1] if values.ndim == 2 and values.shape[1] > 1 else width
+        if values.ndim == 2 and values.shape[1] > 1:
+            width = values.shape[1]
         if not 0 < width < 1000 or values.size % width or (name == "polyline" and width != 2):
             raise InputError(f"its {kind} cells cannot have {width} nodes each")
         nodes = values.reshape(-1, width) - base
@@ -261,13 +270,17 @@ class _File:
         found: dict[Name, Array] = {}
         for each in grid.findall("Set"):
             if _set_type(each) == kind and (text := each.get("Name")):
-                name, members = Name(text, kind=SET_KINDS[kind]), whole(self._item(each)).ravel()
+                name = Name(text, kind=SET_KINDS[kind])
+                members = whole(self._item(each)).ravel()
                 found[name] = np.union1d(found.get(name, members), members)
         return found
 
 
 def _mixed(values: Array) -> Iterator[tuple[Shape, Array, Array]]:
-    listed, position, codes, starts = [*values.tolist(), 0], 0, [], []
+    listed = [*values.tolist(), 0]
+    position = 0
+    codes = []
+    starts = []
     while position < len(values):
         if listed[position] not in CODES:
             raise InputError(f"its mixed topology has cells of the type {listed[position]}")
@@ -275,7 +288,8 @@ def _mixed(values: Array) -> Iterator[tuple[Shape, Array, Array]]:
         if not count and listed[position + 1] != shape.corners:
             raise InputError("its mixed topology has a chain of several lines or points")
         codes.append(listed[position])
-        starts.append(position + (1 if count else 2))
+        header_length = 1 if count else 2
+        starts.append(position + header_length)
         position = starts[-1] + (count or shape.corners)
     if position != len(values):
         raise InputError("its mixed topology is cut short")

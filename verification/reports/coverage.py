@@ -44,7 +44,9 @@ FEATURES = {
 
 def _beyond(kappas: Interval) -> str:
     low, high = (f"{each:.2g}" for each in kappas)
-    return f"kappa other than {low}" if low == high else f"kappa below {low} or above {high}"
+    if low == high:
+        return f"kappa other than {low}"
+    return f"kappa below {low} or above {high}"
 
 
 def not_covered(results: list[Result]) -> list[str]:
@@ -65,7 +67,8 @@ def not_covered(results: list[Result]) -> list[str]:
     gaps += [each for each in held[0].subject.lacks if all(each in r.subject.lacks for r in held)]
     # A family may reach a high contrast from a start that has no jump.
     if "jumps in kappa" in gaps:
-        gaps.remove("high contrast" if "high contrast" in gaps else "jumps in kappa")
+        redundant = "high contrast" if "high contrast" in gaps else "jumps in kappa"
+        gaps.remove(redundant)
     # A Robin boundary has a flux g too, so only the pure condition is missing.
     if "Neumann data" in gaps and "there is a Robin boundary" in met:
         gaps[gaps.index("Neumann data")] = "Robin data with alpha = 0"

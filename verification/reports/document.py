@@ -18,15 +18,28 @@ def run_json(results: list[Result], seed: int | None) -> dict[str, object]:
     }
 
 
+def _reason(result: Result) -> str:
+    tally = result.tally
+    if stated := result.complaint or result.subject.skipped:
+        return stated
+    if tally.violation:
+        return tally.violation.outcome.reason
+    if tally.verdict == Verdict.HOLDS:
+        return tally.undecided_reason
+    return tally.why_undecided
+
+
 def result_json(result: Result) -> dict[str, object]:
     subject, tally, violation = result.subject, result.tally, result.tally.violation
     outcome = violation and violation.outcome
     ratio = max(filter(None, [tally.tightest, outcome and outcome.ratio]), default=None)
-    ratio = outcome.ratio if outcome and tally.violations == 1 else ratio
+    if outcome and tally.violations == 1:
+        ratio = outcome.ratio
+    if ratio is not None and not math.isfinite(ratio):
+        ratio = None
+    largest = None if violation else tally.largest
+    hints = violation.hints if violation else ()
     idle_check = subject.structural and result.status == Status.NOTHING_DECIDED
-    undecided_reason = (
-        tally.undecided_reason if tally.verdict == Verdict.HOLDS else tally.why_undecided
-    )
     return {
         "estimator": subject.estimator,
         "claim": subject.claim,
@@ -40,18 +53,15 @@ def result_json(result: Result) -> dict[str, object]:
         "stored": tally.searched[Phase.STORED],
         "directed": tally.searched[Phase.DIRECTED],
         "large": tally.searched[Phase.LARGE],
-        "largest_mesh": None if violation else tally.largest or None,
+        "largest_mesh": largest or None,
         "decided_3d": tally.traits[IN_3D],
         "violations": tally.violations,
-        "worst_ratio": ratio if ratio is not None and math.isfinite(ratio) else None,
+        "worst_ratio": ratio,
         "constants": constants(result),
         "sides": outcome and outcome.sides,
-        "reason": result.complaint
-        or subject.skipped
-        or (outcome.reason if outcome else undecided_reason)
-        or None,
+        "reason": _reason(result) or None,
         "found_by": violation and str(violation.phase),
-        "hints": list(violation.hints) if violation else [],
+        "hints": list(hints),
         "warnings": result.warnings,
         "not_covered": not_covered([result]),
         "certificate": violation and violation.certificate and violation.certificate._asdict(),

@@ -9,11 +9,13 @@ from ...solver import Mesh
 from ...solver.arrays import Array
 from ..judging.outcome import Growth
 from ..runs.results import BIN_WIDTH, RATIO_BINS
-from .projection import is_drawn_apart, painted_faces
+from .projection import drawn_polygons, is_drawn_apart
 
 SIZE, MOST_DRAWN_CELLS = 200, 5_000
 # A domain thinner than this is drawn stretched.
 THINNEST = 4
+# But not by a smaller factor than this, which would hardly show.
+LEAST_STRETCH = 1.5
 
 
 def _colours(shares: Array) -> list[str]:
@@ -30,11 +32,9 @@ def canvas(mesh: Mesh) -> tuple[Array, Array, float]:
     axes[-1] *= np.sign(np.linalg.det(axes))
     extents = np.ptp(points @ axes.T, axis=0)
     stretches = np.maximum(extents[0] / (THINNEST * extents), 1)
-    if stretches.max() > 1.5:
+    if stretches.max() > LEAST_STRETCH:
         mesh = Mesh(points @ axes.T * stretches, mesh.cells, validate=False)
-    polygons, cells = (
-        painted_faces(mesh) if mesh.dimension == 3 else (mesh.corners, np.arange(len(mesh.cells)))
-    )
+    polygons, cells = drawn_polygons(mesh)
     low, high = polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1))
     polygons = (polygons - (low + high) / 2) * [1, -1] * (SIZE - 4) / (high - low).max()
     return SIZE / 2 + polygons, cells, float(stretches.max())
@@ -44,10 +44,11 @@ def mesh_figure(mesh: Mesh, title: str, values: Array, top: float | None = None)
     """With a ``top``, the colours run from zero to it. Otherwise they span the logarithms."""
     if len(mesh.cells) > MOST_DRAWN_CELLS:
         return ""
-    low, high = (values.min(), values.max()) if top is None else (0.0, top)
     if top is None:
+        low, high = values.min(), values.max()
         shares = np.log(values / low) / (np.log(high / low) or 1)
     else:
+        low, high = 0.0, top
         shares = np.clip(values / (top or 1), 0, 1)
     (polygons, owners, stretch), colours = canvas(mesh), _colours(shares)
     cells = "".join(
@@ -68,11 +69,12 @@ def svg_points(points: Array) -> str:
 
 
 def figure(title: str, shapes: str, legend: str, stretch: float = 1.0, kind: str = "mesh") -> str:
-    remark = f"<br>turned, and stretched {stretch:.3g} times" if stretch > 1.5 else ""
+    if stretch > LEAST_STRETCH:
+        legend += f"<br>turned, and stretched {stretch:.3g} times"
     return (
         f'<figure><svg class="{kind}" viewBox="0 0 {SIZE} {SIZE}" role="img" '
         f'aria-label="{escape(title)}">{shapes}</svg><figcaption><b>{escape(title)}</b><br>'
-        f"{legend}{remark}</figcaption></figure>"
+        f"{legend}</figcaption></figure>"
     )
 
 
@@ -82,7 +84,8 @@ def growth_figure(growth: Growth) -> str:
     values = values[((values > 0) & np.isfinite(values)).all(axis=1)]
     if len(values) < 2:
         return ""
-    logs, (left, right, top, bottom) = np.log(values), (52, SIZE - 16, 10, SIZE - 22)
+    logs = np.log(values)
+    left, right, top, bottom = 52, SIZE - 16, 10, SIZE - 22
     shares = (logs - logs.min(axis=0)) / np.maximum(np.ptp(logs, axis=0), 1e-9)
     points = np.array([left, bottom]) + shares * [right - left, top - bottom]
     shapes = f'<path d="M{left} {top}V{bottom}H{right}"/><polyline points="{svg_points(points)}"/>'
@@ -102,10 +105,12 @@ def histogram(counts: Counter[int]) -> str:
     width, height, one = 8, 32, round(1 / BIN_WIDTH)
     bars = []
     for index, count in sorted(counts.items()):
-        size, index = 1 + (height - 1) * (count / max(counts.values())) ** 0.5, max(index, 0)
+        size = 1 + (height - 1) * (count / max(counts.values())) ** 0.5
+        index = max(index, 0)
         upper = f"to {(index + 1) * BIN_WIDTH:.2f}" if index < RATIO_BINS else "and more"
+        side = "over" if index >= one else "under"
         bars.append(
-            f'<rect class="{"over" if index >= one else "under"}" x="{index * width}" '
+            f'<rect class="{side}" x="{index * width}" '
             f'y="{height - size:.1f}" width="{width - 1}" height="{size:.1f}">'
             f"<title>{index * BIN_WIDTH:.2f} {upper}: {count}</title></rect>"
         )

@@ -15,11 +15,13 @@ BANDS = 15
 # Samples stay this far inside a cell, since f may be singular on its boundary.
 INSET = 1e-3
 MARGIN = 14
+# The samples across the whole mesh, and the fewest along an edge of one cell.
+SAMPLES_ACROSS, FEWEST_SAMPLES = 40, 8
 
 
 def _lattice(mesh: Mesh) -> tuple[Array, Array]:
     """Corner weights (points, vertices) that cover a cell, and triangles between them."""
-    count = max(8, round(40 / np.sqrt(len(mesh.cells))))
+    count = max(FEWEST_SAMPLES, round(SAMPLES_ACROSS / np.sqrt(len(mesh.cells))))
     s, t = (np.indices((count, count)) * (1 - 2 * INSET) / (count - 1) + INSET).reshape(2, -1)
     weights = [(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t]
     if mesh.shape.is_affine:
@@ -36,10 +38,13 @@ def sampled_fields(case: Case) -> tuple[Array, Array, dict[str, Array]]:
     """
     weights, triangles = _lattice(case.mesh)
     triangles = triangles + len(weights) * np.arange(len(case.mesh.cells))[:, None, None]
-    x, parts, exact = case.mesh.locate(weights), case.solve().components, case.bind()[1]
+    x = case.mesh.locate(weights)
+    parts = case.solve().components
+    exact = case.bind()[1]
     with np.errstate(all="ignore"):
+        u = exact.u if exact else []
         fields = {
-            "u": [each(x) for each in exact.u] if exact else [],
+            "u": [each(x) for each in u],
             "u_h": [each.values_at(weights) for each in parts],
             "f": [each.f(x) for each in parts],
         }
@@ -60,7 +65,8 @@ def field_figures(case: Case) -> list[str]:
         return []
     corners, _, stretch = canvas(mesh)
     corners = SIZE / 2 + (corners - SIZE / 2) * (1 - 2 * MARGIN / SIZE)
-    points, outline = (weights @ corners).reshape(-1, 2), _outline(mesh, corners)
+    points = (weights @ corners).reshape(-1, 2)
+    outline = _outline(mesh, corners)
     *solutions, source = (float(np.abs(values).max()) for values in fields.values())
     tops = [*[max(solutions)] * len(solutions), source]
     return [
@@ -83,7 +89,9 @@ def _palette() -> list[str]:
 
 def _legend(top: float) -> str:
     ramp = f'<i style="background: linear-gradient(90deg, {", ".join(_palette())})"></i>'
-    return f"{-top:.3g} {ramp} {top:.3g}" if top else "0 everywhere"
+    if top:
+        return f"{-top:.3g} {ramp} {top:.3g}"
+    return "0 everywhere"
 
 
 def _bands(points: Array, triangles: Array, shares: Array) -> str:

@@ -17,7 +17,7 @@ from matplotlib.typing import LineStyleType
 from ...solver import Mesh
 from ...solver.arrays import Array
 from ..storage.writing import replacing
-from .projection import painted_faces
+from .projection import drawn_polygons
 
 # In inches: 84 mm, the narrowest usual column of a journal.
 COLUMN = 3.3
@@ -48,6 +48,10 @@ MARKERS = "o", "s", "^", "D", "v", "x", "<", "+", ">", "p", "*"
 DASHES: tuple[LineStyleType, ...] = "-", "--", "-.", ":"
 # On more polygons, a vector drawing would be megabytes large.
 MOST_VECTOR_CELLS = 20_000
+# The characters that fit side by side in a legend, in two columns and in three.
+LABEL_IN_TWO_COLUMNS, LABEL_IN_THREE_COLUMNS = 22, 11
+# A domain that is thinner than one in so many is drawn stretched.
+THINNEST_TO_SCALE = 20
 
 
 class LineStyle(TypedDict):
@@ -68,26 +72,36 @@ def line_style(index: int) -> LineStyle:
 
 def literal(text: str) -> str:
     """Matplotlib reads $ as mathematics, and hides labels that begin with _."""
-    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
+    if text.startswith("_"):
+        text = "\N{ZERO WIDTH SPACE}" + text
+    return text.replace("$", r"\$")
 
 
 def legend_shape(labels: Sequence[str]) -> tuple[int, float]:
     """The columns that fit below the axes, and the height in inches."""
     longest = max(map(len, labels), default=0)
-    columns = 3 if longest <= 11 else 2 if longest <= 22 else 1
+    if longest <= LABEL_IN_THREE_COLUMNS:
+        columns = 3
+    elif longest <= LABEL_IN_TWO_COLUMNS:
+        columns = 2
+    else:
+        columns = 1
     return columns, LEGEND_ROW * (1 + np.ceil(len(labels) / columns))
 
 
 def slope_triangle(axes: Axes, start: tuple[float, float], end: float, slope: float) -> None:
     """On logarithmic axes, below the line from ``start`` to the abscissa ``end``."""
     (x, y), reached = start, start[1] * (end / start[0]) ** slope
-    corner = (x, reached) if slope < 0 else (end, y)
+    if slope < 0:
+        corner, side, alignment = (x, reached), -1, "right"
+    else:
+        corner, side, alignment = (end, y), 1, "left"
     axes.add_patch(Polygon([start, corner, (end, reached)], fill=False, linewidth=0.5))
     axes.autoscale_view()
-    side, points = (-1 if slope < 0 else 1), "offset points"
+    points = "offset points"
     on_the_run, on_the_rise = (np.sqrt(x * end), corner[1]), (corner[0], np.sqrt(y * reached))
     axes.annotate("1", on_the_run, (0, -1.5), textcoords=points, ha="center", va="top")
-    label, alignment = f"{abs(slope):.2g}", "right" if slope < 0 else "left"
+    label = f"{abs(slope):.2g}"
     axes.annotate(label, on_the_rise, (2 * side, 0), textcoords=points, ha=alignment, va="center")
 
 
@@ -106,18 +120,19 @@ def draw_cells(
     axes: Axes, mesh: Mesh, values: Array | None, scale: Normalize, numbered: Sequence[int] = ()
 ) -> PolyCollection:
     """Larger ``values`` are darker. Solids are seen from outside."""
-    cells = np.arange(len(mesh.cells))
-    polygons, owners = painted_faces(mesh) if mesh.dimension == 3 else (mesh.corners, cells)
+    polygons, owners = drawn_polygons(mesh)
+    plain = "white" if values is None else None
     drawn = PolyCollection(
         list(polygons),
         edgecolors="black",
         linewidths=min(0.4, 3 / np.sqrt(len(polygons))),
-        facecolors="white" if values is None else None,
+        facecolors=plain,
         cmap="YlGnBu",
         norm=scale,
         rasterized=len(polygons) > MOST_VECTOR_CELLS,
     )
-    drawn.set_array(None if values is None else values[owners])
+    if values is not None:
+        drawn.set_array(values[owners])
     axes.add_collection(drawn)
     axes.autoscale_view()
     for cell in set(numbered).intersection(owners.tolist()):
@@ -125,7 +140,9 @@ def draw_cells(
         for x, y in _visible_centres(polygons, np.flatnonzero(owners == cell))[-1:]:
             axes.text(x, y, str(cell), ha="center", va="center", fontsize=6, bbox=box)
     extents = np.ptp(polygons, axis=(0, 1))
-    axes.set_aspect("equal" if extents.max() < 20 * extents.min() else "auto")
+    is_to_scale = extents.max() < THINNEST_TO_SCALE * extents.min()
+    aspect = "equal" if is_to_scale else "auto"
+    axes.set_aspect(aspect)
     axes.set(xlabel="$x$", ylabel="$y$")
     if mesh.dimension == 3:
         axes.set_axis_off()
@@ -140,7 +157,9 @@ def _metadata(suffix: str, origin: str) -> dict[str, str | None]:
             "Subject": origin.encode("ascii", "backslashreplace").decode(),
             "CreationDate": None,
         }
-    return {"Description": origin} | ({"Date": None} if suffix == "svg" else {})
+    if suffix == "svg":
+        return {"Description": origin, "Date": None}
+    return {"Description": origin}
 
 
 def write_figure(

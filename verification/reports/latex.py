@@ -27,9 +27,13 @@ def _sign(sign: str) -> str:
     """Whatever a user's name holds, pdflatex must be able to set it."""
     if sign in GREEK:
         name = unicodedata.name(sign).split()[-1].lower().replace("lamda", "lambda")
-        return rf"$\{name.capitalize() if sign.isupper() else name}$"
-    if sign in SIGNS or sign.isascii():
-        return SIGNS.get(sign, sign if sign.isprintable() else " ")
+        if sign.isupper():
+            name = name.capitalize()
+        return rf"$\{name}$"
+    if sign in SIGNS:
+        return SIGNS[sign]
+    if sign.isascii():
+        return sign if sign.isprintable() else " "
     plain = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
     return escaped(plain) or "?"
 
@@ -43,7 +47,8 @@ def latex_cell(text: str) -> str:
     if text.startswith(" "):
         return rf"\quad {escaped(text.strip())}"
     if number := re.fullmatch(r"(>= )?(-?[\d.]+)(?:e([-+]\d+))?", text):
-        sign, power = r"\ge " * bool(number[1]), number[3] and rf" \cdot 10^{{{int(number[3])}}}"
+        sign = r"\ge " * bool(number[1])
+        power = number[3] and rf" \cdot 10^{{{int(number[3])}}}"
         return f"${sign}{number[2]}{power or ''}$"
     if power := re.fullmatch(r"(.*: )(\S+)\^(\S+)", text):
         base = power[2] if len(power[2]) == 1 else rf"\mathrm{{{power[2]}}}"
@@ -75,13 +80,16 @@ def pgfplots_csv(columns: Iterable[tuple[str, Sequence[float | None]]], origin: 
     """A comment, a line of distinct names that TeX can read, and numbers. A gap is nan."""
 
     def number(value: float | None) -> str:
-        return "nan" if value is None or not math.isfinite(value) else f"{value:.10g}"
+        if value is None or not math.isfinite(value):
+            return "nan"
+        return f"{value:.10g}"
 
     table: dict[str, Sequence[float | None]] = {}
     for given, values in columns:
         name = stem = re.sub(r"[^A-Za-z0-9.]+", "-", given).strip("-") or "column"
         for count in range(2, len(table) + 2):
-            name = f"{stem}-{count}" if name in table else name
+            if name in table:
+                name = f"{stem}-{count}"
         table[name] = values
     rows = (",".join(map(number, row)) for row in zip_longest(*table.values()))
     return "\n".join([f"# {_plain(origin)}", ",".join(table), *rows, ""])

@@ -50,14 +50,18 @@ def _mark(number: int, result: Result, label: str = "") -> str:
         Verdict.HOLDS: ("✓", "good"),
         Verdict.VIOLATED: ("⊘", "soft"),
         Verdict.UNDECIDED: ("?", "soft"),
-        Verdict.NOT_APPLICABLE: ("○" if result.subject.skipped else "–", "soft"),
+        Verdict.NOT_APPLICABLE: ("–", "soft"),
     }[tally.verdict]
-    symbol, tone = ("✗", "bad") if alarm else (symbol, tone)
+    if alarm:
+        symbol, tone = "✗", "bad"
+    elif tally.verdict == Verdict.NOT_APPLICABLE and result.subject.skipped:
+        symbol = "○"
     note = (
         result.complaint or result.subject.skipped or f"{facts(result)}. {tally.undecided_reason}"
     )
     text = f"{symbol} {escape(label)}".strip()
-    text = f'<a href="#case-{number}">{text}</a>' if tally.violation else text
+    if tally.violation:
+        text = f'<a href="#case-{number}">{text}</a>'
     title = escape(f"{result.subject.statement}: {note}")
     return f'<span class="{tone}" title="{title}">{text}</span>'
 
@@ -75,9 +79,11 @@ def _matrix(numbered: list[tuple[int, Result]]) -> str:
     head = "".join(f"<th>{escape(title)}</th>" for title in titles)
     body = []
     for (name, _), row in rows.items():
-        cells = [f"<td>{_mark(*row[each]) if each in row else ''}</td>" for each in columns]
+        marks = {claim: _mark(*pair) for claim, pair in row.items() if claim in columns}
+        cells = [f"<td>{marks.get(claim, '')}</td>" for claim in columns]
         own = " ".join(_mark(*pair, claim) for claim, pair in row.items() if claim not in columns)
-        cells += [f'<td class="own">{own}</td>'] if any_own else []
+        if any_own:
+            cells.append(f'<td class="own">{own}</td>')
         body.append(f"<tr><th>{escape(name)}</th>{''.join(cells)}</tr>")
     return (
         f'<div class="scroll"><table class="matrix"><thead><tr><th></th>{head}</tr></thead>'
@@ -85,18 +91,23 @@ def _matrix(numbered: list[tuple[int, Result]]) -> str:
     )
 
 
+def _ratio_row(result: Result) -> str:
+    subject = result.subject
+    bars = "" if subject.quotient else histogram(result.tally.histogram)
+    return (
+        f"<tr><th>{escape(subject.estimator)}</th><td>{escape(subject.statement)}</td>"
+        f"<td>{bars}</td><td>{escape(facts(result))}</td></tr>"
+    )
+
+
 def _ratios(results: list[Result]) -> str:
-    rows = [
-        f"<tr><th>{escape(r.subject.estimator)}</th><td>{escape(r.subject.statement)}</td>"
-        f"<td>{'' if r.subject.quotient else histogram(r.tally.histogram)}</td>"
-        f"<td>{escape(facts(r))}</td></tr>"
-        for r in results
-        if r.tally.histogram and r.subject.standing != "refuted"
-    ]
+    rows = [_ratio_row(r) for r in results if r.tally.histogram and r.subject.standing != "refuted"]
     caption = (
         '<p class="legend">The ratio of the smaller side to the larger. Above 1, it fails.</p>'
     )
-    return f'{caption}<div class="scroll"><table>{"".join(rows)}</table></div>' if rows else ""
+    if not rows:
+        return ""
+    return f'{caption}<div class="scroll"><table>{"".join(rows)}</table></div>'
 
 
 def _coverage(results: list[Result]) -> str:
@@ -113,23 +124,28 @@ def _coverage(results: list[Result]) -> str:
         for trait, count in sorted(counts.items())
     )
     caption = f'<p class="legend">Of {decided} verdicts on claims, the share on cases where:</p>'
-    return f'{caption}<div class="coverage">{rows}</div>' if rows else ""
+    if not rows:
+        return ""
+    return f'{caption}<div class="coverage">{rows}</div>'
 
 
 def _article(number: int, result: Result) -> str:
     violation = result.tally.violation
     assert violation is not None
     mesh = violation.case.mesh
-    kappa = (
-        violation.case.bind()[0].kappa if violation.case.data.coefficients else violation.case.kappa
-    )
+    if violation.case.data.coefficients:
+        kappa = violation.case.bind()[0].kappa
+    else:
+        kappa = violation.case.kappa
     top = max([0, *violation.cell_errors, *violation.indicators])
     growth = violation.outcome.growth
     # The data of a family's start does not matter.
     figures = [growth_figure(growth)] if growth else field_figures(violation.case)
-    figures += [mesh_figure(mesh, "κ", kappa)] if growth or not figures or np.ptp(kappa) else []
+    if growth or not figures or np.ptp(kappa):
+        figures.append(mesh_figure(mesh, "κ", kappa))
     for title, values in ("error", violation.cell_errors), ("indicator", violation.indicators):
-        figures += [mesh_figure(mesh, title, np.array(values), top)] if values else []
+        if values:
+            figures.append(mesh_figure(mesh, title, np.array(values), top))
     title = escape(f"{headline(result)} {when_found(result)}")
     text = escape("\n".join(aligned(violation_sections(result))))
     return (

@@ -25,12 +25,20 @@ def _facing(mesh: Mesh, corners: Array, normals: Array) -> Array:
     return (mesh.shape.facet_vectors(corners, facet_corners(mesh.shape)) @ _EYE).max(axis=1)
 
 
+def drawn_polygons(mesh: Mesh) -> tuple[Array, Array]:
+    """The polygons (n, k, 2) that show a plane or a solid mesh, and the cell of each."""
+    if mesh.dimension == 3:
+        return painted_faces(mesh)
+    return mesh.corners, np.arange(len(mesh.cells))
+
+
 def painted_faces(mesh: Mesh) -> tuple[Array, Array]:
     """The corners (n, k, 2) of the faces toward the viewer, far ones first; and their cells."""
     is_apart = is_drawn_apart(mesh)
     cells, sides = np.nonzero(np.isin(mesh.cell_facets, mesh.boundary_facets) | is_apart)
     corners = mesh.corners[cells[:, None], mesh.shape.sides[sides]]
-    normals, centres = mesh.side_normals[cells, sides], corners.mean(axis=1)
+    normals = mesh.side_normals[cells, sides]
+    centres = corners.mean(axis=1)
     is_shown = _facing(mesh, corners, normals) > 0
     if is_apart:
         centres = mesh.centroids[cells]

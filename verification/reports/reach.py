@@ -29,7 +29,10 @@ def describe_unreached(places: "list[Unreached] | None") -> str:
 def unreached_json(places: "list[Unreached] | None") -> list[dict[str, str | int]] | None:
     if places is None:
         return None
-    return [
-        {"file": str(file), "line": line} | ({} if to is None else {"to": to})
-        for file, line, _, to in places
-    ]
+    entries = []
+    for file, line, _, to in places:
+        entry: dict[str, str | int] = {"file": str(file), "line": line}
+        if to is not None:
+            entry["to"] = to
+        entries.append(entry)
+    return entries

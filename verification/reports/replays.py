@@ -17,7 +17,9 @@ def _verdict(result: Result) -> str:
     if tally.verdict == Verdict.VIOLATED:
         if result.status == Status.VIOLATED:
             return "VIOLATED"
-        return "violated, as claimed" if is_refuted else "violated (an open claim)"
+        if is_refuted:
+            return "violated, as claimed"
+        return "violated (an open claim)"
     if result.mended and tally.verdict == Verdict.HOLDS:
         return "holds: mended"
     return str(tally.verdict)
@@ -26,7 +28,8 @@ def _verdict(result: Result) -> str:
 def _rows(file: Replayed) -> list[tuple[str, ...]]:
     path = shown_path(file.path)
     if not file.results:
-        return [(path, "", "", "not-applicable" if file.is_unsuitable else "ERROR", "")]
+        verdict = "not-applicable" if file.is_unsuitable else "ERROR"
+        return [(path, "", "", verdict, "")]
     rows = []
     for result in file.results:
         ratio, subject = result.tally.tightest, result.subject

@@ -50,17 +50,20 @@ def _row(results: list[Result]) -> tuple[str, ...]:
         if r.subject.standing == "refuted" and r.status == Status.AS_CLAIMED
     ]
     opened = [f"open: {r.tally.verdict}" for r in claims if r.subject.standing == "open"]
+    tightest = f"{max(ratios):.3f}" if ratios else ""
     words = {Status.AS_CLAIMED: "ok", Status.VIOLATED: "FAILED"}
     return (
         results[0].subject.estimator,
         words.get(overall_status(results), "undecided"),
         _count(proved),
         _count(checks),
-        f"{max(ratios):.3f}" if ratios else "",
+        tightest,
         ", ".join(errata + opened),
     )
 
 
 def _count(results: list[Result]) -> str:
     holding = sum(result.tally.verdict == Verdict.HOLDS for result in results)
-    return f"{holding}/{len(results)}" if results else ""
+    if not results:
+        return ""
+    return f"{holding}/{len(results)}"

@@ -27,13 +27,19 @@ def spreadsheet_text(text: str) -> str:
     return f"'{text}" if risky else text
 
 
+def _csv_cell(value: object) -> object:
+    if isinstance(value, str):
+        return spreadsheet_text(value)
+    return value
+
+
 def csv_report(results: list[Result], seed: int | None) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream)
     writer.writerow(CSV_COLUMNS)
     for entry in map(result_json, results):
         cells = [entry[column] for column in CSV_COLUMNS]
-        writer.writerow([spreadsheet_text(c) if isinstance(c, str) else c for c in cells])
+        writer.writerow(map(_csv_cell, cells))
     return stream.getvalue()
 
 
@@ -54,8 +60,10 @@ def markdown_report(results: list[Result], seed: int | None) -> str:
     lines += ["| Estimator | Claim | Verdict | Search |", "|---|---|---|---|"]
     for result in prominent(results):
         subject, verdict = result.subject, str(result.tally.verdict)
-        verdict += "" if subject.standing == "proved" else f" ({subject.standing})"
-        verdict = f"**{verdict}**" if result.status == Status.VIOLATED else verdict
+        if subject.standing != "proved":
+            verdict += f" ({subject.standing})"
+        if result.status == Status.VIOLATED:
+            verdict = f"**{verdict}**"
         search = _plain(result.complaint or facts(result))
         lines.append(
             f"| {_plain(subject.estimator)} | {_plain(subject.claim)} | {verdict} | {search} |"
@@ -65,7 +73,8 @@ def markdown_report(results: list[Result], seed: int | None) -> str:
         holding = sum(result.status == Status.AS_CLAIMED for result in checks)
         skipped = sum(bool(result.subject.skipped) for result in checks)
         lines += ["", f"Structural checks: {holding} hold, and {skipped} are skipped."]
-    lines += ["", *(f"- {_plain(each)}" for each in said)] if (said := caveats(results)) else []
+    if said := caveats(results):
+        lines += ["", *(f"- {_plain(each)}" for each in said)]
     for result in results:
         expected = result.subject.standing == "refuted" and result.status == Status.AS_CLAIMED
         if result.tally.violation and not expected:

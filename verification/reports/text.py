@@ -11,13 +11,14 @@ from ...solver import Interval
 from ..calling.loading import shown_path
 from ..judging.outcome import Outcome, Verdict
 from ..runs.results import Result, Status, Subject, overall_status
-from ..search.finding import Phase
+from ..search.finding import Finding, Phase
 from ..search.traits import IN_3D
 from ..storage.case import Case
 from ..terminal import command_line
 from .coverage import not_covered
 
 LONGEST_LINE = 200
+ELLIPSIS = " ..."
 
 
 def describe_case(case: Case) -> list[str]:
@@ -26,13 +27,19 @@ def describe_case(case: Case) -> list[str]:
     entries = cast(dict[str, object], content.pop("mesh")) | content
     lines = [f"{case.element} on {mesh.shape.counted(len(mesh.cells))}"]
     lines += [f"{k} = {_short(v)}" for k, v in entries.items() if k not in ("format", "element")]
-    return [
-        line if len(line) <= LONGEST_LINE else line[: LONGEST_LINE - 4] + " ..." for line in lines
-    ]
+    return list(map(_cut_short, lines))
+
+
+def _cut_short(line: str) -> str:
+    if len(line) <= LONGEST_LINE:
+        return line
+    return line[: LONGEST_LINE - len(ELLIPSIS)] + ELLIPSIS
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    if count == 1:
+        return f"{count} {noun}"
+    return f"{count} {noun}s"
 
 
 def _short(value: object) -> str:
@@ -42,7 +49,9 @@ def _short(value: object) -> str:
         return "[" + ", ".join(map(_short, value[:LONGEST_LINE])) + "]"
     if isinstance(value, dict):
         return ", ".join(f"{key}: {_short(entry)}" for key, entry in value.items())
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return str(value)
 
 
 def describe_sides(subject: Subject, outcome: Outcome) -> list[str]:
@@ -56,12 +65,16 @@ def describe_sides(subject: Subject, outcome: Outcome) -> list[str]:
         f"{label} {show_interval(side, digits)}"
         for label, side in zip(subject.labels, outcome.sides, strict=True)
     ]
-    return [*lines, outcome.reason] if outcome.reason else lines
+    if outcome.reason:
+        return [*lines, outcome.reason]
+    return lines
 
 
 def show_interval(bounds: Interval, digits: int = 6) -> str:
     low, high = (f"{end:.{digits}g}" for end in bounds)
-    return f"= {low}" if low == high else f"in [{low}, {high}]"
+    if low == high:
+        return f"= {low}"
+    return f"in [{low}, {high}]"
 
 
 def replay_command(result: Result, command: str = "replay") -> str:
@@ -70,13 +83,17 @@ def replay_command(result: Result, command: str = "replay") -> str:
     if path.startswith("-"):
         path = f"./{path}"
     line = command_line(["hypercircle", command, path, *result.replay_options])
-    return line if result.subject.address else f"{line} -e FILE.py:FUNCTION"
+    if result.subject.address:
+        return line
+    return f"{line} -e FILE.py:FUNCTION"
 
 
 def constants(result: Result) -> tuple[float, float] | None:
     """For ``Equivalent()``, the measured range of estimate/error on the finest meshes."""
     ratios = result.tally.ratios
-    return (1 / ratios.high, 1 / ratios.low) if ratios and result.subject.quotient else None
+    if ratios and result.subject.quotient:
+        return 1 / ratios.high, 1 / ratios.low
+    return None
 
 
 def headline(result: Result) -> str:
@@ -97,36 +114,45 @@ def when_found(result: Result) -> str:
         return "by state between calls"
     if tally.violations > 1 or (tally.violation.phase == Phase.STORED and sampled):
         return f"{counted(tally.violations, 'time')} in {tally.cases} cases"
+    which = "case 1" if sampled == 1 else f"1 of {sampled} cases"
     return {
         Phase.STORED: "on a stored case",
-        Phase.SAMPLING: f"on {'case 1' if sampled == 1 else f'1 of {sampled} cases'}",
+        Phase.SAMPLING: f"on {which}",
         Phase.DIRECTED: f"by directed search, beside {sampled} sampled cases",
         Phase.LARGE: f"on a large mesh, beside {sampled} sampled cases",
     }[tally.violation.phase]
 
 
+def certificate_lines(found: Finding) -> list[str]:
+    if not found.certificate:
+        return []
+    return [str(found.certificate)]
+
+
 def violation_sections(result: Result) -> dict[str, list[str]]:
+    """The lines under each heading of a violation's report. A heading may have none."""
     violation = result.tally.violation
     assert violation is not None
     outcome = violation.outcome
-    ratio = [f"ratio = {outcome.ratio:.6g}"] if outcome.ratio else []
-    is_explained = result.counterexample and result.subject.address
-    is_explained = is_explained and result.status == Status.VIOLATED
-    return {
-        "claim": [] if outcome.failure else [result.subject.statement],
-        "found": describe_sides(result.subject, outcome) + ratio,
-        "check": [str(violation.certificate)] if violation.certificate else [],
+    saved = dict.fromkeys([result.counterexample, *result.fatal_cases])
+    sections = {
+        "claim": [],
+        "found": describe_sides(result.subject, outcome),
+        "check": certificate_lines(violation),
         "hint": list(violation.hints),
         "case": describe_case(violation.case),
-        "saved": [
-            shown_path(path)
-            for path in dict.fromkeys([result.counterexample, *result.fatal_cases])
-            if path
-        ],
+        "saved": [shown_path(path) for path in saved if path],
         "worst": list(map(shown_path, result.witnesses)),
         "replay": _replay_lines(result),
-        "why": [replay_command(result, "explain")] if is_explained else [],
+        "why": [],
     }
+    if not outcome.failure:
+        sections["claim"].append(result.subject.statement)
+    if outcome.ratio:
+        sections["found"].append(f"ratio = {outcome.ratio:.6g}")
+    if result.counterexample and result.subject.address and result.status == Status.VIOLATED:
+        sections["why"].append(replay_command(result, "explain"))
+    return sections
 
 
 def _replay_lines(result: Result) -> list[str]:
@@ -139,11 +165,14 @@ def _replay_lines(result: Result) -> list[str]:
 
 
 def aligned(sections: dict[str, list[str]]) -> list[str]:
-    return [
-        f"{title + ':' if not index else '':8}{line}"
-        for title, lines in sections.items()
-        for index, line in enumerate(lines)
-    ]
+    """The lines of all sections, with each heading before its first line."""
+    rows = []
+    for title, lines in sections.items():
+        heading = f"{title}:"
+        for line in lines:
+            rows.append(f"{heading:8}{line}")
+            heading = ""
+    return rows
 
 
 def facts(result: Result) -> str:
@@ -161,7 +190,9 @@ def facts(result: Result) -> str:
     elif tally.tightest is not None:
         listed.append(f"tightest ratio {tally.tightest:.4g}")
     extra = ", ".join(f"{count} {phase}" for phase, count in sorted(tally.searched.items()))
-    return ", ".join(listed) + (f" (also {extra})" if extra else "")
+    if extra:
+        listed[-1] += f" (also {extra})"
+    return ", ".join(listed)
 
 
 def describe_result(result: Result) -> str:
@@ -196,11 +227,12 @@ def _describe_checks(results: list[Result], said: set[str], in_full: bool) -> li
         f"{r.subject.claim} skipped: {r.subject.skipped}" for r in results if r.subject.skipped
     ]
     idle: dict[str, list[str]] = {}
-    for result in results if in_full else ():
-        if result.tally.verdict != Verdict.HOLDS and not result.subject.skipped:
+    for result in results:
+        if in_full and result.tally.verdict != Verdict.HOLDS and not result.subject.skipped:
             idle.setdefault(result.tally.why_undecided, []).append(result.subject.claim)
     reasons = [f"{', '.join(names)}: {reason}" for reason, names in idle.items()]
-    lines += ["\n  ".join(["structural checks that could not run:", *reasons])] if idle else []
+    if idle:
+        lines.append("\n  ".join(["structural checks that could not run:", *reasons]))
     warnings = dict.fromkeys(each for r in results for each in r.warnings if each not in said)
     lines += [f"warning: {each}" for each in warnings if in_full]
     return [f"{results[0].subject.estimator}: {line}" for line in lines]
@@ -210,14 +242,20 @@ def conclusion(results: list[Result], seed: int | None) -> str:
     failed = sum(result.status == Status.VIOLATED for result in results)
     count = len(prominent(results))
     undecided = [r for r in prominent(results) if r.status == Status.NOTHING_DECIDED]
-    said = {
-        Status.AS_CLAIMED: "All is as claimed",
-        Status.VIOLATED: f"Not as claimed: {failed} of {count}",
-        Status.NOTHING_DECIDED: "Nothing was decided"
-        + (" for some claims" if count > 1 else "")
-        + (", or too little" if any(r.tally.informative for r in undecided) else ""),
-    }[overall_status(results)]
-    return f"{said}{'' if seed is None else f' (seed {seed})'}."
+    status = overall_status(results)
+    if status == Status.AS_CLAIMED:
+        said = "All is as claimed"
+    elif status == Status.VIOLATED:
+        said = f"Not as claimed: {failed} of {count}"
+    else:
+        said = "Nothing was decided"
+        if count > 1:
+            said += " for some claims"
+        if any(r.tally.informative for r in undecided):
+            said += ", or too little"
+    if seed is not None:
+        said += f" (seed {seed})"
+    return f"{said}."
 
 
 def by_estimator(results: list[Result]) -> list[list[Result]]:
@@ -253,7 +291,8 @@ def describe_saved(results: list[Result]) -> list[str]:
 
 
 def describe_run(results: list[Result], seed: int | None) -> str:
-    lines, shown = [], set(map(id, prominent(results)))
+    lines = []
+    shown = set(map(id, prominent(results)))
     for own in by_estimator(results):
         searched = [result for result in own if not result.tally.not_searched]
         details = [result for result in searched if id(result) in shown]

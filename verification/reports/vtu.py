@@ -12,8 +12,14 @@ from numpy.typing import ArrayLike
 from ...solver import InputError, SystemSolution
 from ...solver.arrays import Array
 from ..judging.trial import Trial
-from ..storage.meshes import MESHIO_NAMES
 from ..storage.writing import replacing
+
+MESHIO_NAMES = {
+    "triangle": "triangle",
+    "quadrilateral": "quad",
+    "tetrahedron": "tetra",
+    "hexahedron": "hexahedron",
+}
 
 
 def _plain(name: str) -> str:
@@ -36,11 +42,9 @@ def write_vtu(
 
     def at_corners(values: Array) -> Array:
         values = values.reshape(mesh.cells.size, -1)
-        return (
-            values[:, 0]
-            if values.shape[1] == 1
-            else np.pad(values, [(0, 0), (0, 3 - values.shape[1])])
-        )
+        if values.shape[1] == 1:
+            return values[:, 0]
+        return np.pad(values, [(0, 0), (0, 3 - values.shape[1])])
 
     on_points: dict[str, ArrayLike] = {"u_h": at_corners(solution.vertex_values)}
     on_cells = {"kappa": trial.problem.kappa}
@@ -60,7 +64,7 @@ def write_vtu(
         if values is not None:
             on_cells[f"indicator {_plain(name)}"] = values
     numbers = np.arange(mesh.cells.size).reshape(mesh.cells.shape)
-    cells: dict[str, ArrayLike] = {MESHIO_NAMES[mesh.shape]: numbers}
+    cells: dict[str, ArrayLike] = {MESHIO_NAMES[mesh.shape.name]: numbers}
     grid = meshio.Mesh(
         at_corners(mesh.corners), cells, on_points, {k: [v] for k, v in on_cells.items()}
     )

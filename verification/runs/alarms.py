@@ -21,9 +21,10 @@ from .workers.pools import Pool
 
 
 class Alarms:
-    """It sees the shards as they end, which is sooner than a run adds them up in its order.
+    """Tells the user of a violation as soon as its shard ends, and has it shrunk at once.
 
-    The run's results stay the same. They may withdraw an alarm, as when state is to blame.
+    ``Run`` adds the shards up in the order of the plan, and so learns of it later. This changes no
+    result. If the results differ in the end, as when state is to blame, the saved file is deleted.
     """
 
     def __init__(
@@ -66,12 +67,12 @@ class Alarms:
                 seen = f", with the ratio {found.outcome.ratio:.4g}" if found.outcome.ratio else ""
                 self._announce(f"{_name(target)} is violated{seen}; looking for a simpler case")
                 shrinking = self._pool.submit_first(Shrinking([target], found, self._budget))
-                shrinking.add_done_callback(partial(self._sound, target, found, finishing))
+                shrinking.add_done_callback(partial(self._save_and_go_on, target, found, finishing))
             else:
                 finishing.set_result(self._pool.submit(Finishing(target, found, self._budget)))
             self._begun[target] = found, finishing
 
-    def _sound(
+    def _save_and_go_on(
         self,
         target: Target,
         found: Finding,
@@ -91,13 +92,16 @@ class Alarms:
         """If it cannot be saved now, the run tries again and says why."""
         with suppress(OSError, InputError):
             path, is_new = write_finding(violation, target.subject, self._budget.seed, self._folder)
-            self._created += [path] * is_new
+            if is_new:
+                self._created.append(path)
             self._announce(f"{_name(target)} fails on the case in {path}; the other checks go on")
 
     def finishing(self, target: Target, violation: Finding) -> "Future[Finding] | None":
-        """If it was begun here."""
+        """The future of the finished violation, if the work on it was begun here."""
         found, finishing = self._begun.get(target, (None, None))
-        return finishing.result() if finishing and found is violation else None
+        if finishing and found is violation:
+            return finishing.result()
+        return None
 
     def settle(self) -> None:
         """Drop what the run had no use for, and wait until none of it keeps a worker busy."""

@@ -16,9 +16,12 @@ from .results import Result, Subject
 from .targets import file_stem
 from .workers.supervision import Limits
 
+# A file's name ends in so many hexadecimal digits of the hash of its content.
+DIGEST_LENGTH = 8
+
 
 def save_findings(result: Result, seed: int, folder: Path, limits: Limits) -> None:
-    """A violation that cannot be saved is reported all the same."""
+    """Save a result's cases, and note their files in it. If that fails, it only warns."""
     tally = result.tally
     if tally.fatal:
         result.replay_options = limits.options
@@ -33,8 +36,9 @@ def save_findings(result: Result, seed: int, folder: Path, limits: Limits) -> No
 
 
 def save_witnesses(witnesses: Sequence[Case], counterexample: Path) -> list[Path]:
-    """In a folder beside the counterexample, to which they lead a replay."""
-    folder, paths = counterexample.parent / WITNESSES, []
+    """Save the first and last case of a family beside its counterexample, which each names."""
+    folder = counterexample.parent / WITNESSES
+    paths = []
     for case, end in zip(witnesses, ["first", "last"][-len(witnesses) :], strict=False):
         paths.append(folder / f"{counterexample.stem}-{end}.json")
         try:
@@ -46,7 +50,7 @@ def save_witnesses(witnesses: Sequence[Case], counterexample: Path) -> list[Path
 
 
 def save(violation: Finding, subject: Subject, seed: int | None, folder: Path) -> Path:
-    """It goes elsewhere sooner than be lost."""
+    """Save a violation in the folder; or if that cannot be written, in a temporary one."""
     try:
         return write_finding(violation, subject, seed, folder)[0]
     except OSError as error:
@@ -65,17 +69,19 @@ def write_finding(
     violation: Finding, subject: Subject, seed: int | None, folder: Path
 ) -> tuple[Path, bool]:
     """The file, and whether no earlier run had saved it. Raises ``OSError``."""
+    claim = subject.claim
+    if violation.outcome.failure == "unrepeatable":
+        claim = "repeatable"  # whatever claim showed it, this is the check that shows it again
     check: dict[str, object] = {
         "estimator": subject.address and stored_address(subject.address, folder),
         "name": subject.estimator,
-        # Whatever claim showed it, this is the check that shows it again.
-        "claim": "repeatable" if violation.outcome.failure == "unrepeatable" else subject.claim,
+        "claim": claim,
         "seed": seed,
         "imposed": subject.imposed or None,
         "fatal": violation.outcome.failure == "fatal" or None,
     }
     text = case_text(violation.case, {key: v for key, v in check.items() if v is not None})
-    digest = hashlib.sha256(text.encode()).hexdigest()[:8]
+    digest = hashlib.sha256(text.encode()).hexdigest()[:DIGEST_LENGTH]
     path = folder / f"{file_stem(subject.estimator, subject.claim)}-{digest}.json"
     folder.mkdir(parents=True, exist_ok=True)
     is_new = not path.exists()

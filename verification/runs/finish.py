@@ -35,8 +35,12 @@ from .plan import Budget
 from .readable import whole_multiples
 from .targets import Target
 
-# In cases. A count, unlike a time, gives repeatable results.
+# The cases, and the spans, that shrinking may try. A count, unlike a time, is repeatable.
 SHRINK_BUDGET, SPAN_SHRINK_BUDGET = 200, 20
+# The degrees of the solutions among which a violation with a rational error is looked for. Zero
+# boundary data uses up some degrees, so it gets higher ones.
+DEGREES = (2, 4)
+DEGREES_WITH_ZERO_DIRICHLET = (2, 4, 6, 8)
 # On so few cells there is little left to shrink, so only the simplest sampled case is tried.
 SMALL_CELLS = 4
 # Up to this many cells, data that differs from cell to cell is still readable when written out.
@@ -48,11 +52,11 @@ MOST_DOCUMENTED_CELLS = 5_000
 class Shrunk(NamedTuple):
     violation: Finding
     traits: list[list[str]]
-    """Of the failing cases that were passed on the way to it."""
+    """The traits of each failing case that shrinking passed on the way to it."""
 
 
 class Shrinking(NamedTuple):
-    """The first half of a ``Finishing``. It gives the case, but no hints."""
+    """A task that does the first half of a ``Finishing``. It gives the case, but no hints."""
 
     targets: list[Target]
     violation: Finding
@@ -63,6 +67,8 @@ class Shrinking(NamedTuple):
 
 
 class Finishing(NamedTuple):
+    """A task that shrinks a violation, unless it is ``shrunk`` already, and adds the hints."""
+
     target: Target
     violation: Finding
     budget: Budget
@@ -85,7 +91,7 @@ class Finishing(NamedTuple):
 
 
 def unshrunk(violation: Finding, error: Exception) -> Finding:
-    """A fault of our own must not cost the user a violation that was already confirmed."""
+    """The violation as it was found, with a hint that says why it could not be shrunk."""
     hint = f"the case could not be shrunk, by a fault of hypercircle: {describe_exception(error)}"
     if isinstance(error, calls.CannotRun):
         hint = f"the case could not be shrunk, since {error}"
@@ -93,7 +99,7 @@ def unshrunk(violation: Finding, error: Exception) -> Finding:
 
 
 def documented(violation: Finding, target: Target) -> Finding:
-    """With its certificate, and with what a picture of it needs."""
+    """The violation with its certificate, and with the values on the cells that a picture needs."""
     with suppress(InputError, Breakdown, calls.EstimatorFailure, SolverFault):
         if isinstance(target.estimator, Lemma):
             from .lemma_counterexamples import with_its_function  # it loads SymPy
@@ -122,7 +128,9 @@ def _shrunk(scope: Scope, recipe: Recipe, fails: Callable[[Case], bool], budget:
 
 class _Simplifier:
     def __init__(self, target: Target, found: Finding, budget: Budget) -> None:
-        self._target, self._found, self._sample = target, found, Sample(target, found, budget)
+        self._target = target
+        self._found = found
+        self._sample = Sample(target, found, budget)
         self._scope, self._fails = self._sample.scope, self._sample.fails
 
     def _case_fails(self, case: Case) -> bool:
@@ -155,11 +163,12 @@ class _Simplifier:
         return replace(best, hints=tuple(self._sample.hints(best.case, others)))
 
     def _failing_recipe(self) -> Recipe | None:
-        """That of a sampled case, since only those can be shrunk."""
+        """The recipe of a sampled case that fails, since only sampled cases can be shrunk."""
         if self._found.phase == Phase.SAMPLING:
             return self._found.recipe
-        small = len(self._found.case.mesh.cells) <= SMALL_CELLS
-        failing, _ = self._sample.survey(1 if small else MOST_SURVEYED)
+        is_small = len(self._found.case.mesh.cells) <= SMALL_CELLS
+        most = 1 if is_small else MOST_SURVEYED
+        failing, _ = self._sample.survey(most)
         return failing[0][1] if failing else None
 
     def _shrunk_spans(self) -> list[Case]:
@@ -172,7 +181,8 @@ class _Simplifier:
         scope = self._scope
         if isinstance(self._target.claim, Bound) and self._target.claim.up_to:
             free = scope._replace(oscillation_free=True)
-            scope = scope if free.degrees.exceeded_by(self._found.case.bind()[0]) else free
+            if not free.degrees.exceeded_by(self._found.case.bind()[0]):
+                scope = free
         scope = scope._replace(style=Style.SPAN)
         return [
             worst[each].case
@@ -180,7 +190,7 @@ class _Simplifier:
         ]
 
     def _readable(self, violation: Finding) -> Finding:
-        """With small whole numbers as coefficients, and those written into the expression."""
+        """Round the coefficients to small whole numbers, and write them into the expression."""
         case = violation.case
         if self._scope.style.is_of_a_lemma:
             rounded = map(self._violation, rounded_shapes(self._scope, case.mesh))
@@ -209,11 +219,12 @@ class _Simplifier:
             return
         if scope.error not in SQUARED_ERRORS or not scope.has_spans:
             return
+        degrees = DEGREES_WITH_ZERO_DIRICHLET if "zero-dirichlet" in scope.assumes else DEGREES
         for mesh in plainest_meshes(best.case.mesh.shape):
             if len(mesh.cells) > most_cells:
                 return
             data = scenarios_for(scope.equation).at_rest(mesh)
-            for degree in (2, 4, 6, 8) if "zero-dirichlet" in scope.assumes else (2, 4):
+            for degree in degrees:
                 with suppress(InputError, Breakdown):
                     case = fit_for(scope, Case(scope.element, mesh, np.array(1.0), data))
                     span = polynomial_span(

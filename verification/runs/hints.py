@@ -21,8 +21,10 @@ from ..storage.case import Case
 from .plan import COSTS, Budget
 from .targets import Target
 
-FEWEST_SURVEYED, MOST_SURVEYED, ENOUGH_FAILURES = 60, 200, 8
-# For the hint on quadrature.
+# A survey takes the fewest sampled cases, and more while it has some failures but not enough.
+FEWEST_SURVEYED, MOST_SURVEYED = 60, 200
+ENOUGH_FAILURES = 8
+# The hint on quadrature tries so many cases and spans, and needs so many passes with no failure.
 SAMPLES, SPANS, FEWEST_PASSES = 40, 4, 10
 Sampled = list[tuple[Case, Recipe]]
 
@@ -33,19 +35,21 @@ class Sample:
     def __init__(self, target: Target, found: Finding, budget: Budget) -> None:
         self._target, self._found, self._seed = target, found, budget.seed
         self.scope = target.scope.on(found.case.mesh.shape)._replace(mesh=budget.mesh)
-        self.cost = COSTS[target.claim.style][0] if target.claim.quotient else 1
-        """Of one case. Where it is a family of meshes, none is surveyed."""
+        self.cost = COSTS[target.claim.style].examples if target.claim.quotient else 1
+        """The examples that one case costs. Cases that start a family cost too much to survey."""
         self._surveyed: list[tuple[Case, Recipe, Outcome]] = []
 
     def fails(self, outcome: Outcome) -> bool:
-        """In the same way: by its numbers, or by giving none."""
+        """Whether it is a violation of the same kind: by its numbers, or by giving none."""
         alike = outcome.failure == self._found.outcome.failure
         return outcome.verdict == Verdict.VIOLATED and alike
 
     def survey(self, most: int = MOST_SURVEYED) -> tuple[Sampled, Sampled]:
         """The failures, smallest first, and the passes."""
         failing, passing = [], []
-        for index in range(most if self.cost == 1 else 0):
+        if self.cost != 1:
+            return failing, passing
+        for index in range(most):
             if index >= FEWEST_SURVEYED and (len(failing) >= ENOUGH_FAILURES or not failing):
                 break
             if index == len(self._surveyed):

@@ -18,8 +18,11 @@ from ..search.finding import Finding
 from ..storage.case import Case
 from .readable import whole_multiples
 
-# A rounded polynomial must break the lemma by this share, which rounding cannot explain.
+# A rounded polynomial is shown in place of the worst one only if it breaks the lemma by this share,
+# which rounding cannot explain. The verdict does not depend on it.
 CLEAR_EXCESS = 1e-6
+# A fitted coefficient below this share of the largest is rounding, and is not written out.
+NEGLIGIBLE_COEFFICIENT = 1e-13
 
 
 def _frames(mesh: Mesh) -> Array | None:
@@ -28,11 +31,14 @@ def _frames(mesh: Mesh) -> Array | None:
     frames = np.dstack([slopes, -slopes @ mesh.corners[:, 0, :, None]]) + 0.0
     if len(frames) > 1:
         return frames
-    return None if np.array_equal(frames[0], np.eye(*frames.shape[1:])) else frames[0]
+    if np.array_equal(frames[0], np.eye(*frames.shape[1:])):
+        return None
+    return frames[0]
 
 
 def _case_with(lemma: Lemma, mesh: Mesh, texts: list[str]) -> Case:
-    data = Data(u=texts[0] if len(texts) == 1 else tuple(texts), frame=_frames(mesh))
+    u = texts[0] if len(texts) == 1 else tuple(texts)
+    data = Data(u=u, frame=_frames(mesh))
     return Case(lemma.element, mesh, np.array(1.0), data)
 
 
@@ -43,7 +49,7 @@ def case_of(lemma: Lemma, worst: Worst) -> Case:
         return shape_case(lemma.scope(), mesh)
     basis = monomials(element.degree, mesh.dimension)
     rows = _fitted(basis, worst).T
-    rows = np.where(np.abs(rows) > 1e-13 * np.abs(rows).max(), rows, 0)
+    rows = np.where(np.abs(rows) > NEGLIGIBLE_COEFFICIENT * np.abs(rows).max(), rows, 0)
     texts = [
         " + ".join(
             f"{c:.15g}*{each.as_expr()}".removesuffix("*1")
@@ -85,7 +91,7 @@ def _rational(violation: Finding, lemma: Lemma, worst: Worst, constant: float) -
 
 
 def with_its_function(violation: Finding, lemma: Lemma) -> Finding:
-    """A constant that grows has a family of functions, and keeps its shape alone."""
+    """Put the worst function into the case. A constant that grows has no one such function."""
     if lemma.constant is None or violation.outcome.failure:
         return violation
     violation = violation.where_it_failed()
@@ -93,6 +99,7 @@ def with_its_function(violation: Finding, lemma: Lemma) -> Finding:
     if worst.ratio <= lemma.constant:
         return violation
     mesh = worst.functions.mesh
-    is_simplex = len(mesh.cells) == 1 and mesh.shape.is_affine
-    exact = _rational(violation, lemma, worst, lemma.constant) if is_simplex else None
-    return exact or replace(violation, case=case_of(lemma, worst))
+    is_one_affine_cell = len(mesh.cells) == 1 and mesh.shape.is_affine
+    if is_one_affine_cell and (exact := _rational(violation, lemma, worst, lemma.constant)):
+        return exact
+    return replace(violation, case=case_of(lemma, worst))

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..search.finding import Phase
-from .plan import CASE_WORK, Budget, plan
+from .plan import COSTS, Budget, plan
 from .shards import Shard
 from .targets import Target
 
-# In the units of ``CASE_WORK``.
+# The work of one span and of each large mesh, in the units of ``plan.Cost.work``.
 SPAN_WORK, LARGE_MESH_WORK = 20, (8, 30, 300)
 # Beyond so many examples a plan only repeats itself, and is too long to walk through.
 LONGEST_WALK = 20_000
@@ -33,14 +33,14 @@ FINISHING = Step("shrinking and certifying")
 
 
 def step_of(shard: Shard) -> Step:
-    """From the shard as it was planned, so that the steps add up also if targets drop out."""
+    """The work of a shard as it was planned, so that the steps add up even if targets drop out."""
     count, estimators = len(shard.indices), len({each.estimator for each in shard.targets})
     if shard.phase == Phase.LARGE:
         work = LARGE_MESH_WORK[shard.indices.start]
     elif shard.phase == Phase.DIRECTED:
         work = SPAN_WORK * count
     else:
-        work = CASE_WORK[shard.scope.style] * count
+        work = COSTS[shard.scope.style].work * count
     cases = count if shard.phase == Phase.SAMPLING else 0
     # Several estimators share the solve and the error.
     return Step(NAMES.get(shard.phase, "sampling"), work * (1 + estimators) / 2, cases)
@@ -52,6 +52,7 @@ def total_of(shards: Iterable[Shard]) -> Step:
 
 
 def planned_total(targets: list[Target], budget: Budget) -> Step:
+    """The work of the whole plan. That of a very long one is extrapolated from its beginning."""
     walked = min(budget.examples, LONGEST_WALK)
     total = total_of(plan(targets, replace(budget, examples=walked)))
     if walked == budget.examples:

@@ -49,7 +49,9 @@ def tracing_of(targets: list[Target], folder: Path) -> Tracing:
                 f"--coverage follows Python code, and {estimator.name} is a program of its own"
             )
         code = getattr(inspect.unwrap(estimator.function), "__code__", None)
-        files.update(own or ([Path(code.co_filename).resolve()] if code else []))
+        files.update(own)
+        if code and not own:
+            files.add(Path(code.co_filename).resolve())
     return Tracing(tuple(sorted(each for each in files if each.suffix == ".py")), folder)
 
 

@@ -1,4 +1,4 @@
-"""Judge case files."""
+"""Judge the cases in files again, as ``hypercircle replay`` does. Nothing is drawn or shrunk."""
 
 from collections.abc import Callable
 from functools import cache
@@ -32,7 +32,8 @@ class _Replay(NamedTuple):
     fatal: bool
 
     def run(self) -> list[Finding]:
-        trial, judged = cache(lambda: Trial(self.case, thorough=True)), []
+        trial = cache(lambda: Trial(self.case, thorough=True))
+        judged = []
         for target in self.targets:
             if isinstance(target.estimator, Lemma):
                 outcome = judge_lemma(self.case, target.estimator)
@@ -42,8 +43,9 @@ class _Replay(NamedTuple):
                 if may_be_rare and outcome.verdict == Verdict.HOLDS:
                     outcome = later_call_matters(target, trial()) or outcome
             found = Finding(self.case, outcome)
-            wanted = found.outcome.verdict == Verdict.VIOLATED and not found.outcome.failure
-            judged.append(documented(found, target) if wanted else found)
+            if outcome.verdict == Verdict.VIOLATED and not outcome.failure:
+                found = documented(found, target)
+            judged.append(found)
         return judged
 
 
@@ -74,10 +76,11 @@ def read_subjects(
     # The estimators are loaded before the case is read, since they may define its equation.
     named = [load_estimator(address) for address in addresses]
     targets = _targets(path, check, addresses, claim, before_import)
-    case = read_case_file(path, named[0].element if named else None).case
+    element = named[0].element if named else None
+    case = read_case_file(path, element).case
     chosen = bool(addresses or check)
-    for target in targets if chosen else ():
-        if complaint := mismatch(target.estimator, case):
+    for target in targets:
+        if chosen and (complaint := mismatch(target.estimator, case)):
             raise Unsuitable(f"{path}: {complaint}")
     return Subjects(
         path, case, check, [t for t in targets if not mismatch(t.estimator, case)], chosen
@@ -86,7 +89,8 @@ def read_subjects(
 
 def located(path: Path) -> tuple[Path, Entries]:
     """The file that is meant, and what it refutes. A witness stands for its counterexample."""
-    path = path if path.exists() else errata().get(str(path), path)
+    if not path.exists():
+        path = errata().get(str(path), path)
     if counterexample := read_check(path).get("witness_of"):
         path = path.resolve().parents[1] / counterexample
     return path, read_check(path)
@@ -112,11 +116,13 @@ def replay(
     for target, found in zip(targets, judged, strict=True):
         if target.claim.name == "repeatable" and found.outcome.verdict == Verdict.HOLDS:
             outcome = first_call_matters(target, case, limits)
-            found = Finding(case, outcome) if outcome else found
+            if outcome:
+                found = Finding(case, outcome)
         result = Result(target.subject)
         result.tally.record(found)
         result.tally.informative = int(found.outcome.verdict == Verdict.HOLDS)
-        result.counterexample = path if result.tally.violation else None
+        if result.tally.violation:
+            result.counterexample = path
         result.replay_options = replay_options(target, check, path.parent)
         if result.tally.fatal:
             result.replay_options += limits.options
@@ -132,7 +138,9 @@ def replay(
             each for each in results if each.tally.verdict != Verdict.NOT_APPLICABLE
         ] or results
     seed = check.get("seed")
-    return results, seed if isinstance(seed, int) else None
+    if not isinstance(seed, int):
+        seed = None
+    return results, seed
 
 
 class Replayed(NamedTuple):
@@ -157,12 +165,18 @@ def replay_all(
     limits: Limits,
     before_import: Callable[[str], None],
 ) -> list[Replayed]:
-    """Of files and folders. One that cannot be replayed does not hold up the others."""
-    files = [file for path in paths for file in (case_files(path) if path.is_dir() else [path])]
+    """Replay files and folders. A file that cannot be replayed does not hold up the others."""
+    files = []
+    for path in paths:
+        if path.is_dir():
+            files += case_files(path)
+        else:
+            files.append(path)
     if not files:
         raise InputError(f"there is no case file (*.json) in {', '.join(map(str, paths))}")
     load_estimators(addresses)
-    replayed, before_import = [], cache(before_import)
+    replayed = []
+    before_import = cache(before_import)
     for path in {each.resolve(): each for each in files}.values():
         try:
             replayed.append(
@@ -175,7 +189,7 @@ def replay_all(
 
 
 def status_of_all(files: list[Replayed]) -> Status:
-    """A case that is not for the estimator, or no longer is, fails no gate unless all are so."""
+    """The exit status. A case that does not suit its estimator counts only if no case does."""
     statuses = {each.status for each in files}
     for status in Status.VIOLATED, Status.BAD_INPUT:
         if status in statuses:
@@ -185,11 +199,13 @@ def status_of_all(files: list[Replayed]) -> Status:
         and any(r.tally.verdict == Verdict.UNDECIDED for r in each.results)
         for each in files
     )
-    return Status.AS_CLAIMED if is_decided else Status.NOTHING_DECIDED
+    if is_decided:
+        return Status.AS_CLAIMED
+    return Status.NOTHING_DECIDED
 
 
 def replay_options(target: Target, check: Entries, folder: Path) -> tuple[str, ...]:
-    """Those that name the target, as far as the file does not."""
+    """The options that a replay needs to find this target, beyond what the file says."""
     options: tuple[str, ...] = ()
     own = restored_address(check["estimator"], folder) if "estimator" in check else None
     if target.address and own != target.address:
@@ -215,7 +231,8 @@ def _targets(
                 "define it at the top level of a file, and name it with -e FILE.py:FUNCTION"
             )
         addresses = [restored_address(check["estimator"], path.parent)]
-        repairs = [check["repaired"]] if "repaired" in check else []
+        if "repaired" in check:
+            repairs.append(check["repaired"])
         for address in [*addresses, *(each["estimator"] for each in repairs)]:
             if ":" in address:
                 before_import(address)

@@ -1,4 +1,8 @@
-"""What a run found, for one target and in all. These are plain values, which a store can keep."""
+"""Count the outcomes of a claim's cases, and decide its verdict and the run's exit status.
+
+A ``Tally`` counts, and a ``Result`` adds the claim that it is for and the files that were saved.
+These are plain values, which a store can keep.
+"""
 
 import math
 from collections import Counter
@@ -15,14 +19,28 @@ from ..search.finding import Finding, Phase
 from ..search.traits import Description
 from ..storage.case import kappa_range
 
+# A pass must rest on enough cases. The claim must hold on at least one in so many of the sampled
+# cases: an estimator that declines nearly all of them has hardly been tested.
+SAMPLED_PER_DECIDED = 10
+# And on one in so many of those that the estimator accepted: where most of these are undecided,
+# a violation may be among them. Both are conventions, which ``Tally.shortfall`` puts in words.
+# They choose between "holds" and "undecided", and can neither cause nor hide a violation.
+ACCEPTED_PER_DECIDED = 2
+# A bound whose sides never come nearer than this ratio would pass with a constant that is 50 times
+# too small. It gets a warning, and its verdict stays.
+LOOSE_RATIO = 0.02
+
 # Ratios are counted in bins of this width, with one more for all from RATIO_BINS widths on.
 BIN_WIDTH, RATIO_BINS = 0.05, 24
-MOST_FATAL_CASES, MOST_NOTES = 20, 3
-# A bound whose sides never come nearer than this ratio says little.
-LOOSE_RATIO = 0.02
+# In widths of a bin. It keeps a sharp bound, whose ratio is 1 up to rounding, in the bin below 1.
+BIN_ROUNDING = 1e-7
+MOST_FATAL_CASES = 20
+MOST_NOTES = 3
 
 
 class Status(IntEnum):
+    """The exit status of a command."""
+
     AS_CLAIMED = 0
     VIOLATED = 1
     BAD_INPUT = 2
@@ -48,7 +66,7 @@ class Subject(NamedTuple):
     bound: bool = False
     """Whether it holds the estimate against the error."""
     features: tuple[str, ...] = tuple(FEATURES)
-    """Those that its equation has."""
+    """The features that its equation can have."""
     lacks: tuple[str, ...] = ()
     """What the harness cannot do for its equation."""
     is_lemma: bool = False
@@ -69,11 +87,11 @@ class Tally:
     histogram: Counter[int] = field(default_factory=Counter)
     traits: Counter[str] = field(default_factory=Counter)
     undecided_reason: str = ""
-    """Why the first case that was not decided was not."""
+    """The reason given for the first case that was not decided."""
     violations: int = 0
     violation: Finding | None = None
     fatal: list[Finding] = field(default_factory=list)
-    """The first cases that each cost a process."""
+    """The first cases on which the estimator crashed or hung."""
     declined: int = 0
     """The sampled cases that were not for this estimator."""
     sequences: int = 0
@@ -90,12 +108,12 @@ class Tally:
     unconfirmed: str = ""
     """The first failure that was not confirmed. No other note takes its place."""
     misuses: list[str] = field(default_factory=list)
-    """What the estimator read, and can hardly have meant."""
+    """Warnings that the estimator read a quantity which it can hardly have meant."""
     not_searched: str = ""
     """Why no case was tried."""
 
     def record(self, found: Finding, described: Description | None = None) -> None:
-        """``found`` is kept only if its outcome is a violation."""
+        """Count one case. The case itself is kept only if its outcome is a violation."""
         outcome = found.outcome
         if found.phase == Phase.SAMPLING:
             self.verdicts[outcome.verdict] += 1
@@ -123,11 +141,13 @@ class Tally:
         self.kappas = hull(self.kappas, outcome.kappas, kappas)
         if outcome.ratio:
             self.ratios = hull(self.ratios, Interval(outcome.ratio, outcome.ratio))
-            self.histogram[math.floor(min(outcome.ratio / BIN_WIDTH - 1e-7, RATIO_BINS))] += 1
+            widths = outcome.ratio / BIN_WIDTH - BIN_ROUNDING
+            self.histogram[math.floor(min(widths, RATIO_BINS))] += 1
         if outcome.verdict == Verdict.VIOLATED:
             self.violations += 1
             found = found.where_it_failed()
-            self._keep(found, [found] if outcome.failure == "fatal" else [])
+            fatal = [found] if outcome.failure == "fatal" else []
+            self._keep(found, fatal)
 
     def add(self, later: "Tally") -> None:
         for name in ("verdicts", "searched", "histogram", "traits"):
@@ -162,7 +182,7 @@ class Tally:
 
     @property
     def cases(self) -> int:
-        """The sampled ones; or if a stored case ended the search, that one."""
+        """The number of sampled cases. If a stored case ended the search first, it is 1."""
         return self.verdicts.total() or self.violations
 
     @property
@@ -171,11 +191,12 @@ class Tally:
 
     @property
     def shortfall(self) -> str:
-        """Why the cases that hold are too few for a pass."""
+        """Why the cases that hold are too few for a pass. It is empty if they are enough."""
         decided, sampled = self.verdicts[Verdict.HOLDS], self.verdicts.total()
-        if 10 * decided < sampled:
+        if SAMPLED_PER_DECIDED * decided < sampled:
             return f"only {decided} of {sampled} cases were decided, which is under a tenth"
-        if 2 * decided < (accepted := sampled - self.declined):
+        accepted = sampled - self.declined
+        if ACCEPTED_PER_DECIDED * decided < accepted:
             return (
                 f"only {decided} of the {accepted} cases that the estimator accepted were decided, "
                 "which is under half"
@@ -197,11 +218,15 @@ class Tally:
         if self.claim_failure or self.slow_growth or self.not_searched:
             return Verdict.UNDECIDED
         if self.informative:
-            return Verdict.UNDECIDED if self.shortfall else Verdict.HOLDS
+            if self.shortfall:
+                return Verdict.UNDECIDED
+            return Verdict.HOLDS
         missed = self.verdicts[Verdict.NOT_APPLICABLE]
         # A few cases that could not be computed do not make a claim apply.
         applies = self.verdicts[Verdict.HOLDS] or missed < self.undecided
-        return Verdict.UNDECIDED if applies else Verdict.NOT_APPLICABLE
+        if applies:
+            return Verdict.UNDECIDED
+        return Verdict.NOT_APPLICABLE
 
 
 @dataclass
@@ -230,12 +255,15 @@ class Result:
         if self.complaint or (alarm and standing != "open"):
             return Status.VIOLATED
         decided = verdict in (Verdict.HOLDS, Verdict.VIOLATED)
-        return Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED
+        if decided:
+            return Status.AS_CLAIMED
+        return Status.NOTHING_DECIDED
 
     @property
     def warnings(self) -> list[str]:
         tally, loose = self.tally, []
-        ratio, informative = tally.tightest or 0.0, tally.verdict == Verdict.HOLDS
+        ratio = tally.tightest or 0.0
+        informative = tally.verdict == Verdict.HOLDS
         one_case = tally.cases == 1 and not tally.searched
         if self.subject.bound and informative and ratio < LOOSE_RATIO and not one_case:
             loose = [f"the ratio of its sides never passed {ratio:.2g}, so this bound says little"]
@@ -244,11 +272,17 @@ class Result:
 
 
 def overall_status(results: list[Result]) -> Status:
-    """An open claim or an undecided check fails no gate, unless it is asked for or is alone."""
+    """The exit status of a run.
+
+    An undecided open claim or structural check does not count, unless it was asked for by name or
+    the run has nothing else.
+    """
     if any(result.status == Status.VIOLATED for result in results):
         return Status.VIOLATED
     claims = [r for r in results if not r.subject.structural or r.subject.imposed] or results
     gates = [result for result in claims if result.subject.standing != "open"] or claims
     gates = gates + [result for result in results if result.tally.claim_failure]
     decided = gates and all(result.status == Status.AS_CLAIMED for result in gates)
-    return Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED
+    if decided:
+        return Status.AS_CLAIMED
+    return Status.NOTHING_DECIDED

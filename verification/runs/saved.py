@@ -14,6 +14,7 @@ from ..judging.outcome import Verdict
 from ..search.finding import Finding, Phase
 from ..storage.case import Case
 from ..storage.files import Entries, case_files, read_case_file, read_check
+from .counterexamples import DIGEST_LENGTH
 from .finish import documented
 from .plan import Budget
 from .replay import replay_options
@@ -75,7 +76,7 @@ def _judged(case: Case, target: Target) -> Finding:
 
 
 def _is_named(target: Target, check: Entries, folder: Path) -> bool:
-    """By its file and function. Where either side has none, by its name."""
+    """Whether a file names this estimator: by its file and function, or failing that by name."""
     saved = restored_address(check.get("estimator", ""), folder)
     (old_file, _, old), (new_file, _, new) = (
         each.rpartition(":") for each in (saved, target.address or "")
@@ -94,9 +95,11 @@ def _checks(saved: Saved) -> Iterator[tuple[Path, Entries, bool]]:
     regressions = case_files(saved.regressions) if saved.regressions else []
     for path in regressions:
         yield path, read_check(path), True
-    folder, seen = saved.counterexamples, set(map(Path.resolve, regressions))
+    if not saved.counterexamples:
+        return
+    seen = set(map(Path.resolve, regressions))
     # A name that ends in a digest, since the folder may be one with other files too.
-    for path in sorted(folder.glob(f"[!.]*-{'[0-9a-f]' * 8}.json")) if folder else ():
+    for path in sorted(saved.counterexamples.glob(f"[!.]*-{'[0-9a-f]' * DIGEST_LENGTH}.json")):
         try:
             if path.resolve() not in seen:
                 yield path, read_check(path), False
@@ -107,8 +110,8 @@ def _checks(saved: Saved) -> Iterator[tuple[Path, Entries, bool]]:
 def _retries(targets: list[Target], budget: Budget, saved: Saved) -> Iterator[_Retry]:
     groups: dict[object, list[Target]] = {}
     for target in targets:
-        is_gate = target.claim.standing != "open" and not target.subject.skipped
-        if is_gate and not target.has_counterexample:
+        counts = target.claim.standing != "open" and not target.subject.skipped
+        if counts and not target.has_counterexample:
             groups.setdefault(target.estimator, []).append(target)
     for path, check, is_regression in _checks(saved):
         for own in groups.values():
@@ -165,8 +168,9 @@ class Retried:
         ]
 
     def merged(self, searched: list[Result]) -> list[Result]:
-        """With the results of the targets ``to_search``."""
-        found, results = dict(zip(self.to_search, searched, strict=True)), []
+        """The results of all targets, given those that the search found for ``to_search``."""
+        found = dict(zip(self.to_search, searched, strict=True))
+        results = []
         for target, own in self._results.items():
             if target in found:
                 results.append(
@@ -180,11 +184,15 @@ class Retried:
 
 
 def _record(result: Result, found: Finding, retry: _Retry, target: Target, pool: Pool) -> None:
-    verdict, is_confirmed = found.outcome.verdict, not found.certificate or found.certificate.agrees
-    if verdict == Verdict.HOLDS:
-        (result.regressions if retry.is_regression else result.mended).append(retry.path)
+    verdict = found.outcome.verdict
+    is_confirmed = not found.certificate or found.certificate.agrees
+    if verdict == Verdict.HOLDS and retry.is_regression:
+        result.regressions.append(retry.path)
+    elif verdict == Verdict.HOLDS:
+        result.mended.append(retry.path)
     elif verdict == Verdict.VIOLATED and is_confirmed and not result.is_saved:
         result.tally.record(found)
         result.counterexample, result.is_saved = retry.path, True
         result.replay_options = replay_options(target, retry.check, retry.path.parent)
-        result.replay_options += pool.limits.options if result.tally.fatal else ()
+        if result.tally.fatal:
+            result.replay_options += pool.limits.options

@@ -30,19 +30,22 @@ def _is_foreign(path: Path) -> bool:
 
 
 def _file_at(address: str) -> Path | None:
-    """Finding it runs no code."""
+    """The file that defines the estimator at this address. Finding it runs no code."""
     place = address.rpartition(":")[0]
     if not place or not (top := code_of(address)):
         return None
     if not top.is_dir():
         return top
     inner = top.joinpath(*place.split(".")[1:])
-    return inner / "__init__.py" if inner.is_dir() else inner.with_name(f"{inner.name}.py")
+    if inner.is_dir():
+        return inner / "__init__.py"
+    return inner.with_name(f"{inner.name}.py")
 
 
 def imported_files(address: str) -> set[Path]:
     """The file at this address and those that it imports from beside it, by their text alone."""
-    pending, found = list(filter(None, [_file_at(address)])), set[Path]()
+    pending = list(filter(None, [_file_at(address)]))
+    found = set[Path]()
     roots = [Path.cwd(), *map(import_root, pending)]
     while pending:
         path = pending.pop()
@@ -54,7 +57,7 @@ def imported_files(address: str) -> set[Path]:
 
 
 def loaded_files() -> list[Path]:
-    """Of the modules in this process that belong neither to Python nor to a library."""
+    """The files of the modules in this process that belong neither to Python nor to a library."""
     names = [vars(m).get("__file__") for m in list(sys.modules.values()) if type(m) is ModuleType]
     paths = [
         Path(name).resolve()
@@ -72,8 +75,9 @@ def _imported(path: Path, roots: list[Path]) -> Iterator[Path]:
             if not isinstance(node, ast.Import | ast.ImportFrom):
                 continue
             level, module = getattr(node, "level", 0), getattr(node, "module", None)
+            folders = path.parents[level - 1 : level] if level else roots
             for alias in node.names:
-                for folder in path.parents[level - 1 : level] if level else roots:
+                for folder in folders:
                     for part in f"{module or ''}.{alias.name}".strip(".").split("."):
                         folder = folder / part
                         yield from (folder / "__init__.py", folder.with_name(f"{part}.py"))

@@ -23,7 +23,7 @@ from .workers.messages import WorkerFault
 from .workers.pools import Pool, Processes
 from .workers.supervision import Limits, WorkLost
 
-# Work that only explains a violation may end so. The violation stands.
+# Work that only explains a violation may raise these. The violation then stands, unexplained.
 SETBACKS = (WorkLost, WorkerFault, InputError)
 # How long a replay looks for a fault that shows only on some calls.
 MOST_CALLS, MOST_SECONDS = 1_000, 20
@@ -35,14 +35,17 @@ NOT_SEEN_ALONE = (
 
 
 def keeps_state(result: Result) -> bool:
+    """Whether this is the check "repeatable", and the estimator gave two different answers."""
     found = result.tally.violation
     return result.subject.claim == REPEATABLE.name and bool(found and not found.outcome.failure)
 
 
 def blame_state(results: dict[Target, Result], pool: Pool) -> None:
-    """One estimator's state fails check after check, each with a hint that misleads.
+    """If an estimator keeps state between calls, report that in place of what it causes.
 
-    So that finding replaces its other results; or, if the check is not in the run, its violations.
+    State fails check after check, each with a hint that misleads. So the check "repeatable" gets
+    the violation, and the estimator's other results become undecided. If that check is not in the
+    run, the finding replaces each violation. The ``results`` are those of one estimator.
     """
     violated = {t: r for t, r in results.items() if r.status == Status.VIOLATED}
     if not (found := _unrepeatable(violated, pool)):
@@ -58,10 +61,12 @@ def blame_state(results: dict[Target, Result], pool: Pool) -> None:
             seen = PUT_DOWN_TO_STATE if result.tally.violation else ""
             reason = "its answers depend on earlier calls"
             result.tally = Tally(cases, undecided_reason=reason, unconfirmed=seen)
-    check.tally.violation, check.tally.violations = found, check.tally.violations or 1
+    check.tally.violation = found
+    check.tally.violations = check.tally.violations or 1
 
 
 def _unrepeatable(violated: dict[Target, Result], pool: Pool) -> Finding | None:
+    """A finding that shows state, if one of these violations is or leads to one."""
     found = {t: r.tally.violation for t, r in violated.items() if r.tally.violation}
     for target, violation in sorted(found.items(), key=lambda pair: not pair[0].structural):
         if keeps_state(violated[target]) or violation.outcome.failure == "unrepeatable":
@@ -81,7 +86,7 @@ def _unrepeatable(violated: dict[Target, Result], pool: Pool) -> Finding | None:
     return None
 
 
-def fails_only_in_company(results: dict[Target, Result], pool: Pool) -> bool:
+def fails_only_in_parallel(results: dict[Target, Result], pool: Pool) -> bool:
     """Whether a violation may be due to copies of an estimator that share, say, a scratch file.
 
     The ``pool`` must be idle. Each violation is judged again, with nothing running beside it.
@@ -98,14 +103,14 @@ def fails_only_in_company(results: dict[Target, Result], pool: Pool) -> bool:
     return False
 
 
-def with_earlier_violations(alone: list[Result], in_company: list[Result]) -> list[Result]:
+def with_earlier_violations(alone: list[Result], in_parallel: list[Result]) -> list[Result]:
     """The results of a run with one worker, and the violations that only the run before it saw.
 
     A pass cannot tell copies that disturb each other from an estimator that is seldom wrong.
     """
     with_state = {each.subject.address for each in alone if keeps_state(each)}
     results = []
-    for later, earlier in zip(alone, in_company, strict=True):
+    for later, earlier in zip(alone, in_parallel, strict=True):
         found = earlier.tally.violation
         if found and not later.tally.violation and later.subject.address not in with_state:
             found = replace(found, hints=(*NOT_SEEN_ALONE, *found.hints))
@@ -117,6 +122,8 @@ def with_earlier_violations(alone: list[Result], in_company: list[Result]) -> li
 
 
 class _Recurrence(NamedTuple):
+    """A task that says whether a violation happens again."""
+
     targets: list[Target]
     violation: Finding
 
@@ -159,7 +166,7 @@ class _FirstAnswer(NamedTuple):
 
 
 def later_call_matters(target: Target, trial: Trial) -> Outcome | None:
-    """An estimator may be wrong, or fail, on only one call in hundreds."""
+    """Call the estimator many times on one case, since it may fail only once in hundreds."""
     estimator, deadline = target.estimator, time.monotonic() + MOST_SECONDS
     try:
         first = trial.estimate(estimator)
@@ -178,7 +185,10 @@ def later_call_matters(target: Target, trial: Trial) -> Outcome | None:
 
 
 def first_call_matters(target: Target, case: Case, limits: Limits) -> Outcome | None:
-    """A cache that keeps its first entry repeats itself, so only new processes can show it."""
+    """Compare the estimate in two new processes, of which one has met similar cases first.
+
+    An estimator that wrongly caches its first answer repeats itself within one process.
+    """
     if target.address is None:
         return None
     answer = None

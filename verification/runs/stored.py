@@ -21,7 +21,8 @@ def errata() -> dict[str, Path]:
 def stored_cases(target: Target, with_errata: bool) -> tuple[Case, ...]:
     if target.has_counterexample:
         name = str(target.claim.counterexample)
-        return (read_case(name if name.endswith(".json") else ERRATA / f"{name}.json"),)
+        path = name if name.endswith(".json") else ERRATA / f"{name}.json"
+        return (read_case(path),)
     if with_errata and isinstance(target.claim, Comparison) and not target.built_in:
         return generated(_errata_for, target.scope)
     return ()
@@ -29,7 +30,7 @@ def stored_cases(target: Target, with_errata: bool) -> tuple[Case, ...]:
 
 @cache
 def _errata_for(scope: Scope) -> tuple[Case, ...]:
-    """Those that meet the hypotheses, with the element changed to the scope's. Smallest first."""
+    """The errata that meet the hypotheses, with the scope's element. The smallest comes first."""
     suitable = {}
     for case in map(read_case, errata().values()):
         same_cells = case.mesh.shape in scope.in_dimensions(2).shapes

@@ -53,13 +53,16 @@ ClaimNames = str | Sequence[str] | None
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """``address`` loads the estimator again. An ``imposed`` claim was asked for, and must hold."""
+    """One estimator with one of its claims. It is pickled as its address and the claim's name."""
 
     estimator: Estimator
     claim: Claim
     address: str | None
+    """What ``load_estimator`` needs to find it. None if it is defined inside a function."""
     imposed: bool = False
+    """Whether the user asked for this claim by name. It must then hold, whatever its standing."""
     structural: bool = False
+    """Whether the claim is a structural check, which every estimator gets."""
 
     @cached_property
     def scope(self) -> Scope:
@@ -71,7 +74,7 @@ class Target:
 
     @property
     def has_worst_data(self) -> bool:
-        """Whether a directed search looks for it. The built-ins' inequalities are only sampled."""
+        """Whether the directed search applies. The built-ins' inequalities are only sampled."""
         if not self.scope.has_spans:
             return False
         if isinstance(self.claim, Inequality):
@@ -84,7 +87,10 @@ class Target:
 
     @cached_property
     def subject(self) -> Subject:
-        claim, may_skip = self.claim, self.structural and not self.imposed
+        claim = self.claim
+        skipped = ""
+        if self.structural and not self.imposed:
+            skipped = self.estimator.skips.get(claim.name, "")
         return Subject(
             self.estimator.name,
             claim.name,
@@ -95,7 +101,7 @@ class Target:
             claim.quotient,
             self.structural,
             self.imposed,
-            self.estimator.skips.get(claim.name, "") if may_skip else "",
+            skipped,
             isinstance(claim, Bound | Encloses) and not self.structural,
             tuple(sorted(self.scope.possible_features)),
             scenarios_for(self.scope.equation).lacks,
@@ -143,7 +149,9 @@ def targets_of(
             hint = nearest(name, known) or f"; choose from {', '.join(known)}"
             raise InputError(f"{estimator.name} has no claim {given!r}{hint}")
         chosen[known[name]] = None
-    return list(map(_imposed, chosen) if imposed else chosen)
+    if imposed:
+        return list(map(_imposed, chosen))
+    return list(chosen)
 
 
 def _listed(claim: str | Sequence[str]) -> list[str]:
@@ -188,7 +196,7 @@ def select_targets(addresses: list[str], claim: ClaimNames, checks: bool = True)
 
 
 def for_one_mesh(targets: list[Target]) -> list[Target]:
-    """Without a built-in's claims on families of meshes, if it has others.
+    """Leave out a built-in's claims on families of meshes, if it has other claims.
 
     A user's mesh may be unfit to start a family, which must not undo the verdict on the others.
     """
@@ -200,8 +208,10 @@ def for_one_mesh(targets: list[Target]) -> list[Target]:
 def suited(
     targets: list[Target], mesh: Mesh | None, dimension: int | None, named: bool = True
 ) -> list[Target]:
-    """Those that are for this mesh or dimension. An estimator that was ``named`` must be."""
-    dimension, kept = mesh.dimension if mesh else dimension, []
+    """The targets that suit this mesh or dimension. A ``named`` one that does not is bad input."""
+    if mesh:
+        dimension = mesh.dimension
+    kept = []
     for target in targets:
         estimator, scope = target.estimator, target.scope
         where = mesh.shape if mesh else dimension

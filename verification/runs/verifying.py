@@ -1,4 +1,4 @@
-"""A whole search, on as many workers as it is worth. ``verify`` and ``check`` both run this."""
+"""Where ``verify`` and ``check`` meet: try the saved cases, choose the workers, and search."""
 
 import math
 from collections.abc import Callable
@@ -18,13 +18,13 @@ from .state import with_earlier_violations
 from .targets import Target
 from .workers.pools import Pool, affordable_workers
 
-# In the units of a ``Step``: what is worth a worker of its own.
+# So much work, in the units of ``plan.Cost.work``, repays the start of one more worker.
 WORK_A_WORKER = 150
 ALONE = "the estimator may not be fit to run beside itself, so one worker starts again"
 
 
 def load_for_workers(library: Library) -> None:
-    """Before they are forked, what each would otherwise load for itself."""
+    """Import what drawing a case needs before the workers are forked, unless the cache is warm."""
     if not is_warm(library):
         import_module("...manufactured.expressions.formula", __package__)
         import_module("..generation.strategies", __package__)
@@ -41,11 +41,12 @@ def verified(
     regressions: Path | None = None,
     keep_going: bool = False,
 ) -> list[Result]:
-    """The saved cases, and then the search. Counterexamples lie in the ``folder``.
+    """Try the counterexamples in ``folder`` and the ``regressions``, and then search.
 
     ``make_pool`` takes a number of workers. Unless that is given, it is chosen here.
     """
-    saved = Saved(None if budget.blind else folder, regressions, keep_going)
+    earlier = None if budget.blind else folder
+    saved = Saved(earlier, regressions, keep_going)
     retried = Retried(targets, budget, saved, partial(make_pool, 1))
     if not (targets := retried.to_search):
         return retried.merged([])
@@ -60,8 +61,8 @@ def verified(
     worthwhile = math.ceil(total.work / budget_share(budget.mesh) / WORK_A_WORKER)
     try:
         results = searched(workers or max(min(affordable_workers(), worthwhile), 1))
-    except NeedsOneWorker as crowded:
+    except NeedsOneWorker as in_parallel:
         if announce:
             announce(ALONE)
-        results = with_earlier_violations(searched(1), crowded.results)
+        results = with_earlier_violations(searched(1), in_parallel.results)
     return retried.merged(results)

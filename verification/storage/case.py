@@ -64,7 +64,9 @@ class Case:
 
     def approximated(self, galerkin: AnySolution, fields: ExactFields | None) -> AnySolution:
         how = self.data.inexact
-        return approximated(galerkin, how, fields) if how else galerkin
+        if how:
+            return approximated(galerkin, how, fields)
+        return galerkin
 
     def refined(self, refinement: Refinement | None = None, element: str | None = None) -> "Case":
         """The same problem on a finer mesh, by default the uniform refinement."""
@@ -92,13 +94,17 @@ class Case:
         names = {"regions": mesh.regions, "boundaries": mesh.boundaries}
         kappa = self.kappa if np.ptp(self.kappa) else self.kappa[0]
         has_own_material = data.coefficients or data.laws
+        if has_own_material and (self.kappa == 1).all():
+            kappa = None
+        is_implied = data.equation == DEFAULT or data.eigenvalue
+        equation = None if is_implied else data.equation
         entries = {
             "format": FORMAT,
-            "equation": None if data.equation == DEFAULT or data.eigenvalue else data.equation,
+            "equation": equation,
             "element": self.element,
             "mesh": {"points": mesh.points, "cells": mesh.cells}
             | {key: value for key, value in names.items() if value},
-            "kappa": None if has_own_material and not (self.kappa != 1).any() else kappa,
+            "kappa": kappa,
             **{name: getattr(data, name) for name in EXPRESSIONS},
             "beta": data.beta,
             **data.extensions,
@@ -120,7 +126,7 @@ class Case:
         exact = [array.tobytes() for array in arrays if array is not None]
         names = repr(_plain([self.mesh.regions, self.mesh.boundaries]))
         texts = [getattr(data, name) for name in EXPRESSIONS if name != "neumann"]
-        texts = [tuple(sorted(each.items())) if isinstance(each, dict) else each for each in texts]
+        texts = list(map(_hashable, texts))
         neumann = tuple(sorted((data.neumann or {}).items()))
         texts.append(repr(_plain([data.extensions, sorted(data.laws.items())])))
         return self.element, data.equation, data.beta, *texts, neumann, names, *exact, *parameters
@@ -136,6 +142,12 @@ class Case:
 
     def __repr__(self) -> str:
         return f"Case({json.dumps(self.to_json())})"
+
+
+def _hashable(entry: object) -> object:
+    if isinstance(entry, dict):
+        return tuple(sorted(entry.items()))
+    return entry
 
 
 def cell_kappas(case: Case) -> Array:
@@ -157,7 +169,9 @@ def _plain(value: object) -> object:
     if isinstance(value, NodeValues):
         return {"nodes": _plain(value.values)}
     if isinstance(value, Inexact):
-        return value.kind if value.kind == "interpolant" else {value.kind: _plain(value.amount)}
+        if value.kind == "interpolant":
+            return value.kind
+        return {value.kind: _plain(value.amount)}
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     if isinstance(value, dict):

@@ -12,16 +12,20 @@ from ...solver.spelling import nearest
 from ...solver.system import miscounted
 
 Entries = dict[str, Any]
+DEEPEST_NESTING = 4
 
 
 def by_region(given: Entries, name: str, mesh: Mesh) -> list[Any]:
     """One entry for each cell. The entry "default" is for the cells of no listed region."""
-    entries, owners = [given.get("default")] * len(mesh.cells), {}
+    entries = [given.get("default")] * len(mesh.cells)
+    owners = {}
     for region, value in given.items():
         if region not in mesh.regions and region != "default":
             hint = nearest(region, mesh.regions) or f"; it has {', '.join(mesh.regions) or 'none'}"
             raise InputError(f"{name} names the region {region!r}, which the mesh lacks{hint}")
-        for cell in mesh.regions[region].tolist() if region in mesh.regions else ():
+        if region not in mesh.regions:
+            continue
+        for cell in mesh.regions[region].tolist():
             if cell in owners and entries[cell] != value:
                 raise InputError(
                     f"{name} has two values in cell {cell}, which lies in the regions "
@@ -55,9 +59,11 @@ def number(value: Any, name: str) -> float:
 
 def numbers(value: Any, name: str, names: Collection[str] = (), depth: int = 0) -> Any:
     """Nested lists of numbers, in which a constant such as "1/3" may stand for a number."""
-    if isinstance(value, list) and depth < 4:
+    if isinstance(value, list) and depth < DEEPEST_NESTING:
         plain = all(type(entry) in (int, float) for entry in value)
-        return value if plain else [numbers(entry, name, names, depth + 1) for entry in value]
+        if plain:
+            return value
+        return [numbers(entry, name, names, depth + 1) for entry in value]
     if isinstance(value, str):
         from ...manufactured.expressions.parser import parse
 
@@ -86,12 +92,16 @@ def cellwise(entries: Entries, name: str) -> Cellwise | None:
                 f"{name} must be an expression, a number or a list with one of those for each "
                 f"cell, but holds {json.dumps(value)[:40]}"
             )
-        return value if isinstance(value, str) else float(finite_numbers(value, name))
+        if isinstance(value, str):
+            return value
+        return float(finite_numbers(value, name))
 
     if name not in entries:
         return None
     value = entries[name]
-    return tuple(map(entry, value)) if isinstance(value, list) else entry(value)
+    if isinstance(value, list):
+        return tuple(map(entry, value))
+    return entry(value)
 
 
 def components(

@@ -10,10 +10,10 @@ from .entries import Entries, by_region, cellwise, number, numbers
 def read_extensions(entries: Entries, mesh: Mesh, element: object) -> Entries:
     """As ``Data`` takes them."""
     entries = entries | _named_goal(entries.get("goal"), mesh)
-    regional = {
-        name: by_region(given, name, mesh) if isinstance(given := entries[name], dict) else given
-        for name in entries.keys() & {"kappa_tensor", "goal"}
-    }
+    regional = {name: entries[name] for name in entries.keys() & {"kappa_tensor", "goal"}}
+    for name, given in regional.items():
+        if isinstance(given, dict):
+            regional[name] = by_region(given, name, mesh)
     read: Entries = {"goal": cellwise(regional, "goal")}
     if "kappa_tensor" in entries:
         read["kappa_tensor"] = numbers(regional["kappa_tensor"], "kappa_tensor")

@@ -98,7 +98,9 @@ def read_check(path: str | os.PathLike[str]) -> Entries:
     """The ``check`` alone. The estimator's file may define the equation that the case needs."""
     with naming(path):
         content = read_json(Path(path))
-        return _check(content) if isinstance(content, dict) else {}
+        if not isinstance(content, dict):
+            return {}
+        return _check(content)
 
 
 def case_files(folder: Path) -> list[Path]:
@@ -146,24 +148,31 @@ def read_case(path: str | os.PathLike[str]) -> Case:
 
 def case_from_json(content: Any, element: str | None = None, folder: Path = Path()) -> Case:
     """A mesh file is looked for in ``folder``."""
-    version = content.get("format", FORMAT) if isinstance(content, dict) else FORMAT
+    stated = content if isinstance(content, dict) else {}
+    version = stated.get("format", FORMAT)
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"the file has format {version!r}, and this release reads format {FORMAT}"
             "; a newer hypercircle may read it"
         )
-    named = content.get("equation", DEFAULT) if isinstance(content, dict) else DEFAULT
-    name = str(named).strip().lower()
-    pde = equation_named(DEFAULT if name == "poisson" else name)
+    name = str(stated.get("equation", DEFAULT)).strip().lower()
+    if name == "poisson":
+        name = DEFAULT
+    pde = equation_named(name)
     declared = pde.coefficients if "coefficients" in pde.entries else {}
-    required = ["mesh", *declared, *pde.laws, *([] if element else ["element"])]
+    required = ["mesh", *declared, *pde.laws]
+    if not element:
+        required.append("element")
     entries = dict(checked_object(content, "the case", (*KEYS, *declared, *pde.laws), required))
     mesh, numbering = _mesh(entries, folder)
     regional = ["kappa", "kappa_factor", "reaction", "p", *declared]
     # In space a stream is a vector potential.
     has_potential = pde.incompressible and mesh.dimension == 3
-    regional += [] if has_potential else ["stream"]
-    for name in regional if pde.vector else [*regional, "u", "f"]:
+    if not has_potential:
+        regional.append("stream")
+    if not pde.vector:
+        regional += ["u", "f"]
+    for name in regional:
         if isinstance(entries.get(name), dict):
             entries[name] = by_region(entries[name], name, mesh)
     coefficients = {name: numbers(entries.pop(name), name) for name in declared}
@@ -171,6 +180,7 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
     given = partial(components, pde, mesh.dimension) if pde.vector else cellwise
     mesh, neumann = _neumann(entries, mesh, numbering, given)
     kappa, factor = _kappa(entries, mesh)
+    read_stream = given if has_potential else cellwise
     data = Data(
         equation=pde.name,
         u=given(entries, "u"),
@@ -178,10 +188,10 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
         dirichlet=_dirichlet(entries, pde, mesh, numbering, given),
         neumann=neumann,
         kappa_factor=factor,
-        beta=number(entries["beta"], "beta") if "beta" in entries else None,
+        beta=_optional(number, entries, "beta"),
         parameters=named_numbers(entries, "parameters"),
-        frame=numbers(entries["frame"], "frame") if "frame" in entries else None,
-        stream=(given if has_potential else cellwise)(entries, "stream"),
+        frame=_optional(numbers, entries, "frame"),
+        stream=read_stream(entries, "stream"),
         p=cellwise(entries, "p"),
         reaction=cellwise(entries, "reaction"),
         coefficients=coefficients,
@@ -193,9 +203,16 @@ def case_from_json(content: Any, element: str | None = None, folder: Path = Path
     return case
 
 
+def _optional(read: Callable[[Any, str], Any], entries: Entries, name: str) -> Any:
+    if name not in entries:
+        return None
+    return read(entries[name], name)
+
+
 def _kappa(entries: Entries, mesh: Mesh) -> tuple[Any, Cellwise | None]:
     """The cellwise constant, and the factor that varies inside the cells."""
-    given, factor = entries.get("kappa", 1), cellwise(entries, "kappa_factor")
+    given = entries.get("kappa", 1)
+    factor = cellwise(entries, "kappa_factor")
     try:
         return numbers(given, "kappa", named_numbers(entries, "parameters")), factor
     except NotConstant:
@@ -235,7 +252,8 @@ def _neumann(
     """Names of boundaries, with or without fluxes; or the nodes of facets, which get a name."""
     given = entries.get("neumann", {})
     if isinstance(given, dict):
-        return mesh, {name: None if g is None else read(given, name) for name, g in given.items()}
+        fluxes = {name: read(given, name) for name in given if given[name] is not None}
+        return mesh, dict.fromkeys(given) | fluxes
     if (names := _boundary_names(given)) is not None:
         if isinstance(given, list) and list(map(type, given)) == [int] * mesh.facets.shape[1]:
             raise InputError(
@@ -276,18 +294,21 @@ def _cellwise_or_at_nodes(
 
 
 def _mesh(case: Entries, folder: Path) -> tuple[Mesh, Numbering]:
-    content, arrays, names = case["mesh"], ("points", "cells"), ("regions", "boundaries")
-    content = {"file": content} if isinstance(content, str) else content
+    content = case["mesh"]
+    arrays = ("points", "cells")
+    names = ("regions", "boundaries")
+    if isinstance(content, str):
+        content = {"file": content}
     in_file = isinstance(content, dict) and "file" in content
-    entries = checked_object(
-        content, '"mesh"', (*arrays, *names, "file"), () if in_file else arrays
-    )
+    required = () if in_file else arrays
+    entries = checked_object(content, '"mesh"', (*arrays, *names, "file"), required)
     if not in_file:
         mesh, numbering = inline_mesh(*(numbers(entries[key], key) for key in arrays))
     elif isinstance(entries["file"], str) and entries.keys().isdisjoint(arrays):
         path = folder / entries["file"].strip()
         # A case file written on Windows may part its folders with backslashes.
-        path = path if os.path.exists(path) else str(path).replace("\\", "/")
+        if not os.path.exists(path):
+            path = str(path).replace("\\", "/")
         mesh = read_mesh_with(path, _mentioned_groups(case))
         numbering = Numbering.of(mesh)
     else:
@@ -310,7 +331,9 @@ def _boundary_names(given: object) -> list[str] | None:
 
 
 def case_text(case: Case, check: Entries | None = None) -> str:
-    entries = case.to_json() | ({"check": check} if check else {})
+    entries = case.to_json()
+    if check:
+        entries["check"] = check
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 

@@ -41,7 +41,8 @@ class Numbering(NamedTuple):
     def facets(self, mesh: Mesh, given: object, name: str) -> Array:
         what, width = f"the boundary {name!r}", mesh.shape.sides.shape[1]
         listed = finite_numbers(given, what)
-        listed = listed.T if self.in_columns and listed.shape[:1] == (width,) else listed
+        if self.in_columns and listed.shape[:1] == (width,):
+            listed = listed.T
         nodes = self._indices(listed, what, "node", len(self.used))
         if not self.used[nodes].all():
             unused = listed[~self.used[nodes]][0]
@@ -49,7 +50,9 @@ class Numbering(NamedTuple):
         return np.cumsum(self.used)[nodes] - 1
 
     def at_nodes(self, values: Array) -> Array:
-        return values[self.used] if len(values) == len(self.used) else values
+        if len(values) == len(self.used):
+            return values[self.used]
+        return values
 
     def named(
         self, mesh: Mesh, regions: Mapping[str, object], boundaries: Mapping[str, object]
@@ -72,11 +75,17 @@ class _Reading(NamedTuple):
 
     def __str__(self) -> str:
         turned = [name for name, turn in zip(("points", "cells"), self, strict=False) if turn]
-        parts = [f"{' and '.join(turned)} in columns"] if turned else []
-        return ", and ".join([*parts, f"numbers from {self.base}"])
+        text = f"numbers from {self.base}"
+        if turned:
+            return f"{' and '.join(turned)} in columns, and {text}"
+        return text
 
     def arrays(self, points: Array, cells: Array) -> tuple[Array, Array]:
-        return points.T if self.turn_points else points, cells.T if self.turn_cells else cells
+        if self.turn_points:
+            points = points.T
+        if self.turn_cells:
+            cells = cells.T
+        return points, cells
 
 
 _AS_DOCUMENTED = _Reading(False, False, 0)
@@ -112,7 +121,8 @@ def inline_mesh(given_points: object, given_cells: object) -> tuple[Mesh, Number
         )
     if reading != _AS_DOCUMENTED or others:
         remark = f"the mesh is read with {reading}"
-        remark += f", although it could also be read with {others[0]}" if others else ""
+        if others:
+            remark += f", although it could also be read with {others[0]}"
         warnings.warn(remark, InputWarning, stacklevel=2)
     return found[reading]
 
@@ -125,9 +135,9 @@ def _readings(points: Array, cells: Array) -> Iterator[_Reading]:
         nodes, rows = reading.arrays(points, cells)
         # A plane mesh may have a z column.
         sizes = {corners for dimension, corners in CELLS if dimension <= nodes.shape[1] <= 3}
-        # A square of cells is turned only with the points, lest a typing error give another mesh.
-        is_square = cells.shape[1] in (3, 4, len(cells))
-        doubtful = reading.turn_cells and not reading.turn_points and is_square
+        # Cells that could be rows are turned only with the points, lest a typo give another mesh.
+        fits_as_rows = (2, cells.shape[1]) in CELLS or cells.shape[1] == len(cells)
+        doubtful = reading.turn_cells and not reading.turn_points and fits_as_rows
         in_range = reading.base <= cells.min() and cells.max() < reading.base + len(nodes)
         if rows.shape[1] in sizes and in_range and not doubtful:
             yield reading

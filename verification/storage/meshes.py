@@ -6,13 +6,9 @@ from collections.abc import Collection
 from pathlib import Path
 
 from ...solver import InputWarning, Mesh
-from ...solver.mesh.reference import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE
 from ..meshfiles.conversion import converted
 from ..meshfiles.detection import read_listing
 from ..text_files import naming
-
-MESHIO_NAMES = {TRIANGLE: "triangle", QUADRILATERAL: "quad", TETRAHEDRON: "tetra"}
-MESHIO_NAMES |= {HEXAHEDRON: "hexahedron"}
 
 
 def read_mesh(path: str | os.PathLike[str]) -> Mesh:

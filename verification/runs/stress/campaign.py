@@ -25,6 +25,7 @@ from ..workers.supervision import Limits
 from .records import Record
 from .store import Store, opened
 
+# The budget of a run that only its time ends.
 UNLIMITED = 10**15
 Progress = Callable[[Step | None, Step, float | None], AbstractContextManager[Advance]]
 """From all the work, that which is done, and the seconds left."""
@@ -43,11 +44,12 @@ def _settings(
     """All that decides the results. The number of workers, and where they run, does not."""
     sources = source_files(targets)
     mesh = budget.mesh and budget.mesh.points.tobytes() + budget.mesh.cells.tobytes()
+    cases = None if budget.examples == UNLIMITED else budget.examples
     return {
         "estimators": list(dict.fromkeys(target.estimator.name for target in targets)),
         "code": {e.name: digest(files) for e, files in sources.items() if not is_built_in(e)},
         "claims": [f"{target.estimator.name}: {target.claim.name}" for target in targets],
-        "cases": None if budget.examples == UNLIMITED else budget.examples,
+        "cases": cases,
         "time": seconds,
         "seed": budget.seed,
         "blind": budget.blind,
@@ -110,7 +112,8 @@ def _search_and_finish(
     for result, stored in zip(work.results, store.results(), strict=True):
         result.tally = stored.tally
     count, elapsed = store.progress()
-    started, numbers = time.monotonic() - elapsed, {target: i for i, target in enumerate(targets)}
+    started = time.monotonic() - elapsed
+    numbers = {target: i for i, target in enumerate(targets)}
     shards = work.shards()
     done = total_of(itertools.islice(shards, count))
     total = None if work.budget.examples == UNLIMITED else planned_total(targets, work.budget)
@@ -148,7 +151,8 @@ def stored_results(
                     load_estimator(address)
             results = store.results()
         settings, finished = store.settings, store.finished
-    seed, limits = settings["seed"], Limits(settings["timeout"], settings["memory"])
+    seed = settings["seed"]
+    limits = Limits(settings["timeout"], settings["memory"])
     for result in results:
         address = restored_address(str(result.subject.address), folder)
         result.subject = result.subject._replace(address=address)

@@ -87,7 +87,8 @@ class Cluster(Pool):
 
     def submit(self, task: Task[Answer]) -> Future[Answer]:
         # One opaque value, since Dask would look inside tuples and dictionaries for its own keys.
-        parcel, future = pickle.dumps((self._shipment, pickle.dumps(task))), Future[Answer]()
+        parcel = pickle.dumps((self._shipment, pickle.dumps(task)))
+        future = Future[Answer]()
         future.set_running_or_notify_cancel()
         try:
             self._executor.submit(_supervise, parcel).add_done_callback(partial(_relay, future))

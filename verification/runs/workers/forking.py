@@ -27,7 +27,8 @@ from ...defaults import ONE_THREAD
 from . import worker
 from .launch import Launcher, launch
 
-# A request is the process to ask after, or this for a new one. So is the answer "still running".
+# A request to the server is a process id, and the answer is that process's exit status. This
+# number is neither: as a request it asks for a new worker, and as an answer it means "running".
 NONE = 2**40
 POLL_SECONDS = 0.002
 # A library's thread may just be ending, as one is after some imports.
@@ -58,9 +59,13 @@ def fork_server(prepare: Callable[[], None] = lambda: None) -> Iterator[Launcher
     """
     server = None
     with suppress(OSError):
-        server = _Server(prepare) if can_fork() else None
+        if can_fork():
+            server = _Server(prepare)
     try:
-        yield server.launch if server else launch
+        if server:
+            yield server.launch
+        else:
+            yield launch
     finally:
         if server:
             server.close()
@@ -95,7 +100,7 @@ class _Server:
         return _NUMBER.unpack(answer)[0]
 
     def launch(self) -> Process:
-        """A new process, if an estimator's file has changed what that would inherit."""
+        """Fork a worker; or start a new process, if the folder or the environment has changed."""
         with suppress(OSError):
             if self._surroundings == _surroundings():
                 return _Forked(self)
@@ -118,7 +123,8 @@ class _Forked:
         self.stderr: IO[bytes] | None = None
         self.returncode: int | None = None
         try:
-            self._server, self.pid = server, server.ask(NONE, [their_input, their_output])
+            self._server = server
+            self.pid = server.ask(NONE, [their_input, their_output])
         finally:
             os.close(their_input)
             os.close(their_output)
@@ -129,7 +135,8 @@ class _Forked:
                 status = self._server.ask(self.pid, [])
             except OSError:  # the server was killed
                 status = NONE if _is_running(self.pid) else -signal.SIGKILL
-            self.returncode = self.returncode if status == NONE else status
+            if status != NONE:
+                self.returncode = status
         return self.returncode
 
     def wait(self, timeout: float | None = None) -> int:

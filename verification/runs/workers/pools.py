@@ -29,7 +29,9 @@ BYTES_A_WORKER = 2**30
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):  # Windows and macOS lack it
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def affordable_workers() -> int:
@@ -65,7 +67,10 @@ class Pool(ABC):
 
 
 class InProcess(Pool):
-    """The only pool for an estimator that cannot be imported. It guards against nothing."""
+    """Runs each task at once, in this process. So a crash or a hang is not caught.
+
+    It is the only pool for an estimator that another process cannot import.
+    """
 
     def __init__(self) -> None:
         self._library = current_library() or Library(Storage())
@@ -84,7 +89,7 @@ class InProcess(Pool):
 
 
 class Processes(Pool):
-    """The library of each worker has the storage of the one that is in use here."""
+    """Runs tasks in supervised worker processes. They use the same cache as this process."""
 
     def __init__(self, workers: int, limits: Limits, launcher: Launcher = launch) -> None:
         storage = library.storage if (library := current_library()) else Storage()
@@ -100,7 +105,9 @@ class Processes(Pool):
     @property
     def window(self) -> int:
         workers = len(self._supervisors)
-        return 1 if workers == 1 else TASKS_A_WORKER * workers
+        if workers == 1:
+            return 1
+        return TASKS_A_WORKER * workers
 
     def submit(self, task: Task[Answer]) -> Future[Answer]:
         return self._queue(task, self._waiting.append)

@@ -1,4 +1,4 @@
-"""Keep a worker process at its task, and blame the right call if it hangs, crashes or swells."""
+"""Keep a worker process at its task, and blame the call that hangs, crashes or fills memory."""
 
 import mmap
 import os
@@ -17,6 +17,7 @@ from .launch import Launcher
 from .messages import NO_ESTIMATOR, Crash, Position, Reply, Sighting, decode, encode
 
 POLL_SECONDS = 0.2
+# A task is given up once it has lost so many workers at one place, outside any estimator.
 MOST_LOSSES = 3
 
 
@@ -105,7 +106,10 @@ class Supervisor:
     def __init__(
         self, limits: Limits, path: Sequence[str], launch: Launcher, storage: Storage
     ) -> None:
-        self._limits, self._path, self._launch, self._storage = limits, list(path), launch, storage
+        self._limits = limits
+        self._path = list(path)
+        self._launch = launch
+        self._storage = storage
         self._child: Child | None = None
         self._position: _PositionFile | None = None
         self._closed = False
@@ -154,11 +158,14 @@ class Supervisor:
         return message
 
     def _read_position(self) -> Position:
-        return self._position.read() if self._position else Position()
+        if self._position:
+            return self._position.read()
+        return Position()
 
     def _next_line(self, child: Child) -> str:
         # Counting polls, unlike reading a clock, forgives a machine that has slept.
-        last, polls = Position(), 0
+        last = Position()
+        polls = 0
         while (answer := child.receive(POLL_SECONDS)) is None:
             position = self._read_position()
             polls += 1

@@ -45,6 +45,8 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class _SharedWatch(calls.Watch):
+    """Tells the supervisor of each call, and refuses the calls that ended an earlier worker."""
+
     def __init__(
         self,
         memory: mmap.mmap,
@@ -60,7 +62,9 @@ class _SharedWatch(calls.Watch):
         self._numbers = {
             target.estimator: i for i, target in reversed(list(enumerate(task.targets)))
         }
-        self._ticks, self._step, self._calls = Position.read(memory).ticks, -1, Counter[int]()
+        self._ticks = Position.read(memory).ticks
+        self._step = -1
+        self._calls = Counter[int]()
 
     def _publish(self, number: int = NO_ESTIMATOR, cells: int = 0) -> None:
         self._ticks += 1
