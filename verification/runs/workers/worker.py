@@ -13,6 +13,7 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from typing import cast
 
 import psutil
@@ -44,6 +45,8 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class _SharedWatch(calls.Watch):
+    """Tells the supervisor of each call, and refuses the calls that ended an earlier worker."""
+
     def __init__(
         self,
         memory: mmap.mmap,
@@ -59,7 +62,9 @@ class _SharedWatch(calls.Watch):
         self._numbers = {
             target.estimator: i for i, target in reversed(list(enumerate(task.targets)))
         }
-        self._ticks, self._step, self._calls = Position.read(memory).ticks, -1, Counter[int]()
+        self._ticks = Position.read(memory).ticks
+        self._step = -1
+        self._calls = Counter[int]()
 
     def _publish(self, number: int = NO_ESTIMATOR, cells: int = 0) -> None:
         self._ticks += 1
@@ -97,11 +102,12 @@ class _SharedWatch(calls.Watch):
 
 def _read_requests(descriptor: int, requests: "queue.Queue[str]") -> None:
     """When the input closes the supervisor is gone, so end at once, even inside an estimator."""
-    with os.fdopen(descriptor) as stream:
+    with os.fdopen(descriptor, encoding="ascii") as stream:
         for line in stream:
             requests.put(line)
     for child in psutil.Process().children(recursive=True):
-        child.kill()
+        with suppress(psutil.Error):  # it has ended, or it is the system's console host
+            child.kill()
     os._exit(0)
 
 
@@ -140,7 +146,8 @@ def _release_memory() -> None:
 
 def main() -> None:
     # An estimator may read and print as it likes, so the messages get descriptors of their own.
-    incoming, answers = os.dup(0), os.fdopen(os.dup(1), "w")
+    incoming = os.dup(0)
+    answers = os.fdopen(os.dup(1), "w", encoding="ascii")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
