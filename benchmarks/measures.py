@@ -7,7 +7,6 @@ python benchmarks/measures.py times NAME...            `verify`, cold and warm, 
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -67,9 +66,9 @@ def verify_seconds(name: str) -> list[float]:
         words = [sys.executable, "-m", "hypercircle.verification", "verify", name, "--workers", "1"]
         environment = os.environ | {"HYPERCIRCLE_CACHE": f"{folder}/cache"}
         for _ in range(2):
-            before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+            before = sum(os.times()[2:4])
             subprocess.run(words, cwd=folder, env=environment, check=True, capture_output=True)
-            seconds.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
+            seconds.append(sum(os.times()[2:4]) - before)
     return seconds
 
 

@@ -19,7 +19,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     budgets = ", ".join(f"{name} ({count} cases)" for name, count in defaults.PROFILES.items())
     group.addoption("--hypercircle-profile", choices=defaults.PROFILES, default="ci", help=budgets)
     group.addoption(
-        "--hypercircle-examples", type=int, help="cases for each claim, in place of the profile's"
+        "--hypercircle-examples", type=int, help="the budget of cases, in place of the profile's"
     )
     group.addoption(
         "--hypercircle-seed", type=int, default=defaults.SEED, help="the seed of the cases"

@@ -62,7 +62,8 @@ def check(
 
     Parameters:
         estimator: An estimator, a built-in's name, or "file.py:function".
-        examples: Sampled cases for each claim. By default 400, and fewer on a large ``mesh``.
+        examples: The budget: so many cases for an inequality, and fewer for a claim that follows
+            refinement. By default 400, and less on a large ``mesh``.
         seed: The same seed gives the same cases.
         claim: The name of the claim to check, or a list of names. Each must then hold.
         out: The folder for counterexamples.

@@ -132,7 +132,8 @@ def verify(
     examples: Annotated[
         int | None,
         typer.Option(
-            help=f"Cases for each claim.  [default: {defaults.EXAMPLES}, or "
+            help="The budget: so many cases for an inequality, and fewer for a dearer claim.  "
+            f"[default: {defaults.EXAMPLES}, or "
             f"{defaults.EXAMPLES_FOR_ALL} if no estimator is named; fewer on a large --mesh]"
         ),
     ] = None,
@@ -168,7 +169,9 @@ def stress(
     ],
     cases: Annotated[
         int | None,
-        typer.Option(help=f"For each claim.  [default: {defaults.STRESS_CASES}, unless --time]"),
+        typer.Option(
+            help=f"The budget of cases.  [default: {defaults.STRESS_CASES}, unless --time]"
+        ),
     ] = None,
     time: Annotated[
         str | None, typer.Option(help="Stop after so long, as in 90s, 10m or 2h.")

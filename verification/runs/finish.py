@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -151,6 +152,7 @@ class _Simplifier:
             cases = _shrunk(self._scope, recipe, self._case_fails, budget) + cases
         cases.sort(key=lambda case: len(case.mesh.cells))
         best = next(filter(None, map(self._violation, cases)), found)
+        best = next(self._violations_on_cubes(best), best)
         best = documented(self._readable(best), self._target)
         if best.certificate and best.certificate.method != "rational":
             best = next(self._polynomial_violations(best), best)
@@ -161,6 +163,25 @@ class _Simplifier:
     def explained(self, shrunk: Shrunk) -> Finding:
         best, others = shrunk
         return replace(best, hints=tuple(self._sample.hints(best.case, others)))
+
+    def _violations_on_cubes(self, best: Finding) -> Iterator[Finding]:
+        """With plain data on one or two cubes, if the case has more hexahedra than that.
+
+        Hypothesis cannot get there from a prism or a tetrahedron that is cut into hexahedra.
+        """
+        scope, shape = self._scope, best.case.mesh.shape
+        if shape.has_flat_facets or scope.mesh or scope.style.starts_a_family:
+            return
+        scenarios = scenarios_for(scope.equation)
+        for mesh, with_source in product(plainest_meshes(shape), (True, False)):
+            if len(mesh.cells) >= len(best.case.mesh.cells):
+                return
+            with suppress(InputError, Breakdown):
+                case = Case(scope.element, mesh, np.array(1.0), scenarios.at_rest(mesh))
+                case = fit_for(scope, replace(case, data=scenarios.plain(case, with_source)))
+                is_smaller = len(case.mesh.cells) < len(best.case.mesh.cells)
+                if is_smaller and (violation := self._violation(case)):
+                    yield violation
 
     def _failing_recipe(self) -> Recipe | None:
         """The recipe of a sampled case that fails, since only sampled cases can be shrunk."""

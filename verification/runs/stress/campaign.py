@@ -87,7 +87,7 @@ def stress(
     make_pool: Callable[[], Pool],
     progress: Progress,
 ) -> list[Result]:
-    """To ``budget.examples`` cases for each claim, or until it has run for ``seconds`` in all."""
+    """Run until the budget is spent, or for ``seconds`` in all."""
     settings = _settings(targets, budget, seconds, limits)
     with opened(folder, write=True) as store:
         if store.settings:
