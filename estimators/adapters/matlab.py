@@ -1,6 +1,7 @@
 """An estimator in MATLAB or GNU Octave, through include/hypercircle_serve.m."""
 
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -46,15 +47,23 @@ def matlab(
         raise InputError(f"{file.name} cannot hold a MATLAB function: name it like mine.m")
     if not re.search(rb"^[^\w%#]*function\b", file.read_bytes(), re.MULTILINE):
         raise InputError(f"{file.name} is a script; begin it with: function eta = {file.stem}(c)")
-    folders = [Path(each).resolve() for each in ([path] if isinstance(path, str | Path) else path)]
+    if isinstance(path, str | Path):
+        path = [path]
+    folders = [Path(each).resolve() for each in path]
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"there is no folder {folder}")
-    found = found_program([program] if program else ["octave-cli", "octave", "matlab"])
+    programs = [program] if program else ["octave-cli", "octave", "matlab"]
+    found = found_program(programs)
     added = [_quoted(INCLUDE), *(f"genpath({_quoted(folder)})" for folder in folders)]
     code = f"addpath({', '.join(added)}); {GREET} hypercircle_serve(@{file.stem})"
-    octave = "octave" in Path(found).name.lower()
-    options = ["--quiet", "--norc", "--no-history", "--eval"] if octave else ["-batch"]
+    if "octave" in Path(found).name.lower():
+        options = ["--quiet", "--norc", "--no-history", "--eval"]
+    elif sys.platform == "win32":
+        # hypercircle_serve.m reads /dev/stdin in MATLAB. Its failure would count as a violation.
+        raise InputError("on Windows, MATLAB cannot be sent cases; use GNU Octave, or run in WSL")
+    else:
+        options = ["-batch"]
     beside = {*file.parent.glob("*.m"), *(each for top in folders for each in top.rglob("*.m"))}
     files = list(map(str, [file, *sorted(beside - {file})]))
     words = [found, *options, code]

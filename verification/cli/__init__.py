@@ -1,9 +1,12 @@
-"""The ``hypercircle`` command. This module declares it, and loads the work only when it is run."""
+"""The ``hypercircle`` command. This module declares it, and loads the work only when it is run.
+
+Each command names a function in a module of this package, which returns an ``Output`` for
+``console.execute`` to print. ``verify``, ``stress`` and ``replay`` are in ``verdicts``, which hands
+them on to the package ``runs``. Its docstring follows a case to an estimator.
+"""
 
 import gc
-import io
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,6 +17,7 @@ from typing import Annotated
 import typer
 
 from .. import defaults
+from ..terminal import escape_what_cannot_be_encoded
 from .codes import CODES
 from .faults import report_fault
 from .options import (
@@ -128,7 +132,8 @@ def verify(
     examples: Annotated[
         int | None,
         typer.Option(
-            help=f"Cases for each claim.  [default: {defaults.EXAMPLES}, or "
+            help="The budget: so many cases for an inequality, and fewer for a dearer claim.  "
+            f"[default: {defaults.EXAMPLES}, or "
             f"{defaults.EXAMPLES_FOR_ALL} if no estimator is named; fewer on a large --mesh]"
         ),
     ] = None,
@@ -164,7 +169,9 @@ def stress(
     ],
     cases: Annotated[
         int | None,
-        typer.Option(help=f"For each claim.  [default: {defaults.STRESS_CASES}, unless --time]"),
+        typer.Option(
+            help=f"The budget of cases.  [default: {defaults.STRESS_CASES}, unless --time]"
+        ),
     ] = None,
     time: Annotated[
         str | None, typer.Option(help="Stop after so long, as in 90s, 10m or 2h.")
@@ -398,9 +405,7 @@ def cache(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    escape_what_cannot_be_encoded()
     try:
         app(prog_name="hypercircle")
     finally:

@@ -1,6 +1,7 @@
 """The command that measures constants."""
 
 import sys
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +27,17 @@ def _report(estimator: str, found: Property) -> None:
     print(f"{estimator}, {found.name}: {found.answer}", file=sys.stderr, flush=True)
 
 
+def _distinct(stems: list[str]) -> list[str]:
+    """Number those that would name the same file. Windows and macOS ignore the case of letters."""
+    uses = Counter(stem.casefold() for stem in stems)
+    distinct = []
+    for number, stem in enumerate(stems, 1):
+        if uses[stem.casefold()] > 1:
+            stem += f"-{number}"
+        distinct.append(stem)
+    return distinct
+
+
 def _write(
     results: list[Constants],
     document: dict[str, object],
@@ -42,21 +54,22 @@ def _write(
     write_text(folder / "constants.tex", latex_table(results, origin))
     write_text(folder / "constants_pgfplots.csv", pgfplots_table(results, origin))
     write_figure(partial(drawn, results), folder / "constants", suffixes, origin)
-    stems = [file_stem(each.estimator, "") for each in results]
-    for number, (each, stem) in enumerate(zip(results, stems, strict=True), 1):
-        stem = stem if stems.count(stem) == 1 else f"{stem}-{number}"
+    stems = _distinct([file_stem(each.estimator, "") for each in results])
+    for each, stem in zip(results, stems, strict=True):
         for name, largest in each.largest.items():
             write_text(folder / f"{stem}-{name}.json", case_text(largest.witness))
 
 
 def _of_lemmas(lemmas: list[Lemma], case: Path | None, budget: Budget, folder: Path) -> Output:
     results = [measured_lemma(each, case, budget) for each in lemmas]
-    text, document = "\n".join(map(str, results)), _document([each.to_json() for each in results])
+    text = "\n".join(map(str, results))
+    document = _document([each.to_json() for each in results])
     try:
         folder.mkdir(parents=True, exist_ok=True)
         write_text(folder / "constants.json", json_text(document))
-        for each in results:
-            write_text(folder / f"{file_stem(each.lemma, 'worst')}.json", case_text(each.witness))
+        stems = _distinct([file_stem(each.lemma, "worst") for each in results])
+        for each, stem in zip(results, stems, strict=True):
+            write_text(folder / f"{stem}.json", case_text(each.witness))
     except OSError as error:
         return Output(text, document, complaint=f"cannot write to {folder}: {error.strerror}")
     text += f"\nThe worst shape and its function are in {shown_path(folder)}"
@@ -64,7 +77,9 @@ def _of_lemmas(lemmas: list[Lemma], case: Path | None, budget: Budget, folder: P
 
 
 def _document(entries: list[dict[str, object]]) -> dict[str, object]:
-    return (entries[0] if len(entries) == 1 else {}) | {"estimators": entries}
+    if len(entries) == 1:
+        return entries[0] | {"estimators": entries}
+    return {"estimators": entries}
 
 
 def constants(
@@ -78,9 +93,11 @@ def constants(
     formats: list[str] | None = None,
 ) -> Output:
     suffixes = checked_formats(formats)
-    budget, estimators = Budget(examples, seed, dimension=dimension), load_estimators(addresses)
+    budget = Budget(examples, seed, dimension=dimension)
+    estimators = load_estimators(addresses)
     names = "-".join(each.name for each in estimators)
-    folder = folder or defaults.CONSTANTS / (file_stem(names, case.stem if case else "") or "_")
+    case_name = case.stem if case else ""
+    folder = folder or defaults.CONSTANTS / (file_stem(names, case_name) or "_")
     lemmas = [each for each in estimators if isinstance(each, Lemma)]
     if 0 < len(lemmas) < len(estimators):
         raise InputError("lemmas and estimators have other constants; measure them in two runs")
@@ -93,10 +110,10 @@ def constants(
     status = Status.AS_CLAIMED if decided else Status.NOTHING_DECIDED
     try:
         _write(results, document, folder, suffixes, origin_of_command(seed))
-    except (OSError, InputError) as error:
-        cause = (
-            f"cannot write to {folder}: {error.strerror}" if isinstance(error, OSError) else error
-        )
-        return Output(screen(results), document, status, str(cause))
+    except OSError as error:
+        complaint = f"cannot write to {folder}: {error.strerror}"
+        return Output(screen(results), document, status, complaint)
+    except InputError as error:
+        return Output(screen(results), document, status, str(error))
     text = f"{screen(results)}\nData, a LaTeX table and the worst cases are in {shown_path(folder)}"
     return Output(text, document | {"folder": str(folder)}, status)
