@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.sparse import (
@@ -74,7 +75,7 @@ def count_undetermined(coupling: csr_array, dimension: int) -> int:
 
     The components of each velocity node are made orthonormal, so no affine map changes the count.
     """
-    pressures, velocities = np.shape(coupling)
+    pressures, velocities = cast(tuple[int, int], coupling.shape)
     if velocities < dimension:
         return pressures
     columns = [csc_matrix(coupling)[:, axis::dimension] for axis in range(dimension)]
