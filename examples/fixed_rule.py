@@ -19,7 +19,7 @@ def indicators(solution: Solution) -> np.ndarray:
 @estimator(element="P1", assumes=["unit-kappa"], quadrature=2)
 def unclaimed(solution: Solution) -> Estimate:
     eta = indicators(solution)
-    return Estimate(np.linalg.norm(eta), eta)
+    return Estimate(np.linalg.norm(eta), eta, indicators_on="cells")
 
 
 claims = [Reliable(), Efficient(local=True)]

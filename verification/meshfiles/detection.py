@@ -113,6 +113,8 @@ def _format(source: Source) -> str:
         raise InputError("it begins like no .msh file of Gmsh, FreeFEM or Fluent")
     if source.suffix == ".dat" and not start[:1].isalpha():
         raise InputError("of MATLAB's tables, name coordinates.dat, with elements.dat beside it")
+    if by_suffix is None and source.suffix == ".json":
+        raise InputError("'.json' is no mesh format: pass a case file to `replay` or `estimate`")
     if by_suffix is None:
         raise InputError(
             f"{source.suffix!r} is no mesh format: use .msh, .vtu, .vtk, .inp, .node, ..."
