@@ -25,7 +25,8 @@ from hypercircle.solver import InputError, Mesh, solve
 from hypercircle.verification import check, read_case
 from hypercircle.verification.generation.problems import drawn
 from hypercircle.verification.judging.constants.worst_cases import follow_worst_cases
-from hypercircle.verification.judging.growth import Rule, Trend, trend
+from hypercircle.verification.judging.growth import Trend, trend
+from hypercircle.verification.judging.thresholds import TOWARD_POINT
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.runs.plan import starts_of
@@ -211,7 +212,7 @@ def test_a_given_mesh_starts_the_families():
     ],
 )
 def test_the_trend_of_a_whole_family(values, expected):
-    assert trend([1, 10, 100, 1e3, 1e4], values, Rule(4, 0.05, 0.1), is_last=True) == expected
+    assert trend([1, 10, 100, 1e3, 1e4], values, TOWARD_POINT, is_last=True) == expected
 
 
 def test_the_reference_sees_a_residual_of_the_degree_of_u_h():

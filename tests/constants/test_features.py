@@ -13,7 +13,7 @@ from hypercircle.solver import Mesh, NotApplicable, cell_rule, solve
 from hypercircle.verification import defaults
 from hypercircle.verification.generation.feature_starts import STARTS, feature_starts
 from hypercircle.verification.judging.constants.parameters import parameter_families
-from hypercircle.verification.judging.growth import loses_its_rest
+from hypercircle.verification.judging.growth import loses_its_remainder
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
 from hypercircle.verification.library.oscillation_free import without_data
@@ -159,9 +159,9 @@ def test_jumps_at_hanging_nodes_may_be_light_but_not_absent(
 def test_a_rest_that_the_control_lacks_too_is_not_lost():
     h = 2.0 ** -np.arange(1, 6)
     seen, blind = np.sqrt(h**2 + 1e-3 * h), np.sqrt(h**2 - 1e-3 * h**3)
-    assert loses_its_rest(blind, seen)
-    assert loses_its_rest(h, seen)
-    assert not any(loses_its_rest(*pair) for pair in [(seen, seen), (blind, blind), (h, h)])
+    assert loses_its_remainder(blind, seen)
+    assert loses_its_remainder(h, seen)
+    assert not any(loses_its_remainder(*pair) for pair in [(seen, seen), (blind, blind), (h, h)])
 
 
 def test_the_witness_keeps_a_varying_kappa():

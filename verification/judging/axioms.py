@@ -22,17 +22,15 @@ from ..calling.calls import Declined, EstimatorFailure, run_estimator
 from ..library.oscillation_free import without_data
 from ..library.pairs import Pair
 from ..storage.case import Case
+from . import thresholds
 from .constants.worst_cases import WORST_DATA
 from .equivalence import GRADED
-from .growth import Rule, Trend, powers, trend
+from .growth import Trend, powers, trend
 from .indicators import Place, place_of, places
 from .outcome import Growth, Outcome, Verdict
 from .quotients import Quotient, largest_quotient
 from .trial import Trial
 
-# Of the estimate's size on data of the energy one. A worst member comes from Gram matrices, and so
-# has half the digits.
-NOISE = 1e-6
 DRAWN_PAIRS, MOST_MARKED = 2, 3
 # By dimension: how many functions of the data lie near the marked cells. U' = U takes one of them
 # for each new unknown.
@@ -40,7 +38,6 @@ NEAR, FAR = {2: 18, 3: 26}, 4
 NEAR_FOR_GROWTH, STEPS = 8, 3
 # How often h is halved at the node. The first step lets the patch there take its lasting shape.
 DEPTHS = {2: (2, 5, 8, 11), 3: (1, 3, 5, 7)}
-GROWTH = Rule(fewest=4, steady=0.15, least=0.3)
 
 
 def _nodes(place: Place, mesh: Mesh) -> list[bytes]:
@@ -93,7 +90,9 @@ class _Comparison:
     def rounding(self) -> float:
         every = np.ones(len(self._kept), dtype=bool)
         mixtures = np.random.default_rng(0).normal(size=(3, self.pair.size))
-        return NOISE * max(self._norm(self.pair.solution(each), every) for each in mixtures)
+        return thresholds.AXIOM_NOISE * max(
+            self._norm(self.pair.solution(each), every) for each in mixtures
+        )
 
     def violation(self, weights: Array, reason: str) -> Outcome:
         coarse, fine = len(self.pair.coarse.cells), len(self.pair.fine.cells)
@@ -103,7 +102,9 @@ class _Comparison:
 
 def _largest(sides: Callable[[Array], Array], axes: Array) -> Quotient:
     """Its coordinates are the weights of the pair's data."""
-    found = largest_quotient(lambda each: sides(each @ axes), len(axes), NOISE, STEPS)
+    found = largest_quotient(
+        lambda each: sides(each @ axes), len(axes), thresholds.AXIOM_NOISE, STEPS
+    )
     return found._replace(coordinates=found.coordinates @ axes)
 
 
@@ -115,14 +116,16 @@ def _stability(comparison: _Comparison, claim: Axiom) -> Outcome | None:
             change = f"from {coarser:.6g} to {finer:.6g}"
             reason = f"U' = U, but the estimate on what is not refined changes {change}"
             return comparison.violation(weights, reason)
-    return Outcome(Verdict.HOLDS) if len(same) else None
+    if not len(same):
+        return None
+    return Outcome(Verdict.HOLDS)
 
 
 def _reduction(comparison: _Comparison, claim: Axiom) -> Outcome | None:
     if not len(same := comparison.pair.axes()[0]):
         return None
     worst = _largest(comparison.on_refined, same)
-    if worst.smaller <= comparison.rounding / np.sqrt(NOISE):
+    if worst.smaller <= comparison.rounding / np.sqrt(thresholds.AXIOM_NOISE):
         return None
     if claim.factor is None:
         fails = worst.smaller >= worst.larger - comparison.rounding
@@ -142,7 +145,9 @@ def _discrete_reliability(comparison: _Comparison, claim: Axiom) -> Outcome | No
     if worst.vanishes:
         reason = f"|U' - U| = {worst.smaller:.3g}, but the estimate is 0 round what is refined"
         return comparison.violation(worst.coordinates, reason)
-    return Outcome(Verdict.HOLDS, ratio=1 / worst.ratio if worst.ratio else None)
+    if not worst.ratio:
+        return Outcome(Verdict.HOLDS)
+    return Outcome(Verdict.HOLDS, ratio=1 / worst.ratio)
 
 
 OUTRIGHT = {
@@ -168,7 +173,9 @@ def _constant(comparison: _Comparison, claim: Axiom) -> Quotient | None:
 
     if not len(differing := pair.axes()[1]):
         return None
-    return _largest(sides, np.eye(pair.size) if claim.kind == DISCRETE_RELIABILITY else differing)
+    if claim.kind == DISCRETE_RELIABILITY:
+        return _largest(sides, np.eye(pair.size))
+    return _largest(sides, differing)
 
 
 class _Start:
@@ -196,7 +203,9 @@ class _Start:
         case, labels, random = self._case, self._labels, self._random
         for step in range(DRAWN_PAIRS):
             patch = case.mesh.patch(int(random.integers(len(case.mesh.points))))
-            count, times = random.integers(1, [MOST_MARKED + 1, 3]) if step else (1, 1)
+            count = times = 1
+            if step:
+                count, times = random.integers(1, [MOST_MARKED + 1, 3])
             marked = random.permutation(patch)[:count]
             yield self._compared(case, labels, marked, int(times), NEAR[self._dimension], FAR)
             marked = np.flatnonzero(random.random(len(case.mesh.cells)) < 0.5)
@@ -211,17 +220,20 @@ class _Start:
                 refinement, labels = bisect(case.mesh, case.mesh.patch(node), labels)
                 case = case.refined(refinement)
             # Only one bisection: the closure of a second would reach out to the coarsest cells.
-            yield self._compared(case, labels, case.mesh.patch(node), 1, NEAR_FOR_GROWTH, 0)
+            marked = case.mesh.patch(node)
+            yield self._compared(case, labels, marked, times=1, near=NEAR_FOR_GROWTH, far=0)
 
 
 def _along_the_grading(start: _Start, claim: Axiom, dimension: int) -> Outcome | None:
     levels = [(each, _constant(each, claim)) for each in start.graded()]
     values = [found.ratio if found else 0.0 for _, found in levels]
-    variables, (last, worst) = [2.0**depth for depth in DEPTHS[dimension]], levels[-1]
+    variables = [2.0**depth for depth in DEPTHS[dimension]]
+    last, worst = levels[-1]
     if worst is None or not all(values):
         return None
-    seen = trend(variables, values, GROWTH, is_last=True)
-    history, power = ", ".join(f"{each:.3g}" for each in values), powers(variables, values)[-1]
+    seen = trend(variables, values, thresholds.AXIOM, is_last=True)
+    history = ", ".join(f"{each:.3g}" for each in values)
+    power = powers(variables, values)[-1]
     reason = f"C has grown like h^-{power:.2g} on meshes graded toward a node: {history}"
     if seen == Trend.GROWING:
         growth = Growth("C", "1/h", variables, values)

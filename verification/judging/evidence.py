@@ -1,4 +1,7 @@
-"""What a claim sees of a trial."""
+"""What a claim sees of a trial: the estimate, and also the error, which no estimator sees.
+
+``CaseEvidence`` is the argument of a claim's ``sides``, and so of a user's ``Inequality``.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""Judge a case for many claims at once, and make sure of a violation."""
+"""The entry to judging: ``examine`` judges a case, and ``confirmed`` makes sure of a violation.
+
+``examine`` solves the case once, as a ``Trial``, and calls ``verdicts.judge`` for each claim. A
+case that the harness itself cannot compute is undecided, and is never held against an estimator.
+"""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -12,13 +16,12 @@ from ...solver.errors import CrossedBounds
 from ..library.encoding import private_copy
 from ..library.library import afresh
 from ..storage.case import Case
+from . import thresholds
 from .lemmas import judge_lemma
 from .outcome import Outcome, Verdict, crossed
 from .trial import Trial
 from .verdicts import judge
 
-# Threads may change the last digits of an estimate, and so tip a bound that is attained.
-CLEAR_EXCESS = 1e-6
 STATE_ADVICE = (
     "look for state between calls: a global, a cache, a work array that is not cleared, "
     "or random numbers without a seed"
@@ -26,6 +29,8 @@ STATE_ADVICE = (
 
 
 class Pairing(Protocol):
+    """An estimator with one of its claims or structural checks."""
+
     @property
     def estimator(self) -> Estimator: ...
 
@@ -41,7 +46,10 @@ def uncomputed(error: Exception) -> Outcome:
 
 
 def examine(case: Case, targets: Sequence[Pairing], thorough: bool = False) -> list[Outcome]:
-    """The built-ins share one trial. Any other estimator gets its own, with arrays of its own."""
+    """One outcome for each target.
+
+    The built-ins share one trial. Any other estimator gets a copy, since it might change an array.
+    """
     groups: dict[Estimator | None, list[int]] = {}
     outcomes: dict[int, Outcome] = {}
     for place, target in enumerate(targets):
@@ -98,7 +106,9 @@ def confirmed(case: Case, target: Pairing, outcome: Outcome | None = None) -> Ou
             return outcome
         again = _judged_again(case, target, outcome)
     # If the library was wrong, so may be all that was seen the first time.
-    return confirmed(case, target) if solved.has_differed else again
+    if solved.has_differed:
+        return confirmed(case, target)
+    return again
 
 
 def _judged_again(case: Case, target: Pairing, outcome: Outcome) -> Outcome:
@@ -106,9 +116,12 @@ def _judged_again(case: Case, target: Pairing, outcome: Outcome) -> Outcome:
     (again,) = examine(case, [target], thorough=outcome.sides is not None)
     if again.verdict == Verdict.VIOLATED:
         return again
-    # Twice, since an estimator that is wrong on every other call would fail the first again.
-    same = [again] if outcome.sides is None else (examine(case, [target])[0] for _ in range(2))
-    clear = outcome.sides is None or (outcome.ratio or 0) > 1 + CLEAR_EXCESS
+    same = [again]
+    if outcome.sides is not None:
+        # That had finer quadrature, so repeat the first computation. Twice, since an estimator that
+        # is wrong on every other call would fail it again.
+        same = (examine(case, [target])[0] for _ in range(2))
+    clear = outcome.sides is None or (outcome.ratio or 0) > 1 + thresholds.CLEAR_EXCESS
     if clear and any(each.verdict == Verdict.HOLDS for each in same):
         seen = outcome.reason.split("; ")[0] or f"the ratio was {outcome.ratio:.6g}"
         return unrepeatable(target.claim, seen)

@@ -1,4 +1,7 @@
-"""Where indicators lie: on cells, facets, edges or nodes. Their number can tell."""
+"""Find out whether an estimator's indicators lie on the cells, facets, edges or nodes.
+
+An estimate need not say. Their number usually tells, and a refinement of the mesh settles a tie.
+"""
 
 import re
 from typing import NamedTuple
@@ -101,4 +104,6 @@ def cell_indicators(trial: Trial, estimator: Estimator) -> Array | None:
         or not (np.isfinite(indicators) & (indicators >= 0)).all()
     ):
         return None
-    return indicators if place.name == "cell" else place.shares(indicators)
+    if place.name == "cell":
+        return indicators
+    return place.shares(indicators)

@@ -1,4 +1,9 @@
-"""Judge a lemma on one shape: find its worst function, and follow that along families."""
+"""Judge a lemma, smaller(v) <= C larger(v), on one shape.
+
+``quotients`` finds the function v with the largest quotient of the two sides. If the lemma states
+its constant, that quotient is compared with it. If not, the quotient must stay bounded as the shape
+or v is scaled, as the degree rises, and as a mesh is refined.
+"""
 
 import math
 from collections.abc import Iterator
@@ -22,9 +27,11 @@ from ..generation.shapes import patch_of, shape_case
 from ..library.levels import AtNode, graded_levels, uniform_levels
 from ..library.slack import relative_slack
 from ..storage.case import Case
-from .growth import Rule, Trend, powers, trend
+from . import thresholds
+from .growth import Trend, powers, trend
 from .outcome import Growth, Outcome, Verdict, failed, not_applicable
 from .quotients import STEPS, Quotient, largest_quotient
+from .thresholds import Rule
 
 # Polarisation takes half the square of the unknowns in calls: for a verdict, and at the most.
 USUAL_UNKNOWNS, MOST_UNKNOWNS = 64, 130
@@ -36,15 +43,8 @@ OPTIMISER_COST = 3
 SETTLED = 2e-6
 # The degree stops rising where so many more gains like the last would not reach the claim.
 FURTHER_GAINS, LEAST_GAIN = 3, 1e-3
-# A user's sides take sums and roots of norms that are good to some twelve digits.
-NOISE = 1e-9
 # Of the lengths and of v. A power of two changes no rounding.
 SCALES = 2.0**12, 2.0**24, 2.0**36
-RULES = {
-    "scale": Rule(fewest=4, steady=0.02, least=0.05, total=2),
-    "degree": Rule(fewest=4, steady=0.2, least=0.35, run=3, total=1.8, surely=0.6),
-    "mesh": Rule(fewest=3, steady=0.2, least=0.33, total=2),
-}
 DEPTHS = 0, 3, 6, 9
 
 
@@ -75,7 +75,7 @@ def worst_in(
     def sides(coordinates: Array) -> Array:
         return run_lemma(lemma, functions(amplitude * coordinates))
 
-    noise = NOISE + relative_slack(mesh)
+    noise = thresholds.LEMMA_NOISE + relative_slack(mesh)
     quotient = largest_quotient(sides, functions.size, noise, steps, lemma.constant or 0.0)
     return Worst(quotient, functions, amplitude)
 
@@ -91,8 +91,10 @@ def elements_of(lemma: Lemma, mesh: Mesh, most: int) -> Iterator[Element]:
     step = 2 if len(mesh.cells) == 1 else 1
     for degree in range(step, HIGHEST_DEGREE + 1, step):
         space = Space(mesh, element := lagrange_element(mesh.shape, degree))
-        fixed = space.on_boundary.sum() if lemma.vanishing == "boundary" else 0
-        if space.size - fixed > most:
+        unknowns = space.size
+        if lemma.vanishing == "boundary":
+            unknowns -= space.on_boundary.sum()
+        if unknowns > most:
             return
         yield element
 
@@ -101,13 +103,15 @@ def rising_degrees(lemma: Lemma, mesh: Mesh, most: int, sought: float = 0.0) -> 
     """Until the quotient passes the ``sought`` one, falls too far short of it, or settles."""
     found = list[Worst]()
     for worst in filter(None, (worst_in(lemma, mesh, e) for e in elements_of(lemma, mesh, most))):
-        gain = worst.ratio / found[-1].ratio - 1 if found and found[-1].ratio else math.inf
+        gain = math.inf
+        if found and found[-1].ratio:
+            gain = worst.ratio / found[-1].ratio - 1
         found.append(worst)
         is_hopeless = worst.ratio * (1 + FURTHER_GAINS * gain + LEAST_GAIN) < sought
         if worst.quotient.vanishes or 0 < sought < worst.ratio or gain < SETTLED or is_hopeless:
             break
-        is_dear = gain < LEAST_GAIN or OPTIMISER_COST * worst.functions.size > most
-        if is_dear and not worst.quotient.is_eigenvalue:
+        is_expensive = gain < LEAST_GAIN or OPTIMISER_COST * worst.functions.size > most
+        if is_expensive and not worst.quotient.is_eigenvalue:
             break
     if not found:
         raise Declined("only the function zero meets the lemma's conditions on this shape")
@@ -174,13 +178,14 @@ def scale_families(lemma: Lemma, first: Worst) -> Iterator[Family]:
         ("1/|v|", "as v is multiplied by a small number", 0, -1),
     ):
         copies = [_copy(lemma, first, each**length, each**amplitude) for each in SCALES]
-        yield Family(variable, words, RULES["scale"], [1.0, *SCALES], [first, *copies])
+        yield Family(variable, words, thresholds.LEMMA_SCALING, [1.0, *SCALES], [first, *copies])
 
 
 def _mesh_families(lemma: Lemma, first: Worst) -> Iterator[Family]:
     """A graded mesh of quadrilaterals would have hanging nodes."""
     start, element = shape_case(lemma.scope(), first.functions.mesh), first.functions.element
-    element = lagrange_element(start.mesh.shape, 1) if lemma.functions == H1 else element
+    if lemma.functions == H1:
+        element = lagrange_element(start.mesh.shape, 1)
     families = [("under uniform refinement", tuple(range(6)), uniform_levels(start))]
     if start.mesh.shape.is_affine and "quasi-uniform" not in lemma.assumes:
         families.append(("on graded meshes", DEPTHS, graded_levels(start, AtNode(0), DEPTHS)))
@@ -188,14 +193,15 @@ def _mesh_families(lemma: Lemma, first: Worst) -> Iterator[Family]:
         small = takewhile(lambda c: Space(c.mesh, element).size <= MOST_UNKNOWNS, levels)
         found = (worst_in(lemma, each.mesh, element) for each in islice(small, len(depths)))
         pairs = [(2.0**depth, each) for depth, each in zip(depths, found, strict=False) if each]
-        yield Family("1/h", words, RULES["mesh"], [p[0] for p in pairs], [p[1] for p in pairs])
+        rule = thresholds.UNIFORM_SMOOTH._replace(fewest_levels=3)
+        yield Family("1/h", words, rule, [p[0] for p in pairs], [p[1] for p in pairs])
 
 
 def families(lemma: Lemma, by_degree: list[Worst]) -> Iterator[Family]:
     """Those along which a constant that is not stated must stay bounded."""
     yield from scale_families(lemma, by_degree[0])
     degrees = [float(each.functions.element.order) for each in by_degree]
-    yield Family("degree", "as the degree rises", RULES["degree"], degrees, by_degree)
+    yield Family("degree", "as the degree rises", thresholds.DEGREE, degrees, by_degree)
     if lemma.on == "mesh":
         yield from _mesh_families(lemma, by_degree[0])
 
@@ -228,7 +234,8 @@ def _with_constant(lemma: Lemma, mesh: Mesh, constant: float) -> Outcome:
 
 def without_constant(lemma: Lemma, mesh: Mesh) -> Outcome:
     """The ratio of a pass is one over the largest quotient."""
-    found, doubt = rising_degrees(lemma, mesh, USUAL_UNKNOWNS), None
+    found = rising_degrees(lemma, mesh, USUAL_UNKNOWNS)
+    doubt = None
     if found[-1].quotient.vanishes:
         reason = "the second side is 0 for a function for which the first is not"
         return Outcome(Verdict.VIOLATED, reason=reason)
@@ -236,17 +243,22 @@ def without_constant(lemma: Lemma, mesh: Mesh) -> Outcome:
         variable, words, rule, variables, _ = family
         if len(values := family.values) < 3:
             continue
-        power, history = powers(variables, values)[-1], ", ".join(f"{each:.3g}" for each in values)
+        power = powers(variables, values)[-1]
+        history = ", ".join(f"{each:.3g}" for each in values)
         reason = f"the best constant grows like ({variable})^{power:.2g} {words}: {history}"
         seen = trend(variables, values, rule, is_last=True)
         if seen == Trend.GROWING:
             growth = Growth("best constant", variable, variables, values)
             return Outcome(Verdict.VIOLATED, reason=reason, growth=growth)
-        if seen != Trend.BOUNDED and power >= rule.steady:
+        if seen != Trend.BOUNDED and power >= rule.bounded_power:
             obstacle = "growth" if seen == Trend.CREEPING else ""
             doubt = doubt or Outcome(Verdict.UNDECIDED, reason=reason, obstacle=obstacle)
+    if doubt:
+        return doubt
     best = largest(found).ratio
-    return doubt or Outcome(Verdict.HOLDS, ratio=1 / best if best else None, informative=best > 0)
+    if not best:
+        return Outcome(Verdict.HOLDS, informative=False)
+    return Outcome(Verdict.HOLDS, ratio=1 / best)
 
 
 def judge_lemma(case: Case, lemma: Lemma) -> Outcome:

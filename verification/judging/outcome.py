@@ -1,4 +1,4 @@
-"""What one case says of one claim."""
+"""The result of judging one claim on one case. A run adds these up to its verdict on the claim."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -23,7 +23,8 @@ def polarised(squares: Squares, axes: Array, diagonal: Array | None = None) -> A
 
     The ``diagonal`` (n, outputs) spares the evaluations on the axes themselves.
     """
-    diagonal = np.array([squares(axis) for axis in axes]) if diagonal is None else diagonal
+    if diagonal is None:
+        diagonal = np.array([squares(axis) for axis in axes])
     forms = diagonal.T[..., None] * np.eye(len(axes))
     for i, j in zip(*np.triu_indices(len(axes), 1), strict=True):
         mixed = squares(axes[i] + axes[j]) - diagonal[i] - diagonal[j]

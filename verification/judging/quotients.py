@@ -3,6 +3,9 @@
 If some power of each side is a quadratic form, polarisation gives their matrices, and the worst
 member is an eigenvector. Otherwise BFGS takes over. Either only proposes members: every quotient
 comes from an evaluation.
+
+Lemmas, axioms and a user's ``Inequality`` use this. ``constants.extremes`` is its counterpart for
+the quotients of an estimate and an error whose matrix is known.
 """
 
 import math
@@ -12,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...solver.arrays import Array
+from . import thresholds
 from .quadratic_forms import descended, parallelogram_sums, polarised
 
 Sides = Callable[[Array], Array]
@@ -60,10 +64,9 @@ class _Search:
         entry = int(ratios.argmax())
         smaller, larger = values[:, entry].tolist()
         vanishes = ratios[entry] > 0 and larger <= self._floors[1, entry]
-        vanishes = vanishes and smaller > 1e3 * self._floors[0, entry]
-        return Quotient(
-            float(ratios[entry]), smaller, larger, coordinates, entry, False, bool(vanishes)
-        )
+        vanishes = vanishes and smaller > thresholds.CLEAR_OF_NOISE * self._floors[0, entry]
+        ratio = float(ratios[entry])
+        return Quotient(ratio, smaller, larger, coordinates, entry, vanishes=bool(vanishes))
 
     def known(self) -> list[Quotient]:
         """The best first."""
@@ -116,12 +119,14 @@ def largest_quotient(
     """
     search = _Search(sides, size, noise, claimed)
     found = search.known()
-    if size > 1 and (squares := search.squares()):
+    if size == 1:
+        return max(found, key=lambda each: each.ratio)._replace(is_eigenvalue=True)
+    if squares := search.squares():
         forms = polarised(squares, search.units).reshape(2, -1, size, size)
         members = _eigenvectors(*forms)[:MOST_ENTRIES]
         found += [search.judged(sign * each) for each in members for sign in (1, -1)]
         return max(found, key=lambda each: each.ratio)._replace(is_eigenvalue=True)
-    for start in [each for each in found if each.ratio][: STARTS if size > 1 else 0]:
+    for start in [each for each in found if each.ratio][:STARTS]:
         if start.vanishes:
             break
 
@@ -133,4 +138,4 @@ def largest_quotient(
         found.append(
             search.judged(descended(objective, nudged, search.units, maxiter=steps, eps=1e-6))
         )
-    return max(found, key=lambda each: each.ratio)._replace(is_eigenvalue=size == 1)
+    return max(found, key=lambda each: each.ratio)

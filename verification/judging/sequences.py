@@ -1,4 +1,8 @@
-"""The refinement sequences that start from a case: uniform, graded and local ones."""
+"""The refinement sequences that start from a case: uniform, graded and local ones.
+
+``equivalence`` follows a quotient along them. Each level is one solved case with fixed data, where
+a level of ``constants.families`` is a whole span of data.
+"""
 
 import itertools
 import zlib
@@ -16,10 +20,12 @@ from ..library.levels import AtNode, InSource, halved, uniform_levels
 from ..storage.case import Case
 from .trial import Trial
 
-FEWEST_CELLS, LARGE_START = 30, 1_000
+FEWEST_CELLS = 30
+LARGE_START = 1_000
 # By dimension: the most cells of a uniform sequence, and how fast a graded one shrinks its cells.
 MOST_CELLS = {2: 40_000, 3: 300_000}
-HALVINGS_A_STEP, GRADED_STEPS = {2: 4, 3: 2}, 6
+HALVINGS_A_STEP = {2: 4, 3: 2}
+GRADED_STEPS = 6
 # Of the reference solution. Two hold the bubbles that make its distance equivalent to the error.
 # In 3D, the largest uniform meshes leave no room for two.
 EXTRA_DEGREES = 2
@@ -57,12 +63,13 @@ def sequences(trial: Trial, scope: Scope) -> list[Sequence]:
         return [uniform]
     node, halvings = _focus(start), HALVINGS_A_STEP[mesh.dimension]
     place = f"on meshes graded toward {shown_point(mesh.points[node])}"
-    listed = [Sequence(place, lambda: _graded(start, node, False), halvings)]
+    listed = [Sequence(place, lambda: _graded(start, node, shrinking_source=False), halvings)]
     # A claim on a flow may need the error of the pressure, which takes the exact one.
     pde = start.problem.pde
     if "f" in pde.entries and not pde.incompressible and scope.degrees.source >= 0:
         shrinking = f"{place}, with a source on the smallest cells alone"
-        listed.append(Sequence(shrinking, lambda: _graded(start, node, True), halvings))
+        levels = partial(_graded, start, node, shrinking_source=True)
+        listed.append(Sequence(shrinking, levels, halvings))
         # In 3D, the error outside the source would come to the fore only on millions of cells.
         if mesh.dimension == 2:
             cell = int(mesh.patch(node)[0])
@@ -95,8 +102,10 @@ def uniform_trials(trial: Trial) -> Iterator[Level]:
     """One that starts on a large mesh is followed to the end, for what only size brings out."""
     mesh = trial.case.mesh
     growth, most = 2**mesh.dimension, MOST_CELLS[mesh.dimension]
-    to_the_end, extra = mesh.cost >= LARGE_START, UNIFORM_EXTRA_DEGREES[mesh.dimension]
-    degree, is_vector = trial.solution.degree + (trial.exact is None), trial.problem.pde.vector
+    to_the_end = mesh.cost >= LARGE_START
+    extra = UNIFORM_EXTRA_DEGREES[mesh.dimension]
+    degree = trial.solution.degree + (trial.exact is None)
+    is_vector = trial.problem.pde.vector
     is_factorised = trial.case.data.eigenvalue or not trial.problem.is_definite
     if mesh.dimension == 3 and (degree + is_vector > 2 or is_factorised):
         most //= growth  # there would be millions of unknowns, or too many to factorise
@@ -105,7 +114,7 @@ def uniform_trials(trial: Trial) -> Iterator[Level]:
     for steps in itertools.count():
         following = growth * trial.case.mesh.cost
         is_last = following > most and (steps >= 3 or following > 2 * most)
-        yield Level(trial, is_last or not to_the_end, is_last)
+        yield Level(trial, may_end=is_last or not to_the_end, is_last=is_last)
         if is_last:
             return
         trial = trial.variant(
@@ -155,5 +164,4 @@ def _local(start: Trial, cell: int) -> Iterator[Level]:
     for step in range(1, LOCAL_STEPS + 1):
         trial = trial.variant("local", partial(finer, case))
         case = trial.case
-        may_end = step >= FEWEST_LOCAL_STEPS
-        yield Level(trial, may_end, step == LOCAL_STEPS)
+        yield Level(trial, may_end=step >= FEWEST_LOCAL_STEPS, is_last=step == LOCAL_STEPS)

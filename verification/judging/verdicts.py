@@ -1,4 +1,9 @@
-"""Hold one claim against one case."""
+"""Hold one claim against one case.
+
+``judge`` checks the hypotheses, and lets the claim choose the method of ``_CaseJudge`` that decides
+it. Bounds and inequalities are decided here. Their sides are intervals, since an error may only be
+enclosed. A claim is violated only if the intervals are apart by more than the case's slack.
+"""
 
 import math
 from collections.abc import Callable
@@ -26,6 +31,7 @@ from ..calling.calls import Declined, EstimatorFailure
 from ..calling.ingredients import SolverFault
 from ..errors import TooLarge
 from ..library.slack import relative_slack, shape_slack
+from . import thresholds
 from .axioms import follow_bisections
 from .constants.adaptivity import follow_adaptivity
 from .constants.curves import Curve
@@ -36,14 +42,10 @@ from .evidence import CaseEvidence, ClaimFailure, inside_claim
 from .outcome import Outcome, Verdict, crossed, failed, not_applicable
 from .trial import Trial
 
-# Equality to within the slack counts as holding only if the slack is under this share of the case,
-# or beyond all of it, which means that the solution is a constant.
-SHARP_SLACK = 1e-4
+# How often the bounds on the error are narrowed while the two sides overlap.
 TIGHTENINGS = 4
 # From this ratio on, loose bounds on the error give way to tight ones, though the claim holds.
 CLOSE_RATIO = 0.8
-# How many times over an estimator may feel that u_h is not the Galerkin solution.
-SOLVER_GAIN = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +66,8 @@ class Check(Claim):
 
 
 class _CaseJudge(NamedTuple):
+    """One method for each kind of claim. ``Claim.judged_by`` calls the right one."""
+
     trial: Trial
     estimator: Estimator
     seen: list[Curve] | None
@@ -102,18 +106,8 @@ class _CaseJudge(NamedTuple):
 def judge(
     trial: Trial, estimator: Estimator, claim: Claim, seen: list[Curve] | None = None
 ) -> Outcome:
-    """The curves of a claim on worst cases are added to those ``seen``."""
-    scope = estimator.scope(claim)
-    if trial.case.mesh.shape in scope.shapes:
-        scope = scope.on(trial.case.mesh.shape)
-    unmet = claim.obstacle(scope) or scope.unmet(trial.problem)
-    if scope.element != trial.case.element:
-        unmet = f"the claim is for the element {scope.element}"
-    if trial.case.mesh.dimension not in scope.dimensions:
-        unmet = f"the claim is not for {trial.case.mesh.dimension}D"
-    elif not unmet and trial.case.mesh.shape not in scope.shapes:
-        unmet = f"the claim is not for {trial.case.mesh.shape.plural}"
-    if unmet:
+    """The outcome of one claim on one case. Worst-case curves are added to the list ``seen``."""
+    if unmet := _why_not_for(trial, estimator, claim):
         return not_applicable(Declined(unmet))
     try:
         trial.require_uncrossed()
@@ -133,6 +127,21 @@ def judge(
         return Outcome(Verdict.UNDECIDED, reason=f"the error could not be bounded: {error}")
 
 
+def _why_not_for(trial: Trial, estimator: Estimator, claim: Claim) -> str | None:
+    """What puts the case outside the claim, if anything does."""
+    scope, mesh = estimator.scope(claim), trial.case.mesh
+    if mesh.shape in scope.shapes:
+        scope = scope.on(mesh.shape)
+    unmet = claim.obstacle(scope) or scope.unmet(trial.problem)
+    if mesh.dimension not in scope.dimensions:
+        return f"the claim is not for {mesh.dimension}D"
+    if scope.element != trial.case.element:
+        return f"the claim is for the element {scope.element}"
+    if not unmet and mesh.shape not in scope.shapes:
+        return f"the claim is not for {mesh.shape.plural}"
+    return unmet
+
+
 def is_clear(outcome: Outcome, ratio: float, margin: float = 0.0) -> bool:
     """Whether the claim holds, with the smaller side plus the margin under this ratio."""
     if outcome.verdict != Verdict.HOLDS or outcome.sides is None:
@@ -142,6 +151,7 @@ def is_clear(outcome: Outcome, ratio: float, margin: float = 0.0) -> bool:
 
 
 def _decide(evidence: CaseEvidence, claim: Comparison) -> Outcome:
+    """Compare, narrow the error while that is undecided, and allow for an own solver."""
     outcome = _compare(evidence, claim)
     for _ in range(TIGHTENINGS):
         if outcome.verdict != Verdict.UNDECIDED or not evidence.trial.tighten():
@@ -154,14 +164,16 @@ def _decide(evidence: CaseEvidence, claim: Comparison) -> Outcome:
         and "solver" not in evidence.estimator.skips
     ):
         smaller, larger = outcome.sides
-        if smaller.low - larger.high <= SOLVER_GAIN * claim.gain * gap.size * evidence.trial.unit:
+        allowed = thresholds.SOLVER_GAIN * claim.gain * gap.size * evidence.trial.unit
+        if smaller.low - larger.high <= allowed:
             return Outcome(Verdict.UNDECIDED, outcome.sides, f"it may be the solver: {gap}")
     return outcome
 
 
 def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
-    mesh, pure = evidence.solution.mesh, claim.pure
-    relative = shape_slack(mesh) if pure else relative_slack(mesh)
+    """One comparison of the two sides, with the bounds on the error as they stand."""
+    mesh = evidence.solution.mesh
+    relative = shape_slack(mesh) if claim.pure else relative_slack(mesh)
     with inside_claim():
         smaller, larger = _worst_pair(*claim.sides(evidence), relative)
     if not math.isfinite(sum(smaller + larger)):
@@ -169,11 +181,10 @@ def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
         return Outcome(Verdict.VIOLATED, reason=reason, failure="error")
     # Relative rounding acts on the numbers compared. The case's slack counts it up to the error.
     slack, size = relative * smaller.high, smaller.high
-    if not pure:
+    if not claim.pure:
         error = evidence.error.high
-        slack = claim.gain * evidence.trial.slack + relative * max(
-            smaller.high - claim.gain * error, 0
-        )
+        beyond_the_error = max(smaller.high - claim.gain * error, 0)
+        slack = claim.gain * evidence.trial.slack + relative * beyond_the_error
         size = max(size, error, evidence.trial.size)
     ratio = None
     if smaller.low > slack:
@@ -183,18 +194,20 @@ def _compare(evidence: CaseEvidence, claim: Comparison) -> Outcome:
         verdict, reason = Verdict.VIOLATED, claim.failure(evidence)
     elif smaller.high > larger.low + slack:
         verdict, reason = Verdict.UNDECIDED, "the bounds on the two sides overlap"
-    elif smaller.high > larger.low and SHARP_SLACK * size < slack < size:
+    elif smaller.high > larger.low and thresholds.SHARP_SLACK * size < slack < size:
+        # A slack beyond the whole size means that the solution is a constant, and that holds.
         verdict, reason = Verdict.UNDECIDED, "rounding on this case is too large to tell"
     return Outcome(verdict, (smaller, larger), reason, ratio)
 
 
 def _worst_pair(smaller: Quantity, larger: Quantity, relative: float) -> tuple[Interval, Interval]:
     """Of arrays, the entry that fails by most, or else the one that comes nearest to failing."""
-    ends = [
-        end
-        for side in (smaller, larger)
-        for end in (side if isinstance(side, Interval) else [side] * 2)
-    ]
+    ends = []
+    for side in smaller, larger:
+        if isinstance(side, Interval):
+            ends += [side.low, side.high]
+        else:
+            ends += [side, side]
     table = np.array(np.broadcast_arrays(*ends), dtype=float).reshape(4, -1)
     if not table.size:
         return Interval(0.0, 0.0), Interval(0.0, 0.0)

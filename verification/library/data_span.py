@@ -19,10 +19,7 @@ from .measures.members import Members
 from .oscillation_free import Kind, OscillationFreeData
 from .reference import NO_EXTRAS, Extras, Reference, energy_columns, reference_mesh
 from .spans import Factors, Span, triangular_factor
-
-# Each function of the basis has about the energy one. Less error than this is not told from none.
-LEAST_ERROR = 1e-5
-PATCH_LAYERS = 2
+from .thresholds import LEAST_ERROR, PATCH_LAYERS
 
 
 def gram(columns: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...solver import NonlinearSolution
 from ...solver.arrays import EPSILON, Array, root_sum, sum_by
+from .thresholds import INEXACT_GAIN, NODAL_ROUNDINGS
 
 
 def nonlinear_slack(solution: NonlinearSolution, value_noise: Array | float) -> float:
@@ -26,7 +27,10 @@ def nonlinear_slack(solution: NonlinearSolution, value_noise: Array | float) -> 
     if data.neumann_facets.any():
         misfits += mesh.aspect_ratios * sum_by(mesh.boundary_cells, data.neumann.discarded, count)
     # A flux that is equilibrated carries each cell's misfit into the others.
-    spread = 32 * root_sum(mesh.volumes * misfits**2) + 4 * data.source.uncertainty
-    misfits = 32 * misfits + spread / np.sqrt(mesh.volumes.sum())
+    spread = NODAL_ROUNDINGS * root_sum(mesh.volumes * misfits**2)
+    spread += INEXACT_GAIN * data.source.uncertainty
+    misfits = NODAL_ROUNDINGS * misfits + spread / np.sqrt(mesh.volumes.sum())
     compliances = solution.problem.compliances(slopes + operator.slopes_for(misfits))
-    return root_sum(mesh.volumes * (compliances * misfits) ** 2) + 4 * u_h.algebraic_error
+    return (
+        root_sum(mesh.volumes * (compliances * misfits) ** 2) + INEXACT_GAIN * u_h.algebraic_error
+    )

@@ -16,9 +16,7 @@ from ..storage.case import Case
 from .oscillation_free import Kind, OscillationFreeData
 from .reference import energy_columns
 from .spans import solved_together, triangular_factor
-
-# Each datum has about the energy one, and a solve is good to some twelve digits.
-SAME_SOLUTION = 1e-10
+from .thresholds import SAME_SOLUTION
 
 
 class Pair:

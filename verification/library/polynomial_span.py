@@ -29,9 +29,8 @@ from .measures.members import Members
 from .reference import energy_columns
 from .solved import Member
 from .spans import Factors, Span, solved_together, triangular_factor
+from .thresholds import LEAST_POLYNOMIAL_ENERGY, LEAST_POLYNOMIAL_ERROR
 
-# Directions whose energy, or whose share of error, is below these are lost in rounding.
-LEAST_ENERGY, LEAST_ERROR = 1e-9, 1e-8
 # By dimension. Where only the data is given, a solution of this degree stands for u.
 REFERENCE_DEGREES = {2: 6, 3: 4}
 # What a rule adds for a coefficient that varies, or for a map that is not affine.
@@ -99,10 +98,12 @@ class PolynomialSpan(Span):
             raise NotApplicable("every polynomial solution that meets the hypotheses is a constant")
         norms, both = self._norms[kept], np.vstack(factors)[:, kept]
         _, lengths, right = np.linalg.svd(both / norms, full_matrices=False)
-        seen = lengths > LEAST_ENERGY * lengths[0]
+        seen = lengths > LEAST_POLYNOMIAL_ENERGY * lengths[0]
         unit = right[seen].T / lengths[seen] / norms[:, None]
         _, shares, right = np.linalg.svd(factors.errors[:, kept] @ unit, full_matrices=False)
-        self.has_error = shares > LEAST_ERROR + 100 * EPSILON * lengths[0] / lengths[seen][-1]
+        self.has_error = (
+            shares > LEAST_POLYNOMIAL_ERROR + 100 * EPSILON * lengths[0] / lengths[seen][-1]
+        )
         axes = np.zeros((len(self._rows), len(shares)))
         axes[kept] = unit @ right.T / np.where(self.has_error, shares, 1)
         return axes

@@ -6,17 +6,18 @@ import numpy as np
 
 from ...solver import Mesh, Solution
 from ...solver.arrays import EPSILON, Array, root_sum, sum_by
+from .thresholds import BASE_ROUNDINGS, INEXACT_GAIN, NODAL_ROUNDINGS, THIN_CELL_ROUNDINGS
 
 
 def relative_slack(mesh: Mesh) -> float:
     """Local problems on a thin cell lose the square of its aspect ratio."""
-    return EPSILON * (256 + 4 * float(mesh.aspect_ratios.max()) ** 2)
+    return EPSILON * (BASE_ROUNDINGS + THIN_CELL_ROUNDINGS * float(mesh.aspect_ratios.max()) ** 2)
 
 
 def shape_slack(mesh: Mesh) -> float:
     """For a pure number of the geometry, which also feels the rounding of the coordinates."""
     reach = np.abs(mesh.corners).max(axis=(1, 2)) / mesh.heights
-    return relative_slack(mesh) + 32 * EPSILON * float(reach.max())
+    return relative_slack(mesh) + NODAL_ROUNDINGS * EPSILON * float(reach.max())
 
 
 def absolute_slack(solution: Solution, value_noise: Array | float) -> float:
@@ -33,7 +34,8 @@ def absolute_slack(solution: Solution, value_noise: Array | float) -> float:
     noise = EPSILON * (noise + (reach * np.abs(solution.gradients)).sum(axis=1)) + value_noise
     noise += sum_by(mesh.boundary_cells, problem.boundary.discarded, len(noise))
     weights = stiffest * (solution.degree**2 / mesh.heights) ** 2
-    weights += problem.reaction.largest if problem.reaction else 0
+    if problem.reaction:
+        weights += problem.reaction.largest
     if problem.convection:
         weights += (
             problem.convection.largest * mesh.aspect_ratios * solution.degree**2
@@ -48,4 +50,5 @@ def absolute_slack(solution: Solution, value_noise: Array | float) -> float:
         weights = mesh.aspect_ratios * mesh.diameters ** (mesh.dimension - 2) / softest
         rounding += root_sum(lost**2 * weights[mesh.boundary_cells])
     inexact = solution.algebraic_error + problem.source.uncertainty
-    return 32 * math.sqrt(stiffest.max() / softest.min()) * rounding + 4 * inexact
+    contrast = stiffest.max() / softest.min()
+    return NODAL_ROUNDINGS * math.sqrt(contrast) * rounding + INEXACT_GAIN * inexact

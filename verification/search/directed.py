@@ -16,13 +16,13 @@ from ...solver import Breakdown, InputError, NotApplicable
 from ...solver.arrays import Array
 from ..calling import calls
 from ..generation.problems import rebuilt
-from ..judging.checks.common import AGREEMENT
+from ..judging import thresholds
 from ..judging.checks.results import Share, part_checks
 from ..judging.evidence import ClaimFailure
 from ..judging.examination import Pairing, confirmed, uncomputed, unrepeatable
 from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
-from ..judging.verdicts import SOLVER_GAIN, is_clear, judge
+from ..judging.verdicts import is_clear, judge
 from ..library.encoding import private_copy
 from ..library.library import generated, using
 from ..library.polynomial_span import PolynomialSpan, coefficient_names
@@ -38,10 +38,6 @@ STEPS, MIXTURES, STEERING_STEPS_A_SPAN = 8, 12, 1.5
 CALLS_A_STEP = 2
 # Steering starts from directions that are rounded to this many steps of their error.
 DIRECTION_STEPS = 64
-# How many times over an estimate may feel the rounding of a polynomial's terms.
-CANCELLATION_GAIN = 1_000
-# A span knows its errors to some eight digits, so a ratio under this is surely under one.
-CLEAR_RATIO = 0.999
 
 
 def _goal(span: PolynomialSpan, claim: Bound) -> Goal:
@@ -111,7 +107,10 @@ class SpanSearch:
         second = measured()
         # An iteration with a warm start moves the estimate by a share of u_h, not of the error.
         size = max(first, second) + self._span.solution(coordinates).energy_norm
-        if breaks(second) or abs(first - second) <= SOLVER_GAIN * AGREEMENT * size:
+        if (
+            breaks(second)
+            or abs(first - second) <= thresholds.SOLVER_GAIN * thresholds.AGREEMENT * size
+        ):
             return None
         return unrepeatable(claim, f"the estimate was {first:.6g}, and then {second:.6g}")
 
@@ -144,8 +143,8 @@ class SpanSearch:
             outcome = judge(Trial(case, member=member), estimator, target.claim)
             if outcome.verdict == Verdict.VIOLATED and outcome.failure:
                 return confirmed(case, target, outcome)
-            margin = CANCELLATION_GAIN * self._span.cancellation(coordinates)
-            if outcome.informative and is_clear(outcome, CLEAR_RATIO, margin):
+            margin = thresholds.CANCELLATION_GAIN * self._span.cancellation(coordinates)
+            if outcome.informative and is_clear(outcome, thresholds.CLEAR_RATIO, margin):
                 return outcome
         return None
 
@@ -168,7 +167,7 @@ class SpanSearch:
     def _finding(self, worst: Worst, claim: Comparison, outcome: Outcome) -> Finding:
         span = self._span
         if outcome.verdict == Verdict.VIOLATED and outcome.sides:
-            noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
+            noise = thresholds.CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
             if outcome.sides[0].low - outcome.sides[1].high <= noise:
                 reason = "the bound is attained, to within the rounding of the polynomial"
                 outcome = replace(outcome, verdict=Verdict.UNDECIDED, reason=reason)

@@ -1,1 +1,5 @@
-"""Structural checks. They see faults that the slack of a bound would hide."""
+"""Structural checks: properties that every estimator should have, whatever it claims.
+
+They see faults that a generous bound would hide. ``catalogue`` says which an estimator gets. Each
+is a ``verdicts.Check``, which a run draws cases for and judges like any claim.
+"""

@@ -34,7 +34,8 @@ def checks_of(estimator: Estimator) -> list[Claim]:
         replace(check, assumes=shared, dimensions=dimensions or None) for check in CHECKS
     ]
     bounds = [c for c in claims if isinstance(c, UpperBound) and c.standing == "proved"]
-    checks += part_checks(bounds[0]) if bounds else ()
+    if bounds:
+        checks += part_checks(bounds[0])
     taken = {claim.name for claim in estimator.claims}
     taken.update(estimator.measure.checks_without_meaning)
     return [check for check in checks if check.name not in taken]

@@ -1,4 +1,4 @@
-"""What the structural checks share."""
+"""What the structural checks share: the allowances for rounding, quadrature and an own solver."""
 
 import math
 from collections.abc import Iterable
@@ -11,15 +11,10 @@ from ....solver.system import AnySolution
 from ...calling.ingredients import SolverFault, adopted
 from ...generation.equations import scenarios_for
 from ...storage.case import Case
+from .. import thresholds
 from ..outcome import Outcome, Verdict
 from ..sequences import approximate_trial, with_enough_cells
 from ..trial import Trial
-from ..verdicts import SOLVER_GAIN
-
-# An estimator may iterate, or take the root of a difference, and so lose half of the digits.
-AGREEMENT = 1e-6
-# The slack is for numbers of the error's size. An estimate may be far larger.
-ROUNDING_GAIN = 100
 
 
 def verdict(complaint: str | None, informative: bool = True, parts: Iterable[str] = ()) -> Outcome:
@@ -47,9 +42,10 @@ def require_galerkin(trial: Trial, estimator: Estimator) -> None:
     """
     gap = trial.as_solved_by(estimator).solver_gap
     if gap.size:
-        allowed = AGREEMENT * trial.size + ROUNDING_GAIN * trial.rounding
+        allowed = thresholds.AGREEMENT * trial.size + thresholds.ROUNDING_GAIN * trial.rounding
         allowed += quadrature_error(trial, estimator, 0)
-        if trial.unit * (gap.boundary if gap.converged else gap.size) > allowed:
+        distance = gap.boundary if gap.converged else gap.size
+        if trial.unit * distance > allowed:
             raise SolverFault(str(gap))
 
 
@@ -66,9 +62,9 @@ def solver_error(solution: AnySolution, estimate: Estimate, estimator: Estimator
         return 0.0
     gap = adopted(solution, estimate.u_h)[1]
     if gap.converged or "solver" in estimator.skips:
-        return SOLVER_GAIN * gap.size
+        return thresholds.SOLVER_GAIN * gap.size
     # The rest of the gap is from its quadrature, which is the same in every call.
-    return SOLVER_GAIN * min(gap.size, AGREEMENT * solution.energy_norm)
+    return thresholds.SOLVER_GAIN * min(gap.size, thresholds.AGREEMENT * solution.energy_norm)
 
 
 def plain_companion(case: Case, estimator: Estimator) -> Case:

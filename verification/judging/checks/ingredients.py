@@ -12,12 +12,11 @@ from ....solver.mesh.reference import facet_corners, on_sides
 from ....solver.quadrature.rules import Rule
 from ....solver.spaces.derivatives import both_traces
 from ...calling.ingredients import Function, flux_function, valued_function
+from .. import thresholds
 from ..outcome import Outcome
 from ..trial import Trial
 from ..verdicts import Check
 from .common import (
-    AGREEMENT,
-    ROUNDING_GAIN,
     quadrature_error,
     solver_error,
     sound_estimate,
@@ -68,8 +67,8 @@ def _potential(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
     )
     size = max(np.abs(traces).max(), np.abs(trial.solution.vertex_values).max())
     stiffness = trial.problem.softest.min() * mesh.heights.min() ** (mesh.dimension - 2)
-    floor = ROUNDING_GAIN * trial.rounding / np.sqrt(stiffness)
-    return traces.reshape(*traces.shape[:3], -1), AGREEMENT * size + floor
+    floor = thresholds.ROUNDING_GAIN * trial.rounding / np.sqrt(stiffness)
+    return traces.reshape(*traces.shape[:3], -1), thresholds.AGREEMENT * size + floor
 
 
 def _conformity(trial: Trial, estimator: Estimator) -> Outcome:
@@ -90,9 +89,8 @@ def _boundary_values(trial: Trial, estimator: Estimator) -> Outcome:
     gaps = np.abs(traces[mesh.boundary_facets, 0] - data).max(axis=2)
     gaps[problems[0].neumann_facets] = 0
     if not all(each.boundary.is_zero for each in problems):
-        gaps[:, mesh.facets.shape[1] :] = (
-            0  # between the nodes, a boundary term may bound the difference
-        )
+        # Between the nodes, a boundary term may bound the difference.
+        gaps[:, mesh.facets.shape[1] :] = 0
     if gaps.max() <= allowed:
         return verdict(None)
     facet = mesh.boundary_facets[gaps.max(axis=1).argmax()]
@@ -111,7 +109,7 @@ def _flux(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
     function: Function = flux_function(given, mesh)
 
     size = np.abs(function(on_sides(_rule(mesh.shape).points, mesh.shape)[0])).max()
-    floor = ROUNDING_GAIN * trial.rounding + quadrature_error(trial, estimator)
+    floor = thresholds.ROUNDING_GAIN * trial.rounding + quadrature_error(trial, estimator)
     floor += solver_error(trial.solution, trial.estimate(estimator), estimator)
     floor *= np.sqrt(np.maximum(trial.case.kappa, trial.problem.softest).max() / mesh.volumes.min())
     points = _rule(mesh.shape).points
@@ -119,7 +117,7 @@ def _flux(trial: Trial, estimator: Estimator) -> tuple[Array, float]:
     traces = dot(traces, mesh.facet_normals_at(points)[:, None])
     traces[mesh.interior_facets, 1] *= -1
     traces[mesh.split_facets] = 0  # their halves stand for them
-    return traces, AGREEMENT * size + floor
+    return traces, thresholds.AGREEMENT * size + floor
 
 
 def _normal_continuity(trial: Trial, estimator: Estimator) -> Outcome:
@@ -151,10 +149,10 @@ def _equilibration(trial: Trial, estimator: Estimator) -> Outcome:
     misfits = np.abs(outflows + loads) / perimeters
     if misfits.max() <= allowed:
         return verdict(None)
-    cell, turned = misfits.argmax(), (np.abs(outflows - loads) / perimeters).max() <= allowed
-    advice = (
-        "its sign, which is that of kappa grad u" if turned else "the loads of its local problems"
-    )
+    cell = misfits.argmax()
+    advice = "the loads of its local problems"
+    if (np.abs(outflows - loads) / perimeters).max() <= allowed:
+        advice = "its sign, which is that of kappa grad u"
     return verdict(
         f"in cell {cell}, the flux has an inflow of {-outflows[cell]:.6g} and f an integral of "
         f"{loads[cell]:.6g}; look at {advice}"

@@ -12,13 +12,12 @@ from ....estimators.measures import ENERGY, Measure
 from ....solver.arrays import Array
 from ...calling.calls import Declined, EstimatorFailure, run_estimator
 from ...library.similarity import Image, Similarity
+from .. import thresholds
 from ..indicators import Place, place_of, places
 from ..outcome import Outcome
 from ..trial import Trial
 from ..verdicts import Check
 from .common import (
-    AGREEMENT,
-    ROUNDING_GAIN,
     magnification,
     quadrature_error,
     solver_error,
@@ -44,7 +43,7 @@ class Invariance:
 
     def __call__(self, trial: Trial, estimator: Estimator) -> Outcome:
         before = sound_estimate(trial, estimator)
-        rounding, place = ROUNDING_GAIN * trial.rounding, place_of(trial, estimator)
+        rounding, place = thresholds.ROUNDING_GAIN * trial.rounding, place_of(trial, estimator)
         for similarity in self.similarities:
             image, solution = Image.solved(trial, similarity)
             if not image.is_similar and similarity != self.similarities[0]:
@@ -63,7 +62,8 @@ class Invariance:
                 noise = rounding + solver_error(trial.solution, before, estimator)
                 noise += solver_error(solution, after, estimator) / change.factor
                 # A fixed rule that is not symmetric meets other points of a renumbered cell.
-                noise += quadrature_error(trial, estimator) if similarity.renumbered else 0.0
+                if similarity.renumbered:
+                    noise += quadrature_error(trial, estimator)
                 noise *= magnification(trial, estimator)
                 if complaint := change.beyond(noise):
                     return verdict(f"{complaint}; {self.advice}", parts=change.parts_beyond(noise))
@@ -88,7 +88,7 @@ class _Change:
 
     def _differ(self, old: float, new: float, noise: float) -> bool:
         """By more than this, and than the digits that an estimator may lose."""
-        allowed = noise + AGREEMENT * (abs(self.before.total) + abs(old))
+        allowed = noise + thresholds.AGREEMENT * (abs(self.before.total) + abs(old))
         return not abs(new / self.factor - old) <= allowed
 
     def parts_beyond(self, noise: float) -> list[str]:
@@ -134,12 +134,16 @@ class _Change:
         similarity, factor = self.image.similarity, self.factor
         scale = abs(similarity.length * similarity.data * similarity.kappa)
         if scale == 1 or not (old > 0 and new > 0):
-            expected = "" if factor == 1 else f", not {factor * old:.8g}"
-            return f"changes from {old:.8g} to {new:.8g}{expected}"
+            change = f"changes from {old:.8g} to {new:.8g}"
+            if factor != 1:
+                change += f", not {factor * old:.8g}"
+            return change
         found, wanted = (math.log(each, scale) for each in (new / old, factor))
         digits = max(2, 1 - math.floor(math.log10(abs(found - wanted) or 1)))
         change = f"scales as {self.symbol}^{round(found, digits) + 0:.12g}"
-        return change if brief else f"{change}, should be {self.symbol}^{wanted:.3g}"
+        if brief:
+            return change
+        return f"{change}, should be {self.symbol}^{wanted:.3g}"
 
 
 # Powers of two change no rounding. Those far from one show an absolute tolerance.

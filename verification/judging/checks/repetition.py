@@ -12,11 +12,12 @@ from ...calling.calls import EstimatorFailure, run_estimator
 from ...library.similarity import Image, Similarity
 from ...library.slack import relative_slack
 from ...library.solved import Solved
+from .. import thresholds
 from ..examination import STATE_ADVICE
 from ..outcome import Outcome
 from ..trial import Trial
 from ..verdicts import Check
-from .common import AGREEMENT, ROUNDING_GAIN, magnification, plain_companion, solver_error, verdict
+from .common import magnification, plain_companion, solver_error, verdict
 
 
 def look_alikes(trial: Trial, estimator: Estimator) -> Iterator[tuple[str, AnySolution]]:
@@ -53,13 +54,13 @@ def _outputs(estimate: Estimate) -> dict[str, float]:
 def difference(trial: Trial, estimator: Estimator, first: Estimate, later: Estimate) -> str | None:
     """What changed by more than threads or a warm start can explain."""
     old, new = _outputs(first), _outputs(later)
-    share = AGREEMENT + ROUNDING_GAIN * relative_slack(trial.case.mesh)
+    share = thresholds.AGREEMENT + thresholds.ROUNDING_GAIN * relative_slack(trial.case.mesh)
     excess = {
         name: abs(new[name] - value) - share * (abs(first.total) + abs(value))
         for name, value in old.items()
         if name in new
     }
-    noise = ROUNDING_GAIN * trial.rounding
+    noise = thresholds.ROUNDING_GAIN * trial.rounding
     if any(each > noise for each in excess.values()):
         noise += sum(solver_error(trial.solution, each, estimator) for each in (first, later))
         noise *= magnification(trial, estimator)

@@ -12,22 +12,18 @@ from ....estimators.measures import ENERGY
 from ....estimators.oscillation import data_oscillation
 from ....solver import Interval, NotApplicable
 from ...calling.ingredients import SolverFault
+from .. import thresholds
 from ..indicators import place_of, places
 from ..outcome import Outcome, Verdict
 from ..trial import Trial
 from ..verdicts import Check
 from .common import (
-    AGREEMENT,
-    ROUNDING_GAIN,
     magnification,
     require_galerkin,
     solver_error,
     sound_estimate,
     verdict,
 )
-
-# Indicators below this share of the total are only its rounding.
-VANISHING = 1e-9
 
 
 def _solver(trial: Trial, estimator: Estimator) -> Outcome:
@@ -66,7 +62,7 @@ def _sound_indicators(trial: Trial, estimator: Estimator) -> Outcome:
     if len(wrong := np.flatnonzero(~(np.isfinite(indicators) & (indicators >= 0)))):
         entity = f"{place.entity} {place.listed[wrong[0]]}"
         return verdict(f"the indicator of {entity} is {indicators[wrong[0]]:g}")
-    vanish = np.linalg.norm(indicators) < VANISHING * abs(estimate.total)
+    vanish = np.linalg.norm(indicators) < thresholds.ZERO_INDICATORS * abs(estimate.total)
     if vanish and abs(estimate.total) > trial.slack and trial.informative:
         return verdict(
             f"the indicators vanish, though the estimate is {estimate.total:.6g}; "
@@ -79,19 +75,18 @@ def _exact_zero(trial: Trial, estimator: Estimator) -> Outcome:
     estimate = sound_estimate(trial, estimator)
     if trial.informative or trial.measured_in(ENERGY.name).informative:
         raise NotApplicable("the element does not solve this case exactly")
-    allowed = AGREEMENT * trial.size + ROUNDING_GAIN * trial.slack
+    allowed = thresholds.AGREEMENT * trial.size + thresholds.ROUNDING_GAIN * trial.slack
     if abs(estimate.total) > allowed:
         allowed += solver_error(trial.solution, estimate, estimator)
         allowed *= magnification(trial, estimator)
     if abs(estimate.total) <= allowed:
         return verdict(None)
     parts = [name for name, value in estimate.parts.items() if value > allowed]
-    return verdict(
-        f"u_h = u, but the estimate is {estimate.total:.6g}"
-        + (f" (from {', '.join(map(repr, parts))})" if parts else "")
-        + "; look at the signs in jumps, at boundary edges, and at kappa inside the fluxes",
-        parts=parts,
-    )
+    complaint = f"u_h = u, but the estimate is {estimate.total:.6g}"
+    if parts:
+        complaint += f" (from {', '.join(map(repr, parts))})"
+    advice = "look at the signs in jumps, at boundary edges, and at kappa inside the fluxes"
+    return verdict(f"{complaint}; {advice}", parts=parts)
 
 
 SOLVER = Check(name="solver", says="u_h solves the discrete problem", examine=_solver)
@@ -116,17 +111,22 @@ class Share(Bound):
     @property
     def labels(self) -> tuple[str, str]:
         share = "conforming" if self.conforming else "nonconforming"
-        return f"{share} error", f"{share} parts" + (" + oscillation" if self.up_to else "")
+        bound = f"{share} parts"
+        if self.up_to:
+            bound += " + oscillation"
+        return f"{share} error", bound
 
     def summands(self, estimate: Estimate) -> list[str]:
         """A part whose name means nothing here may bound either component, and counts for both."""
-        parts, own = estimate.parts, CONFORMING if self.conforming else NONCONFORMING
+        parts = estimate.parts
+        if self.conforming:
+            own, foreign = CONFORMING, [*NONCONFORMING, "boundary"]
+            if "overhead" in parts:
+                foreign.append("oscillation")
+        else:
+            own, foreign = NONCONFORMING, [*CONFORMING, "oscillation"]
         if parts.keys().isdisjoint(own):
             raise NotApplicable(f"the estimate has no part called {' or '.join(own)}")
-        foreign = [*CONFORMING, "oscillation"]
-        if self.conforming:
-            foreign = [*NONCONFORMING, "boundary"]
-            foreign += ["oscillation"] if "overhead" in parts else []
         return [name for name in parts if name not in foreign]
 
     def measure(self, estimate: Estimate) -> float:
@@ -134,8 +134,11 @@ class Share(Bound):
 
     def sides(self, evidence: Evidence) -> tuple[Interval, float]:
         bound = self.constant * self.measure(evidence.estimate)
-        bound += data_oscillation(evidence.solution) if self.up_to else 0.0
-        return evidence.conforming_error if self.conforming else evidence.nonconforming_error, bound
+        if self.up_to:
+            bound += data_oscillation(evidence.solution)
+        if self.conforming:
+            return evidence.conforming_error, bound
+        return evidence.nonconforming_error, bound
 
 
 def part_checks(bound: UpperBound) -> list[Share]:

@@ -1,4 +1,8 @@
-"""Adaptive refinement, and ``OptimalRate``: the error beside that of marking by the error."""
+"""Judge ``OptimalRate``, with an adaptive loop that the adaptive family uses too.
+
+The loop runs twice: marked by the estimator's indicators, and marked by the error itself. The claim
+is violated if, at equal numbers of unknowns, the first error over the second grows.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,17 +19,20 @@ from ....solver.arrays import Array, root_sum
 from ...generation.families import plain_data
 from ...library.levels import adaptive_levels
 from ...storage.case import Case
-from ..growth import Rule, Trend, powers, trend
+from .. import thresholds
+from ..growth import Trend, powers, trend
 from ..indicators import cell_indicators
 from ..outcome import Outcome, Verdict
 from ..sequences import approximate_trial
 from ..trial import Trial
 
 # Below this share of the coordinates, a cell is lost in rounding.
-SMALLEST_CELL, MOST_STEPS = 1e-9, 80
+SMALLEST_CELL = 1e-9
+MOST_STEPS = 80
 # By dimension: the cells of a first look, and of a second if the first does not settle it.
 MOST_CELLS = {2: (3_000, 12_000), 3: (2_000, 6_000)}
-LOSS = Rule(fewest=3, steady=0.05, least=0.08, total=1.4)
+# The loops are compared while the unknowns grow by the first factor, or at least by the second.
+USUAL_RANGE, LEAST_RANGE = 25, 4
 
 
 def adapted(case: Case, indicators: Callable[[Trial], Array]) -> Iterator[Trial]:
@@ -95,13 +102,14 @@ def follow_adaptivity(trial: Trial, estimator: Estimator) -> Outcome:
         best.extend(cells)
         if not own.unknowns or not best.unknowns:
             break
-        last, first = (
-            min(own.unknowns[-1], best.unknowns[-1]),
-            max(own.unknowns[0], best.unknowns[0]),
-        )
-        unknowns = np.geomspace(max(last / 25, first), last, 3)
-        losses, variables = (own.at(unknowns) / best.at(unknowns)).tolist(), unknowns.tolist()
-        if last >= 4 * first and (found := trend(variables, losses, LOSS, cells == limits[-1])):
+        first = max(own.unknowns[0], best.unknowns[0])
+        last = min(own.unknowns[-1], best.unknowns[-1])
+        if last < LEAST_RANGE * first:
+            continue
+        unknowns = np.geomspace(max(last / USUAL_RANGE, first), last, 3)
+        variables = unknowns.tolist()
+        losses = (own.at(unknowns) / best.at(unknowns)).tolist()
+        if found := trend(variables, losses, thresholds.LOST_RATE, is_last=cells == limits[-1]):
             return _outcome(found, own, best, unknowns, powers(variables, losses)[-1])
     return Outcome(Verdict.UNDECIDED, reason="the adaptive meshes stayed too small to show a rate")
 

@@ -1,4 +1,4 @@
-"""The values of one constant along one family."""
+"""The values of one constant along one family, and the words in which a report gives them."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -10,6 +10,8 @@ from .families import Family
 
 
 class Constant(StrEnum):
+    """Each is the largest value of this quotient, over the data on one mesh."""
+
     RELIABILITY = "error/estimate"
     INDICATORS = "error/(norm of the indicators)"
     EFFICIENCY = "estimate/error"
@@ -18,6 +20,10 @@ class Constant(StrEnum):
     @property
     def is_reliability(self) -> bool:
         return self in (Constant.RELIABILITY, Constant.INDICATORS)
+
+    @property
+    def needs_indicators(self) -> bool:
+        return self in (Constant.INDICATORS, Constant.LOCAL)
 
 
 # What it means that the denominator of each vanishes.
@@ -37,9 +43,11 @@ class Curve:
     family: Family
     variables: list[float] = field(default_factory=list)
     found: list[tuple[Extremes, Worst]] = field(default_factory=list)
+    """On each level, the search and its result."""
     trend: Trend | None = None
     is_infinite: bool = False
     remark: str = ""
+    """Why the family ended before its last level, if it did."""
 
     @property
     def is_decided(self) -> bool:
@@ -59,8 +67,10 @@ class Curve:
 
     @property
     def growth(self) -> str:
-        power, variable = powers(self.variables, self.values)[-1], self.family.variable
-        return f"h^-{power:.2g}" if variable == "1/h" else f"{variable}^{power:.2g}"
+        power = powers(self.variables, self.values)[-1]
+        if self.family.variable == "1/h":
+            return f"h^-{power:.2g}"
+        return f"{self.family.variable}^{power:.2g}"
 
     @property
     def history(self) -> str:

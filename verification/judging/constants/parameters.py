@@ -1,4 +1,7 @@
-"""The families in which one parameter grows on a fixed mesh."""
+"""The families for ``Robust``, in which one parameter grows on a fixed mesh.
+
+They are followed and judged like the families of meshes in ``families``.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,16 +19,19 @@ from ...library import selections
 from ...library.oscillation_free import OscillationFreeData, cellwise
 from ...library.reference import Reference, bubble_degrees
 from ...storage.case import Case, cell_kappas
-from ..growth import Rule
-from .families import Family, Level, ending
+from .. import thresholds
+from .families import Family, Level, marking_the_last
 
 CONTRASTS = REACTIONS = (1.0, 1e2, 1e4, 1e6, 1e8)
 ASPECTS = (1.0, 10.0, 100.0, 1_000.0)
-PECLET_NUMBERS, LAME_RATIOS = (1.0, 10.0, 1e2, 1e3, 1e4), (1.0, 1e2, 1e4, 1e6)
+PECLET_NUMBERS = (1.0, 10.0, 1e2, 1e3, 1e4)
+LAME_RATIOS = (1.0, 1e2, 1e4, 1e6)
+# The tables are by dimension.
 DEGREES = {2: (1, 2, 3, 4, 6, 8), 3: (1, 2, 3, 4)}
 MOST_CELLS_FOR_DEGREES = {2: 12, 3: 6}
-MOST_TETRAHEDRA_FOR_LAYERS, FUNCTIONS_FOR_LAYERS = 12, {2: 48, 3: 16}
-# An estimate of high degree is dear, so fewer axes are polarised.
+MOST_TETRAHEDRA_FOR_LAYERS = 12
+FUNCTIONS_FOR_LAYERS = {2: 48, 3: 16}
+# An estimate of high degree is expensive, so fewer axes are polarised.
 AXES_FOR_DEGREES = 8
 # By dimension: contrasts at a cross point, with the halvings that its singularity then needs.
 CROSS_POINTS = {
@@ -35,17 +41,24 @@ CROSS_POINTS = {
 
 
 def _with_a_free_node(case: Case) -> Case:
-    return case.refined() if case.mesh.on_boundary.all() else case
+    if case.mesh.on_boundary.all():
+        return case.refined()
+    return case
 
 
 def _for_layers(case: Case) -> Case:
-    """The reference has a strip along each side, which makes thirteen tetrahedra of each."""
+    """A start for solutions with thin layers, with a free node if that is affordable.
+
+    The reference mesh has a strip along each side, which makes thirteen tetrahedra of each.
+    """
     if case.mesh.dimension == 2:
         return _with_a_free_node(case)
     if len(case.mesh.cells) > MOST_TETRAHEDRA_FOR_LAYERS:
         raise Declined("the mesh has too many cells for a reference that follows layers")
     if not case.mesh.shape.is_affine:
-        return case.refined() if len(case.mesh.cells) == 1 else case
+        if len(case.mesh.cells) == 1:
+            return case.refined()
+        return case
     while case.mesh.on_boundary.all() and 2 * len(case.mesh.cells) <= MOST_TETRAHEDRA_FOR_LAYERS:
         case = case.refined(refine(case.mesh, np.arange(len(case.mesh.cells))))
     return case
@@ -87,7 +100,8 @@ def _contrasts(start: Case, scope: Scope) -> Iterator[Level]:
 
     It must be quasi-monotone, since the usual reference cannot resolve a cross point.
     """
-    start, logarithms = _with_a_free_node(start), []
+    start = _with_a_free_node(start)
+    logarithms = []
     mesh, kappa = start.mesh, cell_kappas(start)
     if np.ptp(kappa):
         logarithms.append(np.log(kappa / kappa.min()))
@@ -99,7 +113,7 @@ def _contrasts(start: Case, scope: Scope) -> Iterator[Level]:
         cases = [_with_kappa(start, kappa.min() * each**pattern) for each in CONTRASTS]
         problem = cases[-1].bind()[0]
         if not scope.unmet(problem) and not failed_hypothesis(["quasi-monotone"], problem):
-            for case, (contrast, is_last) in zip(cases, ending(CONTRASTS), strict=True):
+            for case, (contrast, is_last) in zip(cases, marking_the_last(CONTRASTS), strict=True):
                 yield Level(case, contrast, selections.everything, is_last)
             return
     raise Declined("no jump in kappa on this mesh meets the hypotheses")
@@ -124,7 +138,8 @@ def _cross_points(start: Case) -> Iterator[Level]:
     it, and for the sake of rounding it is moved to the origin.
     """
     while True:
-        mesh, beside_boundary = start.mesh, start.mesh.on_boundary[start.mesh.cells].any(axis=1)
+        mesh = start.mesh
+        beside_boundary = mesh.on_boundary[mesh.cells].any(axis=1)
         deep = np.setdiff1d(mesh.cells, mesh.cells[beside_boundary])
         if len(deep):
             break
@@ -139,16 +154,16 @@ def _cross_points(start: Case) -> Iterator[Level]:
     supports = np.arange(len(mesh.cells)) == np.array([[first], [second]])
     start = _moved(start, mesh.points[node], np.ones(mesh.dimension))
     depths, softest = CROSS_POINTS[mesh.dimension], cell_kappas(start).min()
-    for contrast, is_last in ending(list(depths)):
+    for contrast, is_last in marking_the_last(list(depths)):
         case = _with_kappa(start, softest * contrast ** supports.any(axis=0))
         level = Level(case, contrast, _along_each_axis(supports), is_last)
         degree = level.reference.degree - bubble_degrees(mesh) + 2
-        yield level._replace(finer=Reference(degree, (node,), depths[contrast]))
+        yield level._replace(finer=Reference(degree, nodes=(node,), depth=depths[contrast]))
 
 
 def _aspects(start: Case, scope: Scope) -> Iterator[Level]:
     start = _for_layers(start)
-    for aspect, is_last in ending(ASPECTS):
+    for aspect, is_last in marking_the_last(ASPECTS):
         units = np.append(np.ones(start.mesh.dimension - 1), aspect)
         yield Level(_moved(start, 0 * units, units), aspect, _data_for_layers, is_last)
 
@@ -157,7 +172,7 @@ def _reactions(start: Case, scope: Scope) -> Iterator[Level]:
     """The variable is b h²/κ."""
     start = _for_layers(start)
     unit = start.kappa.max() / start.mesh.diameters.max() ** 2
-    for strength, is_last in ending(REACTIONS):
+    for strength, is_last in marking_the_last(REACTIONS):
         data = replace(start.data, reaction=cellwise(np.array([strength * unit])))
         yield Level(replace(start, data=data), strength, _data_for_layers, is_last)
 
@@ -165,11 +180,10 @@ def _reactions(start: Case, scope: Scope) -> Iterator[Level]:
 def _peclet_numbers(start: Case, scope: Scope) -> Iterator[Level]:
     """The variable is |β| h/κ, for a constant β. A flow must not enter by a Neumann facet."""
     start = _for_layers(start)
-    direction = selections.ASKEW[: start.mesh.dimension] / np.linalg.norm(
-        selections.ASKEW[: start.mesh.dimension]
-    )
+    askew = selections.ASKEW[: start.mesh.dimension]
+    direction = askew / np.linalg.norm(askew)
     unit = direction * start.kappa.min() / start.mesh.diameters.max()
-    for number, is_last in ending(PECLET_NUMBERS):
+    for number, is_last in marking_the_last(PECLET_NUMBERS):
         velocity = tuple((number * unit).tolist())
         data = replace(start.data, convection=velocity, reaction=None, neumann=None, robin=None)
         yield Level(replace(start, data=data), number, _data_for_layers, is_last)
@@ -177,8 +191,9 @@ def _peclet_numbers(start: Case, scope: Scope) -> Iterator[Level]:
 
 def _poisson_ratios(start: Case, scope: Scope) -> Iterator[Level]:
     """The variable is λ/μ = 2ν/(1 - 2ν). From degree 2d on, the reference does not lock."""
-    start, mu = _for_layers(start), float(start.data.coefficients["lame"][..., 1].min())
-    for ratio, is_last in ending(LAME_RATIOS):
+    mu = float(start.data.coefficients["lame"][..., 1].min())
+    start = _for_layers(start)
+    for ratio, is_last in marking_the_last(LAME_RATIOS):
         data = replace(start.data, coefficients={"lame": [ratio * mu, mu]})
         level = Level(replace(start, data=data), ratio, _data_for_layers, is_last)
         yield level._replace(finer=Reference(max(level.reference.degree, 2 * start.mesh.dimension)))
@@ -189,42 +204,41 @@ def _degrees(start: Case, scope: Scope) -> Iterator[Level]:
     dimension, has_reaction = start.mesh.dimension, start.data.reaction is not None
     if len(start.mesh.cells) > MOST_CELLS_FOR_DEGREES[dimension]:
         raise Declined("the mesh has too many cells for high degrees")
-    for degree, is_last in ending(DEGREES[dimension]):
+    for degree, is_last in marking_the_last(DEGREES[dimension]):
         higher = Reference(int(degree + dimension + max(degree // 2, has_reaction)))
-        yield Level(
-            replace(start, element=f"P{degree}"), degree, selections.high_modes, is_last, higher
-        )
-
-
-PARAMETERS = {
-    "contrast": (_contrasts, Rule(len(CONTRASTS), 0.03, 0.1)),
-    "aspect": (_aspects, Rule(len(ASPECTS), 0.08, 0.2)),
-    "reaction": (_reactions, Rule(len(REACTIONS), 0.03, 0.1)),
-    "peclet": (_peclet_numbers, Rule(len(PECLET_NUMBERS), 0.06, 0.2)),
-    "poisson-ratio": (_poisson_ratios, Rule(len(LAME_RATIOS), 0.03, 0.1)),
-    "degree": (_degrees, Rule(4, 0.2, 0.35, run=3, total=1.8, surely=0.6)),
-}
-
-
-VARIABLES = {"poisson-ratio": "(lambda/mu)"}
+        case = replace(start, element=f"P{degree}")
+        yield Level(case, degree, selections.high_modes, is_last=is_last, finer=higher)
 
 
 def parameter_families(
     start: Case, parameter: str, scope: Scope, at_cross_point: bool
 ) -> Iterator[Family]:
-    levels, rule = PARAMETERS[parameter]
+    """The family of this parameter. For the contrast, a second one may have a cross point."""
+    levels, values, rule = {
+        "contrast": (_contrasts, CONTRASTS, thresholds.COEFFICIENT),
+        "aspect": (_aspects, ASPECTS, thresholds.ASPECT),
+        "reaction": (_reactions, REACTIONS, thresholds.COEFFICIENT),
+        "peclet": (_peclet_numbers, PECLET_NUMBERS, thresholds.PECLET),
+        "poisson-ratio": (_poisson_ratios, LAME_RATIOS, thresholds.COEFFICIENT),
+        "degree": (_degrees, DEGREES[start.mesh.dimension], thresholds.DEGREE),
+    }[parameter]
     family = Family(
-        parameter,
-        "on one mesh",
-        VARIABLES.get(parameter, parameter),
-        partial(levels, start, scope),
-        rule,
+        name=parameter,
+        description="on one mesh",
+        variable=parameter,
+        levels=partial(levels, start, scope),
+        rule=rule._replace(fewest_levels=len(values)),  # a growth may begin only at the end
     )
+    if parameter == "poisson-ratio":
+        family = family._replace(variable="(lambda/mu)")
     if parameter == "degree":
-        rule = rule._replace(fewest=len(DEGREES[start.mesh.dimension]))
-        family = family._replace(rule=rule, most_axes=AXES_FOR_DEGREES)
+        family = family._replace(most_axes=AXES_FOR_DEGREES)
     yield family
     if at_cross_point and parameter == "contrast" and "quasi-monotone" not in scope.assumes:
-        where = "where two stiff cells meet at a node, so that kappa is not quasi-monotone"
-        rule = Rule(fewest=4, steady=0.06, least=0.12, total=2.5)
-        yield Family(parameter, where, parameter, partial(_cross_points, start), rule)
+        yield Family(
+            name=parameter,
+            description="where two stiff cells meet at a node, so that kappa is not quasi-monotone",
+            variable=parameter,
+            levels=partial(_cross_points, start),
+            rule=thresholds.CROSS_POINT,
+        )

@@ -19,7 +19,7 @@ from ....solver import Breakdown, InputError, Problem
 from ....solver.arrays import root_sum
 from ...calling import calls
 from ...generation.limited import span_of_data
-from ...judging.checks.common import ROUNDING_GAIN
+from ...judging import thresholds
 from ...judging.checks.invariance import error_factor
 from ...judging.outcome import Outcome, Verdict
 from ...judging.trial import Trial
@@ -100,7 +100,9 @@ class _Laboratory:
         parts, sizes = trial.problem.components, trial.case.mesh.diameters
         load = sum(root_sum((sizes * each.source.norms) ** 2 / each.kappa) for each in parts)
         has_dirichlet = not all(each.boundary.is_zero for each in parts)
-        has_source = load > ROUNDING_GAIN * trial.rounding and not trial.case.data.eigenvalue
+        has_source = (
+            load > thresholds.ROUNDING_GAIN * trial.rounding and not trial.case.data.eigenvalue
+        )
         self._kinds = Kinds(bool(has_source), has_dirichlet)
 
     def _judged(self, make: Callable[[], Trial], target: Target | None = None) -> Outcome:

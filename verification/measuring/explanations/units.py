@@ -15,7 +15,7 @@ from ....estimators import Estimate, Estimator
 from ....estimators.hypotheses import failed_hypothesis
 from ....solver import Breakdown, InputError
 from ...calling.calls import EstimatorFailure, run_estimator
-from ...judging.checks.common import ROUNDING_GAIN
+from ...judging import thresholds
 from ...judging.trial import Trial
 from ...library.similarity import Image, Similarity
 
@@ -94,7 +94,10 @@ def _indicator_norm(estimate: Estimate) -> float:
 
 def measure_units(trial: Trial, estimator: Estimator, units: Units) -> None:
     """It adds the powers that ``units`` lacks, and that this case shows."""
-    before, noise = trial.estimate(estimator), ROUNDING_GAIN * trial.seen_by(estimator).rounding
+    before, noise = (
+        trial.estimate(estimator),
+        thresholds.ROUNDING_GAIN * trial.seen_by(estimator).rounding,
+    )
     own_norm = _indicator_norm(before)
     for name, scale in SCALES.items():
         if name not in units.error:

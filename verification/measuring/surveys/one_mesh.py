@@ -11,8 +11,8 @@ from ....solver.spaces.elements import reference_element
 from ....solver.system import AnyProblem
 from ...calling.calls import EstimatorFailure, require_suitable
 from ...calling.ingredients import SolverFault
+from ...judging import thresholds
 from ...judging.constants.extremes import TOTAL, Extremes
-from ...judging.growth import BEYOND_WEIGHTS
 from ...library import selections
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import OscillationFreeData, without_data
@@ -78,7 +78,7 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
         raise NotApplicable(
             f"{case.element} is exact for all such data on this mesh; give a finer mesh"
         )
-    if efficiency.ratio <= BEYOND_WEIGHTS * widened.typical(TOTAL):
+    if efficiency.ratio <= thresholds.BEYOND_WEIGHTS * widened.typical(TOTAL):
         efficiency = efficiency._replace(vanishes=False)
     largest, is_other = {}, has_other_solution(estimator, span)
     for name, among, worst in (
