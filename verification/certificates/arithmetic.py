@@ -25,10 +25,10 @@ class Unsupported(Exception):
 
 def rational(number: SupportsFloat) -> Number:
     """The number that was meant: a small fraction if one rounds to it, or else its decimal."""
-    small = Fraction(float(number)).limit_denominator(10_000)
-    return flint.fmpq(
-        *(small if float(small) == number else Fraction(repr(float(number)))).as_integer_ratio()
-    )
+    fraction = Fraction(float(number)).limit_denominator(10_000)
+    if float(fraction) != number:
+        fraction = Fraction(repr(float(number)))
+    return flint.fmpq(*fraction.as_integer_ratio())
 
 
 class Exact:
@@ -91,7 +91,9 @@ class Sampled:
             raise Unsupported
         mantissa, exponent = ball.mid().man_exp()
         # Numbers that small are zero to any precision, and as fractions they would be enormous.
-        return mantissa * flint.fmpq(2) ** int(exponent) if exponent > -2_000 else flint.fmpq(0)
+        if exponent > -2_000:
+            return mantissa * flint.fmpq(2) ** int(exponent)
+        return flint.fmpq(0)
 
     def constant(self, number: Number) -> Number:
         return flint.arb(number)
@@ -102,8 +104,10 @@ class Sampled:
         return base**exponent
 
     def call(self, name: str, *arguments: Number) -> Number:
-        if name in ("pi", "e"):
-            return getattr(flint.arb, f"const_{name}" if name == "e" else name)()
+        if name == "pi":
+            return flint.arb.pi()
+        if name == "e":
+            return flint.arb.const_e()
         if len(arguments) != 1 or not hasattr(flint.arb, name):
             raise Unsupported
         (argument,), function = arguments, getattr(flint.arb, name)
@@ -151,7 +155,8 @@ def evaluate(
         if isinstance(expression, sympy.Rational | sympy.Float):
             value = arithmetic.constant(flint.fmpq(str(sympy.Rational(expression))))
         elif expression.is_Add or expression.is_Mul:
-            value = reduce(operator.add if expression.is_Add else operator.mul, parts)
+            combine = operator.add if expression.is_Add else operator.mul
+            value = reduce(combine, parts)
         elif expression.is_Pow:
             value = arithmetic.power(*parts)
         elif expression.is_Symbol:

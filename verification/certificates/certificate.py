@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ..library.solved import Solved
+from ..library.thresholds import CERTIFIED_ERROR
 
 if TYPE_CHECKING:
     from flint import fmpq
@@ -44,12 +45,15 @@ class Certificate(NamedTuple):
         fraction = str(self.squared_error)
         if len(fraction) > LONGEST_SHOWN_FRACTION:
             fraction = f"a fraction of {len(fraction) - 1} digits, near {self.error**2:.15g}"
-        return {
+        text = {
             "rational": f"error^2 = {fraction}, exactly, in rational arithmetic",
             "high-precision": f"error = {self.error:.15g}, confirmed at higher precision",
             "fine-quadrature": "the error was confirmed by finer quadrature, in floating point",
             "two-sided-bounds": "the error lies between proven bounds, computed in floating point",
-        }[self.method] + ("" if self.agrees else ", which DISAGREES with the solver's")
+        }[self.method]
+        if not self.agrees:
+            text += ", which DISAGREES with the solver's"
+        return text
 
 
 def certify(solved: Solved, again: bool = True) -> Certificate:
@@ -59,11 +63,13 @@ def certify(solved: Solved, again: bool = True) -> Certificate:
     if solved.exact is None or solved.is_only_bounded:
         return Certificate("two-sided-bounds", solved.error.middle)
     again = again and solved.case.data.pde.linear and not solved.case.data.inexact
-    squared, exact = _squared_error(solved) if again else (None, False)
+    squared, exact = None, False
+    if again:
+        squared, exact = _squared_error(solved)
     if squared is None:
         return Certificate("fine-quadrature", solved.error.middle)
     error = math.sqrt(max(float(squared), 0))
-    low, high = solved.error.widened(solved.slack + 1e-10 * error)
+    low, high = solved.error.widened(solved.slack + CERTIFIED_ERROR * error)
     if exact:
         return Certificate("rational", error, str(squared), bool(low <= error <= high))
     return Certificate("high-precision", error, None, bool(low <= error <= high))

@@ -32,7 +32,8 @@ Blocks = dict[tuple[int, int], Block]
 def weak_form_and_energy(cell: Simplex) -> tuple[Blocks, Blocks]:
     """Coefficients that the data does not list are its fields, which may vary inside the cell."""
     data = cell.case.data
-    factor = cell.expression(1 if data.kappa_factor is None else data.kappa_factor)
+    given_factor = 1 if data.kappa_factor is None else data.kappa_factor
+    factor = cell.expression(given_factor)
     fields = {"kappa": KAPPA * factor, "reaction": cell.expression(data.reaction or 0)}
     if data.kappa_tensor is not None or data.convection:
         return _anisotropic_transport(cell, **fields)

@@ -27,7 +27,9 @@ class Unknown(NamedTuple):
 
 
 def _listed(given: Given) -> list[Cellwise]:
-    return list(given) if isinstance(given, Components) else [given]
+    if isinstance(given, Components):
+        return list(given)
+    return [given]
 
 
 class Cell(Simplex):

@@ -9,9 +9,8 @@ import sympy
 
 from ...estimators.functions import Function
 from ...solver.arrays import Array
+from ..library.thresholds import CERTIFIED_NORMS
 from .certificate import Certificate
-
-AGREEMENT = 1e-7
 
 
 def variables(dimension: int) -> tuple[sympy.Symbol, ...]:
@@ -71,5 +70,5 @@ def certify_norms(polynomial: sympy.Poly, v: Function) -> Certificate:
     squared = volume * mean(polynomial**2)
     exact = np.sqrt([float(squared), float(gradient)])
     units, found = np.array([1, v.mesh.diameters[0]]), np.array([v.norms[0], v.gradient_norms[0]])
-    agrees = bool((units * np.abs(found - exact)).max() <= AGREEMENT * (units * exact).max())
+    agrees = bool((units * np.abs(found - exact)).max() <= CERTIFIED_NORMS * (units * exact).max())
     return Certificate("rational", float(exact[0]), str(squared), agrees, str(gradient))

@@ -82,7 +82,9 @@ class Simplex:
 
     def _here(self, values: Array, shape: tuple[int, ...] = ()) -> Array:
         """From one value of this shape, or from one for each cell."""
-        return values[self.cell] if values.ndim > len(shape) else values
+        if values.ndim > len(shape):
+            return values[self.cell]
+        return values
 
     def _numbers(self) -> dict[sympy.Basic, Array]:
         """The parameters, κ, and the coefficients that the equation declares."""
@@ -99,7 +101,8 @@ class Simplex:
         return numbers
 
     def expression(self, given: Cellwise) -> sympy.Expr:
-        text = str(given[self.cell] if isinstance(given, tuple) else given)
+        own = given[self.cell] if isinstance(given, tuple) else given
+        text = str(own)
         return _parsed(text, frozenset(self.case.data.parameters))
 
     def unframed(self, given: Cellwise) -> sympy.Expr:

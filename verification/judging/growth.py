@@ -33,7 +33,10 @@ def powers(variables: Sequence[float], values: Sequence[float]) -> list[float]:
     points = zip(variables, accumulate(values, max), strict=True)
     found = []
     for (old_variable, old), (new_variable, new) in pairwise(points):
-        found.append(math.log(new / old, new_variable / old_variable) if old else 0.0)
+        if old:
+            found.append(math.log(new / old, new_variable / old_variable))
+        else:
+            found.append(0.0)
     return found
 
 
@@ -135,8 +138,10 @@ def _remainder_sizes(values: Sequence[float]) -> list[float]:
     last = values[-4:]
     sizes = []
     for remainder, value in zip(remainders(last), last[1:], strict=True):
-        is_real = abs(remainder) > thresholds.CANCELLED * value**2
-        sizes.append(abs(remainder) if is_real else 0.0)
+        if abs(remainder) > thresholds.CANCELLED * value**2:
+            sizes.append(abs(remainder))
+        else:
+            sizes.append(0.0)
     return sizes
 
 

@@ -19,7 +19,8 @@ AUDITED, CANDIDATES = 3, 50
 
 def open_library(cached: bool = True, fills: bool = True, root: Path = Path()) -> Library:
     """Its cache lies below the ``root``, unless the environment names another folder."""
-    library = Library(Storage(cache_folder(root) if cached else None, fills))
+    folder = cache_folder(root) if cached else None
+    library = Library(Storage(folder, fills))
     audit(library)
     return library
 

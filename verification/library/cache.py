@@ -26,7 +26,9 @@ _OWN_NAME = re.compile(r"[0-9a-f]{9}-[0-9a-f]{40}\.record(?:\.[0-9a-f]{8}\.draft
 
 def cache_folder(root: Path = Path()) -> Path:
     named = os.environ.get(VARIABLE)
-    return (Path(os.path.expanduser(named)) if named else root / defaults.CACHE).absolute()
+    if named:
+        return Path(os.path.expanduser(named)).absolute()
+    return (root / defaults.CACHE).absolute()
 
 
 class Entry(NamedTuple):

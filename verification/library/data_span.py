@@ -1,4 +1,12 @@
-"""A span of oscillation-free data on one mesh, with its solutions and their errors."""
+"""A span of oscillation-free data on one mesh, with its solutions and their errors.
+
+The search for the best constants runs on these spans. ``oscillation_free`` gives the space of data,
+and ``selections`` picks a few dozen vectors from it as a basis. Each is solved twice: by the
+element, and by a reference of higher degree that stands for u. The problem is linear, so u_h and
+the error of any combination then cost only matrix products.
+
+The errors are distances to that reference. They follow the true errors closely, but are no bounds.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,14 +31,16 @@ from .thresholds import LEAST_ERROR, PATCH_LAYERS
 
 
 def gram(columns: Array) -> Array:
+    """The matrix of inner products of the columns, which run along the last axis."""
     flat = columns.reshape(-1, columns.shape[-1])
     return flat.T @ flat
 
 
 class DataSpan(Span):
-    """Each coordinate is the weight of one of the ``rows``, scaled to about the energy one.
+    """The combinations of the ``rows``, each of which is a vector of weights for the ``data``.
 
-    Its errors are in this ``measure``. If that holds the energy, they include the ``extras``.
+    A member has one coordinate for each row, scaled so that the row has about the energy one.
+    Errors are in this ``measure``. If that includes the energy, the ``extras`` are added.
     """
 
     def __init__(
@@ -41,14 +51,15 @@ class DataSpan(Span):
         extras: Extras = NO_EXTRAS,
         measure: Measure = ENERGY,
     ) -> None:
-        self._kind = ERRORS[measure.name]
-        extras = extras if self._kind.holds_the_energy else NO_EXTRAS
+        self._error_type = ERRORS[measure.name]
+        if not self._error_type.holds_the_energy:
+            extras = NO_EXTRAS
         rows = data.admissible(rows)
         if not len(rows):
             raise NotApplicable("the hypotheses leave no data that is not zero")
         self.data, self._reference, self.extras = data, reference, extras
         self.kinds = data.kinds[np.abs(rows).argmax(axis=1)]
-        """Of each row."""
+        """For each row, whether it is mainly a source, Neumann data or Dirichlet data."""
         content = data.limits, rows, reference, extras, measure.name
         recall = record_of(data.template, "data span", *content)
         super().__init__(data.template, data.problem, rows, recall)
@@ -73,7 +84,11 @@ class DataSpan(Span):
         return Factors(triangular_factor(discrete), triangular_factor(errors))
 
     def _against_reference(self) -> tuple[Array, Array, Array]:
-        """Columns like the ``energy_columns``, and the cell that holds each reference cell."""
+        """Solve the basis in the reference space, and compare.
+
+        Gives the errors and the solutions as (reference cells, terms, functions), where the length
+        of a column is the norm of its function. Last is the cell that holds each reference cell.
+        """
         fine, parents = reference_mesh(self.problem, self._reference)
         template, element = self.template, fine.shape.lagrange(self._reference.degree)
         problems = self._problems
@@ -84,10 +99,11 @@ class DataSpan(Span):
         references = list(map(reference_solver(problems[0], self._reference.degree), problems))
         energy, discrete = energy_columns(references, self._solutions, parents, self.extras)
         members = Members(self._solutions, fine, parents, self._reference.degree, (), references)
-        errors = self._kind.span_columns(members)
-        if self._kind.holds_the_energy:
+        errors = self._error_type.span_columns(members)
+        if self._error_type.holds_the_energy:
             errors = np.hstack([energy, errors]) if errors.size else energy
-        return errors, self._kind.local_units(self.problem)[parents, None, None] * discrete, parents
+        units = self._error_type.local_units(self.problem)[parents, None, None]
+        return errors, units * discrete, parents
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:
@@ -127,26 +143,30 @@ class DataSpan(Span):
         return np.sqrt(squares)
 
     def axes(self, chosen: Array | None = None) -> tuple[Array, Array]:
-        """As columns, in the span of the ``chosen`` ones: members with orthonormal errors, and
-        members without an error.
+        """Split the span in two: members with orthonormal errors, and members without an error.
+
+        Both are columns. With ``chosen`` columns, only their span is split.
         """
         basis = np.eye(self.size) if chosen is None else chosen
         squares, vectors = np.linalg.eigh(gram(self._errors @ basis))
-        has_error, vectors = squares > LEAST_ERROR**2, basis @ vectors
+        has_error = squares > LEAST_ERROR**2
+        vectors = basis @ vectors
         return vectors[:, has_error] / np.sqrt(squares[has_error]), vectors[:, ~has_error]
 
     def extreme_axes(self, axes: Array, most: int) -> Array:
-        """No more than so many, in the same span.
+        """Reduce the ``axes`` to at most so many, since each pair costs a call of the estimator.
 
-        Of each kind of data, they keep the members in which u_h or the data is largest or smallest
-        beside the error. An estimator's terms are at their extremes near those.
+        For each kind of data, this keeps the members in which u_h or the data is largest or
+        smallest beside the error. An estimator's terms are at their extremes near those.
         """
         if axes.shape[1] <= most:
             return axes
         present = [kind for kind in Kind if np.abs(axes[self.kinds == kind]).any()]
         groups = [self.axes(np.eye(self.size)[:, self.kinds == kind])[0] for kind in present]
         ranked = []
-        for group in [axes, *groups] if len(groups) > 1 else [axes]:
+        if len(groups) == 1:
+            groups = []  # it would repeat the axes
+        for group in [axes, *groups]:
             for form in gram(self._sizes), np.eye(self.size):
                 vectors = group @ np.linalg.eigh(group.T @ form @ group)[1]
                 ranked += [*enumerate(vectors.T), *enumerate(vectors.T[::-1])]
@@ -155,7 +175,7 @@ class DataSpan(Span):
 
     @cached_property
     def _patches(self) -> csr_array:
-        """(cells, cells): which lie in each one's patch."""
+        """(cells, cells): row i marks the cells in the patch of cell i."""
         cells = self.mesh.cells
         starts = np.arange(0, cells.size + 1, cells.shape[1])
         nodes = csr_array((np.ones(cells.size), cells.ravel(), starts))
@@ -189,14 +209,14 @@ class DataSpan(Span):
         sizes, softest = np.zeros(len(mesh.points)), np.full(len(mesh.points), np.inf)
         np.maximum.at(sizes, mesh.cells, mesh.diameters[:, None])
         np.minimum.at(softest, mesh.cells, problem.kappa[:, None])
+        # An infinite κ gives the nodes on the Dirichlet boundary the weight 0.
         softest[mesh.facets[mesh.boundary_facets[~problem.neumann_facets]]] = np.inf
-        degree, form = (
-            2 * reference_element(self.template.element, mesh.shape).degree - 2,
-            np.zeros((self.size, self.size)),
-        )
+        degree = 2 * reference_element(self.template.element, mesh.shape).degree - 2
+        form = np.zeros((self.size, self.size))
         inside, on_facets = cell_rule(degree, mesh.shape), facet_rule(degree, mesh.shape)
         chosen = np.flatnonzero(problem.neumann_facets)
-        facets, x = mesh.boundary_facets[chosen], mesh.locate(inside.points)
+        facets = mesh.boundary_facets[chosen]
+        x = mesh.locate(inside.points)
         for parts in zip(*(each.components for each in self._problems), strict=True):
             f = np.dstack([each.f(x) for each in parts])
             weights = np.outer(mesh.volumes, inside.weights)
@@ -216,8 +236,9 @@ def _merged(factors: Array, parents: Array) -> Array:
         cells = np.flatnonzero(counts == count)
         stacked = factors[order[starts[cells, None] + np.arange(count)]]
         stacked = stacked.reshape(len(cells), -1, functions)
-        own = stacked if count == 1 else np.asarray(np.linalg.qr(stacked, mode="r"))
-        merged[cells, : own.shape[1]] = own
+        if count > 1:
+            stacked = np.asarray(np.linalg.qr(stacked, mode="r"))
+        merged[cells, : stacked.shape[1]] = stacked
     return merged
 
 

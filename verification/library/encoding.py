@@ -101,7 +101,9 @@ def encode(value: object) -> Encoded:
         if isinstance(part, np.generic):
             return part.item()
         if isinstance(part, str | float):
-            return str(part) if isinstance(part, str) else float(part)
+            if isinstance(part, str):
+                return str(part)
+            return float(part)
         name, parts = _taken_apart(part)
         return [name, *map(outline, parts)]
 

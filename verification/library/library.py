@@ -79,7 +79,9 @@ class Library:
             self.save()
         if (record := self._in_use.get(key)) is None:
             with spent_on(Activity.CACHE):
-                entry = self._recent.get(key) or (self.cache.read(key) if self.cache else b"")
+                entry = self._recent.get(key, b"")
+                if not entry and self.cache:
+                    entry = self.cache.read(key)
                 record = self._in_use[key] = _Record(key, unpacked(key, entry))
             self._latest.append(record)
         return record
@@ -170,7 +172,9 @@ def afresh() -> Iterator[Afresh]:
 
 def current_library() -> Library | None:
     current = _current.get()
-    return current.library if isinstance(current, Afresh) else current
+    if isinstance(current, Afresh):
+        return current.library
+    return current
 
 
 _sealed_calls: WeakKeyDictionary[Mesh, int] = WeakKeyDictionary()

@@ -39,7 +39,9 @@ def factors_between(
         )
     )
     natural = _factor(*distances)
-    return Factors(flux, natural) if flux and natural else None
+    if flux and natural:
+        return Factors(flux, natural)
+    return None
 
 
 def _factor(new: Array, old: Array) -> float | None:
@@ -49,4 +51,6 @@ def _factor(new: Array, old: Array) -> float | None:
     usable = (sizes > 1e-140) & (sizes < 1e140)
     new, old = (each[usable] / sizes[usable, None] for each in (new, old))
     factor = float(np.median((new * old).sum(axis=1) / (old * old).sum(axis=1)))
-    return factor if (np.abs(new - factor * old) <= AGREEMENT * abs(factor)).all() else None
+    if not (np.abs(new - factor * old) <= AGREEMENT * abs(factor)).all():
+        return None
+    return factor

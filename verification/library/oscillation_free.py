@@ -1,5 +1,9 @@
 """The oscillation-free data on one mesh, as a linear space with a basis.
 
+Theorems on reliability and efficiency hold up to the oscillation of the data. On this space that is
+zero, so error/estimate and estimate/error must be bounded as they are. ``data_span`` solves some of
+its members, and the search for the best constants combines those.
+
 For an element of order k, f is in P_(k-1) on each cell, the Neumann data in P_(k-1) on each facet,
 and the Dirichlet data is continuous and in P_k on each facet. A declared rule may lower these
 degrees. Each is kept as a polynomial on each cell, which a case file can hold too. On the faces of
@@ -31,11 +35,13 @@ from ..storage.case import Case
 
 # Beyond this, monomials lose the digits that keep the Dirichlet data continuous.
 HIGHEST_DIRICHLET_DEGREE = 4
-# Of a row of length one, what is left beside the other rows if it depends on them.
+# A row of length one depends on the others if less than this is left once they are projected out.
 DEPENDENT = 1e-10
 
 
 class Kind(IntEnum):
+    """Which datum of the problem a function of the basis belongs to."""
+
     SOURCE = 0
     NEUMANN = 1
     DIRICHLET = 2
@@ -72,8 +78,11 @@ def without_data(case: Case) -> Case:
 def _with_kappa_of(problem: Problem, data: Data) -> Data:
     """With the problem's affine factor of κ, written in the coordinates of the data's frame."""
     mesh, count = problem.mesh, len(problem.mesh.cells)
-    frame = np.eye(mesh.dimension, mesh.dimension + 1) if data.frame is None else data.frame
-    frames, powers = np.broadcast_to(frame, (count, *frame.shape[-2:])), _powers(1, mesh.dimension)
+    frame = data.frame
+    if frame is None:
+        frame = np.eye(mesh.dimension, mesh.dimension + 1)
+    frames = np.broadcast_to(frame, (count, *frame.shape[-2:]))
+    powers = _powers(1, mesh.dimension)
     at_corners = problem.diffusion_at(np.arange(count), np.eye(mesh.shape.corners))
     factors = at_corners / problem.kappa[:, None]
     coefficients = np.linalg.solve(_monomials(frames, powers, mesh.corners), factors[..., None])
@@ -83,11 +92,14 @@ def _with_kappa_of(problem: Problem, data: Data) -> Data:
 
 
 def cellwise(values: Array) -> Cellwise:
-    return tuple(values.tolist()) if np.ptp(values) else float(values[0])
+    """As a case holds them: one number if all are equal, and else one for each cell."""
+    if np.ptp(values):
+        return tuple(values.tolist())
+    return float(values[0])
 
 
 def _powers(degree: int, dimension: int) -> Array:
-    """(monomials, d), by rising degree."""
+    """(monomials, d): the exponents of all monomials up to this degree, by rising degree."""
     listed = [each for each in product(range(degree + 1), repeat=dimension) if sum(each) <= degree]
     return np.array(sorted(listed, key=sum), dtype=int).reshape(-1, dimension)
 
@@ -100,6 +112,8 @@ def _monomials(frames: Array, powers: Array, x: Array) -> Array:
 
 
 class _CellPolynomials(Field):
+    """One polynomial on each cell, in coordinates that are centred on it and scaled to it."""
+
     def __init__(self, mesh: Mesh, frames: Array, powers: Array, coefficients: Array) -> None:
         super().__init__(mesh)
         self._frames, self._powers, self._coefficients = frames, powers, coefficients
@@ -113,37 +127,52 @@ class _CellPolynomials(Field):
 
 
 class _Piece(NamedTuple):
-    """One datum: on its ``cells``, ``tables`` takes the weights at ``places`` to monomials."""
+    """The part of the basis for one datum: f, the Dirichlet data, or one Neumann boundary's."""
 
     powers: Array
+    """(monomials, d): the exponents of its polynomials."""
     cells: Array
+    """Those on which it may be other than zero."""
     places: Array
+    """(cells, functions): the numbers of the basis functions on each of those cells."""
     tables: Array
+    """(cells, monomials, functions): from their weights to the coefficients of the monomials."""
 
 
 class OscillationFreeData:
-    """A member is given by its weights (``size``,). They run over the components of u last."""
+    """The space of all such data for the case's mesh and operator, within the ``scope``.
+
+    A member is a vector of weights (``size``,). If u is a vector, each function of the basis is
+    repeated for its components in turn. ``member`` turns weights into a problem that can be solved,
+    and ``case`` into a case that can be saved.
+    """
 
     def __init__(self, case: Case, scope: Scope) -> None:
-        limits = (
-            scope._replace(element=case.element, oscillation_free=True).on(case.mesh.shape).degrees
-        )
-        self.limits = limits, "zero-dirichlet" in scope.assumes
-        """All that it takes from the scope."""
+        scope_here = scope._replace(element=case.element, oscillation_free=True).on(case.mesh.shape)
+        degrees = scope_here.degrees
+        has_zero_dirichlet = "zero-dirichlet" in scope.assumes
+        self.limits = degrees, has_zero_dirichlet
+        """All that it takes from the scope. The key of a span's record holds this."""
         self.template = _with_parted_boundary(case)
+        """The case without data, of which each member is a variant."""
         self.problem = self.template.bind()[0]
         self._mesh = mesh = self.template.mesh
+        # On each cell, the affine map to the coordinates in which its polynomials are written.
         centre = np.full((1, mesh.shape.corners), 1 / mesh.shape.corners)
         inverse = mesh.shape.inverse_jacobians(mesh, centre, slice(None))[:, 0]
         self._frames = np.dstack([inverse, -inverse @ mesh.centroids[..., None]])
+
+        # Each piece appends its functions to the basis, through ``_numbered``.
         self._entries: list[tuple[Array, ...]] = []
-        self._source = self._sources(int(limits.source))
-        self._neumann = {name: self._fluxes(name, int(limits.neumann)) for name in mesh.boundaries}
-        self._dirichlet = self._nodes = None
-        if "zero-dirichlet" not in scope.assumes and not self.problem.neumann_facets.all():
-            self._dirichlet = self._boundary_values(
-                int(min(limits.dirichlet, HIGHEST_DIRICHLET_DEGREE))
-            )
+        self._source = self._sources(int(degrees.source))
+        self._neumann = {name: self._fluxes(name, int(degrees.neumann)) for name in mesh.boundaries}
+        self._dirichlet: _Piece | None = None
+        self._nodes: tuple[Array, Array] | None = None
+        """If the Dirichlet data is given at nodes: those nodes, and their places in the basis."""
+        if not has_zero_dirichlet and not self.problem.neumann_facets.all():
+            degree = int(min(degrees.dirichlet, HIGHEST_DIRICHLET_DEGREE))
+            self._dirichlet = self._boundary_values(degree)
+
         self._components = count = len(self.problem.components)
         columns = (
             np.repeat(np.concatenate(each), count, axis=0)
@@ -155,16 +184,17 @@ class OscillationFreeData:
         self.size = len(self.kinds)
         self._is_constrained = self.problem.pde.incompressible and self._dirichlet is not None
         self.dimension = self.size - self._is_constrained * int(mesh.cell_components.max() + 1)
-        """Of the ``admissible`` members."""
+        """The dimension of the ``admissible`` members. A flow loses one on each piece of domain."""
 
     def _numbered(self, kind: Kind, cells: Array, modes: int, points: Array) -> Array:
-        """(cells, modes): the places of new functions in the basis."""
+        """Append so many ``modes`` on each cell to the basis. Gives their places (cells, modes)."""
         first, count = sum(len(each[0]) for each in self._entries), len(cells) * modes
         repeated = np.repeat(cells, modes), np.tile(np.arange(modes), len(cells))
         self._entries.append((np.full(count, kind), *repeated, np.repeat(points, modes, axis=0)))
         return first + np.arange(count).reshape(len(cells), modes)
 
     def _sources(self, degree: int) -> _Piece:
+        """The polynomials of this degree on each cell. There are none if it is negative."""
         mesh = self._mesh
         powers, cells = _powers(degree, mesh.dimension), np.arange(len(mesh.cells))
         # All cells share the modes that are orthonormal on the first. The first mode is 1.
@@ -176,15 +206,13 @@ class OscillationFreeData:
         return _Piece(powers, cells, places, table[None])
 
     def _fluxes(self, name: str, degree: int) -> _Piece:
-        mesh, powers = self._mesh, _powers(degree, self._mesh.dimension)
-        facets, count = (
-            mesh.find_facets(mesh.boundaries[name]),
-            len(_powers(degree, mesh.dimension - 1)),
-        )
-        cells, points = (
-            mesh.facet_cells[facets, 0],
-            facet_modal_transform(max(degree, 0), mesh.shape)[0],
-        )
+        """The polynomials of this degree on each facet of one Neumann boundary."""
+        mesh = self._mesh
+        powers = _powers(degree, mesh.dimension)
+        facets = mesh.find_facets(mesh.boundaries[name])
+        cells = mesh.facet_cells[facets, 0]
+        points = facet_modal_transform(max(degree, 0), mesh.shape)[0]
+        count = len(_powers(degree, mesh.dimension - 1))
         modes = facet_modes_at(points, max(degree, 0), mesh.shape)[:, :count]
         x = mesh.on_facets(facets, points)
         tables = np.linalg.pinv(_monomials(self._frames[cells], powers, x), rtol=1e-10) @ modes
@@ -192,30 +220,32 @@ class OscillationFreeData:
         return _Piece(powers, cells, places, tables)
 
     def _boundary_values(self, degree: int) -> _Piece:
+        """The Lagrange functions of this degree whose nodes lie on the Dirichlet boundary."""
         mesh, fixed = self._mesh, ~self.problem.neumann_facets
         if not mesh.shape.has_flat_facets:
             return self._values_at_nodes(mesh.boundary_facets[fixed])
         space = Space(mesh, mesh.shape.lagrange(degree))
-        held = np.zeros(space.dofs.shape, dtype=bool)
+        is_fixed = np.zeros(space.dofs.shape, dtype=bool)
         local = dofs_on_sides(space.element)[mesh.boundary_sides[fixed]]
-        held[mesh.boundary_cells[fixed, None], local] = True
-        cells = np.flatnonzero(held.any(axis=1))
-        held, x = held[cells], mesh.locate(space.element.nodes, cells)
-        dofs, first = np.unique(space.dofs[cells][held], return_index=True)
+        is_fixed[mesh.boundary_cells[fixed, None], local] = True
+        cells = np.flatnonzero(is_fixed.any(axis=1))
+        is_fixed, x = is_fixed[cells], mesh.locate(space.element.nodes, cells)
+        dofs, first = np.unique(space.dofs[cells][is_fixed], return_index=True)
         numbers = np.zeros(space.size, dtype=int)
         numbers[dofs] = self._numbered(
-            Kind.DIRICHLET, cells[np.nonzero(held)[0][first]], 1, x[held][first]
+            Kind.DIRICHLET, cells[np.nonzero(is_fixed)[0][first]], 1, x[is_fixed][first]
         )[:, 0]
         powers = _powers(degree, mesh.dimension)
-        values = _monomials(self._frames[cells], powers, x) * held[..., None]
-        tables = np.linalg.pinv(values, rtol=1e-10) * held[:, None]
+        values = _monomials(self._frames[cells], powers, x) * is_fixed[..., None]
+        tables = np.linalg.pinv(values, rtol=1e-10) * is_fixed[:, None]
         if degree == 1 and not self.problem.pde.vector:
             self._nodes = dofs, numbers[dofs]
-        elif np.abs(values @ tables - held[..., None] * np.eye(held.shape[1])).max() > 1e-6:
+        elif np.abs(values @ tables - is_fixed[..., None] * np.eye(is_fixed.shape[1])).max() > 1e-6:
             raise NotApplicable("a cell has Dirichlet data on opposite sides; refine the mesh")
         return _Piece(powers, cells, numbers[space.dofs[cells]], tables)
 
     def _values_at_nodes(self, facets: Array) -> _Piece:
+        """The hat functions at the corners of these facets, but for hanging nodes."""
         mesh = self._mesh
         nodes, first = np.unique(mesh.facets[facets], return_index=True)
         is_free = ~np.isin(nodes, mesh.hanging_nodes[:, 0])
@@ -225,8 +255,9 @@ class OscillationFreeData:
         return _Piece(_powers(1, mesh.dimension), cells[is_free], places, np.zeros(0))
 
     def admissible(self, rows: Array) -> Array:
-        """The rows, or for a flow a basis of them without their net flux through the boundary.
+        """The rows, changed so that the problem has a solution for each.
 
+        That matters only for an incompressible flow, whose net flux through the boundary must be 0.
         On each piece of the domain, a multiple of x - c is taken from the Dirichlet data. That is
         smooth, so data on a small cell still has its error there.
         """
@@ -285,8 +316,12 @@ class OscillationFreeData:
         return weights.reshape(-1, self._components).T
 
     def member(self, weights: Array, like: AnyProblem, parents: Array | None = None) -> AnyProblem:
-        """The operator of ``like`` with this data. Its cells may lie in the ``parents``."""
-        mesh, rows = like.mesh, slice(None) if parents is None else parents
+        """The problem with the operator of ``like``, and the data of these weights.
+
+        If ``like`` is on a finer mesh, ``parents`` gives the cell that holds each of its cells.
+        """
+        mesh = like.mesh
+        rows = slice(None) if parents is None else parents
         zero = CellwiseConstant(mesh, np.zeros(len(mesh.cells)))
 
         def field(piece: _Piece | None, weights: Array) -> Field:
@@ -319,7 +354,7 @@ class OscillationFreeData:
         return NodalField(self._mesh, values).evaluate(mesh.corners, parents).round(15)
 
     def case(self, weights: Array) -> Case:
-        """The same member, as a file can hold it."""
+        """The member with these weights as a case, whose data are formulas that a file can hold."""
         parameters: dict[str, Array] = {}
 
         def entries(piece: _Piece | None, prefix: str) -> Iterator[Cellwise]:
@@ -335,27 +370,32 @@ class OscillationFreeData:
                 parameters.update(zip(names, coefficients.T, strict=True))
                 yield " + ".join(map(_term, names, piece.powers))
 
+        def as_given(components: Sequence[Cellwise | NodeValues]) -> Given:
+            if self.problem.pde.vector:
+                return Components(components)
+            return components[0]
+
         def given(piece: _Piece | None, prefix: str) -> Given:
-            listed = list(entries(piece, prefix))
-            return Components(listed) if self.problem.pde.vector else listed[0]
+            return as_given(list(entries(piece, prefix)))
 
         if self._nodes and self._by_component(weights)[:, self._nodes[1]].any():
             at_nodes = [
                 NodeValues(tuple(self._node_values(own).tolist()))
                 for own in self._by_component(weights)
             ]
-            dirichlet = Components(at_nodes) if self.problem.pde.vector else at_nodes[0]
+            dirichlet = as_given(at_nodes)
         else:
             dirichlet = given(self._dirichlet, "d")
         f = given(self._source, "f")
         neumann = {name: given(g, f"g{i}_") for i, (name, g) in enumerate(self._neumann.items())}
+        frame = self._frames if parameters else None
         data = replace(
             self.template.data,
             f=f,
             dirichlet=dirichlet,
             neumann=neumann,
             parameters={**self.template.data.parameters, **parameters},
-            frame=self._frames if parameters else None,
+            frame=frame,
         )
         if self.problem.components[0].diffusion:
             data = _with_kappa_of(self.problem.components[0], data)
@@ -367,15 +407,22 @@ def _term(name: str, powers: Sequence[int]) -> str:
 
 
 def _with_parted_boundary(case: Case) -> Case:
-    """No two Neumann facets of one cell share a name, so that each can have its own data."""
-    mesh, problem, boundaries, robin = case.mesh, case.bind()[0].components[0], {}, {}
+    """Rename the Neumann boundaries, so that no two facets of one cell share a name.
+
+    A case holds one polynomial for each name and cell, and each facet needs its own.
+    """
+    mesh = case.mesh
+    problem = case.bind()[0].components[0]
+    boundaries, robin = {}, {}
     for alpha in np.unique(problem.robin[problem.neumann_facets]).tolist():
         facets = mesh.boundary_facets[problem.neumann_facets & (problem.robin == alpha)]
         while len(facets):
             first = np.unique(mesh.facet_cells[facets, 0], return_index=True)[1]
             name = f"neumann-{len(boundaries) + 1}" if boundaries else "neumann"
-            boundaries[name], facets = mesh.facets[facets[first]], np.delete(facets, first)
-            robin |= {name: alpha} if alpha else {}
+            boundaries[name] = mesh.facets[facets[first]]
+            facets = np.delete(facets, first)
+            if alpha:
+                robin[name] = alpha
     if boundaries or mesh.boundaries:
         mesh = Mesh(mesh.points, mesh.cells, boundaries=boundaries, validate=False)
     zero = next(iter((case.data.neumann or {}).values()), None)

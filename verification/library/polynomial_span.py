@@ -114,11 +114,15 @@ class PolynomialSpan(Span):
         if self._measure is not ENERGY or (isinstance(problem, Problem) and not problem.is_plain):
             return None
         error = self.error(scaled)
-        return Member(self.solution(scaled), Interval(error, error) if self._knows_u else None)
+        known_error = Interval(error, error) if self._knows_u else None
+        return Member(self.solution(scaled), known_error)
 
     def share(self, conforming: bool) -> Array:
         """A matrix R, for which |R c| is nearly that share of the error."""
-        return self._recall("shares", self._error_shares)[0 if conforming else 1] @ self._axes
+        of_conforming, of_nonconforming = self._recall("shares", self._error_shares)
+        if conforming:
+            return of_conforming @ self._axes
+        return of_nonconforming @ self._axes
 
     def _factors(self) -> Factors:
         factors = self._exact_factors() if self._knows_u else self._reference_factors()
@@ -152,7 +156,9 @@ class PolynomialSpan(Span):
             raise NotApplicable("the error is split only for a scalar u with a cellwise κ")
         space = Space(mesh, f"P{self._reference_degree}")
         form = Form(space, problem.kappa, fixed=problem.fixed(space))
-        degree = max(self._exact_degree if self._knows_u else 0, self._reference_degree) - 1
+        degree = self._reference_degree - 1
+        if self._knows_u:
+            degree = max(degree, self._exact_degree - 1)
         scalars = [each.components[0] for each in self._exact]
         known = [each.gradient.expansion(degree).coefficients for each in scalars]
         gradients = known or [each.gradient_modes for each in self._references[0]]
@@ -233,4 +239,6 @@ def _extra_degrees(problem: AnyProblem) -> int:
         return -2 if problem.is_plain else EXTRA_DEGREES
     if not problem.mesh.shape.is_affine:
         return EXTRA_DEGREES
-    return 0 if problem.operator.lower_order_size().any() else -2
+    if problem.operator.lower_order_size().any():
+        return 0
+    return -2

@@ -45,7 +45,8 @@ def polynomial_span(
     materials = _moduli(problem) if isinstance(problem, Problem) else problem.operator.material
     changes = np.ptp(materials[case.mesh.facet_cells[inside]], axis=1)
     jumps = inside[changes.any(axis=tuple(range(1, changes.ndim)))]
-    limits = limits.meet(DataDegrees(source=0)) if "constant-source" in assumes else limits
+    if "constant-source" in assumes:
+        limits = limits.meet(DataDegrees(source=0))
     if not len(jumps) and not limits.limited:
         return PolynomialSpan(template, None, measure)
     units = np.eye(len(coefficient_names(template)))
@@ -67,10 +68,10 @@ def _data(case: Case, degree: int, zero: bool) -> Data:
     lines = _dirichlet_lines(case) if zero else np.zeros((0, mesh.dimension + 1))
     spare = scenarios.free_degree(degree, len(lines))
     if spare < 0:
+        flats = "lines" if mesh.dimension == 2 else "planes"
         raise NotApplicable(
             f"no polynomial of degree {degree} vanishes on the boundary, which lies on "
-            f"{len(lines)} {'lines' if mesh.dimension == 2 else 'planes'}: "
-            f"it takes degree {degree - spare}"
+            f"{len(lines)} {flats}: it takes degree {degree - spare}"
         )
     axes, frame = centred_frame(mesh), None
     has_expressions = old.kappa_factor is not None or isinstance(old.reaction, str | tuple)

@@ -32,7 +32,9 @@ class Reference(NamedTuple):
 
 def bubble_degrees(mesh: Mesh) -> int:
     """What a reference needs beyond the element's degree, to hold the bubbles of its residuals."""
-    return mesh.dimension if mesh.shape.has_flat_facets else 2
+    if mesh.shape.has_flat_facets:
+        return mesh.dimension
+    return 2
 
 
 class Extras(NamedTuple):
@@ -75,7 +77,8 @@ def energy_columns(
     problem, fine, degree = references[0].problem, references[0].mesh, references[0].degree
     is_plain = isinstance(problem, Problem) and not (problem.energy_reaction or problem.diffusion)
     has_values = not is_plain or not solutions[0].mesh.shape.is_affine
-    points, weights = cell_rule(2 * degree - (0 if has_values else 2), fine.shape)
+    integrand_degree = 2 * degree if has_values else 2 * degree - 2
+    points, weights = cell_rule(integrand_degree, fine.shape)
     volumes = np.outer(fine.volumes, weights) * fine.relative_determinants(points)
     roots, own = np.sqrt(volumes)[:, :, None, None], np.arange(len(parents))
 
@@ -171,7 +174,10 @@ def reference_mesh(problem: AnyProblem, reference: Reference) -> tuple[Mesh, Arr
     mesh, scalar = untied(mesh), problem.components[0]
     foci = problem.mesh.points[list(reference.nodes)]
     at_foci = np.flatnonzero((mesh.points[:, None] == foci).all(axis=2).any(axis=1))
-    for _ in range(reference.depth * (3 if mesh.dimension == 3 and mesh.shape.is_affine else 1)):
+    refinements = reference.depth
+    if mesh.dimension == 3 and mesh.shape.is_affine:
+        refinements *= 3  # three bisections halve a tetrahedron
+    for _ in range(refinements):
         mesh, owners, _ = refine(mesh, np.isin(mesh.cells, at_foci).any(axis=1))
         parents = parents[owners]
     layers = problem.mesh.heights

@@ -27,10 +27,12 @@ def _attributes(solution: AnySolution) -> Iterator[dict[str, object]]:
 
 
 def _contents(arrays: list[Array]) -> list[bytes]:
-    return [
-        (each if each.size <= COMPARED else each.flat[:: each.size // COMPARED | 1]).tobytes()
-        for each in arrays
-    ]
+    contents = []
+    for each in arrays:
+        if each.size > COMPARED:
+            each = each.flat[:: each.size // COMPARED | 1]
+        contents.append(each.tobytes())
+    return contents
 
 
 class Seal:

@@ -1,4 +1,8 @@
-"""Which oscillation-free data a search combines on a mesh. Each is a row of weights."""
+"""Choose the few dozen sets of data that a span combines, out of all the oscillation-free data.
+
+A selection gives one row of weights for each set. A fine mesh has far too much data to search, so
+each kind of family takes the data on which its faults would show.
+"""
 
 from collections.abc import Callable
 
@@ -11,11 +15,13 @@ Selection = Callable[[OscillationFreeData, Array], Array]
 """Takes the data and the point on which the family is focused."""
 
 MOST_LISTED = 64
-# By ``Kind``: the functions nearest to the focus that each selection takes.
 # Distances within this share are equal. On the smallest cells their rounding is a tenth of it, and
 # would break ties anew on each mesh.
 TIED = 5e-6
-NEAREST, FEW_NEAREST, HIGHEST_MODES = (8, 2, 3), (3, 1, 1), (10, 2, 3)
+# How many functions nearest to the focus a selection takes: sources, Neumann and Dirichlet data.
+NEAREST = (8, 2, 3)
+FEW_NEAREST = (3, 1, 1)
+HIGHEST_MODES = (10, 2, 3)
 HIGHER_MODES = 4
 # No side of a domain is normal to this, so what varies along it is never constant on one.
 ASKEW = np.array([1, 0.37, 0.23])
@@ -46,8 +52,9 @@ def _smooth(data: OscillationFreeData) -> Array:
     first = data.points @ ASKEW[: data.points.shape[1]]
     first -= first.min()
     first /= first.max() or 1
-    # A constant force is a gradient, which moves no fluid.
-    sources = (data.modes == 0) * (first if data.problem.pde.incompressible else 1)
+    sources = 1.0 * (data.modes == 0)
+    if data.problem.pde.incompressible:
+        sources *= first  # a constant force is a gradient, which moves no fluid
     values = np.where(data.kinds == Kind.DIRICHLET, first**2, sources)
     return np.array([values * (data.kinds == kind) for kind in Kind])
 

@@ -160,9 +160,14 @@ class Image:
                 return field and moved(name, [field], np.ones(1))
 
             tensor, velocity = own.kappa_tensor, own.convection
+            if tensor is not None:
+                tensor = self.turn @ tensor[self.order] @ self.turn.T
+            dirichlet = None
+            if any(boundary):
+                dirichlet = moved("dirichlet", boundary, row)
             image = Fields(
                 moved("f", [each.f for each in fields], row),
-                moved("dirichlet", boundary, row) if any(boundary) else None,
+                dirichlet,
                 {
                     name: moved("neumann", [each.neumann[name] for each in fields], row)
                     for name in names
@@ -170,7 +175,7 @@ class Image:
                 alone("kappa_factor"),
                 alone("reaction"),
                 own.thorough,
-                None if tensor is None else self.turn @ tensor[self.order] @ self.turn.T,
+                tensor,
                 velocity and tuple(moved("convection", velocity, axis) for axis in self.turn),
                 alone("divergence"),
                 {name: kappa / length * alpha for name, alpha in own.robin.items()},
@@ -191,12 +196,13 @@ class Image:
         """On the image's cells: as they were, and changed by their units."""
         length, kappa = self.similarity.length, self.similarity.kappa
         kept = {name: each[self.order] for name, each in original.coefficients.items()}
-        return kept, {
-            name: kappa**c.stiffness
-            * length**c.length
-            * (kept[name] @ self.turn.T if c.vector else kept[name])
-            for name, c in original.pde.coefficients.items()
-        }
+        changed = {}
+        for name, coefficient in original.pde.coefficients.items():
+            values = kept[name]
+            if coefficient.vector:
+                values = values @ self.turn.T
+            changed[name] = kappa**coefficient.stiffness * length**coefficient.length * values
+        return kept, changed
 
     def _nonlinear(self, original: NonlinearProblem) -> NonlinearProblem:
         """The factors of its flux and its error are measured. A law has the unit of κ."""

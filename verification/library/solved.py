@@ -1,4 +1,15 @@
-"""One case, solved once, with everything that is known of its error."""
+"""One case, solved once, with everything that is known of its error.
+
+``Solved(case)`` builds the problem, and computes or recalls its discrete solution. That
+``solution`` is all that an estimator is given. The rest is computed when a claim asks for it:
+
+- ``error`` is an interval. If the case gives u, the error is integrated. If it gives only f, the
+  error lies between proven bounds, which ``tighten`` narrows on finer meshes.
+- ``slack`` is how far rounding and quadrature can have moved the error or an estimate.
+
+Each of these goes through the case's record, so that a later run need not compute it again.
+``judging.trial.Trial`` extends this class with the calls of the estimators.
+"""
 
 import gc
 import math
@@ -26,8 +37,9 @@ from .measures import ERRORS, Error
 from .nonlinear_slack import nonlinear_slack
 from .slack import absolute_slack, relative_slack
 
-# By dimension: the error bounds use so many simplices more than 1.5 times the case has, at most.
+# By dimension: ``tighten`` stops at so many simplices, beyond 1.5 times those of the case.
 MOST_REFERENCE_CELLS = {2: 3_000, 3: 1_500}
+# Before a case of this size is solved, the garbage is collected.
 COLLECTED_CELLS = 20_000
 
 # Up to so many cells, a case without formulas is solved again in milliseconds and without SymPy.
@@ -37,6 +49,7 @@ Variant = TypeVar("Variant")
 
 
 def case_record(case: Case) -> Recall:
+    """That of a small case holds the case too, so that ``audit`` can solve it again."""
     data, mesh = case.data, case.mesh
     is_small = mesh.dimension == 2 and len(mesh.cells) <= MOST_AUDITED_CELLS
     if not is_small or data.equation != DEFAULT or data.has_formulas:
@@ -54,7 +67,10 @@ def recalled_solution(
 
 
 class Bounds(NamedTuple):
-    """On the error, from the data alone. Only a plain problem has bounds on its two shares."""
+    """Bounds on the error that come from the data alone.
+
+    Only pure diffusion with a cellwise κ has bounds on the conforming and nonconforming parts too.
+    """
 
     total: Interval
     conforming: Interval | None
@@ -72,11 +88,15 @@ class Member(NamedTuple):
 
 
 class Solved:
-    """``thorough`` integrates from a much finer start, checks that u solves its problem, and takes
-    nothing from the library.
+    """A case with its discrete ``solution``, and its ``exact`` one if the case gives that.
 
-    With a ``reference_degree``, an unknown solution is replaced by the Galerkin solution of that
-    degree. The error is then cheap and good to a few per cent, but it is no bound.
+    ``thorough`` is for confirming a violation. It uses much finer quadrature, checks that u solves
+    its problem, and recalls nothing.
+
+    With a ``reference_degree``, an unknown u is replaced by the Galerkin solution of that degree.
+    The error is then cheap and good to a few per cent, but it is no bound.
+
+    A ``member`` is a solution that a span has already combined, so nothing is solved.
     """
 
     _loose_degree: int | None = None
@@ -94,14 +114,15 @@ class Solved:
             # worker their gigabytes would be held against the next estimator.
             gc.collect()
         self.case, self._reference_degree = case, reference_degree
-        self.measure = (
-            member.measure if member and member.measure else own_measure(case.data.equation)
-        )
-        """That of its error. Its slack is in the same units."""
-        self.recall: Recall = anew if thorough or member else case_record(case)
+        self.measure = (member and member.measure) or own_measure(case.data.equation)
+        """What "the error" means, such as the energy norm. The slack is in the same units."""
+        self.recall: Recall = anew
+        if not thorough and not member:
+            self.recall = case_record(case)
         self.exact: AnyExact | None = None
         self.solution = member.solution if member else self._solve(thorough)
-        self.problem, self._given_error = self.solution.problem, member and member.error
+        self.problem = self.solution.problem
+        self._given_error = member and member.error
         self._variants: dict[Hashable, object] = {}
         self._crossings: list[CrossedBounds] = []  # shared with its copies
 
@@ -121,16 +142,19 @@ class Solved:
     def with_solution(self, solution: AnySolution) -> Self:
         """The same case with another u_h, of which the library knows nothing."""
         other = uncached_copy(self)
-        other.solution, other.recall, other._given_error = solution, anew, None
+        other.solution = solution
+        other.recall = anew
+        other._given_error = None
         return other
 
     def _recalled(self, name: str, compute: Callable[[], Answer]) -> Answer:
+        """Copies of this object share one record, so the key says what sets each apart."""
         heading = f"{self.measure.name} {self._reference_degree} {self._loose_degree}"
         return self.recall(f"{heading}/{name}", compute)
 
     @cached_property
     def loosely_bounded(self) -> Self | None:
-        """The same with cheaper bounds on the error, where that comes from the data alone."""
+        """A copy with cheaper and wider bounds on the error. None if there are no such bounds."""
         solution = self.solution
         if self.measure is not ENERGY or not self.problem.is_plain or self._point_error:
             return None
@@ -158,18 +182,21 @@ class Solved:
 
     @cached_property
     def unit(self) -> float:
-        """The most that an energy of one adds to its error."""
-        return 1.0 if self.measure is ENERGY else self._recalled("unit", self._error.unit)
+        """The most that a change of u_h with the energy one can add to the error."""
+        if self.measure is ENERGY:
+            return 1.0
+        return self._recalled("unit", self._error.unit)
 
     @cached_property
     def size(self) -> float:
-        """That of u_h, in the units of the error."""
+        """The size of u_h, in the units of the error."""
         return self.unit * self._recalled("energy", lambda: self.solution.energy_norm)
 
     @property
     def cell_pressure_errors(self) -> Array | None:
-        is_known = isinstance(self.exact, ExactFlow)
-        return self.measured_in("pressure").cell_errors() if is_known else None
+        if not isinstance(self.exact, ExactFlow):
+            return None
+        return self.measured_in("pressure").cell_errors()
 
     @property
     def pressure_error(self) -> float | None:
@@ -197,6 +224,7 @@ class Solved:
 
     @cached_property
     def _point_error(self) -> Interval | None:
+        """The error from a span, from u or from a reference. None if it can only be bounded."""
         if self._given_error:
             return self._given_error
         if known := self._recalled("exact error", self._error.known):
@@ -212,7 +240,10 @@ class Solved:
 
     @property
     def error(self) -> Interval:
-        error = self.signed_error.magnitude if self.measure.value else self.signed_error
+        """The interval that claims are judged by."""
+        error = self.signed_error
+        if self.measure.value:
+            error = error.magnitude
         _require_finite(sum(error), "the error")
         return error
 
@@ -235,14 +266,16 @@ class Solved:
 
     @property
     def has_error(self) -> bool:
-        """Whether it is known or bounded."""
+        """Whether the error can be computed or bounded at all."""
         if self.exact or self._reference_degree or self._given_error:
             return True
         return not self._error.obstacle()
 
     @property
     def _error_size(self) -> float:
-        return self.error.high if self.has_error else self._approximate_error or 0.0
+        if self.has_error:
+            return self.error.high
+        return self._approximate_error or 0.0
 
     @property
     def split(self) -> Bounds:
@@ -261,12 +294,13 @@ class Solved:
 
     @cached_property
     def _narrowing(self) -> Iterator[tuple[int, ErrorSplit | ErrorBounds]]:
+        """Numbered bounds from ever finer meshes, each computed on demand."""
         if self._loose_degree is not None:
             return enumerate(error_splits(self.solution.components[0], degree=self._loose_degree))
         return enumerate(self._error.narrowing())
 
     def _next_bounds(self) -> Bounds | None:
-        """The earlier ones may have been recalled. Then they are passed through again."""
+        """Each step builds on the one before, so steps that were only recalled are run again."""
         for step, found in self._narrowing:
             if step < len(self._bounds):
                 continue
@@ -276,6 +310,8 @@ class Solved:
         return None
 
     def _add_bounds(self) -> bool:
+        """Compute or recall the next bounds. False if there are no more."""
+
         def compute() -> Bounds | None:
             try:
                 return self._next_bounds()
@@ -290,9 +326,14 @@ class Solved:
         return bool(found)
 
     def _checked(self, bounds: Bounds) -> Bounds:
-        """Only ends that cross by no more than the rounding of each are put in order."""
+        """Check that no lower bound exceeds an upper one, which would be a fault of the harness.
+
+        Ends that cross by no more than the slack of each are rounding, and are put in order.
+        """
         total, conforming, nonconforming, cells = bounds
-        compared = [conforming, nonconforming] if conforming and nonconforming else [total]
+        compared = [total]
+        if conforming and nonconforming:
+            compared = [conforming, nonconforming]
         if self.exact and self._point_error:
             compared.append(total.meet(self._point_error))
         slack = self.rounding + relative_slack(self.case.mesh) * max(map(abs, total))
@@ -319,13 +360,15 @@ class Solved:
     def tighten(self) -> bool:
         """Narrow the bounds that came from the data alone. False if there is nothing to gain."""
         mesh = self.case.mesh
-        cells = len(mesh.cells) * (len(mesh.shape.simplices) if mesh.shape.has_flat_facets else 1)
+        cells = len(mesh.cells)
+        if mesh.shape.has_flat_facets:
+            cells *= len(mesh.shape.simplices)  # the bounds are computed on those
         # A step may make eight times the hexahedra, where it doubles the tetrahedra.
         most = MOST_REFERENCE_CELLS[mesh.dimension] / mesh.shape.cost**2 + 1.5 * cells
         return bool(self._bounds) and self._bounds[-1].cells <= most and self._add_bounds()
 
     def variant(self, name: Hashable, make: Callable[[], Variant]) -> Variant:
-        """A related case or solution, which all the claims on this one share."""
+        """Make something once for this case, such as its refinement, for all claims to share."""
         if name not in self._variants:
             self._variants[name] = make()
         return cast(Variant, self._variants[name])
@@ -337,6 +380,7 @@ class Solved:
 
     @cached_property
     def slack(self) -> float:
+        """The excess that a claim is forgiven on this case. ``slack.py`` derives it."""
         return self.rounding + relative_slack(self.case.mesh) * self._error_size
 
     @cached_property
@@ -346,7 +390,9 @@ class Solved:
 
     def _rounding(self) -> float:
         parts, problem = self.solution.components, self.problem
-        noises = [each.u.value_noise for each in self.exact.components] if self.exact else []
+        noises = []
+        if self.exact:
+            noises = [each.u.value_noise for each in self.exact.components]
         if isinstance(self.solution, NonlinearSolution):
             rounding = nonlinear_slack(self.solution, sum(noises))
             return _require_finite(rounding, "the allowance for rounding")

@@ -1,7 +1,8 @@
-"""The numbers of the library that bear on a verdict. All others are in ``judging/thresholds.py``.
+"""The numbers of the library and the certificates that bear on a verdict.
 
-These enter the records of solved cases, so no replay can move them, and their ranges are not
-measured. ``python benchmarks/slack.py`` gives the size of the slack that results.
+All others are in ``judging/thresholds.py``. These act before the decisions that its benchmark
+records, or after them, so their ranges are not measured.
+``python benchmarks/slack.py`` gives the size of the slack that results.
 """
 
 # The slack, in slack.py and nonlinear_slack.py. Its form is derived there. These factors on its
@@ -29,3 +30,11 @@ LEAST_POLYNOMIAL_ERROR = 1e-8
 SAME_SOLUTION = 1e-10
 # Local efficiency compares an indicator with the error on so many layers of cells round its own.
 PATCH_LAYERS = 2
+
+# Certificates, which compute the error of a counterexample again. One that disagrees with floating
+# point withdraws the violation. These are chosen.
+
+# The two errors may differ by the slack, and by this share.
+CERTIFIED_ERROR = 1e-10
+# The norms of a lemma's worst function may differ by this share of the larger.
+CERTIFIED_NORMS = 1e-7

@@ -75,22 +75,24 @@ class Measurement:
         return self.bounds_for(name).middle
 
     def efficiency(self, name: str) -> float | None:
-        return self.estimates[name].total / error if (error := self.error_for(name)) else None
+        if error := self.error_for(name):
+            return self.estimates[name].total / error
+        return None
 
     def to_json(self) -> dict[str, object]:
-        estimators = {
-            name: {
+        estimators = {}
+        for name, estimate in self.estimates.items():
+            estimators[name] = {
                 "total": estimate.total,
                 "efficiency": self.efficiency(name),
                 "parts": estimate.parts,
                 "error": self.error_for(name),
                 "error_bounds": list(self.bounds_for(name)),
                 "error_of": self.solver_of(name),
+                **estimate.bounds,
             }
-            | estimate.bounds
-            | ({"caveat": self.caveats[name]} if name in self.caveats else {})
-            for name, estimate in self.estimates.items()
-        }
+            if name in self.caveats:
+                estimators[name]["caveat"] = self.caveats[name]
         document: dict[str, object] = {
             "cells": self.cells,
             "unknowns": self.unknowns,
@@ -107,7 +109,9 @@ class Measurement:
 
 
 def whose(solver: str | None) -> str:
-    return "hypercircle's u_h" if solver is None else f"the u_h that {solver} returns"
+    if solver is None:
+        return "hypercircle's u_h"
+    return f"the u_h that {solver} returns"
 
 
 def applicable(trial: Trial, within_hypotheses: bool = True) -> list[Estimator]:
@@ -161,7 +165,8 @@ def solutions(trial: Trial, estimators: list[Estimator]) -> dict[str | None, Tri
     found: dict[str | None, Trial] = {}
     for estimator in estimators:
         solved = solved_by(trial, estimator)
-        found[None if solved is trial else estimator.name] = solved
+        solver = None if solved is trial else estimator.name
+        found[solver] = solved
     return found or {None: trial}
 
 
@@ -210,6 +215,8 @@ def _errors(trial: Trial, wanted: Iterable[str], width: float) -> Errors:
 
 
 def tighten(trial: Trial, width: float) -> None:
-    for _ in range(MOST_TIGHTENINGS if trial.is_only_bounded else 0):
+    if not trial.is_only_bounded:
+        return
+    for _ in range(MOST_TIGHTENINGS):
         if trial.error.width <= width * trial.error.high + trial.slack or not trial.tighten():
             break

@@ -55,10 +55,13 @@ class WorstCase:
     def ratio(self) -> float:
         """Always a finite number, so that a program can compare it."""
         if not self.estimate:
-            return sys.float_info.max if self.unbounded else 0.0
+            if not self.unbounded:
+                return 0.0
+            return sys.float_info.max
         return min(self.error / self.estimate, sys.float_info.max)
 
     def to_json(self) -> dict[str, object]:
+        method = "eigenproblem" if self.quadratic else "optimisation"
         return {
             "ratio": self.ratio,
             "unbounded": self.unbounded,
@@ -66,7 +69,7 @@ class WorstCase:
             "error": self.error,
             "error_of": self.measured.error_of,
             "estimate": self.estimate,
-            "method": "eigenproblem" if self.quadratic else "optimisation",
+            "method": method,
             "dimension": self.dimension,
             "evaluations": self.evaluations,
             "certificate": self.found.certificate and self.found.certificate._asdict(),
@@ -102,7 +105,8 @@ def worst_case(case: Case, estimator: Estimator, address: str, degree: int) -> W
         for c in estimator.claims
         if isinstance(c, UpperBound) and c.element in (None, case.element)
     ]
-    span = _span(case, estimator, bounds[0].assumes if bounds else (), degree)
+    assumes = bounds[0].assumes if bounds else ()
+    span = _span(case, estimator, assumes, degree)
     if not span.has_error.any():
         raise NotApplicable(
             f"{case.element} is exact for every such polynomial of degree {degree}; raise --degree"

@@ -1,4 +1,8 @@
-"""The directed search: the worst data on each of many meshes, and then steering from the worst."""
+"""The directed search: the worst data on each of many meshes, and then steering from the worst.
+
+``worst_like`` keeps the mesh and coefficients of a drawn case, and searches the span of all its
+polynomial solutions. ``steered`` then changes the mesh and coefficients of the worst case so far.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -33,7 +37,9 @@ from .inequalities import Sides
 from .maximise import Goal, Worst, maximise
 from .steering import steer
 
-STEPS, MIXTURES, STEERING_STEPS_A_SPAN = 8, 12, 1.5
+STEPS = 8
+MIXTURES = 12
+STEERING_STEPS_A_SPAN = 1.5
 # In the search for an inequality, a step is one of BFGS, from each of two starts.
 CALLS_A_STEP = 2
 # Steering starts from directions that are rounded to this many steps of their error.
@@ -41,9 +47,10 @@ DIRECTION_STEPS = 64
 
 
 def _goal(span: PolynomialSpan, claim: Bound) -> Goal:
-    errors = (
-        span.share(claim.conforming) if isinstance(claim, Share) else np.diag(1.0 * span.has_error)
-    )
+    if isinstance(claim, Share):
+        errors = span.share(claim.conforming)
+    else:
+        errors = np.diag(1.0 * span.has_error)
     return Goal(errors, claim.measure, claim.lower)
 
 
@@ -88,8 +95,8 @@ class SpanSearch:
             for angle in np.arange(MIXTURES) * np.pi / MIXTURES:
                 yield np.array([np.cos(angle), np.sin(angle)]) @ directions
 
-    def _lapse(self, claim: Bound, goal: Goal, coordinates: Array) -> Outcome | None:
-        """If the estimate that the search got here broke the claim, and a second one does not."""
+    def _unrepeatable(self, claim: Bound, goal: Goal, coordinates: Array) -> Outcome | None:
+        """A violation if the search's estimate here broke the claim, and a second call does not."""
         error = float(np.linalg.norm(goal.errors @ coordinates))
 
         def measured() -> float:
@@ -182,18 +189,19 @@ class SpanSearch:
         try:
             # A share does not apply to an estimate without parts, which one call shows.
             claim.measure(self._estimate(np.eye(len(span.has_error))[0]))
-            mixed = isinstance(claim, UpperBound) and steps > 1
-            mixtures = self._mixtures(steps, sought) if mixed else ()
+            mixtures = ()
+            if isinstance(claim, UpperBound) and steps > 1:
+                mixtures = self._mixtures(steps, sought)
             goal, sought = _goal(span, claim), sought * claim.constant
             estimate = self._estimate
             if claim.up_to:
                 estimate = partial(self._with_oscillation, claim.constant)
             worst = maximise(estimate, goal, steps, sought, mixtures)
-            lapse = self._lapse(claim, goal, worst.coordinates)
+            failure = self._unrepeatable(claim, goal, worst.coordinates)
         except calls.EstimatorFailure as error:
             return self._failure(target, error)
         case = span.case(worst.coordinates)
-        outcome = lapse or self._clear_pass(case, target, worst.coordinates)
+        outcome = failure or self._clear_pass(case, target, worst.coordinates)
         return self._finding(worst, claim, outcome or confirmed(case, target))
 
 
@@ -213,8 +221,9 @@ def worst_like(
         return SpanSearch(PolynomialSpan(own, directions, estimator.measure), estimator)
 
     def worst(target: Pairing) -> Finding:
+        steps = STEPS if directions is None else 1
         try:
-            return search().worst(target, STEPS if directions is None else 1)
+            return search().worst(target, steps)
         except NotApplicable as error:
             return Finding(template, Outcome(Verdict.NOT_APPLICABLE, reason=str(error)))
         except (Breakdown, InputError, np.linalg.LinAlgError) as error:

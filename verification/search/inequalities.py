@@ -4,9 +4,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import orth
 
 from ...estimators import Estimator, Inequality
+from ...estimators.claims import Quantity
 from ...solver import Interval, NotApplicable
 from ...solver.arrays import Array
 from ..judging.evidence import CaseEvidence, inside_claim
@@ -18,6 +20,12 @@ from .maximise import Worst
 
 # A span knows its errors to some eight digits.
 NOISE = 1e-7
+
+
+def _middle(side: Quantity) -> ArrayLike:
+    if isinstance(side, Interval):
+        return side.middle
+    return side
 
 
 class Sides:
@@ -37,17 +45,19 @@ class Sides:
             member = member._replace(error=Interval(*[span.error(coordinates) / multiple] * 2))
         evidence = CaseEvidence(Trial(span.case(coordinates), member=member), self._estimator)
         with inside_claim():
-            sides = [
-                s.middle if isinstance(s, Interval) else s for s in self._claim.sides(evidence)
-            ]
+            sides = map(_middle, self._claim.sides(evidence))
             values = np.array(np.broadcast_arrays(*sides), dtype=float).reshape(2, -1)
-        values = np.nan_to_num(values, posinf=0, neginf=0) if values.size else np.zeros((2, 1))
-        return values if self._claim.pure else multiple * values
+        if not values.size:
+            return np.zeros((2, 1))
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        if self._claim.pure:
+            return values
+        return multiple * values
 
     def worst(self, steps: int, fewer: Callable[[], Array] | None) -> Worst:
         """A claim that asks for more than u_h and the error has each member solved by itself.
 
-        That is dear, so it is then searched along the ``fewer`` directions, if any are given.
+        That is expensive, so it is then searched along the ``fewer`` directions, if any are given.
         """
         axes = np.eye(len(self.latest))
         with using(None):

@@ -68,17 +68,18 @@ class _Objective:
         if self.evaluations >= self.limit:
             raise _Spent
         self.evaluations += 1
-        estimate, error = (
-            self._estimate(coordinates),
-            np.linalg.norm(self.goal.errors @ coordinates),
-        )
+        estimate = self._estimate(coordinates)
+        error = np.linalg.norm(self.goal.errors @ coordinates)
         measured = self.goal.measure(estimate)
         above, below = (error, measured) if self.goal.lower else (measured, error)
         floor = UNSEEN * np.linalg.norm(coordinates)
-        value = float(above / max(below, floor)) if max(above, below) > 100 * floor else 1 / UNSEEN
+        value = 1 / UNSEEN
+        if max(above, below) > 100 * floor:
+            value = float(above / max(below, floor))
         if value < self.least:
             self.least, self.best = value, coordinates.copy()
-        self._parts = list(estimate.parts) if self._parts is None else self._parts
+        if self._parts is None:
+            self._parts = list(estimate.parts)
         indicators = 0.0 if estimate.indicators is None else np.linalg.norm(estimate.indicators)
         parts = [estimate.parts.get(name, 0.0) for name in self._parts]
         outputs = np.array([measured, estimate.total, indicators, *parts])
@@ -113,8 +114,9 @@ def maximise(
         quadratic &= _agree(objective.squares(probe @ units), probe @ forms @ probe)
         if quadratic.any():
             starts, metric = _starts(objective, units, errors[np.ix_(seen, seen)], forms, quadratic)
-    for guess in () if quadratic[0] else guesses:
-        objective(guess)
+    if not quadratic[0]:
+        for guess in guesses:
+            objective(guess)
     if not quadratic[0] and objective.least * PROMISING * sought <= 1:
         objective.limit = objective.evaluations + steps * (len(units) + 1)
         others = random.normal(size=(steps, len(metric))) @ metric
@@ -146,7 +148,9 @@ def _pencil(errors: Array, form: Array, lower: bool) -> tuple[Array, Array]:
     kept = lengths > 1e-13 * lengths[-1]
     basis = (vectors[:, kept] / np.sqrt(lengths[kept])).T * scales
     vectors = np.linalg.eigh(basis @ errors @ basis.T)[1].T @ basis
-    return (vectors if lower else vectors[::-1]), basis
+    if not lower:
+        vectors = vectors[::-1]
+    return vectors, basis
 
 
 def _starts(

@@ -64,6 +64,13 @@ def is_convex(mesh: Mesh) -> bool:
     return bool(hull <= (1 + 1e-7) * mesh.volumes.sum())
 
 
+def has_hole(mesh: Mesh) -> bool:
+    """In the plane, by Euler's formula."""
+    if mesh.dimension == 3:
+        return mesh.holes > 0
+    return len(mesh.points) + len(mesh.cells) <= len(mesh.edges) - len(mesh.split_facets)
+
+
 def traits(case: Case) -> list[str]:
     """Each completes the sentence "It fails only where ...". They come from the case alone."""
     mesh, data, kappa = case.mesh, case.data, cell_kappas(case)
@@ -72,9 +79,8 @@ def traits(case: Case) -> list[str]:
     boundary = data.dirichlet if isinstance(data.dirichlet, Components) else [data.dirichlet]
     is_manufactured = data.u is not None or data.stream is not None
     zero = all(each == 0 for each in boundary) or (data.dirichlet is None and not is_manufactured)
-    in_3d = mesh.dimension == 3
     found = {
-        IN_3D: in_3d,
+        IN_3D: mesh.dimension == 3,
         "a cell is a sliver": has_sliver(mesh),
         FOUR_SIDED: not mesh.shape.has_flat_facets,
         TWISTED: mesh.twisted_facets.any(),
@@ -99,9 +105,7 @@ def traits(case: Case) -> list[str]:
         "the eigenvalue is not the first": (data.eigenvalue or 1) > 1,
         "the goal is a flux": data.goal_flux is not None,
         "only f is known": data.f is not None,
-        "the domain has a hole": mesh.holes > 0
-        if in_3d
-        else len(mesh.points) + len(mesh.cells) <= len(mesh.edges) - len(mesh.split_facets),
+        "the domain has a hole": has_hole(mesh),
         "the domain touches itself": len(mesh.touching_nodes) > 0,
         "the domain is not convex": not is_convex(mesh),
         "the domain is larger than 3": extent > 3,

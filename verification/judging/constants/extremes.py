@@ -355,7 +355,9 @@ class Extremes:
 
     @property
     def _eigenvectors_to_try(self) -> int:
-        return 1 if self.is_quadratic else HESSIAN_EIGENVECTORS
+        if self.is_quadratic:
+            return 1
+        return HESSIAN_EIGENVECTORS
 
     def _inside_kernel(self, form: Array, output: int, steps: list[float]) -> list[Array]:
         """The members on which the estimate is least, among those on which the Hessian vanishes.

@@ -20,7 +20,9 @@ class EigenvalueError(Error):
     def known(self) -> Interval | None:
         pair = self._pair
         value = exact_eigenvalue(pair.problem, pair.index)
-        return Interval(value, value).plus(-pair.eigenvalue) if value else None
+        if not value:
+            return None
+        return Interval(value, value).plus(-pair.eigenvalue)
 
     def narrowing(self) -> Narrowing:
         for bounds in eigenvalue_bounds(self._pair):

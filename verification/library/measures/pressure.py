@@ -36,7 +36,9 @@ class PressureNorm(Error):
 
     def own_rounding(self) -> float:
         """The mean of p leaves its rounding in the error, though nothing else depends on it."""
-        return self.exact.pressure_norm if isinstance(self.exact, ExactFlow) else 0.0
+        if not isinstance(self.exact, ExactFlow):
+            return 0.0
+        return self.exact.pressure_norm
 
     @staticmethod
     def span_columns(members: Members) -> Array:

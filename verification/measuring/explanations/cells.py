@@ -79,7 +79,9 @@ def _disagreement(
         inside, outside = (
             [names[row].tolist() for row in table[rows]] for rows in (chosen, ~chosen)
         )
-        for mark, count in shared_traits(inside, outside) if inside else ():
+        if not inside:
+            continue
+        for mark, count in shared_traits(inside, outside):
             patterns.append(
                 f"{text} only in cells {mark}: in {len(inside)} of {count} such cells, "
                 f"and in none of {len(values) - count} others"
@@ -96,7 +98,9 @@ def ratios_of(values: Array, references: Array) -> Array:
 
 def _median(ratios: Array) -> float:
     usable = ratios[np.isfinite(ratios) & (ratios > 0)]
-    return float(np.median(usable)) if len(usable) else 1.0
+    if not len(usable):
+        return 1.0
+    return float(np.median(usable))
 
 
 def beside_the_error(problem: AnyProblem, indicators: Array, errors: Array) -> Disagreement:

@@ -90,8 +90,12 @@ def _summary(outcome: Outcome) -> str:
     if outcome.ratio and outcome.sides:
         return f"the ratio is {outcome.ratio:.3g}"
     if outcome.verdict == Verdict.HOLDS:
-        return "it holds" if outcome.informative else "no error is left to estimate"
-    return outcome.reason.splitlines()[0].split("; ")[0] if outcome.reason else "it fails"
+        if outcome.informative:
+            return "it holds"
+        return "no error is left to estimate"
+    if outcome.reason:
+        return outcome.reason.splitlines()[0].split("; ")[0]
+    return "it fails"
 
 
 class _Laboratory:
@@ -122,7 +126,8 @@ class _Laboratory:
         is_searched = isinstance(target.claim, Bound) and target.has_worst_data
         if not is_searched or self._fault.failure or not is_small:
             return None
-        limits = target.scope.degrees.meet(DataDegrees(source=np.inf if kinds.source else -1))
+        source_degree = np.inf if kinds.source else -1
+        limits = target.scope.degrees.meet(DataDegrees(source=source_degree))
         try:
             span = _span(
                 Case(case.element, mesh, case.kappa, case.data), limits, kinds, target.scope.measure
@@ -157,7 +162,9 @@ class _Laboratory:
             evidence = f"even with the worst data, {_summary(other)}"
             return Experiment(name, Effect.VANISHES, evidence)
         is_cured = _passes(own) or (own.verdict == Verdict.HOLDS and self._fault.failure)
-        return Experiment(name, Effect.VANISHES if is_cured else Effect.UNKNOWN, _summary(own))
+        if is_cured:
+            return Experiment(name, Effect.VANISHES, _summary(own))
+        return Experiment(name, Effect.UNKNOWN, _summary(own))
 
     def _varied_by_the_claim(self, name: str, parameter: str) -> Experiment | None:
         if vars(self._target.claim).get("parameter") != parameter:
@@ -179,8 +186,13 @@ class _Laboratory:
             claim = replace(target.claim, assumes={*target.claim.assumes, name})
             changed = changes.data_alone(case, has_dirichlet=False)
             outcome = self._judged(lambda: Trial(changed), replace(target, claim=claim))
-            effect = Effect.VANISHES if _passes(outcome) else Effect.UNKNOWN
-            return Experiment(name, Effect.STAYS if _fails(outcome) else effect, _summary(outcome))
+            if _fails(outcome):
+                effect = Effect.STAYS
+            elif _passes(outcome):
+                effect = Effect.VANISHES
+            else:
+                effect = Effect.UNKNOWN
+            return Experiment(name, effect, _summary(outcome))
         if not self._kinds.dirichlet:
             return None
         return self._tried(name, changes.without_dirichlet_data(case), Kinds(True, False))

@@ -87,13 +87,14 @@ class Explaining(NamedTuple):
             single_out(found, target, coarser)
             tried = trial if found.case is case else Trial(private_copy(case), thorough=True)
             found.experiments = experiments(tried, target, shown)
-            found.hints = [] if shown.failure == "fatal" else self._hints(target, case, shown)
+            if shown.failure != "fatal":
+                found.hints = self._hints(target, case, shown)
         if self.against:
             _compare(found, trial, load_estimator(self.against))
         return found
 
     def _judge(self, found: Explanation) -> Target | None:
-        """The first that fails. A claim on a family is dear, and waits until no other has."""
+        """The first that fails. A claim on a family is expensive, so it is tried last."""
         first, targets = None, self.targets
         for target in sorted(targets, key=lambda t: bool(t.claim.quotient) and t is not self.named):
             if first and (target.claim.quotient or found.faults[0].outcome.failure):

@@ -51,8 +51,12 @@ def _regular_points(mesh: Mesh) -> Array:
 
 def regular_meshes(mesh: Mesh) -> Iterator[Mesh]:
     """The most regular first. They keep the cells, the names and the mean diameter."""
-    regular = mesh.points if len(mesh.split_facets) else _regular_points(mesh)
-    for share in SHARES if regular is not mesh.points else ():
+    if len(mesh.split_facets):
+        return
+    regular = _regular_points(mesh)
+    if regular is mesh.points:
+        return
+    for share in SHARES:
         points = share * regular + (1 - share) * mesh.points
         with suppress(InputError):
             moved = Mesh(points, mesh.cells, regions=mesh.regions, boundaries=mesh.boundaries)

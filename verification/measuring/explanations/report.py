@@ -20,15 +20,25 @@ EFFECTS = {
 
 
 def _section(title: str, *lines: str) -> list[str]:
-    return ["", title, *(textwrap.indent(each, "  ") for each in lines)] if lines else []
+    if not lines:
+        return []
+    return ["", title, *(textwrap.indent(each, "  ") for each in lines)]
 
 
-def _quotient(above: float, below: float) -> float | None:
-    return above / below if below else None
+def _quotient(above: float | None, below: float | None) -> float | None:
+    if above is None or not below:
+        return None
+    return above / below
+
+
+def _patterns(found: Disagreement | None) -> list[str]:
+    return found.patterns if found else []
 
 
 def _shown(value: float | None, digits: int = 3) -> str:
-    return "" if value is None else f"{value:.{digits}g}"
+    if value is None:
+        return ""
+    return f"{value:.{digits}g}"
 
 
 def _verdicts(found: Explanation) -> list[str]:
@@ -37,9 +47,10 @@ def _verdicts(found: Explanation) -> list[str]:
         f"{found.estimator}, with {found.case.element} on {mesh.shape.counted(len(mesh.cells))}"
     ]
     for subject, outcome in found.faults:
-        ratio = [f"ratio = {outcome.ratio:.6g}"] if outcome.ratio else []
-        details = "; ".join([*describe_sides(subject, outcome), *ratio])
-        lines.append(f"  {subject.claim} FAILS: {details}")
+        details = list(describe_sides(subject, outcome))
+        if outcome.ratio:
+            details.append(f"ratio = {outcome.ratio:.6g}")
+        lines.append(f"  {subject.claim} FAILS: {'; '.join(details)}")
     if found.held:
         lines.append(f"  holds here: {', '.join(found.held)}")
     return lines + [f"  note: {each}" for each in found.notes]
@@ -77,7 +88,9 @@ def _cells(disagreement: Disagreement, value: str, reference: str) -> list[str]:
         [str(number), f"{own:.4g}", f"{other:.4g}", _shown(_quotient(own, other)), ", ".join(marks)]
         for number, own, other, marks in disagreement.cells
     ]
-    return [table([["cell", value, reference, "ratio", "it lies or is"], *rows])] if rows else []
+    if not rows:
+        return []
+    return [table([["cell", value, reference, "ratio", "it lies or is"], *rows])]
 
 
 def _changes(found: Explanation) -> list[str]:
@@ -96,7 +109,9 @@ def _ratio_range(own: Estimated, other: Estimated) -> list[float] | None:
     if own.indicators is None or other.indicators is None:
         return None
     ratios = ratios_of(own.indicators, other.indicators)
-    return None if np.isnan(ratios).all() else [float(np.nanmin(ratios)), float(np.nanmax(ratios))]
+    if np.isnan(ratios).all():
+        return None
+    return [float(np.nanmin(ratios)), float(np.nanmax(ratios))]
 
 
 def _against(found: Explanation) -> list[str]:
@@ -105,8 +120,8 @@ def _against(found: Explanation) -> list[str]:
         return []
 
     def row(name: str, first: float | None, second: float | None) -> list[str]:
-        factor = None if first is None or second is None else _quotient(first, second)
-        values = ("absent" if each is None else f"{each:.6g}" for each in (first, second))
+        factor = _quotient(first, second)
+        values = (_shown(each, 6) or "absent" for each in (first, second))
         return [name, *values, _shown(factor, 6)]
 
     rows = [["", own.name, other.name, "factor"], row("total", own.total, other.total)]
@@ -129,7 +144,7 @@ def _conclusion(found: Explanation) -> list[str]:
         lines.append(
             f"the fault vanishes with {', or with '.join(map(WORDS.__getitem__, found.cures))}"
         )
-    lines += found.cells.patterns if found.cells else []
+    lines += _patterns(found.cells)
     lines += found.hints
     if not found.faults and not lines:
         return ["", "No claim or check was seen to fail on this case, so nothing is blamed."]
@@ -148,9 +163,11 @@ def describe(found: Explanation) -> str:
 
 
 def _cells_json(found: Disagreement | None, reference: str) -> list[dict[str, object]]:
+    if not found:
+        return []
     return [
         {"cell": number, "indicator": value, reference: other, "marks": marks}
-        for number, value, other, marks in (found.cells if found else ())
+        for number, value, other, marks in found.cells
     ]
 
 
@@ -159,7 +176,7 @@ def _against_json(found: Explanation) -> dict[str, object] | None:
     if not own or not other:
         return None
     parts = {
-        name: {"own": a, "other": b, "factor": None if a is None or b is None else _quotient(a, b)}
+        name: {"own": a, "other": b, "factor": _quotient(a, b)}
         for name, (a, b) in _factors(own, other).items()
     }
     return {
@@ -169,7 +186,7 @@ def _against_json(found: Explanation) -> dict[str, object] | None:
         "parts": parts,
         "cell_factors": _ratio_range(own, other),
         "cells": _cells_json(found.differences, "other"),
-        "patterns": found.differences.patterns if found.differences else [],
+        "patterns": _patterns(found.differences),
     }
 
 
@@ -184,6 +201,7 @@ def _powers_json(units: Units) -> dict[str, object]:
 
 def explanation_json(found: Explanation) -> dict[str, object]:
     own, error, units = found.own, found.error, found.units
+    parts = own.parts if own else {}
     return {
         "estimator": found.estimator,
         "violated": [
@@ -195,10 +213,10 @@ def explanation_json(found: Explanation) -> dict[str, object]:
         "error_bounds": error,
         "error_parts": found.error_parts,
         "estimate": own and own.total,
-        "parts": own.parts if own else {},
+        "parts": parts,
         "powers": units and _powers_json(units),
         "cells": _cells_json(found.cells, "error"),
-        "patterns": found.cells.patterns if found.cells else [],
+        "patterns": _patterns(found.cells),
         "changes": [each._asdict() for each in found.experiments],
         "cures": found.cures,
         "suspect_parts": list(found.suspects),

@@ -43,7 +43,10 @@ def _by_the_checks(found: Explanation) -> None:
         for part in outcome.parts:
             # A check with sides compares the sum of these parts with a share of the error.
             others = [repr(each) for each in outcome.parts if each != part and outcome.sides]
-            found.suspect(part, f"with {' and '.join(others)}, {reason}" if others else reason)
+            if others:
+                found.suspect(part, f"with {' and '.join(others)}, {reason}")
+            else:
+                found.suspect(part, reason)
         if (output := subject.claim.split("-")[0]) in OUTPUTS:
             found.suspect_outputs.setdefault(output, []).append(outcome.reason)
 
@@ -85,7 +88,9 @@ def _by_drift(found: Explanation, estimator: Estimator, coarser: Trial) -> None:
     before, fall = coarser.estimate(estimator), coarser.error.low / (found.error.high or math.inf)
 
     def order(old: float, new: float) -> float:
-        return math.log2(fall * new / old) if min(fall, old, new) > 0 else 0.0
+        if min(fall, old, new) > 0:
+            return math.log2(fall * new / old)
+        return 0.0
 
     if order(before.total, found.own.total) > DRIFTING:
         for part, value in found.own.parts.items():

@@ -89,7 +89,9 @@ def _power(old: float, new: dict[float, float], wanted: float) -> float | None:
 
 
 def _indicator_norm(estimate: Estimate) -> float:
-    return 0.0 if estimate.indicators is None else float(np.linalg.norm(estimate.indicators))
+    if estimate.indicators is None:
+        return 0.0
+    return float(np.linalg.norm(estimate.indicators))
 
 
 def measure_units(trial: Trial, estimator: Estimator, units: Units) -> None:

@@ -57,7 +57,8 @@ class Plan:
         if self.tolerance is not None and not 0 < self.tolerance < math.inf:
             raise InputError(f"the tolerance must be a positive number, not {self.tolerance:g}")
         if self.tolerance is None and (self.staged or self.relative):
-            raise InputError(f"--{'staged' if self.staged else 'relative'} needs a --tolerance")
+            option = "--staged" if self.staged else "--relative"
+            raise InputError(f"{option} needs a --tolerance")
 
     def goal(self, trial: Trial, estimator: Estimator) -> float:
         if self.tolerance is None:
@@ -71,7 +72,9 @@ def _size(solution: AnySolution, estimator: Estimator) -> float:
     """That to which a tolerance is relative: the energy norm, or for an eigenvalue its square."""
     if estimator.measure.units is not ENERGY.units and not estimator.measure.is_quadratic:
         raise InputError(f"--relative is not for the {estimator.measure.words}; leave it out")
-    return solution.energy_norm ** (2 if estimator.measure.is_quadratic else 1)
+    if estimator.measure.is_quadratic:
+        return solution.energy_norm**2
+    return solution.energy_norm
 
 
 @dataclass
@@ -209,7 +212,9 @@ def _marked(trial: Trial, driver: Estimator, plan: Plan) -> Array | None:
             "for each facet, edge or node"
         )
     # Indicators that are all zero, as where u_h = 0, point nowhere.
-    return mark(indicators, mesh.volumes, plan.theta or usual) if indicators.any() else None
+    if not indicators.any():
+        return None
+    return mark(indicators, mesh.volumes, plan.theta or usual)
 
 
 def _unknowns(case: Case) -> int:

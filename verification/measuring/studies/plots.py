@@ -104,8 +104,13 @@ def efficiency(study: Study) -> Figure:
     axes.axhline(1, color="black", lw=0.6)
     low, high = axes.get_ylim()
     if axes.get_yscale() == "log":
-        steps = (1, 1.5, 2, 3, 5, 7) if high < 30 * low else (1,)
-        axes.yaxis.set_major_locator(MaxNLocator(6) if high < 4 * low else LogLocator(subs=steps))
+        if high < 4 * low:
+            locator = MaxNLocator(6)
+        elif high < 30 * low:
+            locator = LogLocator(subs=(1, 1.5, 2, 3, 5, 7))
+        else:
+            locator = LogLocator(subs=(1,))
+        axes.yaxis.set_major_locator(locator)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
     return figure

@@ -57,10 +57,14 @@ class StudySubject:
             return Trial(case, thorough=True)
         if self.benchmark.energy and reference_element(case.element).conforming:
             return KnownEnergyTrial(case, self.benchmark.energy)
-        return ArcTrial(case) if self.curved else Trial(case)
+        if self.curved:
+            return ArcTrial(case)
+        return Trial(case)
 
     def refined(self, case: Case, refinement: Refinement) -> Case:
-        return case.refined(onto_arc(refinement) if self.curved else refinement)
+        if self.curved:
+            refinement = onto_arc(refinement)
+        return case.refined(refinement)
 
 
 def load_subject(
@@ -77,12 +81,15 @@ def load_subject(
     if contrast is not None and key != "octagon":
         raise InputError("only the benchmark octagon has a contrast to choose")
     if key not in BENCHMARKS and (path.suffix or path.exists()):
-        key, case = path.stem, read_case_file(name, elements[0] if elements else None).case
+        key = path.stem
+        case = read_case_file(name, next(iter(elements), None)).case
     else:
         named = benchmark(name) if contrast is None else octagon(contrast)
         case = Case(named.element, named.mesh, named.kappa, named.data)
     subject = StudySubject(key, case, named)
-    element = elements[0] if elements and case.element not in elements else case.element
+    element = case.element
+    if elements and element not in elements:
+        element = elements[0]
     for estimator in estimators:
         if mismatch := estimator.mismatch(element, case.data.equation, case.mesh.dimension):
             raise InputError(mismatch)

@@ -29,6 +29,12 @@ def with_other_solutions(study: Study) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _shown(value: float | None, form: str) -> str:
+    if value is None:
+        return ""
+    return format(value, form)
+
+
 def _errors_for(level: Measurement, names: list[str]) -> list[float | None]:
     return [level.error_for(name) if name in level.estimates else None for name in names]
 
@@ -80,14 +86,14 @@ def study_rows(study: Study) -> list[list[str]]:
     ]
     for level, rate in zip(study.levels, rates(study), strict=True):
         indices = [level.efficiency(name) if name in level.estimates else None for name in names]
-        shown = ["" if value is None else f"{value:.3f}" for value in (rate, *indices)]
+        shown = [_shown(value, ".3f") for value in (rate, *indices)]
         rows.append(
             [
                 str(level.cells),
                 str(level.unknowns),
                 *(f"{error:.5g}" for error in (level.error.middle, *_other_errors(level).values())),
                 *shown,
-                *("" if error is None else f"{error:.5g}" for error in _errors_for(level, others)),
+                *(_shown(error, ".5g") for error in _errors_for(level, others)),
             ]
         )
     return rows
@@ -125,9 +131,8 @@ def write_csv(study: Study, path: Path) -> None:
             ]
         )
         for level, rate in zip(study.levels, rates(study), strict=True):
-            totals = [
-                level.estimates[name].total if name in level.estimates else "" for name in names
-            ]
+            by_name = {name: estimate.total for name, estimate in level.estimates.items()}
+            totals = [by_name.get(name, "") for name in names]
             writer.writerow(
                 [
                     level.cells,

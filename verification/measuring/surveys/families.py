@@ -68,10 +68,14 @@ class _Attempt(NamedTuple):
         if self.holds:
             given = {vars(self.claim).get("up_to"), *self.claim.assumes}
             return ", ".join(["yes", *(text for key, text in CONDITIONS.items() if key in given)])
-        if self.outcome.verdict != Verdict.VIOLATED:
-            return "undecided" if self.outcome.verdict == Verdict.UNDECIDED else "not measured"
+        if self.outcome.verdict == Verdict.UNDECIDED:
+            return "undecided"
+        if self.outcome.verdict == Verdict.NOT_APPLICABLE:
+            return "not measured"
         growing = [each for each in self.curves if each.trend == Trend.GROWING]
-        return f"no: {growing[0].growth}" if growing and not growing[0].is_infinite else "no"
+        if growing and not growing[0].is_infinite:
+            return f"no: {growing[0].growth}"
+        return "no"
 
 
 class _Inquiry:
@@ -117,7 +121,8 @@ class _Inquiry:
             outcome = self._confirmed(case, claim, curves)
             tally.record(Finding(case, outcome, phase))
             cases.append(case)
-            ratios += [outcome.ratio] if outcome.ratio else []
+            if outcome.ratio:
+                ratios.append(outcome.ratio)
             if tally.violation:
                 return _Attempt(claim, outcome, cases, curves, ratios)
         reason = "" if tally.verdict == Verdict.HOLDS else tally.why_undecided
@@ -135,17 +140,22 @@ class _Inquiry:
 
 def _shown(attempts: list[_Attempt]) -> _Attempt:
     """The form that holds, or else the strongest."""
-    return attempts[-1] if attempts[-1].holds else attempts[0]
+    if attempts[-1].holds:
+        return attempts[-1]
+    return attempts[0]
 
 
 def _series(curve: Curve, setting: str, bounds: Mapping[int, float]) -> Series:
     """On some levels, lower ``bounds`` stand for its values. A mesh alone is put at its size."""
     family, levels = curve.family, range(len(curve.found))
+    variables = curve.variables
+    if not family.variable:
+        variables = list(map(float, curve.cells))
     return Series(
         constant=curve.constant,
         family=family.description,
         variable=family.variable or "cells",
-        variables=curve.variables if family.variable else list(map(float, curve.cells)),
+        variables=variables,
         values=[bounds.get(level, curve.values[level]) for level in levels],
         cells=curve.cells,
         certified=[level in bounds for level in levels],
@@ -169,7 +179,8 @@ def _property(
     estimator: Estimator, name: str, attempts: list[_Attempt]
 ) -> tuple[Property, Largest | None]:
     """Its series hold every number that its answer, its reason and its constant quote."""
-    shown, reason = _shown(attempts), "" if attempts[0].holds else attempts[0].outcome.reason
+    shown = _shown(attempts)
+    reason = "" if attempts[0].holds else attempts[0].outcome.reason
     if shown.outcome.failure:
         return Property(name, Verdict.NOT_APPLICABLE, "not measured", reason), None
     parameter, curves = vars(shown.claim).get("parameter"), _followed(shown)
@@ -229,7 +240,9 @@ def along_families(
         found(settled)
         return _shown(attempts)
 
-    meshes = [[]] if stays_uniform(estimator.scope()) else [[], ["quasi-uniform"]]
+    meshes: list[list[str]] = [[]]
+    if not stays_uniform(estimator.scope()):
+        meshes.append(["quasi-uniform"])
     forms = product(meshes, ["oscillation", "patch-oscillation"])
     reliable = settle("reliable", *(Reliable(up_to, assumes=each) for each, up_to in forms))
     efficient = settle("efficient", *(Efficient(assumes=each) for each in meshes))

@@ -38,7 +38,9 @@ class Series(NamedTuple):
 def kind_of(certified: bool, unbounded: bool) -> str:
     if unbounded:
         return "unbounded"
-    return "lower bound" if certified else "approximate"
+    if certified:
+        return "lower bound"
+    return "approximate"
 
 
 class Largest(NamedTuple):
@@ -102,7 +104,9 @@ class Constants:
         return [series for found in self.properties.values() for series in found.series]
 
     def value(self, name: str) -> float | None:
-        return min(self.largest[name].value, sys.float_info.max) if name in self.largest else None
+        if name in self.largest:
+            return min(self.largest[name].value, sys.float_info.max)
+        return None
 
     @property
     def reliability(self) -> float | None:

@@ -40,14 +40,16 @@ class BestConstant:
     caveat: str = ""
 
     def to_json(self) -> dict[str, object]:
+        unbounded = ["constant"] if self.unbounded else []
+        method = "eigenproblem" if self.is_eigenvalue else "optimisation"
         return {
             "estimator": self.lemma,
             "dimension": self.dimension,
             "constant": self.constant,
             "claimed": self.claimed,
-            "unbounded": ["constant"] if self.unbounded else [],
+            "unbounded": unbounded,
             "degree": self.degree,
-            "method": "eigenproblem" if self.is_eigenvalue else "optimisation",
+            "method": method,
             "notes": list(filter(None, [self.unbounded, self.caveat])),
         }
 
@@ -57,10 +59,12 @@ class BestConstant:
         lines = [
             f"{self.lemma}: the best constant is at least {self.constant:.6g}{claimed}",
             f"on the worst shape {method}, over the polynomials of degree {self.degree}",
-            f"no constant serves: {self.unbounded}" if self.unbounded else "",
-            self.caveat,
         ]
-        return "\n  ".join(filter(None, lines))
+        if self.unbounded:
+            lines.append(f"no constant serves: {self.unbounded}")
+        if self.caveat:
+            lines.append(self.caveat)
+        return "\n  ".join(lines)
 
 
 def _shapes(lemma: Lemma, dimension: int, budget: Budget) -> list[Mesh]:
@@ -71,7 +75,8 @@ def _shapes(lemma: Lemma, dimension: int, budget: Budget) -> list[Mesh]:
 def best_constant(lemma: Lemma, mesh: Mesh | None, dimension: int, budget: Budget) -> BestConstant:
     found = list[Worst]()
     try:
-        for each in pieces(lemma, mesh) if mesh else _shapes(lemma, dimension, budget):
+        shapes = pieces(lemma, mesh) if mesh else _shapes(lemma, dimension, budget)
+        for each in shapes:
             with suppress(NotApplicable):
                 found.append(largest(rising_degrees(lemma, each, MOST_UNKNOWNS)))
         if not found:

@@ -90,8 +90,12 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
         if is_other and (own := certified(estimator, among, worst, worst is reliability)):
             largest[name] = own
     whole = data.dimension
-    searched = f"all {whole}" if extremes.is_whole else f"only {span.size} of the {whole:,}"
-    method = "as eigenvalues" if extremes.is_quadratic else "by optimisation, so they may be larger"
+    searched = f"all {whole}"
+    if not extremes.is_whole:
+        searched = f"only {span.size} of the {whole:,}"
+    method = "as eigenvalues"
+    if not extremes.is_quadratic:
+        method = "by optimisation, so they may be larger"
     cells = mesh.shape.counted(len(mesh.cells))
     notes = [f"on {cells}, over {searched} dimensions of the data, {method}"]
     notes += widened.span.extras.remarks

@@ -23,8 +23,12 @@ def _draw(axes: Axes, series: Series, index: int) -> None:
         values[-1] = math.nan
         on_edge = axes.get_xaxis_transform()
         axes.plot(series.variables[-1], 1, "^", c=style["color"], transform=on_edge, clip_on=False)
-    style["markerfacecolor"] = style["color"] if series.grows else "white"
-    axes.plot(series.variables, values, lw=1.2 if series.grows else 0.5, ms=2.5, **style)
+    if series.grows:
+        width, fill = 1.2, style["color"]
+    else:
+        width, fill = 0.5, "white"
+    style["markerfacecolor"] = fill
+    axes.plot(series.variables, values, lw=width, ms=2.5, **style)
 
 
 def _steepest_growth(axes: Axes, shown: list[Series]) -> None:
@@ -54,9 +58,8 @@ def _panel(axes: Axes, measured: Sequence[Constants], quotient: str, variable: s
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, high / 2.5), high)  # or rounding would look like growth
     if high < 100 * low:
-        axes.yaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if high > 4 * low else (1, 2, 3, 5, 7))
-        )
+        ticks = (1, 2, 5) if high > 4 * low else (1, 2, 3, 5, 7)
+        axes.yaxis.set_major_locator(LogLocator(subs=ticks))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_major_locator(LogLocator(numticks=4))
     for axis in axes.xaxis, axes.yaxis:

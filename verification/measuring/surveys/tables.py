@@ -28,7 +28,9 @@ def _constant(each: Constants, name: str) -> str:
     if unbounded:
         return "unbounded"
     if not certified or not value:
-        return f"{value:.3g}" if each.properties else f"{value:.6g}"
+        if each.properties:
+            return f"{value:.3g}"
+        return f"{value:.6g}"
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return f">= {math.floor(value / unit) * unit:.3g}"
 
@@ -48,10 +50,13 @@ def _beyond(each: Constants, name: str) -> dict[str, str]:
     constant = each.largest.get(name)
     if not constant or constant.unbounded or largest.get(APPROXIMATE, 0.0) <= constant.value:
         largest.pop(APPROXIMATE, None)
-    return {
-        setting: "unbounded" if value == math.inf else f"{value:.3g}"
-        for setting, value in largest.items()
-    }
+    return {setting: _shown_value(value) for setting, value in largest.items()}
+
+
+def _shown_value(value: float) -> str:
+    if value == math.inf:
+        return "unbounded"
+    return f"{value:.3g}"
 
 
 def rows_of(measured: Sequence[Constants], with_settings: bool = False) -> list[list[str]]:

@@ -16,7 +16,10 @@ from ...library.data_span import DataSpan
 from ..measurement import solves_otherwise
 from .findings import Largest
 
-FEWEST_CANDIDATES, MOST_CANDIDATES, MOST_CELLS, TIGHTENINGS, TIGHT = 3, 12, 600, 6, 1.01
+FEWEST_CANDIDATES, MOST_CANDIDATES = 3, 12
+MOST_CELLS = 600
+# The bounds on an error are narrowed so many times, or until their ends have this ratio.
+TIGHTENINGS, TIGHT = 6, 1.01
 OTHER_SOLUTION = (
     "it returns a u_h that is not hypercircle's. A figure with >= is for the error of its u_h. "
     "The search for the worst data, and all else here, followed the error of hypercircle's."
@@ -58,10 +61,11 @@ def has_other_solution(estimator: Estimator, span: DataSpan) -> bool:
 def with_whole_oscillation(curve: Curve) -> Curve:
     """A verdict weighs the patch oscillation like the estimate. A constant adds it as it is."""
     output = TOTAL if curve.constant == Constant.RELIABILITY else INDICATORS
-    found = [
-        (extremes, extremes.reliability(output, 1.0) if worst.ratio else worst)
-        for extremes, worst in curve.found
-    ]
+    found = []
+    for extremes, worst in curve.found:
+        if worst.ratio:
+            worst = extremes.reliability(output, oscillation_weight=1.0)
+        found.append((extremes, worst))
     return replace(curve, found=found)
 
 
