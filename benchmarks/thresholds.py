@@ -7,8 +7,9 @@ python benchmarks/thresholds.py growth [--record FILE]
     The rules for growth, drift and limits. A FILE keeps the record, or gives it if it exists.
     Faults: the pins of the claims that these rules judge; the ``FALSE_CLAIMS`` of built-ins; and
     the axioms and the lemmas without a constant in proof_steps.WRONG, in the plane.
-    Right: constant_kit.RIGHT, ``LIGHT_JUMPS``, the ``TRUE_CLAIMS`` of built-ins, such claims in
-    outsiders.py and in proof_steps.RIGHT, on their standard cases and the first 3 drawn ones.
+    Right: constant_kit.RIGHT, ``LIGHT_JUMPS``, the ``TRUE_CLAIMS`` of built-ins, and such claims
+    in ``BUILT_INS`` and proof_steps.RIGHT, on their standard cases and the first 3 drawn ones; and
+    such claims in outsiders.py, on up to 10 drawn ones.
 python benchmarks/thresholds.py checks
     The allowances of bounds and structural checks. Their cases are kept, and judged again.
     Faults: all other pins.
@@ -76,6 +77,9 @@ FALSE_CLAIMS = [
     ("p1.residual", Robust("degree")),
     ("p1.residual", AsymptoticallyExact()),
     ("p1.eq", AsymptoticallyExact()),
+    ("p1.bw", Robust("degree")),
+    ("p1.l-p4", Robust("degree")),
+    ("p2.lower", Robust("aspect")),
 ]
 TRUE_CLAIMS = [
     ("cr.mp1", Robust("contrast")),
@@ -83,14 +87,16 @@ TRUE_CLAIMS = [
     ("p1.ev", Robust("degree")),
     ("p1.spr", AsymptoticallyExact()),
 ]
+BUILT_INS = ["q1.residual", "p1.za", "cr.aab-star", "cr.ddpv", "th.residual"]
 LIGHT_JUMPS = [
     Estimator(
-        constant_kit.Residual(facets=0.01),
-        name=f"light jumps, {' and '.join(assumes)}",
+        constant_kit.Residual(facets=weight),
+        name=f"jumps times {weight:g}, {' and '.join(assumes)}",
         element="P1",
         claims=[Reliable(), Efficient()],
         assumes=["unit-kappa", *assumes],
     )
+    for weight in (1e-2, 1e-3)
     for assumes in (["zero-dirichlet"], ["zero-dirichlet", "quasi-uniform"])
 ]
 MOST_CELLS = 200
@@ -117,8 +123,8 @@ def is_followed(step: Pin) -> bool:
     return step.claim.startswith(FOLLOWED)
 
 
-def is_early_and_followed(step: Pin) -> bool:
-    return is_early(step) and is_followed(step)
+def is_early_and_followed(step: Pin, drawn: int = 3) -> bool:
+    return is_early(step, drawn) and is_followed(step)
 
 
 def pinned(followed: bool) -> Iterator[Subject]:
@@ -137,8 +143,11 @@ def growth_set() -> Iterator[Subject]:
         for name, claim in listed:
             estimator = partial(claiming, name, claim)
             yield Subject(f"{name} {claim.name}", estimator, is_early_and_followed, is_faulty)
-    for each in [*constant_kit.RIGHT, *LIGHT_JUMPS, *OUTSIDERS]:
+    for each in [*constant_kit.RIGHT, *LIGHT_JUMPS, *map(get, BUILT_INS)]:
         yield Subject(each.name, lambda each=each: each, is_early_and_followed, is_faulty=False)
+    for each in OUTSIDERS:
+        first_ten = partial(is_early_and_followed, drawn=10)
+        yield Subject(each.name, lambda each=each: each, first_ten, is_faulty=False)
     for steps, is_faulty in (proof_steps.WRONG, True), (proof_steps.RIGHT, False):
         for name, each in steps.items():
             if getattr(each, "constant", None) is None and 2 in each.dimensions:
@@ -387,8 +396,11 @@ class Replay:
         with patch.object(thresholds, self._name, moved):
             for name, catching in self.faults:
                 results = [each.result() for each in catching]
-                if Result.VIOLATED not in results:
+                if Result.VIOLATED in results:
+                    continue
+                if Result.NEEDS_A_LEVEL not in results:
                     return f"escapes: {name}"
+                needs_a_level = f"* needs a level: {name}"
             for name, series, before in self.right:
                 result = series.result()
                 if result > before and result != Result.NEEDS_A_LEVEL:
@@ -401,11 +413,18 @@ class Replay:
 Results = list[tuple[Record, list[Result]]]
 
 
-def end_of_range(replay: Replay, values: list[float]) -> str:
-    """The last of the ``values`` before a change, by bisection. They lead away from the number."""
-    if not (change := replay.change_at(values[-1])):
+def end_of_range(replay: Replay, values: list[float], stride: int) -> str:
+    """The last of the ``values`` before a change. They lead away from the number.
+
+    They are tried in strides, and the first stride with a change is bisected.
+    """
+    safe = -1
+    for changed in [*range(stride, len(values) - 1, stride), len(values) - 1]:
+        if change := replay.change_at(values[changed]):
+            break
+        safe = changed
+    else:
         return "any"
-    safe, changed = -1, len(values) - 1
     while changed - safe > 1:
         middle = (safe + changed) // 2
         if found := replay.change_at(values[middle]):
@@ -417,7 +436,7 @@ def end_of_range(replay: Replay, values: list[float]) -> str:
 
 
 def show_ranges(
-    records: list[Record], numbers: dict[str, tuple[str, ...]], grid: list[float]
+    records: list[Record], numbers: dict[str, tuple[str, ...]], grid: list[float], stride: int
 ) -> None:
     results = [(record, [each.result() for each in record.series]) for record in records]
     faults = {record.name: found for record, found in results if record.is_faulty}
@@ -429,8 +448,9 @@ def show_ranges(
     for number, kinds in numbers.items():
         replay = Replay(number, kinds, results)
         largest = LARGEST.get(number, math.inf)
-        low = end_of_range(replay, [each for each in grid if each < replay.value][::-1])
-        high = end_of_range(replay, [each for each in grid if replay.value < each <= largest])
+        below = [each for each in reversed(grid) if each < replay.value]
+        above = [each for each in grid if replay.value < each <= largest]
+        low, high = (end_of_range(replay, each, stride) for each in (below, above))
         behind = f"{len(replay.faults)} faults, {len(replay.right)} right series"
         print(f"{number} = {replay.value:g}: from {low} to {high}; {behind}", flush=True)
 
@@ -442,7 +462,8 @@ def main() -> None:
     options = parser.parse_args()
     if options.set == "checks":
         records = [recorded(each, [(examination, "judge")]) for each in checks_set()]
-        show_ranges(records, CHECK_NUMBERS, grid=[10.0**power for power in range(-20, 21)])
+        decades = [float(f"1e{power}") for power in range(-20, 21)]
+        show_ranges(records, CHECK_NUMBERS, grid=decades, stride=8)
         return
     if options.record and options.record.exists():
         records = pickle.loads(options.record.read_bytes())
@@ -451,7 +472,7 @@ def main() -> None:
         if options.record:
             options.record.write_bytes(pickle.dumps(records))
     two_digits = [float(f"{digits}e{power}") for power in range(-7, 9) for digits in range(10, 100)]
-    show_ranges(records, GROWTH_NUMBERS, grid=two_digits)
+    show_ranges(records, GROWTH_NUMBERS, grid=two_digits, stride=10)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,10 @@
 """Judge an axiom of adaptivity on pairs of meshes that grow from one start.
 
-The unknown C drops out on the data for which U' = U, and there each axiom is decided outright.
-On the other data, C must stay bounded as the mesh is graded toward a node.
+Each axiom relates the solution U on a mesh to the solution U' on a refinement, with an unknown
+constant C. ``library.pairs`` solves a space of data on both meshes. Stability and reduction lose
+their C on the data for which U' = U, and there they are decided outright. So is discrete
+reliability, if the estimate can vanish while U' differs from U. On all other data, C must stay
+bounded as the mesh is graded toward a node.
 """
 
 import zlib
@@ -41,7 +44,7 @@ DEPTHS = {2: (2, 5, 8, 11), 3: (1, 3, 5, 7)}
 
 
 def _nodes(place: Place, mesh: Mesh) -> list[bytes]:
-    """What names each entity that has an indicator. A refinement keeps the nodes' numbers."""
+    """For each entity with an indicator, its nodes as a key. A refinement keeps their numbers."""
     table = {"cell": mesh.cells, "edge": mesh.edges}.get(place.entity, mesh.facets)
     return [each.tobytes() for each in np.sort(table[place.listed]).astype(np.int64)]
 
@@ -179,7 +182,7 @@ def _constant(comparison: _Comparison, claim: Axiom) -> Quotient | None:
 
 
 class _Start:
-    """Its marked sets are drawn from the mesh itself, so that a replay meets the same."""
+    """Makes the pairs. The mesh seeds the choice of marked cells, so that a replay is the same."""
 
     def __init__(self, trial: Trial, estimator: Estimator, claim: Axiom) -> None:
         place = place_of(trial, estimator)

@@ -101,7 +101,10 @@ def elements_of(lemma: Lemma, mesh: Mesh, most: int) -> Iterator[Element]:
 
 
 def rising_degrees(lemma: Lemma, mesh: Mesh, most: int, sought: float = 0.0) -> list[Worst]:
-    """Until the quotient passes the ``sought`` one, falls too far short of it, or settles."""
+    """The worst function of each degree, with at most so many unknowns.
+
+    The degree rises until the quotient settles, passes the ``sought`` one, or cannot reach it.
+    """
     found = list[Worst]()
     for worst in filter(None, (worst_in(lemma, mesh, e) for e in elements_of(lemma, mesh, most))):
         gain = math.inf
@@ -124,7 +127,7 @@ def largest(found: list[Worst]) -> Worst:
 
 
 def pieces(lemma: Lemma, mesh: Mesh) -> list[Mesh]:
-    """Its cells, its patches or itself. A patch stays whole."""
+    """The parts of the mesh that the lemma speaks of: its cells, its patches, or all of it."""
     is_patch = np.bincount(mesh.cells.ravel()).max() == len(mesh.cells)
     if lemma.on == "mesh" or len(mesh.cells) == 1 or (lemma.on == "patch" and is_patch):
         return [mesh]
@@ -169,7 +172,7 @@ class Family(NamedTuple):
 
 
 def scale_families(lemma: Lemma, first: Worst) -> Iterator[Family]:
-    """None if the quotient has no units, as that of a right lemma seldom has."""
+    """The mesh or v is scaled up or down. There are none if that leaves the quotient unchanged."""
     if _has_no_units(lemma, first):
         return
     for variable, words, length, amplitude in (

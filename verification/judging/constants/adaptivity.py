@@ -61,7 +61,7 @@ def with_plain_data(case: Case, scope: Scope) -> Case:
 
 
 class _History(NamedTuple):
-    """Of one adaptive loop. The error is measured whenever the cells have grown by a half."""
+    """The errors along one adaptive loop, measured whenever the cells have grown by a half."""
 
     steps: Iterator[Trial]
     unknowns: list[int]
@@ -88,7 +88,7 @@ class _History(NamedTuple):
 
 
 def follow_adaptivity(trial: Trial, estimator: Estimator) -> Outcome:
-    """The outcome's ratio is one over the rate."""
+    """The ratio of a pass is one over the rate at which the error falls."""
     case, indicators = trial.case, indicators_of(estimator)
     if not trial.informative:
         return Outcome(Verdict.HOLDS, reason="there is nothing to measure", informative=False)
