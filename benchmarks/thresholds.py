@@ -67,6 +67,16 @@ from hypercircle.verification.judging.verdicts import Check, judge
 
 FOLLOWED = ("reliable", "efficient", "robust", "equivalent", "optimal-rate", "asymptotically")
 # As docs/constants.md lists them.
+GROWING_WITH_THE_DEGREE = [
+    "p1.rr",
+    "p1.re",
+    "p1.rc",
+    "p1.bw",
+    "p1.l-p4",
+    "p1.residual",
+    "p1.general",
+    "elasticity.p1",
+]
 FALSE_CLAIMS = [
     ("p1.residual", Robust("contrast")),
     ("cr.hw2", Robust("reaction")),
@@ -74,12 +84,10 @@ FALSE_CLAIMS = [
     ("p1.general", Robust("peclet")),
     ("p1.residual", Robust("aspect")),
     ("cr.r", Robust("aspect")),
-    ("p1.residual", Robust("degree")),
     ("p1.residual", AsymptoticallyExact()),
     ("p1.eq", AsymptoticallyExact()),
-    ("p1.bw", Robust("degree")),
-    ("p1.l-p4", Robust("degree")),
     ("p2.lower", Robust("aspect")),
+    *((name, Robust("degree")) for name in GROWING_WITH_THE_DEGREE),
 ]
 TRUE_CLAIMS = [
     ("cr.mp1", Robust("contrast")),
@@ -87,7 +95,7 @@ TRUE_CLAIMS = [
     ("p1.ev", Robust("degree")),
     ("p1.spr", AsymptoticallyExact()),
 ]
-BUILT_INS = ["q1.residual", "p1.za", "cr.aab-star", "cr.ddpv", "th.residual"]
+BUILT_INS = ["q1.residual", "cr.ddpv"]
 LIGHT_JUMPS = [
     Estimator(
         constant_kit.Residual(facets=weight),
