@@ -12,7 +12,7 @@ python benchmarks/thresholds.py growth [--record FILE]
     such claims in outsiders.py, on up to 10 drawn ones.
 python benchmarks/thresholds.py checks
     The allowances of bounds and structural checks. Their cases are kept, and judged again.
-    Faults: all other pins.
+    Faults: all other pins, if judging a case of up to 200 cells again repeats the catch.
     Right: outsiders.py, on their standard cases and the first 10 drawn ones, up to 200 cells.
 """
 
@@ -357,8 +357,8 @@ GROWTH_NUMBERS = {
     **{
         f"{name}.{field}": (name,)
         for name, rule in RULES.items()
-        for field in ("bounded_power", "growing_power", "total_factor", "fading", "sure_power")
-        if getattr(rule, field) not in (None, math.inf)
+        for field in ("bounded_power", "growing_power", "total_factor", "fading")
+        if getattr(rule, field) not in (None, 1)
     },
     **dict.fromkeys(["LEAST_DRIFT", "STEADY_DRIFT", "USUAL_DECAY", "FLAT_DRIFT"], ("drift",)),
     **dict.fromkeys(["SETTLED_RATE", "LEAP", "LOCAL_DRIFT"], ("drift",)),

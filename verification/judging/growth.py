@@ -88,7 +88,7 @@ def _persists(steps: Sequence[float], rule: Rule) -> bool:
     if len(steps) < rule.growing_steps:
         return False
     fading = rule.fading or thresholds.FADING
-    return steps[-1] >= min(fading * steps[-2], rule.sure_power)
+    return steps[-1] >= fading * steps[-2]
 
 
 def remainders(values: Sequence[float], power: int = 2) -> list[float]:

@@ -8,15 +8,20 @@ has no derivation, and rests on its range alone.
 
 A *range* says how far one number can move, while the others stay, before a benchmark changes: a
 fault escapes its pin, or a right estimator is accused or left undecided on a case that it passes.
-``python benchmarks/thresholds.py`` measures the ranges, and its docstring lists the two sets of
-faults and right estimators, "growth" and "checks". Other cases may narrow a range. At an end that
-is marked *, no verdict changes yet, but a family would need a level that was not recorded. "Any"
-means that nothing in the set limits that side. The counts of levels and steps were not moved.
+``python benchmarks/thresholds.py`` measures the ranges on seed 1, and lists its two sets:
+
+- "checks", for bounds and structural checks, to a power of ten: 145 faults, and 1,054 verdicts on
+  12 right estimators.
+- "growth", for all other ranges, to two digits: 66 faults and false claims, and 2,501 curves and
+  sequences of 37 right estimators.
+
+Other cases may narrow a range. Beyond an end that is marked *, a family would need a level that was
+not recorded, so the true range may be wider. "Any" means that nothing in the set limits that side.
+A number with the range "any" says why it stays. Counts of levels and steps were not moved.
 
 Code reads these as ``thresholds.NAME`` when it decides, so that the benchmark can move them.
 """
 
-import math
 from typing import NamedTuple
 
 # Bounds and inequalities, in verdicts.py and search/directed.py. The slack itself is derived from
@@ -24,11 +29,12 @@ from typing import NamedTuple
 
 # Two sides that are equal to within the slack count as holding only if the slack is under this
 # share of their size. Otherwise rounding could hide a violation, and the case is undecided. Chosen.
-# @SHARP_SLACK
+# Range: any.
+# It stays, since without it a pass could rest on rounding alone.
 SHARP_SLACK = 1e-4
 # If an estimator brings its own u_h, its estimate may be off by so many times the distance from
 # that to the Galerkin solution. A smaller excess is put down to its solver. Chosen.
-# @SOLVER_GAIN
+# Range: any to 1e11.
 SOLVER_GAIN = 100
 # An estimator is said to keep state if it breaks a bound by more than this share, and then passes
 # the same case. Threads may change the last digits, and so tip a bound that is attained.
@@ -45,14 +51,14 @@ CLEAR_RATIO = 0.999
 
 # Two estimates agree if they differ by less than this share. An estimator may iterate, or take the
 # root of a difference, and so lose half of the 16 digits. This leaves two more in reserve.
-# @AGREEMENT
+# Range: any to 1e-5.
 AGREEMENT = 1e-6
 # The slack is for numbers of the error's size, and an estimate may be far larger. So a check allows
 # so many times the slack. Chosen.
-# @ROUNDING_GAIN
+# Range: any to 1e6.
 ROUNDING_GAIN = 100
 # Indicators whose norm is under this share of the total are only its rounding. Chosen.
-# @ZERO_INDICATORS
+# Range: any to 0.1.
 ZERO_INDICATORS = 1e-9
 
 # Whether a worst quotient is infinite, in constants/extremes.py and constants/decision.py. The
@@ -72,11 +78,11 @@ ESTIMATE_FLOOR = 1e-12
 ZERO_ESTIMATE = 1e-6
 # An indicator lies far from its error if indicator/(error on its patch) is so many times the worst
 # (norm of all indicators)/error. Chosen.
-# @MISPLACED
+# Range: 1.1 to 1700*.
 MISPLACED = 300
 # A bounded constant may rise until another term of the estimator takes over, and the lighter that
 # term, the longer. No weights are taken to explain a rise by this factor. Chosen.
-# @BEYOND_WEIGHTS
+# Range: 18 to 41000*.
 BEYOND_WEIGHTS = 1e4
 
 # Whether a constant grows along a family, in growth.py and constants/decision.py. The power of a
@@ -84,15 +90,15 @@ BEYOND_WEIGHTS = 1e4
 
 # A power fades if it falls below this share of the one before. As h halves, the effect of a term
 # of half an order more shrinks by 2^-0.5 = 0.71, and this lies just above that.
-# @FADING
+# Range: any to 0.76*.
 FADING = 0.75
 # A small power that is rising fast earns another level, if it exceeds this share of the rule's
 # ``bounded_power``. Chosen.
-# @GATHERING
+# Range: 0.18* to any.
 GATHERING = 0.25
 # The family with a source on small cells starts far from the worst data, and rises as its patch
 # oscillation fades. That is no growth until it exceeds so many times the start's constant. Chosen.
-# @BEYOND_THE_START
+# Range: any to 140.
 BEYOND_THE_START = 1.5
 
 
@@ -110,86 +116,85 @@ class Rule(NamedTuple):
     """A violation also needs this factor from the first value to the last."""
     fading: float | None = None
     """Replaces ``FADING`` in the test whether the last power persists."""
-    sure_power: float = math.inf
-    """A last power of this size persists, even if it is well below the one before."""
 
 
 # Where a rule has no word on a number, that is chosen. The smaller the steps of a family, the more
-# a transient looks like a power, and so the larger are its powers.
+# a transient looks like a power, and so the larger are its powers. In the set, the bounded power
+# ends every right curve, and so nothing limits the other numbers from below.
 
 # Meshes graded toward a node. A step halves h three to six times, so small powers can be seen.
-# @TOWARD_POINT
+# Ranges: bounded 0.039* to 0.49; growing any to 0.49; total any to 170.
 TOWARD_POINT = Rule(fewest_levels=4, bounded_power=0.05, growing_power=0.1)
 # Meshes graded toward an edge or an interface. A step halves h once or twice.
-# @TOWARD_EDGE
+# Ranges: bounded 0.019* to any; growing any; total any. No fault of the set rests on this rule.
 TOWARD_EDGE = Rule(fewest_levels=3, bounded_power=0.12, growing_power=0.22, total_factor=3)
 # Adaptive meshes. The variable is the number of cells, which triples in each step.
-# @ADAPTIVE
+# Ranges: bounded 0.068 to any; growing any; total any. No fault of the set rests on this rule.
 ADAPTIVE = Rule(fewest_levels=4, bounded_power=0.12, growing_power=0.3, growing_steps=3)
 # Uniform refinement with smooth data, and the meshes of a lemma. A term that is wrong only at the
 # boundary is off by half an order. 0.33 is two thirds of that, since coarse meshes show only part.
-# @UNIFORM_SMOOTH
+# Ranges: bounded 0.089 to 0.41; growing any to 0.38; total any to 2.1.
 UNIFORM_SMOOTH = Rule(fewest_levels=4, bounded_power=0.2, growing_power=0.33, total_factor=2)
 # Uniform refinement with smooth and rough data. It looks for the same half order.
-# @UNIFORM
+# Ranges: bounded 0.098* to 0.72; growing any to 0.72; total any to 9.1.
 UNIFORM = Rule(fewest_levels=4, bounded_power=0.2, growing_power=0.4, total_factor=2.5)
 # Where all the data is f, light jumps take long to outweigh the volume term. Until then the volume
 # term falls like h, and the error at a slit like h^0.5. So error/estimate of a right estimator
 # rises with the power 0.5, and both powers lie above that. The chessboards have this rule too.
-# @LIGHT_JUMPS
+# Ranges: bounded 0.24 to any; growing any; total any. No fault of the set rests on this rule.
 LIGHT_JUMPS = Rule(fewest_levels=4, bounded_power=0.52, growing_power=0.6, growing_steps=3)
 # The same where the hypotheses rule out graded meshes. No other family can then find missing jumps,
 # so such a rise is left undecided and does not pass.
-# @LIGHT_JUMPS_UNGRADED
+# Ranges: bounded 0.15* to 0.98; growing any to 0.99; total any to 67.
 LIGHT_JUMPS_UNGRADED = Rule(fewest_levels=4, bounded_power=0.2, growing_power=0.6, growing_steps=3)
 # A source on small cells, refined only inside it. Without jumps, error/estimate doubles in each
 # step for ever. Light jumps show first as a slight fading, so a violation may fade by only 5%.
-# @INSIDE_SOURCE
+# Ranges: bounded 0.17* to 1.1; growing any to 1.1; total any to 98; fading any to 0.98.
 INSIDE_SOURCE = Rule(
     fewest_levels=3, bounded_power=0.2, growing_power=0.6, growing_steps=3, fading=0.95
 )
 # The contrast, the reaction and λ/μ. A step multiplies them by 100. A wrong weight gives the power
 # 0.5 or 0.25. These families, and the next four, are followed through all their levels.
-# @COEFFICIENT
+# Ranges: bounded any to 0.24; growing any to 0.19; total any to 9.6.
 COEFFICIENT = Rule(fewest_levels=5, bounded_power=0.03, growing_power=0.1)
 # The contrast where two stiff cells meet at a node. A step multiplies it by 10.
-# @CROSS_POINT
+# Ranges: bounded any to 0.24; growing any to 0.22; total any to 4.8.
 CROSS_POINT = Rule(fewest_levels=4, bounded_power=0.06, growing_power=0.12, total_factor=2.5)
 # The aspect ratio. A step multiplies it by 10.
-# @ASPECT
+# Ranges: bounded 0.025 to 0.49; growing any to 0.47; total any to 16.
 ASPECT = Rule(fewest_levels=4, bounded_power=0.08, growing_power=0.2)
 # The Péclet number. A step multiplies it by 10.
-# @PECLET
+# Ranges: bounded any to 0.9; growing any to 0.75; total any to 170. No right estimator of the set
+# meets this rule.
 PECLET = Rule(fewest_levels=5, bounded_power=0.06, growing_power=0.2)
 # The polynomial degree, also in a lemma. In 3D it only goes from 1 to 4, where the power 0.5 gives
 # the factor 2. So the total factor lies just under that.
-# @DEGREE
+# Ranges: bounded 0.054 to 1.1; growing any to 0.77; total any to 6.6.
 DEGREE = Rule(
-    fewest_levels=4,
-    bounded_power=0.2,
-    growing_power=0.35,
-    growing_steps=3,
-    total_factor=1.8,
-    sure_power=0.6,
+    fewest_levels=4, bounded_power=0.2, growing_power=0.35, growing_steps=3, total_factor=1.8
 )
 # ``OptimalRate``: the error over that of marking by the error itself, against the unknowns.
-# @LOST_RATE
+# Ranges: bounded 0.035* to 0.41; growing any to 0.3; total any to 3.2.
 LOST_RATE = Rule(fewest_levels=3, bounded_power=0.05, growing_power=0.08, total_factor=1.4)
 # The C of an axiom, on meshes graded toward a node.
-# @AXIOM
+# Ranges: bounded any to 0.49; growing any to 0.49; total any to 22.
 AXIOM = Rule(fewest_levels=4, bounded_power=0.15, growing_power=0.3)
-# The constant of a lemma, as the lengths or the function are scaled by 2^12 in each step.
-# @LEMMA_SCALING
-LEMMA_SCALING = Rule(fewest_levels=4, bounded_power=0.02, growing_power=0.05, total_factor=2)
+# The constant of a lemma, as the lengths or the function are scaled by 2^12 in each step. Two
+# steps of its growing power more than double the constant, so it needs no total factor.
+# Ranges: bounded any; growing any to 1. No right estimator of the set meets this rule.
+LEMMA_SCALING = Rule(fewest_levels=4, bounded_power=0.02, growing_power=0.05, total_factor=1)
 
 # Missing jumps at hanging nodes, in ``growth.loses_its_remainder``. The remainder is what is left
 # of the squared estimate once its term of order h is taken out. The experiment: with those jumps,
 # the textbook estimator keeps 0.4 of the remainder that it has without hanging nodes. Without them
 # it keeps under 0.005, which shrinks by 2 to 3 in each step, while error/estimate rises like
-# h^-0.13 on the L-shape and like h^-0.35 at a slit. Those figures limit the three. Not replayed.
+# h^-0.13 on the L-shape and like h^-0.35 at a slit. Their ranges are not measured.
 
+# A lost remainder is under this share of that without hanging nodes: between 0.005 and 0.4.
 LOST_SHARE = 0.03
+# That share shrinks by at least this in each step: between 1 and 2.
 LEAST_SHRINKING = 1.5
+# And error/estimate rises with at least this power: between 0 and 0.13.
 LEAST_RISE = 0.05
 # A difference of two squares that is under this share of them is rounding. Not measured.
 CANCELLED = 1e-9
@@ -199,29 +204,34 @@ CANCELLED = 1e-9
 
 # A smaller drift is not told from none. Half an order is the least mistake in a formula, and this
 # is under half of that.
-# @LEAST_DRIFT
+# Range: 0.19* to 0.47.
 LEAST_DRIFT = 0.2
 # A drift under this, half the least one, may end a sequence early.
-# @STEADY_DRIFT
+# Range: 0.096* to any.
 STEADY_DRIFT = 0.1
 # As h halves, the effect of a term of one order more halves too.
-# @USUAL_DECAY
+# Range: any to 0.53*.
 USUAL_DECAY = 0.5
 # That of a term of half an order more shrinks by 2^-0.5 = 0.71, and this lies just above that.
-# @SLOWEST_DECAY
+# Range: 0.42 to 0.77*.
 SLOWEST_DECAY = 0.75
 # A drift that falls by less than this in a step is constant, and is not extrapolated. Chosen.
-# @FLAT_DRIFT
+# Range: any.
+# It stays, since the decay of changes that are only noise is arbitrary.
 FLAT_DRIFT = 0.005
 # The error's rate has settled if it falls by less than this in a step. Chosen.
-# @SETTLED_RATE
+# Range: any.
+# It stays, since a right quotient drifts while a singularity takes over. The values in
+# tests/verification/test_equivalence.py show that.
 SETTLED_RATE = 0.02
 # A quotient leaps if it is steady, and then drifts by more than half an order.
-# @LEAP
+# Range: any.
+# It stays for faults that begin at some size of mesh. The set has no sequence from a large mesh.
 LEAP = 0.5
 # A finer mesh has more cells, so the largest local quotient creeps up toward its worst case. Only a
 # drift of nearly half an order is more than that.
-# @LOCAL_DRIFT
+# Range: any.
+# It stays, since tests/verification/test_equivalence.py has such a creep, with the power 0.3.
 LOCAL_DRIFT = 0.4
 
 # The next four say which values enter a sequence, so no replay can move them. They are chosen.
@@ -237,18 +247,22 @@ CONVINCING_CELLS = 2_000
 # the sequence without a verdict.
 SOLVER_SHARE = 0.1
 
-# ``AsymptoticallyExact``, in constants/exactness.py. These are chosen, and not measured: no
-# benchmark has that claim.
+# ``AsymptoticallyExact``, in constants/exactness.py. These are chosen. Their ranges rest on
+# only two false claims and one true one.
 
-# It holds if the extrapolated limit of estimate/error is this near to 1,
+# It holds if the extrapolated limit of estimate/error is this near to 1.
+# Range: 0.0059* to any.
 EXACT_LIMIT = 0.01
-# and the last value itself this near.
+# The last value itself must be this near too.
+# Range: 0.0031* to any.
 EXACT_VALUE = 0.1
 # It is violated if the last value stays this far from 1, however far it may yet move.
+# Range: any to 0.34.
 INEXACT_LIMIT = 0.02
 # Before the last mesh, a violation must survive a move of so many times that.
+# Range: any to 28*.
 EARLY_MARGIN = 10
-# Nothing is decided on fewer cells.
+# Nothing is decided on fewer cells. Not measured.
 RESOLVING_CELLS = 1_500
 
 # Axioms and lemmas, in axioms.py, lemmas.py and quotients.py. These enter the search for the worst
