@@ -16,6 +16,18 @@ import psutil
 
 LONGEST_LINE = 2**28
 KEPT_ERROR_LINES, LONGEST_ERROR_LINE = 12, 400
+BUFFERED_LINES = 16
+# A process that has closed its output is given so long to end, so that its status is known.
+SECONDS_TO_END = 2
+# Windows has no signals. There, these exit statuses say what has ended a process.
+WINDOWS_ENDINGS = {
+    0xC0000005: "an access violation",
+    0xC0000017: "a lack of memory",
+    0xC00000FD: "a stack overflow",
+    0xC0000135: "a missing DLL",
+    0xC000013A: "Ctrl-C",
+    0xC0000409: "an abort",
+}
 
 
 class ChildFailure(RuntimeError):
@@ -31,12 +43,22 @@ class ChildEnded(Exception):
 
     @property
     def killed(self) -> bool:
-        return str(self).endswith("SIGKILL")
+        return str(self).endswith(("SIGKILL", "a lack of memory"))
 
     @property
     def from_outside(self) -> bool:
         """Whether the signal is one that a user or the system sends, and no crash raises."""
-        return str(self).endswith(("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP"))
+        return str(self).endswith(("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "Ctrl-C"))
+
+
+def shielding_flags() -> int:
+    """Popen's ``creationflags`` that keep Ctrl-C from a child, as a new session does on POSIX.
+
+    A child that Ctrl-C ended inside an estimator would look like a crash of that estimator.
+    """
+    if sys.platform == "win32":
+        return subprocess.CREATE_NEW_PROCESS_GROUP
+    return 0
 
 
 class Process(Protocol):
@@ -60,9 +82,10 @@ class Child:
         self._process = process
         self._outbox: queue.Queue[str | None] = queue.Queue()
         # Bounded, so that a child that prints without end is held up and does not fill memory.
-        self._inbox: queue.Queue[bytes] = queue.Queue(16)
+        self._inbox: queue.Queue[bytes] = queue.Queue(BUFFERED_LINES)
         self._errors: deque[bytes] = deque(maxlen=KEPT_ERROR_LINES)
-        self._closing, self._closed = threading.Lock(), False
+        self._closing = threading.Lock()
+        self._closed = False
         _start(self._write, self._process.stdin)
         _start(self._read, self._process.stdout)
         self._error_reader = _start(self._read_errors, process.stderr) if process.stderr else None
@@ -84,6 +107,7 @@ class Child:
                 stdout=pipe,
                 stderr=pipe,
                 start_new_session=True,
+                creationflags=shielding_flags(),
             )
         )
 
@@ -123,7 +147,7 @@ class Child:
         if line:
             return line.decode(errors="replace")
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(2)
+            self._process.wait(SECONDS_TO_END)
         raise ChildEnded(_ending(self._process.returncode))
 
     def has_unread_input(self) -> bool:
@@ -194,6 +218,8 @@ def _start(work: Callable[[IO[bytes]], None], pipe: IO[bytes] | None) -> threadi
 def _ending(status: int | None) -> str:
     if status is None:
         return "closed its standard output"
+    if status in WINDOWS_ENDINGS:
+        return f"was ended by {WINDOWS_ENDINGS[status]}"
     with suppress(ValueError):
         return f"was killed by {signal.Signals(-status).name}"
     return f"exited with status {status}"

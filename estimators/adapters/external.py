@@ -3,8 +3,7 @@
 import atexit
 import json
 import os
-import shlex
-import shutil
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,6 +20,7 @@ from .child import Child, ChildEnded, ChildExhausted, ChildFailure
 from .common import Unavailable
 from .encoding import BinaryEncoding, Encoding, Message
 from .evaluation import Evaluator
+from .scripts import program_path, split_command
 
 PROTOCOL = 1
 NUMBER_KEYS = ("total", "lower", "upper")
@@ -67,9 +67,12 @@ def external(
 
         mine = external(["julia", "mine.jl"], element="CR", claims=[UpperBound()])
     """
-    words = shlex.split(command) if isinstance(command, str) else list(map(str, command))
-    if not words or not shutil.which(words[0]):
-        raise InputError(f"the program {words[0] if words else ''!r} is not found")
+    words = split_command(command) if isinstance(command, str) else list(map(str, command))
+    program = words[0] if words else ""
+    if not (found := program_path(program)):
+        raise InputError(f"the program {program!r} is not found")
+    if sys.platform == "win32":
+        words[0] = found  # Windows itself would find no .bat or .cmd file by its bare name
     needed = [*filter(os.path.isfile, words[1:]), *map(str, files)]
     encoding = BinaryEncoding if binary else Encoding
     return Program(words, timeout, needed, encoding=encoding, noisy=noisy).declared(**declaration)
@@ -100,8 +103,12 @@ class Program:
         variables: Mapping[str, str] | None = None,
     ) -> None:
         self._words, self.timeout, self.files = words, timeout, files
-        self._encoding, self._noisy, self._variables = encoding, noisy, variables or {}
-        self._folder, self._child, self._count = folder or Path.cwd(), None, 0
+        self._encoding = encoding
+        self._noisy = noisy
+        self._variables = variables or {}
+        self._folder = folder or Path.cwd()
+        self._child = None
+        self._count = 0
         self._prepared: Prepared | None = None
         self._greets, self._is_known_to_start = greets, False
         atexit.register(self.close)
@@ -195,10 +202,13 @@ class Program:
         if "error" in answer:
             raise RuntimeError(str(answer["error"]))
         # JSON has no NaN. Most languages write it as null, and a list of one number as the number.
-        indicators, given = answer.get("indicators"), answer.keys() & set(NUMBER_KEYS)
-        numbers = {key: np.nan if answer[key] is None else answer[key] for key in given}
+        numbers = {key: answer[key] for key in NUMBER_KEYS if key in answer}
+        numbers |= {key: np.nan for key, value in numbers.items() if value is None}
+        indicators = answer.get("indicators")
+        if indicators is not None:
+            indicators = np.array(indicators, dtype=float).ravel()
         estimate = Estimate(
-            indicators=None if indicators is None else np.array(indicators, dtype=float).ravel(),
+            indicators=indicators,
             parts=answer.get("parts") or {},
             indicators_on=answer.get("indicators_on"),
             potential=answer.get("potential"),
@@ -275,6 +285,9 @@ def _greets_within(child: Child, seconds: float) -> bool:
 
 def _fail(child: Child, what: str, exhausted: bool = False) -> NoReturn:
     child.close()
-    errors = child.errors()
-    shown = f"\nIts standard error:\n{errors}" if errors else ""
-    raise (ChildExhausted if exhausted else ChildFailure)(f"failed: its program {what}{shown}")
+    message = f"failed: its program {what}"
+    if errors := child.errors():
+        message += f"\nIts standard error:\n{errors}"
+    if exhausted:
+        raise ChildExhausted(message)
+    raise ChildFailure(message)

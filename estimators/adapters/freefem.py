@@ -44,7 +44,8 @@ def freefem(
 
         mine = freefem("mine.edp", element="P1", claims=[Reliable()], handles=["neumann"])
     """
-    file, found = existing_file(file), found_program([program or "FreeFem++"])
+    file = existing_file(file)
+    found = found_program([program or "FreeFem++"])
     words = [found, "-nw", "-ns", "-v", "0", file.name]
     files = list(map(str, [file, *sorted(file.parent.glob("*.idp"))]))
     includes = ";".join(filter(None, [str(INCLUDE), os.environ.get("FF_INCLUDEPATH")]))
@@ -78,10 +79,10 @@ class FreefemEncoding(Encoding):
 
     def line(self, message: Message) -> str:
         if "cells" in message:
-            (self.scratch / "case.msh").write_text(_mesh_text(message))
+            (self.scratch / "case.msh").write_text(_mesh_text(message), "ascii")
         for key in message.keys() & {"kappa", "values"}:
             values = message[key].ravel()
-            (self.scratch / f"{key}.txt").write_text(f"{len(values)}\n{_rows(values)}")
+            (self.scratch / f"{key}.txt").write_text(f"{len(values)}\n{_rows(values)}", "ascii")
         plain = {key: value for key, value in message.items() if not isinstance(value, np.ndarray)}
         return super().line(plain)
 

@@ -2,13 +2,13 @@
 
 import os
 import re
-import shlex
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ...solver import InputError
 from ...solver.spelling import nearest
 from .. import defaults
+from ..terminal import change_folder_line
 from .codes import ALIASES, CODES, Code
 from .console import Output
 from .wheel import EXAMPLES, wheel_content, wheel_name
@@ -77,8 +77,12 @@ def init(name: str, folder: Path) -> Output:
     files = {folder / each: text.encode() for each, text in texts.items()}
     wheel = folder / WHEELS / wheel_name()
     _write_all_or_none(files | {wheel: wheel_content()})
-    steps = [f"cd {shlex.quote(str(folder))}" if folder != Path() else "", code.build]
-    steps = [*filter(None, steps), f"hypercircle verify {address}", f"pytest test_{MODULE}.py"]
+    steps = []
+    if folder != Path():
+        steps.append(change_folder_line(str(folder)))
+    if code.build:
+        steps.append(code.build)
+    steps += [f"hypercircle verify {address}", f"pytest test_{MODULE}.py"]
     needed = {"pip": code.pip, "apt": code.apt, "conda-forge": code.conda}
     lines = [
         "Wrote",
@@ -106,13 +110,12 @@ def _code_named(given: str) -> str:
 
 def _workflow(code: Code) -> str:
     apt = "sudo apt-get update && sudo apt-get install -y --no-install-recommends"
-    runs = [
-        f"{apt} {' '.join(code.apt)}" if code.apt else "",
-        code.build,
-        f"pytest test_{MODULE}.py",
-    ]
+    runs = [code.build, f"pytest test_{MODULE}.py"]
+    if code.apt:
+        runs.insert(0, f"{apt} {' '.join(code.apt)}")
+    setup = WITH_CONDA.format(" ".join(code.conda)) if code.conda else WITH_PIP
     return WORKFLOW.format(
-        setup=WITH_CONDA.format(" ".join(code.conda)) if code.conda else WITH_PIP,
+        setup=setup,
         wheel=f"{WHEELS}/{wheel_name()}",
         counterexamples=defaults.COUNTEREXAMPLES.as_posix(),
         pip="".join(f" {package}" for package in code.pip),
@@ -142,4 +145,7 @@ def _write_all_or_none(files: dict[Path, bytes]) -> None:
 
 def _remove(path: Path) -> None:
     with suppress(OSError):
-        path.rmdir() if path.is_dir() else path.unlink()
+        if path.is_dir():
+            path.rmdir()
+        else:
+            path.unlink()

@@ -1,6 +1,5 @@
 """The commands that give verdicts."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -29,7 +28,7 @@ from ..runs.sources import source_files
 from ..runs.stress import campaign
 from ..runs.targets import Target, select_targets, suited
 from ..runs.verifying import load_for_workers, verified
-from ..runs.workers.cluster import Cluster
+from ..runs.workers.cluster import Cluster, portable_address
 from ..runs.workers.forking import fork_server
 from ..runs.workers.launch import Launcher
 from ..runs.workers.pools import InProcess, Pool, Processes, available_cores
@@ -49,8 +48,8 @@ def _note(text: str) -> None:
 def _verdicts(
     results: list[Result], seed: int | None, reports: list[Path], brief: bool = False
 ) -> Output:
-    text = (summarise_run if brief else describe_run)(results, seed)
-    output = Output(text, run_json(results, seed), overall_status(results))
+    describe = summarise_run if brief else describe_run
+    output = Output(describe(results, seed), run_json(results, seed), overall_status(results))
     try:
         write_reports(reports, results, seed)
     except InputError as error:
@@ -64,7 +63,8 @@ def _prepare(
     """Bad input is refused before any estimator is loaded."""
     check_destinations(search.reports or [])
     limits = Limits(search.timeout, search.memory)
-    require_positive("workers", 1 if search.workers is None else search.workers)
+    if search.workers is not None:
+        require_positive("workers", search.workers)
     mesh = search.mesh and read_mesh(search.mesh)
     budget = Budget(
         examples, search.seed, search.blind, exhaustive, mesh, dimension=search.dimension
@@ -96,12 +96,13 @@ def verify(
         targets, budget, limits = _prepare_verification(search, options.examples)
         if loaded:
             loaded(targets)
-        make_pool, tracing = partial(_pool, targets, limits, launcher), None
+        make_pool = partial(_pool, targets, limits, launcher)
+        tracing = None
         if options.coverage:
             from ..runs import reach  # it loads coverage.py
 
-            scratch = stack.enter_context(TemporaryDirectory(prefix="hypercircle-"))
-            tracing = reach.tracing_of(targets, Path(scratch))
+            scratch = TemporaryDirectory(prefix="hypercircle-", ignore_cleanup_errors=True)
+            tracing = reach.tracing_of(targets, Path(stack.enter_context(scratch)))
             make_pool = partial(
                 reach.TracedProcesses, limits=limits, launcher=launcher, tracing=tracing
             )
@@ -130,8 +131,10 @@ def _prepare_verification(
     search: Search, examples: int | None
 ) -> tuple[list[Target], Budget, Limits]:
     usual = defaults.EXAMPLES if search.estimators else defaults.EXAMPLES_FOR_ALL
-    targets, budget, limits = _prepare(search, usual if examples is None else examples)
-    if examples is None and (mesh := budget.mesh):
+    if examples is not None:
+        return _prepare(search, examples)
+    targets, budget, limits = _prepare(search, usual)
+    if mesh := budget.mesh:
         budget = replace(budget, examples=default_examples(mesh, usual))
         if budget.examples < usual:
             _note(budget_notice(mesh, budget.examples))
@@ -163,10 +166,7 @@ def stress(
         cases = campaign.UNLIMITED if seconds else defaults.STRESS_CASES
     require_positive("cases", cases)
     if scheduler:
-        # A cluster's machines get the files in another place, but in the same relative positions.
-        given = search.estimators or []
-        relative = [os.path.relpath(each) if os.path.isabs(each) else each for each in given]
-        search = replace(search, estimators=relative)
+        search = replace(search, estimators=list(map(portable_address, search.estimators or [])))
     with _ready_for_workers(search, fills=False) as launcher:
         targets, budget, limits = _prepare(search, cases, exhaustive=True)
 
@@ -185,7 +185,8 @@ def report(folder: Path, reports: list[Path]) -> Output:
     text, document, status, complaint = _verdicts(results, seed, reports)
     if not finished:
         text += "\nThe run has not ended. Its own command resumes it."
-        status = Status.NOTHING_DECIDED if status == Status.AS_CLAIMED else status
+        if status == Status.AS_CLAIMED:
+            status = Status.NOTHING_DECIDED
     return Output(text, document | {"finished": finished}, status, complaint)
 
 

@@ -1,7 +1,7 @@
 """``verify --watch``: run again on each save.
 
-This process never imports a user's code. Each run is a process of its own, forked where the
-platform allows from one that has loaded the libraries. So it sees every edit, and can be killed.
+This process never imports a user's code. Each run is a process of its own, so it sees every edit,
+and can be killed. On Linux it is forked from a process that has loaded the libraries.
 """
 
 import importlib.util
@@ -13,6 +13,7 @@ import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
+from multiprocessing.context import BaseContext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,6 +25,7 @@ from ..library.cache import VARIABLE
 from ..runs.results import Status
 from ..runs.sources import imported_files, loaded_files, source_files
 from ..runs.targets import Target
+from ..terminal import escape_what_cannot_be_encoded
 from . import console, verdicts
 from .faults import complain, report_fault
 from .options import Search, Verification
@@ -45,6 +47,7 @@ def _stamp(path: Path) -> Stamp:
 def _verify(search: Search, options: Verification, cache: str, files: Connection) -> None:
     """In the run's own process. It sends the files that the estimators need."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    escape_what_cannot_be_encoded()
     if cache:
         os.environ[VARIABLE] = cache
 
@@ -59,6 +62,15 @@ def _verify(search: Search, options: Verification, cache: str, files: Connection
     sys.exit(status)
 
 
+def _process_context() -> BaseContext:
+    """Windows cannot fork, and on macOS the libraries of the system may crash after a fork."""
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([f"{__package__}.preloaded", __name__])
+    return context
+
+
 class _Session:
     def __init__(self, search: Search, options: Verification, cache: str) -> None:
         self._arguments = search, options, cache
@@ -69,10 +81,7 @@ class _Session:
             raise InputError(
                 "--watch found no file to watch; name an estimator of yours, as in mine.py:mine"
             )
-        can_fork = "forkserver" in multiprocessing.get_all_start_methods()
-        self._context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
-        if can_fork:
-            self._context.set_forkserver_preload([f"{__package__}.preloaded", __name__])
+        self._context = _process_context()
 
     def _find_imports(self) -> None:
         """Earlier ones stay, since a file with a syntax error shows none of its own."""
@@ -85,7 +94,8 @@ class _Session:
     def run_until_saved(self) -> list[Path]:
         """One run. It is stopped if a file changes first. Gives those that have changed."""
         self._find_imports()
-        self._started, self._status = time.time_ns(), None
+        self._started = time.time_ns()
+        self._status = None
         self._stamps = {each: _stamp(each) for each in self._files | self._neighbours()}
         self._received, sent = self._context.Pipe(duplex=False)
         self._run = self._context.Process(target=_verify, args=(*self._arguments, sent))  # pyright: ignore[reportAttributeAccessIssue]
@@ -132,14 +142,18 @@ class _Session:
                 self._files.add(path)
                 stamp = _stamp(path)
                 was_saved = stamp and self._started <= stamp[0] <= time.time_ns()
-                self._stamps.setdefault(path, None if was_saved else stamp)
+                if was_saved:
+                    stamp = None  # so it counts as changed
+                self._stamps.setdefault(path, stamp)
         if status is not None and self._status is None:
             self._status, seconds = status, (time.time_ns() - self._started) / 1e9
             _say(f"That took {seconds:.1f} s. Waiting for a save; Ctrl-C ends.")
 
     def _changed(self) -> list[Path]:
         """If the estimator could not be loaded, a file that it does not yet import may mend it."""
-        paths = self._files | (self._neighbours() if self._status == Status.BAD_INPUT else set())
+        paths = set(self._files)
+        if self._status == Status.BAD_INPUT:
+            paths |= self._neighbours()
         return sorted(each for each in paths if _stamp(each) != self._stamps.get(each))
 
 
@@ -160,7 +174,11 @@ def watch(search: Search, options: Verification) -> int:
         cache = ""
         if search.no_cache:
             memory = SHARED_MEMORY if os.access(SHARED_MEMORY, os.W_OK) else None
-            cache = stack.enter_context(TemporaryDirectory(prefix="hypercircle-", dir=memory))
+            # A worker that is just ending may hold a file open, which Windows then cannot delete.
+            scratch = TemporaryDirectory(
+                prefix="hypercircle-", dir=memory, ignore_cleanup_errors=True
+            )
+            cache = stack.enter_context(scratch)
         try:
             session = _Session(replace(search, no_cache=False), options, cache)
             while True:
