@@ -119,8 +119,9 @@ class Rule(NamedTuple):
 
 
 # Where a rule has no word on a number, that is chosen. The smaller the steps of a family, the more
-# a transient looks like a power, and so the larger are its powers. In the set, the bounded power
-# ends every right curve, and so nothing limits the other numbers from below.
+# a transient looks like a power, and so the larger are its powers. A violation needs several
+# conditions at once, so none of them is limited from below when it moves alone. A rule on which no
+# fault of the set rests stays, since its family could not refute a claim without it.
 
 # Meshes graded toward a node. A step halves h three to six times, so small powers can be seen.
 # Ranges: bounded 0.039* to 0.49; growing any to 0.49; total any to 170.

@@ -327,10 +327,12 @@ def _start_of(case: Case) -> Case:
 
 def _doubt(curves: list[Curve]) -> Outcome | None:
     """The undecided outcome, if a curve is neither bounded nor growing."""
-    for trend, obstacle in (Trend.CREEPING, "growth"), (Trend.UNCLEAR, ""):
-        for curve in curves:
-            if curve.trend == trend:
-                return Outcome(Verdict.UNDECIDED, reason=_why_undecided(curve), obstacle=obstacle)
+    for curve in curves:
+        if curve.trend == Trend.CREEPING:
+            return Outcome(Verdict.UNDECIDED, reason=_why_undecided(curve), obstacle="growth")
+    for curve in curves:
+        if curve.trend == Trend.UNCLEAR:
+            return Outcome(Verdict.UNDECIDED, reason=_why_undecided(curve))
     return None
 
 
