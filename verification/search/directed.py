@@ -1,4 +1,8 @@
-"""The directed search: the worst data on each of many meshes, and then steering from the worst."""
+"""The directed search: the worst data on each of many meshes, and then steering from the worst.
+
+``worst_like`` keeps the mesh and coefficients of a drawn case, and searches the span of all its
+polynomial solutions. ``steered`` then changes the mesh and coefficients of the worst case so far.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,13 +20,13 @@ from ...solver import Breakdown, InputError, NotApplicable
 from ...solver.arrays import Array
 from ..calling import calls
 from ..generation.problems import rebuilt
-from ..judging.checks.common import AGREEMENT
+from ..judging import thresholds
 from ..judging.checks.results import Share, part_checks
 from ..judging.evidence import ClaimFailure
 from ..judging.examination import Pairing, confirmed, uncomputed, unrepeatable
 from ..judging.outcome import Outcome, Verdict
 from ..judging.trial import Trial
-from ..judging.verdicts import SOLVER_GAIN, is_clear, judge
+from ..judging.verdicts import is_clear, judge
 from ..library.encoding import private_copy
 from ..library.library import generated, using
 from ..library.polynomial_span import PolynomialSpan, coefficient_names
@@ -33,21 +37,20 @@ from .inequalities import Sides
 from .maximise import Goal, Worst, maximise
 from .steering import steer
 
-STEPS, MIXTURES, STEERING_STEPS_A_SPAN = 8, 12, 1.5
+STEPS = 8
+MIXTURES = 12
+STEERING_STEPS_A_SPAN = 1.5
 # In the search for an inequality, a step is one of BFGS, from each of two starts.
 CALLS_A_STEP = 2
 # Steering starts from directions that are rounded to this many steps of their error.
 DIRECTION_STEPS = 64
-# How many times over an estimate may feel the rounding of a polynomial's terms.
-CANCELLATION_GAIN = 1_000
-# A span knows its errors to some eight digits, so a ratio under this is surely under one.
-CLEAR_RATIO = 0.999
 
 
 def _goal(span: PolynomialSpan, claim: Bound) -> Goal:
-    errors = (
-        span.share(claim.conforming) if isinstance(claim, Share) else np.diag(1.0 * span.has_error)
-    )
+    if isinstance(claim, Share):
+        errors = span.share(claim.conforming)
+    else:
+        errors = np.diag(1.0 * span.has_error)
     return Goal(errors, claim.measure, claim.lower)
 
 
@@ -92,8 +95,8 @@ class SpanSearch:
             for angle in np.arange(MIXTURES) * np.pi / MIXTURES:
                 yield np.array([np.cos(angle), np.sin(angle)]) @ directions
 
-    def _lapse(self, claim: Bound, goal: Goal, coordinates: Array) -> Outcome | None:
-        """If the estimate that the search got here broke the claim, and a second one does not."""
+    def _unrepeatable(self, claim: Bound, goal: Goal, coordinates: Array) -> Outcome | None:
+        """A violation if the search's estimate here broke the claim, and a second call does not."""
         error = float(np.linalg.norm(goal.errors @ coordinates))
 
         def measured() -> float:
@@ -111,7 +114,10 @@ class SpanSearch:
         second = measured()
         # An iteration with a warm start moves the estimate by a share of u_h, not of the error.
         size = max(first, second) + self._span.solution(coordinates).energy_norm
-        if breaks(second) or abs(first - second) <= SOLVER_GAIN * AGREEMENT * size:
+        if (
+            breaks(second)
+            or abs(first - second) <= thresholds.SOLVER_GAIN * thresholds.AGREEMENT * size
+        ):
             return None
         return unrepeatable(claim, f"the estimate was {first:.6g}, and then {second:.6g}")
 
@@ -144,8 +150,8 @@ class SpanSearch:
             outcome = judge(Trial(case, member=member), estimator, target.claim)
             if outcome.verdict == Verdict.VIOLATED and outcome.failure:
                 return confirmed(case, target, outcome)
-            margin = CANCELLATION_GAIN * self._span.cancellation(coordinates)
-            if outcome.informative and is_clear(outcome, CLEAR_RATIO, margin):
+            margin = thresholds.CANCELLATION_GAIN * self._span.cancellation(coordinates)
+            if outcome.informative and is_clear(outcome, thresholds.CLEAR_RATIO, margin):
                 return outcome
         return None
 
@@ -168,7 +174,7 @@ class SpanSearch:
     def _finding(self, worst: Worst, claim: Comparison, outcome: Outcome) -> Finding:
         span = self._span
         if outcome.verdict == Verdict.VIOLATED and outcome.sides:
-            noise = CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
+            noise = thresholds.CANCELLATION_GAIN * claim.gain * span.cancellation(worst.coordinates)
             if outcome.sides[0].low - outcome.sides[1].high <= noise:
                 reason = "the bound is attained, to within the rounding of the polynomial"
                 outcome = replace(outcome, verdict=Verdict.UNDECIDED, reason=reason)
@@ -183,18 +189,19 @@ class SpanSearch:
         try:
             # A share does not apply to an estimate without parts, which one call shows.
             claim.measure(self._estimate(np.eye(len(span.has_error))[0]))
-            mixed = isinstance(claim, UpperBound) and steps > 1
-            mixtures = self._mixtures(steps, sought) if mixed else ()
+            mixtures = ()
+            if isinstance(claim, UpperBound) and steps > 1:
+                mixtures = self._mixtures(steps, sought)
             goal, sought = _goal(span, claim), sought * claim.constant
             estimate = self._estimate
             if claim.up_to:
                 estimate = partial(self._with_oscillation, claim.constant)
             worst = maximise(estimate, goal, steps, sought, mixtures)
-            lapse = self._lapse(claim, goal, worst.coordinates)
+            failure = self._unrepeatable(claim, goal, worst.coordinates)
         except calls.EstimatorFailure as error:
             return self._failure(target, error)
         case = span.case(worst.coordinates)
-        outcome = lapse or self._clear_pass(case, target, worst.coordinates)
+        outcome = failure or self._clear_pass(case, target, worst.coordinates)
         return self._finding(worst, claim, outcome or confirmed(case, target))
 
 
@@ -214,8 +221,9 @@ def worst_like(
         return SpanSearch(PolynomialSpan(own, directions, estimator.measure), estimator)
 
     def worst(target: Pairing) -> Finding:
+        steps = STEPS if directions is None else 1
         try:
-            return search().worst(target, STEPS if directions is None else 1)
+            return search().worst(target, steps)
         except NotApplicable as error:
             return Finding(template, Outcome(Verdict.NOT_APPLICABLE, reason=str(error)))
         except (Breakdown, InputError, np.linalg.LinAlgError) as error:

@@ -15,7 +15,7 @@ from ....estimators import Estimate, Estimator
 from ....estimators.hypotheses import failed_hypothesis
 from ....solver import Breakdown, InputError
 from ...calling.calls import EstimatorFailure, run_estimator
-from ...judging.checks.common import ROUNDING_GAIN
+from ...judging import thresholds
 from ...judging.trial import Trial
 from ...library.similarity import Image, Similarity
 
@@ -89,12 +89,17 @@ def _power(old: float, new: dict[float, float], wanted: float) -> float | None:
 
 
 def _indicator_norm(estimate: Estimate) -> float:
-    return 0.0 if estimate.indicators is None else float(np.linalg.norm(estimate.indicators))
+    if estimate.indicators is None:
+        return 0.0
+    return float(np.linalg.norm(estimate.indicators))
 
 
 def measure_units(trial: Trial, estimator: Estimator, units: Units) -> None:
     """It adds the powers that ``units`` lacks, and that this case shows."""
-    before, noise = trial.estimate(estimator), ROUNDING_GAIN * trial.seen_by(estimator).rounding
+    before, noise = (
+        trial.estimate(estimator),
+        thresholds.ROUNDING_GAIN * trial.seen_by(estimator).rounding,
+    )
     own_norm = _indicator_norm(before)
     for name, scale in SCALES.items():
         if name not in units.error:

@@ -11,8 +11,8 @@ from ....solver.spaces.elements import reference_element
 from ....solver.system import AnyProblem
 from ...calling.calls import EstimatorFailure, require_suitable
 from ...calling.ingredients import SolverFault
+from ...judging import thresholds
 from ...judging.constants.extremes import TOTAL, Extremes
-from ...judging.growth import BEYOND_WEIGHTS
 from ...library import selections
 from ...library.data_span import DataSpan
 from ...library.oscillation_free import OscillationFreeData, without_data
@@ -78,7 +78,7 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
         raise NotApplicable(
             f"{case.element} is exact for all such data on this mesh; give a finer mesh"
         )
-    if efficiency.ratio <= BEYOND_WEIGHTS * widened.typical(TOTAL):
+    if efficiency.ratio <= thresholds.BEYOND_WEIGHTS * widened.typical(TOTAL):
         efficiency = efficiency._replace(vanishes=False)
     largest, is_other = {}, has_other_solution(estimator, span)
     for name, among, worst in (
@@ -90,8 +90,12 @@ def on_one_mesh(estimator: Estimator, case: Case) -> Constants:
         if is_other and (own := certified(estimator, among, worst, worst is reliability)):
             largest[name] = own
     whole = data.dimension
-    searched = f"all {whole}" if extremes.is_whole else f"only {span.size} of the {whole:,}"
-    method = "as eigenvalues" if extremes.is_quadratic else "by optimisation, so they may be larger"
+    searched = f"all {whole}"
+    if not extremes.is_whole:
+        searched = f"only {span.size} of the {whole:,}"
+    method = "as eigenvalues"
+    if not extremes.is_quadratic:
+        method = "by optimisation, so they may be larger"
     cells = mesh.shape.counted(len(mesh.cells))
     notes = [f"on {cells}, over {searched} dimensions of the data, {method}"]
     notes += widened.span.extras.remarks
