@@ -269,7 +269,7 @@ class Encloses(Comparison):
 
     @property
     def labels(self) -> tuple[str, str]:
-        return "smaller side", "larger side"
+        return "claimed below", "claimed above"
 
     def obstacle(self, scope: Scope) -> str | None:
         if scope.measure.value:

@@ -175,3 +175,44 @@ def test_a_lemma_estimates_nothing(words):
 def test_a_mesh_is_refused_with_the_way_to_use_it():
     with pytest.raises(InputError, match="constants --case"):
         check("lemma.poincare", mesh=Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]))
+
+
+def inverse_inequality(power, constant):
+    """For P2, the best constant of the squares tends to 45/8 on needles."""
+
+    @lemma(functions="P2", constant=constant ** (power / 2))
+    def inverse(v):
+        ratios = v.mesh.side_measures.sum(axis=1) / v.mesh.volumes
+        return v.gradient_norms**power, (ratios * v.norms) ** power
+
+    return inverse
+
+
+def needle(width):
+    return make_case("P2", Mesh([[0, 0], [1, 0], [0, width]], [[0, 1, 2]]), f=0.0)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_squared_sides_are_as_sharp_as_norms_on_a_thin_cell(power):
+    assert judge_lemma(needle(1e-3), inverse_inequality(power, 5.6)).verdict == "violated"
+    right = judge_lemma(needle(1e-3), inverse_inequality(power, 5.625))
+    assert right.verdict == "holds"
+    assert right.ratio == pytest.approx((5.61938 / 5.625) ** (power / 2), rel=1e-4)
+
+
+def test_an_excess_that_rounding_may_explain_is_no_pass():
+    assert judge_lemma(needle(1e-3), inverse_inequality(4, 5.6)).verdict == "undecided"
+
+
+def test_a_difference_of_squares_raises_no_alarm_at_its_kernel():
+    @lemma(functions="P2", constant=1)
+    def variance(v):
+        rest = v.norms**2 - v.mesh.volumes * v.means**2
+        return (v.norms**2 - v.mesh.volumes * v.means**2) / 2, rest
+
+    assert {judge_lemma(needle(width), variance).verdict for width in (1, 1e-3)} == {"holds"}
+
+
+def test_the_best_constant_says_when_only_regular_shapes_were_searched():
+    mine = lemma(functions="P1")(lambda v: (v.mesh.heights * v.gradient_norms, v.norms))
+    assert "only shape-regular cells" in str(constants(mine))

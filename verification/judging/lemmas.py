@@ -222,9 +222,13 @@ def worst_for_the_constant(lemma: Lemma, mesh: Mesh, constant: float) -> Worst:
 
 def compared(quotient: Quotient, constant: float) -> Outcome:
     smaller, larger = quotient.smaller, constant * quotient.larger
+    sides = Interval(smaller, smaller), Interval(larger, larger)
+    is_exceeded = smaller - larger > thresholds.SHARP_SLACK * abs(smaller)
+    if is_exceeded and 0 < quotient.ratio <= constant:
+        reason = "the first side exceeds the second, but by no more than rounding may explain"
+        return Outcome(Verdict.UNDECIDED, sides, reason=reason)
     verdict = Verdict.VIOLATED if quotient.ratio > constant else Verdict.HOLDS
     ratio = math.inf if quotient.vanishes else quotient.ratio / constant
-    sides = Interval(smaller, smaller), Interval(larger, larger)
     return Outcome(verdict, sides, ratio=ratio or None, informative=bool(smaller or larger))
 
 

@@ -10,11 +10,12 @@ the quotients of an estimate and an error whose matrix is known.
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...solver.arrays import Array
+from ...solver.arrays import EPSILON, Array
 from . import thresholds
 from .quadratic_forms import descended, parallelogram_sums, polarised
 
@@ -25,6 +26,8 @@ QUADRATIC = 1e-7
 MOST_ENTRIES, STARTS, STEPS = 12, 2, 25
 # Directions in which both forms are under this share of their largest are rounding.
 SEEN = 1e-13
+# A side that is a difference of squares may be off by this share of its usual size.
+CANCELLATION = 64 * EPSILON
 
 
 class Quotient(NamedTuple):
@@ -47,15 +50,38 @@ class _Search:
         self.sides, self.units, self._claimed = sides, np.eye(size), claimed
         self.probes = np.random.default_rng(0).normal(size=(6, size)) / math.sqrt(size)
         self._known = [(each, sides(each)) for each in (*self.units, *self.probes)]
-        self._floors = noise * np.abs([values for _, values in self._known]).max(axis=0)
+        self._noise = noise
+        self._sizes = np.abs([values for _, values in self._known]).max(axis=0)
+        self._floors = noise * self._sizes
         self._floors = np.maximum(self._floors, noise * noise * self._floors.max(axis=1)[:, None])
+
+    @cached_property
+    def _degrees(self) -> Array:
+        """(2,): how each side grows with the member, such as 2 for a squared norm. Else 0."""
+        once, twice = (np.abs(self.sides(a * self.probes[0])).sum(axis=1) for a in (1, 2))
+        grows = (once > 0) & (twice > 1.1 * once)
+        return np.round(np.log2(np.divide(twice, once, out=np.ones(2), where=grows)), 6)
+
+    def _rounding_of_larger(self, larger: Array) -> Array:
+        """(entries,): for the power p of a norm, that of the norm is raised to this power too.
+
+        On a thin cell, a square may be 1e-9 of its usual size and still have most of its digits.
+        """
+        floors, sizes, degree = self._floors[1], self._sizes[1], self._degrees[1]
+        if degree <= 1:
+            return floors
+        shares = np.divide(np.abs(larger), sizes, out=np.ones_like(sizes), where=sizes > 0)
+        roots = shares ** (1 / degree)
+        rounding = (roots + self._noise) ** degree - roots**degree + CANCELLATION
+        return floors * np.minimum(rounding / self._noise, 1)
 
     def judged(self, coordinates: Array, values: Array | None = None) -> Quotient:
         if values is None:
             coordinates = coordinates / np.linalg.norm(coordinates)
             values = self.sides(coordinates)
         above = np.maximum(values[0] - self._floors[0], 0)
-        below = np.maximum(values[1], 0) + self._floors[1]
+        rounding = self._rounding_of_larger(values[1])
+        below = np.maximum(values[1], 0) + rounding
         # Signed sides: what is claimed to be larger may be negative.
         excess = values[0] - self._claimed * values[1] - self._floors[0]
         above = np.where(values[1] < -self._floors[1], np.maximum(excess, 0), above)
@@ -63,7 +89,7 @@ class _Search:
             ratios = np.where(above > 0, above / below, 0)
         entry = int(ratios.argmax())
         smaller, larger = values[:, entry].tolist()
-        vanishes = ratios[entry] > 0 and larger <= self._floors[1, entry]
+        vanishes = ratios[entry] > 0 and larger <= rounding[entry]
         vanishes = vanishes and smaller > thresholds.CLEAR_OF_NOISE * self._floors[0, entry]
         ratio = float(ratios[entry])
         return Quotient(ratio, smaller, larger, coordinates, entry, vanishes=bool(vanishes))
@@ -74,10 +100,9 @@ class _Search:
 
     def squares(self) -> Callable[[Array], Array] | None:
         """The power of each side that is a quadratic form, if both have one."""
-        once, twice = (np.abs(self.sides(a * self.probes[0])).sum(axis=1) for a in (1, 2))
-        if not (once > 0).all() or not (twice > 1.1 * once).all():
+        if not self._degrees.all():
             return None
-        powers = 2 / np.round(np.log2(twice / once), 6)[:, None]
+        powers = 2 / self._degrees[:, None]
 
         def squares(coordinates: Array) -> Array:
             return (np.abs(self.sides(coordinates)) ** powers).ravel()

@@ -15,7 +15,7 @@ def nonlinear_slack(solution: NonlinearSolution, value_noise: Array | float) -> 
     """
     (u_h,), mesh, operator = solution.components, solution.mesh, solution.problem.operator
     data, count = u_h.problem, len(mesh.cells)
-    gradients = np.abs(u_h.gradients_at(np.eye(mesh.dimension + 1))).max(axis=1)
+    gradients = np.abs(u_h.gradients_at(np.eye(mesh.shape.corners))).max(axis=1)
     noise = np.abs(u_h.coefficients[u_h.space.dofs]).max(axis=1)
     noise += (np.abs(mesh.corners).max(axis=1) * gradients).sum(axis=1)
     noise = EPSILON * noise + value_noise

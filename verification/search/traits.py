@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...estimators.hypotheses import has_no_reentrant_corner
 from ...manufactured.data import Components
 from ...solver import Interval, Mesh
 from ...solver.recall import anew
@@ -47,21 +48,6 @@ def has_obtuse_angle(mesh: Mesh) -> bool:
     inward = np.linalg.inv(simplices[:, :, 1:] - simplices[:, :, :1])
     inward /= np.linalg.norm(inward, axis=2, keepdims=True)
     return bool(np.triu(inward.swapaxes(2, 3) @ inward, 1).max() > 1e-8)
-
-
-def is_convex(mesh: Mesh) -> bool:
-    """Beside twisted faces the openings are only rough. They still show a slit, as no hull does."""
-    if not mesh.twisted_facets.any():
-        return bool(mesh.openings.max() <= np.pi + 1e-8)
-    if mesh.twisted_facets[mesh.boundary_facets].any() or mesh.openings.max() > 1.5 * np.pi:
-        return False
-    from scipy.spatial import ConvexHull
-
-    # Stretched to be round, since Qhull refuses a thin set.
-    points = mesh.points[mesh.boundary_nodes]
-    stretched, extents, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    hull = ConvexHull(stretched).volume * extents.prod()
-    return bool(hull <= (1 + 1e-7) * mesh.volumes.sum())
 
 
 def has_hole(mesh: Mesh) -> bool:
@@ -107,7 +93,7 @@ def traits(case: Case) -> list[str]:
         "only f is known": data.f is not None,
         "the domain has a hole": has_hole(mesh),
         "the domain touches itself": len(mesh.touching_nodes) > 0,
-        "the domain is not convex": not is_convex(mesh),
+        "the domain is not convex": not has_no_reentrant_corner(mesh),
         "the domain is larger than 3": extent > 3,
         "the domain is smaller than 0.3": extent < 0.3,
         "the mesh has at most 4 cells": len(mesh.cells) <= 4,

@@ -366,14 +366,21 @@ def _inside_source(start: Case, scope: Scope, node: int) -> Iterator[Level]:
 
 
 def _adaptive(start: Case, scope: Scope, indicators: Callable[[Trial], Array]) -> Iterator[Level]:
-    """Meshes of an adaptive loop on simple data, each with at least three times the cells."""
-    cells = 0
+    """Meshes of an adaptive loop on simple data, each with at least three times the cells.
+
+    From a start that is too large for four such levels, each has twice the cells.
+    """
+    most = MOST_CELLS[start.mesh.dimension]
+    cells, count, growth = 0, 0, 3
     for trial in adapted(with_plain_data(start, scope), indicators):
         case = trial.case
-        if case.mesh.cost < max(3 * cells, 20):
+        if case.mesh.cost < max(growth * cells, 20):
             continue
         cells = case.mesh.cost
-        is_last = cells >= MOST_CELLS[start.mesh.dimension]
+        count += 1
+        if count == 1 and growth**3 * cells > 2 * most:
+            growth = 2
+        is_last = cells >= most and count >= thresholds.ADAPTIVE.fewest_levels
         data = case.data.with_source(0.0, start.mesh.dimension)
         bare = replace(case, data=replace(data, reaction=case.data.reaction))
         yield Level(bare, variable=cells, selection=selections.spread, is_last=is_last)

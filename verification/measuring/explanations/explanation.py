@@ -79,7 +79,7 @@ class Explaining(NamedTuple):
             found.case = coarser.refined()
             found.notes.append("the numbers below are for the case after uniform refinement")
         elif found.case != self.case:
-            found.notes.append("the numbers below are for the case on which that was seen")
+            found.notes.append("the numbers below are for the refined or changed case that failed")
         trial = Trial(private_copy(found.case), thorough=True)
         trial.paced = False
         _measure(found, trial, estimator)

@@ -58,7 +58,7 @@ class BestConstant:
         method = "as an eigenvalue" if self.is_eigenvalue else "by optimisation"
         lines = [
             f"{self.lemma}: the best constant is at least {self.constant:.6g}{claimed}",
-            f"on the worst shape {method}, over the polynomials of degree {self.degree}",
+            f"found {method} over the polynomials of degree {self.degree}, on the worst shape",
         ]
         if self.unbounded:
             lines.append(f"no constant serves: {self.unbounded}")
@@ -89,6 +89,9 @@ def best_constant(lemma: Lemma, mesh: Mesh | None, dimension: int, budget: Budge
     if worst.quotient.vanishes:
         unbounded = "the second side is 0 for a function for which the first is not"
     unmet = lemma.scope().unmet(shape_case(lemma.scope(), worst.functions.mesh).bind()[0])
+    caveat = unmet or ""
+    if mesh is None and lemma.constant is None:
+        caveat = "only shape-regular cells were searched; state any constant to search all shapes"
     return BestConstant(
         lemma.name,
         dimension,
@@ -98,5 +101,5 @@ def best_constant(lemma: Lemma, mesh: Mesh | None, dimension: int, budget: Budge
         worst.quotient.is_eigenvalue,
         unbounded,
         lemma.constant,
-        unmet or "",
+        caveat,
     )
