@@ -11,7 +11,7 @@ import sympy
 
 from ...manufactured.data import Cellwise, Components, Dirichlet, Given, NodeValues
 from ..storage.case import Case
-from .arithmetic import BITS, Arithmetic, Number, rational
+from .arithmetic import BITS, Arithmetic, Number, Unsupported, rational
 from .forms import Blocks, CellIntegrals, normal_fluxes, weak_form_and_energy
 from .simplex import Simplex, dot, slope
 
@@ -42,6 +42,8 @@ class Cell(Simplex):
         self.p = self.expression(data.p or 0)
         if data.stream is None:
             self.u = [self.expression(each) for each in _listed(data.u or 0)]
+        elif isinstance(data.stream, Components):
+            raise Unsupported  # a vector potential, in three dimensions
         else:
             stream = self.expression(data.stream)
             self.u = [slope(stream, 1), -slope(stream, 0)]

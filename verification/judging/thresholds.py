@@ -12,7 +12,7 @@ fault escapes its pin, or a right estimator is accused or left undecided on a ca
 
 - "checks", for bounds and structural checks, to a power of ten: 145 faults, and 1,054 verdicts on
   12 right estimators.
-- "growth", for all other ranges, to two digits: 66 faults and false claims, and 2,501 curves and
+- "growth", for all other ranges, to two digits: 73 faults and false claims, and 2,501 curves and
   sequences of 37 right estimators.
 
 Other cases may narrow a range. Beyond an end that is marked *, a family would need a level that was

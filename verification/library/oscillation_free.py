@@ -370,7 +370,7 @@ class OscillationFreeData:
                 parameters.update(zip(names, coefficients.T, strict=True))
                 yield " + ".join(map(_term, names, piece.powers))
 
-        def as_given(components: Sequence[Cellwise | NodeValues]) -> Given:
+        def as_given(components: Sequence[Cellwise]) -> Given:
             if self.problem.pde.vector:
                 return Components(components)
             return components[0]
@@ -383,7 +383,7 @@ class OscillationFreeData:
                 NodeValues(tuple(self._node_values(own).tolist()))
                 for own in self._by_component(weights)
             ]
-            dirichlet = as_given(at_nodes)
+            dirichlet = as_given(cast(list[Cellwise], at_nodes))
         else:
             dirichlet = given(self._dirichlet, "d")
         f = given(self._source, "f")
