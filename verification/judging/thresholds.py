@@ -10,7 +10,7 @@ A *range* says how far one number can move, while the others stay, before a benc
 fault escapes its pin, or a right estimator is accused or left undecided on a case that it passes.
 ``python benchmarks/thresholds.py`` measures the ranges on seed 1, and lists its two sets:
 
-- "checks", for bounds and structural checks, to a power of ten: 145 faults, and 1,054 verdicts on
+- "checks", for bounds and structural checks, to a power of ten: 153 faults, and 1,054 verdicts on
   12 right estimators.
 - "growth", for all other ranges, to two digits: 73 faults and false claims, and 2,501 curves and
   sequences of 37 right estimators.
@@ -55,7 +55,7 @@ CLEAR_RATIO = 0.999
 AGREEMENT = 1e-6
 # The slack is for numbers of the error's size, and an estimate may be far larger. So a check allows
 # so many times the slack. Chosen.
-# Range: any to 1e6.
+# Range: any to 1e4.
 ROUNDING_GAIN = 100
 # Indicators whose norm is under this share of the total are only its rounding. Chosen.
 # Range: any to 0.1.
