@@ -151,7 +151,10 @@ class RefinedField(Field):
 
 
 class SealedField(Field):
-    """A field that gives its values, and holds nothing that leads to what it was made from."""
+    """Gives a field's values, but no attribute leads to its formula or its derivatives.
+
+    This only prevents accidents, since its closures still hold the field.
+    """
 
     def __init__(self, field: Field) -> None:
         super().__init__(field.mesh)

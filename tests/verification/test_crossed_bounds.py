@@ -11,7 +11,7 @@ from hypercircle.solver import Interval
 from hypercircle.solver.errors import CrossedBounds
 from hypercircle.verification import write_case
 from hypercircle.verification.cli import app
-from hypercircle.verification.judging.examination import examine, standing
+from hypercircle.verification.judging.examination import examine, undecided_if_crossed
 from hypercircle.verification.judging.outcome import Verdict
 from hypercircle.verification.judging.trial import Trial
 from hypercircle.verification.judging.verdicts import judge
@@ -98,7 +98,7 @@ def test_bounds_that_cross_later_undo_the_earlier_verdicts(monkeypatch):
     assert earlier.verdict == Verdict.HOLDS
     with pytest.raises(CrossedBounds):
         trial.tighten()
-    outcomes = [*standing(trial, [earlier]), judge(trial, estimator, estimator.claims[0])]
+    outcomes = [*undecided_if_crossed(trial, [earlier]), judge(trial, estimator, estimator.claims[0])]
     assert [each.verdict for each in outcomes] == [Verdict.UNDECIDED] * 2
 
 

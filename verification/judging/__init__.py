@@ -22,6 +22,9 @@ a bound, or an ``Inequality``           ``verdicts``
 a structural check                      ``checks``
 ======================================= ==========================
 
+Where there are no spans, as for a nonlinear equation, ``Reliable`` and ``Efficient`` become
+``Stable`` claims (``WorstCase.suited_to``).
+
 ``constants.worst_cases`` and ``axioms`` need hundreds of estimates on each mesh. They combine the
 solutions of a span, and call ``run_estimator`` themselves. A lemma needs no solution, so
 ``examine`` passes its mesh straight to ``lemmas``.

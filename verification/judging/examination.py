@@ -70,11 +70,13 @@ def _examined(case: Case, targets: Sequence[Pairing], thorough: bool) -> list[Ou
         trial = Trial(case, thorough=thorough)
     except (Breakdown, InputError) as error:
         return [uncomputed(error)] * len(targets)
-    return standing(trial, [_judged(trial, each) for each in targets])
+    return undecided_if_crossed(trial, [_judged(trial, each) for each in targets])
 
 
-def standing(trial: Trial, outcomes: list[Outcome]) -> list[Outcome]:
-    """Bounds that crossed for a later claim undo what the earlier ones were judged by."""
+def undecided_if_crossed(trial: Trial, outcomes: list[Outcome]) -> list[Outcome]:
+    """If a lower bound on the error exceeded an upper one, every outcome on this case becomes
+    undecided, except failures of the estimator itself.
+    """
     try:
         trial.require_uncrossed()
     except CrossedBounds as error:
@@ -96,8 +98,11 @@ def unrepeatable(claim: Claim, seen: str) -> Outcome:
 
 
 def confirmed(case: Case, target: Pairing, outcome: Outcome | None = None) -> Outcome:
-    """A violation must recur on the case solved afresh, and survive the much finer quadrature that
-    a replay will use. Without an ``outcome``, the case is first judged afresh.
+    """Judge a violation again without the cache, with finer quadrature if it compares two sides.
+
+    If it recurs, it stands. If it was clear and the same computation now holds, the estimator is
+    reported as unrepeatable. Otherwise the case is undecided. Without an ``outcome``, the case is
+    first judged afresh.
     """
     with afresh() as solved:
         outcome = outcome or examine(case, [target])[0]

@@ -23,9 +23,10 @@ class Trend(Enum):
     BOUNDED = auto()
     GROWING = auto()
     CREEPING = auto()
-    """It grows steadily, but too slowly to be told from a long transient."""
+    """It grows steadily, but too slowly to be told from a long transient. One such case keeps
+    the whole claim from passing."""
     UNCLEAR = auto()
-    """The family ended before it showed any of the others."""
+    """The family ended before it showed any of the others. That leaves only this case undecided."""
 
 
 def powers(variables: Sequence[float], values: Sequence[float]) -> list[float]:

@@ -80,8 +80,9 @@ ZERO_ESTIMATE = 1e-6
 # (norm of all indicators)/error. Chosen.
 # Range: 1.1 to 1700*.
 MISPLACED = 300
-# A bounded constant may rise until another term of the estimator takes over, and the lighter that
-# term, the longer. No weights are taken to explain a rise by this factor. Chosen.
+# A bounded constant may rise until another term of the estimator takes over, and the smaller that
+# term's coefficient, the longer. A rise by this factor is too large to blame on a coefficient, so
+# it counts as growth even before the last level. Chosen.
 # Range: 18 to 41000*.
 BEYOND_WEIGHTS = 1e4
 
@@ -106,11 +107,11 @@ class Rule(NamedTuple):
     """How ``growth.trend`` reads the curves of one kind of family."""
 
     fewest_levels: int
-    """A curve with fewer values is never called bounded."""
+    """``trend`` never calls a curve with fewer values bounded."""
     bounded_power: float
     """A last step with a smaller power shows that the growth has stopped."""
     growing_power: float
-    """A violation needs at least this power, in each of the last ``growing_steps``."""
+    """``trend`` finds growth only with this power in each of the last ``growing_steps``."""
     growing_steps: int = 2
     total_factor: float = 4.0
     """A violation also needs this factor from the first value to the last."""

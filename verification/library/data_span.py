@@ -1,7 +1,7 @@
 """A span of oscillation-free data on one mesh, with its solutions and their errors.
 
 The search for the best constants runs on these spans. ``oscillation_free`` gives the space of data,
-and ``selections`` picks a few dozen vectors from it as a basis. Each is solved twice: by the
+and ``selections`` picks a few vectors from it as a basis. Each is solved twice: by the
 element, and by a reference of higher degree that stands for u. The problem is linear, so u_h and
 the error of any combination then cost only matrix products.
 

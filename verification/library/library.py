@@ -30,7 +30,8 @@ MEMORY_BYTES = 2**24
 # A larger answer, such as the moments on a mesh of 300,000 cells, would crowd out too many others.
 LARGEST_ANSWER = 2**22
 MOST_UNSAVED = 64
-# A search calls an estimator thousands of times on one mesh. So many of those calls are checked.
+# A search calls an estimator thousands of times on one mesh. Only the first few calls are
+# checked for changes to the solution.
 SEALED_CALLS = 8
 
 

@@ -1,4 +1,4 @@
-"""Choose the few dozen sets of data that a span combines, out of all the oscillation-free data.
+"""Choose the few sets of data that a span combines, out of all the oscillation-free data.
 
 A selection gives one row of weights for each set. A fine mesh has far too much data to search, so
 each kind of family takes the data on which its faults would show.

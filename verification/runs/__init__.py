@@ -17,6 +17,6 @@ How a case reaches an estimator:
    ``calling.calls.run_estimator``. That calls the estimator with the discrete solution alone.
 7. The outcomes of a target are counted in a ``Tally`` (``results``). ``runner`` adds the tallies of
    the shards up, and the sum gives the verdict.
-8. ``finish`` shrinks and certifies each violation, ``counterexamples`` saves it, and the package
-   ``reports`` prints the results.
+8. ``finish`` shrinks each violation, and certifies the error of one that compares two sides.
+   ``counterexamples`` saves it, and the package ``reports`` prints the results.
 """

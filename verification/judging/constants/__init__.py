@@ -5,7 +5,7 @@ each of a family of problems, and the claim is violated if it grows without boun
 
 1. ``families`` and ``parameters`` build the families from the mesh of a case. From one level to the
    next the mesh is refined, or a parameter such as the contrast grows.
-2. On each level, ``level_search`` has the library solve a few dozen sets of data without
+2. On each level, ``level_search`` has the library solve selected sets of data without
    oscillation. Their linear combinations are a span.
 3. ``extremes`` finds the member of that span with the largest quotient, such as error/estimate.
    That is a lower bound on the best C of the level, up to the accuracy of the error.

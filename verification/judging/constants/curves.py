@@ -10,7 +10,7 @@ from .families import Family
 
 
 class Constant(StrEnum):
-    """Each is the largest value of this quotient, over the data on one mesh."""
+    """Each is the largest value of this quotient that the search finds on one mesh."""
 
     RELIABILITY = "error/estimate"
     INDICATORS = "error/(norm of the indicators)"

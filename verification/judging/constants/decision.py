@@ -54,7 +54,9 @@ def is_infinite(constant: Constant, ratio: float, *, vanishes: bool, scale: floa
 
 
 def decide(reading: Reading) -> Decision:
-    """Apply the family's rule. An infinite value counts as growth, whatever that says."""
+    """Apply the family's rule, with two exceptions: an infinite quotient is growing, and a
+    harmless rise is bounded. Without a rule, a finite quotient is bounded.
+    """
     constant, values = reading.constant, reading.values
     found = None
     if reading.rule and values[-1] < math.inf:

@@ -48,7 +48,8 @@ HESSIAN_EIGENVECTORS = 3
 SUSPECT = 1e-2
 # An estimate/error under this share of the largest is left out of the typical one.
 NEGLIGIBLE = 1e-9
-# The estimate of an axis without an error, over the typical one of an axis with the error one.
+# A direction that has no error is scaled until its estimate is so many times the typical estimate
+# for an error of size 1.
 EXACT_LENGTH = 10
 # A descent toward a zero of the estimate is repeated while it shrinks the estimate so many times.
 DESCENT_GAIN = 3

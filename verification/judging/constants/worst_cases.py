@@ -1,7 +1,8 @@
 """Judge ``Reliable``, ``Efficient`` and ``Robust`` on one case.
 
-Only the case's mesh, coefficients and kinds of boundary count. They are the start of some families,
-and ``follow_worst_cases`` follows the best constant along each. The claim is violated as soon as a
+The case's source and boundary values are discarded. Its mesh, coefficients and kinds of boundary
+are the start of the families that its parameters name (``family_kinds_of``), or else of all kinds.
+``follow_worst_cases`` follows the best constant along each. The claim is violated as soon as a
 constant grows or is infinite. It holds if all are bounded, and is otherwise undecided.
 """
 
