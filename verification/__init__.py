@@ -1,9 +1,9 @@
 """Hold estimators to their claims, on generated cases and on stored ones.
 
-Each folder imports only from those above it here:
+Each folder imports only from those above it here::
 
     meshfiles       reads mesh files
-    storage         the ``Case``, and its files
+    storage         the Case, and its files
     generation      draws cases
     library         solves them and bounds their errors, and keeps both in a cache
     calling         loads an estimator, and calls it on a solution
@@ -13,7 +13,7 @@ Each folder imports only from those above it here:
     runs            does all that for many cases, in worker processes
     reports         prints the results
     measuring       constants, studies and explanations, which give no verdict
-    cli             the command; ``testing`` and ``plugin`` do the same for pytest
+    cli             the command; testing.py and plugin.py do the same for pytest
 
 Start with the docstring of ``runs``, which follows a case from its number to an estimator.
 """
