@@ -21,6 +21,7 @@ ELEMENTS = ("P1", "P2", "P3", "P4", "CR", "RQ1", "RQ1-midpoint", "Q1", "Q2")
 KINDS = [
     *((element, "diffusion", d) for element, d in product(ELEMENTS, (2, 3))),
     *((element, "elasticity", d) for element, d in product(("P1", "P2"), (2, 3))),
+    ("Q1", "elasticity", 3),
     ("CR", "elasticity", 2),
     ("CR", "stokes", 2),
     ("CR", "stokes", 3),
@@ -56,6 +57,8 @@ def scope_or_none(kind, assumes, handles, quadrature):
 def assert_draws(scope, index):
     """In every style that a phase draws in."""
     for style in Style:
+        if style.is_of_a_lemma and not scope.shape.has_flat_facets:
+            continue  # a lemma cannot be declared on hexahedra
         case = drawn(scope._replace(style=style), 0, index)[0]
         problem = case.bind()[0]
         refused = style == Style.SINGULAR and OptimalRate().obstacle(scope)
@@ -71,7 +74,7 @@ def test_the_groups_hold_every_hypothesis():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: "-".join(map(str, kind)))
 def test_every_pair_of_hypotheses_is_drawn_for_or_refused(kind):
-    """With features and rules in turn. benchmarks/combinations.py takes all of the groups."""
+    """With features and rules in turn, and with some mixtures of all the groups."""
     choose = random.Random(repr(kind))
     pairs = [(), *zip(HYPOTHESES), *combinations(HYPOTHESES, 2)]
     mixtures = [[*filter(None, map(choose.choice, GROUPS))] for _ in range(40)]

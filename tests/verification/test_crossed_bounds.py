@@ -98,7 +98,10 @@ def test_bounds_that_cross_later_undo_the_earlier_verdicts(monkeypatch):
     assert earlier.verdict == Verdict.HOLDS
     with pytest.raises(CrossedBounds):
         trial.tighten()
-    outcomes = [*undecided_if_crossed(trial, [earlier]), judge(trial, estimator, estimator.claims[0])]
+    outcomes = [
+        *undecided_if_crossed(trial, [earlier]),
+        judge(trial, estimator, estimator.claims[0]),
+    ]
     assert [each.verdict for each in outcomes] == [Verdict.UNDECIDED] * 2
 
 

@@ -13,6 +13,7 @@ from ....manufactured.solutions import families
 from ....manufactured.solutions.families import Member
 from ....solver import Equation, Mesh, SystemProblem
 from ....solver.arrays import Array
+from ....solver.spaces.elements import reference_element
 from ....solver.system import component_count
 from ...storage.case import Case
 from .. import profiles
@@ -26,6 +27,7 @@ from ..ingredients import (
     centred_frame,
     jumping_kappa,
     neumann_entry,
+    node_values,
     unless_identity,
     vanishing_on,
     vanishing_on_dirichlet,
@@ -201,6 +203,12 @@ class Scenarios:
             return data.with_source(1.0, dimension)
         boundary = self._given(self._each(dimension, lambda: Member("x**2"), "d"))
         bare = data.with_source(0.0, dimension)
+        if reference_element(case.element).order == 1 and not case.mesh.shape.is_affine:
+            # A rule that is too weak for any source is too weak for x² here too.
+            values = node_values(case.mesh, np.arange(len(case.mesh.points)) % 3.0)
+            if self._pde.vector:
+                return replace(bare, dirichlet=Components([values] * dimension))
+            return replace(bare, dirichlet=values)
         return replace(bare, dirichlet=boundary, frame=centred_frame(case.mesh))
 
     def data_spans(self, scope: Scope) -> list[Case]:
