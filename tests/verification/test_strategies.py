@@ -184,7 +184,7 @@ def test_hypotheses_hold_by_construction(hypothesis, data):
     assumed = {hypothesis} | data.draw(st.sets(st.sampled_from(possible), max_size=2))
     case = data.draw(
         cases(
-            "RQ1" if shape.name == "quadrilateral" else "P1",
+            {"quadrilateral": "RQ1", "hexahedron": "Q1"}.get(shape.name, "P1"),
             assumed,
             ["neumann"],
             dimensions=[shape.dimension],

@@ -85,11 +85,11 @@ def _gathers_speed(previous_power: float, last_power: float, rule: Rule) -> bool
 
 
 def _persists(steps: Sequence[float], rule: Rule) -> bool:
-    """Whether the last power keeps up with the one before."""
+    """Whether the last power keeps up with the one before, or is large in any case."""
     if len(steps) < rule.growing_steps:
         return False
     fading = rule.fading or thresholds.FADING
-    return steps[-1] >= fading * steps[-2]
+    return steps[-1] >= min(fading * steps[-2], rule.certain_power)
 
 
 def remainders(values: Sequence[float], power: int = 2) -> list[float]:

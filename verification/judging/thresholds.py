@@ -22,6 +22,7 @@ A number with the range "any" says why it stays. Counts of levels and steps were
 Code reads these as ``thresholds.NAME`` when it decides, so that the benchmark can move them.
 """
 
+import math
 from typing import NamedTuple
 
 # Bounds and inequalities, in verdicts.py and search/directed.py. The slack itself is derived from
@@ -117,6 +118,8 @@ class Rule(NamedTuple):
     """A violation also needs this factor from the first value to the last."""
     fading: float | None = None
     """Replaces ``FADING`` in the test whether the last power persists."""
+    certain_power: float = math.inf
+    """A last power of this size persists, even if it is less than the one before."""
 
 
 # Where a rule has no word on a number, that is chosen. The smaller the steps of a family, the more
@@ -172,8 +175,15 @@ PECLET = Rule(fewest_levels=5, bounded_power=0.06, growing_power=0.2)
 # The polynomial degree, also in a lemma. In 3D it only goes from 1 to 4, where the power 0.5 gives
 # the factor 2. So the total factor lies just under that.
 # Ranges: bounded 0.054 to 1.1; growing any to 0.77; total any to 6.6.
+# The steps in the degree are short, so their powers scatter. Without ``certain_power``, an estimate
+# that is multiplied by the degree stays undecided (tests/gate/test_claims_can_fail.py).
 DEGREE = Rule(
-    fewest_levels=4, bounded_power=0.2, growing_power=0.35, growing_steps=3, total_factor=1.8
+    fewest_levels=4,
+    bounded_power=0.2,
+    growing_power=0.35,
+    growing_steps=3,
+    total_factor=1.8,
+    certain_power=0.6,
 )
 # ``OptimalRate``: the error over that of marking by the error itself, against the unknowns.
 # Ranges: bounded 0.035* to 0.41; growing any to 0.3; total any to 3.2.

@@ -42,6 +42,8 @@ DEPTHS_TOWARD_EDGE = {2: (1, 3, 5, 7, 9), 3: (1, 2, 3, 4)}
 SPARE_DEPTHS_TOWARD_EDGE = {2: (), 3: (5, 6)}
 # The size of the reference solution on such a level, which then takes about 15 seconds.
 MOST_SPARE_UNKNOWNS = 200_000
+# The same for the fourth level of a uniform family in 3D.
+MOST_UNIFORM_UNKNOWNS = 600_000
 # The levels with a source on small cells, and how often each level halves those cells.
 LEVELS_INSIDE_SOURCE = 6
 HALVINGS_OF_THE_SOURCE = 3
@@ -320,17 +322,24 @@ def _graded(
     for depth, case in zip(every, cases, strict=True):
         shown, _ = _on_cells_like(start, case)
         level = Level(shown, variable=2.0**depth, selection=selection, is_last=depth >= depths[-1])
-        # A tetrahedron has about p³/6 unknowns of its own.
-        unknowns = case.mesh.cost * level.reference.degree**3 / 6
-        if depth in spare_depths and unknowns > MOST_SPARE_UNKNOWNS:
+        if depth in spare_depths and _reference_unknowns(level) > MOST_SPARE_UNKNOWNS:
             return
         yield level
 
 
+def _reference_unknowns(level: Level) -> float:
+    """In 3D, where a tetrahedron has about p³/6 unknowns of its own."""
+    return level.case.mesh.cost * level.reference.degree**3 / 6
+
+
 def _uniform(start: Case, selection: selections.Selection) -> Iterator[Level]:
+    """At least four levels. In 3D, three will do if the fourth would take many minutes."""
     for step, case in enumerate(uniform_levels(start)):
+        level = Level(case, variable=2.0**step, selection=selection)
         is_last = step >= 3 and case.mesh.cost >= MOST_CELLS[case.mesh.dimension]
-        yield Level(case, variable=2.0**step, selection=selection, is_last=is_last)
+        if step == 2 and case.mesh.dimension == 3:
+            is_last = 8 * _reference_unknowns(level) > MOST_UNIFORM_UNKNOWNS
+        yield level._replace(is_last=is_last)
         if is_last:
             return
 

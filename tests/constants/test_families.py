@@ -1,0 +1,28 @@
+"""A family has enough levels for its rule, and none that is out of reach."""
+
+import pytest
+
+from hypercircle.estimators import get
+from hypercircle.verification.generation.families import FamilyKind
+from hypercircle.verification.judging.constants.families import mesh_families
+from hypercircle.verification.judging.trial import Trial
+from support import cube, make_case
+from tensor_meshes import twisted
+
+
+def sizes(name, mesh, kind):
+    estimator = get(name)
+    start = make_case(estimator.element, mesh, f=0.0)
+    scope = estimator.scope().in_dimensions(3)
+    *_, family = mesh_families(start, kind, 0, scope, Trial.cell_errors)
+    return [len(level.case.mesh.cells) for level in family.levels()]
+
+
+def test_a_uniform_family_from_a_fine_start_ends_after_three_levels():
+    assert sizes("p1.residual", cube(1), FamilyKind.UNIFORM) == [6, 48, 384, 3_072]
+    assert sizes("p1.residual", cube(3), FamilyKind.UNIFORM) == [162, 1_296, 10_368]
+
+
+@pytest.mark.slow
+def test_an_adaptive_family_from_a_large_start_has_four_levels():
+    assert len(sizes("q1.residual", twisted(3, count=3), FamilyKind.ADAPTIVE)) >= 4
