@@ -6,12 +6,12 @@ from types import MethodType
 
 import numpy as np
 import pytest
-from tensor_meshes import hanging, twisted
 
 from hypercircle.manufactured.expressions.field import SmoothField
 from hypercircle.solver import Mesh
 from hypercircle.verification.library.polynomials import polynomial_span
 from support import BUBBLE, SQUARE, crooked_cube, make_case, quadrilaterals, square
+from tensor_meshes import hanging, twisted
 
 NAMED = Mesh(**SQUARE, regions={"all": [0, 1]}, boundaries={"wall": [[0, 1]]})
 WALL = {"wall": None}

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 import pytest
-from tensor_meshes import twisted
 
 from hypercircle.estimators import Equivalent, Estimate, Estimator, get, names
 from hypercircle.estimators.achchab import terms
@@ -34,6 +33,7 @@ from support import (
     square,
     star,
 )
+from tensor_meshes import twisted
 
 STANDING = [
     (name, claim)

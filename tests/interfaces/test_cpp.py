@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tensor_meshes import hanging, turned, twisted
 
 from codes import mixed_solution, needs
 from hypercircle.estimators import external, get
@@ -15,6 +14,7 @@ from hypercircle.estimators.adapters.scripts import INCLUDE
 from hypercircle.solver import Mesh, NotApplicable, edge_rule, refine
 from hypercircle.solver.mesh.hexahedron import FACE
 from support import ROOT, command, make_case, square
+from tensor_meshes import hanging, turned, twisted
 
 PLAIN = """
 #include <hypercircle.hpp>

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tensor_meshes import hanging, twisted
 
 from codes import needs
 from hypercircle.estimators import external, matlab, to_dolfinx, to_mfem, to_ngsolve, to_skfem
@@ -17,6 +16,7 @@ from hypercircle.estimators.adapters.evaluation import Evaluator
 from hypercircle.solver import NotApplicable
 from hypercircle.solver.mesh.hexahedron import FACE
 from support import make_case
+from tensor_meshes import hanging, twisted
 
 DIMENSIONS = pytest.mark.parametrize("dimension", [2, 3])
 SOURCES, GIVEN = ["1 + x*y", "x - y", "2"], ["y^2", "x^2", "x*y"]

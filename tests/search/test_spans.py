@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from tensor_meshes import twisted
 
 from hypercircle.estimators import Estimator, UpperBound, get, names
 from hypercircle.estimators.elasticity import residual_estimate
@@ -26,6 +25,7 @@ from hypercircle.verification.runs.results import Phase
 from hypercircle.verification.runs.runner import Run
 from hypercircle.verification.runs.targets import targets_of
 from support import BUBBLE, ROOT, crooked_cube, make_case, quadrilaterals, square
+from tensor_meshes import twisted
 
 PLANE = Mesh(square(2).points, square(2).cells, boundaries={"wall": [[0, 1]]})
 BENT = quadrilaterals(

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy.linalg import eigh
 from scipy.sparse import bmat
-from tensor_meshes import twisted
 
 from hypercircle.manufactured import Data
 from hypercircle.solver import Coefficient, Equation, Mesh, refine
 from hypercircle.solver.mesh.grids import CUBE, glued
 from hypercircle.solver.mesh.refinement import with_centres
 from hypercircle.verification import Case
+from tensor_meshes import twisted
 
 skfem = pytest.importorskip("skfem")
 from skfem.helpers import ddot, div, dot, grad, sym_grad, trace  # noqa: E402

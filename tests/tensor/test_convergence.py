@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from tensor_meshes import hanging, twisted
 
 from hypercircle.estimators import get
 from hypercircle.manufactured import Data
@@ -14,6 +13,7 @@ from hypercircle.solver.reconstruction.majorant import majorant
 from hypercircle.verification import Case
 from hypercircle.verification.library.solved import Solved
 from support import make_case
+from tensor_meshes import hanging, twisted
 
 SHAPES = pytest.mark.parametrize("dimension", [2, 3])
 LAW = {"diffusivity": "2 + 1/(1 + t)"}

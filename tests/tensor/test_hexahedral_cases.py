@@ -10,7 +10,6 @@ import pytest
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
-from tensor_meshes import hanging, turned, twisted
 
 from hypercircle.manufactured.data import Components, Data, NodeValues
 from hypercircle.solver import InputError, InputWarning, Mesh, refine
@@ -36,6 +35,7 @@ from hypercircle.verification.search.traits import (
 )
 from hypercircle.verification.storage.case import Case
 from hypercircle.verification.storage.files import case_from_json
+from tensor_meshes import hanging, turned, twisted
 
 CUBE, EVEN = twisted(3), boxes(*3 * [[0, 0.5, 1]])
 STREAM = Components(["a*y*z^2", 0.0, "x^2*y"])

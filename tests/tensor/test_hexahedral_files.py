@@ -7,10 +7,10 @@ import meshio
 import numpy as np
 import pytest
 from mesh_samples import dolfinx, exodus_with, gmsh_session, library, measures, read, workspace
-from tensor_meshes import hanging, turned, twisted
 
 from hypercircle.solver import InputError, Mesh
 from hypercircle.solver.mesh.grids import boxes, rectangles
+from tensor_meshes import hanging, turned, twisted
 
 # The unit cube, with twisted faces inside, and each cell in an order of its own.
 CUBE = twisted(3, flat_boundary=True)

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.linalg import eigh, null_space
-from tensor_meshes import twisted
 
 from hypercircle.estimators import UpperBound, estimator, get
 from hypercircle.estimators.hypotheses import failed_hypothesis
@@ -17,6 +16,7 @@ from hypercircle.solver.mesh.inequalities import poincare_factors, side_trace_fa
 from hypercircle.solver.mesh.reference import HEXAHEDRON
 from hypercircle.solver.spaces.space import Space
 from hypercircle.verification.generation.problems import drawn
+from tensor_meshes import twisted
 
 CUBE = HEXAHEDRON.vertices
 

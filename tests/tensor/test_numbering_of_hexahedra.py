@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from tensor_meshes import twisted
 
 from hypercircle.estimators import get, names
 from hypercircle.manufactured import Data
@@ -10,6 +9,7 @@ from hypercircle.solver import Mesh, refine
 from hypercircle.solver.mesh.reference import HEXAHEDRON
 from hypercircle.verification import Case
 from hypercircle.verification.library.solved import Solved
+from tensor_meshes import twisted
 
 ON_HEXAHEDRA = [name for name in names() if "hexahedron" in get(name).cells]
 ORDERS = np.vstack([HEXAHEDRON.turns, HEXAHEDRON.turns[:, HEXAHEDRON.mirror]])

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pytest
 from make_tables import CELLS, EQUATIONS, LISTED_ELEMENTS, elements_on, with_elements
-from tensor_meshes import twisted
 
 from hypercircle.manufactured import Data
 from hypercircle.solver import InputError
@@ -17,6 +16,7 @@ from hypercircle.solver.spaces.elements import reference_element
 from hypercircle.verification import Case
 from hypercircle.verification.library.solved import Solved
 from support import ROOT
+from tensor_meshes import twisted
 
 COMBINATIONS = list(product(EQUATIONS.values(), LISTED_ELEMENTS, CELLS))
 MATERIALS = {

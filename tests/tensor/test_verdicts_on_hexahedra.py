@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 from hexahedral_faults import FAULTS, RIGHT
-from tensor_meshes import twisted
 
 from hypercircle.estimators import UpperBound, estimator, get
 from hypercircle.verification import check, read_case, write_case
 from support import command, make_case
+from tensor_meshes import twisted
 
 pytestmark = pytest.mark.slow
 
