@@ -22,11 +22,12 @@ from ....solver import Mesh, refine
 from ....solver.arrays import Array, shown_point
 from ....solver.mesh.refinement import Refinement, graded_toward, into_simplices, into_tensor_cells
 from ....solver.spaces.elements import CONFORMING_ON_SIMPLICES, reference_element
+from ...errors import TooLarge
 from ...generation.families import FamilyKind, stays_uniform
 from ...generation.features import as_chessboard
 from ...library import selections
 from ...library.levels import AlongEdge, AtNode, Place, graded_levels, halved, uniform_levels
-from ...library.reference import Reference, bubble_degrees
+from ...library.reference import Reference, bubble_degrees, reference_mesh
 from ...storage.case import Case
 from .. import thresholds
 from ..thresholds import Rule
@@ -42,7 +43,7 @@ DEPTHS_TOWARD_EDGE = {2: (1, 3, 5, 7, 9), 3: (1, 2, 3, 4)}
 SPARE_DEPTHS_TOWARD_EDGE = {2: (), 3: (5, 6)}
 # The size of the reference solution on such a level, which then takes about 15 seconds.
 MOST_SPARE_UNKNOWNS = 200_000
-# The same for the fourth level of a uniform family in 3D.
+# The same for a level of a uniform family in 3D.
 MOST_UNIFORM_UNKNOWNS = 600_000
 # The levels with a source on small cells, and how often each level halves those cells.
 LEVELS_INSIDE_SOURCE = 6
@@ -332,10 +333,23 @@ def _reference_unknowns(level: Level) -> float:
     return level.case.mesh.cost * level.reference.degree**3 / 6
 
 
+def _require_a_reference_within_reach(level: Level) -> None:
+    """The reference cuts strips along the sides of thin cells, which makes many cells of each."""
+    mesh = level.case.mesh
+    finer, _ = reference_mesh(level.case.bind()[0], level.reference)
+    has_strips = len(finer.cells) > len(mesh.cells)
+    unknowns = _reference_unknowns(level) * len(finer.cells) / len(mesh.cells)
+    if has_strips and unknowns > MOST_UNIFORM_UNKNOWNS:
+        cells = mesh.shape.counted(len(mesh.cells))
+        raise TooLarge(f"on {cells}, the reference solution would have too many unknowns")
+
+
 def _uniform(start: Case, selection: selections.Selection) -> Iterator[Level]:
     """At least four levels. In 3D, three will do if the fourth would take many minutes."""
     for step, case in enumerate(uniform_levels(start)):
         level = Level(case, variable=2.0**step, selection=selection)
+        if step and case.mesh.dimension == 3:
+            _require_a_reference_within_reach(level)
         is_last = step >= 3 and case.mesh.cost >= MOST_CELLS[case.mesh.dimension]
         if step == 2 and case.mesh.dimension == 3:
             is_last = 8 * _reference_unknowns(level) > MOST_UNIFORM_UNKNOWNS
