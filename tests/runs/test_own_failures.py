@@ -164,3 +164,34 @@ def test_an_integral_that_our_rule_cannot_resolve_is_no_violation():
     (outcome,) = examine(make_case("P1", square(), u="exp(x)"), [target])
     assert outcome.verdict == "undecided"
     assert "f cannot be integrated" in outcome.reason
+
+
+HOLDS_MEMORY_ONCE = """
+import time
+from pathlib import Path
+
+import numpy as np
+
+from hypercircle.estimators import UpperBound, estimator
+
+calls = []
+
+
+@estimator(element="CR", claims=[UpperBound()])
+def mine(solution):
+    calls.append(None)
+    if len(calls) == 30 and not Path("held").exists():
+        Path("held").touch()
+        ballast = np.ones(2**27)
+        time.sleep(20)
+    return 1e30
+"""
+
+
+@pytest.mark.slow
+def test_a_want_of_memory_that_a_new_worker_does_not_have_is_no_violation():
+    """The ballast stands for what a worker still holds from the harness's earlier tasks."""
+    Path("mine.py").write_text(HOLDS_MEMORY_ONCE)
+    run = command("verify", "mine.py:mine", "--blind", "--examples", 60, "-n", 1, "--memory", 0.9)
+    assert Path("held").exists()
+    assert run.returncode == 0, run.stdout

@@ -54,6 +54,10 @@ class _Stopped(Exception):
     """The supervisor had to end the process."""
 
 
+class _OutOfMemory(_Stopped):
+    """The whole process exceeded the limit during a call."""
+
+
 def _cause(death: ChildEnded | _Stopped) -> tuple[str, bool]:
     """What the estimator did, and whether that was to run out of time or memory."""
     if isinstance(death, ChildEnded):
@@ -118,12 +122,14 @@ class Supervisor:
         """After a death the task starts again, with the call that is to blame marked as fatal.
 
         A process may also be killed from outside. Such a death is blamed only if it recurs.
+        So is a want of memory in a process that may still hold some from earlier tasks.
         The next process is told of the violations that the lost one saw.
         """
         crashes: list[Crash] = []
         sightings: list[Sighting] = []
         deaths = Counter[tuple[int, ...]]()
         while True:
+            is_used = self._child is not None
             try:
                 request = encode((pickled_task, crashes, sightings, self._limits))
                 value, error, seconds = self._attempt(request, sightings)
@@ -133,6 +139,7 @@ class Supervisor:
                 self._discard()
                 deaths[place] += 1
                 by_chance = isinstance(death, ChildEnded) and death.from_outside
+                by_chance |= is_used and isinstance(death, _OutOfMemory)
                 if estimator != NO_ESTIMATOR and (not by_chance or deaths[place] > 1):
                     crashes.append(Crash(*place, *_cause(death)))
                 elif deaths[place] == MOST_LOSSES:
@@ -175,7 +182,7 @@ class Supervisor:
                 if polls * POLL_SECONDS >= self._limits.seconds:
                     raise _Stopped(f"did not return within {self._limits.seconds:g} s")
                 if child.memory() > self._limits.memory * 2**30:
-                    raise _Stopped(f"took more than {self._limits.memory:g} GiB of memory")
+                    raise _OutOfMemory(f"took more than {self._limits.memory:g} GiB of memory")
         return answer
 
     def _start(self) -> Child:
