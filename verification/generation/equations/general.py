@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from ....estimators.degrees import DataDegrees
 from ....estimators.scope import Scope
-from ....manufactured.data import Components, Data, Given
+from ....manufactured.data import Cellwise, Components, Data, Given
 from ....manufactured.solutions import families
 from ....manufactured.solutions.families import Member
 from ....solver import Equation, Mesh, SystemProblem
@@ -207,7 +207,8 @@ class Scenarios:
             # A rule that is too weak for any source is too weak for x² here too.
             values = node_values(case.mesh, np.arange(len(case.mesh.points)) % 3.0)
             if self._pde.vector:
-                return replace(bare, dirichlet=Components([values] * dimension))
+                components = cast(list[Cellwise], [values] * dimension)
+                return replace(bare, dirichlet=Components(components))
             return replace(bare, dirichlet=values)
         return replace(bare, dirichlet=boundary, frame=centred_frame(case.mesh))
 
