@@ -88,6 +88,11 @@ def node_values(mesh: Mesh, values: Array) -> NodeValues:
     return NodeValues(tuple(values.tolist()))
 
 
+def plain_node_values(mesh: Mesh) -> NodeValues:
+    """0, 1 and 2 in turn: Dirichlet data that leaves an error, and that any rule integrates."""
+    return node_values(mesh, np.arange(len(mesh.points)) % 3.0)
+
+
 def centred_frame(mesh: Mesh) -> Array:
     """(d, d + 1): a map of the domain to about (-1, 1)^d, where monomials behave well."""
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...solver.arrays import EPSILON, Array
+from ...solver.arrays import Array
 from . import thresholds
 from .quadratic_forms import descended, parallelogram_sums, polarised
 
@@ -26,8 +26,6 @@ QUADRATIC = 1e-7
 MOST_ENTRIES, STARTS, STEPS = 12, 2, 25
 # Directions in which both forms are under this share of their largest are rounding.
 SEEN = 1e-13
-# A side that is a difference of squares may be off by this share of its usual size.
-CANCELLATION = 64 * EPSILON
 
 
 class Quotient(NamedTuple):
@@ -72,7 +70,7 @@ class _Search:
             return floors
         shares = np.divide(np.abs(larger), sizes, out=np.ones_like(sizes), where=sizes > 0)
         roots = shares ** (1 / degree)
-        rounding = (roots + self._noise) ** degree - roots**degree + CANCELLATION
+        rounding = (roots + self._noise) ** degree - roots**degree + thresholds.SQUARES_NOISE
         return floors * np.minimum(rounding / self._noise, 1)
 
     def judged(self, coordinates: Array, values: Array | None = None) -> Quotient:

@@ -25,6 +25,8 @@ Code reads these as ``thresholds.NAME`` when it decides, so that the benchmark c
 import math
 from typing import NamedTuple
 
+from ...solver.arrays import EPSILON
+
 # Bounds and inequalities, in verdicts.py and search/directed.py. The slack itself is derived from
 # each case, in library/slack.py.
 
@@ -285,6 +287,8 @@ RESOLVING_CELLS = 1_500
 AXIOM_NOISE = 1e-6
 # The rounding in the sides of a lemma. They take sums and roots of norms with some twelve digits.
 LEMMA_NOISE = 1e-9
+# A side that is a difference of squares may be off by this share of its usual size. Chosen.
+SQUARES_NOISE = 64 * EPSILON
 # A quotient is infinite if its denominator is rounding, and its numerator so many times its own
 # rounding. Chosen.
 CLEAR_OF_NOISE = 1e3

@@ -15,7 +15,7 @@ from ..choices import Choices, Style
 from ..data_templates import data_spans
 from ..extremes import under_extreme_features
 from ..geometry.meshes import NEUMANN
-from ..ingredients import Parts, flux_size, node_values, squared_size
+from ..ingredients import Parts, flux_size, plain_node_values, squared_size
 from ..limited import drawn_within_limits, span_of_data
 from ..scalar import scalar_scenario
 from ..unseen import on_one_simplex
@@ -83,7 +83,7 @@ class DiffusionScenarios(Scenarios):
         data = case.data.with_source(float(with_source), case.mesh.dimension)
         if with_source:
             return data
-        values = node_values(case.mesh, np.arange(len(case.mesh.points)) % 3.0)
+        values = plain_node_values(case.mesh)
         return replace(data, dirichlet=values)
 
     def data_spans(self, scope: Scope) -> list[Case]:

@@ -27,7 +27,7 @@ from ..ingredients import (
     centred_frame,
     jumping_kappa,
     neumann_entry,
-    node_values,
+    plain_node_values,
     unless_identity,
     vanishing_on,
     vanishing_on_dirichlet,
@@ -205,7 +205,7 @@ class Scenarios:
         bare = data.with_source(0.0, dimension)
         if reference_element(case.element).order == 1 and not case.mesh.shape.is_affine:
             # A rule that is too weak for any source is too weak for x² here too.
-            values = node_values(case.mesh, np.arange(len(case.mesh.points)) % 3.0)
+            values = plain_node_values(case.mesh)
             if self._pde.vector:
                 components = cast(list[Cellwise], [values] * dimension)
                 return replace(bare, dirichlet=Components(components))
